@@ -1,0 +1,18 @@
+cmake_minimum_required(VERSION 3.25)
+project(flashcast VERSION 0.1.0 LANGUAGES C CXX
+        DESCRIPTION "Live latency prediction for block devices")
+
+option(BUILD_TESTING "Build the tests and benchmarks" ON)
+option(FLASHCAST_WERROR "Treat compiler warnings as errors" OFF)
+set(FLASHCAST_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined")
+
+include(GNUInstallDirs)
+include(cmake/compiler.cmake)
+include(cmake/dependencies.cmake)
+
+add_subdirectory(bpf)
+add_subdirectory(model)
+add_subdirectory(agent)
+add_subdirectory(client)
+add_subdirectory(daemon)
+add_subdirectory(cli)

@@ -1,0 +1,50 @@
+#include "agent/capture/requirements.h"
+
+#include <fmt/format.h>
+#include <linux/capability.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include <array>
+#include <cstdint>
+
+namespace flashcast {
+namespace {
+
+constexpr const char* kKernelBtf = "/sys/kernel/btf/vmlinux";
+
+bool has_capability(int capability) {
+  __user_cap_header_struct header{_LINUX_CAPABILITY_VERSION_3, 0};
+  std::array<__user_cap_data_struct, _LINUX_CAPABILITY_U32S_3> sets{};
+  return ::syscall(SYS_capget, &header, sets.data()) == 0 &&
+         (sets[CAP_TO_INDEX(capability)].effective & CAP_TO_MASK(capability)) != 0;
+}
+
+}  // namespace
+
+std::vector<std::string> missing_capabilities() {
+  std::vector<std::string> missing;
+  if (has_capability(CAP_SYS_ADMIN)) return missing;  // It implies both.
+  if (!has_capability(CAP_BPF)) missing.emplace_back("CAP_BPF");
+  if (!has_capability(CAP_PERFMON)) missing.emplace_back("CAP_PERFMON");
+  return missing;
+}
+
+std::optional<Error> why_not_traceable() {
+  if (const std::vector<std::string> missing = missing_capabilities(); !missing.empty()) {
+    return Error(
+        fmt::format("tracing needs {}, which this process lacks", fmt::join(missing, " and ")),
+        "run it as root or as the systemd service");
+  }
+  return why_no_btf();
+}
+
+std::optional<Error> why_no_btf() {
+  if (::access(kKernelBtf, R_OK) != 0) {
+    return Error(fmt::format("this kernel has no BTF ({} cannot be read)", kKernelBtf),
+                 "use Linux 5.10 or later, built with CONFIG_DEBUG_INFO_BTF=y");
+  }
+  return std::nullopt;
+}
+
+}  // namespace flashcast

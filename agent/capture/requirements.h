@@ -1,0 +1,22 @@
+#pragma once
+
+// What the probes need from the kernel and from this process.
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "model/error.h"
+
+namespace flashcast {
+
+/// Those of CAP_BPF and CAP_PERFMON that this process lacks.
+std::vector<std::string> missing_capabilities();
+
+/// Why the kernel's type information cannot be read; nothing if it can.
+std::optional<Error> why_no_btf();
+
+/// Why this process cannot load the probes, and how to mend it; nothing if no reason is known.
+std::optional<Error> why_not_traceable();
+
+}  // namespace flashcast

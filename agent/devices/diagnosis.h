@@ -1,0 +1,26 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "agent/devices/disks.h"
+
+namespace flashcast {
+
+struct Finding {
+  enum class Level { ok, note, warning, failed };
+
+  Level level;
+  std::string subject;  ///< "kernel", or a drive's name.
+  std::string check;    ///< A fixed word, for programs.
+  std::string detail;
+  std::string remedy{};
+};
+
+/// What this kernel supports. With the privilege, it loads the probes to find out.
+std::vector<Finding> diagnose_kernel();
+
+/// What the drive supports, from sysfs alone. It sends the drive nothing.
+std::vector<Finding> diagnose_drive(const DiskFinder& finder, const Disk& disk);
+
+}  // namespace flashcast

@@ -1,0 +1,62 @@
+#pragma once
+
+#include <cstdint>
+#include <filesystem>
+#include <optional>
+#include <string>
+#include <vector>
+
+namespace flashcast {
+
+/// A whole disk whose requests can be traced.
+struct Disk {
+  std::string name;      ///< As in /dev. Another disk may have it tomorrow.
+  std::string identity;  ///< What stays the same: its WWID, or else the best that there is.
+  std::string product;   ///< The vendor's name for it, if any.
+  std::uint64_t capacity_bytes = 0;
+  /// The kernel disks on which its requests appear: itself, or the hidden paths of an NVMe drive.
+  std::vector<std::string> paths;
+
+  bool operator==(const Disk&) const = default;
+};
+
+/// The kernel's own statistics.
+struct DiskActivity {
+  std::uint64_t sectors = 0;  ///< Read, written and discarded.
+  std::uint64_t in_flight = 0;
+};
+
+/// Finds disks in sysfs. Tests give it a tree of their own.
+class DiskFinder {
+ public:
+  explicit DiskFinder(std::filesystem::path sysfs = "/sys") : sysfs_(std::move(sysfs)) {}
+
+  /// Every disk that is backed by hardware and has a medium, in order of name.
+  [[nodiscard]] std::vector<Disk> physical_disks() const;
+
+  /// The disks under a disk, partition, LVM or md device, given by name or path, or under the file
+  /// system that holds a path. Throws if there is none.
+  [[nodiscard]] std::vector<Disk> resolve(const std::string& what) const;
+
+  /// Nothing if the disk is gone or keeps no statistics.
+  [[nodiscard]] std::optional<DiskActivity> activity(const Disk& disk) const;
+
+  /// The used share of the mounted file systems that lie on the disk, if there are any.
+  [[nodiscard]] std::optional<double> usage(const Disk& disk) const;
+
+  /// A file of the disk's folder in sysfs, such as "queue/scheduler"; empty if it has none.
+  [[nodiscard]] std::string attribute(const std::string& disk_name, const std::string& file) const;
+
+ private:
+  [[nodiscard]] Disk describe(const std::string& name) const;
+  [[nodiscard]] std::string identify(const std::string& name) const;
+  [[nodiscard]] std::vector<std::string> paths_of(const std::string& name) const;
+  [[nodiscard]] std::vector<std::string> block_devices_of(const std::string& what) const;
+  [[nodiscard]] std::vector<std::string> block_devices_of_mount(const std::string& source) const;
+  [[nodiscard]] std::optional<std::string> name_of_number(dev_t number) const;
+  void collect_disks_under(const std::string& name, std::vector<std::string>& disks) const;
+
+  std::filesystem::path sysfs_;
+};
+
+}  // namespace flashcast

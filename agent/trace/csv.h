@@ -1,0 +1,35 @@
+#pragma once
+
+// Fields and numbers of CSV files, as programs and spreadsheets write them.
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace flashcast::csv {
+
+/// Splits one record into trimmed, unquoted fields.
+class Splitter {
+ public:
+  /// Returns false if the record ends inside quotes, and so goes on in the next line.
+  bool split(std::string_view record, char separator);
+
+  /// They point into the record or into this object.
+  [[nodiscard]] const std::vector<std::string_view>& fields() const { return fields_; }
+
+ private:
+  std::vector<std::string_view> fields_;
+  std::string unquoted_;
+};
+
+/// Reads a whole number that is not negative, which may have grouped digits (`4,096`, `4 096`) or
+/// a zero fraction (`4096.0`). Nothing if it is anything else, or could be read in two ways.
+std::optional<std::uint64_t> parse_whole(std::string_view text);
+
+/// Appends a field, quoted if need be. Text that a spreadsheet would run as a formula gets a
+/// leading apostrophe.
+void append_field(std::string& line, std::string_view text);
+
+}  // namespace flashcast::csv

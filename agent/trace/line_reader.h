@@ -1,0 +1,34 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string_view>
+
+#include "agent/trace/byte_stream.h"
+#include "model/error.h"
+
+namespace flashcast {
+
+/// Splits text at LF, CRLF or CR.
+class LineReader {
+ public:
+  static constexpr std::size_t kLongestLine = 65536;
+
+  explicit LineReader(std::unique_ptr<ByteStream> text) : text_(std::move(text)) {}
+
+  /// The view lasts until the next call.
+  std::optional<std::string_view> next();
+
+  /// An error that starts with the file and the number of the line last read.
+  [[nodiscard]] Error error(std::string_view cause, const std::string& remedy = {}) const;
+
+  [[nodiscard]] const std::string& name() const { return text_->name(); }
+
+ private:
+  std::unique_ptr<ByteStream> text_;
+  std::uint64_t line_ = 0;
+  bool after_return_ = false;
+};
+
+}  // namespace flashcast

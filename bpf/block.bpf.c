@@ -1,0 +1,175 @@
+/* Reports the issue, requeue and completion of every request on the chosen disks. It only reads,
+ * and when a ring is full it counts the event and lets it go: I/O never waits for the tracer. */
+
+#include <linux/bpf.h>
+
+#include <bpf/bpf_core_read.h>
+#include <bpf/bpf_helpers.h>
+
+#include "bpf/events.h"
+#include "bpf/kernel.h"
+
+/* The kernel lets only GPL-compatible programs read its structures. */
+char LICENSE[] SEC("license") = "Dual BSD/GPL";
+
+struct {
+  __uint(type, BPF_MAP_TYPE_HASH);
+  __uint(max_entries, 4 * FC_MAX_CHANNELS);
+  __type(key, struct fc_disk_name);
+  __type(value, __u32);
+} channel_of_disk SEC(".maps");
+
+/* A ring for each device, so that busy devices share no lock and cannot overrun a quiet one. */
+struct {
+  __uint(type, BPF_MAP_TYPE_ARRAY_OF_MAPS);
+  __uint(max_entries, FC_MAX_CHANNELS);
+  __type(key, __u32);
+  __array(values, struct {
+    __uint(type, BPF_MAP_TYPE_RINGBUF);
+    __uint(max_entries, 65536);
+  });
+} rings SEC(".maps");
+
+struct fc_channel channels[FC_MAX_CHANNELS];
+__u64 diskless_requests; /* Such as NVMe admin commands. */
+
+#define HAS_FLAG(cmd_flags, bit) ((cmd_flags) >> bpf_core_enum_value(enum req_flag_bits, bit) & 1)
+
+static __always_inline int is_zone_append(unsigned int op) {
+  if (bpf_core_enum_value_exists(enum req_op, REQ_OP_ZONE_APPEND)) {
+    return op == bpf_core_enum_value(enum req_op, REQ_OP_ZONE_APPEND);
+  }
+  if (bpf_core_enum_value_exists(enum req_opf, REQ_OP_ZONE_APPEND___old)) {
+    return op == bpf_core_enum_value(enum req_opf, REQ_OP_ZONE_APPEND___old);
+  }
+  return 0;
+}
+
+static __always_inline __u8 op_of(unsigned int cmd_flags) {
+  switch (cmd_flags & KERNEL_OP_MASK) {
+    case KERNEL_OP_READ: return FC_READ;
+    case KERNEL_OP_WRITE:
+    case KERNEL_OP_WRITE_ZEROES: return FC_WRITE;
+    case KERNEL_OP_FLUSH: return FC_SYNC;
+    case KERNEL_OP_DISCARD:
+    case KERNEL_OP_SECURE_ERASE: return FC_DISCARD;
+    default: return is_zone_append(cmd_flags & KERNEL_OP_MASK) ? FC_WRITE : FC_OTHER;
+  }
+}
+
+static __always_inline __u32 flags_of(unsigned int cmd_flags) {
+  const unsigned int op = cmd_flags & KERNEL_OP_MASK;
+  __u32 flags = HAS_FLAG(cmd_flags, __REQ_SYNC) * FC_FLAG_SYNC |
+                HAS_FLAG(cmd_flags, __REQ_META) * FC_FLAG_META |
+                HAS_FLAG(cmd_flags, __REQ_FUA) * FC_FLAG_FUA |
+                HAS_FLAG(cmd_flags, __REQ_PREFLUSH) * FC_FLAG_PREFLUSH |
+                HAS_FLAG(cmd_flags, __REQ_RAHEAD) * FC_FLAG_READAHEAD;
+  if (op == KERNEL_OP_WRITE_ZEROES) flags |= FC_FLAG_ZEROES;
+  if (op == KERNEL_OP_SECURE_ERASE) flags |= FC_FLAG_SECURE;
+  if (is_zone_append(op)) flags |= FC_FLAG_NO_ADDRESS;
+  return flags;
+}
+
+/* The bio's cgroup, not the current task's: writeback and dm-crypt issue from kernel threads.
+ * A null link, as in a flush, reads as 0. */
+static __always_inline __u64 cgroup_of(const struct request *rq) {
+  const struct bio *bio = rq->bio;
+  if (!bpf_core_field_exists(bio->bi_blkg) || !bio) return 0;
+  const struct blkcg_gq *group = bio->bi_blkg;
+  return group ? group->blkcg->css.cgroup->kn->id : 0;
+}
+
+/* Returns a record with its common part filled in, or null if the disk is not traced or its ring
+ * is full. */
+static __always_inline void *reserve(const struct request *rq, enum fc_kind kind, __u64 size,
+                                     struct fc_channel **channel) {
+  const struct gendisk *disk = bpf_core_field_exists(rq->rq_disk) ? rq->rq_disk : rq->q->disk;
+  if (!disk) {
+    if (kind == FC_ISSUE) __sync_fetch_and_add(&diskless_requests, 1);
+    return 0;
+  }
+  /* The kernel zeroes the whole name first, so it can be copied in words. */
+  const __u64 *words = (const __u64 *)disk->disk_name;
+  const __u64 name[] = {words[0], words[1], words[2], words[3]};
+  const __u32 *found = bpf_map_lookup_elem(&channel_of_disk, name);
+  if (!found) return 0;
+  void *ring = bpf_map_lookup_elem(&rings, found);
+  if (!ring) return 0;
+
+  struct fc_channel *state = &channels[*found & (FC_MAX_CHANNELS - 1)];
+  struct fc_event *event = bpf_ringbuf_reserve(ring, size, 0);
+  if (!event) {
+    __sync_fetch_and_add(kind == FC_ISSUE ? &state->dropped_issues : &state->dropped_endings, 1);
+    return 0;
+  }
+  event->time_ns = bpf_ktime_get_ns();
+  event->request = (__u64)rq;
+  event->remaining = rq->__data_len;
+  event->drops = state->dropped_issues + state->dropped_endings;
+  event->kind = kind;
+  event->op = op_of(rq->cmd_flags);
+  *channel = state;
+  return event;
+}
+
+/* A wake-up costs an interrupt. A busy reader polls, so only a sleeping one is woken, and once. */
+static __always_inline void submit(void *record, struct fc_channel *channel) {
+  if (channel->reader_sleeps) {
+    channel->reader_sleeps = 0;
+    bpf_ringbuf_submit(record, BPF_RB_FORCE_WAKEUP);
+  } else {
+    bpf_ringbuf_submit(record, BPF_RB_NO_WAKEUP);
+  }
+}
+
+/* Sector and size are taken here, because completion consumes them. */
+static __always_inline int report_issue(const struct request *rq) {
+  struct fc_channel *channel = 0;
+  struct fc_issue *issue = reserve(rq, FC_ISSUE, sizeof(*issue), &channel);
+  if (!issue) return 0;
+  issue->sector = rq->__sector;
+  issue->cgroup = cgroup_of(rq);
+  issue->flags = flags_of(rq->cmd_flags);
+  submit(issue, channel);
+  return 0;
+}
+
+static __always_inline int report_requeue(const struct request *rq) {
+  struct fc_channel *channel = 0;
+  struct fc_event *event = reserve(rq, FC_REQUEUE, sizeof(*event), &channel);
+  if (event) submit(event, channel);
+  return 0;
+}
+
+SEC("tp_btf/block_rq_complete")
+int on_complete(const __u64 *arguments) {
+  struct fc_channel *channel = 0;
+  struct fc_complete *complete =
+      reserve((const struct request *)arguments[0], FC_COMPLETE, sizeof(*complete), &channel);
+  if (!complete) return 0;
+  complete->status = (__s32)arguments[1];
+  complete->bytes = arguments[2];
+  submit(complete, channel);
+  return 0;
+}
+
+/* Before 5.11 and 5.10.137 these two tracepoints passed the queue first. The loader reads the
+ * kernel's BTF and keeps one of each pair. */
+
+SEC("tp_btf/block_rq_issue")
+int on_issue(const __u64 *arguments) { return report_issue((const struct request *)arguments[0]); }
+
+SEC("tp_btf/block_rq_issue")
+int on_issue_with_queue(const __u64 *arguments) {
+  return report_issue((const struct request *)arguments[1]);
+}
+
+SEC("tp_btf/block_rq_requeue")
+int on_requeue(const __u64 *arguments) {
+  return report_requeue((const struct request *)arguments[0]);
+}
+
+SEC("tp_btf/block_rq_requeue")
+int on_requeue_with_queue(const __u64 *arguments) {
+  return report_requeue((const struct request *)arguments[1]);
+}

@@ -1,0 +1,21 @@
+add_executable(flashcast
+  connection.cpp
+  demo.cpp
+  doctor.cpp
+  keygen.cpp
+  main.cpp
+  manual.cpp
+  predict.cpp
+  show.cpp
+  status.cpp
+  top.cpp
+  top_view.cpp
+  watch.cpp)
+target_link_libraries(flashcast
+  PRIVATE flashcast_daemon nlohmann_json::nlohmann_json PkgConfig::ncursesw)
+
+set(recording ${CMAKE_CURRENT_SOURCE_DIR}/demo_recording.csv.zst)
+set_source_files_properties(demo.cpp PROPERTIES
+  COMPILE_DEFINITIONS FLASHCAST_DEMO_RECORDING="${recording}" OBJECT_DEPENDS ${recording})
+# The demo starts the daemon.
+add_dependencies(flashcast flashcastd)

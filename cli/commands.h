@@ -1,0 +1,21 @@
+#pragma once
+
+// To add a command, write its file, and name it here and in the list in main.cpp.
+
+#include "agent/process/command_line.h"
+
+namespace flashcast::cli {
+
+Command demo_command();
+Command doctor_command();
+Command keygen_command();
+Command manual_command();
+Command predict_command();
+Command status_command();
+Command top_command();
+Command watch_command();
+
+/// `flashcast` itself, with all of the above.
+Command program();
+
+}  // namespace flashcast::cli

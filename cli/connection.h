@@ -1,0 +1,35 @@
+#pragma once
+
+// The options of the commands that talk to a daemon.
+
+#include <flashcast/subscriber.h>
+
+#include <nlohmann/json_fwd.hpp>
+
+#include "agent/process/command_line.h"
+
+namespace flashcast::cli {
+
+using Json = nlohmann::ordered_json;
+
+enum class DaemonSocket { publish, control };
+
+/// `options`, followed by those that say where the socket is and which keys to use.
+std::vector<Option> with_connection(DaemonSocket socket, std::vector<Option> options);
+
+struct Connection {
+  std::string endpoint;
+  client::Keys keys;
+};
+
+Connection connection_from(DaemonSocket socket, const Arguments& arguments);
+
+/// Throws, with the likely reason, if the endpoint is a socket file that is missing or forbidden.
+void check_reachable(const Connection& connection);
+
+/// Throws if no daemon answers.
+Json fetch_status(const Connection& connection);
+
+inline const Option kJsonOption{"--json", "", "Print JSON"};
+
+}  // namespace flashcast::cli

@@ -1,0 +1,16 @@
+#include "cli/commands.h"
+
+namespace flashcast::cli {
+
+Command program() {
+  return {.name = "flashcast",
+          .summary = "Predict the latency of block requests, live or from a trace",
+          .subcommands = {demo_command(), doctor_command(), status_command(), top_command(),
+                          watch_command(), predict_command(), keygen_command(), manual_command()}};
+}
+
+}  // namespace flashcast::cli
+
+int main(int argc, char** argv) {
+  return flashcast::run_program(flashcast::cli::program(), argc, argv);
+}

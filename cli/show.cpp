@@ -1,0 +1,69 @@
+#include "cli/show.h"
+
+#include <fmt/chrono.h>
+#include <unistd.h>
+
+#include <nlohmann/json.hpp>
+
+#include "agent/process/clock.h"
+#include "agent/process/files.h"
+#include "model/text.h"
+
+namespace flashcast::cli {
+namespace {
+
+constexpr const char* kStatsColumns = "{:>6} {:>9}  {:>8} {:>8}  {:>8} {:>8}  {:>8} {:>8}";
+
+}  // namespace
+
+std::string duration_at(const Json& object, const char* pointer) {
+  const Json::json_pointer place(pointer);
+  return object.contains(place) ? format_duration(object[place]) : "-";
+}
+
+std::string predictor_label(const Json& with_model_version) {
+  const std::uint64_t version = with_model_version.at("model_version");
+  return version == 0 ? "moving average" : fmt::format("model {}", version);
+}
+
+std::string stats_heading() {
+  return fmt::format(kStatsColumns, "IOPS", "bytes/s", "p50", "pred.p50", "p99", "pred.p99", "error", "naive");
+}
+
+std::string stats_row(const Json& stats) {
+  return fmt::format(kStatsColumns, format_count(stats.at("iops")), format_size(stats.at("bytes_per_second")),
+                     duration_at(stats, "/measured/p50_ns"), duration_at(stats, "/predicted/p50_ns"),
+                     duration_at(stats, "/measured/p99_ns"), duration_at(stats, "/predicted/p99_ns"),
+                     duration_at(stats, "/mean_error_ns"), duration_at(stats, "/moving_average_error_ns"));
+}
+
+std::string describe_model(const Json& model) {
+  std::string text = "no trained model yet, so the moving average answers";
+  if (model.contains("trained_at")) {
+    text = fmt::format("{}, trained at {} on {} requests", predictor_label(model),
+                       local_time(model["trained_at"]), format_count(model.at("trained_rows")));
+  }
+  if (model.contains("last_retrain")) {
+    const Json& last = model["last_retrain"];
+    text += fmt::format("; the last candidate was {} (error {} against {})",
+                        last.at("accepted") == true ? "accepted" : "rejected",
+                        duration_at(last, "/candidate_error_ns"), duration_at(last, "/incumbent_error_ns"));
+  }
+  return text;
+}
+
+std::string describe_alert(const Json& alert) {
+  return fmt::format("SLOW DRIVE since {}: {}", local_time(alert.at("since")),
+                     printable(alert.at("message").get<std::string>()));
+}
+
+std::string local_time(std::int64_t seconds) {
+  const std::tm then = fmt::localtime(seconds);
+  const std::tm now = fmt::localtime(unix_seconds());
+  const bool today = then.tm_yday == now.tm_yday && then.tm_year == now.tm_year;
+  return today ? fmt::format("{:%T}", then) : fmt::format("{:%F %T}", then);
+}
+
+void print_line(const std::string& line) { write_all(STDOUT_FILENO, line + '\n', "standard output"); }
+
+}  // namespace flashcast::cli

@@ -1,0 +1,32 @@
+#pragma once
+
+// How the daemon's JSON reads as text. Shared by the commands that show it.
+
+#include <string>
+#include <vector>
+
+#include "cli/connection.h"
+
+namespace flashcast::cli {
+
+/// A duration at a JSON pointer such as "/measured/p50_ns"; a dash if it is not there.
+std::string duration_at(const Json& object, const char* pointer);
+
+/// "moving average" or "model 7".
+std::string predictor_label(const Json& with_model_version);
+
+/// The columns of a summary's statistics: rates, then measured beside predicted, then errors.
+std::string stats_heading();
+std::string stats_row(const Json& stats);
+
+/// One sentence each.
+std::string describe_model(const Json& model);
+std::string describe_alert(const Json& alert);
+
+/// The local time of day, with the date if it is not today.
+std::string local_time(std::int64_t unix_seconds);
+
+/// Writes a line to standard output at once, or throws.
+void print_line(const std::string& line);
+
+}  // namespace flashcast::cli

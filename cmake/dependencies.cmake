@@ -1,0 +1,13 @@
+# `./run` installs all of these from cmake/packages.txt.
+find_package(Boost 1.74 REQUIRED)
+find_package(CLI11 REQUIRED)
+find_package(fmt REQUIRED)
+find_package(nlohmann_json REQUIRED)
+find_package(PkgConfig REQUIRED)
+find_package(Threads REQUIRED)
+find_package(ZLIB REQUIRED)
+
+foreach(library libbpf libhwy libsystemd liburing libxxhash libzmq libzstd ncursesw
+                tomlplusplus xgboost)
+  pkg_check_modules(${library} REQUIRED IMPORTED_TARGET ${library})
+endforeach()

@@ -1,0 +1,35 @@
+add_library(flashcast_daemon STATIC
+  config/addresses.cpp
+  config/config.cpp
+  config/config_file.cpp
+  config/flags.cpp
+  config/keys.cpp
+  config/reload.cpp
+  pipeline/device_set.cpp
+  pipeline/live_source.cpp
+  pipeline/pipeline.cpp
+  pipeline/replay_source.cpp
+  serve/control.cpp
+  serve/event_loop.cpp
+  serve/forecast_writer.cpp
+  serve/http_server.cpp
+  serve/metrics.cpp
+  serve/publisher.cpp
+  serve/reports.cpp
+  serve/sockets.cpp
+  serve/topics.cpp
+  service.cpp
+  state/background.cpp
+  state/retrainer.cpp
+  state/state_store.cpp)
+# Boost 1.74's coroutine header does not compile as C++20.
+target_compile_definitions(flashcast_daemon PRIVATE BOOST_ASIO_DISABLE_CO_AWAIT)
+set_property(SOURCE config/flags.cpp PROPERTY COMPILE_DEFINITIONS
+  FLASHCAST_CONFIG_FILE="${CMAKE_INSTALL_FULL_SYSCONFDIR}/flashcast/flashcast.toml")
+target_link_libraries(flashcast_daemon
+  PUBLIC flashcast_agent flashcast_client
+  PRIVATE Boost::headers nlohmann_json::nlohmann_json PkgConfig::libsystemd PkgConfig::libxxhash
+          PkgConfig::libzmq PkgConfig::tomlplusplus)
+
+add_executable(flashcastd main.cpp)
+target_link_libraries(flashcastd PRIVATE flashcast_daemon)

@@ -1,0 +1,43 @@
+#include "daemon/config/config.h"
+
+#include <flashcast/forecast.h>
+#include <fmt/core.h>
+
+#include "daemon/config/addresses.h"
+#include "daemon/config/keys.h"
+#include "model/error.h"
+
+namespace flashcast {
+
+void complete_config(Config& config) {
+  // With a state folder of its own the daemon writes nowhere else.
+  if (config.runtime_dir.empty()) {
+    config.runtime_dir = config.state_dir.empty() ? client::kDefaultRuntimeDirectory : config.state_dir;
+  }
+  if (config.state_dir.empty()) config.state_dir = "/var/lib/flashcast";
+  const auto socket = [&](const char* name) { return "ipc://" + (config.runtime_dir / name).string(); };
+  if (config.publish.empty()) config.publish = {socket("publish.sock")};
+  if (config.control.empty()) config.control = {socket("control.sock")};
+
+  RemoteAccess& remote = config.remote;
+  if (remote.secret_key_file.empty() != remote.allowed_keys.empty()) {
+    throw Error("remote.secret_key_file and remote.allowed_keys go together",
+                "set both, with keys from `flashcast keygen`, or neither");
+  }
+  if (!remote.secret_key_file.empty()) remote.secret_key = read_key_file(remote.secret_key_file);
+
+  std::vector<std::string> endpoints = config.publish;
+  endpoints.insert(endpoints.end(), config.control.begin(), config.control.end());
+  for (const std::string& text : endpoints) {
+    if (parse_endpoint(text).reaches_beyond_host && remote.secret_key.empty() && !remote.insecure) {
+      throw Error(fmt::format("{} can be reached from other hosts", text),
+                  "set remote.secret_key_file and remote.allowed_keys (see `flashcast keygen`), or "
+                  "remote.insecure = true to let anyone in");
+    }
+    if (std::ranges::count(endpoints, text) > 1) {
+      throw Error(fmt::format("the endpoint {} is given twice", text));
+    }
+  }
+}
+
+}  // namespace flashcast

@@ -1,0 +1,57 @@
+#pragma once
+
+#include <chrono>
+#include <filesystem>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "model/health/slowdown_detector.h"
+#include "model/latency/learner.h"
+
+namespace flashcast {
+
+struct RemoteAccess {
+  std::filesystem::path secret_key_file;
+  std::string secret_key;  ///< The file's contents; empty if CURVE is off.
+  std::vector<std::string> allowed_keys;
+  bool insecure = false;
+};
+
+struct ReplayOptions {
+  std::string trace;
+  double speed = 1;  ///< Infinite for as fast as possible.
+  bool wait_for_subscriber = false;
+  bool exit_at_end = false;
+};
+
+/// Everything that an operator can set. systemd/flashcast.toml explains each key.
+struct Config {
+  std::vector<std::string> devices;  ///< Empty for every physical disk.
+  std::vector<std::string> exclude_devices;
+  std::filesystem::path state_dir;
+  std::filesystem::path runtime_dir;
+  std::vector<std::string> publish;
+  std::vector<std::string> control;
+  std::optional<std::string> metrics;  ///< Unset for the default address, which may be taken.
+  std::chrono::nanoseconds retrain_every = std::chrono::seconds(60);
+
+  std::size_t ring_bytes = std::size_t{4} << 20;
+  std::chrono::nanoseconds poll_interval = std::chrono::milliseconds(1);
+  LearningSettings learning;
+  bool alerts = true;
+  double alert_tolerance = SlowdownDetector::kDefaultTolerance;
+  RemoteAccess remote;
+
+  // Only flags set these.
+  bool devices_must_exist = false;
+  std::optional<ReplayOptions> replay;
+};
+
+/// Sets the keys that the TOML file has. An error names the file, the line and the key.
+void read_config_file(const std::filesystem::path& path, Config& config);
+
+/// Fills in the defaults that depend on other keys, reads the secret key, and checks the whole.
+void complete_config(Config& config);
+
+}  // namespace flashcast

@@ -1,0 +1,179 @@
+#include <fmt/core.h>
+#include <toml++/toml.h>
+
+#include <bit>
+#include <functional>
+#include <map>
+#include <set>
+
+#include "agent/trace/text_file.h"
+#include "daemon/config/addresses.h"
+#include "daemon/config/config.h"
+#include "daemon/config/keys.h"
+#include "model/error.h"
+#include "model/text.h"
+
+namespace flashcast {
+namespace {
+
+using namespace std::chrono_literals;
+using Value = toml::node;
+
+std::string text(const Value& value) {
+  const std::optional<std::string> found = value.value_exact<std::string>();
+  if (!found || trim(*found).empty()) throw Error("it must be some text in quotes");
+  return std::string(trim(*found));
+}
+
+/// A list, or one item without the brackets.
+std::vector<std::string> texts(const Value& value) {
+  if (!value.is_array()) return {text(value)};
+  std::vector<std::string> items;
+  for (const Value& item : *value.as_array()) items.push_back(text(item));
+  return items;
+}
+
+bool boolean(const Value& value) {
+  if (!value.is_boolean()) throw Error("it must be true or false, without quotes");
+  return value.as_boolean()->get();
+}
+
+template <typename Number>
+Number number(const Value& value, Number low, Number high) {
+  const std::optional<Number> found = value.is_number() ? value.value<Number>() : std::nullopt;
+  if (!found || !(*found >= low && *found <= high)) {
+    throw Error(fmt::format("it must be a {}number from {} to {}, without quotes",
+                            std::is_integral_v<Number> ? "whole " : "", low, high));
+  }
+  return *found;
+}
+
+std::chrono::nanoseconds duration(const Value& value, std::chrono::nanoseconds low,
+                                  std::chrono::nanoseconds high) {
+  if (!value.is_string()) throw Error(R"(it must have a unit and quotes, such as "60s")");
+  const std::chrono::nanoseconds found = parse_duration(text(value));
+  if (found < low || found > high) {
+    throw Error(fmt::format("it must be from {} to {}", format_duration(static_cast<double>(low.count())),
+                            format_duration(static_cast<double>(high.count()))));
+  }
+  return found;
+}
+
+std::size_t ring_bytes(const Value& value) {
+  const std::uint64_t bytes =
+      value.is_integer() ? value.value_or(std::uint64_t{0}) : parse_size(text(value));
+  if (!std::has_single_bit(bytes) || bytes < (64U << 10) || bytes > (1U << 30)) {
+    throw Error(R"(it must be a power of two from "64KiB" to "1GiB")");
+  }
+  return bytes;
+}
+
+/// The items, after `check` has accepted each.
+template <typename Check>
+std::vector<std::string> checked(const Value& value, Check check) {
+  std::vector<std::string> items = texts(value);
+  for (const std::string& item : items) check(item);
+  return items;
+}
+
+FeatureNames features(const Value& value) {
+  FeatureNames names;
+  for (const std::string& given : texts(value)) {
+    const std::string word = to_lower(given);
+    FeatureNames meant{word};
+    if (word == "default") meant = default_features();
+    if (word == "paper") meant = paper_features();
+    for (const std::string& name : meant) {
+      if (std::ranges::count(names, name) == 0) names.push_back(name);
+    }
+  }
+  if (names.empty()) throw Error("it must name at least one feature");
+  return FeatureExtractor(names).names();  // It checks them.
+}
+
+using Setters = std::map<std::string, std::function<void(const Value&)>>;
+
+Setters setters_for(Config& c) {
+  return {
+      {"devices", [&](const Value& v) { c.devices = texts(v); }},
+      {"exclude_devices", [&](const Value& v) { c.exclude_devices = texts(v); }},
+      {"state_dir", [&](const Value& v) { c.state_dir = text(v); }},
+      {"runtime_dir", [&](const Value& v) { c.runtime_dir = text(v); }},
+      {"publish", [&](const Value& v) { c.publish = checked(v, parse_endpoint); }},
+      {"control", [&](const Value& v) { c.control = checked(v, parse_endpoint); }},
+      {"metrics", [&](const Value& v) { parse_metrics_address(*(c.metrics = text(v))); }},
+      {"retrain_every", [&](const Value& v) { c.retrain_every = duration(v, 100ms, 365 * 24h); }},
+      {"capture.ring_size", [&](const Value& v) { c.ring_bytes = ring_bytes(v); }},
+      {"capture.poll_interval", [&](const Value& v) { c.poll_interval = duration(v, 50us, 100ms); }},
+      {"model.features", [&](const Value& v) { c.learning.features = features(v); }},
+      {"model.sample_rows", [&](const Value& v) { c.learning.sample_rows = number(v, 2000, 4'000'000); }},
+      {"model.trees", [&](const Value& v) { c.learning.boosting.trees = number(v, 1, 1000); }},
+      {"alerts.enabled", [&](const Value& v) { c.alerts = boolean(v); }},
+      {"alerts.tolerance", [&](const Value& v) { c.alert_tolerance = number(v, 1.1, 100.0); }},
+      {"remote.secret_key_file", [&](const Value& v) { c.remote.secret_key_file = text(v); }},
+      {"remote.allowed_keys", [&](const Value& v) { c.remote.allowed_keys = checked(v, check_key); }},
+      {"remote.insecure", [&](const Value& v) { c.remote.insecure = boolean(v); }},
+  };
+}
+
+class Reader {
+ public:
+  Reader(std::string file, Config& config) : file_(std::move(file)), setters_(setters_for(config)) {}
+
+  void read(const toml::table& table, const std::string& prefix = {}) {
+    for (const auto& [written, value] : table) {
+      std::string key = prefix + to_lower(written.str());
+      std::ranges::replace(key, '-', '_');
+      const auto setter = setters_.find(key);
+      if (setter == setters_.end() && value.is_table() && (is_section(key) || !value.as_table()->empty())) {
+        read(*value.as_table(), key + '.');
+        continue;
+      }
+      const std::string place = fmt::format("{}, line {}", file_, written.source().begin.line);
+      if (setter == setters_.end()) {
+        throw Error(fmt::format("{}: there is no key {}", place, quote(key)),
+                    fmt::format("the nearest is '{}'", nearest_key(key)));
+      }
+      try {
+        if (!seen_.insert(key).second) throw Error("it is set twice");
+        setter->second(value);
+      } catch (const Error& error) {
+        throw Error(fmt::format("{}: {}: {}", place, key, error.what()));
+      }
+    }
+  }
+
+ private:
+  [[nodiscard]] bool is_section(const std::string& name) const {
+    const auto next = setters_.lower_bound(name + '.');
+    return next != setters_.end() && next->first.starts_with(name + '.');
+  }
+
+  /// A key in the wrong section is as likely as a misspelt one.
+  [[nodiscard]] std::string nearest_key(const std::string& key) const {
+    const auto leaf = [](const std::string& name) { return name.substr(name.rfind('.') + 1); };
+    std::vector<std::string> keys;
+    for (const auto& [known, setter] : setters_) {
+      if (leaf(known) == leaf(key)) return known;
+      keys.push_back(known);
+    }
+    return nearest(key, keys);
+  }
+
+  std::string file_;
+  Setters setters_;
+  std::set<std::string> seen_;
+};
+
+}  // namespace
+
+void read_config_file(const std::filesystem::path& path, Config& config) {
+  try {
+    Reader(path, config).read(toml::parse(read_text_file(path, std::size_t{1} << 20)));
+  } catch (const toml::parse_error& error) {
+    throw Error(fmt::format("{}, line {}: this is not valid TOML: {}", path.string(),
+                            error.source().begin.line, error.description()));
+  }
+}
+
+}  // namespace flashcast

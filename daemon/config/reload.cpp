@@ -1,0 +1,34 @@
+#include "daemon/config/reload.h"
+
+#include <algorithm>
+
+namespace flashcast {
+
+Reloaded apply_reload(Config& running, Config fresh) {
+  Reloaded reloaded;
+  const auto keep = [&](const char* key, const auto& old_value, auto& new_value) {
+    if (old_value != new_value) reloaded.need_restart.emplace_back(key);
+    new_value = old_value;
+  };
+  keep("state_dir", running.state_dir, fresh.state_dir);
+  keep("runtime_dir", running.runtime_dir, fresh.runtime_dir);
+  keep("publish", running.publish, fresh.publish);
+  keep("control", running.control, fresh.control);
+  keep("metrics", running.metrics, fresh.metrics);
+  keep("capture.ring_size", running.ring_bytes, fresh.ring_bytes);
+  keep("model.features", running.learning.features, fresh.learning.features);
+  keep("model.sample_rows", running.learning.sample_rows, fresh.learning.sample_rows);
+  keep("model.trees", running.learning.boosting.trees, fresh.learning.boosting.trees);
+  // The endpoints that stay open must be allowed under the new keys too.
+  complete_config(fresh);
+
+  const auto still_allowed = [&](const std::string& key) {
+    return std::ranges::count(fresh.remote.allowed_keys, key) > 0;
+  };
+  reloaded.access_narrowed = fresh.remote.secret_key != running.remote.secret_key ||
+                             !std::ranges::all_of(running.remote.allowed_keys, still_allowed);
+  running = std::move(fresh);
+  return reloaded;
+}
+
+}  // namespace flashcast

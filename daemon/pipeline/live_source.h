@@ -1,0 +1,39 @@
+#pragma once
+
+#include "agent/capture/probes.h"
+#include "agent/devices/disks.h"
+#include "daemon/pipeline/source.h"
+
+namespace flashcast {
+
+/// A disk's events from the probes, checked against the kernel's own statistics.
+class LiveSource final : public Source {
+ public:
+  LiveSource(Probes& probes, const Disk& disk, std::size_t ring_bytes);
+
+  /// For when an NVMe drive has gained or lost a path.
+  void update(const Disk& disk);
+
+  /// Whether to report how full the disk is, which takes some system calls each second.
+  void read_usage(bool wanted) { reads_usage_ = wanted; }
+
+  Backlog drain(std::vector<Event>& events) override;
+  void inspect(std::vector<Event>& events) override;
+  [[nodiscard]] std::int64_t now_ns() const override;
+  [[nodiscard]] CaptureHealth health() const override;
+  [[nodiscard]] int fd() const override { return channel_.fd(); }
+  void request_wakeup(bool wanted) override { channel_.request_wakeup(wanted); }
+
+ private:
+  void check_for_silence(const DiskActivity& activity);
+
+  DiskFinder finder_;
+  Disk disk_;
+  Channel channel_;
+  bool reads_usage_ = false;
+  bool heard_ = true;  ///< Since the last inspection.
+  int silent_seconds_ = 0;
+  std::uint64_t sectors_ = 0;
+};
+
+}  // namespace flashcast

@@ -1,0 +1,119 @@
+#include "daemon/pipeline/pipeline.h"
+
+#include <utility>
+
+#include "agent/process/clock.h"
+#include "agent/process/log.h"
+
+namespace flashcast {
+namespace {
+
+Predictor restore_predictor(const DriveState& state, const LearningSettings& settings) {
+  std::optional<LatencyModel> stored = state.load_model();
+  Predictor predictor(columns_for(settings, stored ? &*stored : nullptr), settings.sample_rows);
+  if (stored) predictor.set_model(std::make_shared<BoundModel>(std::move(*stored), predictor.columns()));
+  return predictor;
+}
+
+}  // namespace
+
+Pipeline::Pipeline(Disk disk, std::unique_ptr<Source> source, const Config& config,
+                   Publisher& publisher, Background& background)
+    : disk_(std::move(disk)),
+      source_(std::move(source)),
+      config_(config),
+      state_(config.state_dir, disk_.identity),
+      topics_(publisher, disk_.name),
+      predictor_(restore_predictor(state_, config.learning)),
+      retrainer_(disk_.name, config.learning, predictor_, state_, background),
+      detector_(state_.load_reference().value_or(LoadReference())),
+      forecast_(config.runtime_dir, disk_.name),
+      interval_start_ns_(monotonic_ns()) {
+  last_.ended_unix_s = unix_seconds();
+}
+
+Source::Backlog Pipeline::poll() {
+  const Source::Backlog backlog = source_->drain(events_);
+  process();
+  forecast_.refresh(predictor_, source_->now_ns(), backlog != Source::Backlog::none,
+                    config_.poll_interval);
+  return backlog;
+}
+
+void Pipeline::process() {
+  if (events_.empty()) return;
+  predictor_.process(events_);
+  events_.clear();
+  topics_.publish(predictor_.predictions(), predictor_.model_version());
+  topics_.publish(predictor_.outcomes(), predictor_.model_version());
+  forecast_.note(predictor_.predictions());
+  current_.add(predictor_.outcomes());
+  if (config_.alerts) {
+    detector_.set_tolerance(config_.alert_tolerance);
+    alert_news_ |= detector_.observe(predictor_.outcomes());
+    reference_unsaved_ = true;
+  }
+}
+
+void Pipeline::tick() {
+  source_->inspect(events_);
+  process();
+
+  const std::int64_t now = monotonic_ns();
+  const std::uint64_t dropped = source_->health().dropped;
+  if (dropped > dropped_before_ && last_.dropped == 0) {
+    log::warning("{}: the ring buffer overran, and {} events were lost; raise capture.ring_size",
+                 disk_.name, dropped - dropped_before_);
+  }
+  for (const Op op : kPredictedOps) totals_[op].merge(current_.by_op[op]);
+  last_.stats = std::exchange(current_, {});
+  last_.ended_unix_s = unix_seconds();
+  last_.seconds = static_cast<double>(now - std::exchange(interval_start_ns_, now)) / 1e9;
+  last_.dropped = dropped - std::exchange(dropped_before_, dropped);
+  last_.unmatched = unmatched() - std::exchange(unmatched_before_, unmatched());
+}
+
+void Pipeline::retrain() { retrainer_.retrain(); }
+
+void Pipeline::save() {
+  if (std::exchange(reference_unsaved_, false) || !retrains().problem.empty()) {
+    retrainer_.save(detector_.reference());
+  }
+}
+
+void Pipeline::save_now() { retrainer_.save_now(detector_.reference()); }
+
+bool Pipeline::take_model_news() {
+  return std::exchange(retrains_announced_, retrains().retrains()) != retrains().retrains();
+}
+
+bool Pipeline::take_alert_news() { return std::exchange(alert_news_, false); }
+
+std::optional<Slowdown> Pipeline::alert(Op op) const {
+  return config_.alerts ? detector_.alert(op) : std::nullopt;
+}
+
+LatencyStats Pipeline::totals(Op op) const {
+  LatencyStats stats = totals_[op];
+  stats.merge(current_.by_op[op]);
+  return stats;
+}
+
+std::uint64_t Pipeline::unmatched() const {
+  std::uint64_t total = 0;
+  for (const Op op : kPredictedOps) total += predictor_.counts().unmatched[op];
+  return total;
+}
+
+std::vector<std::string> Pipeline::problems() const {
+  std::vector<std::string> problems;
+  if (source_->health().silent) {
+    problems.emplace_back("the kernel's statistics show I/O, but the probes see none");
+  }
+  if (last_.dropped > 0) problems.emplace_back("the ring buffer is overrunning");
+  if (!retrains().problem.empty()) problems.push_back(retrains().problem);
+  if (!forecast_.problem().empty()) problems.push_back(forecast_.problem());
+  return problems;
+}
+
+}  // namespace flashcast

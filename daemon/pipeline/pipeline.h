@@ -1,0 +1,92 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "agent/devices/disks.h"
+#include "daemon/config/config.h"
+#include "daemon/pipeline/source.h"
+#include "daemon/serve/forecast_writer.h"
+#include "daemon/serve/topics.h"
+#include "daemon/state/retrainer.h"
+#include "model/health/slowdown_detector.h"
+#include "model/latency/predictor.h"
+#include "model/latency/statistics.h"
+
+namespace flashcast {
+
+/// Everything that happens to one device's events: predict, publish, keep score, watch for a
+/// slowdown, and refresh the forecast.
+class Pipeline {
+ public:
+  /// Loads the drive's stored state. `config`, which a reload may change, must outlive this object.
+  Pipeline(Disk disk, std::unique_ptr<Source> source, const Config& config, Publisher& publisher,
+           Background& background);
+
+  /// Handles the events that are waiting.
+  Source::Backlog poll();
+
+  /// Once a second: checks on the source and closes the interval.
+  void tick();
+
+  /// Both only start the work, on the background thread.
+  void retrain();
+  void save();
+  /// For when the background thread has stopped.
+  void save_now();
+
+  /// True once after each retrain, and once after each alert that was raised or cleared.
+  bool take_model_news();
+  bool take_alert_news();
+
+  struct Interval {
+    IntervalStats stats;
+    std::int64_t ended_unix_s = 0;
+    double seconds = 0;
+    std::uint64_t dropped = 0;
+    std::uint64_t unmatched = 0;
+  };
+
+  [[nodiscard]] const Disk& disk() const { return disk_; }
+  [[nodiscard]] Source& source() const { return *source_; }
+  [[nodiscard]] DeviceTopics& topics() { return topics_; }
+  [[nodiscard]] const Predictor& predictor() const { return predictor_; }
+  [[nodiscard]] const Retrainer::History& retrains() const { return retrainer_.history(); }
+  [[nodiscard]] const LoadReference& reference() const { return detector_.reference(); }
+  [[nodiscard]] std::optional<Slowdown> alert(Op op) const;
+  [[nodiscard]] const Interval& last_interval() const { return last_; }
+  /// From the start up to now.
+  [[nodiscard]] LatencyStats totals(Op op) const;
+  [[nodiscard]] std::uint64_t unmatched() const;
+  /// What keeps the device from being healthy, in words.
+  [[nodiscard]] std::vector<std::string> problems() const;
+
+ private:
+  void process();
+
+  Disk disk_;
+  std::unique_ptr<Source> source_;
+  const Config& config_;
+  DriveState state_;
+  DeviceTopics topics_;
+  Predictor predictor_;
+  Retrainer retrainer_;
+  SlowdownDetector detector_;
+  ForecastWriter forecast_;
+  std::vector<Event> events_;
+
+  IntervalStats current_;
+  std::int64_t interval_start_ns_;
+  std::uint64_t dropped_before_ = 0;
+  std::uint64_t unmatched_before_ = 0;
+  Interval last_;
+  PerOp<LatencyStats> totals_;
+
+  std::uint64_t retrains_announced_ = 0;
+  bool alert_news_ = false;
+  bool reference_unsaved_ = false;
+};
+
+}  // namespace flashcast

@@ -1,0 +1,48 @@
+#include "daemon/pipeline/replay_source.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "agent/process/clock.h"
+
+namespace flashcast {
+namespace {
+
+constexpr std::size_t kEventsPerDrain = 4096;
+constexpr std::int64_t kLongestGapNs = 1'000'000'000;
+constexpr std::int64_t kEndOfTime = std::int64_t{1} << 62;
+
+}  // namespace
+
+void ReplaySource::start() {
+  if (!std::exchange(started_, true)) wall_ns_ = monotonic_ns();
+}
+
+Source::Backlog ReplaySource::drain(std::vector<Event>& events) {
+  if (!started_ || finished()) return Backlog::none;
+  const TracedRequest* row = feed_.peek();
+  if (finished()) {
+    player_.finish(events);
+    if (!events.empty()) trace_ns_ = std::max(trace_ns_, std::get<Completion>(events.back()).time_ns);
+  }
+  if (row == nullptr) return Backlog::soon;
+
+  const std::int64_t now = monotonic_ns();
+  const double elapsed = static_cast<double>(now - std::exchange(wall_ns_, now) + 1) * speed_;
+  due_ns_ += static_cast<std::int64_t>(std::min(elapsed, static_cast<double>(kEndOfTime - due_ns_)));
+  if (std::exchange(first_row_, false)) due_ns_ = row->request.time_ns;
+  due_ns_ = std::clamp(due_ns_, row->request.time_ns - kLongestGapNs, kEndOfTime);
+
+  while (row != nullptr && row->request.time_ns <= due_ns_) {
+    player_.play(*row, events);
+    trace_ns_ = row->request.time_ns;
+    // The next batch is left to the next drain, so that an error in it loses none of these events.
+    if (!feed_.pop() || events.size() >= kEventsPerDrain) return Backlog::waiting;
+    row = feed_.peek();
+  }
+  trace_ns_ = std::max(trace_ns_, due_ns_);
+  player_.advance_to(trace_ns_, events);
+  return Backlog::soon;
+}
+
+}  // namespace flashcast

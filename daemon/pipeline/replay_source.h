@@ -1,0 +1,32 @@
+#pragma once
+
+#include "agent/trace/trace_feed.h"
+#include "daemon/pipeline/source.h"
+
+namespace flashcast {
+
+/// A trace's events, at the pace of the trace. No idle gap lasts more than a second.
+class ReplaySource final : public Source {
+ public:
+  /// `speed` may be infinite. Nothing plays until `start`.
+  ReplaySource(const std::string& trace, double speed) : feed_(trace), speed_(speed) {}
+
+  void start();
+  [[nodiscard]] bool finished() const { return feed_.ended(); }
+
+  /// Throws at a malformed row, once the rows before it have been drained.
+  Backlog drain(std::vector<Event>& events) override;
+  [[nodiscard]] std::int64_t now_ns() const override { return trace_ns_; }
+
+ private:
+  TraceFeed feed_;
+  TracePlayer player_;
+  double speed_;
+  bool started_ = false;
+  bool first_row_ = true;
+  std::int64_t wall_ns_ = 0;   ///< At the last drain.
+  std::int64_t due_ns_ = 0;    ///< The trace time that should have been reached.
+  std::int64_t trace_ns_ = 0;  ///< The trace time that has been reached.
+};
+
+}  // namespace flashcast

@@ -1,0 +1,97 @@
+#include "daemon/serve/forecast_writer.h"
+
+#include <fcntl.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include <algorithm>
+
+#include "agent/process/clock.h"
+#include "agent/process/files.h"
+#include "agent/process/log.h"
+
+namespace flashcast {
+namespace {
+
+using client::ForecastPage;
+
+constexpr std::uint64_t kUnusedOffset = std::uint64_t{1} << 61;
+constexpr std::int64_t kQuietRefreshNs = 200'000'000;
+constexpr std::int64_t kRetryNs = 5'000'000'000;
+constexpr std::uint16_t kCommonFlags = request_flag::kSync;
+
+}  // namespace
+
+ForecastWriter::ForecastWriter(const std::filesystem::path& runtime_dir, const std::string& device)
+    : path_(runtime_dir / "forecast" / device) {
+  create();
+}
+
+ForecastWriter::~ForecastWriter() {
+  if (page_ == nullptr) return;
+  page_->updated_ns.store(0);
+  ::munmap(page_, sizeof(ForecastPage));
+  ::unlink(path_.c_str());
+}
+
+void ForecastWriter::create() {
+  refreshed_ns_ = monotonic_ns();
+  const std::filesystem::path draft = path_.string() + ".new";
+  try {
+    make_directory(path_.parent_path());
+    const Descriptor file = open_file(draft, O_RDWR | O_CREAT | O_TRUNC | O_NOFOLLOW);
+    // Written out, because storing into a hole of a full disk would raise SIGBUS.
+    const ForecastPage empty{ForecastPage::kMagic, ForecastPage::kVersion};
+    write_all(file.get(), {reinterpret_cast<const char*>(&empty), sizeof(empty)}, path_);
+    if (::rename(draft.c_str(), path_.c_str()) != 0) throw errno_error("replace", path_);
+    void* mapped = ::mmap(nullptr, sizeof(empty), PROT_READ | PROT_WRITE, MAP_SHARED, file.get(), 0);
+    if (mapped == MAP_FAILED) throw errno_error("map", path_);
+    page_ = static_cast<ForecastPage*>(mapped);
+    problem_.clear();
+    refreshed_ns_ = 0;
+  } catch (const Error& error) {
+    ::unlink(draft.c_str());
+    if (problem_.empty()) log::warning("there is no forecast for now: {}", error.what());
+    problem_ = fmt::format("there is no forecast: {}", error.what());
+  }
+}
+
+void ForecastWriter::note(std::span<const Prediction> predictions) {
+  for (const Prediction& prediction : predictions) {
+    flags_[prediction.request.op] = prediction.request.flags & kCommonFlags;
+  }
+}
+
+void ForecastWriter::refresh(Predictor& predictor, std::int64_t event_time_ns, bool busy,
+                             std::chrono::nanoseconds interval) {
+  const std::int64_t now = monotonic_ns();
+  if (page_ == nullptr && now - refreshed_ns_ > kRetryNs) create();
+  if (busy) busy_ns_ = now;
+  const std::int64_t pause_ns = std::max(interval.count() / 2, std::min((now - busy_ns_) / 2, kQuietRefreshNs));
+  if (page_ == nullptr || now - refreshed_ns_ < pause_ns) return;
+  refreshed_ns_ = now;
+
+  imagined_.clear();
+  for (const Op op : kPredictedOps) {
+    if (predictor.counts().completed[op] == predictor.counts().failed[op]) continue;
+    for (std::size_t column = 0; column < (op == Op::sync ? 1 : ForecastPage::kSizes); ++column) {
+      const std::uint64_t size = op == Op::sync ? 0 : std::uint64_t{1} << (ForecastPage::kSmallestShift + column);
+      imagined_.push_back({.id = column, .request = {event_time_ns, kUnusedOffset, size, 0, op, flags_[op]}});
+    }
+  }
+  predictor.preview(imagined_);
+
+  ForecastPage::Cell cell{};
+  for (const Prediction& prediction : imagined_) {
+    // A size that the drive has not seen is a guess; at least it never beats a smaller one.
+    if (prediction.id == 0) cell = {};
+    cell = {std::max(cell.expected_ns, prediction.predicted_ns), std::max(cell.p99_ns, prediction.p99_ns)};
+    page_->cells[static_cast<std::size_t>(prediction.request.op)][prediction.id].store(
+        cell, std::memory_order_relaxed);
+  }
+  page_->in_flight.store(predictor.in_flight().count(), std::memory_order_relaxed);
+  page_->model_version.store(predictor.model_version(), std::memory_order_relaxed);
+  page_->updated_ns.store(now, std::memory_order_release);
+}
+
+}  // namespace flashcast

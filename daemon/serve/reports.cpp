@@ -1,0 +1,176 @@
+#include "daemon/serve/reports.h"
+
+#include <fmt/core.h>
+
+#include <cmath>
+#include <nlohmann/json.hpp>
+
+#include "agent/process/clock.h"
+#include "agent/process/usage.h"
+
+namespace flashcast {
+namespace {
+
+Json by_op(const PerOp<std::uint64_t>& counts) {
+  Json json;
+  for (const Op op : kPredictedOps) json[std::string(name_of(op))] = counts[op];
+  return json;
+}
+
+Json percentiles(const LatencyHistogram& histogram) {
+  const auto at = [&](double percent) { return std::llround(histogram.percentile_ns(percent)); };
+  return {{"mean_ns", std::llround(histogram.sum_ns() / static_cast<double>(histogram.count()))},
+          {"p50_ns", at(50)}, {"p90_ns", at(90)}, {"p99_ns", at(99)}, {"p999_ns", at(99.9)}};
+}
+
+Json stats_json(const LatencyStats& stats, double seconds) {
+  const auto count = static_cast<double>(stats.measured.count());
+  if (count == 0) return {{"requests", 0}, {"iops", 0}, {"bytes_per_second", 0}};
+  return {{"requests", stats.measured.count()},
+          {"iops", std::round(10 * count / seconds) / 10},
+          {"bytes_per_second", std::llround(static_cast<double>(stats.bytes) / seconds)},
+          {"measured", percentiles(stats.measured)},
+          {"predicted", percentiles(stats.predicted)},
+          {"mean_error_ns", std::llround(stats.error_ns / count)},
+          {"moving_average_error_ns", std::llround(stats.average_error_ns / count)},
+          {"p99_coverage", static_cast<double>(stats.within_p99) / count}};
+}
+
+Json summary_json(const Pipeline& pipeline, CgroupNames& cgroup_names) {
+  const Pipeline::Interval& interval = pipeline.last_interval();
+  Json operations;
+  LatencyStats total;
+  for (const Op op : kPredictedOps) {
+    operations[std::string(name_of(op))] = stats_json(interval.stats.by_op[op], interval.seconds);
+    total.merge(interval.stats.by_op[op]);
+  }
+  Json cgroups = Json::object();
+  for (const auto& [id, stats] : interval.stats.by_cgroup) {
+    cgroups[id == IntervalStats::kOtherCgroups ? "others" : cgroup_names.name_of(id)] =
+        stats_json(stats, interval.seconds);
+  }
+  const std::uint64_t version = pipeline.predictor().model_version();
+  return {{"unix_time", interval.ended_unix_s},
+          {"seconds", interval.seconds},
+          {"model_version", version},
+          {"predictor", predictor_name(version)},
+          {"in_flight", pipeline.predictor().in_flight().count()},
+          {"dropped", interval.dropped},
+          {"unmatched", interval.unmatched},
+          {"total", stats_json(total, interval.seconds)},
+          {"operations", operations},
+          {"cgroups", cgroups}};
+}
+
+Json model_json(const Pipeline& pipeline) {
+  const Predictor& predictor = pipeline.predictor();
+  const Retrainer::History& history = pipeline.retrains();
+  Json json{{"model_version", predictor.model_version()},
+            {"predictor", predictor_name(predictor.model_version())},
+            {"accepted", history.accepted},
+            {"rejected", history.rejected}};
+  if (predictor.model()) {
+    const LatencyModel& model = predictor.model()->model();
+    json.update({{"trained_at", model.trained_at_unix_s},
+                 {"trained_rows", model.trained_rows},
+                 {"trees", model.ensemble.trees.size()},
+                 {"features", model.features.size()}});
+  }
+  if (history.last) {
+    json["last_retrain"] = {{"accepted", history.last_accepted},
+                            {"trained_rows", history.last->trained_rows},
+                            {"held_out_rows", history.last->held_out_rows},
+                            {"candidate_error_ns", std::llround(history.last->candidate_error_ns)},
+                            {"incumbent_error_ns", std::llround(history.last->incumbent_error_ns)}};
+  }
+  return json;
+}
+
+Json alerts_json(const Pipeline& pipeline) {
+  Json alerts = Json::array();
+  for (const Op op : kPredictedOps) {
+    const std::optional<Slowdown> slowdown = pipeline.alert(op);
+    if (!slowdown) continue;
+    const std::int64_t seconds = (pipeline.source().now_ns() - slowdown->since_ns) / 1'000'000'000;
+    alerts.push_back({{"kind", "slow_drive"},
+                      {"op", name_of(op)},
+                      {"slowdown", std::round(slowdown->factor * 100) / 100},
+                      {"since", unix_seconds() - seconds},
+                      {"since_ns", slowdown->since_ns},
+                      {"raised_ns", slowdown->raised_ns},
+                      {"message", describe(op, *slowdown)}});
+  }
+  return alerts;
+}
+
+Json device_json(const Pipeline& pipeline, CgroupNames& cgroups) {
+  const RequestCounts& counts = pipeline.predictor().counts();
+  const InFlight& in_flight = pipeline.predictor().in_flight();
+  const CaptureHealth capture = pipeline.source().health();
+  const std::vector<std::string> problems = pipeline.problems();
+  return {{"identity", pipeline.disk().identity},
+          {"product", pipeline.disk().product},
+          {"health", problems.empty() ? "healthy" : "degraded"},
+          {"problems", problems},
+          {"issued", by_op(counts.issued)},
+          {"issued_bytes", by_op(counts.issued_bytes)},
+          {"completed", by_op(counts.completed)},
+          {"failed", by_op(counts.failed)},
+          {"unmatched", pipeline.unmatched()},
+          {"in_flight", in_flight.count() - in_flight.count(Op::other)},
+          {"other_commands", counts.issued[Op::other]},
+          {"requeued", capture.requeued},
+          {"dropped", capture.dropped},
+          {"dropped_issues", capture.dropped_issues},
+          {"model_version", pipeline.predictor().model_version()},
+          {"model", model_json(pipeline)},
+          {"reference_classes", pipeline.reference().known_classes()},
+          {"alerts", alerts_json(pipeline)},
+          {"summary", summary_json(pipeline, cgroups)}};
+}
+
+}  // namespace
+
+void publish_summary(Pipeline& pipeline, CgroupNames& cgroups) {
+  DeviceTopics& topics = pipeline.topics();
+  if (topics.has_subscriber("summary")) topics.publish("summary", summary_json(pipeline, cgroups));
+}
+
+void publish_model(Pipeline& pipeline) {
+  DeviceTopics& topics = pipeline.topics();
+  if (topics.has_subscriber("model")) topics.publish("model", model_json(pipeline));
+}
+
+void publish_alerts(Pipeline& pipeline) {
+  DeviceTopics& topics = pipeline.topics();
+  if (topics.has_subscriber("alert")) topics.publish("alert", {{"alerts", alerts_json(pipeline)}});
+}
+
+std::string describe(Op op, const Slowdown& slowdown) {
+  return fmt::format("{}s take {:.1f} times as long as they used to under the same load", name_of(op),
+                     slowdown.factor);
+}
+
+std::string status_report(const DaemonFacts& daemon, CgroupNames& cgroups) {
+  Json devices = Json::object();
+  for (const Pipeline* pipeline : daemon.pipelines) {
+    devices[pipeline->disk().name] = device_json(*pipeline, cgroups);
+  }
+  const ProcessUsage usage = process_usage();
+  Json status{{"schema", kSchema},
+              {"host", host_name()},
+              {"version", FLASHCAST_VERSION},
+              {"started_at", daemon.started_unix_s},
+              {"unix_time", unix_seconds()},
+              {"cpu_seconds", usage.cpu_seconds},
+              {"resident_bytes", usage.resident_bytes},
+              {"skipped_events", daemon.skipped_events},
+              {"diskless_requests", daemon.diskless_requests},
+              {"messages_sent", daemon.messages_sent},
+              {"problems", daemon.problems},
+              {"devices", devices}};
+  if (daemon.replay_finished) status["replay_finished"] = *daemon.replay_finished;
+  return to_text(status);
+}
+
+}  // namespace flashcast

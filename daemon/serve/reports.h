@@ -1,0 +1,41 @@
+#pragma once
+
+// The slower topics' payloads, and the status. docs/topics.md lists their fields.
+
+#include <cstdint>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "agent/devices/cgroups.h"
+#include "daemon/pipeline/pipeline.h"
+
+namespace flashcast {
+
+/// What is true of the daemon as a whole.
+struct DaemonFacts {
+  std::vector<const Pipeline*> pipelines;
+  std::vector<std::string> problems;
+  std::int64_t started_unix_s = 0;
+  std::uint64_t skipped_events = 0;
+  std::uint64_t diskless_requests = 0;
+  std::uint64_t messages_sent = 0;
+  std::uint64_t refused_peers = 0;
+  bool last_reload_ok = true;
+  std::optional<bool> replay_finished;  ///< Unset when tracing.
+};
+
+/// Each sends only if the topic has a subscriber.
+void publish_summary(Pipeline& pipeline, CgroupNames& cgroups);
+void publish_model(Pipeline& pipeline);
+void publish_alerts(Pipeline& pipeline);
+
+/// Such as "reads take 2.1 times as long as they used to under the same load".
+std::string describe(Op op, const Slowdown& slowdown);
+
+std::string status_report(const DaemonFacts& daemon, CgroupNames& cgroups);
+
+/// In Prometheus's text format.
+std::string metrics_report(const DaemonFacts& daemon);
+
+}  // namespace flashcast

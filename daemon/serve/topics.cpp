@@ -1,0 +1,148 @@
+#include "daemon/serve/topics.h"
+
+#include <flashcast/records.h>
+#include <fmt/compile.h>
+
+#include <cmath>
+#include <nlohmann/json.hpp>
+
+#include "agent/process/usage.h"
+#include "daemon/serve/publisher.h"
+
+namespace flashcast {
+namespace {
+
+/// With the publisher's queue, this bounds the memory that a stuck subscriber can hold.
+constexpr std::size_t kRequestsPerMessage = 192;
+
+template <typename Item, typename Send>
+void in_batches(std::span<const Item> items, Send send) {
+  for (std::size_t first = 0; first < items.size(); first += kRequestsPerMessage) {
+    send(items.subspan(first, std::min(kRequestsPerMessage, items.size() - first)));
+  }
+}
+
+/// Ends a list whose items each have a comma after them.
+void close_list(std::string& text) {
+  if (text.back() == ',') text.pop_back();
+  text += ']';
+}
+
+client::PredictionRecord prediction_record(const Prediction& prediction) {
+  const Request& request = prediction.request;
+  return {prediction.id,  request.time_ns, request.offset, request.size,
+          std::llrint(prediction.predicted_ns), std::llrint(prediction.p99_ns),
+          request.cgroup, request.flags,   static_cast<client::Operation>(request.op)};
+}
+
+client::OutcomeRecord outcome_record(const Outcome& outcome) {
+  return {outcome.prediction.id, outcome.latency_ns, outcome.error, outcome.matched ? 0U : 1U};
+}
+
+}  // namespace
+
+const char* predictor_name(std::uint64_t model_version) {
+  return model_version == 0 ? "moving_average" : "trees";
+}
+
+std::string to_text(const Json& json) { return json.dump(-1, ' ', false, Json::error_handler_t::replace); }
+
+DeviceTopics::DeviceTopics(Publisher& publisher, const std::string& device)
+    : publisher_(publisher),
+      device_(device),
+      envelope_(to_text({{"schema", kSchema}, {"host", host_name()}, {"device", device}})),
+      predict_(topic("predict")),
+      predict_binary_(topic("predict.bin")),
+      outcome_(topic("outcome")),
+      outcome_binary_(topic("outcome.bin")) {
+  envelope_.pop_back();
+}
+
+std::string DeviceTopics::topic(std::string_view kind) const { return fmt::format("{}/{}/", kind, device_); }
+
+void DeviceTopics::publish(std::span<const Prediction> predictions, std::uint64_t model_version) {
+  in_batches(predictions, [&](std::span<const Prediction> batch) {
+    if (publisher_.has_subscriber(predict_binary_)) {
+      send_binary(predict_binary_, batch, model_version, prediction_record);
+    }
+    if (publisher_.has_subscriber(predict_)) send_json(batch, model_version);
+  });
+}
+
+void DeviceTopics::publish(std::span<const Outcome> outcomes, std::uint64_t model_version) {
+  in_batches(outcomes, [&](std::span<const Outcome> batch) {
+    if (publisher_.has_subscriber(outcome_binary_)) {
+      send_binary(outcome_binary_, batch, model_version, outcome_record);
+    }
+    if (publisher_.has_subscriber(outcome_)) send_json(batch);
+  });
+}
+
+bool DeviceTopics::has_subscriber(std::string_view kind) const { return publisher_.has_subscriber(topic(kind)); }
+
+void DeviceTopics::publish(std::string_view kind, const Json& body) {
+  const std::string name = topic(kind);
+  begin_json(name);
+  buffer_.append(to_text(body), 1);  // Without its opening brace.
+  publisher_.send(name, buffer_);
+}
+
+void DeviceTopics::begin_json(const std::string& topic) {
+  buffer_ = envelope_;
+  fmt::format_to(std::back_inserter(buffer_), R"(,"sequence":{},)", publisher_.next_sequence(topic));
+}
+
+template <typename Item, typename ToRecord>
+void DeviceTopics::send_binary(const std::string& topic, std::span<const Item> items,
+                               std::uint64_t model_version, ToRecord to_record) {
+  const auto append = [&](const auto& value) {
+    buffer_.append(reinterpret_cast<const char*>(&value), sizeof(value));
+  };
+  buffer_.clear();
+  append(client::BatchHeader{kSchema, sizeof(client::BatchHeader), sizeof(to_record(items[0])),
+                             items.size(), publisher_.next_sequence(topic), model_version});
+  for (const Item& item : items) append(to_record(item));
+  publisher_.send(topic, buffer_);
+}
+
+// The two per-request payloads are formatted directly, which is many times quicker than building
+// a JSON tree. They hold only numbers and fixed words.
+
+void DeviceTopics::send_json(std::span<const Prediction> predictions, std::uint64_t model_version) {
+  begin_json(predict_);
+  fmt::format_to(std::back_inserter(buffer_), R"("model_version":{},"predictor":"{}","requests":[)",
+                 model_version, predictor_name(model_version));
+  std::array<char, 320> text;
+  for (const Prediction& prediction : predictions) {
+    const client::PredictionRecord record = prediction_record(prediction);
+    buffer_.append(text.data(),
+        fmt::format_to(text.data(),
+                       FMT_COMPILE(R"({{"id":{},"time_ns":{},"op":"{}","offset":{},"size":{},)"
+                                   R"("predicted_ns":{},"p99_ns":{},"flags":{},"cgroup":{}}},)"),
+                       record.id, record.time_ns, name_of(prediction.request.op), record.offset,
+                       record.size, record.predicted_ns, record.p99_ns, record.flags, record.cgroup));
+  }
+  close_list(buffer_);
+  publisher_.send(predict_, buffer_ += '}');
+}
+
+void DeviceTopics::send_json(std::span<const Outcome> outcomes) {
+  begin_json(outcome_);
+  buffer_ += R"("requests":[)";
+  std::array<char, 128> text;
+  for (const Outcome& outcome : outcomes) {
+    if (!outcome.matched) continue;
+    buffer_.append(text.data(),
+                   fmt::format_to(text.data(), FMT_COMPILE(R"({{"id":{},"latency_ns":{},"error":{}}},)"),
+                                  outcome.prediction.id, outcome.latency_ns, outcome.error));
+  }
+  close_list(buffer_);
+  buffer_ += R"(,"unmatched":[)";
+  for (const Outcome& outcome : outcomes) {
+    if (!outcome.matched) buffer_.append(std::to_string(outcome.prediction.id)) += ',';
+  }
+  close_list(buffer_);
+  publisher_.send(outcome_, buffer_ += '}');
+}
+
+}  // namespace flashcast

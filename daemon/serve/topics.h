@@ -1,0 +1,55 @@
+#pragma once
+
+#include <nlohmann/json_fwd.hpp>
+#include <span>
+#include <string>
+
+#include "model/latency/predictor.h"
+
+namespace flashcast {
+
+class Publisher;
+
+using Json = nlohmann::ordered_json;
+
+inline constexpr int kSchema = 1;
+
+/// What answers for a model of this version: "moving_average" or "trees".
+const char* predictor_name(std::uint64_t model_version);
+
+/// Text from outside may be in any encoding; what is not UTF-8 is replaced.
+std::string to_text(const Json& json);
+
+/// Encodes one device's messages, for the topics that have a subscriber.
+class DeviceTopics {
+ public:
+  DeviceTopics(Publisher& publisher, const std::string& device);
+
+  void publish(std::span<const Prediction> predictions, std::uint64_t model_version);
+  void publish(std::span<const Outcome> outcomes, std::uint64_t model_version);
+
+  /// For the slower topics. `body` is an object.
+  [[nodiscard]] bool has_subscriber(std::string_view kind) const;
+  void publish(std::string_view kind, const Json& body);
+
+ private:
+  [[nodiscard]] std::string topic(std::string_view kind) const;
+  /// Starts `buffer_` with the fields that every JSON payload has.
+  void begin_json(const std::string& topic);
+  template <typename Item, typename ToRecord>
+  void send_binary(const std::string& topic, std::span<const Item> items,
+                   std::uint64_t model_version, ToRecord to_record);
+  void send_json(std::span<const Prediction> predictions, std::uint64_t model_version);
+  void send_json(std::span<const Outcome> outcomes);
+
+  Publisher& publisher_;
+  std::string device_;
+  std::string envelope_;
+  std::string predict_;
+  std::string predict_binary_;
+  std::string outcome_;
+  std::string outcome_binary_;
+  std::string buffer_;
+};
+
+}  // namespace flashcast

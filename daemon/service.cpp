@@ -1,0 +1,224 @@
+#include "daemon/service.h"
+
+#include <fmt/format.h>
+#include <systemd/sd-daemon.h>
+
+#include <csignal>
+#include <cstdlib>
+
+#include "agent/process/clock.h"
+#include "agent/process/log.h"
+#include "daemon/config/reload.h"
+
+namespace flashcast {
+namespace {
+
+using namespace std::chrono_literals;
+
+constexpr std::chrono::nanoseconds kLongestSleep = 250ms;
+constexpr std::uint64_t kRepeatEveryTicks = 10;
+constexpr std::uint64_t kSaveEveryTicks = 60;
+
+/// The likeliest mistakes are reported first, and before anything is created.
+std::optional<Probes> load_probes(const Config& config) {
+  if (config.replay) return std::nullopt;
+  if (config.devices_must_exist) {
+    for (const std::string& device : config.devices) std::ignore = DiskFinder().resolve(device);
+  }
+  return Probes();
+}
+
+std::vector<Descriptor> claim_directories(const Config& config) {
+  std::vector<Descriptor> locks;
+  locks.push_back(claim_directory(config.state_dir));
+  std::error_code missing;
+  if (!std::filesystem::equivalent(config.state_dir, config.runtime_dir, missing)) {
+    locks.push_back(claim_directory(config.runtime_dir));
+  }
+  return locks;
+}
+
+/// Does nothing unless systemd started the daemon.
+void notify_systemd(const std::string& state) { sd_notify(0, state.c_str()); }
+
+}  // namespace
+
+Service::Service(std::function<Config()> load_config)
+    : load_config_(std::move(load_config)),
+      config_(load_config_()),
+      probes_(load_probes(config_)),
+      directory_locks_(claim_directories(config_)),
+      transport_(loop_, config_.remote),
+      publisher_(loop_, transport_, config_),
+      control_(loop_, transport_, config_, [this] { return status_report(facts(), cgroups_); }),
+      devices_(loop_, config_, publisher_, background_, [this] { poll(); }),
+      started_unix_s_(unix_seconds()) {
+  loop_.on_signal(SIGTERM, [this] { loop_.stop(); });
+  loop_.on_signal(SIGINT, [this] { loop_.stop(); });
+  loop_.on_signal(SIGHUP, [this] { reload(); });
+  serve_metrics();
+
+  if (config_.replay) {
+    auto source = std::make_unique<ReplaySource>(config_.replay->trace, config_.replay->speed);
+    replay_ = source.get();
+    const std::string file = std::filesystem::path(config_.replay->trace).filename();
+    devices_.add({.name = "replay", .identity = "trace:" + file}, std::move(source));
+    return;
+  }
+  devices_.reconcile(*probes_, config_.devices_must_exist);
+  rescan_timer_.after(1s);
+  if (hotplug_.fd() < 0) return;
+  hotplug_watch_.emplace(loop_, hotplug_.fd(), [this] {
+    // A drive announces itself several times, and before all its attributes are there.
+    if (hotplug_.block_devices_changed() && !std::exchange(rescan_pending_, true)) {
+      rescan_timer_.after(100ms);
+    }
+    hotplug_watch_->arm();
+  });
+  hotplug_watch_->arm();
+}
+
+void Service::serve_metrics() {
+  const auto address = parse_metrics_address(config_.metrics.value_or(kDefaultMetricsAddress));
+  if (!address) return;
+  try {
+    metrics_.emplace(loop_, *address, [this] { return metrics_report(facts()); });
+  } catch (const Error& error) {
+    if (config_.metrics) throw;
+    // Nobody asked for this port, so it is no reason not to run.
+    metrics_problem_ = error.what();
+    log::warning("{}", metrics_problem_);
+  }
+}
+
+int Service::run() {
+  poll_timer_.after({});
+  tick_timer_.every(1s);
+  retrain_timer_.every(config_.retrain_every);
+  log::info("ready; publishing on {}, with control on {}", fmt::join(config_.publish, " and "),
+            fmt::join(config_.control, " and "));
+  notify_systemd("READY=1");
+  int status = EXIT_SUCCESS;
+  try {
+    loop_.run();
+  } catch (const std::exception& error) {
+    log::error("{}", error.what());
+    status = EXIT_FAILURE;
+  }
+
+  notify_systemd("STOPPING=1");
+  // On a host with no idle time the retrainer can take minutes to notice. Saves are atomic, so it
+  // is safe to leave without it.
+  if (!background_.stop(3s)) std::_Exit(status);
+  devices_.for_each([](Pipeline& pipeline) { pipeline.save_now(); });
+  return status;
+}
+
+// While requests flow, the rings are polled and the probes wake nobody. When they stop, the probes
+// are asked for one wake-up, and the polls, which then only age the forecasts, thin out.
+void Service::poll() {
+  if (replay_ != nullptr && (!config_.replay->wait_for_subscriber || publisher_.has_subscribers())) {
+    replay_->start();
+  }
+  background_.exchange();
+  const bool newcomers = publisher_.take_newcomers();
+  auto backlog = Source::Backlog::none;
+  devices_.for_each([&](Pipeline& pipeline) {
+    backlog = std::max(backlog, pipeline.poll());
+    announce(pipeline, newcomers);
+  });
+  polled_ = true;
+
+  const bool quiet = backlog == Source::Backlog::none;
+  if (quiet || quiet_for_ > 0ns) devices_.request_wakeups(quiet);
+  quiet_for_ = quiet ? std::clamp(2 * quiet_for_, 2 * config_.poll_interval, kLongestSleep) : 0ns;
+  poll_timer_.after(backlog == Source::Backlog::waiting ? 0ns : std::max(quiet_for_, config_.poll_interval));
+
+  if (replay_ != nullptr && replay_->finished() && !std::exchange(replay_over_, true)) {
+    log::info("the trace has ended");
+    if (config_.replay->exit_at_end) {
+      tick();
+      publisher_.flush_on_close();
+      loop_.stop();
+    }
+  }
+}
+
+void Service::announce(Pipeline& pipeline, bool repeat) {
+  if (pipeline.take_model_news() || repeat) publish_model(pipeline);
+  const bool alerts_changed = pipeline.take_alert_news();
+  if (alerts_changed || repeat) publish_alerts(pipeline);
+  if (!alerts_changed) return;
+  bool slow = false;
+  for (const Op op : kPredictedOps) {
+    if (const std::optional<Slowdown> slowdown = pipeline.alert(op)) {
+      log::warning("{}: slow drive: {}", pipeline.disk().name, describe(op, *slowdown));
+      slow = true;
+    }
+  }
+  if (!slow) log::info("{}: the drive is back to its usual speed", pipeline.disk().name);
+}
+
+void Service::tick() {
+  ++ticks_;
+  devices_.for_each([&](Pipeline& pipeline) {
+    pipeline.tick();
+    publish_summary(pipeline, cgroups_);
+    announce(pipeline, ticks_ % kRepeatEveryTicks == 0);
+    if (ticks_ % kSaveEveryTicks == 0 || !pipeline.retrains().problem.empty()) pipeline.save();
+  });
+  // Only a pass over every pipeline counts as progress.
+  if (std::exchange(polled_, false)) {
+    notify_systemd(fmt::format("WATCHDOG=1\nSTATUS=Devices traced: {}", devices_.size()));
+  }
+}
+
+void Service::rescan() {
+  rescan_pending_ = false;
+  devices_.reconcile(*probes_, false);
+  // Mounts are not announced, and in a container neither are devices.
+  rescan_timer_.after(10s);
+  poll();
+}
+
+void Service::reload() {
+  notify_systemd("RELOADING=1");
+  try {
+    const auto period = config_.retrain_every;
+    const Reloaded reloaded = apply_reload(config_, load_config_());
+    for (const std::string& key : reloaded.need_restart) {
+      log::warning("the change to {} takes effect at the next restart", key);
+    }
+    if (reloaded.access_narrowed) {
+      publisher_.socket().rebind_tcp(config_.remote.secret_key);
+      control_.socket().rebind_tcp(config_.remote.secret_key);
+    }
+    if (config_.retrain_every != period) retrain_timer_.every(config_.retrain_every);
+    if (probes_) rescan();
+    reload_problem_.clear();
+    log::info("reloaded the configuration");
+  } catch (const std::exception& error) {
+    reload_problem_ = fmt::format("the reload was refused, and the old configuration stays: {}", error.what());
+    log::error("{}", reload_problem_);
+  }
+  notify_systemd("READY=1");
+}
+
+DaemonFacts Service::facts() const {
+  DaemonFacts facts{{},
+                    devices_.problems(),
+                    started_unix_s_,
+                    probes_ ? probes_->skipped_events() : 0,
+                    probes_ ? probes_->diskless_requests() : 0,
+                    publisher_.messages_sent(),
+                    transport_.refused_peers(),
+                    reload_problem_.empty()};
+  devices_.for_each([&](const Pipeline& pipeline) { facts.pipelines.push_back(&pipeline); });
+  for (const std::string& problem : {metrics_problem_, reload_problem_}) {
+    if (!problem.empty()) facts.problems.push_back(problem);
+  }
+  if (replay_ != nullptr) facts.replay_finished = replay_over_;
+  return facts;
+}
+
+}  // namespace flashcast

@@ -1,0 +1,66 @@
+#pragma once
+
+#include <functional>
+#include <optional>
+
+#include "agent/devices/hotplug.h"
+#include "daemon/pipeline/device_set.h"
+#include "daemon/pipeline/replay_source.h"
+#include "daemon/serve/control.h"
+#include "daemon/serve/http_server.h"
+#include "daemon/serve/publisher.h"
+#include "daemon/serve/reports.h"
+
+namespace flashcast {
+
+/// The daemon: it owns the parts, and decides when each of them runs.
+class Service {
+ public:
+  /// Everything that can stop the daemon from starting throws here. `load_config` is called now,
+  /// and again on each SIGHUP.
+  explicit Service(std::function<Config()> load_config);
+
+  /// Until SIGTERM or SIGINT, or the end of a replay that should exit. Returns the exit status.
+  int run();
+
+ private:
+  void serve_metrics();
+  void poll();
+  void announce(Pipeline& pipeline, bool repeat);
+  void tick();
+  void rescan();
+  void reload();
+  [[nodiscard]] DaemonFacts facts() const;
+
+  std::function<Config()> load_config_;
+  Config config_;
+  EventLoop loop_;
+  std::optional<Probes> probes_;
+  std::vector<Descriptor> directory_locks_;
+  Transport transport_;
+  Publisher publisher_;
+  Control control_;
+  std::optional<HttpServer> metrics_;
+  Background background_;
+  DeviceSet devices_;
+  ReplaySource* replay_ = nullptr;
+  CgroupNames cgroups_;
+  HotplugListener hotplug_;
+  std::optional<ReadWatch> hotplug_watch_;
+
+  Timer poll_timer_{loop_, [this] { poll(); }};
+  Timer tick_timer_{loop_, [this] { tick(); }};
+  Timer rescan_timer_{loop_, [this] { rescan(); }};
+  Timer retrain_timer_{loop_, [this] { devices_.for_each([](Pipeline& p) { p.retrain(); }); }};
+
+  std::chrono::nanoseconds quiet_for_{};
+  bool polled_ = false;
+  bool replay_over_ = false;
+  bool rescan_pending_ = false;
+  std::uint64_t ticks_ = 0;
+  std::int64_t started_unix_s_;
+  std::string metrics_problem_;
+  std::string reload_problem_;
+};
+
+}  // namespace flashcast

@@ -1,0 +1,130 @@
+#include "daemon/state/retrainer.h"
+
+#include "agent/process/clock.h"
+#include "agent/process/log.h"
+#include "model/text.h"
+
+namespace flashcast {
+namespace {
+
+/// Saves whichever is not null. Returns why it failed, or nothing.
+std::string try_saving(const DriveState& state, const BoundModel* model, const LoadReference* reference) {
+  try {
+    if (model != nullptr) state.save(model->model());
+    if (reference != nullptr && reference->known_classes() > 0) state.save(*reference);
+    return {};
+  } catch (const std::exception& error) {
+    return error.what();
+  }
+}
+
+}  // namespace
+
+/// One retrain: its input, and then its results.
+struct Retrainer::Attempt {
+  Sample fresh;
+  std::shared_ptr<const BoundModel> incumbent;
+  FeatureNames columns;
+
+  RetrainReport report{};
+  std::shared_ptr<const BoundModel> winner{};
+  std::string failure{};
+  std::string save_failure{};
+  double seconds = 0;
+
+  void run(Learner& learner, const DriveState& state, const std::stop_token& stop) {
+    const std::int64_t start_ns = monotonic_ns();
+    try {
+      report = learner.retrain(std::move(fresh), incumbent.get(), stop);
+      if (report.winner) {
+        report.winner->trained_at_unix_s = unix_seconds();
+        winner = std::make_shared<BoundModel>(std::move(*report.winner), columns);
+        report.winner.reset();
+        // Before it is announced, so that a version that anyone has seen survives a crash.
+        save_failure = try_saving(state, winner.get(), nullptr);
+      }
+    } catch (const std::exception& error) {
+      failure = error.what();
+    }
+    seconds = static_cast<double>(monotonic_ns() - start_ns) / 1e9;
+  }
+};
+
+Retrainer::Retrainer(std::string device, const LearningSettings& settings, Predictor& predictor,
+                     DriveState state, Background& background)
+    : device_(std::move(device)),
+      predictor_(predictor),
+      state_(std::move(state)),
+      background_(background),
+      learner_(std::make_shared<Learner>(settings, predictor.columns())) {}
+
+void Retrainer::retrain() {
+  if (training_ || !learner_->is_enough(predictor_.fresh_rows())) return;
+  training_ = true;
+  auto attempt = std::make_shared<Attempt>(
+      Attempt{predictor_.take_fresh_rows(), predictor_.model(), predictor_.columns()});
+  background_.submit([attempt, learner = learner_, state = state_,
+                      self = std::weak_ptr(self_)](const std::stop_token& stop) {
+    if (!self.expired()) attempt->run(*learner, state, stop);
+    return [attempt, self] {
+      if (const auto alive = self.lock()) (*alive)->finish(*attempt);
+    };
+  });
+}
+
+void Retrainer::finish(Attempt& attempt) {
+  training_ = false;
+  history_.seconds += attempt.seconds;
+  if (!attempt.failure.empty()) {
+    ++history_.failed;
+    history_.problem = "retraining failed: " + attempt.failure;
+    log::error("{}: {}", device_, history_.problem);
+    return;
+  }
+  history_.last = attempt.report;
+  history_.last_accepted = attempt.winner != nullptr;
+  ++(attempt.winner ? history_.accepted : history_.rejected);
+  if (!attempt.winner) return;
+
+  if (!predictor_.model()) {
+    log::info("{}: the first model is in use; its error is {} where the moving average's is {}",
+              device_, format_duration(attempt.report.candidate_error_ns),
+              format_duration(attempt.report.incumbent_error_ns));
+  }
+  predictor_.set_model(std::move(attempt.winner));
+  model_unsaved_ = !attempt.save_failure.empty();
+  note_save(attempt.save_failure);
+}
+
+void Retrainer::save(const LoadReference& reference) {
+  if (saving_) return;
+  saving_ = true;
+  // A retrain that is under way saves a newer model, which this one must not replace.
+  const auto model = model_unsaved_ && !training_ ? predictor_.model() : nullptr;
+  background_.submit([model, reference, state = state_, self = std::weak_ptr(self_)](const std::stop_token&) {
+    return [failure = try_saving(state, model.get(), &reference), model, self] {
+      const auto alive = self.lock();
+      if (!alive) return;
+      Retrainer& retrainer = **alive;
+      retrainer.saving_ = false;
+      if (model && failure.empty()) retrainer.model_unsaved_ = false;
+      if (!failure.empty() || !retrainer.model_unsaved_) retrainer.note_save(failure);
+    };
+  });
+}
+
+void Retrainer::save_now(const LoadReference& reference) {
+  note_save(try_saving(state_, model_unsaved_ && !training_ ? predictor_.model().get() : nullptr, &reference));
+}
+
+void Retrainer::note_save(const std::string& failure) {
+  if (!failure.empty()) {
+    ++history_.failed_saves;
+    if (history_.problem.empty()) {
+      log::warning("{}: {}; what was saved before is intact, and saving will be tried again", device_, failure);
+    }
+  }
+  history_.problem = failure;
+}
+
+}  // namespace flashcast

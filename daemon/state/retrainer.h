@@ -1,0 +1,64 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "daemon/state/background.h"
+#include "daemon/state/state_store.h"
+#include "model/latency/learner.h"
+#include "model/latency/predictor.h"
+
+namespace flashcast {
+
+/// Refits one device's model in the background, and keeps the device's state saved. Only the event
+/// loop calls it. It may be destroyed while a job is running.
+class Retrainer {
+ public:
+  struct History {
+    std::uint64_t accepted = 0;
+    std::uint64_t rejected = 0;
+    std::uint64_t failed = 0;
+    std::uint64_t failed_saves = 0;
+    double seconds = 0;                 ///< Of all retrains together.
+    std::optional<RetrainReport> last;  ///< Without its model.
+    bool last_accepted = false;
+    std::string problem;  ///< Why the last retrain or save failed, if it did.
+
+    [[nodiscard]] std::uint64_t retrains() const { return accepted + rejected + failed; }
+  };
+
+  Retrainer(std::string device, const LearningSettings& settings, Predictor& predictor,
+            DriveState state, Background& background);
+
+  /// Starts a retrain, unless one is running or too few requests have finished since the last.
+  void retrain();
+
+  /// Saves the reference, and the model too if its last save failed.
+  void save(const LoadReference& reference);
+
+  /// The same on this thread, for when the background thread has stopped.
+  void save_now(const LoadReference& reference);
+
+  [[nodiscard]] const History& history() const { return history_; }
+
+ private:
+  struct Attempt;
+
+  void finish(Attempt& attempt);
+  void note_save(const std::string& failure);
+
+  std::string device_;
+  Predictor& predictor_;
+  DriveState state_;
+  Background& background_;
+  std::shared_ptr<Learner> learner_;  ///< The background thread's while `training_`.
+  bool training_ = false;
+  bool saving_ = false;
+  bool model_unsaved_ = false;
+  History history_;
+  /// Results hold it weakly, to find out whether this object is still there.
+  std::shared_ptr<Retrainer*> self_ = std::make_shared<Retrainer*>(this);
+};
+
+}  // namespace flashcast

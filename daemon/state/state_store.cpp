@@ -1,0 +1,94 @@
+#include "daemon/state/state_store.h"
+
+#include <fcntl.h>
+#include <sys/file.h>
+#include <unistd.h>
+#include <xxhash.h>
+
+#include <algorithm>
+#include <cctype>
+
+#include "agent/process/log.h"
+
+namespace flashcast {
+namespace fs = std::filesystem;
+namespace {
+
+constexpr std::size_t kLargestFile = std::size_t{64} << 20;
+constexpr const char* kModelFile = "latency.model";
+constexpr const char* kReferenceFile = "health.reference";
+
+/// The end of the identity, made safe, for people; and its hash, to tell apart any two.
+std::string folder_name(const std::string& identity) {
+  constexpr std::size_t kReadable = 48;
+  std::string name = identity.substr(identity.size() - std::min(identity.size(), kReadable));
+  std::ranges::replace_if(name, [](unsigned char c) { return std::isalnum(c) == 0; }, '_');
+  return fmt::format("{}-{:016x}", name, XXH3_64bits(identity.data(), identity.size()));
+}
+
+/// Returns the new name.
+fs::path set_aside(const fs::path& path) {
+  for (int number = 1;; ++number) {
+    fs::path aside = fmt::format("{}.damaged-{}", path.string(), number);
+    if (fs::exists(fs::symlink_status(aside))) continue;
+    if (::rename(path.c_str(), aside.c_str()) != 0) throw errno_error("set aside", path);
+    return aside;
+  }
+}
+
+template <typename Parse>
+auto load(const fs::path& path, Parse parse) -> std::optional<decltype(parse(""))> {
+  if (!fs::exists(path)) return std::nullopt;
+  try {
+    return parse(read_file(path, kLargestFile));
+  } catch (const Error& error) {
+    log::warning("{} is damaged or unusable: {}; it was set aside as {}, and will be learned anew",
+                 path.string(), error.what(), set_aside(path).filename().string());
+    return std::nullopt;
+  }
+}
+
+void store(const fs::path& path, const std::string& contents) {
+  make_directory(path.parent_path());
+  replace_file(path, contents);
+}
+
+}  // namespace
+
+DriveState::DriveState(const fs::path& state_dir, const std::string& identity)
+    : folder_(state_dir / "drives" / folder_name(identity)) {}
+
+std::optional<LatencyModel> DriveState::load_model() const {
+  return load(folder_ / kModelFile, parse_latency_model);
+}
+
+std::optional<LoadReference> DriveState::load_reference() const {
+  return load(folder_ / kReferenceFile, LoadReference::parse);
+}
+
+void DriveState::save(const LatencyModel& model) const { store(folder_ / kModelFile, serialize(model)); }
+
+void DriveState::save(const LoadReference& reference) const {
+  store(folder_ / kReferenceFile, reference.serialize());
+}
+
+Descriptor claim_directory(const fs::path& folder) {
+  const std::string remedy = "give a folder of your own with --state-dir";
+  try {
+    make_directory(folder);
+  } catch (const Error& error) {
+    throw Error(error.what(), remedy);
+  }
+  if (::faccessat(AT_FDCWD, folder.c_str(), W_OK, AT_EACCESS) != 0) {
+    throw errno_error("write to", folder, remedy);
+  }
+  // The lock is on the folder itself, so it needs no room on a full disk.
+  Descriptor lock = open_file(folder, O_RDONLY | O_DIRECTORY);
+  if (::flock(lock.get(), LOCK_EX | LOCK_NB) != 0) {
+    throw Error(fmt::format("{} is in use by another flashcastd", folder.string()),
+                "stop that one, or " + remedy);
+  }
+  return lock;
+}
+
+}  // namespace flashcast

@@ -1,0 +1,94 @@
+// Counters that decay with time (the paper's equations 5 to 7):
+// x(t) = sum over requests k so far of weight_k * exp(-rate * (t - t_k)), with t in seconds.
+
+#include <fmt/core.h>
+
+#include <cmath>
+
+#include "model/features/family.h"
+
+namespace flashcast::features {
+namespace {
+
+struct Parameters {
+  Op op;
+  bool by_bytes;
+  double rate;
+  bool from_paper;
+};
+
+std::vector<Parameters> all_parameters() {
+  std::vector<Parameters> all;
+  const auto add = [&](std::initializer_list<Op> ops, bool by_bytes,
+                       std::initializer_list<double> rates, bool from_paper) {
+    for (const Op op : ops) {
+      for (const double rate : rates) all.push_back({op, by_bytes, rate, from_paper});
+    }
+  };
+  add({Op::read, Op::write, Op::sync}, false, {0.0001, 0.001, 0.01, 0.1, 1}, true);
+  add({Op::read, Op::write, Op::discard}, true, {0.0001, 0.001, 0.01, 0.1, 1, 10}, true);
+  // Memories as short as a request, which see a burst where the paper's see a trend.
+  add({Op::read, Op::write}, false, {100, 1000, 10000}, false);
+  add({Op::read, Op::write}, true, {100, 1000, 10000}, false);
+  return all;
+}
+
+class Decaying final : public Family {
+ public:
+  explicit Decaying(std::span<const Wanted> wanted) {
+    const std::vector<Parameters> all = all_parameters();
+    for (const auto [feature, column] : wanted) {
+      const Parameters& chosen = all[feature];
+      find_or_add(rates_, chosen.rate).counters.push_back({0, column, chosen.op, chosen.by_bytes});
+    }
+  }
+
+  void arrive(const Arrival& arrival, float* row) override {
+    const Request& request = arrival.request;
+    const double seconds = static_cast<double>(request.time_ns - last_ns_) / 1e9;
+    for (Rate& rate : rates_) {
+      const double exponent = rate.key * seconds;
+      const double decay = exponent < kForgotten ? std::exp(-exponent) : 0;
+      for (Counter& counter : rate.counters) {
+        const double weight = counter.by_bytes ? static_cast<double>(request.size) : 1;
+        double value = counter.value * decay + (counter.op == request.op ? weight : 0);
+        if (value < kNegligible) value = 0;
+        row[counter.column] = static_cast<float>(value);
+        if (arrival.real) counter.value = value;
+      }
+    }
+    if (arrival.real) last_ns_ = request.time_ns;
+  }
+
+ private:
+  // Both keep the arithmetic out of the slow subnormal range.
+  static constexpr double kForgotten = 100;
+  static constexpr double kNegligible = 1e-20;
+
+  struct Counter {
+    double value;
+    std::uint16_t column;
+    Op op;
+    bool by_bytes;
+  };
+  struct Rate {
+    double key = 0;
+    std::vector<Counter> counters;
+  };
+
+  std::vector<Rate> rates_;
+  std::int64_t last_ns_ = 0;
+};
+
+}  // namespace
+
+FamilyInfo decaying_family() {
+  FamilyInfo info{{}, make_family<Decaying>};
+  for (const auto& [op, by_bytes, rate, from_paper] : all_parameters()) {
+    info.features.push_back(
+        {fmt::format("{}_score{}_b{}", name_of(op), by_bytes ? "_w" : "", rate), from_paper});
+  }
+  return info;
+}
+
+}  // namespace flashcast::features

@@ -1,0 +1,138 @@
+// Locality score and its coefficient of variation (the paper's equations 8 to 10, algorithm 1).
+
+#include <fmt/core.h>
+
+#include <array>
+#include <bit>
+#include <cmath>
+
+#include "model/features/family.h"
+
+namespace flashcast::features {
+namespace {
+
+constexpr std::size_t kBins = 512;
+constexpr unsigned kCoarseShift = 22;  // 4 MiB
+
+/// MurmurHash3 (x86, 32 bits, seed 0) of the key's eight little-endian bytes.
+constexpr std::uint32_t murmur3(std::uint64_t key) {
+  std::uint32_t hash = 0;
+  for (const auto word : {static_cast<std::uint32_t>(key), static_cast<std::uint32_t>(key >> 32)}) {
+    hash ^= std::rotl(word * 0xcc9e2d51U, 15) * 0x1b873593U;
+    hash = std::rotl(hash, 13) * 5 + 0xe6546b64U;
+  }
+  hash ^= 8U;
+  hash = (hash ^ (hash >> 16)) * 0x85ebca6bU;
+  hash = (hash ^ (hash >> 13)) * 0xc2b2ae35U;
+  return hash ^ (hash >> 16);
+}
+
+struct Scale {
+  bool coarse = false;
+  double decay = 0;  ///< The paper's alpha, per request.
+
+  bool operator==(const Scale&) const = default;
+};
+
+struct Parameters {
+  Scale scale;
+  bool variation;
+};
+
+std::vector<Parameters> all_parameters() {
+  std::vector<Parameters> all;
+  for (const bool variation : {false, true}) {
+    for (const bool coarse : {false, true}) {
+      for (const double decay : {0.5, 0.7, 0.9, 0.99, 0.999, 0.9999}) {
+        all.push_back({{coarse, decay}, variation});
+      }
+    }
+  }
+  return all;
+}
+
+class Locality final : public Family {
+ public:
+  explicit Locality(std::span<const Wanted> wanted) {
+    const std::vector<Parameters> all = all_parameters();
+    for (const auto [feature, column] : wanted) {
+      Table& table = find_or_add(tables_, all[feature].scale);
+      table.log_decay = std::log(table.key.decay);
+      (all[feature].variation ? table.variation_column : table.score_column) = column;
+    }
+  }
+
+  void arrive(const Arrival& arrival, float* row) override {
+    const Request& request = arrival.request;
+    if (!request.has_address()) {
+      for (const Table& table : tables_) write(table, 0, table.spread, row);
+      return;
+    }
+    for (Table& table : tables_) {
+      const double decay = table.key.decay;
+      Bin& bin = table.bins[murmur3(request.offset >> (table.key.coarse ? kCoarseShift : 0)) % kBins];
+      // Bins decay only when they are hit, by all the requests that they sat out.
+      const double exponent = static_cast<double>(requests_ - bin.updated) * table.log_decay;
+      const double before = exponent > -50 ? bin.value * std::exp(exponent) : 0;
+      const double score = decay * before + 1;
+      Spread spread = table.spread;
+      if (table.variation_column != kUnused) {
+        constexpr double kN = kBins;
+        spread = {decay * spread.mean + 1 / kN, decay * decay * spread.variance +
+                                                    2 * decay * (before - spread.mean) / kN +
+                                                    (kN - 1) / (kN * kN)};
+      }
+      write(table, score, spread, row);
+      if (arrival.real) {
+        bin = {score, requests_ + 1};
+        table.spread = spread;
+      }
+    }
+    if (arrival.real) ++requests_;
+  }
+
+ private:
+  static constexpr int kUnused = -1;
+
+  struct Bin {
+    double value = 0;
+    std::uint64_t updated = 0;
+  };
+  struct Spread {
+    double mean = 0;
+    double variance = 0;
+  };
+  struct Table {
+    Scale key;
+    double log_decay = 0;
+    int score_column = kUnused;
+    int variation_column = kUnused;
+    Spread spread;
+    std::array<Bin, kBins> bins{};
+  };
+
+  static void write(const Table& table, double score, Spread spread, float* row) {
+    if (table.score_column != kUnused) row[table.score_column] = static_cast<float>(score);
+    if (table.variation_column != kUnused) {
+      row[table.variation_column] =
+          spread.variance > 0 ? static_cast<float>(std::sqrt(spread.variance) / spread.mean) : 0;
+    }
+  }
+
+  std::vector<Table> tables_;
+  std::uint64_t requests_ = 0;
+};
+
+}  // namespace
+
+FamilyInfo locality_family() {
+  FamilyInfo info{{}, make_family<Locality>};
+  for (const auto& [scale, variation] : all_parameters()) {
+    info.features.push_back({fmt::format("{}locality_{}_a{}", scale.coarse ? "m" : "",
+                                         variation ? "cv" : "score", scale.decay),
+                             true});
+  }
+  return info;
+}
+
+}  // namespace flashcast::features

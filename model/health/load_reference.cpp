@@ -1,0 +1,117 @@
+#include "model/health/load_reference.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <bit>
+#include <cmath>
+#include <nlohmann/json.hpp>
+
+#include "model/error.h"
+#include "model/sealed.h"
+
+namespace flashcast {
+namespace {
+
+constexpr StoredFormat kFormat{"reference", 1};
+
+constexpr std::int64_t kAsleepAfterNs = 5'000'000;
+constexpr double kFewestWindows = 3;
+constexpr double kMemoryWindows = 30 * 86'400;  // A month, if the class turns up every second.
+constexpr double kLeastVariance = 0.03;
+constexpr std::size_t kMostCells = 16384;
+
+}  // namespace
+
+LoadClassifier::Class LoadClassifier::classify(const Prediction& prediction) {
+  const Request& request = prediction.request;
+  const QueueAhead& ahead = prediction.ahead;
+  const std::uint32_t depth = ahead.requests + 1;
+  const std::uint64_t mean_pages = (ahead.bytes + request.size) / depth >> 12;
+  const bool mostly_reads = 2 * (ahead.reads + (request.op == Op::read ? 1 : 0)) > depth;
+  const bool woke = depth == 1 && request.time_ns - last_issue_ns_ > kAsleepAfterNs;
+  const bool sequential =
+      request.has_address() && std::ranges::count(recent_ends_, request.offset) > 0;
+  recent_ends_[next_++ % recent_ends_.size()] = request.offset + request.size;
+  last_issue_ns_ = std::max(last_issue_ns_, request.time_ns);
+
+  Class load = 0;
+  const auto append = [&](unsigned bits, auto value) { load = load << bits | static_cast<Class>(value); };
+  append(3, request.op);
+  append(6, size_class(request.size));
+  append(5, std::bit_width(mean_pages) / 2);
+  append(1, (request.flags & request_flag::kFua) != 0);
+  append(1, mostly_reads);
+  append(1, ahead.barriers > 0);
+  append(1, sequential);
+  append(1, woke);
+  append(5, std::bit_width(depth));
+  return load;
+}
+
+void LoadWindow::add(const Outcome& outcome) {
+  const Prediction& prediction = outcome.prediction;
+  ++count;
+  log_latency += flashcast::log_latency(outcome.latency_ns);
+  depth += prediction.ahead.requests + 1;
+  bytes += static_cast<double>(prediction.ahead.bytes + prediction.request.size + 4096);
+}
+
+std::optional<LoadReference::Comparison> LoadReference::compare(LoadClassifier::Class load,
+                                                                const LoadWindow& window) const {
+  for (LoadClassifier::Class like = load; LoadClassifier::depth_level(like) > 0; --like) {
+    const auto found = cells_.find(like);
+    if (found == cells_.end() || found->second.windows < kFewestWindows) continue;
+    const Cell& cell = found->second;
+    // A deeper queue never makes a healthy drive spend more busy time on a unit of work. So its
+    // latency grows at most in proportion to the requests or the bytes in flight.
+    const double allowance = std::max({0.0, std::log(window.depth / window.count) - cell.log_depth,
+                                       std::log(window.bytes / window.count) - cell.log_bytes});
+    // A young cell's variance is itself a guess.
+    const double variance = cell.variance * cell.windows / (cell.windows - 1) + kLeastVariance +
+                            0.5 / cell.windows;
+    return Comparison{window.log_latency / window.count - cell.log_latency - allowance,
+                      1 / variance, like != load};
+  }
+  return std::nullopt;
+}
+
+void LoadReference::learn(LoadClassifier::Class load, const LoadWindow& window) {
+  if (cells_.size() >= kMostCells && !cells_.contains(load)) return;
+  Cell& cell = cells_[load];
+  cell.windows = std::min(cell.windows + 1, kMemoryWindows);
+  const double weight = 1 / cell.windows;
+  const double surprise = window.log_latency / window.count - cell.log_latency;
+  cell.log_latency += weight * surprise;
+  cell.variance = (1 - weight) * (cell.variance + weight * surprise * surprise);
+  cell.log_depth += weight * (std::log(window.depth / window.count) - cell.log_depth);
+  cell.log_bytes += weight * (std::log(window.bytes / window.count) - cell.log_bytes);
+}
+
+std::size_t LoadReference::known_classes() const {
+  return std::ranges::count_if(
+      cells_, [](const auto& item) { return item.second.windows >= kFewestWindows; });
+}
+
+std::string LoadReference::serialize() const {
+  nlohmann::json rows = nlohmann::json::array();
+  for (const auto& [load, cell] : cells_) {
+    rows.push_back({load, cell.windows, cell.log_latency, cell.variance, cell.log_depth, cell.log_bytes});
+  }
+  return seal(kFormat, nlohmann::json{{"classes", rows}}.dump());
+}
+
+LoadReference LoadReference::parse(std::string_view file) {
+  try {
+    LoadReference reference;
+    const auto stored = nlohmann::json::parse(unseal(kFormat, file).payload);
+    for (const auto& row : stored.at("classes")) {
+      reference.cells_[row.at(0)] = {row.at(1), row.at(2), row.at(3), row.at(4), row.at(5)};
+    }
+    return reference;
+  } catch (const nlohmann::json::exception& error) {
+    throw Error(fmt::format("its contents are not a reference ({})", error.what()));
+  }
+}
+
+}  // namespace flashcast

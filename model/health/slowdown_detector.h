@@ -1,0 +1,69 @@
+#pragma once
+
+#include <array>
+#include <optional>
+#include <span>
+#include <unordered_map>
+
+#include "model/health/load_reference.h"
+
+namespace flashcast {
+
+struct Slowdown {
+  double factor = 1;  ///< Latency over the reference's under the same load.
+  std::int64_t since_ns = 0;
+  std::int64_t raised_ns = 0;
+};
+
+/// Tells a drive that has become slower from one that has been given more to do.
+///
+/// Each operation's requests are gathered into windows of about a second. At the end of one, every
+/// class of load in it is compared with the reference, and the result goes into a CUSUM test: one
+/// for shallow queues, where load hides little, and one for deep queues. While either is suspicious
+/// the reference stops learning, so it does not follow a sick drive.
+class SlowdownDetector {
+ public:
+  static constexpr double kDefaultTolerance = 1.35;
+
+  explicit SlowdownDetector(LoadReference reference = {}) : reference_(std::move(reference)) {}
+
+  /// A lasting slowdown by more than this factor raises an alert; the larger it is, the sooner.
+  void set_tolerance(double factor) { tolerance_ = factor; }
+
+  /// Returns true if an alert was raised or cleared.
+  bool observe(std::span<const Outcome> outcomes);
+
+  [[nodiscard]] const std::optional<Slowdown>& alert(Op op) const { return operations_[op].alert; }
+  [[nodiscard]] const LoadReference& reference() const { return reference_; }
+
+ private:
+  struct Votes {
+    double weight = 0;
+    double capped_sum = 0;  ///< Of weighted log slowdowns, each limited so that none decides alone.
+    double sum = 0;
+  };
+
+  struct Test {
+    double evidence = 0;
+    std::int64_t since_ns = 0;
+    Votes recent;  ///< For the alert's factor.
+  };
+
+  struct Operation {
+    std::unordered_map<LoadClassifier::Class, LoadWindow> window;
+    std::size_t window_requests = 0;
+    std::int64_t window_start_ns = 0;
+    std::array<Test, 2> tests;  ///< Shallow and deep.
+    std::optional<Slowdown> alert;
+  };
+
+  void close_window(Operation& operation, std::int64_t now_ns);
+  void weigh(Test& test, const Votes& votes, std::int64_t window_start_ns) const;
+
+  LoadReference reference_;
+  LoadClassifier classifier_;
+  double tolerance_ = kDefaultTolerance;
+  PerOp<Operation> operations_;
+};
+
+}  // namespace flashcast

@@ -1,0 +1,120 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <span>
+#include <vector>
+
+#include "model/event.h"
+#include "model/features/extractor.h"
+#include "model/latency/latency_model.h"
+#include "model/latency/safeguard.h"
+#include "model/latency/sample.h"
+#include "model/latency/tail_bound.h"
+
+namespace flashcast {
+
+struct Prediction {
+  std::uint64_t id = 0;  ///< Counts the device's predicted requests from 0.
+  Request request;
+  float predicted_ns = 0;
+  float p99_ns = 0;
+  float average_ns = 0;  ///< What the moving average alone predicts.
+  QueueAhead ahead;      ///< What was in flight at its issue.
+};
+
+/// How a predicted request ended.
+struct Outcome {
+  Prediction prediction;
+  std::int64_t time_ns = 0;
+  std::int64_t latency_ns = 0;
+  std::int32_t error = 0;
+  bool matched = true;  ///< If false, the latency and error are not known.
+
+  [[nodiscard]] bool measured() const { return matched && error == 0; }
+};
+
+struct RequestCounts {
+  PerOp<std::uint64_t> issued;
+  PerOp<std::uint64_t> issued_bytes;
+  PerOp<std::uint64_t> completed;  ///< Includes the failed ones.
+  PerOp<std::uint64_t> failed;
+  PerOp<std::uint64_t> unmatched;
+};
+
+/// Predicts each request of one device from the events before it, and collects rows to learn from.
+/// The results do not depend on how the events are cut into batches.
+class Predictor {
+ public:
+  Predictor(FeatureNames columns, std::size_t sample_rows);
+
+  /// Replaces `predictions()` and `outcomes()` with those of these events.
+  void process(std::span<const Event> events);
+
+  [[nodiscard]] std::span<const Prediction> predictions() const { return predictions_; }
+  [[nodiscard]] std::span<const Outcome> outcomes() const { return outcomes_; }
+
+  /// Predicts requests that have not been issued, each as if it were the next. Their time must not
+  /// be before the last event's. Fills in everything but `id` and `request`.
+  void preview(std::span<Prediction> predictions);
+
+  /// The model must be bound to this predictor's columns. Without one the moving average answers.
+  void set_model(std::shared_ptr<const BoundModel> model) { model_ = std::move(model); }
+  [[nodiscard]] const std::shared_ptr<const BoundModel>& model() const { return model_; }
+  [[nodiscard]] std::uint64_t model_version() const { return model_ ? model_->model().version : 0; }
+
+  /// Hands over the rows collected since the last call, without copying them.
+  Sample take_fresh_rows();
+  [[nodiscard]] std::size_t fresh_rows() const { return fresh_.size(); }
+
+  [[nodiscard]] const FeatureNames& columns() const { return extractor_.names(); }
+  [[nodiscard]] const RequestCounts& counts() const { return counts_; }
+  [[nodiscard]] const InFlight& in_flight() const { return extractor_.in_flight(); }
+
+ private:
+  static constexpr std::size_t kBatchRows = 256;
+
+  struct Pending {
+    Prediction prediction;
+    float model_ns = 0;  ///< 0 if there was no model.
+    bool sampled = false;
+  };
+
+  /// Computes features until the batch is full, and returns how many events that took.
+  std::size_t extract(std::span<const Event> events);
+  void append_row(float average_ns);
+  void score();
+  void answer(std::size_t row, Prediction& prediction) const;
+  void settle(std::span<const Event> events);
+  void begin(const Issue& issue, std::size_t row);
+  void end(const Completion& completion, bool matched);
+  std::span<FeatureCode> kept_row(Slot slot) {
+    return std::span(kept_rows_).subspan(slot * width_, width_);
+  }
+
+  FeatureExtractor extractor_;
+  std::size_t width_;
+  std::size_t sample_rows_;
+  std::shared_ptr<const BoundModel> model_;
+  Safeguard safeguard_;
+  TailBound tail_;
+  Thinner thinner_;
+  Sample fresh_;
+  RequestCounts counts_;
+  std::uint64_t next_id_ = 0;
+
+  PerSlot<Pending> pending_;
+  std::vector<FeatureCode> kept_rows_;  ///< By slot: the features of sampled requests in flight.
+
+  std::vector<float> row_;
+  std::size_t batch_size_ = 0;
+  std::vector<FeatureCode> batch_;
+  std::array<float, kBatchRows> average_ns_{};
+  std::array<float, kBatchRows> model_ns_{};
+  std::array<QueueAhead, kBatchRows> ahead_{};
+
+  std::vector<Prediction> predictions_;
+  std::vector<Outcome> outcomes_;
+};
+
+}  // namespace flashcast

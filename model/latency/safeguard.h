@@ -1,0 +1,41 @@
+#pragma once
+
+#include <cmath>
+
+#include "model/request.h"
+
+namespace flashcast {
+
+/// Leans on the moving average for any operation and size where it has lately beaten the model, as
+/// it does when the workload changes between two retrains.
+class Safeguard {
+ public:
+  /// A mean of the two, weighted by the inverse eighth power of their recent errors: a predictor
+  /// whose error is a third larger has a tenth of the weight.
+  [[nodiscard]] float blend(const Request& request, float model_ns, float average_ns) const {
+    const Errors& errors = errors_[request];
+    float odds = std::min((errors.model_ns + 1) / (errors.average_ns + 1), 100.0F);
+    odds *= odds;
+    odds *= odds;
+    odds *= odds;
+    return model_ns + odds / (1 + odds) * (average_ns - model_ns);
+  }
+
+  void learn(const Request& request, float model_ns, float average_ns, float latency_ns) {
+    Errors& errors = errors_[request];
+    errors.model_ns += kWeight * (std::abs(model_ns - latency_ns) - errors.model_ns);
+    errors.average_ns += kWeight * (std::abs(average_ns - latency_ns) - errors.average_ns);
+  }
+
+ private:
+  static constexpr float kWeight = 0.01F;
+
+  struct Errors {
+    float model_ns = 0;
+    float average_ns = 0;
+  };
+
+  PerOpAndSize<Errors> errors_;
+};
+
+}  // namespace flashcast

@@ -1,0 +1,76 @@
+#include "model/latency/tail_bound.h"
+
+#include <algorithm>
+#include <bit>
+#include <cmath>
+
+namespace flashcast {
+namespace {
+
+constexpr float kMissShare = 0.01F;
+constexpr float kFirstFactor = 8;
+constexpr float kMemory = 16384;  // A histogram is halved when it holds this many.
+constexpr float kPriorWeight = 200;
+constexpr float kDebtScale = 100;  // This much debt divides the share of misses by e.
+constexpr float kMostDebt = 300;  // So much doubles the bound, and any more is forgiven.
+constexpr std::uint32_t kCalibrateEvery = 32;
+
+// Bin b ends at an overrun of exp((b / 24)^2): fine steps near 1, and a thousandfold at the top.
+constexpr float kBinsPerRoot = 24;
+
+}  // namespace
+
+void TailBound::Overruns::add(std::size_t bin) {
+  ++counts[bin];
+  ++added;
+  if (++total < kMemory) return;
+  total /= 2;
+  for (float& count : counts) count = count < 1e-3F ? 0 : count / 2;
+}
+
+void TailBound::Overruns::calibrate(float miss_share, const Overruns& prior) {
+  const float prior_weight = std::min(kPriorWeight / prior.total, 1.0F);
+  float allowed = miss_share * (total + prior_weight * prior.total);
+  float edge = 0;
+  for (std::size_t bin = kBins - 1; bin > 0; --bin) {
+    const float count = counts[bin] + prior_weight * prior.counts[bin];
+    if (count > allowed) {
+      edge = (static_cast<float>(bin) - allowed / count) / kBinsPerRoot;
+      break;
+    }
+    allowed -= count;
+  }
+  factor = std::exp(edge * edge);
+}
+
+std::size_t TailBound::octave(float predicted_ns) {
+  return std::min<std::size_t>(std::bit_width(static_cast<std::uint64_t>(predicted_ns)), kOctaves - 1);
+}
+
+float TailBound::bound_ns(Op op, float predicted_ns) const {
+  const Operation& operation = operations_[op];
+  float factor = operation.by_octave[octave(predicted_ns)].factor;
+  if (factor == 0) factor = operation.pooled.factor;
+  if (factor == 0) factor = kFirstFactor;
+  // No quantile of the past can cover overruns that are larger than any before.
+  return predicted_ns * factor * (1 + std::max(operation.debt, 0.0F) / kMostDebt);
+}
+
+void TailBound::learn(Op op, float predicted_ns, float bound_ns, float latency_ns) {
+  Operation& operation = operations_[op];
+  const bool missed = latency_ns > bound_ns;
+  operation.debt =
+      std::clamp(operation.debt + (missed ? 1.0F : 0.0F) - kMissShare, -kDebtScale, kMostDebt);
+
+  const float overrun = std::log(std::max(latency_ns / predicted_ns, 1.0F));
+  const std::size_t bin =
+      overrun > 0 ? std::min(static_cast<std::size_t>(std::sqrt(overrun) * kBinsPerRoot) + 1, kBins - 1) : 0;
+  for (Overruns* overruns : {&operation.pooled, &operation.by_octave[octave(predicted_ns)]}) {
+    overruns->add(bin);
+    if (overruns->added % kCalibrateEvery == 0 || (missed && overruns->factor > 0)) {
+      overruns->calibrate(kMissShare * std::exp(-operation.debt / kDebtScale), operation.pooled);
+    }
+  }
+}
+
+}  // namespace flashcast

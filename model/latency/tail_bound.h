@@ -1,0 +1,49 @@
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+
+#include "model/request.h"
+
+namespace flashcast {
+
+/// Turns a typical latency into one that 99% of requests stay under, and keeps it so.
+///
+/// The bound is the prediction times a high quantile of recent overruns (latency / prediction).
+/// Overruns are kept by operation and by the prediction's power of two, because a request that
+/// should be quick can overrun by a far larger factor than one that is expected to wait. When more
+/// than 1% have broken their bounds the quantile rises until that debt is repaid, and the reverse.
+class TailBound {
+ public:
+  [[nodiscard]] float bound_ns(Op op, float predicted_ns) const;
+  void learn(Op op, float predicted_ns, float bound_ns, float latency_ns);
+
+ private:
+  static constexpr std::size_t kOctaves = 36;
+  static constexpr std::size_t kBins = 64;
+
+  /// A histogram that forgets.
+  struct Overruns {
+    std::array<float, kBins> counts{};
+    float total = 0;
+    std::uint32_t added = 0;
+    float factor = 0;  ///< The bound over the prediction; 0 until it is first worked out.
+
+    void add(std::size_t bin);
+    /// Sets `factor`. `prior` stands in for the data that is still lacking.
+    void calibrate(float miss_share, const Overruns& prior);
+  };
+
+  struct Operation {
+    Overruns pooled;
+    std::array<Overruns, kOctaves> by_octave;
+    float debt = 0;  ///< Broken bounds in excess of 1%.
+  };
+
+  static std::size_t octave(float predicted_ns);
+
+  PerOp<Operation> operations_;
+};
+
+}  // namespace flashcast

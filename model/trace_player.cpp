@@ -1,0 +1,32 @@
+#include "model/trace_player.h"
+
+#include <limits>
+
+namespace flashcast {
+
+void TracePlayer::play(const TracedRequest& row, std::vector<Event>& events) {
+  const std::int64_t now = row.request.time_ns;
+  advance_to(now, events);
+  const Slot slot = slots_.acquire();
+  events.emplace_back(Issue{row.request, slot});
+  if (row.latency_ns && slots_.in_use() < kMaxInFlight) {
+    pending_.push({Completion{now + *row.latency_ns, *row.latency_ns, slot, 0}, rows_++});
+  } else {
+    events.emplace_back(Unmatched{now, slot});
+    slots_.release(slot);
+  }
+}
+
+void TracePlayer::advance_to(std::int64_t time_ns, std::vector<Event>& events) {
+  while (!pending_.empty() && pending_.top().completion.time_ns <= time_ns) {
+    events.emplace_back(pending_.top().completion);
+    slots_.release(pending_.top().completion.slot);
+    pending_.pop();
+  }
+}
+
+void TracePlayer::finish(std::vector<Event>& events) {
+  advance_to(std::numeric_limits<std::int64_t>::max(), events);
+}
+
+}  // namespace flashcast

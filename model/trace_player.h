@@ -1,0 +1,50 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <queue>
+#include <vector>
+
+#include "model/event.h"
+
+namespace flashcast {
+
+/// A row of a trace.
+struct TracedRequest {
+  Request request;
+  std::optional<std::int64_t> latency_ns;
+};
+
+/// Turns a trace, which knows each latency up front, into the events that a live tracer would have
+/// seen: a latency appears only once its request has finished.
+class TracePlayer {
+ public:
+  /// Appends the completions up to the row's time, then its issue. Rows must come in issue order.
+  /// A row without a latency ends at once, as unmatched.
+  void play(const TracedRequest& row, std::vector<Event>& events);
+
+  /// Appends the completions up to and including `time_ns`.
+  void advance_to(std::int64_t time_ns, std::vector<Event>& events);
+
+  /// Appends every remaining completion.
+  void finish(std::vector<Event>& events);
+
+ private:
+  struct Pending {
+    Completion completion;
+    std::uint64_t row = 0;
+
+    /// Orders the heap: earliest first, and ties in issue order.
+    bool operator<(const Pending& other) const {
+      return completion.time_ns != other.completion.time_ns
+                 ? completion.time_ns > other.completion.time_ns
+                 : row > other.row;
+    }
+  };
+
+  std::priority_queue<Pending> pending_;
+  SlotPool slots_;
+  std::uint64_t rows_ = 0;
+};
+
+}  // namespace flashcast
