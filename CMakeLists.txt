@@ -16,3 +16,8 @@ add_subdirectory(agent)
 add_subdirectory(client)
 add_subdirectory(daemon)
 add_subdirectory(cli)
+
+if(BUILD_TESTING)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

@@ -13,6 +13,7 @@ add_library(flashcast_agent STATIC
   process/child.cpp
   process/command_line.cpp
   process/files.cpp
+  process/idle_priority.cpp
   process/interrupt.cpp
   process/log.cpp
   process/manual.cpp

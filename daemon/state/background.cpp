@@ -1,10 +1,10 @@
 #include "daemon/state/background.h"
 
 #include <pthread.h>
-#include <sched.h>
 
 #include <algorithm>
 
+#include "agent/process/idle_priority.h"
 #include "agent/process/log.h"
 
 namespace flashcast {
@@ -37,8 +37,7 @@ bool Background::stop(std::chrono::milliseconds patience) {
 
 void Background::work(const std::stop_token& stop) {
   ::pthread_setname_np(::pthread_self(), "retrainer");
-  const sched_param no_priority{};
-  if (::pthread_setschedparam(::pthread_self(), SCHED_IDLE, &no_priority) != 0) {
+  if (!use_idle_priority()) {
     log::warning("the retrainer may not lower its priority, so it competes with other work");
   }
   std::unique_lock lock(mutex_);

@@ -1,6 +1,7 @@
 #include "daemon/state/retrainer.h"
 
 #include "agent/process/clock.h"
+#include "agent/process/idle_priority.h"
 #include "agent/process/log.h"
 #include "model/text.h"
 
@@ -35,7 +36,10 @@ struct Retrainer::Attempt {
   void run(Learner& learner, const DriveState& state, const std::stop_token& stop) {
     const std::int64_t start_ns = monotonic_ns();
     try {
+      {
+        const FrequentYield yielding;
       report = learner.retrain(std::move(fresh), incumbent.get(), stop);
+}
       if (report.winner) {
         report.winner->trained_at_unix_s = unix_seconds();
         winner = std::make_shared<BoundModel>(std::move(*report.winner), columns);

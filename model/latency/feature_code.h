@@ -6,6 +6,7 @@
 
 #include <bit>
 #include <cstdint>
+#include <span>
 
 namespace flashcast {
 
@@ -17,6 +18,9 @@ constexpr FeatureCode encode_feature(float value) {
   // Sign and magnitude to two's complement.
   return static_cast<FeatureCode>((bits < 0 ? -(bits & 0x7FFFFFFF) : bits) >> 16);
 }
+
+/// The same for many values, in a loop that the compiler vectorises.
+void encode_features(std::span<const float> values, FeatureCode* codes);
 
 constexpr float decode_feature(FeatureCode code) {
   const auto magnitude = std::bit_cast<float>(static_cast<std::uint32_t>(code < 0 ? -code : code) << 16);

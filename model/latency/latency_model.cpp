@@ -23,7 +23,7 @@ void from_json(const nlohmann::json& json, TreeNode& node) {
 
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(TreeEnsemble, bias, trees)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(LatencyModel, version, trained_rows, trained_at_unix_s, features,
-                                   anchor, ensemble)
+                                   ensemble)
 
 namespace {
 
@@ -31,7 +31,13 @@ constexpr StoredFormat kFormat{"model", 1};
 
 std::vector<std::uint16_t> columns_of(const FeatureNames& features, const FeatureNames& columns) {
   std::vector<std::uint16_t> found;
-  for (const std::string& name : features) found.push_back(column_of(name, columns));
+  for (const std::string& name : features) {
+    const auto column = std::ranges::find(columns, name);
+    if (column == columns.end()) {
+      throw Error(fmt::format("the model needs the feature {}, which is not computed", quote(name)));
+    }
+    found.push_back(static_cast<std::uint16_t>(column - columns.begin()));
+  }
   return found;
 }
 
@@ -52,27 +58,15 @@ LatencyModel parse_latency_model(std::string_view file) {
   }
 }
 
-std::uint16_t column_of(std::string_view name, const FeatureNames& columns) {
-  const auto found = std::ranges::find(columns, name);
-  if (found == columns.end()) {
-    throw Error(fmt::format("the model needs the feature {}, which is not computed", quote(name)));
-  }
-  return static_cast<std::uint16_t>(found - columns.begin());
-}
-
 BoundModel::BoundModel(LatencyModel model, const FeatureNames& columns)
     : model_(std::move(model)),
       width_(columns.size()),
-      anchor_column_(column_of(model_.anchor, columns)),
       scorer_(model_.ensemble, columns_of(model_.features, columns)) {}
 
 void BoundModel::predict(std::span<const FeatureCode> rows, std::span<float> latencies_ns) const {
   constexpr float kLongestNs = 1e15F;  // Leaves room to turn a bound above it into an integer.
   scorer_.score(rows, width_, latencies_ns);
-  for (std::size_t i = 0; i < latencies_ns.size(); ++i) {
-    const float latency_ns = anchor_ns(rows[i * width_ + anchor_column_]) * std::exp(latencies_ns[i]);
-    latencies_ns[i] = std::clamp(latency_ns, 1.0F, kLongestNs);
-  }
+  for (float& value : latencies_ns) value = std::clamp(std::exp(value), 1.0F, kLongestNs);
 }
 
 }  // namespace flashcast

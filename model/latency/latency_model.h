@@ -11,16 +11,12 @@
 
 namespace flashcast {
 
-/// A trained model of one device: latency = anchor * exp(output of the trees).
-///
-/// The anchor is a feature that is itself a rough latency. Trees cannot extrapolate, but the anchor
-/// can, to a deeper queue or a slower drive than the model was trained on.
+/// A trained model of one device. Its trees give the natural logarithm of nanoseconds.
 struct LatencyModel {
   std::uint64_t version = 0;  ///< 1 for a device's first model, and one more for each successor.
   std::uint64_t trained_rows = 0;
   std::int64_t trained_at_unix_s = 0;  ///< Set by whoever has a clock.
   FeatureNames features;
-  std::string anchor;
   TreeEnsemble ensemble;
 
   bool operator==(const LatencyModel&) const = default;
@@ -44,14 +40,7 @@ class BoundModel {
  private:
   LatencyModel model_;
   std::size_t width_;
-  std::uint16_t anchor_column_;
   TreeScorer scorer_;
 };
-
-/// Throws if `name` is not among `columns`.
-std::uint16_t column_of(std::string_view name, const FeatureNames& columns);
-
-/// The anchor's value in nanoseconds, which is never less than one.
-inline float anchor_ns(FeatureCode code) { return std::max(decode_feature(code), 1.0F); }
 
 }  // namespace flashcast

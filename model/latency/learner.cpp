@@ -49,10 +49,6 @@ HeldOut hold_out(const Sample fresh, Sample& sample) {  // NOLINT(performance-*)
   return held_out;
 }
 
-void add_missing(FeatureNames& names, const std::string& name) {
-  if (std::ranges::find(names, name) == names.end()) names.push_back(name);
-}
-
 }  // namespace
 
 FeatureNames default_features() {
@@ -73,9 +69,10 @@ FeatureNames default_features() {
 
 FeatureNames columns_for(const LearningSettings& settings, const LatencyModel* stored) {
   FeatureNames columns = settings.features;
-  add_missing(columns, settings.anchor);
   if (stored != nullptr) {
-    for (const std::string& name : stored->features) add_missing(columns, name);
+    for (const std::string& name : stored->features) {
+if (std::ranges::count(columns, name) == 0) columns.push_back(name);
+}
   }
   return columns;
 }
@@ -112,15 +109,12 @@ RetrainReport Learner::retrain(Sample fresh, const BoundModel* incumbent,
 
 LatencyModel Learner::fit(const std::stop_token& stop) const {
   LatencyModel model;
-  model.features = columns_for(settings_);  // These are the first of `columns_`.
-  model.anchor = settings_.anchor;
+  model.features = settings_.features;  // These are the first of `columns_`.
   model.trained_rows = sample_.size();
 
-  const std::size_t anchor = column_of(model.anchor, columns_);
   std::vector<float> targets(sample_.size());
   for (std::size_t row = 0; row < targets.size(); ++row) {
-    targets[row] = std::log(std::max(sample_.label(row).latency_ns, 1.0F) /
-                            anchor_ns(sample_.features(row)[anchor]));
+    targets[row] = std::log(std::max(sample_.label(row).latency_ns, 1.0F));
   }
   const TrainingData data{model.features.size(), targets,
                           [&](std::size_t row, std::span<float> features) {

@@ -15,14 +15,13 @@ FeatureNames default_features();
 
 struct LearningSettings {
   FeatureNames features = default_features();
-  std::string anchor = "idle_latency";
   std::size_t sample_rows = 65536;
   BoostingSettings boosting;
 };
 
-/// The columns that a device's rows have: the features to train on, then the anchor and the
-/// features of a stored model where those are not among them.
-FeatureNames columns_for(const LearningSettings& settings, const LatencyModel* stored = nullptr);
+/// The columns that a device's rows have: the features to train on, then any others that a
+/// stored model needs.
+FeatureNames columns_for(const LearningSettings& settings, const LatencyModel* stored);
 
 struct RetrainReport {
   std::optional<LatencyModel> winner;  ///< The candidate, if it did better.

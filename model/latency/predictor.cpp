@@ -66,7 +66,7 @@ std::size_t Predictor::extract(std::span<const Event> events) {
 }
 
 void Predictor::append_row(float average_ns) {
-  std::ranges::transform(row_, &batch_[batch_size_ * width_], encode_feature);
+  encode_features(row_, &batch_[batch_size_ * width_]);
   average_ns_[batch_size_++] = average_ns;
 }
 

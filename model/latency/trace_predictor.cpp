@@ -9,7 +9,7 @@ constexpr std::uint64_t kRowsBetweenChecks = 256;
 
 TracePredictor::TracePredictor(const LearningSettings& settings, std::chrono::nanoseconds period)
     : period_(period),
-      predictor_(columns_for(settings), settings.sample_rows),
+      predictor_(settings.features, settings.sample_rows),
       learner_(settings, predictor_.columns()) {}
 
 std::span<const Prediction> TracePredictor::predict(std::span<const TracedRequest> rows) {

@@ -75,6 +75,10 @@ void score_block(std::span<const TreeScorer::PaddedTree> trees, const FeatureCod
 
 #endif
 
+void encode(std::span<const float> values, FeatureCode* codes) {
+  for (std::size_t i = 0; i < values.size(); ++i) codes[i] = encode_feature(values[i]);
+}
+
 const char* instruction_set() { return hwy::TargetName(HWY_TARGET); }
 
 }  // namespace flashcast::HWY_NAMESPACE
@@ -86,6 +90,7 @@ namespace {
 
 constexpr std::size_t kBlockRows = HWY_NAMESPACE::kBlockRows;
 
+HWY_EXPORT(encode);
 HWY_EXPORT(score_block);
 HWY_EXPORT(instruction_set);
 
@@ -148,6 +153,10 @@ void TreeScorer::score(std::span<const FeatureCode> rows, std::size_t width,
     HWY_DYNAMIC_DISPATCH(score_block)(trees_, block.data(), count, sums.data());
     std::copy_n(sums.begin(), count, &scores[first]);
   }
+}
+
+void encode_features(std::span<const float> values, FeatureCode* codes) {
+  HWY_DYNAMIC_DISPATCH(encode)(values, codes);
 }
 
 const char* scorer_instruction_set() { return HWY_DYNAMIC_DISPATCH(instruction_set)(); }

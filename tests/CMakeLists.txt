@@ -1,0 +1,10 @@
+find_package(benchmark REQUIRED)
+find_package(GTest REQUIRED)
+find_package(rapidcheck REQUIRED)
+pkg_check_modules(libmurmurhash REQUIRED IMPORTED_TARGET libmurmurhash)
+
+add_library(flashcast_test_support STATIC support/synthetic.cpp)
+target_link_libraries(flashcast_test_support PUBLIC flashcast_model)
+
+add_subdirectory(unit)
+add_subdirectory(bench)

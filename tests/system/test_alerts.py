@@ -1,0 +1,21 @@
+"""Slow-drive alerts on replays of real traces."""
+
+import pytest
+
+from alert_trials import first_alert
+from harness import RECORDING, REFERENCE_TRACES, needs_reference_traces
+
+NAMES = ["emmc-booting", "emmc-music-twitter", "loop-pgbench", "nvme-tencent-379",
+         "nvme-tencent-490", "nvme-tencent-537", "optane-rocksdb"]
+TRACES = [RECORDING, *(pytest.param(REFERENCE_TRACES / f"{name}.csv.zst", marks=needs_reference_traces)
+                       for name in NAMES)]
+
+
+@pytest.mark.parametrize("trace", TRACES, ids=["own", *NAMES])
+def test_doubled_latency_raises_an_alert_and_unchanged_latency_none(folder, trace):
+    assert first_alert(folder, trace, 1) is None
+    alert = first_alert(folder, trace, 2)
+    assert alert is not None
+    assert alert["delay_s"] > 0
+    assert 1.35 < alert["slowdown"] < 4
+    assert alert["op"] in alert["message"]

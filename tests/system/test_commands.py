@@ -1,0 +1,140 @@
+"""The commands that people look at."""
+
+import json
+import os
+import re
+import shlex
+import signal
+import subprocess
+
+import pytest
+
+from harness import (FLASHCAST, FLASHCASTD, OPS, RECORDING, UNPRIVILEGED, Daemon, background,
+                     needs_root, run, wait_for)
+
+
+@pytest.fixture
+def daemon(folder):
+    with Daemon(folder / "s", "--replay", RECORDING, "--retrain-every", "1s") as running:
+        yield running
+
+
+@pytest.mark.parametrize("command, message", [
+    ([FLASHCAST], "Usage"),
+    ([FLASHCAST, "stats"], "the nearest is 'status'"),
+    ([FLASHCAST, "predict"], "trace is required"),
+    ([FLASHCAST, "predict", "a", "b"], "not expected: b"),
+    ([FLASHCAST, "status", "--jsn"], "--jsn"),
+    ([FLASHCAST, "status", "--control", "here"], "not an endpoint"),
+    ([FLASHCAST, "watch", "predictions"], "there are summary, predict"),
+    ([FLASHCAST, "watch", "--count", "-1"], "--count"),
+    ([FLASHCASTD, "--retrain-every", "60"], "not a duration"),
+    ([FLASHCASTD, "--replay", "t", "--device", "d"], "not both"),
+    ([FLASHCASTD, "--metrics", "9478"], "not an address"),
+], ids=range(11))
+def test_wrong_usage_exits_with_2(command, message):
+    done = run(*command, status=2)
+    assert message in done.stderr and done.stdout == ""
+
+
+def test_a_missing_device_or_daemon_is_named(folder):
+    done = run(FLASHCASTD, "--device", "nvme99n9", "--state-dir", folder / "s", status=1)
+    assert "there is no device 'nvme99n9'" in done.stderr
+    assert not (folder / "s").exists()
+    assert "cannot reach flashcastd" in run(FLASHCAST, "status", "--state-dir", folder, status=1).stderr
+    assert "there is no device" in run(FLASHCAST, "doctor", "--device", "nvme99n9", status=1).stdout
+
+
+def test_status_reads_as_a_table(daemon):
+    wait_for(lambda: daemon.device()["model_version"] > 0)
+    text = run(FLASHCAST, "status", "--state-dir", daemon.state).stdout
+    assert re.search(r"model \d+, trained at", text)
+    assert re.search(r"^  read +\d+ +\d+ +0 .* us", text, re.M)
+
+
+def test_watch_shows_every_topic(daemon):
+    for topic, pattern in (("summary", r"replay +\d\d:\d\d:\d\d .* us"),
+                           ("predict/replay/", r"replay +\d+ \w+ +\d+ .*(model|moving average)"),
+                           ("predict.bin", r"replay +\d+ \w+ +\d+ .*(model|moving average)"),
+                           ("outcome", r"replay +\d+ +[\d.]+ .s"),
+                           ("outcome.bin", r"replay +\d+ +[\d.]+ .s"),
+                           ("model", r"replay +(no trained|model \d)"),
+                           ("alert", r"replay +no alerts")):
+        command = [FLASHCAST, "watch", topic, "--publish", daemon.publish, "--count", 1]
+        assert re.match(pattern, run(*command).stdout.splitlines()[1]), topic
+        assert json.loads(run(*command, "--json").stdout)["device"] == "replay"
+
+
+def test_top_draws_in_a_terminal_outlives_the_daemon_and_quits(folder, daemon):
+    tmux = ["tmux", "-u", "-S", folder / "tmux", "-f", "/dev/null"]
+    top = shlex.join([str(FLASHCAST), "top", "--control", daemon.control])
+    run(*tmux, "new-session", "-d", "-x", 80, "-y", 24,
+        f"LC_ALL=C.UTF-8 {top}; echo status $?; sleep 60")
+
+    def shows(pattern):
+        return re.search(pattern, run(*tmux, "capture-pane", "-p").stdout, re.M)
+
+    try:
+        wait_for(lambda: shows(r"^pred\.p99 .* [▁-█]{2}") and shows(r"^read .* us") and shows("^cgroup"))
+        run(*tmux, "send-keys", "c")
+        wait_for(lambda: not shows("^cgroup"))
+        daemon.process.terminate()
+        assert daemon.process.wait() == 0
+        wait_for(lambda: shows("cannot reach flashcastd"))
+        run(*tmux, "send-keys", "q")
+        wait_for(lambda: shows("status 0"))
+    finally:
+        run(*tmux, "kill-server")
+
+
+def test_manual_pages_and_completion_cover_the_flags(folder):
+    for flags, program in (([], [FLASHCAST, "watch"]), (["--daemon"], [FLASHCASTD])):
+        page = run("groff", "-man", "-ww", "-Tascii", "-P-cbou",
+                   input=run(FLASHCAST, "manual", *flags).stdout)
+        assert page.stderr == ""
+        options = set(re.findall(r"^  (--[a-z-]+)", run(*program, "--help").stdout, re.M))
+        assert len(options) > 5 and all(flag in page.stdout for flag in options - {"--version"})
+
+    def complete(*words):
+        script = run(FLASHCAST, "manual", "bash").stdout + \
+            'COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1)); _flashcast; echo "${COMPREPLY[@]}"'
+        return run("bash", "-c", script, "bash", "flashcast", *words).stdout.split()
+
+    assert complete("do") == ["doctor"]
+    assert complete("watch", "--co") == ["--count"]
+    assert complete("predict", "") == []
+
+
+def assert_demo_improves(result):
+    assert all(result["requests"][op] > 0 for op in OPS)
+    assert result["model_version"] > 0
+    assert result["after"]["mean_error_ns"] < result["after"]["moving_average_error_ns"]
+
+
+@needs_root
+def test_the_demo_runs_on_real_probes_and_cleans_up(folder):
+    done = run(FLASHCAST, "demo", "--duration", "9s", "--json", env={**os.environ, "TMPDIR": folder})
+    result = json.loads(done.stdout)
+    assert result["live"]
+    assert_demo_improves(result)
+    assert not list(folder.iterdir())
+    wait_for(lambda: str(folder) not in run("losetup", "--list").stdout)
+
+
+@needs_root
+def test_a_killed_demo_leaves_no_device_or_daemon(folder):
+    with background(FLASHCAST, "demo", env={**os.environ, "TMPDIR": folder},
+                    stdout=subprocess.DEVNULL) as demo:
+        wait_for(lambda: list(folder.glob("*/control.sock")))
+        assert str(folder) in run("losetup", "--list").stdout
+        demo.send_signal(signal.SIGKILL)
+    wait_for(lambda: not list(folder.glob("*/control.sock")), "the daemon to stop")
+    wait_for(lambda: str(folder) not in run("losetup", "--list").stdout)
+
+
+def test_without_privilege_the_demo_says_why_and_replays():
+    done = run(*UNPRIVILEGED, FLASHCAST, "demo")
+    assert "CAP_BPF" in done.stderr
+    assert "moving average" in done.stdout and "model 1" in done.stdout
+    before, after = re.search(r"([\d.]+) us before the first retrain, and ([\d.]+) us", done.stdout).groups()
+    assert float(after) < float(before)

@@ -1,0 +1,126 @@
+"""Saved models survive restarts, damage, crashes and full disks."""
+
+import json
+import random
+import shutil
+import subprocess
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from harness import (HEADER, ROOT, Daemon, Subscriber, mounted, needs_root, run, simulated_rows,
+                     wait_for, write_trace)
+
+QUICK = "retrain_every = '100ms'\n[model]\ntrees = 20\nsample_rows = 2000\n"
+
+
+def replay(state, trace, config=QUICK, **options):
+    return Daemon(state, "--replay", trace, "--replay-speed", "max", config=config, **options)
+
+
+def train(state, trace, **options):
+    """Returns the saved model's file."""
+    with replay(state, trace, **options) as daemon:
+        wait_for(lambda: daemon.device()["model_version"] > 0, "a model")
+    (model,) = state.glob("drives/*/latency.model")
+    return model
+
+
+def stored_version(model):
+    """Checks the file with another tool's XXH3."""
+    header, payload = model.read_bytes().split(b"\n", 1)
+    *start, length, checksum = header.split()
+    assert start == [b"flashcast", b"model", b"1"] and int(length) == len(payload)
+    assert checksum in run("xxhsum", "-H3", input=payload).stdout
+    return json.loads(payload)["version"]
+
+
+@pytest.fixture
+def trace(folder):
+    return write_trace(folder / "t.csv", 4000)
+
+
+def test_a_restart_predicts_with_the_saved_model_even_if_the_features_changed(folder, trace):
+    version = stored_version(train(folder / "s", trace))
+    with Daemon(folder / "s", "--replay", trace, "--wait-for-subscriber",
+                config="model.features = ['size']") as daemon, \
+            Subscriber(daemon.publish, "predict/") as sub:
+        first = sub.receive()[1]
+        assert (first["model_version"], first["requests"][0]["id"]) == (version, 0)
+
+
+def test_every_released_format_loads(folder, trace):
+    drive = train(folder / "s", trace).parent
+    for sample in (ROOT / "tests/data").glob("*-v[0-9]*.*"):
+        shutil.copy(sample, drive / f"{sample.name.split('-')[0]}{sample.suffix}")
+        with Daemon(folder / "s", "--replay", trace, "--wait-for-subscriber") as daemon:
+            loaded = daemon.device()
+            assert "damaged" not in daemon.log
+    assert (loaded["model_version"], loaded["reference_classes"]) == (3, 1)
+
+
+def test_a_damaged_model_is_set_aside_and_the_service_goes_on(folder, trace):
+    model = train(folder / "s", trace)
+    good = model.read_bytes()
+    damages = [(good[:-9], "where its header says"), (good[:-1] + b"!", "checksum"),
+               (b"", "does not start like"), (good.replace(b"model 1", b"model 9"), "version 9")]
+    for damaged, reason in damages:
+        model.write_bytes(damaged)
+        with replay(folder / "s", trace) as daemon:
+            assert f"{model} is damaged" in daemon.log and reason in daemon.log
+            wait_for(lambda: daemon.device()["model_version"] > 0, "a new model")
+        assert stored_version(model) >= 1
+    assert [path.read_bytes() for path in sorted(model.parent.glob("*.damaged-*"))] \
+        == [damaged for damaged, _ in damages]
+
+
+def shifting_rows(count):
+    """The drive changes speed all the time, so that most candidates win and are saved."""
+    for index, row in enumerate(simulated_rows(count, gap_ns=100_000)):
+        *start, latency = row.split(",")
+        yield ",".join([*start, f"{int(int(latency) * 1.6 ** (index / 1000))}\n"])
+
+
+def test_200_kills_at_random_moments_lose_nothing(folder):
+    trace = folder / "t.csv"
+    trace.write_text(HEADER + "\n" + "".join(shifting_rows(6000)))
+
+    def campaign(seed):
+        rng, state, highest = random.Random(seed), folder / f"s{seed}", 0
+        model = train(state, trace)
+        for _ in range(50):
+            with Daemon(state, "--replay", trace, config=QUICK, ready=False) as daemon, \
+                    Subscriber(daemon.publish, "model/", reconnect_ivl=5) as sub:
+                time.sleep(rng.uniform(0, 0.6))
+                daemon.kill()
+                highest = max([highest] + [m["model_version"] for _, m in sub.drain(0)])
+                assert "damaged" not in daemon.log and "error" not in daemon.log
+            assert stored_version(model) >= highest
+            highest = stored_version(model)
+        assert highest > 5, "too few saves happened for the kills to mean anything"
+
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(campaign, range(4)))
+
+
+@needs_root
+def test_a_full_disk_keeps_the_old_model_and_saving_resumes(folder):
+    with mounted("tmpfs", folder / "small", "-t", "tmpfs", "-o", "size=1m") as small:
+        (folder / "link").symlink_to(small)
+        rows = list(shifting_rows(9000))
+        (folder / "t.csv").write_text(HEADER + "\n" + "".join(rows[:3000]))
+        model = train(folder / "link", folder / "t.csv")
+        saved, version = model.read_bytes(), stored_version(model)
+        subprocess.run(["dd", "if=/dev/zero", f"of={small}/filler"], capture_output=True)
+
+        (folder / "t.csv").write_text(HEADER + "\n" + "".join(rows[6000:]))
+        with replay(folder / "link", folder / "t.csv") as daemon:
+            wait_for(lambda: daemon.device()["model_version"] > version, "a newer model")
+            assert daemon.device()["health"] == "degraded"
+            assert "No space left" in daemon.log
+            assert model.read_bytes() == saved
+
+            (small / "filler").unlink()
+            wait_for(lambda: daemon.device()["health"] == "healthy", "recovery")
+            assert stored_version(model) == daemon.device()["model_version"]

@@ -1,0 +1,19 @@
+add_executable(unit_tests
+  disks_test.cpp
+  features_test.cpp
+  forecast_test.cpp
+  learning_test.cpp
+  predictor_test.cpp
+  request_matcher_test.cpp
+  scorer_test.cpp
+  slowdown_test.cpp
+  stored_test.cpp
+  text_test.cpp
+  trace_csv_test.cpp)
+target_compile_definitions(unit_tests PRIVATE TEST_DATA="${PROJECT_SOURCE_DIR}/tests/data")
+target_compile_options(unit_tests PRIVATE -O1)
+target_link_libraries(unit_tests PRIVATE flashcast_daemon flashcast_test_support GTest::gtest_main
+                      PkgConfig::libhwy PkgConfig::libmurmurhash rapidcheck)
+
+add_test(NAME unit COMMAND unit_tests --gtest_brief=1)
+set_tests_properties(unit PROPERTIES ENVIRONMENT "RC_PARAMS=seed=1")

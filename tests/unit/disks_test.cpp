@@ -1,0 +1,99 @@
+#include "agent/devices/disks.h"
+
+#include <sys/stat.h>
+
+#include "agent/devices/cgroups.h"
+#include "agent/process/files.h"
+#include "tests/unit/support.h"
+
+namespace flashcast::testing {
+namespace {
+
+namespace fs = std::filesystem;
+using Names = std::vector<std::string>;
+
+class FakeSysfs : public ::testing::Test {
+ protected:
+  FakeSysfs() {
+    add("sda", {{"mq/0", ""}, {"device/wwid", "naa.5000"}, {"device/model", "Disk One  \n"}});
+    add("sda/sda1", {{"partition", "1"}});
+    add("vdb", {{"mq/0", ""}, {"device/x", ""}, {"serial", ""}});
+    add("sdc", {{"mq/0", ""}, {"device/x", ""}, {"size", "0"}});
+    add("sr0", {{"mq/0", ""}, {"device/x", ""}});
+    add("loop0", {{"mq/0", ""}, {"loop/backing_file", "/images/a"}});
+    add("zram0", {});
+    add("md0", {{"slaves/sda1", ""}, {"slaves/vdb", ""}});
+    add("dm-0", {{"slaves/md0", ""}, {"slaves/sda1", ""}});
+    add("nvme0n1", {{"device/x", ""}, {"wwid", "eui.01"}});
+    add("nvme0c0n1", {{"mq/0", ""}, {"device/x", ""}, {"stat", "1 0 8 0 1 0 16 0 2 0 0 1 0 32 0 0 0"}});
+    add("nvme0c1n1", {{"mq/0", ""}, {"device/x", ""}, {"stat", "1 0 64 0 0 0 0 0 3 0 0 0 0 0 0 0 0"}});
+    add("nvme0n10", {{"device/x", ""}, {"wwid", "eui.10"}});
+    add("nvme0c0n10", {{"mq/0", ""}, {"device/x", ""}});
+  }
+
+  void add(const fs::path& device, std::vector<std::pair<std::string, std::string>> files) {
+    const fs::path folder = root_.path() / "block" / device;
+    files.insert(files.begin(), {"size", "2048"});
+    for (const auto& [name, contents] : files) {
+      make_directory((folder / name).parent_path());
+      replace_file(folder / name, contents);
+    }
+    make_directory(root_.path() / "class/block");
+    fs::create_directory_symlink(folder, root_.path() / "class/block" / device.filename());
+  }
+
+  static Names names(const std::vector<Disk>& disks) {
+    Names found;
+    for (const Disk& disk : disks) found.push_back(disk.name);
+    return found;
+  }
+
+  ScratchDirectory root_;
+  DiskFinder finder_{root_.path()};
+};
+
+TEST_F(FakeSysfs, PhysicalDisksLeaveOutVirtualHiddenAndEmptyOnes) {
+  EXPECT_EQ(names(finder_.physical_disks()), (Names{"nvme0n1", "nvme0n10", "sda", "vdb"}));
+}
+
+TEST_F(FakeSysfs, StacksResolveToEachDiskOnce) {
+  EXPECT_EQ(names(finder_.resolve("sda1")), Names{"sda"});
+  EXPECT_EQ(names(finder_.resolve("dm-0")), (Names{"sda", "vdb"}));
+}
+
+TEST_F(FakeSysfs, AMultipathDriveIsTracedAndCountedThroughItsPaths) {
+  const Disk disk = finder_.resolve("nvme0c1n1").at(0);
+  EXPECT_EQ(disk.name, "nvme0n1");
+  EXPECT_EQ(disk.paths, (Names{"nvme0c0n1", "nvme0c1n1"}));
+  EXPECT_EQ(finder_.activity(disk).value().sectors, 8 + 16 + 32 + 64);
+  EXPECT_EQ(finder_.activity(disk).value().in_flight, 5);
+}
+
+TEST_F(FakeSysfs, IdentityIsTheBestThatTheDriveHas) {
+  EXPECT_EQ(finder_.resolve("sda").at(0), (Disk{"sda", "wwid:naa.5000", "Disk One", 1 << 20, {"sda"}}));
+  EXPECT_EQ(finder_.resolve("loop0").at(0).identity, "file:/images/a");
+  EXPECT_EQ(finder_.resolve("vdb").at(0).identity, "name:vdb:2048");
+}
+
+TEST_F(FakeSysfs, WhatCannotBeTracedIsExplained) {
+  const auto resolving = [&](const char* what) { return [this, what] { std::ignore = finder_.resolve(what); }; };
+  EXPECT_TRUE(fails_with("there is no device 'sdz'; this host has: dm-0, loop0", resolving("sdz")));
+  EXPECT_TRUE(fails_with("is empty", resolving("sdc")));
+  EXPECT_TRUE(fails_with("no request queue", resolving("zram0")));
+  EXPECT_TRUE(fails_with("character device", resolving("/dev/null")));
+  EXPECT_TRUE(fails_with("not a block device", resolving("/proc/self")));
+}
+
+TEST(CgroupNames, AreFoundByInode) {
+  const ScratchDirectory root;
+  make_directory(root.path() / "system.slice/db.service");
+  struct stat status {};
+  ASSERT_EQ(::stat((root.path() / "system.slice/db.service").c_str(), &status), 0);
+  CgroupNames names(root.path());
+  EXPECT_EQ(names.name_of(status.st_ino), "/system.slice/db.service");
+  EXPECT_EQ(names.name_of(0), "unknown");
+  EXPECT_EQ(names.name_of(1), "#1");
+}
+
+}  // namespace
+}  // namespace flashcast::testing

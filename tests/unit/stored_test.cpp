@@ -1,0 +1,69 @@
+#include <rapidcheck.h>
+
+#include "agent/process/files.h"
+#include "model/health/load_reference.h"
+#include "model/latency/latency_model.h"
+#include "model/sealed.h"
+#include "tests/support/synthetic.h"
+#include "tests/unit/support.h"
+
+namespace flashcast::testing {
+namespace {
+
+std::string sample_file(const std::string& name) { return read_file(TEST_DATA "/" + name, 1 << 20); }
+
+TEST(Stored, AModelComesBackExactly) {
+  const LatencyModel model = train_on(synthetic_trace(3000, 1));
+  EXPECT_EQ(parse_latency_model(serialize(model)), model);
+}
+
+// The files in tests/data are what each released version wrote. They never change.
+
+TEST(Stored, ModelVersionOneOpens) {
+  const LatencyModel model = parse_latency_model(sample_file("latency-v1.model"));
+  EXPECT_EQ(model.version, 3);
+  EXPECT_EQ(model.trained_rows, 1234);
+  EXPECT_EQ(model.trained_at_unix_s, 1'797'600'000);
+  // Its bias is 10. One tree adds 1 from a size of 8192 up, and one adds 0.5 to a queue of 2 or more.
+  const BoundModel bound(model, model.features);
+  std::vector<FeatureCode> rows(2 * model.features.size());
+  rows.at(model.features.size()) = encode_feature(8192);
+  rows.at(model.features.size() + 1) = encode_feature(2);
+  std::vector<float> latencies(2);
+  bound.predict(rows, latencies);
+  EXPECT_FLOAT_EQ(latencies[0], std::exp(10.0F));
+  EXPECT_FLOAT_EQ(latencies[1], std::exp(11.5F));
+  EXPECT_EQ(model.features.size(), 233) << "it names every feature of its release, which must all remain";
+}
+
+TEST(Stored, ReferenceVersionOneOpens) {
+  // It knows lone 4 KiB random reads, at exp(11) ns.
+  const LoadReference reference = LoadReference::parse(sample_file("health-v1.reference"));
+  const Outcome outcome{{.request = {.offset = 1 << 20, .size = 4096}}, 0, 2 * 59'874};
+  LoadWindow window;
+  window.add(outcome);
+  const auto comparison = reference.compare(LoadClassifier().classify(outcome.prediction), window);
+  EXPECT_NEAR(comparison.value().log_slowdown, std::log(2), 1e-4);
+  EXPECT_EQ(LoadReference::parse(reference.serialize()).serialize(), reference.serialize());
+}
+
+TEST(Stored, AnyChangedOrMissingByteIsNoticed) {
+  const std::string file = sample_file("latency-v1.model");
+  EXPECT_TRUE(rc::check([&] {
+    const std::size_t at = *rc::gen::inRange<std::size_t>(0, file.size());
+    std::string changed = file;
+    changed[at] = static_cast<char>(changed[at] ^ 1 << *rc::gen::inRange(0, 8));
+    RC_ASSERT_THROWS_AS(parse_latency_model(changed), Error);
+    RC_ASSERT_THROWS_AS(parse_latency_model(file.substr(0, at)), Error);
+  }));
+}
+
+TEST(Stored, ASoundEnvelopeDoesNotExcuseItsContents) {
+  EXPECT_TRUE(fails_with("format version 2", [] { parse_latency_model(seal({"model", 2}, "{}")); }));
+  EXPECT_TRUE(fails_with("not a model", [] { parse_latency_model(seal({"model", 1}, "{}")); }));
+  EXPECT_TRUE(fails_with("no feature 'x'", [] { parse_latency_model(serialize({.features = {"x"}})); }));
+  EXPECT_TRUE(fails_with("like a flashcast model", [] { parse_latency_model(LoadReference().serialize()); }));
+}
+
+}  // namespace
+}  // namespace flashcast::testing

@@ -1,0 +1,35 @@
+#include "model/text.h"
+
+#include "tests/unit/support.h"
+
+namespace flashcast::testing {
+namespace {
+
+using namespace std::chrono_literals;
+
+TEST(Text, QuantitiesTakeUnitsInAnyCase) {
+  EXPECT_EQ(parse_duration("1.5s"), 1500ms);
+  EXPECT_EQ(parse_duration(" 10 MIN "), 600s);
+  EXPECT_EQ(parse_size("4GiB"), 4ULL << 30);
+  EXPECT_EQ(parse_size("4kb"), 4000);
+  EXPECT_EQ(parse_size("512"), 512);
+}
+
+TEST(Text, AnythingElseIsRefused) {
+  for (const char* text : {"", "60", "s", "-1s", "nans", "1,5s", "5 parsecs"}) {
+    EXPECT_TRUE(fails_with("is not a duration", [&] { parse_duration(text); })) << text;
+  }
+  EXPECT_TRUE(fails_with("too large", [] { parse_duration("1e30s"); }));
+}
+
+TEST(Text, QuantitiesPrintWithThreeDigits) {
+  EXPECT_EQ(format_duration(84'000), "84.0 us");
+  EXPECT_EQ(format_duration(999'700), "1.00 ms");
+  EXPECT_EQ(format_size(4096), "4.00 KiB");
+  EXPECT_EQ(format_count(123'456), "123k");
+}
+
+TEST(Text, OutsideTextCannotSteerATerminal) { EXPECT_EQ(quote("a\x1b[2J\nb"), "'a?[2J?b'"); }
+
+}  // namespace
+}  // namespace flashcast::testing
