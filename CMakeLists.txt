@@ -17,6 +17,9 @@ add_subdirectory(client)
 add_subdirectory(daemon)
 add_subdirectory(cli)
 
+include(cmake/install.cmake)
+include(cmake/package.cmake)
+
 if(BUILD_TESTING)
   enable_testing()
   add_subdirectory(tests)

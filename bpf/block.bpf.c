@@ -24,10 +24,11 @@ struct {
   __uint(type, BPF_MAP_TYPE_ARRAY_OF_MAPS);
   __uint(max_entries, FC_MAX_CHANNELS);
   __type(key, __u32);
-  __array(values, struct {
-    __uint(type, BPF_MAP_TYPE_RINGBUF);
-    __uint(max_entries, 65536);
-  });
+  __array(
+      values, struct {
+        __uint(type, BPF_MAP_TYPE_RINGBUF);
+        __uint(max_entries, 65536);
+      });
 } rings SEC(".maps");
 
 struct fc_channel channels[FC_MAX_CHANNELS];
@@ -72,32 +73,32 @@ static __always_inline __u32 flags_of(unsigned int cmd_flags) {
 
 /* The bio's cgroup, not the current task's: writeback and dm-crypt issue from kernel threads.
  * A null link, as in a flush, reads as 0. */
-static __always_inline __u64 cgroup_of(const struct request *rq) {
-  const struct bio *bio = rq->bio;
+static __always_inline __u64 cgroup_of(const struct request* rq) {
+  const struct bio* bio = rq->bio;
   if (!bpf_core_field_exists(bio->bi_blkg) || !bio) return 0;
-  const struct blkcg_gq *group = bio->bi_blkg;
+  const struct blkcg_gq* group = bio->bi_blkg;
   return group ? group->blkcg->css.cgroup->kn->id : 0;
 }
 
 /* Returns a record with its common part filled in, or null if the disk is not traced or its ring
  * is full. */
-static __always_inline void *reserve(const struct request *rq, enum fc_kind kind, __u64 size,
-                                     struct fc_channel **channel) {
-  const struct gendisk *disk = bpf_core_field_exists(rq->rq_disk) ? rq->rq_disk : rq->q->disk;
+static __always_inline void* reserve(const struct request* rq, enum fc_kind kind, __u64 size,
+                                     struct fc_channel** channel) {
+  const struct gendisk* disk = bpf_core_field_exists(rq->rq_disk) ? rq->rq_disk : rq->q->disk;
   if (!disk) {
     if (kind == FC_ISSUE) __sync_fetch_and_add(&diskless_requests, 1);
     return 0;
   }
   /* The kernel zeroes the whole name first, so it can be copied in words. */
-  const __u64 *words = (const __u64 *)disk->disk_name;
+  const __u64* words = (const __u64*)disk->disk_name;
   const __u64 name[] = {words[0], words[1], words[2], words[3]};
-  const __u32 *found = bpf_map_lookup_elem(&channel_of_disk, name);
+  const __u32* found = bpf_map_lookup_elem(&channel_of_disk, name);
   if (!found) return 0;
-  void *ring = bpf_map_lookup_elem(&rings, found);
+  void* ring = bpf_map_lookup_elem(&rings, found);
   if (!ring) return 0;
 
-  struct fc_channel *state = &channels[*found & (FC_MAX_CHANNELS - 1)];
-  struct fc_event *event = bpf_ringbuf_reserve(ring, size, 0);
+  struct fc_channel* state = &channels[*found & (FC_MAX_CHANNELS - 1)];
+  struct fc_event* event = bpf_ringbuf_reserve(ring, size, 0);
   if (!event) {
     __sync_fetch_and_add(kind == FC_ISSUE ? &state->dropped_issues : &state->dropped_endings, 1);
     return 0;
@@ -113,7 +114,7 @@ static __always_inline void *reserve(const struct request *rq, enum fc_kind kind
 }
 
 /* A wake-up costs an interrupt. A busy reader polls, so only a sleeping one is woken, and once. */
-static __always_inline void submit(void *record, struct fc_channel *channel) {
+static __always_inline void submit(void* record, struct fc_channel* channel) {
   if (channel->reader_sleeps) {
     channel->reader_sleeps = 0;
     bpf_ringbuf_submit(record, BPF_RB_FORCE_WAKEUP);
@@ -123,9 +124,9 @@ static __always_inline void submit(void *record, struct fc_channel *channel) {
 }
 
 /* Sector and size are taken here, because completion consumes them. */
-static __always_inline int report_issue(const struct request *rq) {
-  struct fc_channel *channel = 0;
-  struct fc_issue *issue = reserve(rq, FC_ISSUE, sizeof(*issue), &channel);
+static __always_inline int report_issue(const struct request* rq) {
+  struct fc_channel* channel = 0;
+  struct fc_issue* issue = reserve(rq, FC_ISSUE, sizeof(*issue), &channel);
   if (!issue) return 0;
   issue->sector = rq->__sector;
   issue->cgroup = cgroup_of(rq);
@@ -134,18 +135,18 @@ static __always_inline int report_issue(const struct request *rq) {
   return 0;
 }
 
-static __always_inline int report_requeue(const struct request *rq) {
-  struct fc_channel *channel = 0;
-  struct fc_event *event = reserve(rq, FC_REQUEUE, sizeof(*event), &channel);
+static __always_inline int report_requeue(const struct request* rq) {
+  struct fc_channel* channel = 0;
+  struct fc_event* event = reserve(rq, FC_REQUEUE, sizeof(*event), &channel);
   if (event) submit(event, channel);
   return 0;
 }
 
 SEC("tp_btf/block_rq_complete")
-int on_complete(const __u64 *arguments) {
-  struct fc_channel *channel = 0;
-  struct fc_complete *complete =
-      reserve((const struct request *)arguments[0], FC_COMPLETE, sizeof(*complete), &channel);
+int on_complete(const __u64* arguments) {
+  struct fc_channel* channel = 0;
+  struct fc_complete* complete =
+      reserve((const struct request*)arguments[0], FC_COMPLETE, sizeof(*complete), &channel);
   if (!complete) return 0;
   complete->status = (__s32)arguments[1];
   complete->bytes = arguments[2];
@@ -157,19 +158,19 @@ int on_complete(const __u64 *arguments) {
  * kernel's BTF and keeps one of each pair. */
 
 SEC("tp_btf/block_rq_issue")
-int on_issue(const __u64 *arguments) { return report_issue((const struct request *)arguments[0]); }
+int on_issue(const __u64* arguments) { return report_issue((const struct request*)arguments[0]); }
 
 SEC("tp_btf/block_rq_issue")
-int on_issue_with_queue(const __u64 *arguments) {
-  return report_issue((const struct request *)arguments[1]);
+int on_issue_with_queue(const __u64* arguments) {
+  return report_issue((const struct request*)arguments[1]);
 }
 
 SEC("tp_btf/block_rq_requeue")
-int on_requeue(const __u64 *arguments) {
-  return report_requeue((const struct request *)arguments[0]);
+int on_requeue(const __u64* arguments) {
+  return report_requeue((const struct request*)arguments[0]);
 }
 
 SEC("tp_btf/block_rq_requeue")
-int on_requeue_with_queue(const __u64 *arguments) {
-  return report_requeue((const struct request *)arguments[1]);
+int on_requeue_with_queue(const __u64* arguments) {
+  return report_requeue((const struct request*)arguments[1]);
 }

@@ -10,30 +10,30 @@ struct kernfs_node {
   __u64 id;
 };
 struct cgroup {
-  struct kernfs_node *kn;
+  struct kernfs_node* kn;
 };
 struct cgroup_subsys_state {
-  struct cgroup *cgroup;
+  struct cgroup* cgroup;
 };
 struct blkcg {
   struct cgroup_subsys_state css;
 };
 struct blkcg_gq {
-  struct blkcg *blkcg;
+  struct blkcg* blkcg;
 };
 struct bio {
-  struct blkcg_gq *bi_blkg;
+  struct blkcg_gq* bi_blkg;
 };
 struct gendisk {
   char disk_name[32];
 };
 struct request_queue {
-  struct gendisk *disk;
+  struct gendisk* disk;
 };
 struct request {
-  struct request_queue *q;
-  struct gendisk *rq_disk; /* Gone since 5.17. */
-  struct bio *bio;
+  struct request_queue* q;
+  struct gendisk* rq_disk; /* Gone since 5.17. */
+  struct bio* bio;
   unsigned int cmd_flags;
   unsigned int __data_len;
   __u64 __sector;

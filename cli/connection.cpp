@@ -12,10 +12,13 @@
 namespace flashcast::cli {
 namespace {
 
-std::string name_of(DaemonSocket socket) { return socket == DaemonSocket::publish ? "publish" : "control"; }
+std::string name_of(DaemonSocket socket) {
+  return socket == DaemonSocket::publish ? "publish" : "control";
+}
 
 const char* default_endpoint(DaemonSocket socket) {
-  return socket == DaemonSocket::publish ? client::kDefaultPublishEndpoint : client::kDefaultControlEndpoint;
+  return socket == DaemonSocket::publish ? client::kDefaultPublishEndpoint
+                                         : client::kDefaultControlEndpoint;
 }
 
 }  // namespace
@@ -24,7 +27,8 @@ std::vector<Option> with_connection(DaemonSocket socket, std::vector<Option> opt
   options.insert(
       options.end(),
       {{"--" + name_of(socket), "ENDPOINT",
-        fmt::format("The daemon's {} socket (default: {})", name_of(socket), default_endpoint(socket))},
+        fmt::format("The daemon's {} socket (default: {})", name_of(socket),
+                    default_endpoint(socket))},
        {"--state-dir", "DIR", "Find the socket of a daemon that was started with this --state-dir"},
        {"--server-key", "FILE", "A remote daemon's public key"},
        {"--key", "FILE", "Your secret key, for a remote daemon"}});
@@ -35,10 +39,12 @@ Connection connection_from(DaemonSocket socket, const Arguments& arguments) {
   const std::string flag = "--" + name_of(socket);
   Connection connection{default_endpoint(socket), {}};
   if (arguments.has("--state-dir")) {
-    connection.endpoint = fmt::format("ipc://{}/{}.sock", arguments.text("--state-dir"), name_of(socket));
+    connection.endpoint =
+        fmt::format("ipc://{}/{}.sock", arguments.text("--state-dir"), name_of(socket));
   }
   try {
-    connection.endpoint = parse_endpoint(arguments.has(flag) ? arguments.text(flag) : connection.endpoint).text;
+    connection.endpoint =
+        parse_endpoint(arguments.has(flag) ? arguments.text(flag) : connection.endpoint).text;
   } catch (const Error& error) {
     throw UsageError(fmt::format("{}: {}", flag, error.what()));
   }
@@ -46,7 +52,8 @@ Connection connection_from(DaemonSocket socket, const Arguments& arguments) {
     throw UsageError("--server-key and --key go together");
   }
   if (arguments.has("--key")) {
-    connection.keys = {read_key_file(arguments.text("--server-key")), read_key_file(arguments.text("--key"))};
+    connection.keys = {read_key_file(arguments.text("--server-key")),
+                       read_key_file(arguments.text("--key"))};
   }
   return connection;
 }
@@ -72,7 +79,8 @@ Json fetch_status(const Connection& connection) {
   }
   Json status = Json::parse(*reply, nullptr, false);
   if (!status.contains("devices")) {
-    throw Error(fmt::format("what answered at {} is not flashcastd's control socket", connection.endpoint));
+    throw Error(
+        fmt::format("what answered at {} is not flashcastd's control socket", connection.endpoint));
   }
   return status;
 }

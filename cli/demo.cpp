@@ -14,7 +14,8 @@
 
 // A recording of this demo's own load, built into the program.
 asm(".pushsection .rodata\n"
-    "demo_recording_begin: .incbin \"" FLASHCAST_DEMO_RECORDING "\"\n"
+    "demo_recording_begin: .incbin \"" FLASHCAST_DEMO_RECORDING
+    "\"\n"
     "demo_recording_end:\n"
     ".popsection");
 extern "C" const char demo_recording_begin[], demo_recording_end[];  // NOLINT(*-c-arrays)
@@ -71,24 +72,32 @@ class Scoreboard {
     const double error_ns = total.at("mean_error_ns");
     if (version == 0) bar_unit_ns_ = std::max(before_.error_ns / before_.requests / 14, 1.0);
     const auto bar = static_cast<std::size_t>(std::clamp(error_ns / bar_unit_ns_, 1.0, 20.0));
-    say(fmt::format(kRow, fmt::format("{}s", seconds_), total["requests"].dump(), predictor_label(summary),
-                    duration_at(total, "/measured/mean_ns"), duration_at(total, "/predicted/mean_ns"),
-                    format_duration(error_ns), std::string(bar, '#')));
+    say(fmt::format(kRow, fmt::format("{}s", seconds_), total["requests"].dump(),
+                    predictor_label(summary), duration_at(total, "/measured/mean_ns"),
+                    duration_at(total, "/predicted/mean_ns"), format_duration(error_ns),
+                    std::string(bar, '#')));
   }
 
   [[nodiscard]] int seconds() const { return seconds_; }
   [[nodiscard]] bool has_result() const { return after_.requests > 0; }
 
   [[nodiscard]] Json conclude(bool live) const {
-    Json result{{"live", live}, {"requests", requests_}, {"model_version", version_},
-                {"before", before_.json()}, {"after", after_.json()}};
+    Json result{{"live", live},
+                {"requests", requests_},
+                {"model_version", version_},
+                {"before", before_.json()},
+                {"after", after_.json()}};
     say(fmt::format("\n{} reads, {} writes, {} syncs and {} discards were predicted at issue.",
                     requests_["read"].dump(), requests_["write"].dump(), requests_["sync"].dump(),
                     requests_["discard"].dump()));
     say(fmt::format("Mean error: {} before the first retrain, and {} after it.",
-                    duration_at(result, "/before/mean_error_ns"), duration_at(result, "/after/mean_error_ns")));
-    say(fmt::format("On those later requests a moving average is off by {}, and {:.1f}% kept to their p99 bound.",
-                    duration_at(result, "/after/moving_average_error_ns"), 100 * after_.within_p99 / after_.requests));
+                    duration_at(result, "/before/mean_error_ns"),
+                    duration_at(result, "/after/mean_error_ns")));
+    say(
+        fmt::format("On those later requests a moving average is off by {}, and {:.1f}% kept to "
+                    "their p99 bound.",
+                    duration_at(result, "/after/moving_average_error_ns"),
+                    100 * after_.within_p99 / after_.requests));
     return result;
   }
 
@@ -117,9 +126,17 @@ std::unique_ptr<DemoLoad> try_live_load(const std::filesystem::path& folder) {
   }
 }
 
-std::vector<std::string> daemon_command_line(const std::filesystem::path& folder, const DemoLoad* load) {
-  std::vector<std::string> words{sibling_program("flashcastd"), "--config", "/dev/null", "--state-dir", folder,
-                                 "--metrics", "off", "--retrain-every", "4s"};
+std::vector<std::string> daemon_command_line(const std::filesystem::path& folder,
+                                             const DemoLoad* load) {
+  std::vector<std::string> words{sibling_program("flashcastd"),
+                                 "--config",
+                                 "/dev/null",
+                                 "--state-dir",
+                                 folder,
+                                 "--metrics",
+                                 "off",
+                                 "--retrain-every",
+                                 "4s"};
   if (load != nullptr) {
     words.insert(words.end(), {"--device", load->device()});
   } else {
@@ -131,13 +148,18 @@ std::vector<std::string> daemon_command_line(const std::filesystem::path& folder
 }
 
 int run(const Arguments& arguments) {
-  const auto seconds = std::chrono::ceil<std::chrono::seconds>(arguments.duration("--duration")).count();
+  const auto seconds =
+      std::chrono::ceil<std::chrono::seconds>(arguments.duration("--duration")).count();
   catch_interrupts();
   const ScratchDirectory scratch;
-  const std::unique_ptr<DemoLoad> load = arguments.has("--replay") ? nullptr : try_live_load(scratch.path());
+  const std::unique_ptr<DemoLoad> load =
+      arguments.has("--replay") ? nullptr : try_live_load(scratch.path());
   Scoreboard board(arguments.has("--json"));
-  board.say(load ? fmt::format("Tracing /dev/{}, a scratch loop device under mixed I/O, with the eBPF probes.", load->device())
-                 : "Replaying a recording of a loop device under mixed I/O.");
+  board.say(
+      load ? fmt::format(
+                 "Tracing /dev/{}, a scratch loop device under mixed I/O, with the eBPF probes.",
+                 load->device())
+           : "Replaying a recording of a loop device under mixed I/O.");
   board.say("The daemon starts untrained, and retrains every 4 s.");
 
   const std::filesystem::path log_file = scratch.path() / "daemon.log";
@@ -157,8 +179,10 @@ int run(const Arguments& arguments) {
     }
   }
   if (!board.has_result()) {
-    throw Error(interrupted() ? "the demo was stopped before its first model"
-                              : "no model was trained, because the retrainer runs only when a processor is idle");
+    throw Error(
+        interrupted()
+            ? "the demo was stopped before its first model"
+            : "no model was trained, because the retrainer runs only when a processor is idle");
   }
   const Json result = board.conclude(load != nullptr);
   if (arguments.has("--json")) print_line(result.dump(2));
@@ -168,7 +192,8 @@ int run(const Arguments& arguments) {
 }  // namespace
 
 Command demo_command() {
-  return {"demo", "See predictions improve, on a scratch device",
+  return {"demo",
+          "See predictions improve, on a scratch device",
           "As root, it traces real I/O on a loop device of its own, which it removes afterwards.\n"
           "Otherwise it replays a recording of the same load.",
           {{"--duration", "DURATION", "How long to run", "14s"},

@@ -16,11 +16,16 @@ int run(const Arguments& arguments) {
 }  // namespace
 
 Command keygen_command() {
-  return {"keygen", "Make a key pair for remote access",
-          "Writes NAME.key and NAME.pub, and prints the public key. Make one pair for the daemon, and\n"
-          "one for each remote subscriber, whose public key goes into remote.allowed_keys.",
-          {{.name = "name", .value = "NAME", .help = "The path of the files, without their endings", .required = true}},
-          run};
+  return {
+      "keygen",
+      "Make a key pair for remote access",
+      "Writes NAME.key and NAME.pub, and prints the public key. Make one pair for the daemon, and\n"
+      "one for each remote subscriber, whose public key goes into remote.allowed_keys.",
+      {{.name = "name",
+        .value = "NAME",
+        .help = "The path of the files, without their endings",
+        .required = true}},
+      run};
 }
 
 }  // namespace flashcast::cli

@@ -17,7 +17,8 @@ int run(const Arguments& arguments) {
   if (kind == "man") {
     fmt::print("{}", manual_page(subject, daemon ? 8 : 1,
                                  fmt::format("{}, and the manual in /usr/share/doc/flashcast.",
-                                             daemon ? "flashcast(1), /etc/flashcast/flashcast.toml" : "flashcastd(8)")));
+                                             daemon ? "flashcast(1), /etc/flashcast/flashcast.toml"
+                                                    : "flashcastd(8)")));
   } else if (kind == "bash") {
     fmt::print("{}", bash_completion(subject));
   } else if (kind == "zsh") {
@@ -33,9 +34,11 @@ int run(const Arguments& arguments) {
 }  // namespace
 
 Command manual_command() {
-  return {"manual", "Print the manual page, or a shell's completion script",
+  return {"manual",
+          "Print the manual page, or a shell's completion script",
           "The package installs all of these.",
-          {{"kind", "KIND", "man, bash, zsh or fish", "man"}, {"--daemon", "", "For flashcastd instead"}},
+          {{"kind", "KIND", "man, bash, zsh or fish", "man"},
+           {"--daemon", "", "For flashcastd instead"}},
           run};
 }
 

@@ -47,8 +47,9 @@ class Output {
     std::string text;
     for (std::size_t i = 0; i < batch.rows.size(); ++i) {
       append_trace_row(text, batch.rows[i]);
-      fmt::format_to(std::back_inserter(text), ",{},{}{}\n", std::llround(predictions[i].predicted_ns),
-                     std::llround(predictions[i].p99_ns), batch.further[i]);
+      fmt::format_to(std::back_inserter(text), ",{},{}{}\n",
+                     std::llround(predictions[i].predicted_ns), std::llround(predictions[i].p99_ns),
+                     batch.further[i]);
       if (batch.rows[i].latency_ns) ++rows_with_latency_;
     }
     rows_ += batch.rows.size();
@@ -63,9 +64,10 @@ class Output {
     } else if (predictor.model_version() == 0) {
       log::info("the moving average answered all {} requests: no trained model did better", rows_);
     } else {
-      log::info("the moving average answered the first {} of {} requests, and trained models the "
-                "rest, up to version {}",
-                predictor.untrained_rows(), rows_, predictor.model_version());
+      log::info(
+          "the moving average answered the first {} of {} requests, and trained models the "
+          "rest, up to version {}",
+          predictor.untrained_rows(), rows_, predictor.model_version());
     }
   }
 

@@ -27,14 +27,16 @@ std::string predictor_label(const Json& with_model_version) {
 }
 
 std::string stats_heading() {
-  return fmt::format(kStatsColumns, "IOPS", "bytes/s", "p50", "pred.p50", "p99", "pred.p99", "error", "naive");
+  return fmt::format(kStatsColumns, "IOPS", "bytes/s", "p50", "pred.p50", "p99", "pred.p99",
+                     "error", "naive");
 }
 
 std::string stats_row(const Json& stats) {
-  return fmt::format(kStatsColumns, format_count(stats.at("iops")), format_size(stats.at("bytes_per_second")),
-                     duration_at(stats, "/measured/p50_ns"), duration_at(stats, "/predicted/p50_ns"),
-                     duration_at(stats, "/measured/p99_ns"), duration_at(stats, "/predicted/p99_ns"),
-                     duration_at(stats, "/mean_error_ns"), duration_at(stats, "/moving_average_error_ns"));
+  return fmt::format(
+      kStatsColumns, format_count(stats.at("iops")), format_size(stats.at("bytes_per_second")),
+      duration_at(stats, "/measured/p50_ns"), duration_at(stats, "/predicted/p50_ns"),
+      duration_at(stats, "/measured/p99_ns"), duration_at(stats, "/predicted/p99_ns"),
+      duration_at(stats, "/mean_error_ns"), duration_at(stats, "/moving_average_error_ns"));
 }
 
 std::string describe_model(const Json& model) {
@@ -47,7 +49,8 @@ std::string describe_model(const Json& model) {
     const Json& last = model["last_retrain"];
     text += fmt::format("; the last candidate was {} (error {} against {})",
                         last.at("accepted") == true ? "accepted" : "rejected",
-                        duration_at(last, "/candidate_error_ns"), duration_at(last, "/incumbent_error_ns"));
+                        duration_at(last, "/candidate_error_ns"),
+                        duration_at(last, "/incumbent_error_ns"));
   }
   return text;
 }
@@ -64,6 +67,8 @@ std::string local_time(std::int64_t seconds) {
   return today ? fmt::format("{:%T}", then) : fmt::format("{:%F %T}", then);
 }
 
-void print_line(const std::string& line) { write_all(STDOUT_FILENO, line + '\n', "standard output"); }
+void print_line(const std::string& line) {
+  write_all(STDOUT_FILENO, line + '\n', "standard output");
+}
 
 }  // namespace flashcast::cli

@@ -22,7 +22,8 @@ using Style = ScreenLine::Style;
 class Terminal {
  public:
   Terminal() : screen_(newterm(nullptr, stdout, stdin)) {
-    if (screen_ == nullptr) throw Error("this terminal's type is unknown", "set TERM, or use --once");
+    if (screen_ == nullptr)
+      throw Error("this terminal's type is unknown", "set TERM, or use --once");
     cbreak();
     noecho();
     keypad(stdscr, true);
@@ -42,7 +43,8 @@ class Terminal {
   static void draw(std::span<const ScreenLine> lines) {
     werase(stdscr);
     for (int row = 0; row < LINES - 1 && row < std::ssize(lines); ++row) put(row, lines[row]);
-    put(LINES - 1, {Style::heading, "q quit   c cgroups   arrows scroll   naive: a moving average's error"});
+    put(LINES - 1,
+        {Style::heading, "q quit   c cgroups   arrows scroll   naive: a moving average's error"});
     wrefresh(stdscr);
   }
 
@@ -51,7 +53,8 @@ class Terminal {
     const std::array<attr_t, 4> styles{A_NORMAL, A_BOLD, A_REVERSE, A_BOLD | COLOR_PAIR(1)};
     wmove(stdscr, row, 0);
     wclrtobot(stdscr);  // What ran over from a long line above.
-    wattr_set(stdscr, styles.at(static_cast<std::size_t>(line.style)), line.style == Style::alarm ? 1 : 0, nullptr);
+    wattr_set(stdscr, styles.at(static_cast<std::size_t>(line.style)),
+              line.style == Style::alarm ? 1 : 0, nullptr);
     waddstr(stdscr, line.text.c_str());
   }
 
@@ -104,10 +107,12 @@ int run(const Arguments& arguments) {
 }  // namespace
 
 Command top_command() {
-  return {"top", "Watch rates, latency and alerts by device and cgroup",
-          "Each measured percentile stands beside the same percentile of the predictions. 'error' is\n"
-          "their mean absolute error, and 'naive' that of a moving average.",
-          with_connection(DaemonSocket::control, {{"--once", "", "Print one screen as plain text"}}), run};
+  return {
+      "top", "Watch rates, latency and alerts by device and cgroup",
+      "Each measured percentile stands beside the same percentile of the predictions. 'error' is\n"
+      "their mean absolute error, and 'naive' that of a moving average.",
+      with_connection(DaemonSocket::control, {{"--once", "", "Print one screen as plain text"}}),
+      run};
 }
 
 }  // namespace flashcast::cli

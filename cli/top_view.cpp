@@ -43,7 +43,8 @@ void TopView::remember(const Json& status) {
   for (const auto& [name, device] : devices.items()) {
     const Json& summary = device.at("summary");
     History& history = histories_[name];
-    if (std::exchange(history.last_unix_time, summary.at("unix_time")) == summary["unix_time"]) continue;
+    if (std::exchange(history.last_unix_time, summary.at("unix_time")) == summary["unix_time"])
+      continue;
     for (const Series& series : kSeries) {
       std::deque<double>& values = history.series[series.pointer];
       values.push_back(summary.at("total").value(Json::json_pointer(series.pointer), 0.0));
@@ -52,11 +53,15 @@ void TopView::remember(const Json& status) {
   }
 }
 
-std::vector<ScreenLine> TopView::lay_out(const Json& status, std::size_t columns, bool cgroups) const {
+std::vector<ScreenLine> TopView::lay_out(const Json& status, std::size_t columns,
+                                         bool cgroups) const {
   std::vector<ScreenLine> lines{
-      {Style::title, printable(fmt::format("flashcast top - {} - {} - daemon memory {}", status.at("host").get<std::string>(),
-                                           local_time(status.at("unix_time")), format_size(status.at("resident_bytes"))))}};
-  for (const Json& problem : status.at("problems")) lines.push_back({Style::alarm, printable(problem.get<std::string>())});
+      {Style::title,
+       printable(fmt::format(
+           "flashcast top - {} - {} - daemon memory {}", status.at("host").get<std::string>(),
+           local_time(status.at("unix_time")), format_size(status.at("resident_bytes"))))}};
+  for (const Json& problem : status.at("problems"))
+    lines.push_back({Style::alarm, printable(problem.get<std::string>())});
   // Alerts come first, where no scrolling can hide them.
   for (const auto& [name, device] : status.at("devices").items()) {
     for (const Json& alert : device.at("alerts")) {
@@ -66,21 +71,24 @@ std::vector<ScreenLine> TopView::lay_out(const Json& status, std::size_t columns
       lines.push_back({Style::alarm, printable(name + ": " + problem.get<std::string>())});
     }
   }
-  for (const auto& [name, device] : status.at("devices").items()) add_device(name, device, columns, cgroups, lines);
+  for (const auto& [name, device] : status.at("devices").items())
+    add_device(name, device, columns, cgroups, lines);
   return lines;
 }
 
-void TopView::add_device(const std::string& name, const Json& device, std::size_t columns, bool cgroups,
-                         std::vector<ScreenLine>& lines) const {
+void TopView::add_device(const std::string& name, const Json& device, std::size_t columns,
+                         bool cgroups, std::vector<ScreenLine>& lines) const {
   const Json& summary = device.at("summary");
-  const std::size_t name_width = std::clamp<std::size_t>(columns, kStatsColumns + 7, kStatsColumns + 40) - kStatsColumns;
+  const std::size_t name_width =
+      std::clamp<std::size_t>(columns, kStatsColumns + 7, kStatsColumns + 40) - kStatsColumns;
   const auto add_row = [&](const std::string& label, const Json& stats) {
     lines.push_back({Style::plain, fit(label, name_width) + stats_row(stats)});
   };
   lines.push_back({Style::plain, ""});
-  lines.push_back({Style::title, fmt::format("{}: {}, {} in flight, {} unmatched, {} dropped", printable(name),
-                                             predictor_label(device), device.at("in_flight").dump(),
-                                             device.at("unmatched").dump(), device.at("dropped").dump())});
+  lines.push_back(
+      {Style::title, fmt::format("{}: {}, {} in flight, {} unmatched, {} dropped", printable(name),
+                                 predictor_label(device), device.at("in_flight").dump(),
+                                 device.at("unmatched").dump(), device.at("dropped").dump())});
   lines.push_back({Style::heading, fit("op", name_width) + stats_heading()});
   for (const auto& [op, stats] : summary.at("operations").items()) {
     if (device.at("issued").at(op) != 0) add_row(op, stats);
@@ -89,7 +97,8 @@ void TopView::add_device(const std::string& name, const Json& device, std::size_
   if (cgroups && !summary.at("cgroups").empty()) {
     std::vector<std::pair<std::string, const Json*>> busiest;
     for (const auto& [path, stats] : summary["cgroups"].items()) busiest.emplace_back(path, &stats);
-    std::ranges::stable_sort(busiest, std::greater(), [](const auto& group) -> double { return group.second->at("iops"); });
+    std::ranges::stable_sort(busiest, std::greater(),
+                             [](const auto& group) -> double { return group.second->at("iops"); });
     busiest.resize(std::min(busiest.size(), kMostCgroups));
     lines.push_back({Style::heading, fit("cgroup", name_width + kStatsColumns)});
     for (const auto& [path, stats] : busiest) {
@@ -100,8 +109,10 @@ void TopView::add_device(const std::string& name, const Json& device, std::size_
   }
 
   const History& history = histories_.at(name);
-  lines.push_back({Style::heading, fit("history, a second a column, with its peak", name_width + kStatsColumns)});
-  for (const std::initializer_list<std::size_t>& rows : {std::initializer_list<std::size_t>{0}, {1, 2}, {3, 4}, {5}}) {
+  lines.push_back({Style::heading,
+                   fit("history, a second a column, with its peak", name_width + kStatsColumns)});
+  for (const std::initializer_list<std::size_t>& rows :
+       {std::initializer_list<std::size_t>{0}, {1, 2}, {3, 4}, {5}}) {
     add_sparklines(history, rows, name_width + kStatsColumns, lines);
   }
 }
@@ -112,13 +123,15 @@ void TopView::add_sparklines(const History& history, std::initializer_list<std::
   constexpr std::array kAscii{"_", ".", "-", "~", "=", "+", "*", "#"};
   const auto visible = [&](std::size_t row) {
     const std::deque<double>& values = history.series.at(kSeries[row].pointer);
-    return std::vector(values.end() - std::min<std::ptrdiff_t>(std::ssize(values), columns - 19), values.end());
+    return std::vector(values.end() - std::min<std::ptrdiff_t>(std::ssize(values), columns - 19),
+                       values.end());
   };
   double top = 0;
   for (const std::size_t row : rows) top = std::max(top, std::ranges::max(visible(row)));
   for (const std::size_t row : rows) {
     const double peak = std::ranges::max(visible(row));
-    std::string text = fmt::format("{:<9}{:>8}  ", kSeries[row].label, row == 0 ? format_count(peak) : format_duration(peak));
+    std::string text = fmt::format("{:<9}{:>8}  ", kSeries[row].label,
+                                   row == 0 ? format_count(peak) : format_duration(peak));
     for (const double value : visible(row)) {
       text += value > 0 ? (unicode_ ? kBlocks : kAscii).at(std::lround(7 * value / top)) : " ";
     }

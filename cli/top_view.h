@@ -24,7 +24,8 @@ class TopView {
   /// Takes each device's latest summary into its history, once however often it is seen.
   void remember(const Json& status);
 
-  [[nodiscard]] std::vector<ScreenLine> lay_out(const Json& status, std::size_t columns, bool cgroups) const;
+  [[nodiscard]] std::vector<ScreenLine> lay_out(const Json& status, std::size_t columns,
+                                                bool cgroups) const;
 
  private:
   struct History {

@@ -14,20 +14,28 @@
 namespace flashcast::cli {
 namespace {
 
-const std::vector<std::string> kKinds{"summary", "predict", "outcome", "predict.bin", "outcome.bin", "model", "alert"};
+const std::vector<std::string> kKinds{"summary",     "predict", "outcome", "predict.bin",
+                                      "outcome.bin", "model",   "alert"};
 
 /// A binary batch as the JSON that its twin topic carries.
 Json decode_binary(const std::string& kind, const client::Message& message) {
-  Json json{{"device", message.topic.substr(kind.size() + 1, message.topic.size() - kind.size() - 2)},
-            {"requests", Json::array()}};
+  Json json{
+      {"device", message.topic.substr(kind.size() + 1, message.topic.size() - kind.size() - 2)},
+      {"requests", Json::array()}};
   if (kind == "predict.bin") {
     const auto batch = client::decode_batch<client::PredictionRecord>(message.payload);
-    json.update({{"sequence", batch.header.sequence}, {"model_version", batch.header.model_version}});
+    json.update(
+        {{"sequence", batch.header.sequence}, {"model_version", batch.header.model_version}});
     for (const client::PredictionRecord& r : batch.records) {
-      json["requests"].push_back({{"id", r.id}, {"time_ns", r.time_ns},
+      json["requests"].push_back({{"id", r.id},
+                                  {"time_ns", r.time_ns},
                                   {"op", name_of(std::min(static_cast<Op>(r.op), Op::other))},
-                                  {"offset", r.offset}, {"size", r.size}, {"predicted_ns", r.predicted_ns},
-                                  {"p99_ns", r.p99_ns}, {"flags", r.flags}, {"cgroup", r.cgroup}});
+                                  {"offset", r.offset},
+                                  {"size", r.size},
+                                  {"predicted_ns", r.predicted_ns},
+                                  {"p99_ns", r.p99_ns},
+                                  {"flags", r.flags},
+                                  {"cgroup", r.cgroup}});
     }
     return json;
   }
@@ -46,7 +54,8 @@ Json decode_binary(const std::string& kind, const client::Message& message) {
 std::string heading(const std::string& kind) {
   if (kind == "summary") return fmt::format("{:<9}{}  predictor", "time", stats_heading());
   if (kind.starts_with("predict")) {
-    return fmt::format("{:>10} {:<7} {:>15} {:>9} {:>9} {:>9}  predictor", "id", "op", "offset", "size", "predicted", "p99");
+    return fmt::format("{:>10} {:<7} {:>15} {:>9} {:>9} {:>9}  predictor", "id", "op", "offset",
+                       "size", "predicted", "p99");
   }
   return kind.starts_with("outcome") ? fmt::format("{:>10} {:>9}", "id", "latency") : kind;
 }
@@ -54,9 +63,10 @@ std::string heading(const std::string& kind) {
 std::vector<std::string> lines_of(const std::string& kind, const Json& payload) {
   std::vector<std::string> lines;
   if (kind == "summary") {
-    lines.push_back(fmt::format("{:<9}{}  {}", local_time(payload.at("unix_time")), stats_row(payload.at("total")),
-                                predictor_label(payload)));
-    if (payload.at("dropped") != 0) lines.back() += fmt::format(" ({} events dropped)", payload["dropped"].dump());
+    lines.push_back(fmt::format("{:<9}{}  {}", local_time(payload.at("unix_time")),
+                                stats_row(payload.at("total")), predictor_label(payload)));
+    if (payload.at("dropped") != 0)
+      lines.back() += fmt::format(" ({} events dropped)", payload["dropped"].dump());
   } else if (kind == "model") {
     lines.push_back(describe_model(payload));
   } else if (kind == "alert") {
@@ -65,16 +75,18 @@ std::vector<std::string> lines_of(const std::string& kind, const Json& payload) 
   } else if (kind.starts_with("predict")) {
     for (const Json& r : payload.at("requests")) {
       lines.push_back(fmt::format("{:>10} {:<7} {:>15} {:>9} {:>9} {:>9}  {}", r.at("id").dump(),
-                                  r.at("op").get<std::string>(), r.at("offset").dump(), format_size(r.at("size")),
-                                  format_duration(r.at("predicted_ns")), format_duration(r.at("p99_ns")),
-                                  predictor_label(payload)));
+                                  r.at("op").get<std::string>(), r.at("offset").dump(),
+                                  format_size(r.at("size")), format_duration(r.at("predicted_ns")),
+                                  format_duration(r.at("p99_ns")), predictor_label(payload)));
     }
   } else {
     for (const Json& r : payload.at("requests")) {
-      lines.push_back(fmt::format("{:>10} {:>9}{}", r.at("id").dump(), format_duration(r.at("latency_ns")),
+      lines.push_back(fmt::format("{:>10} {:>9}{}", r.at("id").dump(),
+                                  format_duration(r.at("latency_ns")),
                                   r.at("error") == 0 ? "" : "  " + errno_text(r["error"])));
     }
-    for (const Json& id : payload.at("unmatched")) lines.push_back(fmt::format("{:>10} unmatched", id.dump()));
+    for (const Json& id : payload.at("unmatched"))
+      lines.push_back(fmt::format("{:>10} unmatched", id.dump()));
   }
   return lines;
 }
@@ -93,13 +105,15 @@ Topic topic_from(const Arguments& arguments) {
     throw UsageError(fmt::format("{} is not a topic", quote(topic.kind)),
                      fmt::format("there are {}", fmt::join(kKinds, ", ")));
   }
-  if (arguments.has("--device")) topic.device = std::filesystem::path(arguments.text("--device")).filename();
+  if (arguments.has("--device"))
+    topic.device = std::filesystem::path(arguments.text("--device")).filename();
   return topic;
 }
 
 int run(const Arguments& arguments) {
   const auto [kind, device] = topic_from(arguments);
-  const std::uint64_t limit = arguments.has("--count") ? arguments.count("--count") : ~std::uint64_t{0};
+  const std::uint64_t limit =
+      arguments.has("--count") ? arguments.count("--count") : ~std::uint64_t{0};
   const Connection connection = connection_from(DaemonSocket::publish, arguments);
   try {
     check_reachable(connection);
@@ -121,9 +135,11 @@ int run(const Arguments& arguments) {
       continue;
     }
     ++shown;
-    const Json payload = kind.ends_with(".bin") ? decode_binary(kind, *message) : Json::parse(message->payload);
+    const Json payload =
+        kind.ends_with(".bin") ? decode_binary(kind, *message) : Json::parse(message->payload);
     const std::uint64_t sequence = payload.at("sequence");
-    const std::uint64_t due = std::exchange(expected.try_emplace(message->topic, sequence).first->second, sequence + 1);
+    const std::uint64_t due =
+        std::exchange(expected.try_emplace(message->topic, sequence).first->second, sequence + 1);
     if (sequence > due) log::warning("missed {} messages of {}", sequence - due, message->topic);
 
     std::string text;
@@ -145,11 +161,14 @@ int run(const Arguments& arguments) {
 Command watch_command() {
   return {"watch", "Follow one of the daemon's topics",
           "It waits for a daemon that is not running yet, and says when it has missed messages.",
-          with_connection(DaemonSocket::publish,
-                          {{"topic", "TOPIC", fmt::format("KIND or KIND/DEVICE; the kinds are {}", fmt::join(kKinds, ", ")), "summary"},
-                           {"--device", "NAME", "Only this device"},
-                           {"--count", "N", "Stop after this many messages"},
-                           {"--json", "", "Print each message as a line of JSON"}}),
+          with_connection(
+              DaemonSocket::publish,
+              {{"topic", "TOPIC",
+                fmt::format("KIND or KIND/DEVICE; the kinds are {}", fmt::join(kKinds, ", ")),
+                "summary"},
+               {"--device", "NAME", "Only this device"},
+               {"--count", "N", "Stop after this many messages"},
+               {"--json", "", "Print each message as a line of JSON"}}),
           run};
 }
 

@@ -28,7 +28,8 @@ std::int64_t now_ns() {
 Cell look_up(const std::array<std::atomic<Cell>, ForecastPage::kSizes>& row, std::uint64_t bytes) {
   constexpr std::uint64_t kSmallest = std::uint64_t{1} << ForecastPage::kSmallestShift;
   bytes = std::max(bytes, kSmallest);
-  const std::size_t column = std::min<std::size_t>(std::bit_width(bytes / kSmallest), row.size()) - 1;
+  const std::size_t column =
+      std::min<std::size_t>(std::bit_width(bytes / kSmallest), row.size()) - 1;
   const float multiple = static_cast<float>(bytes) / static_cast<float>(kSmallest << column);
   const Cell low = row[column].load(std::memory_order_relaxed);
   if (column + 1 == row.size()) return {low.expected_ns * multiple, low.p99_ns * multiple};
@@ -61,7 +62,8 @@ class Forecast::State {
     if (updated == 0 || row >= ForecastPage::kOperations) return {};
 
     const Cell cell = look_up(page_->cells[row], operation == Operation::sync ? 0 : bytes);
-    Estimate::Status status = cell.expected_ns > 0 ? Estimate::Status::fresh : Estimate::Status::unknown;
+    Estimate::Status status =
+        cell.expected_ns > 0 ? Estimate::Status::fresh : Estimate::Status::unknown;
     if (!is_fresh(updated, now)) status = Estimate::Status::stale;
     return {status,
             page_->in_flight.load(std::memory_order_relaxed),
@@ -109,7 +111,8 @@ class Forecast::State {
   std::int64_t next_open_ns_ = 0;
 };
 
-Forecast::Forecast(const std::string& device, const std::string& runtime_directory, nanoseconds max_age)
+Forecast::Forecast(const std::string& device, const std::string& runtime_directory,
+                   nanoseconds max_age)
     : state_(std::make_unique<State>(
           runtime_directory + "/forecast/" + device.substr(device.rfind('/') + 1), max_age)) {}
 Forecast::Forecast(Forecast&&) noexcept = default;

@@ -30,7 +30,8 @@ struct Connection {
     std::array<char, kLength + 1> own_public{};
     if (keys.server_public.size() != kLength || keys.own_secret.size() != kLength ||
         zmq_curve_public(own_public.data(), keys.own_secret.c_str()) != 0 ||
-        zmq_setsockopt(socket.handle(), ZMQ_CURVE_SERVERKEY, keys.server_public.c_str(), kLength + 1) != 0) {
+        zmq_setsockopt(socket.handle(), ZMQ_CURVE_SERVERKEY, keys.server_public.c_str(),
+                       kLength + 1) != 0) {
       throw std::runtime_error(
           "CURVE needs the server's public key and your own secret key, of 40 characters each");
     }
@@ -74,7 +75,8 @@ std::optional<Message> Subscriber::receive(std::chrono::milliseconds timeout) {
 std::optional<std::string> query_status(const std::string& endpoint,
                                         std::chrono::milliseconds timeout, const Keys& keys) {
   Connection connection(zmq::socket_type::req, endpoint, keys);
-  if (!connection.socket.send(zmq::str_buffer(R"({"command":"status"})"), zmq::send_flags::dontwait)) {
+  if (!connection.socket.send(zmq::str_buffer(R"({"command":"status"})"),
+                              zmq::send_flags::dontwait)) {
     return std::nullopt;
   }
   std::optional<Message> reply = connection.receive(timeout);

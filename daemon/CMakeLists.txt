@@ -24,8 +24,6 @@ add_library(flashcast_daemon STATIC
   state/state_store.cpp)
 # Boost 1.74's coroutine header does not compile as C++20.
 target_compile_definitions(flashcast_daemon PRIVATE BOOST_ASIO_DISABLE_CO_AWAIT)
-set_property(SOURCE config/flags.cpp PROPERTY COMPILE_DEFINITIONS
-  FLASHCAST_CONFIG_FILE="${CMAKE_INSTALL_FULL_SYSCONFDIR}/flashcast/flashcast.toml")
 target_link_libraries(flashcast_daemon
   PUBLIC flashcast_agent flashcast_client
   PRIVATE Boost::headers nlohmann_json::nlohmann_json PkgConfig::libsystemd PkgConfig::libxxhash

@@ -117,7 +117,8 @@ int Service::run() {
 // While requests flow, the rings are polled and the probes wake nobody. When they stop, the probes
 // are asked for one wake-up, and the polls, which then only age the forecasts, thin out.
 void Service::poll() {
-  if (replay_ != nullptr && (!config_.replay->wait_for_subscriber || publisher_.has_subscribers())) {
+  if (replay_ != nullptr &&
+      (!config_.replay->wait_for_subscriber || publisher_.has_subscribers())) {
     replay_->start();
   }
   background_.exchange();
@@ -132,7 +133,8 @@ void Service::poll() {
   const bool quiet = backlog == Source::Backlog::none;
   if (quiet || quiet_for_ > 0ns) devices_.request_wakeups(quiet);
   quiet_for_ = quiet ? std::clamp(2 * quiet_for_, 2 * config_.poll_interval, kLongestSleep) : 0ns;
-  poll_timer_.after(backlog == Source::Backlog::waiting ? 0ns : std::max(quiet_for_, config_.poll_interval));
+  poll_timer_.after(
+      backlog == Source::Backlog::waiting ? 0ns : std::max(quiet_for_, config_.poll_interval));
 
   if (replay_ != nullptr && replay_->finished() && !std::exchange(replay_over_, true)) {
     log::info("the trace has ended");
@@ -198,7 +200,8 @@ void Service::reload() {
     reload_problem_.clear();
     log::info("reloaded the configuration");
   } catch (const std::exception& error) {
-    reload_problem_ = fmt::format("the reload was refused, and the old configuration stays: {}", error.what());
+    reload_problem_ =
+        fmt::format("the reload was refused, and the old configuration stays: {}", error.what());
     log::error("{}", reload_problem_);
   }
   notify_systemd("READY=1");

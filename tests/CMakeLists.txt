@@ -8,3 +8,4 @@ target_link_libraries(flashcast_test_support PUBLIC flashcast_model)
 
 add_subdirectory(unit)
 add_subdirectory(bench)
+add_subdirectory(${PROJECT_SOURCE_DIR}/docs/examples examples)

@@ -34,7 +34,8 @@ Error refusal(std::string_view action) {
 
 /// Whether the tracepoint passes the queue before the request.
 bool passes_queue(const btf& types, const std::string& tracepoint) {
-  const int id = btf__find_by_name_kind(&types, ("btf_trace_" + tracepoint).c_str(), BTF_KIND_TYPEDEF);
+  const int id =
+      btf__find_by_name_kind(&types, ("btf_trace_" + tracepoint).c_str(), BTF_KIND_TYPEDEF);
   if (id < 0) {
     throw Error(fmt::format("this kernel has no tracepoint {}", tracepoint),
                 "use one that is built with CONFIG_BPF_EVENTS=y");
@@ -48,9 +49,12 @@ void choose_programs(block_probes& skeleton) {
   if (!types) throw refusal("give its BTF");
   auto& programs = skeleton.progs;
   bpf_program__set_autoload(
-      passes_queue(*types, "block_rq_issue") ? programs.on_issue : programs.on_issue_with_queue, false);
-  bpf_program__set_autoload(
-      passes_queue(*types, "block_rq_requeue") ? programs.on_requeue : programs.on_requeue_with_queue, false);
+      passes_queue(*types, "block_rq_issue") ? programs.on_issue : programs.on_issue_with_queue,
+      false);
+  bpf_program__set_autoload(passes_queue(*types, "block_rq_requeue")
+                                ? programs.on_requeue
+                                : programs.on_requeue_with_queue,
+                            false);
 }
 
 fc_disk_name key_of(const std::string& disk_name) {
@@ -69,10 +73,15 @@ std::uint64_t read_shared(__u64& counter) {
 Probes::Probes() : skeleton_(nullptr, block_probes__destroy) {
   if (const std::optional<Error> reason = why_not_traceable()) throw Error(*reason);
   libbpf_set_print(print_libbpf);
-  // libbpf raises the limit on locked memory itself, and only on kernels that need it.
-  skeleton_.reset(block_probes__open());
+  bpf_object_open_opts options{};
+  options.sz = sizeof(options);
+  // Otherwise libbpf searches the modules for a type that the kernel lacks, which needs
+  // CAP_SYS_ADMIN.
+  options.btf_custom_path = kKernelBtf;
+  skeleton_.reset(block_probes__open_opts(&options));
   if (!skeleton_) throw refusal("open the probes");
   choose_programs(*skeleton_);
+  // libbpf raises the limit on locked memory itself, and only on kernels that need it.
   if (block_probes__load(skeleton_.get()) != 0) throw refusal("load the probes");
   if (block_probes__attach(skeleton_.get()) != 0) throw refusal("attach the probes");
 }
@@ -114,7 +123,8 @@ Channel::Channel(Probes& probes, std::size_t ring_bytes)
   state_ = &probes.skeleton_->bss->channels[number_];
   *state_ = {};
   const int ring = ring_.get();
-  if (bpf_map_update_elem(bpf_map__fd(probes.skeleton_->maps.rings), &number_, &ring, BPF_ANY) != 0) {
+  if (bpf_map_update_elem(bpf_map__fd(probes.skeleton_->maps.rings), &number_, &ring, BPF_ANY) !=
+      0) {
     probes.channel_numbers_.release(number_);
     throw refusal("install a ring buffer");
   }
@@ -155,7 +165,9 @@ bool Channel::drain(std::vector<Event>& events, std::size_t limit) {
 int Channel::receive(const fc_event& record) {
   switch (record.kind) {
     case FC_ISSUE: matcher_.issue(reinterpret_cast<const fc_issue&>(record), *sink_); break;
-    case FC_COMPLETE: matcher_.complete(reinterpret_cast<const fc_complete&>(record), *sink_); break;
+    case FC_COMPLETE:
+      matcher_.complete(reinterpret_cast<const fc_complete&>(record), *sink_);
+      break;
     default: matcher_.requeue(record, *sink_); break;
   }
   return sink_->size() < sink_limit_ ? 0 : -EAGAIN;

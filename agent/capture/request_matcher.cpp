@@ -48,7 +48,11 @@ void RequestMatcher::issue(const fc_issue& record, std::vector<Event>& events) {
   if (entry.slot == by_slot_.size()) by_slot_.push_back(nullptr);
   by_slot_[entry.slot] = &entry;
 
-  Request request{now_ns_,       0, record.event.remaining, record.cgroup, Op{record.event.op},
+  Request request{now_ns_,
+                  0,
+                  record.event.remaining,
+                  record.cgroup,
+                  Op{record.event.op},
                   static_cast<std::uint16_t>(record.flags)};
   if (request.has_address()) request.offset = record.sector * kSectorBytes;
   events.emplace_back(Issue{request, entry.slot});
@@ -63,7 +67,8 @@ void RequestMatcher::complete(const fc_complete& record, std::vector<Event>& eve
     entry->remaining -= record.bytes;
     return;
   }
-  const std::int64_t latency_ns = static_cast<std::int64_t>(record.event.time_ns) - entry->issued_ns;
+  const std::int64_t latency_ns =
+      static_cast<std::int64_t>(record.event.time_ns) - entry->issued_ns;
   events.emplace_back(Completion{now_ns_, std::max<std::int64_t>(latency_ns, 0), entry->slot,
                                  errno_of(record.status)});
   release(*entry);

@@ -10,6 +10,8 @@
 
 namespace flashcast {
 
+inline constexpr const char* kKernelBtf = "/sys/kernel/btf/vmlinux";
+
 /// Those of CAP_BPF and CAP_PERFMON that this process lacks.
 std::vector<std::string> missing_capabilities();
 

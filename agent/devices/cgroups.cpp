@@ -32,7 +32,8 @@ std::string CgroupNames::name_of(std::uint64_t id) {
 bool CgroupNames::has_io_controller() const {
   if (root_.empty()) return false;
   const std::optional<std::string> enabled = read_attribute(root_ / "cgroup.subtree_control");
-  return !enabled || (" " + *enabled + " ").find(" io ") != std::string::npos;  // Version 1 has none.
+  return !enabled ||
+         (" " + *enabled + " ").find(" io ") != std::string::npos;  // Version 1 has none.
 }
 
 // A cgroup's ID is the inode number of its folder.

@@ -15,7 +15,8 @@ class CgroupNames {
   explicit CgroupNames(std::filesystem::path root) : root_(std::move(root)) {}
 
   /// Such as "/system.slice/postgresql.service". It is "unknown" for 0, and "#ID" for a cgroup that
-  /// is gone. A new ID makes it walk the hierarchy again, but not more often than every few seconds.
+  /// is gone. A new ID makes it walk the hierarchy again, but not more often than every few
+  /// seconds.
   std::string name_of(std::uint64_t id);
 
   /// Without it, every request is charged to the root.

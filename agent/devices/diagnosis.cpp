@@ -29,14 +29,16 @@ Finding try_probes() {
 std::vector<Finding> diagnose_kernel() {
   utsname names{};
   ::uname(&names);
-  std::vector<Finding> findings{
-      {Level::ok, "kernel", "release", fmt::format("Linux {} on {}", names.release, names.machine)}};
-  const auto add = [&](Level level, const char* check, std::string detail, std::string remedy = {}) {
+  std::vector<Finding> findings{{Level::ok, "kernel", "release",
+                                 fmt::format("Linux {} on {}", names.release, names.machine)}};
+  const auto add = [&](Level level, const char* check, std::string detail,
+                       std::string remedy = {}) {
     findings.push_back({level, "kernel", check, std::move(detail), std::move(remedy)});
   };
 
   const std::optional<Error> no_btf = why_no_btf();
-  add(no_btf ? Level::failed : Level::ok, "btf", no_btf ? no_btf->what() : "it describes its own types");
+  add(no_btf ? Level::failed : Level::ok, "btf",
+      no_btf ? no_btf->what() : "it describes its own types");
   if (const std::vector<std::string> missing = missing_capabilities(); !missing.empty()) {
     add(Level::warning, "probes",
         fmt::format("not tried, as this user lacks {}", fmt::join(missing, " and ")),
@@ -47,7 +49,8 @@ std::vector<Finding> diagnose_kernel() {
   if (CgroupNames().has_io_controller()) {
     add(Level::ok, "cgroups", "requests are charged to cgroups");
   } else {
-    add(Level::warning, "cgroups", "the I/O controller is off, so all requests look like the root cgroup's",
+    add(Level::warning, "cgroups",
+        "the I/O controller is off, so all requests look like the root cgroup's",
         "set DefaultIOAccounting=yes in /etc/systemd/system.conf");
   }
   if (HotplugListener().fd() >= 0) {
@@ -60,18 +63,25 @@ std::vector<Finding> diagnose_kernel() {
 
 std::vector<Finding> diagnose_drive(const DiskFinder& finder, const Disk& disk) {
   std::vector<Finding> findings;
-  const auto add = [&](Level level, const char* check, std::string detail, std::string remedy = {}) {
+  const auto add = [&](Level level, const char* check, std::string detail,
+                       std::string remedy = {}) {
     findings.push_back({level, disk.name, check, printable(detail), std::move(remedy)});
   };
-  const auto queue = [&](const std::string& file) { return finder.attribute(disk.name, "queue/" + file); };
-  const auto is_set = [&](const std::string& file) { return !queue(file).empty() && queue(file) != "0"; };
+  const auto queue = [&](const std::string& file) {
+    return finder.attribute(disk.name, "queue/" + file);
+  };
+  const auto is_set = [&](const std::string& file) {
+    return !queue(file).empty() && queue(file) != "0";
+  };
 
   add(Level::ok, "drive",
       fmt::format("{}, {}, {}-byte blocks, {}", disk.product.empty() ? "unnamed" : disk.product,
-                  format_size(static_cast<double>(disk.capacity_bytes)), queue("logical_block_size"),
+                  format_size(static_cast<double>(disk.capacity_bytes)),
+                  queue("logical_block_size"),
                   is_set("rotational") ? "rotational" : "solid state"));
   if (disk.identity.starts_with("name:")) {
-    add(Level::warning, "identity", "it has no WWID or serial, so its model is kept under its name and size",
+    add(Level::warning, "identity",
+        "it has no WWID or serial, so its model is kept under its name and size",
         "for a virtual disk, give it a serial number in the hypervisor");
   } else {
     add(Level::ok, "identity", disk.identity);
@@ -82,13 +92,15 @@ std::vector<Finding> diagnose_drive(const DiskFinder& finder, const Disk& disk) 
   if (finder.activity(disk)) {
     add(Level::ok, "statistics", "the kernel counts its I/O, which reveals lost events");
   } else {
-    add(Level::warning, "statistics", "the kernel does not count its I/O, so a lost completion lingers for 2 min",
+    add(Level::warning, "statistics",
+        "the kernel does not count its I/O, so a lost completion lingers for 2 min",
         fmt::format("echo 1 > /sys/block/{}/queue/iostats", disk.paths.front()));
   }
   const auto feature = [&](const char* check, bool present, const char* with, const char* without) {
     add(present ? Level::ok : Level::note, check, present ? with : without);
   };
-  feature("sync", queue("write_cache") == "write back", "it has a volatile cache, and is sent syncs",
+  feature("sync", queue("write_cache") == "write back",
+          "it has a volatile cache, and is sent syncs",
           "it has no volatile cache, so it is sent no syncs");
   feature("discard", is_set("discard_max_bytes"), "it accepts discards", "it accepts no discards");
   return findings;

@@ -100,7 +100,8 @@ std::optional<double> DiskFinder::usage(const Disk& disk) const {
     if (!mount.source.starts_with("/dev/") || !counted.insert(mount.source).second) continue;
     std::vector<std::string> disks;
     const std::optional<std::string> device = name_of_number(mount.device);
-    for (const std::string& name : device ? std::vector{*device} : block_devices_of_mount(mount.source)) {
+    for (const std::string& name :
+         device ? std::vector{*device} : block_devices_of_mount(mount.source)) {
       collect_disks_under(name, disks);
     }
     struct statvfs space {};
@@ -135,9 +136,8 @@ std::string DiskFinder::identify(const std::string& name) const {
 std::vector<std::string> DiskFinder::paths_of(const std::string& name) const {
   if (present(sysfs_ / "block" / name / "mq")) return {name};
   std::vector<std::string> paths = list(sysfs_ / "block");
-  std::erase_if(paths, [&](const std::string& path) {
-    return path == name || namespace_of(path) != name;
-  });
+  std::erase_if(
+      paths, [&](const std::string& path) { return path == name || namespace_of(path) != name; });
   return paths;
 }
 
@@ -181,7 +181,8 @@ std::vector<std::string> DiskFinder::block_devices_of(const std::string& what) c
   }
   std::vector<std::string> devices = block_devices_of_mount(source);
   if (devices.empty()) {
-    throw Error(fmt::format("{} is on {}, which is not a block device", quote(what), quote(source)));
+    throw Error(
+        fmt::format("{} is on {}, which is not a block device", quote(what), quote(source)));
   }
   return devices;
 }
@@ -205,7 +206,8 @@ std::optional<std::string> DiskFinder::name_of_number(dev_t number) const {
   return error ? std::nullopt : std::optional<std::string>(target.filename());
 }
 
-void DiskFinder::collect_disks_under(const std::string& name, std::vector<std::string>& disks) const {
+void DiskFinder::collect_disks_under(const std::string& name,
+                                     std::vector<std::string>& disks) const {
   const fs::path folder = sysfs_ / "class/block" / name;
   if (present(folder / "partition")) {
     std::error_code error;

@@ -14,9 +14,11 @@ constexpr std::uint64_t kDiskBytes = std::uint64_t{48} << 20;
 
 }  // namespace
 
-DemoLoad::DemoLoad(const std::filesystem::path& folder) : disk_(folder, kDiskBytes), runner_(disk_.fd()) {
+DemoLoad::DemoLoad(const std::filesystem::path& folder)
+    : disk_(folder, kDiskBytes), runner_(disk_.fd()) {
   for (std::uint64_t offset = 0; offset < kDiskBytes; offset += IoRunner::kMaxTransfer) {
-    runner_.run(std::array{Request{.offset = offset, .size = IoRunner::kMaxTransfer, .op = Op::write}});
+    runner_.run(
+        std::array{Request{.offset = offset, .size = IoRunner::kMaxTransfer, .op = Op::write}});
   }
   runner_.run(std::array{Request{.op = Op::sync}});
 }

@@ -38,8 +38,9 @@ std::string describe_options(const Command& command) {
   std::string text;
   if (!command.details.empty()) text += fmt::format(".PP\n{}\n", roff(command.details));
   for (const Option& option : command.options) {
-    text += fmt::format(".TP\n\\fB{}\\fR \\fI{}\\fR\n{}{}.\n", is_positional(option) ? "" : roff(option.name),
-                        roff(option.value), roff(option.help),
+    text += fmt::format(".TP\n\\fB{}\\fR \\fI{}\\fR\n{}{}.\n",
+                        is_positional(option) ? "" : roff(option.name), roff(option.value),
+                        roff(option.help),
                         option.fallback.empty() ? "" : roff(" (default: " + option.fallback + ")"));
   }
   return text;
@@ -49,7 +50,8 @@ std::string synopsis(const std::string& program, const Leaf& leaf) {
   std::string text = fmt::format("\\fB{}\\fR [\\fIOPTIONS\\fR]", roff(program + leaf.words));
   for (const Option& option : leaf.command->options) {
     if (!is_positional(option)) continue;
-    const std::string value = fmt::format("\\fI{}\\fR{}", roff(option.value), option.repeatable ? "..." : "");
+    const std::string value =
+        fmt::format("\\fI{}\\fR{}", roff(option.value), option.repeatable ? "..." : "");
     text += option.required ? " " + value : " [" + value + "]";
   }
   return text;
@@ -81,17 +83,21 @@ std::string case_branches(const Command& program) {
 std::string manual_page(const Command& program, int section, const std::string& see_also) {
   std::string title = program.name;
   std::ranges::transform(title, title.begin(), [](unsigned char c) { return std::toupper(c); });
-  std::string text = fmt::format(".TH {} {} \"\" \"flashcast " FLASHCAST_VERSION "\"\n.SH NAME\n{} \\- {}\n.SH SYNOPSIS\n",
+  std::string text = fmt::format(".TH {} {} \"\" \"flashcast " FLASHCAST_VERSION
+                                 "\"\n.SH NAME\n{} \\- {}\n.SH SYNOPSIS\n",
                                  title, section, program.name, roff(program.summary));
   std::string description;
   for (const Leaf& leaf : flatten(program)) {
     if (leaf.command->run == nullptr && !leaf.command->subcommands.empty()) continue;
     text += synopsis(program.name, leaf) + "\n.br\n";
     if (!leaf.words.empty()) description += fmt::format(".SS {}\n", roff(leaf.words.substr(1)));
-    description += fmt::format("{}.\n{}", roff(leaf.command->summary), describe_options(*leaf.command));
+    description +=
+        fmt::format("{}.\n{}", roff(leaf.command->summary), describe_options(*leaf.command));
   }
-  return fmt::format("{}.SH DESCRIPTION\n{}.SH EXIT STATUS\n0 if done, 1 if it failed, 2 for wrong usage.\n"
-                     ".SH SEE ALSO\n{}\n", text, description, roff(see_also));
+  return fmt::format(
+      "{}.SH DESCRIPTION\n{}.SH EXIT STATUS\n0 if done, 1 if it failed, 2 for wrong usage.\n"
+      ".SH SEE ALSO\n{}\n",
+      text, description, roff(see_also));
 }
 
 std::string bash_completion(const Command& program) {
@@ -106,7 +112,8 @@ _{0}() {{
   fi
 }}
 complete -o default -F _{0} {0}
-)", program.name, case_branches(program));
+)",
+                     program.name, case_branches(program));
 }
 
 std::string zsh_completion(const Command& program) {
@@ -119,7 +126,8 @@ if [[ $PREFIX == -* || $choices != -* ]]; then
 else
   _files
 fi
-)", program.name, case_branches(program));
+)",
+                     program.name, case_branches(program));
 }
 
 std::string fish_completion(const Command& program) {
@@ -139,7 +147,8 @@ std::string fish_completion(const Command& program) {
     }
     for (const Option& option : leaf.command->options) {
       if (is_positional(option)) continue;
-      line(leaf.words, "-l " + option.name.substr(2) + (option.value.empty() ? "" : " -r"), option.help);
+      line(leaf.words, "-l " + option.name.substr(2) + (option.value.empty() ? "" : " -r"),
+           option.help);
     }
   }
   return text;

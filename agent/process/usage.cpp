@@ -18,7 +18,8 @@ ProcessUsage process_usage() {
 
   std::uint64_t total_pages = 0;
   std::uint64_t resident_pages = 0;
-  std::istringstream(read_attribute("/proc/self/statm").value_or("")) >> total_pages >> resident_pages;
+  std::istringstream(read_attribute("/proc/self/statm").value_or("")) >> total_pages >>
+      resident_pages;
   usage.resident_bytes = resident_pages * static_cast<std::uint64_t>(::sysconf(_SC_PAGESIZE));
 
   std::error_code error;

@@ -17,7 +17,8 @@ class FileStream final : public ByteStream {
   // O_NONBLOCK keeps the opening of a named pipe from waiting for its writer.
   FileStream(const std::string& path, std::stop_token stop)
       : ByteStream(path == "-" ? "standard input" : path),
-        file_(path == "-" ? Descriptor(::dup(STDIN_FILENO)) : open_file(path, O_RDONLY | O_NONBLOCK)),
+        file_(path == "-" ? Descriptor(::dup(STDIN_FILENO))
+                          : open_file(path, O_RDONLY | O_NONBLOCK)),
         stop_(std::move(stop)) {
     if (!file_) throw errno_error("read", name());
   }

@@ -62,7 +62,8 @@ class Zstd final : public Decompressor {
     return {in.pos, out.pos, status == 0};
   }
 
-  std::unique_ptr<ZSTD_DCtx, std::size_t (*)(ZSTD_DCtx*)> context_{ZSTD_createDCtx(), ZSTD_freeDCtx};
+  std::unique_ptr<ZSTD_DCtx, std::size_t (*)(ZSTD_DCtx*)> context_{ZSTD_createDCtx(),
+                                                                   ZSTD_freeDCtx};
 };
 
 class Gzip final : public Decompressor {

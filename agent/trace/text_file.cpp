@@ -13,7 +13,8 @@ namespace {
 
 /// The length of the UTF-8 character that `text` starts with; 0 if it does not start with one.
 std::size_t character_length(std::string_view text) {
-  const auto length = static_cast<std::size_t>(std::countl_one(static_cast<unsigned char>(text[0])));
+  const auto length =
+      static_cast<std::size_t>(std::countl_one(static_cast<unsigned char>(text[0])));
   if (length == 0) return 1;
   const auto continues = [](char c) { return (c & 0xC0) == 0x80; };
   const bool whole = length >= 2 && length <= std::min<std::size_t>(4, text.size()) &&

@@ -16,7 +16,8 @@ inline constexpr std::string_view kTraceCsvHeader = "time_ns,op,offset,size,late
 /// Appends the five standard columns, without a newline.
 void append_trace_row(std::string& line, const TracedRequest& row);
 
-/// Streams a trace CSV; docs/traces.md has the forms that it accepts. Errors name the file and line.
+/// Streams a trace CSV; docs/traces.md has the forms that it accepts. Errors name the file and
+/// line.
 class TraceCsvReader {
  public:
   /// Reads up to the header. `bytes` may be compressed, and in any Unicode encoding.

@@ -22,7 +22,8 @@ class TraceFeed {
   TraceFeed& operator=(const TraceFeed&) = delete;
   ~TraceFeed() { stop_.request_stop(); }
 
-  /// The next row, or null if none is ready. After the last good row, throws the error of a bad one.
+  /// The next row, or null if none is ready. After the last good row, throws the error of a bad
+  /// one.
   const TracedRequest* peek();
   /// Returns true if the next `peek` is sure to give a row.
   bool pop() { return ++taken_ < current_.size(); }

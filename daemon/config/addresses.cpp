@@ -46,13 +46,16 @@ Endpoint parse_endpoint(const std::string& text) {
     }
     return {scheme + rest, rest, false};
   }
-  if (const std::optional<HostPort> address = split_host_port(rest); address && scheme == "tcp://") {
+  if (const std::optional<HostPort> address = split_host_port(rest);
+      address && scheme == "tcp://") {
     const bool v6 = address->host.find(':') != std::string::npos;
-    return {fmt::format("tcp://{}{}{}:{}", v6 ? "[" : "", address->host, v6 ? "]" : "", address->port),
-            {},
-            !is_loopback(address->host)};
+    return {
+        fmt::format("tcp://{}{}{}:{}", v6 ? "[" : "", address->host, v6 ? "]" : "", address->port),
+        {},
+        !is_loopback(address->host)};
   }
-  throw Error(fmt::format("{} is not an endpoint", quote(text)), "write ipc://PATH or tcp://HOST:PORT");
+  throw Error(fmt::format("{} is not an endpoint", quote(text)),
+              "write ipc://PATH or tcp://HOST:PORT");
 }
 
 std::optional<HostPort> parse_metrics_address(const std::string& text) {
@@ -61,8 +64,9 @@ std::optional<HostPort> parse_metrics_address(const std::string& text) {
   in6_addr parsed{};
   if (!address || (::inet_pton(AF_INET, address->host.c_str(), &parsed) != 1 &&
                    ::inet_pton(AF_INET6, address->host.c_str(), &parsed) != 1)) {
-    throw Error(fmt::format("{} is not an address to listen on", quote(text)),
-                fmt::format("write an IP address and a port, such as {}, or off", kDefaultMetricsAddress));
+    throw Error(
+        fmt::format("{} is not an address to listen on", quote(text)),
+        fmt::format("write an IP address and a port, such as {}, or off", kDefaultMetricsAddress));
   }
   return address;
 }

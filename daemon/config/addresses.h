@@ -16,7 +16,7 @@ struct HostPort {
 
 /// A ZeroMQ endpoint that the daemon can bind.
 struct Endpoint {
-  std::string text;  ///< In the form that ZeroMQ takes.
+  std::string text;                   ///< In the form that ZeroMQ takes.
   std::filesystem::path socket_file;  ///< For ipc://; empty for tcp://.
   bool reaches_beyond_host = false;
 };

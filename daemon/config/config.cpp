@@ -12,10 +12,13 @@ namespace flashcast {
 void complete_config(Config& config) {
   // With a state folder of its own the daemon writes nowhere else.
   if (config.runtime_dir.empty()) {
-    config.runtime_dir = config.state_dir.empty() ? client::kDefaultRuntimeDirectory : config.state_dir;
+    config.runtime_dir =
+        config.state_dir.empty() ? client::kDefaultRuntimeDirectory : config.state_dir;
   }
   if (config.state_dir.empty()) config.state_dir = "/var/lib/flashcast";
-  const auto socket = [&](const char* name) { return "ipc://" + (config.runtime_dir / name).string(); };
+  const auto socket = [&](const char* name) {
+    return "ipc://" + (config.runtime_dir / name).string();
+  };
   if (config.publish.empty()) config.publish = {socket("publish.sock")};
   if (config.control.empty()) config.control = {socket("control.sock")};
 

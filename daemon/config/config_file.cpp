@@ -53,7 +53,8 @@ std::chrono::nanoseconds duration(const Value& value, std::chrono::nanoseconds l
   if (!value.is_string()) throw Error(R"(it must have a unit and quotes, such as "60s")");
   const std::chrono::nanoseconds found = parse_duration(text(value));
   if (found < low || found > high) {
-    throw Error(fmt::format("it must be from {} to {}", format_duration(static_cast<double>(low.count())),
+    throw Error(fmt::format("it must be from {} to {}",
+                            format_duration(static_cast<double>(low.count())),
                             format_duration(static_cast<double>(high.count()))));
   }
   return found;
@@ -104,28 +105,33 @@ Setters setters_for(Config& c) {
       {"metrics", [&](const Value& v) { parse_metrics_address(*(c.metrics = text(v))); }},
       {"retrain_every", [&](const Value& v) { c.retrain_every = duration(v, 100ms, 365 * 24h); }},
       {"capture.ring_size", [&](const Value& v) { c.ring_bytes = ring_bytes(v); }},
-      {"capture.poll_interval", [&](const Value& v) { c.poll_interval = duration(v, 50us, 100ms); }},
+      {"capture.poll_interval",
+       [&](const Value& v) { c.poll_interval = duration(v, 50us, 100ms); }},
       {"model.features", [&](const Value& v) { c.learning.features = features(v); }},
-      {"model.sample_rows", [&](const Value& v) { c.learning.sample_rows = number(v, 2000, 4'000'000); }},
+      {"model.sample_rows",
+       [&](const Value& v) { c.learning.sample_rows = number(v, 2000, 4'000'000); }},
       {"model.trees", [&](const Value& v) { c.learning.boosting.trees = number(v, 1, 1000); }},
       {"alerts.enabled", [&](const Value& v) { c.alerts = boolean(v); }},
       {"alerts.tolerance", [&](const Value& v) { c.alert_tolerance = number(v, 1.1, 100.0); }},
       {"remote.secret_key_file", [&](const Value& v) { c.remote.secret_key_file = text(v); }},
-      {"remote.allowed_keys", [&](const Value& v) { c.remote.allowed_keys = checked(v, check_key); }},
+      {"remote.allowed_keys",
+       [&](const Value& v) { c.remote.allowed_keys = checked(v, check_key); }},
       {"remote.insecure", [&](const Value& v) { c.remote.insecure = boolean(v); }},
   };
 }
 
 class Reader {
  public:
-  Reader(std::string file, Config& config) : file_(std::move(file)), setters_(setters_for(config)) {}
+  Reader(std::string file, Config& config)
+      : file_(std::move(file)), setters_(setters_for(config)) {}
 
   void read(const toml::table& table, const std::string& prefix = {}) {
     for (const auto& [written, value] : table) {
       std::string key = prefix + to_lower(written.str());
       std::ranges::replace(key, '-', '_');
       const auto setter = setters_.find(key);
-      if (setter == setters_.end() && value.is_table() && (is_section(key) || !value.as_table()->empty())) {
+      if (setter == setters_.end() && value.is_table() &&
+          (is_section(key) || !value.as_table()->empty())) {
         read(*value.as_table(), key + '.');
         continue;
       }

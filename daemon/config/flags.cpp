@@ -12,6 +12,8 @@
 namespace flashcast {
 namespace {
 
+constexpr const char* kDefaultConfigFile = "/etc/flashcast/flashcast.toml";
+
 double parse_speed(std::string_view text) {
   if (to_lower(text) == "max") return std::numeric_limits<double>::infinity();
   double speed = 0;
@@ -24,7 +26,8 @@ double parse_speed(std::string_view text) {
 }
 
 template <typename Check>
-const std::vector<std::string>& checked(const Arguments& arguments, const std::string& flag, Check check) {
+const std::vector<std::string>& checked(const Arguments& arguments, const std::string& flag,
+                                        Check check) {
   try {
     for (const std::string& value : arguments.all(flag)) check(value);
     return arguments.all(flag);
@@ -41,9 +44,10 @@ std::optional<ReplayOptions> replay_options(const Arguments& arguments) {
     return std::nullopt;
   }
   if (arguments.has("--device")) throw UsageError("give --device or --replay, not both");
-  return ReplayOptions{arguments.text("--replay"),
-                       arguments.has("--replay-speed") ? parse_speed(arguments.text("--replay-speed")) : 1,
-                       arguments.has("--wait-for-subscriber"), arguments.has("--exit-after-replay")};
+  return ReplayOptions{
+      arguments.text("--replay"),
+      arguments.has("--replay-speed") ? parse_speed(arguments.text("--replay-speed")) : 1,
+      arguments.has("--wait-for-subscriber"), arguments.has("--exit-after-replay")};
 }
 
 }  // namespace
@@ -52,9 +56,11 @@ Command daemon_command() {
   return {
       "flashcastd",
       "Trace block requests, predict their latency, and publish the results",
-      "Runs in the foreground. Flags override the keys of the same names in the configuration file.\n"
+      "Runs in the foreground. Flags override the keys of the same names in the configuration "
+      "file.\n"
       "SIGHUP reloads that file; SIGTERM and SIGINT stop the daemon.",
-      {{"--config", "FILE", "The configuration (default: " FLASHCAST_CONFIG_FILE ", if it exists)"},
+      {{"--config", "FILE",
+        fmt::format("The configuration (default: {}, if it exists)", kDefaultConfigFile)},
        {"--check-config", "", "Check the configuration and exit"},
        {.name = "--device",
         .value = "DEVICE",
@@ -76,7 +82,8 @@ Command daemon_command() {
         fmt::format("Serve Prometheus metrics here, or off (default: {})", kDefaultMetricsAddress)},
        {"--retrain-every", "DURATION", "The time between retrains (default: 60s)"},
        {"--replay", "FILE", "Play this trace, as the device 'replay', instead of tracing"},
-       {"--replay-speed", "FACTOR", "How many times faster than the trace's timing, or max (default: 1)"},
+       {"--replay-speed", "FACTOR",
+        "How many times faster than the trace's timing, or max (default: 1)"},
        {"--wait-for-subscriber", "", "Start the replay once someone has subscribed"},
        {"--exit-after-replay", "", "Exit when the trace ends, instead of serving on"}}};
 }
@@ -87,8 +94,8 @@ Config load_config(const Arguments& arguments) {
   std::error_code unreadable;
   if (arguments.has("--config")) {
     read_config_file(arguments.text("--config"), config);
-  } else if (std::filesystem::exists(FLASHCAST_CONFIG_FILE, unreadable)) {
-    read_config_file(FLASHCAST_CONFIG_FILE, config);
+  } else if (std::filesystem::exists(kDefaultConfigFile, unreadable)) {
+    read_config_file(kDefaultConfigFile, config);
   }
 
   if (arguments.has("--device")) {
@@ -96,10 +103,12 @@ Config load_config(const Arguments& arguments) {
     config.exclude_devices.clear();
     config.devices_must_exist = true;
   }
-  if (arguments.has("--state-dir")) config.state_dir = config.runtime_dir = arguments.text("--state-dir");
+  if (arguments.has("--state-dir"))
+    config.state_dir = config.runtime_dir = arguments.text("--state-dir");
   if (arguments.has("--publish")) config.publish = checked(arguments, "--publish", parse_endpoint);
   if (arguments.has("--control")) config.control = checked(arguments, "--control", parse_endpoint);
-  if (arguments.has("--metrics")) config.metrics = checked(arguments, "--metrics", parse_metrics_address)[0];
+  if (arguments.has("--metrics"))
+    config.metrics = checked(arguments, "--metrics", parse_metrics_address)[0];
   if (arguments.has("--retrain-every")) {
     config.retrain_every = arguments.duration("--retrain-every");
     if (config.retrain_every < std::chrono::milliseconds(100)) {

@@ -21,7 +21,8 @@ void check_key(const std::string& key) {
   std::array<std::uint8_t, 32> bytes{};
   if (key.size() != kKeyLength || key.find('\0') != key.npos ||
       zmq_z85_decode(bytes.data(), key.c_str()) == nullptr) {
-    throw Error("that is not a CURVE key", "a key is the 40 characters that `flashcast keygen` writes");
+    throw Error("that is not a CURVE key",
+                "a key is the 40 characters that `flashcast keygen` writes");
   }
 }
 
@@ -45,12 +46,15 @@ std::string generate_key_files(const std::string& stem) {
   const std::string public_file = stem + ".pub";
   for (const std::string& file : {secret_file, public_file}) {
     if (std::filesystem::exists(file)) {
-      throw Error(fmt::format("{} exists already", file), "choose another name, or remove it first");
+      throw Error(fmt::format("{} exists already", file),
+                  "choose another name, or remove it first");
     }
   }
   constexpr int kNew = O_WRONLY | O_CREAT | O_EXCL;
-  write_all(open_file(secret_file, kNew, 0600).get(), fmt::format("{}\n", secret_key.data()), secret_file);
-  write_all(open_file(public_file, kNew, 0644).get(), fmt::format("{}\n", public_key.data()), public_file);
+  write_all(open_file(secret_file, kNew, 0600).get(), fmt::format("{}\n", secret_key.data()),
+            secret_file);
+  write_all(open_file(public_file, kNew, 0644).get(), fmt::format("{}\n", public_key.data()),
+            public_file);
   return public_key.data();
 }
 

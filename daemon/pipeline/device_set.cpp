@@ -21,11 +21,14 @@ void DeviceSet::add(const Disk& disk, std::unique_ptr<Source> source, LiveSource
     if (other.pipeline->disk().identity == disk.identity) unique.identity += "@" + disk.name;
   }
   const int fd = source->fd();
-  Device device{disk, std::make_unique<Pipeline>(unique, std::move(source), config_, publisher_, background_), live};
+  Device device{
+      disk, std::make_unique<Pipeline>(unique, std::move(source), config_, publisher_, background_),
+      live};
   if (fd >= 0) device.watch.emplace(loop_, fd, on_events_);
 
   const std::uint64_t version = device.pipeline->predictor().model_version();
-  log::info("{}: {} {}, with {}", disk.name, live != nullptr ? "tracing" : "playing", unique.identity,
+  log::info("{}: {} {}, with {}", disk.name, live != nullptr ? "tracing" : "playing",
+            unique.identity,
             version == 0 ? "a moving average until the first retrain"
                          : fmt::format("stored model version {}", version));
   devices_.emplace(disk.name, std::move(device));

@@ -34,7 +34,9 @@ class DeviceSet {
   }
 
   [[nodiscard]] std::size_t size() const { return devices_.size(); }
-  [[nodiscard]] std::vector<std::string> problems() const { return {problems_.begin(), problems_.end()}; }
+  [[nodiscard]] std::vector<std::string> problems() const {
+    return {problems_.begin(), problems_.end()};
+  }
 
  private:
   struct Device {

@@ -50,8 +50,9 @@ void LiveSource::check_for_silence(const DiskActivity& activity) {
   if (heard_) {
     silent_seconds_ = 0;
   } else if (activity.sectors != sectors_ && ++silent_seconds_ == kSilentAfterSeconds) {
-    log::error("{}: the kernel's statistics show I/O, but the probes see none, so nothing is predicted",
-               disk_.name);
+    log::error(
+        "{}: the kernel's statistics show I/O, but the probes see none, so nothing is predicted",
+        disk_.name);
   }
   sectors_ = activity.sectors;
   heard_ = false;

@@ -11,7 +11,8 @@ namespace {
 Predictor restore_predictor(const DriveState& state, const LearningSettings& settings) {
   std::optional<LatencyModel> stored = state.load_model();
   Predictor predictor(columns_for(settings, stored ? &*stored : nullptr), settings.sample_rows);
-  if (stored) predictor.set_model(std::make_shared<BoundModel>(std::move(*stored), predictor.columns()));
+  if (stored)
+    predictor.set_model(std::make_shared<BoundModel>(std::move(*stored), predictor.columns()));
   return predictor;
 }
 

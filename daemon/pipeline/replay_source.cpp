@@ -23,13 +23,15 @@ Source::Backlog ReplaySource::drain(std::vector<Event>& events) {
   const TracedRequest* row = feed_.peek();
   if (finished()) {
     player_.finish(events);
-    if (!events.empty()) trace_ns_ = std::max(trace_ns_, std::get<Completion>(events.back()).time_ns);
+    if (!events.empty())
+      trace_ns_ = std::max(trace_ns_, std::get<Completion>(events.back()).time_ns);
   }
   if (row == nullptr) return Backlog::soon;
 
   const std::int64_t now = monotonic_ns();
   const double elapsed = static_cast<double>(now - std::exchange(wall_ns_, now) + 1) * speed_;
-  due_ns_ += static_cast<std::int64_t>(std::min(elapsed, static_cast<double>(kEndOfTime - due_ns_)));
+  due_ns_ +=
+      static_cast<std::int64_t>(std::min(elapsed, static_cast<double>(kEndOfTime - due_ns_)));
   if (std::exchange(first_row_, false)) due_ns_ = row->request.time_ns;
   due_ns_ = std::clamp(due_ns_, row->request.time_ns - kLongestGapNs, kEndOfTime);
 

@@ -44,7 +44,8 @@ struct Timer::State : std::enable_shared_from_this<State> {
   std::chrono::nanoseconds period{};
   std::uint64_t setting = 0;  ///< Asio cannot cancel a wait that has expired but not yet been run.
 
-  State(EventLoop& loop, std::function<void()> call) : timer(loop.context()), handler(std::move(call)) {}
+  State(EventLoop& loop, std::function<void()> call)
+      : timer(loop.context()), handler(std::move(call)) {}
 
   void set(asio::steady_timer::time_point when) {
     timer.expires_at(when);
@@ -53,7 +54,9 @@ struct Timer::State : std::enable_shared_from_this<State> {
       if (error || !self || self->setting != mine) return;
       if (self->period.count() > 0) {
         // Keeps the beat, but does not make up for a long stall.
-        self->set(std::max(self->timer.expiry(), std::chrono::steady_clock::now() - self->period / 2) + self->period);
+        self->set(
+            std::max(self->timer.expiry(), std::chrono::steady_clock::now() - self->period / 2) +
+            self->period);
       }
       self->handler();
     });

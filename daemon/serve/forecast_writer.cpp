@@ -44,7 +44,8 @@ void ForecastWriter::create() {
     const ForecastPage empty{ForecastPage::kMagic, ForecastPage::kVersion};
     write_all(file.get(), {reinterpret_cast<const char*>(&empty), sizeof(empty)}, path_);
     if (::rename(draft.c_str(), path_.c_str()) != 0) throw errno_error("replace", path_);
-    void* mapped = ::mmap(nullptr, sizeof(empty), PROT_READ | PROT_WRITE, MAP_SHARED, file.get(), 0);
+    void* mapped =
+        ::mmap(nullptr, sizeof(empty), PROT_READ | PROT_WRITE, MAP_SHARED, file.get(), 0);
     if (mapped == MAP_FAILED) throw errno_error("map", path_);
     page_ = static_cast<ForecastPage*>(mapped);
     problem_.clear();
@@ -67,7 +68,8 @@ void ForecastWriter::refresh(Predictor& predictor, std::int64_t event_time_ns, b
   const std::int64_t now = monotonic_ns();
   if (page_ == nullptr && now - refreshed_ns_ > kRetryNs) create();
   if (busy) busy_ns_ = now;
-  const std::int64_t pause_ns = std::max(interval.count() / 2, std::min((now - busy_ns_) / 2, kQuietRefreshNs));
+  const std::int64_t pause_ns =
+      std::max(interval.count() / 2, std::min((now - busy_ns_) / 2, kQuietRefreshNs));
   if (page_ == nullptr || now - refreshed_ns_ < pause_ns) return;
   refreshed_ns_ = now;
 
@@ -75,8 +77,10 @@ void ForecastWriter::refresh(Predictor& predictor, std::int64_t event_time_ns, b
   for (const Op op : kPredictedOps) {
     if (predictor.counts().completed[op] == predictor.counts().failed[op]) continue;
     for (std::size_t column = 0; column < (op == Op::sync ? 1 : ForecastPage::kSizes); ++column) {
-      const std::uint64_t size = op == Op::sync ? 0 : std::uint64_t{1} << (ForecastPage::kSmallestShift + column);
-      imagined_.push_back({.id = column, .request = {event_time_ns, kUnusedOffset, size, 0, op, flags_[op]}});
+      const std::uint64_t size =
+          op == Op::sync ? 0 : std::uint64_t{1} << (ForecastPage::kSmallestShift + column);
+      imagined_.push_back(
+          {.id = column, .request = {event_time_ns, kUnusedOffset, size, 0, op, flags_[op]}});
     }
   }
   predictor.preview(imagined_);
@@ -85,7 +89,8 @@ void ForecastWriter::refresh(Predictor& predictor, std::int64_t event_time_ns, b
   for (const Prediction& prediction : imagined_) {
     // A size that the drive has not seen is a guess; at least it never beats a smaller one.
     if (prediction.id == 0) cell = {};
-    cell = {std::max(cell.expected_ns, prediction.predicted_ns), std::max(cell.p99_ns, prediction.p99_ns)};
+    cell = {std::max(cell.expected_ns, prediction.predicted_ns),
+            std::max(cell.p99_ns, prediction.p99_ns)};
     page_->cells[static_cast<std::size_t>(prediction.request.op)][prediction.id].store(
         cell, std::memory_order_relaxed);
   }

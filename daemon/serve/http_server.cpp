@@ -28,7 +28,9 @@ constexpr std::chrono::milliseconds kAcceptPause(2);
 class Exchange : public std::enable_shared_from_this<Exchange> {
  public:
   Exchange(tcp::socket socket, Metrics metrics)
-      : socket_(std::move(socket)), deadline_(socket_.get_executor(), kPatience), metrics_(std::move(metrics)) {
+      : socket_(std::move(socket)),
+        deadline_(socket_.get_executor(), kPatience),
+        metrics_(std::move(metrics)) {
     parser_.header_limit(kLargestHeader);
   }
 
@@ -63,7 +65,8 @@ class Exchange : public std::enable_shared_from_this<Exchange> {
     response_.keep_alive(false);
     response_.prepare_payload();
     if (request.method() == http::verb::head) response_.body().clear();
-    http::async_write(socket_, response_, [self = shared_from_this()](const error_code&, std::size_t) {});
+    http::async_write(socket_, response_,
+                      [self = shared_from_this()](const error_code&, std::size_t) {});
   }
 
   tcp::socket socket_;

@@ -60,8 +60,8 @@ class Exposition {
   }
 
   static void add(std::string& text, std::string_view name, std::string_view labels, auto value) {
-    fmt::format_to(std::back_inserter(text), "{}{}{}{} {}\n", name, labels.empty() ? "" : "{", labels,
-                   labels.empty() ? "" : "}", +value);
+    fmt::format_to(std::back_inserter(text), "{}{}{}{} {}\n", name, labels.empty() ? "" : "{",
+                   labels, labels.empty() ? "" : "}", +value);
   }
 
   std::map<std::string, std::string> sections_;
@@ -69,44 +69,67 @@ class Exposition {
 
 void add_operation(Exposition& out, const Pipeline& pipeline, Op op, const std::string& labels) {
   const RequestCounts& counts = pipeline.predictor().counts();
-  out.counter("flashcast_requests_issued_total", "Requests sent to the drive.", labels, counts.issued[op]);
-  out.counter("flashcast_issued_bytes_total", "Bytes that those requests cover.", labels, counts.issued_bytes[op]);
-  out.counter("flashcast_requests_completed_total", "Requests that finished, well or not.", labels, counts.completed[op]);
-  out.counter("flashcast_requests_failed_total", "Requests that finished with an error.", labels, counts.failed[op]);
-  out.counter("flashcast_requests_unmatched_total", "Requests whose completion was never seen.", labels, counts.unmatched[op]);
+  out.counter("flashcast_requests_issued_total", "Requests sent to the drive.", labels,
+              counts.issued[op]);
+  out.counter("flashcast_issued_bytes_total", "Bytes that those requests cover.", labels,
+              counts.issued_bytes[op]);
+  out.counter("flashcast_requests_completed_total", "Requests that finished, well or not.", labels,
+              counts.completed[op]);
+  out.counter("flashcast_requests_failed_total", "Requests that finished with an error.", labels,
+              counts.failed[op]);
+  out.counter("flashcast_requests_unmatched_total", "Requests whose completion was never seen.",
+              labels, counts.unmatched[op]);
   out.gauge("flashcast_requests_in_flight", "Requests that the drive is working on.", labels,
             pipeline.predictor().in_flight().count(op));
   if (op == Op::other) return;
 
   const LatencyStats stats = pipeline.totals(op);
-  out.histogram("flashcast_request_latency_seconds", "Measured latency of requests that succeeded.", labels, stats.measured);
-  out.histogram("flashcast_predicted_latency_seconds", "Predicted latency of the same requests.", labels, stats.predicted);
-  out.counter("flashcast_prediction_error_seconds_total", "Sum of the absolute errors of those predictions.", labels, stats.error_ns / 1e9);
-  out.counter("flashcast_moving_average_error_seconds_total", "Sum of the absolute errors that a moving average would have made.", labels, stats.average_error_ns / 1e9);
-  out.counter("flashcast_p99_exceeded_total", "Requests that took longer than their p99 bound.", labels, stats.measured.count() - stats.within_p99);
+  out.histogram("flashcast_request_latency_seconds", "Measured latency of requests that succeeded.",
+                labels, stats.measured);
+  out.histogram("flashcast_predicted_latency_seconds", "Predicted latency of the same requests.",
+                labels, stats.predicted);
+  out.counter("flashcast_prediction_error_seconds_total",
+              "Sum of the absolute errors of those predictions.", labels, stats.error_ns / 1e9);
+  out.counter("flashcast_moving_average_error_seconds_total",
+              "Sum of the absolute errors that a moving average would have made.", labels,
+              stats.average_error_ns / 1e9);
+  out.counter("flashcast_p99_exceeded_total", "Requests that took longer than their p99 bound.",
+              labels, stats.measured.count() - stats.within_p99);
 
   const std::optional<Slowdown> alert = pipeline.alert(op);
-  out.gauge("flashcast_slow_drive", "1 while the drive is slower than it used to be under the same load.", labels, alert.has_value());
-  out.gauge("flashcast_slowdown_ratio", "How many times slower, during an alert; otherwise 1.", labels, alert ? alert->factor : 1);
-  out.gauge("flashcast_slowdown_duration_seconds", "For how long, during an alert; otherwise 0.", labels,
+  out.gauge("flashcast_slow_drive",
+            "1 while the drive is slower than it used to be under the same load.", labels,
+            alert.has_value());
+  out.gauge("flashcast_slowdown_ratio", "How many times slower, during an alert; otherwise 1.",
+            labels, alert ? alert->factor : 1);
+  out.gauge("flashcast_slowdown_duration_seconds", "For how long, during an alert; otherwise 0.",
+            labels,
             alert ? static_cast<double>(pipeline.source().now_ns() - alert->since_ns) / 1e9 : 0);
 }
 
 void add_device(Exposition& out, const Pipeline& pipeline) {
   const Disk& disk = pipeline.disk();
   const std::string device = label("device", disk.name);
-  for (const Op op : kAllOps) add_operation(out, pipeline, op, device + ',' + label("op", name_of(op)));
+  for (const Op op : kAllOps)
+    add_operation(out, pipeline, op, device + ',' + label("op", name_of(op)));
 
   out.gauge("flashcast_device_info", "The drive that has this name.",
-            fmt::format("{},{},{}", device, label("identity", disk.identity), label("product", disk.product)), 1);
-  out.gauge("flashcast_device_healthy", "0 while tracing, retraining or saving has a problem.", device, pipeline.problems().empty());
+            fmt::format("{},{},{}", device, label("identity", disk.identity),
+                        label("product", disk.product)),
+            1);
+  out.gauge("flashcast_device_healthy", "0 while tracing, retraining or saving has a problem.",
+            device, pipeline.problems().empty());
   const CaptureHealth capture = pipeline.source().health();
-  out.counter("flashcast_events_dropped_total", "Events that found the ring buffer full.", device, capture.dropped);
-  out.counter("flashcast_requests_requeued_total", "Times that the driver handed a request back.", device, capture.requeued);
-  out.gauge("flashcast_capture_silent", "1 while the kernel counts I/O that the probes do not see.", device, capture.silent);
+  out.counter("flashcast_events_dropped_total", "Events that found the ring buffer full.", device,
+              capture.dropped);
+  out.counter("flashcast_requests_requeued_total", "Times that the driver handed a request back.",
+              device, capture.requeued);
+  out.gauge("flashcast_capture_silent", "1 while the kernel counts I/O that the probes do not see.",
+            device, capture.silent);
 
   const Predictor& predictor = pipeline.predictor();
-  out.gauge("flashcast_model_version", "The model in use; 0 for the moving average.", device, predictor.model_version());
+  out.gauge("flashcast_model_version", "The model in use; 0 for the moving average.", device,
+            predictor.model_version());
   if (predictor.model()) {
     out.gauge("flashcast_model_age_seconds", "Time since the model in use was trained.", device,
               unix_seconds() - predictor.model()->model().trained_at_unix_s);
@@ -118,8 +141,10 @@ void add_device(Exposition& out, const Pipeline& pipeline) {
     out.counter("flashcast_retrains_total", "Retrains, by what became of the candidate.",
                 device + ',' + label("result", result), count);
   }
-  out.counter("flashcast_retrain_seconds_total", "Time that retrains took.", device, history.seconds);
-  out.counter("flashcast_state_save_failures_total", "Failed attempts to save state.", device, history.failed_saves);
+  out.counter("flashcast_retrain_seconds_total", "Time that retrains took.", device,
+              history.seconds);
+  out.counter("flashcast_state_save_failures_total", "Failed attempts to save state.", device,
+              history.failed_saves);
 }
 
 }  // namespace
@@ -128,17 +153,26 @@ std::string metrics_report(const DaemonFacts& daemon) {
   Exposition out;
   for (const Pipeline* pipeline : daemon.pipelines) add_device(out, *pipeline);
   out.gauge("flashcast_build_info", "The running release.", label("version", FLASHCAST_VERSION), 1);
-  out.gauge("flashcast_config_last_reload_successful", "0 if the last reload was refused.", "", daemon.last_reload_ok);
-  out.counter("flashcast_events_skipped_total", "Events that the kernel withheld because the probe was already running.", "", daemon.skipped_events);
-  out.counter("flashcast_diskless_requests_total", "Requests that belong to no disk.", "", daemon.diskless_requests);
-  out.counter("flashcast_messages_published_total", "ZeroMQ messages published.", "", daemon.messages_sent);
-  out.counter("flashcast_peers_refused_total", "Connections whose CURVE key is not allowed.", "", daemon.refused_peers);
+  out.gauge("flashcast_config_last_reload_successful", "0 if the last reload was refused.", "",
+            daemon.last_reload_ok);
+  out.counter("flashcast_events_skipped_total",
+              "Events that the kernel withheld because the probe was already running.", "",
+              daemon.skipped_events);
+  out.counter("flashcast_diskless_requests_total", "Requests that belong to no disk.", "",
+              daemon.diskless_requests);
+  out.counter("flashcast_messages_published_total", "ZeroMQ messages published.", "",
+              daemon.messages_sent);
+  out.counter("flashcast_peers_refused_total", "Connections whose CURVE key is not allowed.", "",
+              daemon.refused_peers);
 
   const ProcessUsage usage = process_usage();
-  out.counter("process_cpu_seconds_total", "User and system CPU time of the daemon.", "", usage.cpu_seconds);
-  out.gauge("process_resident_memory_bytes", "Resident memory of the daemon.", "", usage.resident_bytes);
+  out.counter("process_cpu_seconds_total", "User and system CPU time of the daemon.", "",
+              usage.cpu_seconds);
+  out.gauge("process_resident_memory_bytes", "Resident memory of the daemon.", "",
+            usage.resident_bytes);
   out.gauge("process_open_fds", "Open file descriptors of the daemon.", "", usage.open_files);
-  out.gauge("process_start_time_seconds", "When the daemon started, in Unix time.", "", daemon.started_unix_s);
+  out.gauge("process_start_time_seconds", "When the daemon started, in Unix time.", "",
+            daemon.started_unix_s);
   return out.text();
 }
 

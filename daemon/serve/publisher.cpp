@@ -12,7 +12,8 @@ Publisher::Publisher(EventLoop& loop, Transport& transport, const Config& config
   socket_.set_option(ZMQ_SNDHWM, kQueuedMessages);
   socket_.set_option(ZMQ_XPUB_VERBOSE, 1);  // Report a topic's second subscriber too.
   socket_.set_option(ZMQ_TCP_KEEPALIVE, 1);
-  for (const std::string& endpoint : config.publish) socket_.bind(endpoint, config.remote.secret_key);
+  for (const std::string& endpoint : config.publish)
+    socket_.bind(endpoint, config.remote.secret_key);
 }
 
 bool Publisher::has_subscriber(std::string_view topic) const {

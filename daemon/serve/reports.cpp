@@ -20,7 +20,10 @@ Json by_op(const PerOp<std::uint64_t>& counts) {
 Json percentiles(const LatencyHistogram& histogram) {
   const auto at = [&](double percent) { return std::llround(histogram.percentile_ns(percent)); };
   return {{"mean_ns", std::llround(histogram.sum_ns() / static_cast<double>(histogram.count()))},
-          {"p50_ns", at(50)}, {"p90_ns", at(90)}, {"p99_ns", at(99)}, {"p999_ns", at(99.9)}};
+          {"p50_ns", at(50)},
+          {"p90_ns", at(90)},
+          {"p99_ns", at(99)},
+          {"p999_ns", at(99.9)}};
 }
 
 Json stats_json(const LatencyStats& stats, double seconds) {
@@ -147,8 +150,8 @@ void publish_alerts(Pipeline& pipeline) {
 }
 
 std::string describe(Op op, const Slowdown& slowdown) {
-  return fmt::format("{}s take {:.1f} times as long as they used to under the same load", name_of(op),
-                     slowdown.factor);
+  return fmt::format("{}s take {:.1f} times as long as they used to under the same load",
+                     name_of(op), slowdown.factor);
 }
 
 std::string status_report(const DaemonFacts& daemon, CgroupNames& cgroups) {

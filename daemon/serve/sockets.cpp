@@ -43,7 +43,8 @@ void check_vacant(const Endpoint& endpoint) {
 
 }  // namespace
 
-Socket::Socket(EventLoop& loop, zmq::context_t& context, int type, std::function<void(Frames)> handler)
+Socket::Socket(EventLoop& loop, zmq::context_t& context, int type,
+               std::function<void(Frames)> handler)
     : socket_(std::make_unique<zmq::socket_t>(context, type)),
       handler_(std::move(handler)),
       watch_(loop, socket_->get(zmq::sockopt::fd), [this] { receive_waiting(); }),
@@ -117,7 +118,8 @@ void Socket::rebind_tcp(const std::string& secret_key) {
 void Socket::send(std::span<const std::string_view> frames) {
   for (std::size_t i = 0; i < frames.size(); ++i) {
     const int flags = ZMQ_DONTWAIT | (i + 1 < frames.size() ? ZMQ_SNDMORE : 0);
-    while (zmq_send(socket_->handle(), frames[i].data(), frames[i].size(), flags) < 0 && errno == EINTR) {
+    while (zmq_send(socket_->handle(), frames[i].data(), frames[i].size(), flags) < 0 &&
+           errno == EINTR) {
     }
   }
   // Sending can swallow the descriptor's signal that something has come in.
@@ -162,10 +164,12 @@ void Transport::authenticate(const Frames& request) {
     ++refused_;
     if (monotonic_ns() >= next_warning_ns_) {
       next_warning_ns_ = monotonic_ns() + 60'000'000'000;
-      log::warning("refused {}: its key {} is not in remote.allowed_keys", request.at(3), key.data());
+      log::warning("refused {}: its key {} is not in remote.allowed_keys", request.at(3),
+                   key.data());
     }
   }
-  guard_.send(std::to_array<std::string_view>({"1.0", request.at(1), allowed ? "200" : "400", "", "", ""}));
+  guard_.send(
+      std::to_array<std::string_view>({"1.0", request.at(1), allowed ? "200" : "400", "", "", ""}));
 }
 
 }  // namespace flashcast

@@ -30,9 +30,15 @@ void close_list(std::string& text) {
 
 client::PredictionRecord prediction_record(const Prediction& prediction) {
   const Request& request = prediction.request;
-  return {prediction.id,  request.time_ns, request.offset, request.size,
-          std::llrint(prediction.predicted_ns), std::llrint(prediction.p99_ns),
-          request.cgroup, request.flags,   static_cast<client::Operation>(request.op)};
+  return {prediction.id,
+          request.time_ns,
+          request.offset,
+          request.size,
+          std::llrint(prediction.predicted_ns),
+          std::llrint(prediction.p99_ns),
+          request.cgroup,
+          request.flags,
+          static_cast<client::Operation>(request.op)};
 }
 
 client::OutcomeRecord outcome_record(const Outcome& outcome) {
@@ -45,7 +51,9 @@ const char* predictor_name(std::uint64_t model_version) {
   return model_version == 0 ? "moving_average" : "trees";
 }
 
-std::string to_text(const Json& json) { return json.dump(-1, ' ', false, Json::error_handler_t::replace); }
+std::string to_text(const Json& json) {
+  return json.dump(-1, ' ', false, Json::error_handler_t::replace);
+}
 
 DeviceTopics::DeviceTopics(Publisher& publisher, const std::string& device)
     : publisher_(publisher),
@@ -58,7 +66,9 @@ DeviceTopics::DeviceTopics(Publisher& publisher, const std::string& device)
   envelope_.pop_back();
 }
 
-std::string DeviceTopics::topic(std::string_view kind) const { return fmt::format("{}/{}/", kind, device_); }
+std::string DeviceTopics::topic(std::string_view kind) const {
+  return fmt::format("{}/{}/", kind, device_);
+}
 
 void DeviceTopics::publish(std::span<const Prediction> predictions, std::uint64_t model_version) {
   in_batches(predictions, [&](std::span<const Prediction> batch) {
@@ -78,7 +88,9 @@ void DeviceTopics::publish(std::span<const Outcome> outcomes, std::uint64_t mode
   });
 }
 
-bool DeviceTopics::has_subscriber(std::string_view kind) const { return publisher_.has_subscriber(topic(kind)); }
+bool DeviceTopics::has_subscriber(std::string_view kind) const {
+  return publisher_.has_subscriber(topic(kind));
+}
 
 void DeviceTopics::publish(std::string_view kind, const Json& body) {
   const std::string name = topic(kind);
@@ -89,7 +101,8 @@ void DeviceTopics::publish(std::string_view kind, const Json& body) {
 
 void DeviceTopics::begin_json(const std::string& topic) {
   buffer_ = envelope_;
-  fmt::format_to(std::back_inserter(buffer_), R"(,"sequence":{},)", publisher_.next_sequence(topic));
+  fmt::format_to(std::back_inserter(buffer_), R"(,"sequence":{},)",
+                 publisher_.next_sequence(topic));
 }
 
 template <typename Item, typename ToRecord>
@@ -115,12 +128,14 @@ void DeviceTopics::send_json(std::span<const Prediction> predictions, std::uint6
   std::array<char, 320> text;
   for (const Prediction& prediction : predictions) {
     const client::PredictionRecord record = prediction_record(prediction);
-    buffer_.append(text.data(),
+    buffer_.append(
+        text.data(),
         fmt::format_to(text.data(),
                        FMT_COMPILE(R"({{"id":{},"time_ns":{},"op":"{}","offset":{},"size":{},)"
                                    R"("predicted_ns":{},"p99_ns":{},"flags":{},"cgroup":{}}},)"),
                        record.id, record.time_ns, name_of(prediction.request.op), record.offset,
-                       record.size, record.predicted_ns, record.p99_ns, record.flags, record.cgroup));
+                       record.size, record.predicted_ns, record.p99_ns, record.flags,
+                       record.cgroup));
   }
   close_list(buffer_);
   publisher_.send(predict_, buffer_ += '}');
@@ -132,9 +147,10 @@ void DeviceTopics::send_json(std::span<const Outcome> outcomes) {
   std::array<char, 128> text;
   for (const Outcome& outcome : outcomes) {
     if (!outcome.matched) continue;
-    buffer_.append(text.data(),
-                   fmt::format_to(text.data(), FMT_COMPILE(R"({{"id":{},"latency_ns":{},"error":{}}},)"),
-                                  outcome.prediction.id, outcome.latency_ns, outcome.error));
+    buffer_.append(
+        text.data(),
+        fmt::format_to(text.data(), FMT_COMPILE(R"({{"id":{},"latency_ns":{},"error":{}}},)"),
+                       outcome.prediction.id, outcome.latency_ns, outcome.error));
   }
   close_list(buffer_);
   buffer_ += R"(,"unmatched":[)";

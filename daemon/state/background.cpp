@@ -11,9 +11,7 @@ namespace flashcast {
 
 Background::Background() : thread_([this](const std::stop_token& stop) { work(stop); }) {}
 
-void Background::submit(Job job) {
-  unsent_.push_back(std::move(job));
-}
+void Background::submit(Job job) { unsent_.push_back(std::move(job)); }
 
 void Background::exchange() {
   std::vector<Result> results;

@@ -9,7 +9,8 @@ namespace flashcast {
 namespace {
 
 /// Saves whichever is not null. Returns why it failed, or nothing.
-std::string try_saving(const DriveState& state, const BoundModel* model, const LoadReference* reference) {
+std::string try_saving(const DriveState& state, const BoundModel* model,
+                       const LoadReference* reference) {
   try {
     if (model != nullptr) state.save(model->model());
     if (reference != nullptr && reference->known_classes() > 0) state.save(*reference);
@@ -38,8 +39,8 @@ struct Retrainer::Attempt {
     try {
       {
         const FrequentYield yielding;
-      report = learner.retrain(std::move(fresh), incumbent.get(), stop);
-}
+        report = learner.retrain(std::move(fresh), incumbent.get(), stop);
+      }
       if (report.winner) {
         report.winner->trained_at_unix_s = unix_seconds();
         winner = std::make_shared<BoundModel>(std::move(*report.winner), columns);
@@ -105,27 +106,30 @@ void Retrainer::save(const LoadReference& reference) {
   saving_ = true;
   // A retrain that is under way saves a newer model, which this one must not replace.
   const auto model = model_unsaved_ && !training_ ? predictor_.model() : nullptr;
-  background_.submit([model, reference, state = state_, self = std::weak_ptr(self_)](const std::stop_token&) {
-    return [failure = try_saving(state, model.get(), &reference), model, self] {
-      const auto alive = self.lock();
-      if (!alive) return;
-      Retrainer& retrainer = **alive;
-      retrainer.saving_ = false;
-      if (model && failure.empty()) retrainer.model_unsaved_ = false;
-      if (!failure.empty() || !retrainer.model_unsaved_) retrainer.note_save(failure);
-    };
-  });
+  background_.submit(
+      [model, reference, state = state_, self = std::weak_ptr(self_)](const std::stop_token&) {
+        return [failure = try_saving(state, model.get(), &reference), model, self] {
+          const auto alive = self.lock();
+          if (!alive) return;
+          Retrainer& retrainer = **alive;
+          retrainer.saving_ = false;
+          if (model && failure.empty()) retrainer.model_unsaved_ = false;
+          if (!failure.empty() || !retrainer.model_unsaved_) retrainer.note_save(failure);
+        };
+      });
 }
 
 void Retrainer::save_now(const LoadReference& reference) {
-  note_save(try_saving(state_, model_unsaved_ && !training_ ? predictor_.model().get() : nullptr, &reference));
+  note_save(try_saving(state_, model_unsaved_ && !training_ ? predictor_.model().get() : nullptr,
+                       &reference));
 }
 
 void Retrainer::note_save(const std::string& failure) {
   if (!failure.empty()) {
     ++history_.failed_saves;
     if (history_.problem.empty()) {
-      log::warning("{}: {}; what was saved before is intact, and saving will be tried again", device_, failure);
+      log::warning("{}: {}; what was saved before is intact, and saving will be tried again",
+                   device_, failure);
     }
   }
   history_.problem = failure;

@@ -22,7 +22,8 @@ constexpr const char* kReferenceFile = "health.reference";
 std::string folder_name(const std::string& identity) {
   constexpr std::size_t kReadable = 48;
   std::string name = identity.substr(identity.size() - std::min(identity.size(), kReadable));
-  std::ranges::replace_if(name, [](unsigned char c) { return std::isalnum(c) == 0; }, '_');
+  std::ranges::replace_if(
+      name, [](unsigned char c) { return std::isalnum(c) == 0; }, '_');
   return fmt::format("{}-{:016x}", name, XXH3_64bits(identity.data(), identity.size()));
 }
 
@@ -66,7 +67,9 @@ std::optional<LoadReference> DriveState::load_reference() const {
   return load(folder_ / kReferenceFile, LoadReference::parse);
 }
 
-void DriveState::save(const LatencyModel& model) const { store(folder_ / kModelFile, serialize(model)); }
+void DriveState::save(const LatencyModel& model) const {
+  store(folder_ / kModelFile, serialize(model));
+}
 
 void DriveState::save(const LoadReference& reference) const {
   store(folder_ / kReferenceFile, reference.serialize());

@@ -15,7 +15,8 @@ class Backlog final : public Family {
   explicit Backlog(std::span<const Wanted> wanted) : wanted_(wanted.begin(), wanted.end()) {}
 
   void arrive(const Arrival& arrival, float* row) override {
-    const auto alone_ns = static_cast<std::int64_t>(latency_or_average(alone_[arrival.request], arrival));
+    const auto alone_ns =
+        static_cast<std::int64_t>(latency_or_average(alone_[arrival.request], arrival));
     for (const Wanted wanted : wanted_) {
       row[wanted.column] = value(static_cast<Feature>(wanted.feature), arrival, alone_ns);
     }
@@ -62,12 +63,14 @@ class Backlog final : public Family {
       case Feature::alone: return static_cast<float>(alone_ns);
       case Feature::queued_work: return static_cast<float>(queued_work_ns_ + alone_ns);
       case Feature::depth_average:
-        return latency_or_average(by_depth_[arrival.request.op][depth_class(queue.count())], arrival);
+        return latency_or_average(by_depth_[arrival.request.op][depth_class(queue.count())],
+                                  arrival);
       case Feature::drain: return quick_service_ns_.value_or(0) * static_cast<float>(requests);
       case Feature::drain_by_bytes: {
         const std::uint64_t bytes = queue.bytes(Op::read) + queue.bytes(Op::write) +
                                     transferred(arrival.request) + requests * kOverheadBytes;
-        return steady_service_ns_.value_or(0) / steady_bytes_.value_or(1) * static_cast<float>(bytes);
+        return steady_service_ns_.value_or(0) / steady_bytes_.value_or(1) *
+               static_cast<float>(bytes);
       }
     }
     return 0;

@@ -70,7 +70,8 @@ class Locality final : public Family {
     }
     for (Table& table : tables_) {
       const double decay = table.key.decay;
-      Bin& bin = table.bins[murmur3(request.offset >> (table.key.coarse ? kCoarseShift : 0)) % kBins];
+      Bin& bin =
+          table.bins[murmur3(request.offset >> (table.key.coarse ? kCoarseShift : 0)) % kBins];
       // Bins decay only when they are hit, by all the requests that they sat out.
       const double exponent = static_cast<double>(requests_ - bin.updated) * table.log_decay;
       const double before = exponent > -50 ? bin.value * std::exp(exponent) : 0;

@@ -24,9 +24,19 @@ class Queue final : public Family {
 
  private:
   enum class Feature {
-    all, reads, writes, syncs, discards,
-    read_bytes, write_bytes, discard_bytes, transfer_bytes, oldest_age,
-    since_issue, since_write, since_completion,
+    all,
+    reads,
+    writes,
+    syncs,
+    discards,
+    read_bytes,
+    write_bytes,
+    discard_bytes,
+    transfer_bytes,
+    oldest_age,
+    since_issue,
+    since_write,
+    since_completion,
   };
 
   [[nodiscard]] float value(Feature feature, const Arrival& arrival) const {

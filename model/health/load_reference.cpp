@@ -36,7 +36,9 @@ LoadClassifier::Class LoadClassifier::classify(const Prediction& prediction) {
   last_issue_ns_ = std::max(last_issue_ns_, request.time_ns);
 
   Class load = 0;
-  const auto append = [&](unsigned bits, auto value) { load = load << bits | static_cast<Class>(value); };
+  const auto append = [&](unsigned bits, auto value) {
+    load = load << bits | static_cast<Class>(value);
+  };
   append(3, request.op);
   append(6, size_class(request.size));
   append(5, std::bit_width(mean_pages) / 2);
@@ -68,8 +70,8 @@ std::optional<LoadReference::Comparison> LoadReference::compare(LoadClassifier::
     const double allowance = std::max({0.0, std::log(window.depth / window.count) - cell.log_depth,
                                        std::log(window.bytes / window.count) - cell.log_bytes});
     // A young cell's variance is itself a guess.
-    const double variance = cell.variance * cell.windows / (cell.windows - 1) + kLeastVariance +
-                            0.5 / cell.windows;
+    const double variance =
+        cell.variance * cell.windows / (cell.windows - 1) + kLeastVariance + 0.5 / cell.windows;
     return Comparison{window.log_latency / window.count - cell.log_latency - allowance,
                       1 / variance, like != load};
   }
@@ -96,7 +98,8 @@ std::size_t LoadReference::known_classes() const {
 std::string LoadReference::serialize() const {
   nlohmann::json rows = nlohmann::json::array();
   for (const auto& [load, cell] : cells_) {
-    rows.push_back({load, cell.windows, cell.log_latency, cell.variance, cell.log_depth, cell.log_bytes});
+    rows.push_back(
+        {load, cell.windows, cell.log_latency, cell.variance, cell.log_depth, cell.log_bytes});
   }
   return seal(kFormat, nlohmann::json{{"classes", rows}}.dump());
 }

@@ -12,11 +12,11 @@ constexpr unsigned kDeepLevel = 3;  // Four or more in flight.
 
 // Evidence is in units of the alert's threshold. The requests of one window rise and fall together,
 // so however many there are, a window adds at most 0.27: an alert takes four or more.
-constexpr double kFullWeight = 10;
+constexpr double kFullWeight = 6;
 constexpr double kLargestExcess = 0.4;
 constexpr double kThreshold = 1.5;  // In windows of full weight, times the log of the excess.
 constexpr double kMostEvidence = 1.5;
-constexpr double kSuspicious = 0.125;
+constexpr std::size_t kMostDoubted = 30;
 constexpr double kFadePerSilentWindow = 1.0 / 600;
 
 }  // namespace
@@ -45,7 +45,8 @@ void SlowdownDetector::close_window(Operation& operation, std::int64_t now_ns) {
   for (const auto& [load, window] : operation.window) {
     const auto comparison = reference_.compare(load, window);
     // A lower bound can show that the drive is slow, but not that it is well.
-    if (!comparison || (comparison->extrapolated && comparison->log_slowdown <= log_tolerance)) continue;
+    if (!comparison || (comparison->extrapolated && comparison->log_slowdown <= log_tolerance))
+      continue;
     const unsigned level = LoadClassifier::depth_level(load);
     const double weight = comparison->weight * window.count / (window.count + 1) / level;
     Votes& band = votes[level < kDeepLevel ? 0 : 1];
@@ -61,12 +62,24 @@ void SlowdownDetector::close_window(Operation& operation, std::int64_t now_ns) {
   if (worst.evidence >= 1) {
     if (!operation.alert) operation.alert = {1, worst.since_ns, now_ns};
     operation.alert->factor = std::exp(worst.recent.sum / worst.recent.weight);
-  } else if (worst.evidence < kSuspicious) {
+  } else if (worst.evidence == 0) {
     operation.alert.reset();
-    for (const auto& [load, window] : operation.window) reference_.learn(load, window);
   }
+  learn_or_doubt(operation, worst.evidence);
   operation.window.clear();
   operation.window_requests = 0;
+}
+
+void SlowdownDetector::learn_or_doubt(Operation& operation, double evidence) {
+  if (operation.alert) {
+    operation.doubted.clear();
+    return;
+  }
+  operation.doubted.push_back(operation.window);
+  while (operation.doubted.size() > (evidence > 0 ? kMostDoubted : 0)) {
+    for (const auto& [load, window] : operation.doubted.front()) reference_.learn(load, window);
+    operation.doubted.pop_front();
+  }
 }
 
 void SlowdownDetector::weigh(Test& test, const Votes& votes, std::int64_t window_start_ns) const {
@@ -76,7 +89,8 @@ void SlowdownDetector::weigh(Test& test, const Votes& votes, std::int64_t window
     return;
   }
   if (test.evidence == 0) test = {0, window_start_ns, {}};
-  const double excess = std::min(votes.capped_sum / votes.weight - std::log(tolerance_), kLargestExcess);
+  const double excess =
+      std::min(votes.capped_sum / votes.weight - std::log(tolerance_), kLargestExcess);
   test.evidence += std::min(votes.weight / kFullWeight, 1.0) * excess / kThreshold;
   test.evidence = std::clamp(test.evidence, 0.0, kMostEvidence);
   test.recent = {0.9 * test.recent.weight + votes.weight, 0, 0.9 * test.recent.sum + votes.sum};

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <deque>
 #include <optional>
 #include <span>
 #include <unordered_map>
@@ -19,11 +20,12 @@ struct Slowdown {
 ///
 /// Each operation's requests are gathered into windows of about a second. At the end of one, every
 /// class of load in it is compared with the reference, and the result goes into a CUSUM test: one
-/// for shallow queues, where load hides little, and one for deep queues. While either is suspicious
-/// the reference stops learning, so it does not follow a sick drive.
+/// for shallow queues, where load hides little, and one for deep queues. While either test has
+/// any evidence, windows are held back from the reference, and an alert throws them away. So the
+/// reference does not follow a sick drive.
 class SlowdownDetector {
  public:
-  static constexpr double kDefaultTolerance = 1.35;
+  static constexpr double kDefaultTolerance = 1.3;
 
   explicit SlowdownDetector(LoadReference reference = {}) : reference_(std::move(reference)) {}
 
@@ -49,8 +51,11 @@ class SlowdownDetector {
     Votes recent;  ///< For the alert's factor.
   };
 
+  using Window = std::unordered_map<LoadClassifier::Class, LoadWindow>;
+
   struct Operation {
-    std::unordered_map<LoadClassifier::Class, LoadWindow> window;
+    Window window;
+    std::deque<Window> doubted;  ///< Not learned from until the tests are at rest again.
     std::size_t window_requests = 0;
     std::int64_t window_start_ns = 0;
     std::array<Test, 2> tests;  ///< Shallow and deep.
@@ -58,6 +63,7 @@ class SlowdownDetector {
   };
 
   void close_window(Operation& operation, std::int64_t now_ns);
+  void learn_or_doubt(Operation& operation, double evidence);
   void weigh(Test& test, const Votes& votes, std::int64_t window_start_ns) const;
 
   LoadReference reference_;

@@ -122,11 +122,12 @@ Booster::Booster(const TrainingData& data, const BoostingSettings& settings,
   const std::size_t rows = data.targets.size();
   std::vector<float> gradients(rows);
   std::vector<float> weights(rows);
-  for (int tree = 0; tree < settings.trees && !stop.stop_requested(); ++tree) {
+  for (int tree = 0; tree < settings.trees && (tree == 0 || !stop.stop_requested()); ++tree) {
     const bst_ulong* shape = nullptr;
     bst_ulong dimensions = 0;
     const float* fitted = nullptr;
-    check(XGBoosterPredictFromDMatrix(booster, cached, kPredictConfig, &shape, &dimensions, &fitted));
+    check(
+        XGBoosterPredictFromDMatrix(booster, cached, kPredictConfig, &shape, &dimensions, &fitted));
     huber_gradients({fitted, rows}, data.targets, settings.huber_delta, gradients, weights);
     check(XGBoosterBoostOneIter(booster, cached, gradients.data(), weights.data(), rows));
   }

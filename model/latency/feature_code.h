@@ -23,7 +23,8 @@ constexpr FeatureCode encode_feature(float value) {
 void encode_features(std::span<const float> values, FeatureCode* codes);
 
 constexpr float decode_feature(FeatureCode code) {
-  const auto magnitude = std::bit_cast<float>(static_cast<std::uint32_t>(code < 0 ? -code : code) << 16);
+  const auto magnitude =
+      std::bit_cast<float>(static_cast<std::uint32_t>(code < 0 ? -code : code) << 16);
   return code < 0 ? -magnitude : magnitude;
 }
 

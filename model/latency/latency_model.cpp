@@ -34,7 +34,8 @@ std::vector<std::uint16_t> columns_of(const FeatureNames& features, const Featur
   for (const std::string& name : features) {
     const auto column = std::ranges::find(columns, name);
     if (column == columns.end()) {
-      throw Error(fmt::format("the model needs the feature {}, which is not computed", quote(name)));
+      throw Error(
+          fmt::format("the model needs the feature {}, which is not computed", quote(name)));
     }
     found.push_back(static_cast<std::uint16_t>(column - columns.begin()));
   }

@@ -52,27 +52,65 @@ HeldOut hold_out(const Sample fresh, Sample& sample) {  // NOLINT(performance-*)
 }  // namespace
 
 FeatureNames default_features() {
-  return {"size", "is_read", "is_write", "is_sync", "flags",
-          "read_score_b1000", "write_score_b1000", "read_score_w_b1000", "write_score_w_b100",
-          "write_score_w_b1000", "write_score_w_b10000",
-          "min_distance_rt131072_q32", "is_sequential_rt131072_q32", "seq_d_score_rt131072_q32_a0.9",
-          "locality_score_a0.9", "locality_score_a0.99", "mlocality_score_a0.99",
-          "in_flight", "reads_in_flight", "writes_in_flight", "syncs_in_flight",
-          "discard_bytes_in_flight", "read_bytes_in_flight", "write_bytes_in_flight",
-          "bytes_to_transfer", "oldest_age", "since_issue", "since_write", "since_completion",
-          "latency_1", "latency_2", "average_w0.5", "average_w0.1", "average_w0.01",
-          "op_latency_1", "op_latency_2", "op_latency_3", "op_average_w0.5", "op_average_w0.1",
-          "size_average", "idle_latency", "queued_work", "depth_average", "drain_time",
-          "drain_time_by_bytes", "block_in_flight", "block_since_access", "block_since_write",
-          "block_latency", "chunk_in_flight", "chunk_latency"};
+  return {"size",
+          "is_read",
+          "is_write",
+          "is_sync",
+          "flags",
+          "read_score_b1000",
+          "write_score_b1000",
+          "read_score_w_b1000",
+          "write_score_w_b100",
+          "write_score_w_b1000",
+          "write_score_w_b10000",
+          "min_distance_rt131072_q32",
+          "is_sequential_rt131072_q32",
+          "seq_d_score_rt131072_q32_a0.9",
+          "locality_score_a0.9",
+          "locality_score_a0.99",
+          "mlocality_score_a0.99",
+          "in_flight",
+          "reads_in_flight",
+          "writes_in_flight",
+          "syncs_in_flight",
+          "discard_bytes_in_flight",
+          "read_bytes_in_flight",
+          "write_bytes_in_flight",
+          "bytes_to_transfer",
+          "oldest_age",
+          "since_issue",
+          "since_write",
+          "since_completion",
+          "latency_1",
+          "latency_2",
+          "average_w0.5",
+          "average_w0.1",
+          "average_w0.01",
+          "op_latency_1",
+          "op_latency_2",
+          "op_latency_3",
+          "op_average_w0.5",
+          "op_average_w0.1",
+          "size_average",
+          "idle_latency",
+          "queued_work",
+          "depth_average",
+          "drain_time",
+          "drain_time_by_bytes",
+          "block_in_flight",
+          "block_since_access",
+          "block_since_write",
+          "block_latency",
+          "chunk_in_flight",
+          "chunk_latency"};
 }
 
 FeatureNames columns_for(const LearningSettings& settings, const LatencyModel* stored) {
   FeatureNames columns = settings.features;
   if (stored != nullptr) {
     for (const std::string& name : stored->features) {
-if (std::ranges::count(columns, name) == 0) columns.push_back(name);
-}
+      if (std::ranges::count(columns, name) == 0) columns.push_back(name);
+    }
   }
   return columns;
 }

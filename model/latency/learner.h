@@ -42,7 +42,8 @@ class Learner {
 
   /// Takes in `fresh`, which no model has seen. A candidate is trained on everything but its latest
   /// rows, and is compared on those with `incumbent`, or with the moving average if that is null.
-  RetrainReport retrain(Sample fresh, const BoundModel* incumbent, const std::stop_token& stop = {});
+  RetrainReport retrain(Sample fresh, const BoundModel* incumbent,
+                        const std::stop_token& stop = {});
 
  private:
   [[nodiscard]] LatencyModel fit(const std::stop_token& stop) const;

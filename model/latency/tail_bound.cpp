@@ -12,7 +12,7 @@ constexpr float kFirstFactor = 8;
 constexpr float kMemory = 16384;  // A histogram is halved when it holds this many.
 constexpr float kPriorWeight = 200;
 constexpr float kDebtScale = 100;  // This much debt divides the share of misses by e.
-constexpr float kMostDebt = 300;  // So much doubles the bound, and any more is forgiven.
+constexpr float kMostDebt = 300;   // So much doubles the bound, and any more is forgiven.
 constexpr std::uint32_t kCalibrateEvery = 32;
 
 // Bin b ends at an overrun of exp((b / 24)^2): fine steps near 1, and a thousandfold at the top.
@@ -44,7 +44,8 @@ void TailBound::Overruns::calibrate(float miss_share, const Overruns& prior) {
 }
 
 std::size_t TailBound::octave(float predicted_ns) {
-  return std::min<std::size_t>(std::bit_width(static_cast<std::uint64_t>(predicted_ns)), kOctaves - 1);
+  return std::min<std::size_t>(std::bit_width(static_cast<std::uint64_t>(predicted_ns)),
+                               kOctaves - 1);
 }
 
 float TailBound::bound_ns(Op op, float predicted_ns) const {
@@ -64,7 +65,9 @@ void TailBound::learn(Op op, float predicted_ns, float bound_ns, float latency_n
 
   const float overrun = std::log(std::max(latency_ns / predicted_ns, 1.0F));
   const std::size_t bin =
-      overrun > 0 ? std::min(static_cast<std::size_t>(std::sqrt(overrun) * kBinsPerRoot) + 1, kBins - 1) : 0;
+      overrun > 0
+          ? std::min(static_cast<std::size_t>(std::sqrt(overrun) * kBinsPerRoot) + 1, kBins - 1)
+          : 0;
   for (Overruns* overruns : {&operation.pooled, &operation.by_octave[octave(predicted_ns)]}) {
     overruns->add(bin);
     if (overruns->added % kCalibrateEvery == 0 || (missed && overruns->factor > 0)) {

@@ -116,8 +116,9 @@ void pad(const Tree& tree, std::size_t from, std::size_t features, TreeScorer::P
   }
   if (!node.is_leaf()) {
     const auto code = static_cast<std::uint16_t>(encode_threshold(node.value));
-    padded.splits[to] = {static_cast<std::uint32_t>(static_cast<std::size_t>(node.feature) * kBlockRows),
-                         code * 0x10001U};
+    padded.splits[to] = {
+        static_cast<std::uint32_t>(static_cast<std::size_t>(node.feature) * kBlockRows),
+        code * 0x10001U};
   }
   pad(tree, node.is_leaf() ? from : node.left, features, padded, 2 * to);
   pad(tree, node.is_leaf() ? from : node.right, features, padded, 2 * to + 1);
@@ -126,7 +127,9 @@ void pad(const Tree& tree, std::size_t from, std::size_t features, TreeScorer::P
 }  // namespace
 
 TreeScorer::TreeScorer(const TreeEnsemble& ensemble, std::span<const std::uint16_t> columns)
-    : bias_(ensemble.bias), columns_(columns.begin(), columns.end()), trees_(ensemble.trees.size()) {
+    : bias_(ensemble.bias),
+      columns_(columns.begin(), columns.end()),
+      trees_(ensemble.trees.size()) {
   if (columns.empty() || columns.size() > kMaxFeatures) {
     throw Error("a model must have between 1 and 256 features");
   }

@@ -40,7 +40,8 @@ std::uint64_t MixedBursts::between(std::uint64_t low, std::uint64_t high) {
 void MixedBursts::add_random(std::vector<Request>& burst, Op op, std::uint64_t count,
                              std::uint64_t size) {
   for (std::uint64_t i = 0; i < count; ++i) {
-    const std::uint64_t offset = kLogBytes + size * between(0, (disk_bytes_ - kLogBytes) / size - 1);
+    const std::uint64_t offset =
+        kLogBytes + size * between(0, (disk_bytes_ - kLogBytes) / size - 1);
     burst.push_back({.offset = offset, .size = size, .op = op});
   }
 }

@@ -16,10 +16,12 @@ void forecast_lookup(benchmark::State& state) {
   ForecastWriter writer(folder.path(), "sda");
   writer.refresh(predictor, 1'000'000'000, true, {});
   client::Forecast forecast("sda", folder.path(), std::chrono::hours(1));
-  if (!forecast.estimate(client::Operation::read, 4096)) state.SkipWithError("there is no forecast");
+  if (!forecast.estimate(client::Operation::read, 4096))
+    state.SkipWithError("there is no forecast");
   std::uint64_t size = 0;
   for ([[maybe_unused]] auto iteration : state) {
-    benchmark::DoNotOptimize(forecast.estimate(client::Operation::read, (size += 12'345) % (1U << 20)));
+    benchmark::DoNotOptimize(
+        forecast.estimate(client::Operation::read, (size += 12'345) % (1U << 20)));
   }
   state.SetItemsProcessed(state.iterations());
 }

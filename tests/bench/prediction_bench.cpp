@@ -53,7 +53,8 @@ struct Bench {
 };
 
 const Bench& bench() {
-  // Never destroyed: by the time statics are, XGBoost has lost the thread-local state that it needs.
+  // Never destroyed: by the time statics are, XGBoost has lost the thread-local state that it
+  // needs.
   static const Bench* const shared = new Bench;
   return *shared;
 }
@@ -74,7 +75,9 @@ BENCHMARK_CAPTURE(features, default, default_features);
 /// All that the daemon's predictor does: features, scoring, the p99 bound, and sampling.
 void features_and_prediction(benchmark::State& state) {
   const auto model = std::make_shared<BoundModel>(
-      LatencyModel{.version = 1, .features = bench().names, .ensemble = bench().booster->ensemble()}, bench().names);
+      LatencyModel{
+          .version = 1, .features = bench().names, .ensemble = bench().booster->ensemble()},
+      bench().names);
   measure(state, [&] {
     Predictor predictor(bench().names, LearningSettings().sample_rows);
     predictor.set_model(model);

@@ -16,13 +16,15 @@ std::vector<TracedRequest> synthetic_trace(std::size_t rows, std::uint64_t seed)
   Request request;
   std::uint64_t last_end = 0;
   while (trace.size() < rows) {
-    request.time_ns += static_cast<std::int64_t>(below(8) == 0 ? below(3'000'000) : below(4) * 2'000);
+    request.time_ns +=
+        static_cast<std::int64_t>(below(8) == 0 ? below(3'000'000) : below(4) * 2'000);
     const std::uint64_t kind = below(100);
     request.op = kind < 55 ? Op::read : kind < 94 ? Op::write : kind < 98 ? Op::sync : Op::discard;
     request.size = request.op == Op::sync ? 0 : std::uint64_t{512} << below(9);
     const std::array<std::uint64_t, 6> offsets{
-        last_end, last_end + 512 * below(10), last_end + 131'072, last_end - std::min<std::uint64_t>(last_end, 1024),
-        4096 * below(16), 4096 * below(1U << 24)};
+        last_end,           last_end + 512 * below(10),
+        last_end + 131'072, last_end - std::min<std::uint64_t>(last_end, 1024),
+        4096 * below(16),   4096 * below(1U << 24)};
     request.offset = request.op == Op::sync ? 0 : offsets.at(below(offsets.size()));
     if (request.op != Op::sync) last_end = request.offset + request.size;
 
@@ -47,7 +49,9 @@ std::vector<Event> events_of(std::span<const TracedRequest> trace) {
 LatencyModel train_on(std::span<const TracedRequest> trace, const LearningSettings& settings) {
   Predictor predictor(settings.features, settings.sample_rows);
   predictor.process(events_of(trace));
-  return Learner(settings, settings.features).retrain(predictor.take_fresh_rows(), nullptr).winner.value();
+  return Learner(settings, settings.features)
+      .retrain(predictor.take_fresh_rows(), nullptr)
+      .winner.value();
 }
 
 }  // namespace flashcast::testing

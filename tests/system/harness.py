@@ -151,7 +151,12 @@ class Daemon:
         return "refused" not in [line for line in self.log.splitlines() if "reload" in line][-1]
 
     def status(self):
-        return json.loads(run(FLASHCAST, "status", "--control", self.control, "--json").stdout)
+        with zmq.Context.instance().socket(zmq.REQ) as request:
+            request.linger = 0
+            request.rcvtimeo = int(1000 * PATIENCE)
+            request.connect(self.control)
+            request.send_json({"command": "status"})
+            return request.recv_json()
 
     def device(self, name="replay"):
         return self.status()["devices"][name]

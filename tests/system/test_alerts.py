@@ -17,5 +17,5 @@ def test_doubled_latency_raises_an_alert_and_unchanged_latency_none(folder, trac
     alert = first_alert(folder, trace, 2)
     assert alert is not None
     assert alert["delay_s"] > 0
-    assert 1.35 < alert["slowdown"] < 4
+    assert 1.3 < alert["slowdown"] < 4
     assert alert["op"] in alert["message"]

@@ -45,8 +45,12 @@ def test_a_missing_device_or_daemon_is_named(folder):
     assert "there is no device" in run(FLASHCAST, "doctor", "--device", "nvme99n9", status=1).stdout
 
 
-def test_status_reads_as_a_table(daemon):
+def test_status_prints_json_or_a_table(daemon):
     wait_for(lambda: daemon.device()["model_version"] > 0)
+    status = json.loads(run(FLASHCAST, "status", "--control", daemon.control, "--json").stdout)
+    device = status["devices"]["replay"]
+    assert tuple(device["issued"]) == tuple(device["completed"]) == OPS
+    assert (device["unmatched"], device["dropped"]) == (0, 0) and device["model_version"] > 0
     text = run(FLASHCAST, "status", "--state-dir", daemon.state).stdout
     assert re.search(r"model \d+, trained at", text)
     assert re.search(r"^  read +\d+ +\d+ +0 .* us", text, re.M)

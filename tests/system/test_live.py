@@ -179,8 +179,8 @@ def test_a_load_that_only_deepens_its_queue_raises_no_alert(folder):
             Daemon(folder / "s", "--device", loop) as daemon, \
             Subscriber(daemon.publish, "summary/") as sub:
         for depth, seconds in ((1, 6), (8, 6), (96, 7)):
-            fio(loop, f"rw=randread bs=64k ioengine=io_uring iodepth={depth} runtime={seconds} "
-                      "time_based")
+            fio(loop, f"rw=randread bs=64k ioengine=io_uring iodepth={depth} iodepth_batch={depth} "
+                      f"iodepth_batch_complete={depth} runtime={seconds} time_based")
         assert daemon.device(loop)["reference_classes"] >= 3
         assert "slow drive" not in daemon.log
         medians = [s["total"]["measured"]["p50_ns"] for _, s in sub.drain(0) if s["total"]["iops"]]

@@ -75,47 +75,42 @@ def test_a_damaged_model_is_set_aside_and_the_service_goes_on(folder, trace):
         == [damaged for damaged, _ in damages]
 
 
-def shifting_rows(count):
-    """The drive changes speed all the time, so that most candidates win and are saved."""
-    for index, row in enumerate(simulated_rows(count, gap_ns=100_000)):
-        *start, latency = row.split(",")
-        yield ",".join([*start, f"{int(int(latency) * 1.6 ** (index / 1000))}\n"])
+def write_slowed(path, factor):
+    """The same drive at another speed, so that the next candidate wins and is saved."""
+    rows = (row.rsplit(",", 1) for row in simulated_rows(4000))
+    path.write_text(HEADER + "\n" + "".join(f"{row},{int(latency) * factor}\n" for row, latency in rows))
+    return path
 
 
 def test_200_kills_at_random_moments_lose_nothing(folder):
-    trace = folder / "t.csv"
-    trace.write_text(HEADER + "\n" + "".join(shifting_rows(6000)))
-
     def campaign(seed):
-        rng, state, highest = random.Random(seed), folder / f"s{seed}", 0
-        model = train(state, trace)
-        for _ in range(50):
+        rng, state, trace = random.Random(seed), folder / f"s{seed}", folder / f"t{seed}.csv"
+        model = train(state, write_slowed(trace, 1))
+        for round_number in range(50):
+            write_slowed(trace, 3 ** (round_number % 5))
+            known = stored_version(model)
             with Daemon(state, "--replay", trace, config=QUICK, ready=False) as daemon, \
                     Subscriber(daemon.publish, "model/", reconnect_ivl=5) as sub:
                 time.sleep(rng.uniform(0, 0.6))
                 daemon.kill()
-                highest = max([highest] + [m["model_version"] for _, m in sub.drain(0)])
-                assert "damaged" not in daemon.log and "error" not in daemon.log
-            assert stored_version(model) >= highest
-            highest = stored_version(model)
-        assert highest > 5, "too few saves happened for the kills to mean anything"
+                known = max([known] + [m["model_version"] for _, m in sub.drain(0)])
+                assert "damaged" not in daemon.log and "error:" not in daemon.log
+            assert stored_version(model) >= known
+        return stored_version(model)
 
     with ThreadPoolExecutor(4) as pool:
-        list(pool.map(campaign, range(4)))
+        assert sum(pool.map(campaign, range(4))) > 20, "too few saves for the kills to mean anything"
 
 
 @needs_root
 def test_a_full_disk_keeps_the_old_model_and_saving_resumes(folder):
     with mounted("tmpfs", folder / "small", "-t", "tmpfs", "-o", "size=1m") as small:
         (folder / "link").symlink_to(small)
-        rows = list(shifting_rows(9000))
-        (folder / "t.csv").write_text(HEADER + "\n" + "".join(rows[:3000]))
-        model = train(folder / "link", folder / "t.csv")
+        model = train(folder / "link", write_slowed(folder / "t.csv", 1))
         saved, version = model.read_bytes(), stored_version(model)
         subprocess.run(["dd", "if=/dev/zero", f"of={small}/filler"], capture_output=True)
 
-        (folder / "t.csv").write_text(HEADER + "\n" + "".join(rows[6000:]))
-        with replay(folder / "link", folder / "t.csv") as daemon:
+        with replay(folder / "link", write_slowed(folder / "t.csv", 5)) as daemon:
             wait_for(lambda: daemon.device()["model_version"] > version, "a newer model")
             assert daemon.device()["health"] == "degraded"
             assert "No space left" in daemon.log

@@ -25,8 +25,10 @@ class FakeSysfs : public ::testing::Test {
     add("md0", {{"slaves/sda1", ""}, {"slaves/vdb", ""}});
     add("dm-0", {{"slaves/md0", ""}, {"slaves/sda1", ""}});
     add("nvme0n1", {{"device/x", ""}, {"wwid", "eui.01"}});
-    add("nvme0c0n1", {{"mq/0", ""}, {"device/x", ""}, {"stat", "1 0 8 0 1 0 16 0 2 0 0 1 0 32 0 0 0"}});
-    add("nvme0c1n1", {{"mq/0", ""}, {"device/x", ""}, {"stat", "1 0 64 0 0 0 0 0 3 0 0 0 0 0 0 0 0"}});
+    add("nvme0c0n1",
+        {{"mq/0", ""}, {"device/x", ""}, {"stat", "1 0 8 0 1 0 16 0 2 0 0 1 0 32 0 0 0"}});
+    add("nvme0c1n1",
+        {{"mq/0", ""}, {"device/x", ""}, {"stat", "1 0 64 0 0 0 0 0 3 0 0 0 0 0 0 0 0"}});
     add("nvme0n10", {{"device/x", ""}, {"wwid", "eui.10"}});
     add("nvme0c0n10", {{"mq/0", ""}, {"device/x", ""}});
   }
@@ -70,13 +72,16 @@ TEST_F(FakeSysfs, AMultipathDriveIsTracedAndCountedThroughItsPaths) {
 }
 
 TEST_F(FakeSysfs, IdentityIsTheBestThatTheDriveHas) {
-  EXPECT_EQ(finder_.resolve("sda").at(0), (Disk{"sda", "wwid:naa.5000", "Disk One", 1 << 20, {"sda"}}));
+  EXPECT_EQ(finder_.resolve("sda").at(0),
+            (Disk{"sda", "wwid:naa.5000", "Disk One", 1 << 20, {"sda"}}));
   EXPECT_EQ(finder_.resolve("loop0").at(0).identity, "file:/images/a");
   EXPECT_EQ(finder_.resolve("vdb").at(0).identity, "name:vdb:2048");
 }
 
 TEST_F(FakeSysfs, WhatCannotBeTracedIsExplained) {
-  const auto resolving = [&](const char* what) { return [this, what] { std::ignore = finder_.resolve(what); }; };
+  const auto resolving = [&](const char* what) {
+    return [this, what] { std::ignore = finder_.resolve(what); };
+  };
   EXPECT_TRUE(fails_with("there is no device 'sdz'; this host has: dm-0, loop0", resolving("sdz")));
   EXPECT_TRUE(fails_with("is empty", resolving("sdc")));
   EXPECT_TRUE(fails_with("no request queue", resolving("zram0")));

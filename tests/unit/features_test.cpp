@@ -12,7 +12,8 @@ namespace {
 using Rows = std::vector<std::vector<float>>;
 
 /// With `previews`, each issue is first asked about, after a request that never happens.
-Rows extract(const FeatureNames& names, std::span<const TracedRequest> trace, bool previews = false) {
+Rows extract(const FeatureNames& names, std::span<const TracedRequest> trace,
+             bool previews = false) {
   FeatureExtractor extractor(names);
   Rows rows;
   for (const Event& event : events_of(trace)) {
@@ -54,7 +55,8 @@ TEST(Features, EachEqualsItsDefinition) {
   }
   for (std::size_t column = 0; column < names.size(); ++column) {
     // A stride below one sector cannot happen.
-    const bool may_be_constant = names[column].starts_with("disk_usage") || names[column].starts_with("is_strided_rt512");
+    const bool may_be_constant =
+        names[column].starts_with("disk_usage") || names[column].starts_with("is_strided_rt512");
     EXPECT_TRUE(varied[column] || may_be_constant) << names[column] << " was never put to the test";
   }
 }
@@ -88,7 +90,8 @@ TEST(Features, AnySubsetGivesTheSameValues) {
     for (std::size_t i = 0; i < count; ++i) names.push_back(all[order[i]]);
     const Rows part = extract(names, trace);
     for (std::size_t row = 0; row < trace.size(); ++row) {
-      for (std::size_t i = 0; i < count; ++i) ASSERT_EQ(part[row][i], full[row][order[i]]) << names[i];
+      for (std::size_t i = 0; i < count; ++i)
+        ASSERT_EQ(part[row][i], full[row][order[i]]) << names[i];
     }
   }
 }

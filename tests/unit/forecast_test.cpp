@@ -19,7 +19,8 @@ class Forecasts : public ::testing::Test {
   void start_writer() {
     Predictor predictor({"size"}, 100);
     for (std::uint64_t size = 4096; size <= 2U << 20; size *= 2) {
-      predictor.process(std::vector<Event>{Issue{{.size = size}, 0}, Completion{0, static_cast<std::int64_t>(10 * size), 0, 0}});
+      predictor.process(std::vector<Event>{
+          Issue{{.size = size}, 0}, Completion{0, static_cast<std::int64_t>(10 * size), 0, 0}});
     }
     predictor.process(std::vector<Event>{Issue{{}, 0}});
     writer_.emplace(folder_.path(), "sda").refresh(predictor, 0, true, 1ms);
@@ -33,7 +34,8 @@ class Forecasts : public ::testing::Test {
 TEST_F(Forecasts, InterpolateBetweenSizesAndScaleBeyondThem) {
   start_writer();
   for (const double size : {4096.0, 5000.0, 100'000.0, 2097152.0, 9e6}) {
-    const client::Estimate estimate = forecast_.estimate(Operation::read, static_cast<std::uint64_t>(size));
+    const client::Estimate estimate =
+        forecast_.estimate(Operation::read, static_cast<std::uint64_t>(size));
     ASSERT_TRUE(estimate);
     EXPECT_NEAR(static_cast<double>(estimate.expected.count()), 10 * size, 1e-3 * size);
     EXPECT_GT(estimate.p99, estimate.expected);
@@ -56,7 +58,8 @@ TEST_F(Forecasts, FollowTheDaemonThroughAStopAndARestart) {
 TEST_F(Forecasts, AnOldOneIsStaleAndTellsItsAge) {
   start_writer();
   std::this_thread::sleep_for(20ms);
-  const client::Estimate estimate = client::Forecast("sda", folder_.path(), 10ms).estimate(Operation::read, 4096);
+  const client::Estimate estimate =
+      client::Forecast("sda", folder_.path(), 10ms).estimate(Operation::read, 4096);
   EXPECT_EQ(estimate.status, Status::stale);
   EXPECT_GE(estimate.age, 20ms);
 }
@@ -65,7 +68,8 @@ TEST_F(Forecasts, AForeignFileIsAbsent) {
   make_directory(folder_.path() / "forecast");
   for (const std::size_t length : {0, 10, 5000}) {
     replace_file(folder_.path() / "forecast/sda", std::string(length, 'x'));
-    EXPECT_EQ(client::Forecast("sda", folder_.path()).estimate(Operation::read, 1).status, Status::absent);
+    EXPECT_EQ(client::Forecast("sda", folder_.path()).estimate(Operation::read, 1).status,
+              Status::absent);
   }
 }
 

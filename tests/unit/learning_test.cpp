@@ -53,8 +53,9 @@ class Gate : public ::testing::Test {
     Sample sample(1, 4000);
     for (int i = 0; i < 2000; ++i) {
       const auto units = static_cast<float>(1 + i % 2);
-      sample.add({next_id_++, units * (i < 1800 ? early_ns : late_ns), units * average_ns, Op::read},
-                 std::array{encode_feature(units)});
+      sample.add(
+          {next_id_++, units * (i < 1800 ? early_ns : late_ns), units * average_ns, Op::read},
+          std::array{encode_feature(units)});
     }
     return sample;
   }
@@ -123,7 +124,8 @@ TEST(Safeguard, LeansOnWhicheverHasBeenRightForThatSize) {
 TEST(LatencyHistogram, AgreesWithSorting) {
   std::mt19937 random(2);
   std::vector<float> values{65536, 65537};
-  while (values.size() < 20'000) values.push_back(std::round(std::lognormal_distribution<float>(12, 2)(random)));
+  while (values.size() < 20'000)
+    values.push_back(std::round(std::lognormal_distribution<float>(12, 2)(random)));
   LatencyHistogram histogram;
   for (const float value : values) histogram.add(value);
   std::ranges::sort(values);

@@ -64,25 +64,30 @@ TEST(Predictor, AClockJumpIsLikeAnyIdleSpell) {
 TEST(Predictor, AModelHalvesTheMovingAveragesErrorOnLaterRequests) {
   const std::vector<TracedRequest> trace = synthetic_trace(12'000, 4);
   Predictor predictor(default_features(), 1000);
-  predictor.set_model(std::make_shared<BoundModel>(train_on(std::span(trace).first(8000)), default_features()));
+  predictor.set_model(
+      std::make_shared<BoundModel>(train_on(std::span(trace).first(8000)), default_features()));
   predictor.process(events_of(std::span(trace).subspan(8000)));
   double error = 0;
   double average_error = 0;
   for (const Outcome& outcome : predictor.outcomes()) {
     error += std::abs(outcome.prediction.predicted_ns - static_cast<float>(outcome.latency_ns));
-    average_error += std::abs(outcome.prediction.average_ns - static_cast<float>(outcome.latency_ns));
+    average_error +=
+        std::abs(outcome.prediction.average_ns - static_cast<float>(outcome.latency_ns));
   }
   EXPECT_LT(error, average_error / 2);
 }
 
 TEST(Predictor, FailedUnmatchedAndOtherRequestsAreCountedButNotLearned) {
   const Request read{.size = 4096};
-  const std::vector<Event> events{
-      Issue{read, 0}, Completion{0, 50'000, 0, 0},
-      Issue{read, 0}, Completion{0, 9'000'000, 0, EIO},
-      Issue{read, 0}, Unmatched{0, 0},
-      Issue{{.op = Op::other}, 0}, Completion{0, 7'000'000, 0, 0},
-      Issue{read, 0}};
+  const std::vector<Event> events{Issue{read, 0},
+                                  Completion{0, 50'000, 0, 0},
+                                  Issue{read, 0},
+                                  Completion{0, 9'000'000, 0, EIO},
+                                  Issue{read, 0},
+                                  Unmatched{0, 0},
+                                  Issue{{.op = Op::other}, 0},
+                                  Completion{0, 7'000'000, 0, 0},
+                                  Issue{read, 0}};
   Predictor predictor(default_features(), 100);
   predictor.process(events);
 

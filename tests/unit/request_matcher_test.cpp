@@ -17,12 +17,14 @@ struct Script {
   std::uint16_t drops = 0;
 
   fc_event record(std::uint64_t request, fc_kind kind, fc_op op, std::uint32_t remaining) {
-    return {time_ns += 10, request, remaining, drops, static_cast<__u8>(kind), static_cast<__u8>(op)};
+    return {time_ns += 10,        request, remaining, drops, static_cast<__u8>(kind),
+            static_cast<__u8>(op)};
   }
   void issue(std::uint64_t request, fc_op op, std::uint32_t size, std::uint64_t sector = 8) {
     matcher.issue({record(request, FC_ISSUE, op, size), sector}, events);
   }
-  void complete(std::uint64_t request, fc_op op, std::uint32_t remaining, std::uint32_t bytes, int status = 0) {
+  void complete(std::uint64_t request, fc_op op, std::uint32_t remaining, std::uint32_t bytes,
+                int status = 0) {
     matcher.complete({record(request, FC_COMPLETE, op, remaining), bytes, status}, events);
   }
   void requeue(std::uint64_t request, fc_op op, std::uint32_t remaining) {
@@ -34,7 +36,8 @@ struct Script {
     for (const Event& event : events) {
       if (const auto* issued = std::get_if<Issue>(&event)) {
         const Request& request = issued->request;
-        text += fmt::format("{} {}@{} as {}; ", name_of(request.op), request.size, request.offset, issued->slot);
+        text += fmt::format("{} {}@{} as {}; ", name_of(request.op), request.size, request.offset,
+                            issued->slot);
       } else if (const auto* done = std::get_if<Completion>(&event)) {
         text += fmt::format("{} took {}{}; ", done->slot, done->latency_ns,
                             done->error != 0 ? fmt::format(" errno {}", done->error) : "");
@@ -102,14 +105,16 @@ TEST_F(Matcher, ErrorsBecomeErrnoOnOldAndNewKernels) {
     issue(1, FC_OTHER, 512, 77);
     complete(1, FC_OTHER, 512, 0, status);
   }
-  EXPECT_EQ(told(), "other 512@0 as 0; 0 took 10 errno 61; other 512@0 as 0; 0 took 10 errno 5; "
-                    "other 512@0 as 0; 0 took 10 errno 5; ");
+  EXPECT_EQ(told(),
+            "other 512@0 as 0; 0 took 10 errno 61; other 512@0 as 0; 0 took 10 errno 5; "
+            "other 512@0 as 0; 0 took 10 errno 5; ");
 }
 
 TEST(MatcherProperty, EveryIssueEndsOnceWhateverArrives) {
   EXPECT_TRUE(rc::check([] {
     Script script;
-    for (const int step : *rc::gen::container<std::vector<int>>(300, rc::gen::resize(100, rc::gen::inRange(0, 2000)))) {
+    for (const int step : *rc::gen::container<std::vector<int>>(
+             300, rc::gen::resize(100, rc::gen::inRange(0, 2000)))) {
       const auto op = static_cast<fc_op>(step / 4 % 2);
       const std::uint32_t size = 512U << (step / 8 % 2);
       const int action = step / 16 % 25;

@@ -29,10 +29,12 @@ Booster train(std::size_t count, const BoostingSettings& settings) {
   const std::vector<float> rows = random_rows(count, 1);
   std::vector<float> targets;
   for (std::size_t i = 0; i < rows.size(); i += kWidth) {
-    targets.push_back(11 + rows[i] * std::asinh(rows[i + 3]) + std::sin(rows[i + 2]) + std::tanh(rows[i + 8]));
+    targets.push_back(11 + rows[i] * std::asinh(rows[i + 3]) + std::sin(rows[i + 2]) +
+                      std::tanh(rows[i + 8]));
   }
   const auto fetch = [&](std::size_t row, std::span<float> features) {
-    for (std::size_t i = 0; i < kWidth; ++i) features[i] = decode_feature(encode_feature(rows[row * kWidth + i]));
+    for (std::size_t i = 0; i < kWidth; ++i)
+      features[i] = decode_feature(encode_feature(rows[row * kWidth + i]));
   };
   return {{kWidth, targets, fetch}, settings};
 }
@@ -64,7 +66,8 @@ TEST(Scorer, EqualsXgboostOnEveryInstructionSet) {
 }
 
 TEST(Scorer, ReadsItsFeaturesFromAnyColumns) {
-  const TreeScorer scorer({1, {{{0, 2.5F, 1, 2}, {-1, 10}, {-1, 20}}}}, std::array<std::uint16_t, 1>{2});
+  const TreeScorer scorer({1, {{{0, 2.5F, 1, 2}, {-1, 10}, {-1, 20}}}},
+                          std::array<std::uint16_t, 1>{2});
   const std::array codes{encode_feature(9), encode_feature(9), encode_feature(2),
                          encode_feature(0), encode_feature(0), encode_feature(2.5F)};
   std::vector<float> scores(2);

@@ -58,9 +58,15 @@ class SlowFeatures {
 
   [[nodiscard]] const Request& at(std::size_t k) const { return trace_[k].request; }
   [[nodiscard]] double latency(std::size_t k) const { return double(trace_[k].latency_ns.value()); }
-  [[nodiscard]] std::int64_t end(std::size_t k) const { return at(k).time_ns + trace_[k].latency_ns.value(); }
-  [[nodiscard]] double since(std::int64_t time) const { return std::min(double(now_.time_ns - time), kLongestGap); }
-  [[nodiscard]] double moved(std::size_t k) const { return at(k).op <= Op::write ? double(at(k).size) : 0; }
+  [[nodiscard]] std::int64_t end(std::size_t k) const {
+    return at(k).time_ns + trace_[k].latency_ns.value();
+  }
+  [[nodiscard]] double since(std::int64_t time) const {
+    return std::min(double(now_.time_ns - time), kLongestGap);
+  }
+  [[nodiscard]] double moved(std::size_t k) const {
+    return at(k).op <= Op::write ? double(at(k).size) : 0;
+  }
 
   /// How many were in flight when request i was issued.
   [[nodiscard]] unsigned depth(std::size_t i) const {
@@ -79,7 +85,8 @@ class SlowFeatures {
   }
 
   /// The geometric moving average of the matching requests that had finished when i was issued.
-  [[nodiscard]] std::optional<double> average(std::size_t i, double weight, const Filter& matches) const {
+  [[nodiscard]] std::optional<double> average(std::size_t i, double weight,
+                                              const Filter& matches) const {
     std::vector<double> logs;
     for (const std::size_t k : finished_) {
       if (end(k) <= at(i).time_ns && matches(k)) logs.push_back(std::log(latency(k)));
@@ -94,21 +101,24 @@ class SlowFeatures {
 
   [[nodiscard]] double moving_average(std::size_t i) const {
     return average(i, 0.1, [&](std::size_t k) { return alike(i, k); })
-        .value_or(average(i, 0.1, [&](std::size_t k) { return at(k).op == at(i).op; })
-                      .value_or(average(i, 0.1, [](std::size_t) { return true; }).value_or(1e5)));
+        .value_or(average(i, 0.1, [&](std::size_t k) {
+                    return at(k).op == at(i).op;
+                  }).value_or(average(i, 0.1, [](std::size_t) { return true; }).value_or(1e5)));
   }
 
   void basic() {
     values_["size"] = double(now_.size);
     values_["flags"] = now_.flags;
-    for (const Op op : kPredictedOps) values_[fmt::format("is_{}", name_of(op))] = now_.op == op ? 1 : 0;
+    for (const Op op : kPredictedOps)
+      values_[fmt::format("is_{}", name_of(op))] = now_.op == op ? 1 : 0;
   }
 
   void decaying() {  // Equations 5 and 7.
     for (const Op op : kPredictedOps) {
       for (const double rate : {1e-4, 1e-3, 1e-2, 0.1, 1.0, 10.0, 100.0, 1e3, 1e4}) {
         for (std::size_t k = 0; k <= last_; ++k) {
-          const double left = at(k).op == op ? std::exp(-rate * double(now_.time_ns - at(k).time_ns) / 1e9) : 0;
+          const double left =
+              at(k).op == op ? std::exp(-rate * double(now_.time_ns - at(k).time_ns) / 1e9) : 0;
           values_[fmt::format("{}_score_b{}", name_of(op), rate)] += left;
           values_[fmt::format("{}_score_w_b{}", name_of(op), rate)] += left * double(at(k).size);
         }
@@ -186,7 +196,8 @@ class SlowFeatures {
         bytes += at(k).op == op ? double(at(k).size) : 0;
       }
     }
-    values_["bytes_to_transfer"] = values_["read_bytes_in_flight"] + values_["write_bytes_in_flight"] + double(now_.size);
+    values_["bytes_to_transfer"] =
+        values_["read_bytes_in_flight"] + values_["write_bytes_in_flight"] + double(now_.size);
     values_["oldest_age"] = in_flight_.empty() ? 0 : since(at(in_flight_[0]).time_ns);
     values_["since_issue"] = last_ == 0 ? kLongestGap : since(at(last_ - 1).time_ns);
     values_["since_completion"] = finished_.empty() ? kLongestGap : since(end(finished_.back()));
@@ -200,23 +211,27 @@ class SlowFeatures {
     Rows rows = finished_;
     std::erase_if(rows, std::not_fn(matches));
     for (const std::size_t back : {1, 2, 3}) {
-      values_[fmt::format("{}latency_{}", scope, back)] = rows.size() < back ? 0 : latency(rows[rows.size() - back]);
+      values_[fmt::format("{}latency_{}", scope, back)] =
+          rows.size() < back ? 0 : latency(rows[rows.size() - back]);
     }
     for (const double weight : {0.5, 0.1, 0.01}) {
-      values_[fmt::format("{}average_w{}", scope, weight)] = average(last_, weight, matches).value_or(0);
+      values_[fmt::format("{}average_w{}", scope, weight)] =
+          average(last_, weight, matches).value_or(0);
     }
     values_["size_average"] = moving_average(last_);
   }
 
   void backlog() {
     const auto idle_latency = [&](std::size_t i) {
-      return average(i, 0.1, [&](std::size_t k) { return alike(i, k) && depth(k) == 0; }).value_or(moving_average(i));
+      return average(i, 0.1, [&](std::size_t k) { return alike(i, k) && depth(k) == 0; })
+          .value_or(moving_average(i));
     };
     values_["queued_work"] = values_["idle_latency"] = idle_latency(last_);
     for (const std::size_t k : in_flight_) values_["queued_work"] += idle_latency(k);
-    values_["depth_average"] = average(last_, 0.1, [&](std::size_t k) {
-      return at(k).op == now_.op && std::bit_width(depth(k)) == std::bit_width(depth(last_));
-    }).value_or(moving_average(last_));
+    values_["depth_average"] =
+        average(last_, 0.1, [&](std::size_t k) {
+          return at(k).op == now_.op && std::bit_width(depth(k)) == std::bit_width(depth(last_));
+        }).value_or(moving_average(last_));
 
     // The busy time from one completion to the next.
     std::vector<double> service;
@@ -234,12 +249,15 @@ class SlowFeatures {
     double queued_bytes = moved(last_) + 4096;
     for (const std::size_t k : in_flight_) queued_bytes += moved(k) + 4096;
     values_["drain_time"] = smooth(service, 0.2).value_or(0) * double(in_flight_.size() + 1);
-    values_["drain_time_by_bytes"] = smooth(service, 0.02).value_or(0) / smooth(bytes, 0.02).value_or(1) * queued_bytes;
+    values_["drain_time_by_bytes"] =
+        smooth(service, 0.02).value_or(0) / smooth(bytes, 0.02).value_or(1) * queued_bytes;
   }
 
   /// Looks back until another address took this one's place in the table of 4096.
   void reuse(const std::string& name, std::uint64_t grain) {
-    const auto place = [&](std::size_t k) { return at(k).offset / grain * 0x9E3779B97F4A7C15U >> 52; };
+    const auto place = [&](std::size_t k) {
+      return at(k).offset / grain * 0x9E3779B97F4A7C15U >> 52;
+    };
     Rows same;
     std::int64_t remembered_from = 0;
     for (const std::size_t k : addressed_) {
@@ -261,7 +279,8 @@ class SlowFeatures {
     }
     for (const std::size_t k : finished_) {
       const bool here = at(k).op != Op::sync && at(k).offset / grain == now_.offset / grain;
-      if (here && !same.empty() && end(k) > remembered_from) values_[name + "_latency"] = latency(k);
+      if (here && !same.empty() && end(k) > remembered_from)
+        values_[name + "_latency"] = latency(k);
     }
   }
 

@@ -15,7 +15,8 @@ constexpr std::int64_t kSecond = 1'000'000'000;
 class SimulatedDrive : public ::testing::Test {
  protected:
   /// Keeps `depth` requests in flight.
-  void closed_loop(int seconds, std::size_t depth, double slowness = 1, std::uint64_t size = 4096, Op op = Op::read) {
+  void closed_loop(int seconds, std::size_t depth, double slowness = 1, std::uint64_t size = 4096,
+                   Op op = Op::read) {
     std::queue<std::int64_t> ends;
     for (const std::int64_t stop_ns = now_ns_ + seconds * kSecond; now_ns_ < stop_ns;) {
       ends.push(submit(op, size, slowness));
@@ -39,7 +40,8 @@ class SimulatedDrive : public ::testing::Test {
 
  private:
   std::int64_t submit(Op op, std::uint64_t size, double slowness) {
-    const double service_ns = 5e5 * static_cast<double>(size) / 4096 * slowness * std::lognormal_distribution(0.0, 0.2)(random_);
+    const double service_ns = 5e5 * static_cast<double>(size) / 4096 * slowness *
+                              std::lognormal_distribution(0.0, 0.2)(random_);
     free_ns_ = std::max(free_ns_, now_ns_) + std::llround(service_ns);
     std::vector<Event> events;
     player_.play({{now_ns_, random_() << 20, size, 0, op}, free_ns_ - now_ns_}, events);

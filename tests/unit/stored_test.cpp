@@ -10,7 +10,9 @@
 namespace flashcast::testing {
 namespace {
 
-std::string sample_file(const std::string& name) { return read_file(TEST_DATA "/" + name, 1 << 20); }
+std::string sample_file(const std::string& name) {
+  return read_file(TEST_DATA "/" + name, 1 << 20);
+}
 
 TEST(Stored, AModelComesBackExactly) {
   const LatencyModel model = train_on(synthetic_trace(3000, 1));
@@ -24,7 +26,8 @@ TEST(Stored, ModelVersionOneOpens) {
   EXPECT_EQ(model.version, 3);
   EXPECT_EQ(model.trained_rows, 1234);
   EXPECT_EQ(model.trained_at_unix_s, 1'797'600'000);
-  // Its bias is 10. One tree adds 1 from a size of 8192 up, and one adds 0.5 to a queue of 2 or more.
+  // Its bias is 10. One tree adds 1 from a size of 8192 up, and one adds 0.5 to a queue of 2 or
+  // more.
   const BoundModel bound(model, model.features);
   std::vector<FeatureCode> rows(2 * model.features.size());
   rows.at(model.features.size()) = encode_feature(8192);
@@ -33,7 +36,8 @@ TEST(Stored, ModelVersionOneOpens) {
   bound.predict(rows, latencies);
   EXPECT_FLOAT_EQ(latencies[0], std::exp(10.0F));
   EXPECT_FLOAT_EQ(latencies[1], std::exp(11.5F));
-  EXPECT_EQ(model.features.size(), 233) << "it names every feature of its release, which must all remain";
+  EXPECT_EQ(model.features.size(), 233)
+      << "it names every feature of its release, which must all remain";
 }
 
 TEST(Stored, ReferenceVersionOneOpens) {
@@ -59,10 +63,14 @@ TEST(Stored, AnyChangedOrMissingByteIsNoticed) {
 }
 
 TEST(Stored, ASoundEnvelopeDoesNotExcuseItsContents) {
-  EXPECT_TRUE(fails_with("format version 2", [] { parse_latency_model(seal({"model", 2}, "{}")); }));
+  EXPECT_TRUE(fails_with("format version 2", [] {
+    parse_latency_model(seal({"model", 2}, "{}"));
+  }));
   EXPECT_TRUE(fails_with("not a model", [] { parse_latency_model(seal({"model", 1}, "{}")); }));
-  EXPECT_TRUE(fails_with("no feature 'x'", [] { parse_latency_model(serialize({.features = {"x"}})); }));
-  EXPECT_TRUE(fails_with("like a flashcast model", [] { parse_latency_model(LoadReference().serialize()); }));
+  EXPECT_TRUE(
+      fails_with("no feature 'x'", [] { parse_latency_model(serialize({.features = {"x"}})); }));
+  EXPECT_TRUE(fails_with("like a flashcast model",
+                         [] { parse_latency_model(LoadReference().serialize()); }));
 }
 
 }  // namespace

@@ -14,7 +14,8 @@ template <typename Action>
   try {
     action();
   } catch (const Error& error) {
-    if (std::string(error.what()).find(part) != std::string::npos) return ::testing::AssertionSuccess();
+    if (std::string(error.what()).find(part) != std::string::npos)
+      return ::testing::AssertionSuccess();
     return ::testing::AssertionFailure() << "'" << error.what() << "' lacks '" << part << "'";
   }
   return ::testing::AssertionFailure() << "no error, where one with '" << part << "' was due";

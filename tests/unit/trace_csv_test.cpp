@@ -11,7 +11,8 @@ namespace {
 /// Gives a few bytes at a time, as a pipe may.
 class Trickle final : public ByteStream {
  public:
-  Trickle(std::string bytes, std::size_t step) : ByteStream("t.csv"), bytes_(std::move(bytes)), step_(step) {}
+  Trickle(std::string bytes, std::size_t step)
+      : ByteStream("t.csv"), bytes_(std::move(bytes)), step_(step) {}
 
  private:
   std::size_t fetch(std::span<char> into) override {
@@ -35,7 +36,9 @@ std::string normalized(const std::string& file, std::size_t step = 3) {
   return rows;
 }
 
-std::string with_header(const std::string& rows) { return std::string(kTraceCsvHeader) + "\n" + rows; }
+std::string with_header(const std::string& rows) {
+  return std::string(kTraceCsvHeader) + "\n" + rows;
+}
 
 std::string utf16(const std::string& ascii, bool little) {
   std::string wide;
@@ -50,9 +53,13 @@ TEST(TraceCsv, OrdinaryFormsReadAsTheCleanOne) {
            "\xEF\xBB\xBF" + with_header(rows),
            "\xFF\xFE" + utf16(with_header(rows), true),
            utf16(with_header(rows), false),
-           "Time NS;OP;Offset;Size;Latency (ns)\r\n0;READ;1.048.576;4 096;90,0\r\n5;Sync;;;\r\n;;;;\r\n",
-           "My trace\n\nsep=\t\nsize\top\toffset\tlatency_ns\ttime_ns\n4096\tread\t1048576\t90.0\t0\n0\tsync\t-1\tNA\t5",
-           "\"time_ns\",\"op\",\"offset\",\"size\",\"latency_ns\",note\r0, read ,\"1,048,576\",\"4,096\",+90,\"a\"\"\nb\"\r# x\r5,sync,0,0\r",
+           "Time NS;OP;Offset;Size;Latency (ns)\r\n0;READ;1.048.576;4 "
+           "096;90,0\r\n5;Sync;;;\r\n;;;;\r\n",
+           "My "
+           "trace\n\nsep=\t\nsize\top\toffset\tlatency_ns\ttime_ns\n4096\tread\t1048576\t90."
+           "0\t0\n0\tsync\t-1\tNA\t5",
+           "\"time_ns\",\"op\",\"offset\",\"size\",\"latency_ns\",note\r0, read "
+           ",\"1,048,576\",\"4,096\",+90,\"a\"\"\nb\"\r# x\r5,sync,0,0\r",
        }) {
     EXPECT_EQ(normalized(file), rows) << file;
   }
@@ -73,7 +80,8 @@ TEST(TraceCsv, ABadRowNamesItsLineColumnAndValue) {
            {"4,read,0,1,1", "goes back from 5 to 4"},
            {"9,\"read,0,1,1\n10,read,0,1,1", "line 3: a quote"},
            {std::string(70'000, '1'), "line 3: the line is longer"}}) {
-    EXPECT_TRUE(fails_with(message, [&row = row] { normalized(with_header("5,read,0,1,1\n" + row), 4096); }));
+    EXPECT_TRUE(fails_with(
+        message, [&row = row] { normalized(with_header("5,read,0,1,1\n" + row), 4096); }));
   }
 }
 

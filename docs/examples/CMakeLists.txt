@@ -1,0 +1,12 @@
+# Also builds on its own, against an installed flashcast.
+cmake_minimum_required(VERSION 3.16)
+project(flashcast_examples LANGUAGES CXX)
+
+if(NOT TARGET flashcast::client)
+  find_package(flashcast REQUIRED)
+endif()
+
+foreach(example pick_replica print_predictions)
+  add_executable(${example} ${example}.cpp)
+  target_link_libraries(${example} PRIVATE flashcast::client)
+endforeach()

@@ -1,0 +1,180 @@
+"""Runs inside a guest, whose drives are all emulated. test_kernels.py starts it."""
+
+import errno
+import re
+import signal
+import subprocess
+import tempfile
+from pathlib import Path
+
+import pytest
+
+from harness import (Daemon, Subscriber, assert_counts_match, fio, kernel_counts, mounted, run,
+                     wait_for)
+
+SCSI_DEBUG = Path("/sys/bus/pseudo/drivers/scsi_debug")
+MIXED = ("rw=randrw bsrange=4k-64k ioengine=libaio iodepth=8 number_ios=600",
+         "rw=randwrite fsync=4 number_ios=100", "rw=randtrim bs=64k number_ios=50")
+
+pytestmark = pytest.mark.skipif(
+    "QEMU" not in Path("/sys/class/dmi/id/sys_vendor").read_text() or not SCSI_DEBUG.exists()
+    or " / 9p " not in Path("/proc/mounts").read_text(), reason="it writes to every disk")
+
+
+def named(kind):
+    if kind == "scsi":
+        return "sda"
+    for disk in Path("/sys/block").glob("nvme?n?"):
+        if (disk / "device/serial").read_text().strip() == kind:
+            return disk.name
+    return None
+
+
+def paths(disk):
+    return [path.name for path in Path("/sys/block").glob(f"{disk[:-2]}c*{disk[-2:]}")] or [disk]
+
+
+@pytest.fixture(scope="module")
+def daemon():
+    """With no device named, and only the service's two capabilities."""
+    wait_for(lambda: all(named(kind) for kind in ("plain", "large", "multipath")))
+    wrapper = ["setpriv", "--inh-caps=-all", "--bounding-set=-all,+bpf,+perfmon"]
+    with tempfile.TemporaryDirectory() as folder, \
+            Daemon(Path(folder) / "s", config="retrain_every = '1h'\nmodel.trees = 16",
+                   wrapper=wrapper) as running:
+        yield running
+
+
+def counted_exactly(daemon, disk, action):
+    """Returns how the device's status grew."""
+    before, kernel_before = daemon.settled(disk), kernel_counts(*paths(disk))
+    action()
+    after = daemon.settled(disk)
+    assert_counts_match(before, after, kernel_before, kernel_counts(*paths(disk)))
+    assert after["completed"] == after["issued"]
+    assert (after["unmatched"], after["dropped"]) == (0, 0)
+    return {op: after["issued"][op] - before["issued"][op] for op in after["issued"]}
+
+
+def test_every_physical_disk_is_traced_and_no_hidden_one(daemon):
+    assert set(daemon.status()["devices"]) == {named(k) for k in ("plain", "large", "multipath", "scsi")}
+
+
+@pytest.mark.parametrize("kind", ["plain", "large", "multipath", "scsi"])
+def test_counts_equal_the_kernels(daemon, kind):
+    disk = named(kind)
+    if kind == "multipath":
+        assert len(paths(disk)) == 2
+        Path(f"/sys/block/{disk}/device/iopolicy").write_text("round-robin")
+    assert min(counted_exactly(daemon, disk, lambda: fio(disk, *MIXED)).values()) >= 20
+    assert all(kernel_counts(path)["read"] > 50 for path in paths(disk))
+
+
+def test_offsets_are_bytes_on_4_kib_blocks(daemon):
+    disk = named("large")
+    assert Path(f"/sys/block/{disk}/queue/logical_block_size").read_text() == "4096\n"
+    with Subscriber(daemon.publish, f"predict/{disk}/", f"model/{disk}/") as sub:
+        sub.receive()
+        run("dd", f"if=/dev/{disk}", "of=/dev/null", "bs=8k", "skip=3", "count=1", "iflag=direct")
+        (request,) = sub.until(lambda payload: "requests" in payload)["requests"]
+    assert (request["offset"], request["size"]) == (3 * 8192, 8192)
+
+
+def test_a_journal_on_device_mapper_on_partitions(daemon, folder):
+    disks = sorted([named("plain"), "sda"])
+    parts = [f"/dev/{disks[0]}p1", "/dev/sda1"]
+    for disk in disks:
+        run("sfdisk", "--quiet", "--wipe=always", f"/dev/{disk}", input="2048,32768\n")
+    run("dmsetup", "create", "--noudevsync", "both",
+        input=f"0 32768 striped 2 128 {parts[0]} 0 {parts[1]} 0\n")
+    try:
+        run("dmsetup", "mknodes")
+        run("mkfs.ext4", "-q", "-F", "-E", "lazy_itable_init=0,lazy_journal_init=0", "/dev/mapper/both")
+
+        def use_file_system():
+            with mounted("/dev/mapper/both", folder / "m") as point:
+                for given, expected in ((parts[1], ["sda"]), ("both", disks), (point, disks)):
+                    with Daemon(folder / "s", "--device", given) as other:
+                        assert sorted(other.status()["devices"]) == expected
+                        assert f"{given} lies on" in other.log
+                # Journal commits are flush sequences.
+                run("dd", "if=/dev/zero", f"of={point}/file", "bs=16k", "count=100", "oflag=sync")
+
+        assert counted_exactly(daemon, disks[0], use_file_system)["sync"] >= 100
+    finally:
+        run("dmsetup", "remove", "--noudevsync", "both")
+
+
+def test_requeued_requests_count_once(daemon):
+    (SCSI_DEBUG / "opts").write_text("0x8000")  # The host is busy for every n-th command.
+    (SCSI_DEBUG / "every_nth").write_text("20")
+    try:
+        counted_exactly(daemon, "sda", lambda: fio("sda", "rw=randread number_ios=200"))
+    finally:
+        (SCSI_DEBUG / "every_nth").write_text("0")
+        (SCSI_DEBUG / "opts").write_text("0")
+    assert daemon.device("sda")["requeued"] >= 5
+
+
+def test_passthrough_commands_are_counted_apart(daemon):
+    before = daemon.settled("sda")["other_commands"]
+    assert not any(counted_exactly(daemon, "sda", lambda: run("sg_turs", "-n", 7, "/dev/sda")).values())
+    assert daemon.device("sda")["other_commands"] == before + 7
+
+
+def test_failed_requests_are_kept_out_of_training(folder):
+    (SCSI_DEBUG / "opts").write_text("2")  # Sector 0x1234 cannot be read.
+    try:
+        with Daemon(folder / "s", "--device", "sda", config="retrain_every = '1h'\nmodel.trees = 4") as daemon, \
+                Subscriber(daemon.publish, "outcome/", "model/") as sub:
+            sub.receive()
+            fio("sda", "rw=randread number_ios=600 offset=8m")
+            for _ in range(10):
+                subprocess.run(["dd", "if=/dev/sda", "of=/dev/null", "bs=512", f"skip={0x1234}", "count=1",
+                                "iflag=direct"], capture_output=True)
+            device = daemon.settled("sda")
+            errors = [r["error"] for _, batch in sub.drain() for r in batch.get("requests", []) if r["error"]]
+            assert errors == [errno.ENODATA] * 10 and device["failed"]["read"] == 10
+
+            assert daemon.reload("retrain_every = '100ms'\nmodel.trees = 4")
+            last = wait_for(lambda: daemon.device("sda")["model"].get("last_retrain"))
+            assert last["trained_rows"] + last["held_out_rows"] == device["completed"]["read"] - 10
+    finally:
+        (SCSI_DEBUG / "opts").write_text("0")
+
+
+def test_an_overrun_is_counted_to_the_event(folder):
+    disk = named("plain")
+    with Daemon(folder / "s", "--device", disk, config="capture.ring_size = '64KiB'") as daemon:
+        daemon.process.send_signal(signal.SIGSTOP)
+        fio(disk, "rw=randread ioengine=libaio iodepth=16 number_ios=2000")
+        daemon.process.send_signal(signal.SIGCONT)
+        device = daemon.settled(disk)
+    assert device["issued"]["read"] + device["completed"]["read"] + device["dropped"] == 2 * 2000
+    assert device["issued"]["read"] == device["completed"]["read"] + device["unmatched"]
+    assert device["unmatched"] > 0
+
+
+def test_a_replugged_drive_gets_its_model_back_under_another_name(daemon):
+    assert daemon.reload("retrain_every = '500ms'\nmodel.trees = 16")
+    disk = named("large")
+    wait_for(lambda: fio(disk, *MIXED) or daemon.device(disk)["model_version"] > 0, "a model")
+    assert daemon.reload("retrain_every = '1h'\nmodel.trees = 16")
+    identity = daemon.device(disk)["identity"]
+
+    slots = {kind: re.findall(r"0000:\w\w:\w\w\.\w", str(Path(f"/sys/block/{named(kind)}").resolve()))[-1]
+             for kind in ("plain", "large")}
+    names = {kind: named(kind) for kind in slots}
+    for slot in slots.values():
+        Path("/sys/bus/pci/drivers/nvme/unbind").write_text(slot)
+    wait_for(lambda: not set(names.values()) & set(daemon.status()["devices"]), "the drives to go")
+    # The one that had the higher number comes back first, and so takes the lower.
+    for kind in sorted(slots, key=names.get, reverse=True):
+        Path("/sys/bus/pci/drivers/nvme/bind").write_text(slots[kind])
+        wait_for(lambda: named(kind) in daemon.status()["devices"], "the drive to come back")
+
+    renamed = named("large")
+    assert renamed != disk
+    assert daemon.device(renamed)["identity"] == identity
+    assert daemon.device(renamed)["model_version"] > 0
+    assert counted_exactly(daemon, renamed, lambda: fio(renamed, *MIXED))["read"] > 0

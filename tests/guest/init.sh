@@ -1,0 +1,30 @@
+#!/bin/busybox sh
+# shellcheck shell=sh
+# A guest's first process.
+set -e
+/bin/busybox --install -s /bin
+mkdir -p /dev /proc /sys /new
+mount -t devtmpfs dev /dev
+mount -t proc proc /proc
+mount -t sysfs sys /sys
+modprobe -a virtio_pci nvme
+
+if [ ! -e /job ]; then
+  modprobe -a virtio_blk crc32c_generic ext4
+  mount -t ext4 /dev/vda /new
+  exec switch_root /new /sbin/init
+fi
+
+modprobe -a 9pnet_virtio 9p sd_mod dm_mod loop crc32c_generic ext4
+modprobe scsi_debug dev_size_mb=64 lbpu=1 delay=0
+ip link set lo up
+mount -t 9p -o trans=virtio,version=9p2000.L,ro,cache=loose,msize=512000 host /new
+for folder in dev proc sys; do mount --bind /$folder /new/$folder; done
+mount -t cgroup2 cgroup /new/sys/fs/cgroup
+echo +io >/new/sys/fs/cgroup/cgroup.subtree_control
+# Not over /tmp, where the checkout may be.
+mount -t tmpfs run /new/run
+mkdir /new/dev/shm
+mount -t tmpfs shm /new/dev/shm
+TMPDIR=/run chroot /new /bin/sh </job || true
+poweroff -f

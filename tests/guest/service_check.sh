@@ -1,0 +1,69 @@
+#!/bin/sh
+# Runs as root in a guest with real systemd, and does what an operator would.
+set -eux
+trap 'journalctl -u flashcast --no-pager -n 40' EXIT
+
+eventually() {
+  tries=0
+  until "$@"; do
+    [ $((tries += 1)) -lt 120 ]
+    sleep 1
+  done
+}
+drive() { flashcast status --json | jq -e ".devices.nvme0n1 | $1"; }
+property() { systemctl show --value --property "$1" flashcast; }
+restarted() { [ "$(property NRestarts)" = "$1" ] && systemctl is-active flashcast; }
+load() {
+  for size in 4k 256k; do dd if=/dev/nvme0n1 of=/dev/null bs=$size count=200 iflag=direct 2>&1; done
+}
+trained() { load && drive '.model_version > 0'; }
+as_nobody() { setpriv --reuid=nobody --regid=nogroup "$@"; }
+
+# It starts with no configuration, as its own user, with two capabilities.
+dpkg --install /root/flashcast.deb
+systemctl is-active flashcast
+systemctl is-enabled flashcast
+pid=$(property MainPID)
+[ "$(stat -c %U "/proc/$pid/task")" = flashcast ]
+grep 'CapEff:.000000c000000000' "/proc/$pid/status"
+drive '.health == "healthy"'
+
+# It serves its group, and nobody else.
+(while load >/dev/null; do :; done) &
+as_nobody --groups=flashcast flashcast watch predict/nvme0n1 --count 3 >/tmp/seen
+kill $!
+grep -m 1 'nvme0n1 .* read' /tmp/seen
+as_nobody --groups=flashcast test -r /run/flashcast/forecast/nvme0n1
+as_nobody --clear-groups flashcast status 2>&1 | grep 'join the daemon.s group'
+as_nobody --clear-groups test ! -r /run/flashcast/forecast/nvme0n1
+
+# A bad reload fails and changes nothing. A good one applies.
+echo 'retrain_evry = "2s"' >/etc/flashcast/flashcast.toml
+if systemctl reload flashcast; then exit 1; fi
+journalctl --sync
+journalctl -u flashcast --priority err | grep "nearest is 'retrain_every'"
+echo 'retrain_every = "2s"' >/etc/flashcast/flashcast.toml
+systemctl reload flashcast
+eventually trained
+[ "$(property MainPID)" = "$pid" ]
+grep 'policy.* 5$' "/proc/$pid"/task/*/sched # The retrainer is in the idle class.
+
+# It comes back with its model after a kill, and after a hang.
+version=$(drive .model_version)
+kill -9 "$pid"
+eventually restarted 1
+drive ".model_version >= $version and .model.accepted == 0"
+sleep 35
+restarted 1
+kill -STOP "$(property MainPID)"
+eventually restarted 2
+journalctl -u flashcast | grep -i 'watchdog timeout'
+
+# An upgrade keeps the configuration and the model. A purge leaves nothing.
+dpkg --install /root/flashcast.deb
+grep retrain_every /etc/flashcast/flashcast.toml
+drive ".model_version >= $version"
+dpkg --purge flashcast
+test ! -e /var/lib/flashcast -a ! -e /run/flashcast -a ! -e /etc/flashcast
+set +x
+echo 'every service check passed'

@@ -1,0 +1,35 @@
+"""The .deb and `cmake --install`, unpacked into scratch folders."""
+
+import re
+
+from harness import BUILD, run
+from installed import check_installed_tree
+
+
+def test_the_package_works_outside_the_checkout_and_is_well_sandboxed(folder):
+    run("cpack", "-B", folder / "out", cwd=BUILD)
+    (package,) = (folder / "out").glob("flashcast_*.deb")
+    assert {"libbpf1", "libxgboost0", "libzmq5"} \
+        <= set(re.findall(r"[\w.+-]+", run("dpkg-deb", "--field", package, "Depends").stdout))
+    run("dpkg-deb", "--extract", package, folder / "root")
+    check_installed_tree(folder / "root/usr", folder)
+    run(folder / "root/usr/bin/flashcastd", "--check-config", "--config",
+        folder / "root/etc/flashcast/flashcast.toml")
+
+    unit = folder / "root/usr/lib/systemd/system/flashcast.service"
+    assert "\nExecStart=/usr/bin/flashcastd\n" in unit.read_text()
+    report = run("systemd-analyze", "security", "--offline=true", unit).stdout
+    assert float(re.search(r"Overall exposure level .*: ([\d.]+)", report)[1]) <= 3.0
+
+
+def test_an_install_stays_in_its_prefix_and_keeps_the_operators_configuration(folder):
+    prefix = folder / "my prefix"
+    config = prefix / "etc/flashcast/flashcast.toml"
+    installed = run("cmake", "--install", BUILD, "--prefix", prefix).stdout
+    assert all(str(prefix) in line for line in installed.splitlines() if "Installing" in line)
+    config.write_text("# mine")
+    run("cmake", "--install", BUILD, "--prefix", prefix)
+    assert config.read_text() == "# mine"
+    unit = prefix / "lib/systemd/system/flashcast.service"
+    assert str(config) in unit.read_text()
+    assert "flashcast" not in run("systemd-analyze", "verify", "--man=no", unit).stderr
