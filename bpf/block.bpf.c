@@ -80,6 +80,20 @@ static __always_inline __u64 cgroup_of(const struct request* rq) {
   return group ? group->blkcg->css.cgroup->kn->id : 0;
 }
 
+/* Copies up to the terminator, a word at a time. The SCSI driver leaves scraps after it. */
+static __always_inline void copy_name(const struct gendisk *disk, __u64 *name) {
+  static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "the first byte must be the lowest");
+  const __u64 *words = (const __u64 *)disk->disk_name;
+#pragma unroll
+  for (int i = 0; i < FC_DISK_NAME_BYTES / 8; ++i) {
+    const __u64 word = words[i];
+    /* Its lowest bit is the top bit of the first zero byte. */
+    const __u64 zeros = (word - 0x0101010101010101) & ~word & 0x8080808080808080;
+    name[i] = word & (((zeros & -zeros) >> 7) - 1);
+    if (zeros) return;
+  }
+}
+
 /* Returns a record with its common part filled in, or null if the disk is not traced or its ring
  * is full. */
 static __always_inline void* reserve(const struct request* rq, enum fc_kind kind, __u64 size,
@@ -89,9 +103,8 @@ static __always_inline void* reserve(const struct request* rq, enum fc_kind kind
     if (kind == FC_ISSUE) __sync_fetch_and_add(&diskless_requests, 1);
     return 0;
   }
-  /* The kernel zeroes the whole name first, so it can be copied in words. */
-  const __u64* words = (const __u64*)disk->disk_name;
-  const __u64 name[] = {words[0], words[1], words[2], words[3]};
+  __u64 name[FC_DISK_NAME_BYTES / 8] = {};
+  copy_name(disk, name);
   const __u32* found = bpf_map_lookup_elem(&channel_of_disk, name);
   if (!found) return 0;
   void* ring = bpf_map_lookup_elem(&rings, found);

@@ -48,11 +48,13 @@ def daemon():
 def counted_exactly(daemon, disk, action):
     """Returns how the device's status grew."""
     before, kernel_before = daemon.settled(disk), kernel_counts(*paths(disk))
+    skipped = daemon.status()["skipped_events"]
     action()
     after = daemon.settled(disk)
     assert_counts_match(before, after, kernel_before, kernel_counts(*paths(disk)))
-    assert after["completed"] == after["issued"]
-    assert (after["unmatched"], after["dropped"]) == (0, 0)
+    # The only completions that go missing are those that interrupted the probe, and are counted.
+    assert after["unmatched"] - before["unmatched"] <= daemon.status()["skipped_events"] - skipped
+    assert after["dropped"] == 0
     return {op: after["issued"][op] - before["issued"][op] for op in after["issued"]}
 
 

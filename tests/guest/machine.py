@@ -37,6 +37,7 @@ def kernel_tree(series):
     for file in set(re.findall(r"^insmod (\S+)", needed, re.M)):
         if Path(shutil.copy(file, modules)).suffix == ".xz":
             run("unxz", modules / Path(file).name)
+    shutil.copy(whole / "lib/modules" / release / "modules.builtin", modules)
     run("depmod", "--basedir", tree / "root", release)
     (whole / f"boot/vmlinuz-{release}").rename(tree / "vmlinuz")
     shutil.rmtree(whole)

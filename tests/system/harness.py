@@ -124,7 +124,8 @@ class Daemon:
                 assert self.process.wait(PATIENCE) == 0
         finally:
             self.kill()
-            print(self.log)
+            if failure is not None:
+                print(self.log)
 
     @property
     def log(self):

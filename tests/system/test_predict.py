@@ -2,45 +2,26 @@
 
 import csv
 import gzip
-import io
 import math
 import statistics
-from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from harness import (FLASHCAST, HEADER, RECORDING, REFERENCE_TRACES, needs_reference_traces, run,
-                     write_trace)
-
-
-def predict(trace, **options):
-    return list(csv.DictReader(io.StringIO(run(FLASHCAST, "predict", trace, **options).stdout)))
-
-
-def score(trace):
-    """Mean absolute error in microseconds, and p99 coverage, over the last 40%."""
-    rows = predict(trace)
-    rows = rows[int(0.6 * len(rows)):]
-    return (statistics.fmean(abs(int(r["predicted_ns"]) - int(r["latency_ns"])) for r in rows) / 1e3,
-            statistics.fmean(int(r["latency_ns"]) <= int(r["p99_ns"]) for r in rows))
+from accuracy import predict, score, score_reference_traces
+from harness import FLASHCAST, HEADER, RECORDING, needs_reference_traces, run, write_trace
 
 
 @needs_reference_traces
 def test_accuracy_on_the_reference_traces():
-    with open(REFERENCE_TRACES / "reference.csv") as file:
-        reference = {(r["trace"], r["model"]): float(r["mae_us"]) for r in csv.DictReader(file)}
-    names = sorted({name for name, _ in reference})
-    with ThreadPoolExecutor(2) as pool:
-        scores = list(pool.map(score, [REFERENCE_TRACES / f"{name}.csv.zst" for name in names]))
-    for name, (error, coverage) in zip(names, scores):
-        assert error <= 1.02 * reference[name, "moving_average"], name
-        assert 0.98 <= coverage <= 0.997, name
-    assert statistics.geometric_mean(
-        error / reference[name, "boosted"] for name, (error, _) in zip(names, scores)) <= 1
+    scores = score_reference_traces()
+    for name, scored in scores.items():
+        assert scored["over_moving_average"] <= 1.02, name
+        assert 0.98 <= scored["coverage"] <= 0.997, name
+    assert statistics.geometric_mean(scored["over_boosted"] for scored in scores.values()) <= 1
 
 
 def test_the_bound_holds_on_our_own_recording():
-    assert 0.98 <= score(RECORDING)[1] <= 0.997
+    assert 0.98 <= score(RECORDING)["coverage"] <= 0.997
 
 
 def test_every_row_comes_back_and_the_moving_average_starts(folder):

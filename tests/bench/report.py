@@ -1,0 +1,130 @@
+"""Runs the benchmarks that are named, or all, and prints each figure beside its peer or target."""
+
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from accuracy import score_reference_traces
+from alert_trials import first_alert
+from harness import (BUILD, HEADER, RECORDING, REFERENCE_TRACES, Daemon, background, fio, fio_command,
+                     loop_device, mounted, run, simulated_rows, wait_for)
+
+PAPER_FEATURES_PER_SECOND = 313_000
+
+
+def show(what, figure, beside=""):
+    print(f"  {what:<36} {figure:>14}   {beside}".rstrip(), flush=True)
+
+
+def speed(_):
+    """One core, over a simulated trace; medians of five."""
+    output = run(BUILD / "bin/benchmarks", "--benchmark_format=json", "--benchmark_repetitions=5",
+                 "--benchmark_enable_random_interleaving=true").stdout
+    rates = {b["run_name"]: b["items_per_second"] for b in json.loads(output)["benchmarks"]
+             if b.get("aggregate_name") == "median"}
+    for name, rate in sorted(rates.items()):
+        if name.startswith("features"):
+            show(name, f"{rate / 1e6:.2f} M/s", f"{rate / PAPER_FEATURES_PER_SECOND:.1f} x the paper's rate")
+        elif name.startswith("scorer"):
+            show(name, f"{rate / 1e6:.2f} M/s", f"{rate / rates['xgboost_predict']:.1f} x XGBoost")
+        elif name in ("forecast_lookup", "clock_read"):
+            show(name, f"{1e9 / rate:.1f} ns", f"{rates['clock_read'] / rate:.2f} x a clock read")
+        else:
+            show(name, f"{rate / 1e6:.3f} M/s")
+
+
+def accuracy(_):
+    """The last 40% of each reference trace."""
+    scores = score_reference_traces()
+    for name, s in scores.items():
+        show(name, f"{s['error_us']:.0f} us",
+             f"{s['over_moving_average']:.2f} x moving average, {s['over_boosted']:.2f} x boosted, "
+             f"R2 {s['r2']:.2f}, p99 covers {s['coverage']:.1%}")
+    show("geometric mean", f"{statistics.geometric_mean(s['over_boosted'] for s in scores.values()):.3f}",
+         "x boosted")
+
+
+def alerts(folder):
+    """Latency doubled from the midpoint of each trace, and left as it is."""
+    for trace in [RECORDING, *sorted(REFERENCE_TRACES.glob("*.zst"))]:
+        if "latency_ns" not in run("zstdcat", trace).stdout[:100]:
+            continue
+        alert, false_alarm = first_alert(folder, trace, 2), first_alert(folder, trace, 1)
+        found = f"{alert['delay_requests']} requests; {alert['op']} {alert['slowdown']} x; " if alert else ""
+        show(trace.name.split(".")[0], f"{alert['delay_s']:.1f} s" if alert else "missed",
+             found + ("A FALSE ALARM" if false_alarm else "no false alarm"))
+
+
+def memory(folder):
+    """100 million simulated requests through one pipeline, retraining every 5 s."""
+    # Each pass puts its number before these ten-digit times.
+    rows = "".join("@" + row.zfill(len(row) + 10 - row.index(",")) for row in simulated_rows(100_000)).encode()
+    with Daemon(folder / "s", "--replay", "-", "--replay-speed", "max", "--retrain-every", "5s",
+                stdin=subprocess.PIPE) as daemon:
+        start = time.monotonic()
+        daemon.process.stdin.write(HEADER.encode() + b"\n")
+        for number in range(1, 1001):
+            daemon.process.stdin.write(rows.replace(b"@", str(number).encode()))
+            if number % 250 == 0:
+                status = Path(f"/proc/{daemon.process.pid}/status").read_text()
+                peak = int(status.split("VmHWM:")[1].split()[0]) / 1024
+                model = daemon.device()["model"]
+                show(f"peak after {number // 10} million", f"{peak:.0f} MiB",
+                     f"limit 128; {model['accepted'] + model['rejected']} retrains")
+        show("the whole replay", f"{100 / (time.monotonic() - start):.2f} M/s")
+
+
+def idle(folder):
+    """A traced loop device that has a model, and no I/O for 30 s."""
+    with loop_device(folder / "a.img") as loop, \
+            Daemon(folder / "s", "--device", loop, "--retrain-every", "2s") as daemon:
+        job = "rw=randrw bsrange=4k-256k ioengine=io_uring iodepth=8 runtime=1 time_based"
+        wait_for(lambda: fio(loop, job) or daemon.device(loop)["model_version"])
+        time.sleep(8)
+        before = daemon.status()["cpu_seconds"]
+        time.sleep(30)
+        show("CPU time", f"{(daemon.status()['cpu_seconds'] - before) / 30:.3%}", "of a core; limit 0.5%")
+
+
+def replica(folder):
+    """4 KiB reads from two loop devices in memory, while one gets bursts of large writes."""
+    bursts = ("rw=randwrite bs=1m ioengine=io_uring iodepth=16 iodepth_batch=16 thinktime=30ms "
+              "thinktime_blocks=256 runtime=600 time_based")
+    with mounted("tmpfs", folder / "memory", "-t", "tmpfs") as images, \
+            loop_device(images / "a.img") as calm, loop_device(images / "b.img") as loaded, \
+            Daemon(folder / "s", "--device", calm, "--device", loaded, "--retrain-every", "5s") as daemon:
+        for loop in (calm, loaded):
+            fio(loop, "rw=write bs=1m")
+        with background(*fio_command(loaded, bursts), stdout=subprocess.DEVNULL):
+            example = [BUILD / "bin/pick_replica", f"/dev/{calm}", f"/dev/{loaded}"]
+            run(*example, 3000, daemon.state)  # So that both have a model.
+            table = run(*example, 8000, daemon.state).stdout
+    rules = {name: (float(mean), float(p99)) for name, mean, p99 in map(str.split, table.splitlines()[1:])}
+    for name, (mean, p99) in rules.items():
+        show(name, f"{mean:.0f} us", f"{mean / rules['random'][0]:.2f} x random; p99 {p99:.0f} us")
+
+
+def main():
+    benchmarks = {f.__name__: f for f in (speed, accuracy, alerts, memory, idle, replica)}
+    chosen = sys.argv[1:] or benchmarks
+    if not set(chosen) <= set(benchmarks):
+        print(f"the benchmarks are: {', '.join(benchmarks)}", file=sys.stderr)
+        sys.exit(2)
+    for name in chosen:
+        print(f"{name}: {benchmarks[name].__doc__}", flush=True)
+        if name in ("idle", "replica") and os.geteuid() != 0:
+            print("  skipped: it needs root")
+        elif name == "accuracy" and not REFERENCE_TRACES.is_dir():
+            print("  skipped: the reference traces are not beside the checkout")
+        else:
+            with tempfile.TemporaryDirectory(prefix="fc-") as folder:
+                benchmarks[name](Path(folder))
+
+
+if __name__ == "__main__":
+    main()
