@@ -9,7 +9,7 @@ if(NOT prefix MATCHES "^/usr(/local)?/?$")
 endif()
 
 file(READ "${source}/systemd/flashcast.service.in" unit)
-string(REPLACE "@daemon_command@" "${daemon_command}" unit "${unit}")
+string(REPLACE [[@daemon_command@]] "${daemon_command}" unit "${unit}")
 file(WRITE "${scratch}/flashcast.service" "${unit}")
 file(INSTALL "${scratch}/flashcast.service" DESTINATION "${prefix}/lib/systemd/system")
 
