@@ -81,9 +81,9 @@ static __always_inline __u64 cgroup_of(const struct request* rq) {
 }
 
 /* Copies up to the terminator, a word at a time. The SCSI driver leaves scraps after it. */
-static __always_inline void copy_name(const struct gendisk *disk, __u64 *name) {
+static __always_inline void copy_name(const struct gendisk* disk, __u64* name) {
   static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "the first byte must be the lowest");
-  const __u64 *words = (const __u64 *)disk->disk_name;
+  const __u64* words = (const __u64*)disk->disk_name;
 #pragma unroll
   for (int i = 0; i < FC_DISK_NAME_BYTES / 8; ++i) {
     const __u64 word = words[i];
