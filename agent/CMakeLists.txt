@@ -17,15 +17,35 @@ add_library(flashcast_agent STATIC
   process/interrupt.cpp
   process/log.cpp
   process/manual.cpp
+  process/output_file.cpp
+  process/progress.cpp
   process/usage.cpp
+  record/block_codec.cpp
+  record/recorder.cpp
+  record/recording.cpp
+  record/rolling_files.cpp
   trace/byte_stream.cpp
   trace/csv.cpp
   trace/decompress.cpp
+  trace/formats/blktrace.cpp
+  trace/formats/block_events.cpp
+  trace/formats/fields.cpp
+  trace/formats/fio.cpp
+  trace/formats/formats.cpp
+  trace/formats/kernel_text.cpp
+  trace/formats/mapping.cpp
+  trace/formats/recordings.cpp
+  trace/formats/table.cpp
+  trace/formats/trace_csv.cpp
   trace/line_reader.cpp
+  trace/model_file.cpp
   trace/text_file.cpp
-  trace/trace_csv.cpp
+  trace/trace.cpp
   trace/trace_feed.cpp
+  trace/trace_options.cpp
+  trace/trace_writer.cpp
   trace/unicode.cpp)
 target_link_libraries(flashcast_agent
   PUBLIC flashcast_model Threads::Threads
-  PRIVATE flashcast_bpf CLI11::CLI11 PkgConfig::liburing PkgConfig::libzstd ZLIB::ZLIB)
+  PRIVATE flashcast_bpf CLI11::CLI11 nlohmann_json::nlohmann_json PkgConfig::libxxhash
+          PkgConfig::liburing PkgConfig::libzstd ZLIB::ZLIB)

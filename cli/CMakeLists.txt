@@ -1,15 +1,25 @@
 add_executable(flashcast
   connection.cpp
+  convert.cpp
   demo.cpp
   doctor.cpp
+  evaluate.cpp
+  evaluate_report.cpp
+  features.cpp
+  inspect.cpp
+  inspect_report.cpp
   keygen.cpp
   main.cpp
   manual.cpp
+  offline.cpp
   predict.cpp
+  record.cpp
+  select.cpp
   show.cpp
   status.cpp
   top.cpp
   top_view.cpp
+  train.cpp
   watch.cpp)
 target_link_libraries(flashcast
   PRIVATE flashcast_daemon nlohmann_json::nlohmann_json PkgConfig::ncursesw)

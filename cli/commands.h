@@ -6,13 +6,20 @@
 
 namespace flashcast::cli {
 
+Command convert_command();
 Command demo_command();
 Command doctor_command();
+Command evaluate_command();
+Command features_command();
+Command inspect_command();
 Command keygen_command();
 Command manual_command();
 Command predict_command();
+Command record_command();
+Command select_command();
 Command status_command();
 Command top_command();
+Command train_command();
 Command watch_command();
 
 /// `flashcast` itself, with all of the above.

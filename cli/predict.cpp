@@ -1,120 +1,114 @@
-#include <fmt/format.h>
-#include <unistd.h>
+#include <fmt/compile.h>
 
 #include <cmath>
-#include <exception>
+#include <utility>
 
-#include "agent/process/files.h"
 #include "agent/process/log.h"
-#include "agent/trace/trace_csv.h"
+#include "agent/trace/model_file.h"
+#include "agent/trace/trace_options.h"
+#include "agent/trace/trace_writer.h"
 #include "cli/commands.h"
+#include "cli/offline.h"
 #include "model/latency/trace_predictor.h"
-#include "model/text.h"
 
 namespace flashcast::cli {
 namespace {
 
-constexpr std::size_t kBatchRows = 4096;
-
-/// Rows of the trace, each with the text of the further columns that it carries through.
-struct Batch {
-  std::vector<TracedRequest> rows;
-  std::vector<std::string> further;
-};
-
-class Output {
+/// Predicts rows in batches, each device with a predictor of its own, and writes them in order.
+class Run {
  public:
-  /// Writes the header. Predictions from an earlier run are replaced, not carried through.
-  explicit Output(const TraceCsvReader& reader) : reader_(reader) {
-    std::string header = fmt::format("{},predicted_ns,p99_ns", kTraceCsvHeader);
-    for (std::size_t i = 0; i < reader.further_columns().size(); ++i) {
-      const std::string& name = reader.further_columns()[i];
-      if (to_lower(name) == "predicted_ns" || to_lower(name) == "p99_ns") continue;
-      carried_.push_back(i);
-      csv::append_field(header += ',', name);
-    }
-    write_all(STDOUT_FILENO, header + '\n', "standard output");
+  Run(TracePlan plan, Trace& trace)
+      : trace_(trace), writer_(output_, trace, FeatureNames{"predicted_ns", "p99_ns"}), plan_(std::move(plan)) {
+    plan_.on_progress = [this](const std::string& state) { training_.report(state); };
   }
 
-  /// Of the row that the reader has just read.
-  [[nodiscard]] std::string further_text() const {
-    std::string text;
-    for (const std::size_t i : carried_) csv::append_field(text += ',', reader_.further_value(i));
-    return text;
-  }
-
-  void write(const Batch& batch, std::span<const Prediction> predictions) {
-    std::string text;
-    for (std::size_t i = 0; i < batch.rows.size(); ++i) {
-      append_trace_row(text, batch.rows[i]);
-      fmt::format_to(std::back_inserter(text), ",{},{}{}\n",
-                     std::llround(predictions[i].predicted_ns), std::llround(predictions[i].p99_ns),
-                     batch.further[i]);
-      if (batch.rows[i].latency_ns) ++rows_with_latency_;
+  void predict_all() {
+    try {
+      read_rows(trace_, [&](const TraceRow& row) {
+        batch_.push_back(row);
+        if (batch_.size() == kBatchRows) flush();
+      });
+    } catch (const Error&) {
+      flush();  // The good rows before a bad one are still answered.
+      throw;
     }
-    rows_ += batch.rows.size();
-    write_all(STDOUT_FILENO, text, "standard output");
-  }
-
-  void explain(const TracePredictor& predictor) const {
-    if (rows_ == 0) {
-      log::warning("the trace has no requests");
-    } else if (rows_with_latency_ == 0) {
-      log::warning("no row has a latency_ns to learn from, so every prediction is a fixed guess");
-    } else if (predictor.model_version() == 0) {
-      log::info("the moving average answered all {} requests: no trained model did better", rows_);
-    } else {
-      log::info(
-          "the moving average answered the first {} of {} requests, and trained models the "
-          "rest, up to version {}",
-          predictor.untrained_rows(), rows_, predictor.model_version());
-    }
+    flush();
+    output_.finish();
+    explain();
   }
 
  private:
-  const TraceCsvReader& reader_;
-  std::vector<std::size_t> carried_;
+  static constexpr std::size_t kBatchRows = 4096;
+
+  void flush() {
+    const std::vector<TraceRow> batch = std::exchange(batch_, {});
+    std::map<std::uint32_t, std::vector<TracedRequest>> by_device;
+    for (const TraceRow& row : batch) {
+      for_device(predictors_, row, plan_);
+      by_device[row.device].push_back(row);
+    }
+    std::map<std::uint32_t, const Prediction*> next;
+    for (const auto& [device, rows] : by_device) next[device] = predictors_[device]->predict(rows).data();
+    for (const TraceRow& row : batch) {
+      const Prediction& made = *next[row.device]++;
+      writer_.write(row, fmt::format(FMT_COMPILE(",{},{}"), std::llround(made.predicted_ns), std::llround(made.p99_ns)));
+      rows_with_latency_ += row.latency_ns ? 1 : 0;
+    }
+    rows_ += batch.size();
+  }
+
+  void explain() const {
+    std::uint64_t untrained = 0;
+    std::uint64_t version = 0;
+    for (const auto& predictor : predictors_) {
+      untrained += predictor ? predictor->untrained_rows() : 0;
+      version = std::max(version, predictor ? predictor->model_version() : 0);
+    }
+    if (rows_ == 0) {
+      log::warning("the trace has no requests");
+    } else if (rows_with_latency_ == 0) {
+      log::warning("no row has a latency, so {}",
+                   plan_.trained ? "the model sees no queue and no recent latencies" : "every prediction is a fixed guess");
+    } else if (version == 0) {
+      log::info("the moving average answered all {} requests: no trained model did better", rows_);
+    } else if (!plan_.trained) {
+      log::info("the moving average answered the first {} of {} requests, and trained models the rest, up to version {}",
+                untrained, rows_, version);
+    }
+  }
+
+  Trace& trace_;
+  OutputFile output_{"-"};
+  TraceCsvWriter writer_;
+  Progress training_{"retraining"};
+  TracePlan plan_;
+  std::vector<std::unique_ptr<TracePredictor>> predictors_;
+  std::vector<TraceRow> batch_;
   std::uint64_t rows_ = 0;
   std::uint64_t rows_with_latency_ = 0;
 };
 
+TracePlan plan_from(const Arguments& arguments) {
+  const ModelChoice choice = choose_model(arguments.text("--model"));
+  return {{.features = features_from(arguments), .fit = fit_settings_from(arguments, choice.kind)},
+          arguments.duration("--retrain-every"), choice.trained};
+}
+
 int run(const Arguments& arguments) {
-  TracePredictor predictor(LearningSettings{}, arguments.duration("--retrain-every"));
-  TraceCsvReader reader(open_bytes(arguments.text("trace")));
-  Output output(reader);
-  for (bool more = true; more;) {
-    Batch batch;
-    std::exception_ptr bad_row;  // The good rows before it are still answered.
-    try {
-      while (batch.rows.size() < kBatchRows) {
-        const std::optional<TracedRequest> row = reader.next();
-        if (!row) break;
-        batch.rows.push_back(*row);
-        batch.further.push_back(output.further_text());
-      }
-    } catch (const Error&) {
-      bad_row = std::current_exception();
-    }
-    output.write(batch, predictor.predict(batch.rows));
-    if (bad_row) std::rethrow_exception(bad_row);
-    more = batch.rows.size() == kBatchRows;
-  }
-  output.explain(predictor);
+  TracePlan plan = plan_from(arguments);
+  Trace trace(arguments.text("trace"), trace_options_from(arguments));
+  Run(std::move(plan), trace).predict_all();
   return 0;
 }
 
 }  // namespace
 
 Command predict_command() {
-  return {"predict",
-          "Predict each request of a trace from the ones before it",
+  return {"predict", "Predict each request of a trace from the ones before it",
           "Prints the trace as CSV with predicted_ns and p99_ns added. It starts untrained and\n"
           "retrains as it goes, at points that the trace fixes, so two runs agree.",
-          {{.name = "trace",
-            .value = "FILE",
-            .help = "A trace CSV, plain or compressed; - for standard input",
-            .required = true},
-           {"--retrain-every", "DURATION", "The longest trace time between retrains", "60s"}},
+          with_trace(Traces::one, with_learning({{"--model", "MODEL", "The kind of model to train; or a file from `flashcast train`, to use as it is", "boosted"},
+                                                 {"--retrain-every", "DURATION", "The longest trace time between retrains", "60s"}})),
           run};
 }
 

@@ -6,6 +6,7 @@ add_library(flashcast_daemon STATIC
   config/keys.cpp
   config/reload.cpp
   pipeline/device_set.cpp
+  pipeline/live_recording.cpp
   pipeline/live_source.cpp
   pipeline/pipeline.cpp
   pipeline/replay_source.cpp

@@ -59,7 +59,7 @@ Service::Service(std::function<Config()> load_config)
   serve_metrics();
 
   if (config_.replay) {
-    auto source = std::make_unique<ReplaySource>(config_.replay->trace, config_.replay->speed);
+    auto source = std::make_unique<ReplaySource>(*config_.replay);
     replay_ = source.get();
     const std::string file = std::filesystem::path(config_.replay->trace).filename();
     devices_.add({.name = "replay", .identity = "trace:" + file}, std::move(source));

@@ -92,6 +92,16 @@ std::string to_lower(std::string_view text) {
   return lower;
 }
 
+std::vector<std::string> split_list(std::string_view text) {
+  std::vector<std::string> items;
+  while (!text.empty()) {
+    const std::string_view item = text.substr(0, text.find_first_of(",; \t\r\n\"'"));
+    if (!trim(item).empty()) items.emplace_back(trim(item));
+    text.remove_prefix(std::min(item.size() + 1, text.size()));
+  }
+  return items;
+}
+
 std::string printable(std::string_view text) {
   std::string shown(text);
   std::ranges::replace_if(

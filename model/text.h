@@ -7,11 +7,15 @@
 #include <span>
 #include <string>
 #include <string_view>
+#include <vector>
 
 namespace flashcast {
 
 std::string_view trim(std::string_view text);
 std::string to_lower(std::string_view text);
+
+/// The items of a list that commas, semicolons, spaces or line ends separate, without quotes.
+std::vector<std::string> split_list(std::string_view text);
 
 /// Control characters become `?`, so that outside text cannot steer a terminal or forge a log line.
 std::string printable(std::string_view text);

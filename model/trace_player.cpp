@@ -7,10 +7,11 @@ namespace flashcast {
 void TracePlayer::play(const TracedRequest& row, std::vector<Event>& events) {
   const std::int64_t now = row.request.time_ns;
   advance_to(now, events);
+  if (row.disk_usage) events.emplace_back(DiskUsage{now, *row.disk_usage});
   const Slot slot = slots_.acquire();
   events.emplace_back(Issue{row.request, slot});
   if (row.latency_ns && slots_.in_use() < kMaxInFlight) {
-    pending_.push({Completion{now + *row.latency_ns, *row.latency_ns, slot, 0}, rows_++});
+    pending_.push({Completion{now + *row.latency_ns, *row.latency_ns, slot, row.error}, rows_++});
   } else {
     events.emplace_back(Unmatched{now, slot});
     slots_.release(slot);

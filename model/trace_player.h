@@ -13,6 +13,10 @@ namespace flashcast {
 struct TracedRequest {
   Request request;
   std::optional<std::int64_t> latency_ns;
+  std::int32_t error = 0;
+  std::optional<double> disk_usage{};  ///< A reading that was taken since the row before.
+
+  bool operator==(const TracedRequest&) const = default;
 };
 
 /// Turns a trace, which knows each latency up front, into the events that a live tracer would have

@@ -62,13 +62,14 @@ std::chrono::nanoseconds Arguments::duration(const std::string& name) const {
   }
 }
 
-std::uint64_t Arguments::count(const std::string& name) const {
+std::uint64_t Arguments::count(const std::string& name, std::uint64_t most) const {
   const std::string_view digits = text(name);
   std::uint64_t value = 0;
   const auto [end, status] = std::from_chars(digits.begin(), digits.end(), value);
   if (status != std::errc{} || end != digits.end() || value == 0) {
     throw UsageError(fmt::format("{}: {} is not a whole number above zero", name, quote(digits)));
   }
+  if (value > most) throw UsageError(fmt::format("{}: the limit is {}", name, most));
   return value;
 }
 

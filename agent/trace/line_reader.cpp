@@ -13,11 +13,13 @@ std::optional<std::string_view> LineReader::next() {
   ++line_;
   std::size_t length = 0;
   while (true) {
-    const auto* end = std::find_if(text.begin() + length, text.end(),
-                                   [](char c) { return c == '\n' || c == '\r'; });
-    length = static_cast<std::size_t>(end - text.begin());
+    // Two searches by the C library beat one loop. In steps, as a file may have no LF at all.
+    const std::string_view step = text.substr(length, 256);
+    const std::string_view before_feed = step.substr(0, step.find('\n'));
+    const std::size_t plain = std::min(before_feed.find('\r'), before_feed.size());
+    length += plain;
     if (length > kLongestLine) throw error("the line is longer than the limit of 64 KiB");
-    if (length < text.size()) break;
+    if (plain < step.size()) break;
     text = text_->peek(length + 1);
     if (text.size() == length) break;
   }

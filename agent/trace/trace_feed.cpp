@@ -1,15 +1,13 @@
 #include "agent/trace/trace_feed.h"
 
-#include <utility>
+#include <filesystem>
 
-#include "agent/trace/trace_csv.h"
+#include "agent/process/log.h"
 
 namespace flashcast {
 
-TraceFeed::TraceFeed(const std::string& path)
-    : reader_([this, bytes = open_bytes(path, stop_.get_token())]() mutable {
-        read(std::move(bytes), stop_.get_token());
-      }) {}
+TraceFeed::TraceFeed(const std::string& path, const TraceOptions& options)
+    : reader_([this, path, options] { read(path, options, stop_.get_token()); }) {}
 
 const TracedRequest* TraceFeed::peek() {
   if (taken_ == current_.size() && !ended_) {
@@ -24,17 +22,22 @@ const TracedRequest* TraceFeed::peek() {
   return taken_ < current_.size() ? &current_[taken_] : nullptr;
 }
 
-void TraceFeed::read(std::unique_ptr<ByteStream> bytes, const std::stop_token& stop) {
+void TraceFeed::read(const std::string& path, TraceOptions options, const std::stop_token& stop) {
   constexpr std::size_t kRowsAhead = 16384;
   std::exception_ptr failure;
   try {
-    TraceCsvReader reader(std::move(bytes));
-    while (const std::optional<TracedRequest> row = reader.next()) {
+    options.live = path == "-" || std::filesystem::is_fifo(path);
+    Trace trace(path, options, stop);
+    std::optional<std::uint32_t> device;
+    while (const TraceRow* row = trace.next()) {
+      require_one_device(trace.info(), *row, device.value_or(row->device));
+      device = row->device;
       std::unique_lock lock(mutex_);
       const auto has_room = [&] { return ready_.size() < kRowsAhead; };
       if (!has_room() && !room_.wait(lock, stop, has_room)) break;
       ready_.push_back(*row);
     }
+    for (const std::string& warning : trace.warnings()) log::warning("{}: {}", path, warning);
   } catch (const std::exception&) {
     failure = std::current_exception();
   }

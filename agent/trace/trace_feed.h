@@ -7,8 +7,7 @@
 #include <thread>
 #include <vector>
 
-#include "agent/trace/byte_stream.h"
-#include "model/trace_player.h"
+#include "agent/trace/trace.h"
 
 namespace flashcast {
 
@@ -16,8 +15,8 @@ namespace flashcast {
 /// holds up the reader's event loop.
 class TraceFeed {
  public:
-  /// Throws if the file cannot be opened.
-  explicit TraceFeed(const std::string& path);
+  /// The trace must be of one device.
+  TraceFeed(const std::string& path, const TraceOptions& options);
   TraceFeed(const TraceFeed&) = delete;
   TraceFeed& operator=(const TraceFeed&) = delete;
   ~TraceFeed() { stop_.request_stop(); }
@@ -32,7 +31,7 @@ class TraceFeed {
   [[nodiscard]] bool ended() const { return ended_; }
 
  private:
-  void read(std::unique_ptr<ByteStream> bytes, const std::stop_token& stop);
+  void read(const std::string& path, TraceOptions options, const std::stop_token& stop);
 
   std::vector<TracedRequest> current_;
   std::size_t taken_ = 0;

@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "agent/trace/trace.h"
 #include "model/health/slowdown_detector.h"
 #include "model/latency/learner.h"
 
@@ -20,6 +21,7 @@ struct RemoteAccess {
 
 struct ReplayOptions {
   std::string trace;
+  TraceOptions reading;
   double speed = 1;  ///< Infinite for as fast as possible.
   bool wait_for_subscriber = false;
   bool exit_at_end = false;
@@ -39,6 +41,9 @@ struct Config {
   std::size_t ring_bytes = std::size_t{4} << 20;
   std::chrono::nanoseconds poll_interval = std::chrono::milliseconds(1);
   LearningSettings learning;
+  std::filesystem::path first_model_file;
+  std::optional<LatencyModel> first_model;  ///< That file's contents.
+  std::uint64_t recording_bytes = 0;  ///< For each device; 0 for no recording.
   bool alerts = true;
   double alert_tolerance = SlowdownDetector::kDefaultTolerance;
   RemoteAccess remote;

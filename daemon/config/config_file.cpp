@@ -60,9 +60,12 @@ std::chrono::nanoseconds duration(const Value& value, std::chrono::nanoseconds l
   return found;
 }
 
+std::uint64_t size(const Value& value) {
+  return value.is_integer() ? number<std::int64_t>(value, 0, std::int64_t{1} << 62) : parse_size(text(value));
+}
+
 std::size_t ring_bytes(const Value& value) {
-  const std::uint64_t bytes =
-      value.is_integer() ? value.value_or(std::uint64_t{0}) : parse_size(text(value));
+  const std::uint64_t bytes = size(value);
   if (!std::has_single_bit(bytes) || bytes < (64U << 10) || bytes > (1U << 30)) {
     throw Error(R"(it must be a power of two from "64KiB" to "1GiB")");
   }
@@ -77,19 +80,19 @@ std::vector<std::string> checked(const Value& value, Check check) {
   return items;
 }
 
-FeatureNames features(const Value& value) {
-  FeatureNames names;
-  for (const std::string& given : texts(value)) {
-    const std::string word = to_lower(given);
-    FeatureNames meant{word};
-    if (word == "default") meant = default_features();
-    if (word == "paper") meant = paper_features();
-    for (const std::string& name : meant) {
-      if (std::ranges::count(names, name) == 0) names.push_back(name);
-    }
+std::uint64_t recording_bytes(const Value& value) {
+  const std::uint64_t bytes = size(value);
+  if (bytes > 0 && bytes < (1U << 20)) throw Error(R"(it must be 0, or at least "1MiB")");
+  return bytes;
+}
+
+std::vector<int> hidden_layers(const Value& value) {
+  NetworkSettings network{{}};
+  if (const toml::array* layers = value.as_array()) {
+    for (const Value& layer : *layers) network.hidden.push_back(layer.value_or(0));
   }
-  if (names.empty()) throw Error("it must name at least one feature");
-  return FeatureExtractor(names).names();  // It checks them.
+  if (!network.is_valid()) throw Error(NetworkSettings::kLimits, "write a list, such as [64, 64]");
+  return network.hidden;
 }
 
 using Setters = std::map<std::string, std::function<void(const Value&)>>;
@@ -107,10 +110,14 @@ Setters setters_for(Config& c) {
       {"capture.ring_size", [&](const Value& v) { c.ring_bytes = ring_bytes(v); }},
       {"capture.poll_interval",
        [&](const Value& v) { c.poll_interval = duration(v, 50us, 100ms); }},
-      {"model.features", [&](const Value& v) { c.learning.features = features(v); }},
+      {"model.features", [&](const Value& v) { c.learning.features = expand_features(texts(v)); }},
       {"model.sample_rows",
        [&](const Value& v) { c.learning.sample_rows = number(v, 2000, 4'000'000); }},
-      {"model.trees", [&](const Value& v) { c.learning.boosting.trees = number(v, 1, 1000); }},
+      {"model.trees", [&](const Value& v) { c.learning.fit.boosting.trees = number(v, 1, 1000); }},
+      {"model.kind", [&](const Value& v) { check_model_kind(c.learning.fit.kind = to_lower(text(v))); }},
+      {"model.hidden", [&](const Value& v) { c.learning.fit.network.hidden = hidden_layers(v); }},
+      {"model.start_from", [&](const Value& v) { c.first_model_file = text(v); }},
+      {"record.max_size", [&](const Value& v) { c.recording_bytes = recording_bytes(v); }},
       {"alerts.enabled", [&](const Value& v) { c.alerts = boolean(v); }},
       {"alerts.tolerance", [&](const Value& v) { c.alert_tolerance = number(v, 1.1, 100.0); }},
       {"remote.secret_key_file", [&](const Value& v) { c.remote.secret_key_file = text(v); }},

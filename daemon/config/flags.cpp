@@ -5,6 +5,8 @@
 #include <charconv>
 #include <limits>
 
+#include "agent/trace/model_file.h"
+#include "agent/trace/trace_options.h"
 #include "daemon/config/addresses.h"
 #include "model/error.h"
 #include "model/text.h"
@@ -38,14 +40,12 @@ const std::vector<std::string>& checked(const Arguments& arguments, const std::s
 
 std::optional<ReplayOptions> replay_options(const Arguments& arguments) {
   if (!arguments.has("--replay")) {
-    for (const char* flag : {"--replay-speed", "--wait-for-subscriber", "--exit-after-replay"}) {
+    for (const char* flag : {"--replay-speed", "--wait-for-subscriber", "--exit-after-replay", "--format", "--columns", "--reorder-window"}) {
       if (arguments.has(flag)) throw UsageError(fmt::format("{} needs --replay", flag));
     }
     return std::nullopt;
   }
-  if (arguments.has("--device")) throw UsageError("give --device or --replay, not both");
-  return ReplayOptions{
-      arguments.text("--replay"),
+  return ReplayOptions{arguments.text("--replay"), trace_options_from(arguments),
       arguments.has("--replay-speed") ? parse_speed(arguments.text("--replay-speed")) : 1,
       arguments.has("--wait-for-subscriber"), arguments.has("--exit-after-replay")};
 }
@@ -59,7 +59,7 @@ Command daemon_command() {
       "Runs in the foreground. Flags override the keys of the same names in the configuration "
       "file.\n"
       "SIGHUP reloads that file; SIGTERM and SIGINT stop the daemon.",
-      {{"--config", "FILE",
+      with_format_options({{"--config", "FILE",
         fmt::format("The configuration (default: {}, if it exists)", kDefaultConfigFile)},
        {"--check-config", "", "Check the configuration and exit"},
        {.name = "--device",
@@ -81,11 +81,12 @@ Command daemon_command() {
        {"--metrics", "HOST:PORT",
         fmt::format("Serve Prometheus metrics here, or off (default: {})", kDefaultMetricsAddress)},
        {"--retrain-every", "DURATION", "The time between retrains (default: 60s)"},
-       {"--replay", "FILE", "Play this trace, as the device 'replay', instead of tracing"},
+       {"--model", "MODEL", "The kind of model to train; or a file from `flashcast train`, to start from (default: boosted)"},
+{"--replay", "FILE", "Play this trace, as the device 'replay', instead of tracing; --device then chooses among its devices"},
        {"--replay-speed", "FACTOR",
         "How many times faster than the trace's timing, or max (default: 1)"},
        {"--wait-for-subscriber", "", "Start the replay once someone has subscribed"},
-       {"--exit-after-replay", "", "Exit when the trace ends, instead of serving on"}}};
+       {"--exit-after-replay", "", "Exit when the trace ends, instead of serving on"}})};
 }
 
 Config load_config(const Arguments& arguments) {
@@ -114,6 +115,11 @@ Config load_config(const Arguments& arguments) {
     if (config.retrain_every < std::chrono::milliseconds(100)) {
       throw UsageError("--retrain-every: it must be at least 100ms");
     }
+  }
+  if (arguments.has("--model")) {
+    ModelChoice choice = choose_model(arguments.text("--model"));
+    config.learning.fit.kind = choice.kind;
+    if (choice.trained) config.first_model = std::move(choice.trained);
   }
   complete_config(config);
   return config;

@@ -18,7 +18,10 @@ Reloaded apply_reload(Config& running, Config fresh) {
   keep("capture.ring_size", running.ring_bytes, fresh.ring_bytes);
   keep("model.features", running.learning.features, fresh.learning.features);
   keep("model.sample_rows", running.learning.sample_rows, fresh.learning.sample_rows);
-  keep("model.trees", running.learning.boosting.trees, fresh.learning.boosting.trees);
+  keep("model.trees", running.learning.fit.boosting.trees, fresh.learning.fit.boosting.trees);
+  keep("model.kind", running.learning.fit.kind, fresh.learning.fit.kind);
+  keep("model.hidden", running.learning.fit.network, fresh.learning.fit.network);
+  keep("record.max_size", running.recording_bytes, fresh.recording_bytes);
   // The endpoints that stay open must be allowed under the new keys too.
   complete_config(fresh);
 

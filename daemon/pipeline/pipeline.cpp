@@ -4,12 +4,15 @@
 
 #include "agent/process/clock.h"
 #include "agent/process/log.h"
+#include "agent/record/rolling_files.h"
 
 namespace flashcast {
 namespace {
 
-Predictor restore_predictor(const DriveState& state, const LearningSettings& settings) {
+Predictor restore_predictor(const DriveState& state, const Config& config) {
+  const LearningSettings& settings = config.learning;
   std::optional<LatencyModel> stored = state.load_model();
+  if (!stored) stored = config.first_model;
   Predictor predictor(columns_for(settings, stored ? &*stored : nullptr), settings.sample_rows);
   if (stored)
     predictor.set_model(std::make_shared<BoundModel>(std::move(*stored), predictor.columns()));
@@ -25,12 +28,15 @@ Pipeline::Pipeline(Disk disk, std::unique_ptr<Source> source, const Config& conf
       config_(config),
       state_(config.state_dir, disk_.identity),
       topics_(publisher, disk_.name),
-      predictor_(restore_predictor(state_, config.learning)),
+      predictor_(restore_predictor(state_, config)),
       retrainer_(disk_.name, config.learning, predictor_, state_, background),
       detector_(state_.load_reference().value_or(LoadReference())),
       forecast_(config.runtime_dir, disk_.name),
       interval_start_ns_(monotonic_ns()) {
   last_.ended_unix_s = unix_seconds();
+  if (config.recording_bytes == 0) return;
+  const auto files = std::make_shared<RollingFiles>(state_.recording_folder(), subject_of(disk_), config.recording_bytes);
+  recorder_.emplace([files](std::string_view frame) { files->append(frame); }, files->block_rows());
 }
 
 Source::Backlog Pipeline::poll() {
@@ -44,9 +50,9 @@ Source::Backlog Pipeline::poll() {
 void Pipeline::process() {
   if (events_.empty()) return;
   predictor_.process(events_);
+  if (recorder_) recorder_->add(events_);
   events_.clear();
-  topics_.publish(predictor_.predictions(), predictor_.model_version());
-  topics_.publish(predictor_.outcomes(), predictor_.model_version());
+  topics_.publish(predictor_);
   forecast_.note(predictor_.predictions());
   current_.add(predictor_.outcomes());
   if (config_.alerts) {
@@ -66,6 +72,7 @@ void Pipeline::tick() {
     log::warning("{}: the ring buffer overran, and {} events were lost; raise capture.ring_size",
                  disk_.name, dropped - dropped_before_);
   }
+  if (recorder_) recorder_->flush(dropped);
   for (const Op op : kPredictedOps) totals_[op].merge(current_.by_op[op]);
   last_.stats = std::exchange(current_, {});
   last_.ended_unix_s = unix_seconds();
@@ -100,6 +107,10 @@ LatencyStats Pipeline::totals(Op op) const {
   return stats;
 }
 
+std::optional<Recorder::Totals> Pipeline::recording() const {
+  return recorder_ ? std::optional(recorder_->totals()) : std::nullopt;
+}
+
 std::uint64_t Pipeline::unmatched() const {
   std::uint64_t total = 0;
   for (const Op op : kPredictedOps) total += predictor_.counts().unmatched[op];
@@ -114,6 +125,9 @@ std::vector<std::string> Pipeline::problems() const {
   if (last_.dropped > 0) problems.emplace_back("the ring buffer is overrunning");
   if (!retrains().problem.empty()) problems.push_back(retrains().problem);
   if (!forecast_.problem().empty()) problems.push_back(forecast_.problem());
+  if (const auto totals = recording(); totals && !totals->problem.empty()) {
+ problems.push_back("recording: " + totals->problem);
+}
   return problems;
 }
 

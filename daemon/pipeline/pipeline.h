@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "agent/devices/disks.h"
+#include "agent/record/recorder.h"
 #include "daemon/config/config.h"
 #include "daemon/pipeline/source.h"
 #include "daemon/serve/forecast_writer.h"
@@ -60,6 +61,9 @@ class Pipeline {
   /// From the start up to now.
   [[nodiscard]] LatencyStats totals(Op op) const;
   [[nodiscard]] std::uint64_t unmatched() const;
+  /// Nothing unless it keeps a rolling recording.
+  [[nodiscard]] std::optional<Recorder::Totals> recording() const;
+  [[nodiscard]] std::filesystem::path recording_folder() const { return state_.recording_folder(); }
   /// What keeps the device from being healthy, in words.
   [[nodiscard]] std::vector<std::string> problems() const;
 
@@ -75,6 +79,7 @@ class Pipeline {
   Retrainer retrainer_;
   SlowdownDetector detector_;
   ForecastWriter forecast_;
+  std::optional<Recorder> recorder_;
   std::vector<Event> events_;
 
   IntervalStats current_;

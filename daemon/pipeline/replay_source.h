@@ -1,6 +1,7 @@
 #pragma once
 
 #include "agent/trace/trace_feed.h"
+#include "daemon/config/config.h"
 #include "daemon/pipeline/source.h"
 
 namespace flashcast {
@@ -8,8 +9,8 @@ namespace flashcast {
 /// A trace's events, at the pace of the trace. No idle gap lasts more than a second.
 class ReplaySource final : public Source {
  public:
-  /// `speed` may be infinite. Nothing plays until `start`.
-  ReplaySource(const std::string& trace, double speed) : feed_(trace), speed_(speed) {}
+  /// Nothing plays until `start`.
+  explicit ReplaySource(const ReplayOptions& options) : feed_(options.trace, options.reading), speed_(options.speed) {}
 
   void start();
   [[nodiscard]] bool finished() const { return feed_.ended(); }

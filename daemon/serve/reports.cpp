@@ -56,7 +56,7 @@ Json summary_json(const Pipeline& pipeline, CgroupNames& cgroup_names) {
   return {{"unix_time", interval.ended_unix_s},
           {"seconds", interval.seconds},
           {"model_version", version},
-          {"predictor", predictor_name(version)},
+          {"predictor", predictor_name(pipeline.predictor())},
           {"in_flight", pipeline.predictor().in_flight().count()},
           {"dropped", interval.dropped},
           {"unmatched", interval.unmatched},
@@ -69,14 +69,14 @@ Json model_json(const Pipeline& pipeline) {
   const Predictor& predictor = pipeline.predictor();
   const Retrainer::History& history = pipeline.retrains();
   Json json{{"model_version", predictor.model_version()},
-            {"predictor", predictor_name(predictor.model_version())},
+            {"predictor", predictor_name(predictor)},
             {"accepted", history.accepted},
             {"rejected", history.rejected}};
   if (predictor.model()) {
     const LatencyModel& model = predictor.model()->model();
     json.update({{"trained_at", model.trained_at_unix_s},
                  {"trained_rows", model.trained_rows},
-                 {"trees", model.ensemble.trees.size()},
+                 {"trees", model.trees()},
                  {"features", model.features.size()}});
   }
   if (history.last) {
@@ -111,7 +111,7 @@ Json device_json(const Pipeline& pipeline, CgroupNames& cgroups) {
   const InFlight& in_flight = pipeline.predictor().in_flight();
   const CaptureHealth capture = pipeline.source().health();
   const std::vector<std::string> problems = pipeline.problems();
-  return {{"identity", pipeline.disk().identity},
+  Json json{{"identity", pipeline.disk().identity},
           {"product", pipeline.disk().product},
           {"health", problems.empty() ? "healthy" : "degraded"},
           {"problems", problems},
@@ -130,6 +130,10 @@ Json device_json(const Pipeline& pipeline, CgroupNames& cgroups) {
           {"reference_classes", pipeline.reference().known_classes()},
           {"alerts", alerts_json(pipeline)},
           {"summary", summary_json(pipeline, cgroups)}};
+  if (const std::optional<Recorder::Totals> totals = pipeline.recording()) {
+    json["recording"] = {{"folder", pipeline.recording_folder().string()}, {"requests", totals->requests}, {"lost_events", totals->lost_events}};
+  }
+  return json;
 }
 
 }  // namespace

@@ -47,8 +47,8 @@ client::OutcomeRecord outcome_record(const Outcome& outcome) {
 
 }  // namespace
 
-const char* predictor_name(std::uint64_t model_version) {
-  return model_version == 0 ? "moving_average" : "trees";
+std::string predictor_name(const Predictor& predictor) {
+  return predictor.model() ? predictor.model()->model().kind : "moving_average";
 }
 
 std::string to_text(const Json& json) {
@@ -70,17 +70,15 @@ std::string DeviceTopics::topic(std::string_view kind) const {
   return fmt::format("{}/{}/", kind, device_);
 }
 
-void DeviceTopics::publish(std::span<const Prediction> predictions, std::uint64_t model_version) {
-  in_batches(predictions, [&](std::span<const Prediction> batch) {
+void DeviceTopics::publish(const Predictor& predictor) {
+  const std::uint64_t model_version = predictor.model_version();
+  in_batches(predictor.predictions(), [&](std::span<const Prediction> batch) {
     if (publisher_.has_subscriber(predict_binary_)) {
       send_binary(predict_binary_, batch, model_version, prediction_record);
     }
-    if (publisher_.has_subscriber(predict_)) send_json(batch, model_version);
+    if (publisher_.has_subscriber(predict_)) send_json(batch, predictor);
   });
-}
-
-void DeviceTopics::publish(std::span<const Outcome> outcomes, std::uint64_t model_version) {
-  in_batches(outcomes, [&](std::span<const Outcome> batch) {
+  in_batches(predictor.outcomes(), [&](std::span<const Outcome> batch) {
     if (publisher_.has_subscriber(outcome_binary_)) {
       send_binary(outcome_binary_, batch, model_version, outcome_record);
     }
@@ -121,10 +119,10 @@ void DeviceTopics::send_binary(const std::string& topic, std::span<const Item> i
 // The two per-request payloads are formatted directly, which is many times quicker than building
 // a JSON tree. They hold only numbers and fixed words.
 
-void DeviceTopics::send_json(std::span<const Prediction> predictions, std::uint64_t model_version) {
+void DeviceTopics::send_json(std::span<const Prediction> predictions, const Predictor& predictor) {
   begin_json(predict_);
   fmt::format_to(std::back_inserter(buffer_), R"("model_version":{},"predictor":"{}","requests":[)",
-                 model_version, predictor_name(model_version));
+                 predictor.model_version(), predictor_name(predictor));
   std::array<char, 320> text;
   for (const Prediction& prediction : predictions) {
     const client::PredictionRecord record = prediction_record(prediction);

@@ -14,8 +14,8 @@ using Json = nlohmann::ordered_json;
 
 inline constexpr int kSchema = 1;
 
-/// What answers for a model of this version: "moving_average" or "trees".
-const char* predictor_name(std::uint64_t model_version);
+/// What answers: "moving_average", or the model's kind.
+std::string predictor_name(const Predictor& predictor);
 
 /// Text from outside may be in any encoding; what is not UTF-8 is replaced.
 std::string to_text(const Json& json);
@@ -25,8 +25,8 @@ class DeviceTopics {
  public:
   DeviceTopics(Publisher& publisher, const std::string& device);
 
-  void publish(std::span<const Prediction> predictions, std::uint64_t model_version);
-  void publish(std::span<const Outcome> outcomes, std::uint64_t model_version);
+  /// The predictions and outcomes of the events that it has just processed.
+  void publish(const Predictor& predictor);
 
   /// For the slower topics. `body` is an object.
   [[nodiscard]] bool has_subscriber(std::string_view kind) const;
@@ -39,7 +39,7 @@ class DeviceTopics {
   template <typename Item, typename ToRecord>
   void send_binary(const std::string& topic, std::span<const Item> items,
                    std::uint64_t model_version, ToRecord to_record);
-  void send_json(std::span<const Prediction> predictions, std::uint64_t model_version);
+  void send_json(std::span<const Prediction> predictions, const Predictor& predictor);
   void send_json(std::span<const Outcome> outcomes);
 
   Publisher& publisher_;

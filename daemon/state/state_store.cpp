@@ -9,12 +9,12 @@
 #include <cctype>
 
 #include "agent/process/log.h"
+#include "agent/trace/model_file.h"
 
 namespace flashcast {
 namespace fs = std::filesystem;
 namespace {
 
-constexpr std::size_t kLargestFile = std::size_t{64} << 20;
 constexpr const char* kModelFile = "latency.model";
 constexpr const char* kReferenceFile = "health.reference";
 
@@ -41,7 +41,7 @@ template <typename Parse>
 auto load(const fs::path& path, Parse parse) -> std::optional<decltype(parse(""))> {
   if (!fs::exists(path)) return std::nullopt;
   try {
-    return parse(read_file(path, kLargestFile));
+    return parse(read_file(path, kLargestModelFile));
   } catch (const Error& error) {
     log::warning("{} is damaged or unusable: {}; it was set aside as {}, and will be learned anew",
                  path.string(), error.what(), set_aside(path).filename().string());

@@ -23,6 +23,8 @@ class DriveState {
   void save(const LatencyModel& model) const;
   void save(const LoadReference& reference) const;
 
+  [[nodiscard]] std::filesystem::path recording_folder() const { return folder_ / "recording"; }
+
  private:
   std::filesystem::path folder_;
 };

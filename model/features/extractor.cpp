@@ -74,16 +74,14 @@ float FeatureExtractor::preview(const Request& request, std::span<float> row) {
   return describe(request, 0, false, row);
 }
 
-void FeatureExtractor::complete(const Completion& completion) {
-  depart(completion, completion.error == 0);
-}
-
-void FeatureExtractor::abandon(const Unmatched& unmatched) {
-  depart({unmatched.time_ns, 0, unmatched.slot, 0}, false);
-}
-
-void FeatureExtractor::observe(const DiskUsage& usage) {
-  for (const auto& family : families_) family->observe(usage);
+void FeatureExtractor::follow(const Event& event) {
+  if (const auto* completion = std::get_if<Completion>(&event)) {
+    depart(*completion, completion->error == 0);
+  } else if (const auto* unmatched = std::get_if<Unmatched>(&event)) {
+    depart({unmatched->time_ns, 0, unmatched->slot, 0}, false);
+  } else {
+    for (const auto& family : families_) family->observe(std::get<DiskUsage>(event));
+  }
 }
 
 float FeatureExtractor::describe(const Request& request, Slot slot, bool real,

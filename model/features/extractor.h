@@ -34,9 +34,8 @@ class FeatureExtractor {
   /// What `issue` would give for this request, without issuing it.
   float preview(const Request& request, std::span<float> row);
 
-  void complete(const Completion& completion);
-  void abandon(const Unmatched& unmatched);
-  void observe(const DiskUsage& usage);
+  /// Any event but an Issue.
+  void follow(const Event& event);
 
   [[nodiscard]] const FeatureNames& names() const { return names_; }
   [[nodiscard]] const InFlight& in_flight() const { return in_flight_; }

@@ -6,18 +6,21 @@
 #include <string_view>
 
 #include "model/features/extractor.h"
-#include "model/latency/tree_ensemble.h"
-#include "model/latency/tree_scorer.h"
+#include "model/learners/learners.h"
 
 namespace flashcast {
 
-/// A trained model of one device. Its trees give the natural logarithm of nanoseconds.
+/// A trained model of one device, of any kind.
 struct LatencyModel {
   std::uint64_t version = 0;  ///< 1 for a device's first model, and one more for each successor.
   std::uint64_t trained_rows = 0;
   std::int64_t trained_at_unix_s = 0;  ///< Set by whoever has a clock.
   FeatureNames features;
-  TreeEnsemble ensemble;
+  std::string kind = "boosted";
+  Parameters parameters;
+
+  /// 0 for a network.
+  [[nodiscard]] std::size_t trees() const;
 
   bool operator==(const LatencyModel&) const = default;
 };
@@ -33,6 +36,7 @@ class BoundModel {
   /// `columns` must include all of the model's features.
   BoundModel(LatencyModel model, const FeatureNames& columns);
 
+  /// Each result is finite, and at least 1.
   void predict(std::span<const FeatureCode> rows, std::span<float> latencies_ns) const;
 
   [[nodiscard]] const LatencyModel& model() const { return model_; }
@@ -40,7 +44,10 @@ class BoundModel {
  private:
   LatencyModel model_;
   std::size_t width_;
-  TreeScorer scorer_;
+  std::unique_ptr<Scorer> scorer_;
 };
+
+/// Where each of `features` is among `columns`. Throws if one is not.
+std::vector<std::uint16_t> columns_of(const FeatureNames& features, const FeatureNames& columns);
 
 }  // namespace flashcast

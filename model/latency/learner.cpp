@@ -3,6 +3,10 @@
 #include <algorithm>
 #include <cmath>
 
+#include "model/error.h"
+#include "model/learners/tree_scorer.h"
+#include "model/text.h"
+
 namespace flashcast {
 namespace {
 
@@ -105,6 +109,23 @@ FeatureNames default_features() {
           "chunk_latency"};
 }
 
+FeatureNames expand_features(const std::vector<std::string>& words) {
+  FeatureNames names;
+  for (const std::string& given : words) {
+    const std::string word = to_lower(given);
+    FeatureNames meant{word};
+    if (word == "default") meant = default_features();
+    if (word == "paper") meant = paper_features();
+    if (word == "all") meant = all_features();
+    for (const std::string& name : meant) {
+      if (std::ranges::count(names, name) == 0) names.push_back(name);
+    }
+    if (names.size() > TreeScorer::kMaxFeatures) break;  // Then one of them is unknown.
+  }
+  if (names.empty()) throw Error("it must name at least one feature");
+  return FeatureExtractor(names).names();  // It checks them.
+}
+
 FeatureNames columns_for(const LearningSettings& settings, const LatencyModel* stored) {
   FeatureNames columns = settings.features;
   if (stored != nullptr) {
@@ -125,10 +146,9 @@ bool Learner::is_enough(std::size_t fresh_rows) const {
          (sample_.size() == 0 ? kFewestFirstRows : std::max(kFewestFreshRows, sample_.size() / 50));
 }
 
-RetrainReport Learner::retrain(Sample fresh, const BoundModel* incumbent,
-                               const std::stop_token& stop) {
+RetrainReport Learner::retrain(Sample fresh, const BoundModel* incumbent, const std::stop_token& stop, const std::function<void(const std::string&)>& on_progress) {
   const HeldOut held_out = hold_out(std::move(fresh), sample_);
-  LatencyModel model = fit(stop);
+  LatencyModel model = train(stop, on_progress);
   model.version = incumbent == nullptr ? 1 : incumbent->model().version + 1;
   const BoundModel candidate(model, columns_);
 
@@ -145,22 +165,15 @@ RetrainReport Learner::retrain(Sample fresh, const BoundModel* incumbent,
   return report;
 }
 
-LatencyModel Learner::fit(const std::stop_token& stop) const {
-  LatencyModel model;
-  model.features = settings_.features;  // These are the first of `columns_`.
-  model.trained_rows = sample_.size();
-
-  std::vector<float> targets(sample_.size());
-  for (std::size_t row = 0; row < targets.size(); ++row) {
-    targets[row] = std::log(std::max(sample_.label(row).latency_ns, 1.0F));
-  }
-  const TrainingData data{model.features.size(), targets,
-                          [&](std::size_t row, std::span<float> features) {
-                            std::ranges::transform(sample_.features(row).first(features.size()),
-                                                   features.begin(), decode_feature);
-                          }};
-  model.ensemble = Booster(data, settings_.boosting, stop).ensemble();
-  return model;
+LatencyModel Learner::train(const std::stop_token& stop, const std::function<void(const std::string&)>& on_progress) const {
+  std::vector<float> latencies_ns(sample_.size());
+  for (std::size_t row = 0; row < sample_.size(); ++row) latencies_ns[row] = sample_.label(row).latency_ns;
+  // The features to train on are the first of the columns.
+  const auto fetch_row = [&](std::size_t row, std::span<float> features) {
+    std::ranges::transform(sample_.features(row).first(features.size()), features.begin(), decode_feature);
+  };
+  return {0, sample_.size(), 0, settings_.features, settings_.fit.kind,
+          fit({settings_.features.size(), latencies_ns, fetch_row, 1, stop, on_progress}, settings_.fit)};
 }
 
 }  // namespace flashcast

@@ -4,7 +4,6 @@
 #include <optional>
 #include <stop_token>
 
-#include "model/latency/booster.h"
 #include "model/latency/latency_model.h"
 #include "model/latency/sample.h"
 
@@ -13,10 +12,14 @@ namespace flashcast {
 /// The features that measured best on later requests; docs/prediction.md has the figures.
 FeatureNames default_features();
 
+/// Replaces the sets `default`, `paper` and `all` with their members, and drops repeats. Letter case
+/// does not matter. Throws if a name is unknown, or there is none.
+FeatureNames expand_features(const std::vector<std::string>& words);
+
 struct LearningSettings {
   FeatureNames features = default_features();
   std::size_t sample_rows = 65536;
-  BoostingSettings boosting;
+  FitSettings fit{};
 };
 
 /// The columns that a device's rows have: the features to train on, then any others that a
@@ -43,10 +46,11 @@ class Learner {
   /// Takes in `fresh`, which no model has seen. A candidate is trained on everything but its latest
   /// rows, and is compared on those with `incumbent`, or with the moving average if that is null.
   RetrainReport retrain(Sample fresh, const BoundModel* incumbent,
-                        const std::stop_token& stop = {});
+                        const std::stop_token& stop = {},
+ const std::function<void(const std::string&)>& on_progress = {});
 
  private:
-  [[nodiscard]] LatencyModel fit(const std::stop_token& stop) const;
+  [[nodiscard]] LatencyModel train(const std::stop_token& stop, const std::function<void(const std::string&)>& on_progress) const;
 
   LearningSettings settings_;
   FeatureNames columns_;

@@ -54,12 +54,8 @@ std::size_t Predictor::extract(std::span<const Event> events) {
       ahead_[batch_size_] = in_flight().ahead();
       const float average_ns = extractor_.issue(*issue, row_);
       if (issue->request.op != Op::other) append_row(average_ns);
-    } else if (const auto* completion = std::get_if<Completion>(&event)) {
-      extractor_.complete(*completion);
-    } else if (const auto* unmatched = std::get_if<Unmatched>(&event)) {
-      extractor_.abandon(*unmatched);
     } else {
-      extractor_.observe(std::get<DiskUsage>(event));
+      extractor_.follow(event);
     }
   }
   return taken;

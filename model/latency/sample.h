@@ -4,7 +4,7 @@
 #include <span>
 #include <vector>
 
-#include "model/latency/feature_code.h"
+#include "model/learners/feature_code.h"
 #include "model/request.h"
 
 namespace flashcast {

@@ -7,10 +7,12 @@ constexpr std::uint64_t kRowsBetweenChecks = 256;
 
 }  // namespace
 
-TracePredictor::TracePredictor(const LearningSettings& settings, std::chrono::nanoseconds period)
-    : period_(period),
-      predictor_(settings.features, settings.sample_rows),
-      learner_(settings, predictor_.columns()) {}
+TracePredictor::TracePredictor(const TracePlan& plan)
+    : plan_(plan),
+      predictor_(plan.trained ? plan.trained->features : plan.learning.features, plan.learning.sample_rows),
+      learner_(plan.learning, predictor_.columns()) {
+  if (plan.trained) predictor_.set_model(std::make_shared<BoundModel>(*plan.trained, predictor_.columns()));
+}
 
 std::span<const Prediction> TracePredictor::predict(std::span<const TracedRequest> rows) {
   predictions_.clear();
@@ -35,11 +37,11 @@ void TracePredictor::flush() {
 
 void TracePredictor::retrain_if_due(std::int64_t now_ns) {
   const bool due =
-      rows_ >= rows_at_retrain_ + rows_at_retrain_ / 4 || now_ns - retrained_ns_ >= period_.count();
-  if (!due || !learner_.is_enough(predictor_.fresh_rows())) return;
+      rows_ >= rows_at_retrain_ + rows_at_retrain_ / 4 || now_ns - retrained_ns_ >= plan_.period.count();
+  if (!due || plan_.trained || !learner_.is_enough(predictor_.fresh_rows())) return;
   rows_at_retrain_ = rows_;
   retrained_ns_ = now_ns;
-  RetrainReport report = learner_.retrain(predictor_.take_fresh_rows(), predictor_.model().get());
+  RetrainReport report = learner_.retrain(predictor_.take_fresh_rows(), predictor_.model().get(), {}, plan_.on_progress);
   if (report.winner) {
     predictor_.set_model(
         std::make_shared<BoundModel>(std::move(*report.winner), predictor_.columns()));

@@ -10,12 +10,20 @@
 
 namespace flashcast {
 
+struct TracePlan {
+  LearningSettings learning;
+  std::chrono::nanoseconds period = std::chrono::seconds(60);
+  std::optional<LatencyModel> trained{};  ///< If there is one, it answers throughout.
+  std::function<void(const std::string& state)> on_progress{};
+};
+
 /// Predicts a trace as the daemon would have, starting untrained. It retrains at points that the
 /// trace alone fixes, so two runs agree: after each `period` of trace time, and, because traces are
 /// often short, each time the number of requests has grown by a quarter.
 class TracePredictor {
  public:
-  TracePredictor(const LearningSettings& settings, std::chrono::nanoseconds period);
+  /// `plan` must outlive it.
+  explicit TracePredictor(const TracePlan& plan);
 
   /// One prediction for each row, valid until the next call.
   std::span<const Prediction> predict(std::span<const TracedRequest> rows);
@@ -28,7 +36,7 @@ class TracePredictor {
   void flush();
   void retrain_if_due(std::int64_t now_ns);
 
-  std::chrono::nanoseconds period_;
+  const TracePlan& plan_;
   TracePlayer player_;
   Predictor predictor_;
   Learner learner_;

@@ -6,6 +6,8 @@
 #include <numeric>
 
 #include "model/latency/predictor.h"
+#include "model/learners/boosted.h"
+#include "model/learners/tree_scorer.h"
 #include "tests/support/synthetic.h"
 
 namespace flashcast::testing {
@@ -20,14 +22,14 @@ struct Bench {
   FeatureNames names = default_features();
   std::vector<float> rows = extract(names);
   std::vector<float> targets;
-  std::optional<Booster> booster;
+  std::optional<Boosted> boosted;
 
   Bench() {
-    for (const TracedRequest& row : trace) targets.push_back(log_latency(row.latency_ns.value()));
-    booster.emplace(training_data(), BoostingSettings{});
+    for (const TracedRequest& row : trace) targets.push_back(static_cast<float>(row.latency_ns.value()));
+    boosted = boost_trees(training_job(), {});
   }
 
-  [[nodiscard]] TrainingData training_data() const {
+  [[nodiscard]] TrainingJob training_job() const {
     return {names.size(), targets, [this](std::size_t row, std::span<float> features) {
               for (std::size_t i = 0; i < features.size(); ++i) {
                 features[i] = decode_feature(encode_feature(rows[row * names.size() + i]));
@@ -45,7 +47,7 @@ struct Bench {
         extractor.issue(*issue, std::span(all).subspan(next, wanted.size()));
         if (keep) next += wanted.size();
       } else {
-        extractor.complete(std::get<Completion>(event));
+        extractor.follow(event);
       }
     }
     return all;
@@ -76,7 +78,7 @@ BENCHMARK_CAPTURE(features, default, default_features);
 void features_and_prediction(benchmark::State& state) {
   const auto model = std::make_shared<BoundModel>(
       LatencyModel{
-          .version = 1, .features = bench().names, .ensemble = bench().booster->ensemble()},
+          .version = 1, .features = bench().names, .parameters = bench().boosted->ensemble()},
       bench().names);
   measure(state, [&] {
     Predictor predictor(bench().names, LearningSettings().sample_rows);
@@ -91,7 +93,7 @@ void features_and_prediction(benchmark::State& state) {
 BENCHMARK(features_and_prediction);
 
 void xgboost_predict(benchmark::State& state) {
-  measure(state, [] { benchmark::DoNotOptimize(bench().booster->predict(bench().rows)); });
+  measure(state, [] { benchmark::DoNotOptimize(bench().boosted->booster.predict(bench().rows)); });
 }
 BENCHMARK(xgboost_predict);
 
@@ -104,7 +106,7 @@ void scorer(benchmark::State& state, std::int64_t target) {
   const std::size_t width = bench().names.size();
   std::vector<std::uint16_t> columns(width);
   std::iota(columns.begin(), columns.end(), 0);
-  const TreeScorer trees(bench().booster->ensemble(), columns);
+  const TreeScorer trees(bench().boosted->ensemble(), columns);
   std::vector<FeatureCode> codes(bench().rows.size());
   std::vector<float> scores(kRequests);
   hwy::SetSupportedTargetsForTest(target);
@@ -117,10 +119,13 @@ void scorer(benchmark::State& state, std::int64_t target) {
 BENCHMARK_CAPTURE(scorer, avx2, HWY_AVX2);
 BENCHMARK_CAPTURE(scorer, avx512, HWY_AVX3);
 
-void training(benchmark::State& state) {
-  measure(state, [] { benchmark::DoNotOptimize(Booster(bench().training_data(), {})); });
+void training(benchmark::State& state, int threads) {
+  TrainingJob job = bench().training_job();
+  job.threads = threads;
+  measure(state, [&] { benchmark::DoNotOptimize(fit(job, {})); });
 }
-BENCHMARK(training);
+BENCHMARK_CAPTURE(training, one_core, 1)->UseRealTime();
+BENCHMARK_CAPTURE(training, two_cores, 2)->UseRealTime();
 
 }  // namespace
 }  // namespace flashcast::testing

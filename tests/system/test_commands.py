@@ -29,7 +29,7 @@ def daemon(folder):
     ([FLASHCAST, "watch", "predictions"], "there are summary, predict"),
     ([FLASHCAST, "watch", "--count", "-1"], "--count"),
     ([FLASHCASTD, "--retrain-every", "60"], "not a duration"),
-    ([FLASHCASTD, "--replay", "t", "--device", "d"], "not both"),
+    ([FLASHCASTD, "--format", "msr"], "needs --replay"),
     ([FLASHCASTD, "--metrics", "9478"], "not an address"),
 ], ids=range(11))
 def test_wrong_usage_exits_with_2(command, message):

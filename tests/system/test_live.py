@@ -50,7 +50,7 @@ def test_all_four_operations_are_predicted_counted_and_learned(folder, loop):
     ended += [number for batch in batches["outcome"] for number in batch["unmatched"]]
     assert sorted(ended) == [r["id"] for r in requests]
     assert batches["predict"][0]["predictor"] == "moving_average"
-    assert batches["predict"][-1]["predictor"] == "trees"
+    assert batches["predict"][-1]["predictor"] == "boosted"
     # Kernel addresses have their top bit set.
     assert max(v for r in requests for v in r.values() if isinstance(v, int)) < 1 << 62
 

@@ -28,7 +28,7 @@ Rows extract(const FeatureNames& names, std::span<const TracedRequest> trace,
         EXPECT_EQ(previewed, rows.back());
       }
     } else {
-      extractor.complete(std::get<Completion>(event));
+      extractor.follow(event);
     }
   }
   return rows;
@@ -69,10 +69,10 @@ TEST(Features, PaperHasAllOfTableTwo) {
 TEST(Features, DiskUsageUsesOnlyPastReadings) {
   FeatureExtractor extractor({"disk_usage", "disk_usage_rate"});
   std::vector<float> row(2);
-  extractor.observe({1'000'000'000, 0.75});
+  extractor.follow(DiskUsage{1'000'000'000, 0.75});
   extractor.preview({.time_ns = 2'000'000'000}, row);
   EXPECT_EQ(row, (std::vector{0.75F, 0.0F}));
-  extractor.observe({3'000'000'000, 0.5});
+  extractor.follow(DiskUsage{3'000'000'000, 0.5});
   extractor.preview({.time_ns = 3'500'000'000}, row);
   EXPECT_EQ(row, (std::vector{0.5F, -0.125F}));
 }

@@ -16,9 +16,9 @@ void append(Answers& answers, std::span<const Prediction> predictions) {
 }
 
 Answers predict(std::span<const TracedRequest> trace, std::size_t batch = 4096) {
-  LearningSettings settings;
-  settings.boosting.trees = 24;
-  TracePredictor predictor(settings, std::chrono::hours(1));
+  TracePlan plan{{}, std::chrono::hours(1)};
+  plan.learning.fit.boosting.trees = 24;
+  TracePredictor predictor(plan);
   Answers answers;
   for (std::size_t first = 0; first < trace.size(); first += batch) {
     append(answers, predictor.predict(trace.subspan(first, std::min(batch, trace.size() - first))));

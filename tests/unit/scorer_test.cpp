@@ -5,8 +5,8 @@
 #include <numeric>
 #include <random>
 
-#include "model/latency/booster.h"
-#include "model/latency/tree_scorer.h"
+#include "model/learners/boosted.h"
+#include "model/learners/tree_scorer.h"
 #include "tests/unit/support.h"
 
 namespace flashcast::testing {
@@ -25,7 +25,7 @@ std::vector<float> random_rows(std::size_t count, std::uint32_t seed) {
   return rows;
 }
 
-Booster train(std::size_t count, const BoostingSettings& settings) {
+Boosted train(std::size_t count, const BoostingSettings& settings) {
   const std::vector<float> rows = random_rows(count, 1);
   std::vector<float> targets;
   for (std::size_t i = 0; i < rows.size(); i += kWidth) {
@@ -36,19 +36,20 @@ Booster train(std::size_t count, const BoostingSettings& settings) {
     for (std::size_t i = 0; i < kWidth; ++i)
       features[i] = decode_feature(encode_feature(rows[row * kWidth + i]));
   };
-  return {{kWidth, targets, fetch}, settings};
+  for (float& target : targets) target = std::exp(target);
+  return boost_trees({kWidth, targets, fetch}, settings);
 }
 
 TEST(Scorer, EqualsXgboostOnEveryInstructionSet) {
   // Few rows leave the trees ragged, and many make them full.
   for (const std::size_t training_rows : {20, 300, 20'000}) {
-    const Booster booster = train(training_rows, {});
+    const Boosted boosted = train(training_rows, {});
     std::vector<std::uint16_t> columns(kWidth);
     std::iota(columns.begin(), columns.end(), 0);
-    const TreeScorer scorer(booster.ensemble(), columns);
+    const TreeScorer scorer(boosted.ensemble(), columns);
 
     const std::vector<float> rows = random_rows(1000, 2);  // Not rounded, and not trained on.
-    const std::vector<float> expected = booster.predict(rows);
+    const std::vector<float> expected = boosted.booster.predict(rows);
     std::vector<FeatureCode> codes(rows.size());
     encode_features(rows, codes.data());
     for (const std::int64_t target : hwy::SupportedAndGeneratedTargets()) {

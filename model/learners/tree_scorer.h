@@ -6,8 +6,8 @@
 #include <span>
 #include <vector>
 
-#include "model/latency/feature_code.h"
-#include "model/latency/tree_ensemble.h"
+#include "model/learners/feature_code.h"
+#include "model/learners/tree_ensemble.h"
 
 namespace flashcast {
 

@@ -1,4 +1,4 @@
-#include "model/latency/tree_scorer.h"
+#include "model/learners/tree_scorer.h"
 
 #include <algorithm>
 #include <cmath>
@@ -7,7 +7,7 @@
 
 // Highway compiles this file once for each instruction set.
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "model/latency/tree_scorer.cpp"
+#define HWY_TARGET_INCLUDE "model/learners/tree_scorer.cpp"
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 

@@ -1,0 +1,59 @@
+#pragma once
+
+#include <deque>
+#include <map>
+#include <tuple>
+
+#include "agent/trace/formats/formats.h"
+
+namespace flashcast::formats {
+
+struct BlockEvent {
+  enum class Kind { issue, requeue, complete };
+
+  Kind kind = Kind::issue;
+  std::uint32_t device = 0;
+  Request request;
+  std::int32_t error = 0;
+};
+
+/// Makes rows from the kernel's events, as blktrace and ftrace give them.
+///
+/// They do not say which request an event is about, so a completion is paired by device, operation
+/// and address. Identical requests that are in flight together finish in turn; but one that later
+/// requests had already overtaken goes to the back, as its completion was probably lost.
+class BlockEventReader : public FormatReader {
+ public:
+  bool next(TraceRow& row) final;
+
+ protected:
+  explicit BlockEventReader(TraceInfo& info);
+
+  /// Events come in order of time.
+  virtual bool next_event(BlockEvent& event) = 0;
+
+  TraceInfo& info_;
+
+ private:
+  using Key = std::tuple<std::uint32_t, Op, std::uint64_t>;
+
+  struct Open {
+    TracedRequest row;
+    Key key;
+    std::uint64_t remaining;
+    bool requeued = false;
+  };
+
+  void issue(const BlockEvent& event, const Key& key);
+  void end(const BlockEvent& event, const Key& key);
+  void forget(const Key& key, std::uint64_t number);
+  Open& at(std::uint64_t number) { return rows_[number - first_number_]; }
+
+  std::deque<Open> rows_;  ///< In issue order, from the oldest that is not yet given.
+  std::uint64_t first_number_ = 0;
+  std::map<Key, std::vector<std::uint64_t>> in_flight_;
+  std::map<std::uint32_t, std::uint64_t> newest_finished_;  ///< By device.
+  bool ended_ = false;
+};
+
+}  // namespace flashcast::formats

@@ -1,0 +1,142 @@
+#include "agent/trace/trace.h"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <utility>
+
+#include "agent/trace/formats/formats.h"
+#include "model/text.h"
+
+namespace flashcast {
+namespace {
+
+std::string list_devices(const TraceInfo& info) {
+  constexpr std::size_t kShown = 20;
+  const std::span shown = std::span(info.devices).first(std::min(kShown, info.devices.size()));
+  return printable(fmt::format("{}{}", fmt::join(shown, " "), info.devices.size() > kShown ? " ..." : ""));
+}
+
+}  // namespace
+
+std::uint32_t TraceInfo::device_index(std::string_view device) {
+  if (const auto found = indices_.find(device); found != indices_.end()) return found->second;
+  if (devices.size() == kMostDevices) {
+    throw Error(fmt::format("{} has more than the limit of {} devices", name, kMostDevices),
+                "check which column is the device, or split the file");
+  }
+  devices.emplace_back(device);
+  return indices_[devices.back()] = static_cast<std::uint32_t>(devices.size() - 1);
+}
+
+void require_one_device(const TraceInfo& info, const TraceRow& row, std::uint32_t first_device) {
+  if (row.device == first_device) return;
+  throw Error(fmt::format("{} has several devices ({})", info.name, list_devices(info)),
+              "choose one with --device");
+}
+
+Trace::Trace(const std::string& path, TraceOptions options, const std::stop_token& stop)
+    : options_(std::move(options)), reader_(formats::open(path, options_, stop, info_)) {
+  if (options_.live && info_.format == "csv") options_.reorder_window = 0;
+}
+
+Trace::Trace(std::unique_ptr<ByteStream> bytes, TraceOptions options)
+    : options_(std::move(options)), reader_(formats::open(std::move(bytes), options_, info_)) {}
+
+Trace::~Trace() = default;
+
+bool Trace::read_row(TraceRow& row) {
+  do {
+    static_cast<TracedRequest&>(row) = {};
+    row.device = 0;
+    row.further.clear();
+    if (!reader_->next(row)) {
+      if (rows_read_ > 0 || options_.device.empty()) return false;
+      throw Error(fmt::format("{} has no device {}", info_.name, quote(options_.device)),
+                  info_.devices.empty() ? "it names no devices" : "it has " + list_devices(info_));
+    }
+  } while (!options_.device.empty() &&
+           (info_.devices.empty() || info_.devices[row.device] != options_.device));
+
+  if (origin_ns_ && row.request.time_ns < latest_given_ns_) {
+    throw Error(fmt::format("{}: request {} was issued {} before one that came over {} rows earlier",
+                            info_.name, rows_read_ + 1,
+                            format_duration(static_cast<double>(latest_given_ns_ - row.request.time_ns)),
+                            options_.reorder_window),
+                "sort the rows, or raise --reorder-window");
+  }
+  return true;
+}
+
+namespace {
+
+/// Earliest on top of the heap, and ties in the file's order.
+constexpr auto kLater = [](const auto& a, const auto& b) {
+  return std::pair(a.row.request.time_ns, a.number) > std::pair(b.row.request.time_ns, b.number);
+};
+
+}  // namespace
+
+void Trace::read_ahead() {
+  try {
+    while (reader_ && count_ + late_.size() <= options_.reorder_window) {
+      if (count_ == ordered_.size()) {
+        std::ranges::rotate(ordered_, ordered_.begin() + static_cast<std::ptrdiff_t>(std::exchange(first_, 0)));
+        ordered_.resize(std::min(2 * count_ + 64, options_.reorder_window + 1));
+      }
+      const std::size_t last = first_ + count_;
+      TraceRow& row = ordered_[last < ordered_.size() ? last : last - ordered_.size()];
+      if (!read_row(row)) {
+        reader_.reset();
+      } else if (rows_read_++ == 0 || row.request.time_ns >= latest_read_ns_) {
+        latest_read_ns_ = row.request.time_ns;
+        ++count_;
+      } else {
+        late_.push_back({std::move(row), rows_read_});
+        std::ranges::push_heap(late_, kLater);
+      }
+    }
+  } catch (const Error&) {
+    failure_ = std::current_exception();
+    reader_.reset();
+  }
+}
+
+const TraceRow* Trace::next() {
+  read_ahead();
+  TraceRow* row = count_ > 0 ? &ordered_[first_] : nullptr;
+  if (!late_.empty() && (row == nullptr || late_.front().row.request.time_ns < row->request.time_ns)) {
+    std::ranges::pop_heap(late_, kLater);
+    row = &(current_ = std::move(late_.back().row));
+    late_.pop_back();
+  } else if (row != nullptr) {
+    first_ = first_ + 1 < ordered_.size() ? first_ + 1 : 0;
+    --count_;
+  } else {
+    if (failure_) std::rethrow_exception(failure_);
+    return nullptr;
+  }
+
+  latest_given_ns_ = row->request.time_ns;
+  if (!origin_ns_) {
+    origin_ns_ = info_.format == "csv" ? 0 : latest_given_ns_;
+    if (info_.started_unix_ns != 0) info_.started_unix_ns = latest_given_ns_;
+  }
+  row->request.time_ns -= *origin_ns_;
+  if (row->request.time_ns > formats::kLargestValue) {
+    throw Error(fmt::format("{} spans more than the limit of 146 years", info_.name));
+  }
+  return row;
+}
+
+std::vector<std::string> Trace::warnings() const {
+  std::vector<std::string> all = info_.warnings;
+  if (info_.lost_events > 0) all.push_back(fmt::format("the tracer lost {} events", info_.lost_events));
+  if (info_.other_commands > 0) {
+    all.push_back(fmt::format("{} commands that are no read, write, sync or discard were left out",
+                              info_.other_commands));
+  }
+  return all;
+}
+
+}  // namespace flashcast

@@ -1,0 +1,15 @@
+#pragma once
+
+// The flags of every command that reads a trace.
+
+#include "agent/process/command_line.h"
+#include "agent/trace/trace.h"
+
+namespace flashcast {
+
+/// `options`, followed by --format, --columns and --reorder-window. The caller has its own --device.
+std::vector<Option> with_format_options(std::vector<Option> options);
+
+TraceOptions trace_options_from(const Arguments& arguments);
+
+}  // namespace flashcast

@@ -1,0 +1,105 @@
+#include "agent/trace/trace_writer.h"
+
+#include <fmt/compile.h>
+
+#include <algorithm>
+#include <utility>
+
+#include "agent/record/recording.h"
+#include "agent/trace/csv.h"
+#include "model/text.h"
+
+namespace flashcast {
+
+void append_trace_row(std::string& line, const TracedRequest& row) {
+  const Request& request = row.request;
+  std::array<char, 128> text;
+  char* end = fmt::format_to(text.data(), FMT_COMPILE("{},{},{},{},"), request.time_ns,
+                             name_of(request.op), request.offset, request.size);
+  if (row.latency_ns) end = fmt::format_to(end, FMT_COMPILE("{}"), *row.latency_ns);
+  line.append(text.data(), end);
+}
+
+TraceCsvWriter::TraceCsvWriter(OutputFile& output, const Trace& trace, std::span<const std::string> added)
+    : output_(output), info_(trace.info()), names_device_(info_.names_devices && trace.options().device.empty()) {
+  std::string& line = output_.buffer() += kTraceCsvHeader;
+  for (const std::string& name : added) csv::append_field(line += ',', name);
+  if (names_device_) line += ",device";
+  if (info_.has_flags) line += ",request_flags,errno";
+  if (info_.has_context) line += ",cgroup_id,used_share";
+  for (const std::string& name : info_.further_columns) {
+    kept_.push_back(std::ranges::count(added, to_lower(name)) == 0);
+    if (kept_.back()) csv::append_field(line += ',', name);
+  }
+  if (std::ranges::count(kept_, false) == 0) kept_.clear();
+  line += '\n';
+}
+
+void TraceCsvWriter::write(const TraceRow& row, std::string_view added) {
+  std::string& line = output_.buffer();
+  append_trace_row(line, row);
+  line += added;
+  if (names_device_) csv::append_field(line += ',', info_.devices[row.device]);
+  if (info_.has_flags) fmt::format_to(std::back_inserter(line), FMT_COMPILE(",{},{}"), row.request.flags, row.error);
+  if (info_.has_context) {
+    fmt::format_to(std::back_inserter(line), FMT_COMPILE(",{},"), row.request.cgroup);
+    if (row.disk_usage) fmt::format_to(std::back_inserter(line), "{:.9f}", *row.disk_usage);
+  }
+  append_kept(line, row);
+  line += '\n';
+}
+
+void TraceCsvWriter::append_kept(std::string& line, const TraceRow& row) const {
+  if (kept_.empty()) {
+    line += row.further;
+    return;
+  }
+  csv::Splitter splitter;
+  splitter.split(row.further, ',');
+  for (std::size_t i = 0; i < kept_.size(); ++i) {
+    if (kept_[i]) csv::append_field(line += ',', splitter.fields().at(i + 1));
+  }
+}
+
+void write_trace_csv(Trace& trace, OutputFile& output, const std::function<void()>& on_row) {
+  TraceCsvWriter writer(output, trace);
+  for (const TraceRow* row = nullptr; (row = trace.next()) != nullptr; on_row()) writer.write(*row);
+}
+
+void write_recording(Trace& trace, OutputFile& output, const std::function<void()>& on_row) {
+  const TraceInfo& info = trace.info();
+  const TraceRow* row = trace.next();
+  const std::uint32_t device = row != nullptr ? row->device : 0;
+  output.buffer() += recording::opening({info.devices.empty() ? "" : info.devices[device], info.identity,
+                                         info.product, info.host, info.capacity_bytes, info.started_unix_ns});
+  std::vector<TracedRequest> block;
+  for (; row != nullptr; row = trace.next(), on_row()) {
+    require_one_device(info, *row, device);
+    block.push_back(*row);
+    if (block.size() == recording::kBlockRows) output.buffer() += recording::block(std::exchange(block, {}), {});
+  }
+  output.buffer() += recording::block(block, {info.lost_events, info.other_commands}) + recording::closing();
+}
+
+void write_fio_log(Trace& trace, OutputFile& output, const std::string& target,
+                   const std::function<void()>& on_row) {
+  if (target.empty() || target.size() > 255 || target.find_first_of(" \t\r\n") != target.npos) {
+    throw UsageError(fmt::format("fio cannot read the name {} in an I/O log", quote(target)),
+                     "use one without spaces, and point fio elsewhere with --replay_redirect");
+  }
+  output.buffer() += fmt::format("fio version 3 iolog\n0 {0} add\n0 {0} open\n", target);
+  const TraceRow* row = trace.next();
+  const std::uint32_t device = row != nullptr ? row->device : 0;
+  const std::int64_t start_ns = row != nullptr ? row->request.time_ns : 0;
+  std::int64_t time_us = 0;
+  for (; row != nullptr; row = trace.next(), on_row()) {
+    require_one_device(trace.info(), *row, device);
+    const Request& request = row->request;
+    time_us = (request.time_ns - start_ns) / 1000;
+    fmt::format_to(std::back_inserter(output.buffer()), FMT_COMPILE("{} {} {} {} {}\n"), time_us, target,
+                   request.op == Op::discard ? "trim" : name_of(request.op), request.offset, request.size);
+  }
+  output.buffer() += fmt::format("{} {} close\n", time_us, target);
+}
+
+}  // namespace flashcast

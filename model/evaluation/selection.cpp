@@ -1,0 +1,127 @@
+#include "model/evaluation/selection.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cctype>
+#include <map>
+#include <optional>
+
+#include "model/evaluation/scores.h"
+
+namespace flashcast {
+namespace {
+
+/// A type stays if shuffling one of its instances raises the error by this share.
+constexpr double kLeastImportance = 0.005;
+
+/// `_q32` in `min_distance_rt512_q32`, for the parameter "q"; empty if the name has none.
+std::string setting_of(const std::string& feature, const std::string& parameter) {
+  for (std::size_t at = 0; (at = feature.find("_" + parameter, at)) != feature.npos; ++at) {
+    if (std::isdigit(feature[at + 1 + parameter.size()]) != 0) return feature.substr(at, feature.find('_', at + 1) - at);
+  }
+  return {};
+}
+
+/// The name without its parameters.
+std::string type_of(std::string feature) {
+  for (const char* parameter : {"rt", "q", "a", "b", "w"}) {
+    const std::string setting = setting_of(feature, parameter);
+    if (!setting.empty()) feature.erase(feature.find(setting), setting.size());
+  }
+  return feature;
+}
+
+void drop_weak_types(std::span<const Importance> importances, SelectionStage& stage) {
+  std::map<std::string, double> best;
+  for (const auto& [feature, increase] : importances) best.try_emplace(type_of(feature), increase);
+  for (const auto& item : best) {
+    if (item.second >= kLeastImportance || item.first == type_of(importances.front().feature)) continue;
+    std::erase_if(stage.features, [&](const std::string& feature) { return type_of(feature) == item.first; });
+    stage.removed.push_back(item.first);
+  }
+}
+
+struct Settlement {
+  std::string parameter;
+  std::string kept;
+  double lead = 0;  ///< Of the best setting's mean importance over the next.
+};
+
+std::optional<Settlement> best_setting(std::span<const Importance> importances, const std::string& parameter) {
+  std::map<std::string, std::pair<double, int>> sums;
+  for (const auto& [feature, increase] : importances) {
+    const std::string setting = setting_of(feature, parameter);
+    if (setting.empty()) continue;
+    sums[setting].first += increase;
+    ++sums[setting].second;
+  }
+  if (sums.size() < 2) return std::nullopt;
+  std::vector<std::pair<double, std::string>> means;
+  means.reserve(sums.size());
+  for (const auto& [setting, sum] : sums) means.emplace_back(sum.first / sum.second, setting);
+  std::ranges::sort(means, std::greater());
+  return Settlement{parameter, means[0].second, means[0].first - means[1].first};
+}
+
+/// Whichever of the two has the clearer winner goes first.
+void settle_a_parameter(std::span<const Importance> importances, SelectionStage& stage) {
+  std::optional<Settlement> chosen = best_setting(importances, "q");
+  const std::optional<Settlement> other = best_setting(importances, "rt");
+  if (!chosen || (other && other->lead > chosen->lead)) chosen = other;
+  if (!chosen) return;
+  const auto erased = std::erase_if(stage.features, [&](const std::string& feature) {
+    const std::string setting = setting_of(feature, chosen->parameter);
+    return !setting.empty() && setting != chosen->kept && feature != importances.front().feature;
+  });
+  if (erased > 0) stage.removed.push_back(fmt::format("every {} but {}", chosen->parameter, chosen->kept.substr(1 + chosen->parameter.size())));
+}
+
+}  // namespace
+
+std::vector<Importance> permutation_importance(const LatencyModel& model, const Dataset& data, const TrainingContext& context) {
+  Dataset rows = data.sample(10'000);
+  const BoundModel bound(model, rows.columns);
+  std::vector<float> predicted(rows.size());
+  const auto error_ns = [&] {
+    bound.predict(rows.codes, predicted);
+    return std::max(mean_error_ns(rows.labels, predicted), 1.0);
+  };
+  const double intact_ns = error_ns();
+
+  std::mt19937_64 random(1);
+  std::vector<Importance> importances;
+  for (const std::uint16_t column : columns_of(model.features, rows.columns)) {
+    if (context.on_progress) context.on_progress(fmt::format("importance {} of {}", importances.size() + 1, model.features.size()));
+    std::vector<FeatureCode> values(rows.size());
+    const auto exchange_column = [&](std::vector<FeatureCode>& with) {
+      for (std::size_t i = 0; i < with.size(); ++i) std::swap(with[i], rows.codes[i * rows.columns.size() + column]);
+    };
+    for (std::size_t i = 0; i < values.size(); ++i) values[i] = rows.row(i)[column];
+    std::ranges::shuffle(values, random);
+    exchange_column(values);
+    importances.push_back({rows.columns[column], error_ns() / intact_ns - 1});
+    exchange_column(values);
+  }
+  std::ranges::stable_sort(importances, std::greater(), &Importance::error_increase);
+  return importances;
+}
+
+std::vector<SelectionStage> select_features(const Dataset& train, const Dataset& validation, const Dataset& test,
+                                            const FitSettings& settings, const TrainingContext& context) {
+  constexpr std::size_t kFilterings = 2;
+  std::vector<SelectionStage> stages{{train.columns, {}}};
+  while (true) {
+    const LatencyModel model = train_model(train, stages.back().features, settings, context);
+    stages.back().validation_error_ns = mean_error_ns(validation.labels, validation.predict(model));
+    stages.back().test_error_ns = mean_error_ns(test.labels, test.predict(model));
+    if (stages.size() > kFilterings) return stages;
+
+    const std::vector<Importance> importances = permutation_importance(model, validation, context);
+    SelectionStage& next = stages.emplace_back(SelectionStage{model.features, {}});
+    drop_weak_types(importances, next);
+    settle_a_parameter(importances, next);
+  }
+}
+
+}  // namespace flashcast

@@ -1,0 +1,50 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace flashcast::report {
+
+using Row = std::vector<std::string>;
+
+/// A column of numbers is set to the right.
+struct Table {
+  Row heading;  ///< May be empty.
+  std::vector<Row> rows{};
+};
+
+/// SVG from charts.h.
+struct Chart {
+  std::string svg;
+};
+
+/// A command's findings, which it can give as plain text or as one self-contained HTML page with no
+/// script. Everything that is passed in, other than a Chart, stays text.
+class Report {
+ public:
+  explicit Report(std::string title) : title_(std::move(title)) {}
+
+  void heading(std::string_view text);
+  void paragraph(std::string_view text);
+  void table(const Table& table, std::string_view caption = {});
+  /// Only the page has these. Those that follow each other stand side by side.
+  void figure(const Chart& chart, std::string_view caption);
+
+  [[nodiscard]] const std::string& text() const { return text_; }
+  [[nodiscard]] std::string html() const;
+
+ private:
+  std::string title_;
+  std::string text_;
+  std::string body_;
+};
+
+/// For HTML and SVG, in text or in a quoted attribute.
+std::string escape(std::string_view text);
+
+/// `12.3%`, and `0.123`; a dash for NaN.
+std::string percent(double share);
+std::string decimal(double value, int places = 3);
+
+}  // namespace flashcast::report

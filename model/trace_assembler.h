@@ -1,0 +1,43 @@
+#pragma once
+
+#include <deque>
+#include <span>
+
+#include "model/trace_player.h"
+
+namespace flashcast {
+
+/// The reverse of TracePlayer: turns events into rows, in issue order.
+class TraceAssembler {
+ public:
+  /// A request that is still in flight after this many later ones is given without its latency.
+  static constexpr std::size_t kMostWaiting = 1U << 20;
+
+  void add(std::span<const Event> events);
+
+  /// Moves finished rows into `rows`. Returns true if that made them `limit` many.
+  bool take(std::vector<TracedRequest>& rows, std::size_t limit);
+
+  /// From now on, `take` does not wait for what is in flight.
+  void give_up_waiting() { waits_ = false; }
+
+  [[nodiscard]] std::uint64_t other_commands() const { return other_commands_; }
+
+ private:
+  struct Row {
+    TracedRequest traced;
+    bool ended = false;
+  };
+
+  /// Null if it has been given already, or is no row.
+  Row* end(Slot slot);
+
+  std::deque<Row> rows_;
+  std::uint64_t first_number_ = 1;
+  PerSlot<std::uint64_t> numbers_;
+  std::optional<double> usage_;
+  std::uint64_t other_commands_ = 0;
+  bool waits_ = true;
+};
+
+}  // namespace flashcast
