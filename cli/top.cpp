@@ -66,8 +66,12 @@ int run(const Arguments& arguments) {
   std::ignore = std::setlocale(LC_CTYPE, "");
   TopView view(std::string_view(nl_langinfo(CODESET)) == "UTF-8");
   Json status = fetch_status(connection);
+  if (arguments.has("--json")) {
+    print_line(status.dump(2));
+    return 0;
+  }
   view.remember(status);
-  if (arguments.has("--once") || ::isatty(STDOUT_FILENO) == 0) {
+  if (arguments.has("--once") || ::isatty(STDOUT_FILENO) == 0 || ::isatty(STDIN_FILENO) == 0) {
     for (const ScreenLine& line : view.lay_out(status, 100, true)) print_line(line.text);
     return 0;
   }
@@ -111,7 +115,7 @@ Command top_command() {
       "top", "Watch rates, latency and alerts by device and cgroup",
       "Each measured percentile stands beside the same percentile of the predictions. 'error' is\n"
       "their mean absolute error, and 'naive' that of a moving average.",
-      with_connection(DaemonSocket::control, {{"--once", "", "Print one screen as plain text"}}),
+      with_connection(DaemonSocket::control, {{"--once", "", "Print one screen as plain text"}, {"--json", "", "Print what one screen is made from, as `status --json` does"}}),
       run};
 }
 

@@ -29,7 +29,7 @@ Cell look_up(const std::array<std::atomic<Cell>, ForecastPage::kSizes>& row, std
   constexpr std::uint64_t kSmallest = std::uint64_t{1} << ForecastPage::kSmallestShift;
   bytes = std::max(bytes, kSmallest);
   const std::size_t column =
-      std::min<std::size_t>(std::bit_width(bytes / kSmallest), row.size()) - 1;
+      std::min<std::size_t>(std::bit_width(bytes / kSmallest / 2), row.size() - 1);
   const float multiple = static_cast<float>(bytes) / static_cast<float>(kSmallest << column);
   const Cell low = row[column].load(std::memory_order_relaxed);
   if (column + 1 == row.size()) return {low.expected_ns * multiple, low.p99_ns * multiple};

@@ -7,7 +7,7 @@ set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_CXX_EXTENSIONS OFF)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
-set(CMAKE_CXX_FLAGS_RELEASE "-O2 -DNDEBUG")
+string(REPLACE -O3 -O2 CMAKE_CXX_FLAGS_RELEASE "${CMAKE_CXX_FLAGS_RELEASE}")
 
 include_directories(${PROJECT_SOURCE_DIR})
 add_compile_definitions(FLASHCAST_VERSION="${PROJECT_VERSION}")
@@ -24,4 +24,8 @@ if(FLASHCAST_SANITIZE)
   add_compile_options(-fsanitize=${FLASHCAST_SANITIZE} -fno-sanitize-recover=all -g1
                       -D_GLIBCXX_ASSERTIONS)
   add_link_options(-fsanitize=${FLASHCAST_SANITIZE})
+endif()
+
+if(FLASHCAST_FUZZ)
+  add_compile_options(-fsanitize=fuzzer-no-link)
 endif()

@@ -86,8 +86,8 @@ void Service::serve_metrics() {
   } catch (const Error& error) {
     if (config_.metrics) throw;
     // Nobody asked for this port, so it is no reason not to run.
-    metrics_problem_ = error.what();
-    log::warning("{}", metrics_problem_);
+    lasting_problems_.emplace_back(error.what());
+    log::warning("{}", error.what());
   }
 }
 
@@ -107,10 +107,16 @@ int Service::run() {
   }
 
   notify_systemd("STOPPING=1");
-  // On a host with no idle time the retrainer can take minutes to notice. Saves are atomic, so it
-  // is safe to leave without it.
-  if (!background_.stop(3s)) std::_Exit(status);
-  devices_.for_each([](Pipeline& pipeline) { pipeline.save_now(); });
+  const bool stopped = background_.stop(3s);
+  if (stopped) background_.exchange();
+  devices_.close();
+  if (!stopped) {
+    // On a host with no idle time the retrainer can take minutes to notice. Saves are atomic, so it
+    // is safe to leave without it.
+    publisher_.socket().remove_files();
+    control_.socket().remove_files();
+    std::_Exit(status);
+  }
   return status;
 }
 
@@ -167,7 +173,7 @@ void Service::tick() {
     pipeline.tick();
     publish_summary(pipeline, cgroups_);
     announce(pipeline, ticks_ % kRepeatEveryTicks == 0);
-    if (ticks_ % kSaveEveryTicks == 0 || !pipeline.retrains().problem.empty()) pipeline.save();
+    if (ticks_ % kSaveEveryTicks == 0 || !pipeline.retrains().save_problem.empty()) pipeline.save();
   });
   // Only a pass over every pipeline counts as progress.
   if (std::exchange(polled_, false)) {
@@ -192,8 +198,9 @@ void Service::reload() {
       log::warning("the change to {} takes effect at the next restart", key);
     }
     if (reloaded.access_narrowed) {
-      publisher_.socket().rebind_tcp(config_.remote.secret_key);
-      control_.socket().rebind_tcp(config_.remote.secret_key);
+      for (Socket* socket : {&publisher_.socket(), &control_.socket()}) {
+        std::ranges::move(socket->rebind_tcp(config_.remote.secret_key), std::back_inserter(lasting_problems_));
+      }
     }
     if (config_.retrain_every != period) retrain_timer_.every(config_.retrain_every);
     if (probes_) rescan();
@@ -217,9 +224,8 @@ DaemonFacts Service::facts() const {
                     transport_.refused_peers(),
                     reload_problem_.empty()};
   devices_.for_each([&](const Pipeline& pipeline) { facts.pipelines.push_back(&pipeline); });
-  for (const std::string& problem : {metrics_problem_, reload_problem_}) {
-    if (!problem.empty()) facts.problems.push_back(problem);
-  }
+  std::ranges::copy(lasting_problems_, std::back_inserter(facts.problems));
+  if (!reload_problem_.empty()) facts.problems.push_back(reload_problem_);
   if (replay_ != nullptr) facts.replay_finished = replay_over_;
   return facts;
 }

@@ -59,7 +59,7 @@ class Service {
   bool rescan_pending_ = false;
   std::uint64_t ticks_ = 0;
   std::int64_t started_unix_s_;
-  std::string metrics_problem_;
+  std::vector<std::string> lasting_problems_;  ///< Until a restart.
   std::string reload_problem_;
 };
 

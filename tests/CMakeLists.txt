@@ -3,9 +3,10 @@ find_package(GTest REQUIRED)
 find_package(rapidcheck REQUIRED)
 pkg_check_modules(libmurmurhash REQUIRED IMPORTED_TARGET libmurmurhash)
 
-add_library(flashcast_test_support STATIC support/synthetic.cpp)
-target_link_libraries(flashcast_test_support PUBLIC flashcast_model)
+add_library(flashcast_test_support STATIC support/synthetic.cpp support/trace_text.cpp)
+target_link_libraries(flashcast_test_support PUBLIC flashcast_agent)
 
 add_subdirectory(unit)
 add_subdirectory(bench)
+add_subdirectory(fuzz)
 add_subdirectory(${PROJECT_SOURCE_DIR}/docs/examples examples)

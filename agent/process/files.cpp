@@ -75,8 +75,9 @@ void write_all(int fd, std::string_view bytes, const fs::path& name) {
 }
 
 void replace_file(const fs::path& path, std::string_view contents) {
-  // A fixed name, so that crashes leave at most one such file behind.
-  const fs::path draft = path.string() + ".new";
+  // Fixed names, so that crashes cannot pile up drafts; two, as the main thread may save while the
+  // background one is stuck in the middle of doing so.
+  const fs::path draft = path.string() + (::gettid() == ::getpid() ? ".new" : ".next");
   try {
     const Descriptor file = open_file(draft, O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW);
     write_all(file.get(), contents, path);

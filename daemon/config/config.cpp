@@ -11,11 +11,7 @@
 namespace flashcast {
 
 void complete_config(Config& config) {
-  // With a state folder of its own the daemon writes nowhere else.
-  if (config.runtime_dir.empty()) {
-    config.runtime_dir =
-        config.state_dir.empty() ? client::kDefaultRuntimeDirectory : config.state_dir;
-  }
+  if (config.runtime_dir.empty()) config.runtime_dir = client::kDefaultRuntimeDirectory;
   if (config.state_dir.empty()) config.state_dir = "/var/lib/flashcast";
   const auto socket = [&](const char* name) {
     return "ipc://" + (config.runtime_dir / name).string();

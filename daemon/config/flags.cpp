@@ -60,7 +60,7 @@ Command daemon_command() {
       "file.\n"
       "SIGHUP reloads that file; SIGTERM and SIGINT stop the daemon.",
       with_format_options({{"--config", "FILE",
-        fmt::format("The configuration (default: {}, if it exists)", kDefaultConfigFile)},
+        fmt::format("The configuration (default: {}, unless --state-dir is given)", kDefaultConfigFile)},
        {"--check-config", "", "Check the configuration and exit"},
        {.name = "--device",
         .value = "DEVICE",
@@ -95,7 +95,8 @@ Config load_config(const Arguments& arguments) {
   std::error_code unreadable;
   if (arguments.has("--config")) {
     read_config_file(arguments.text("--config"), config);
-  } else if (std::filesystem::exists(kDefaultConfigFile, unreadable)) {
+  } else if (!arguments.has("--state-dir") && std::filesystem::exists(kDefaultConfigFile, unreadable)) {
+    // A daemon with a folder of its own is not the service, and must not take its sockets.
     read_config_file(kDefaultConfigFile, config);
   }
 

@@ -2,9 +2,22 @@
 
 #include <fmt/format.h>
 
+#include "agent/devices/mounts.h"
 #include "agent/process/log.h"
 
 namespace flashcast {
+namespace {
+
+/// While its file system is away, a mount point is a folder on another disk.
+void require_mounted(const std::string& given) {
+  std::error_code missing;
+  if (!given.starts_with('/') || !std::filesystem::is_directory(given, missing)) return;
+  if (std::ranges::count(read_mounts(), std::filesystem::canonical(given), &Mount::point) == 0) {
+    throw Error("nothing is mounted there");
+  }
+}
+
+}  // namespace
 
 DeviceSet::DeviceSet(EventLoop& loop, const Config& config, Publisher& publisher,
                      Background& background, std::function<void()> on_events)
@@ -42,6 +55,7 @@ std::map<std::string, Disk> DeviceSet::find_wanted(bool strict, std::set<std::st
   }
   for (const std::string& given : config_.devices) {
     try {
+      if (!config_.devices_must_exist) require_mounted(given);
       std::vector<std::string> names;
       for (const Disk& disk : finder_.resolve(given)) {
         wanted[disk.name] = disk;
@@ -58,6 +72,7 @@ std::map<std::string, Disk> DeviceSet::find_wanted(bool strict, std::set<std::st
   }
   for (const std::string& given : config_.exclude_devices) {
     try {
+      require_mounted(given);
       for (const Disk& disk : finder_.resolve(given)) wanted.erase(disk.name);
     } catch (const std::exception&) {
       // What is not there needs no excluding.
@@ -75,7 +90,7 @@ void DeviceSet::reconcile(Probes& probes, bool strict) {
     const auto found = wanted.find(name);
     if (found != wanted.end() && found->second.identity == device.disk.identity) return false;
     log::info("{}: no longer tracing {}", name, device.disk.identity);
-    device.pipeline->save();
+    device.pipeline->close();
     return true;
   });
 
@@ -106,6 +121,11 @@ void DeviceSet::start_tracing(Probes& probes, const Disk& disk) {
   const FeatureNames& columns = devices_.at(disk.name).pipeline->predictor().columns();
   live->read_usage(config_.recording_bytes > 0 || std::ranges::any_of(
       columns, [](const std::string& name) { return name.starts_with("disk_usage"); }));
+}
+
+void DeviceSet::close() {
+  for_each([](Pipeline& pipeline) { pipeline.close(); });
+  devices_.clear();
 }
 
 void DeviceSet::request_wakeups(bool wanted) {

@@ -26,6 +26,9 @@ class DeviceSet {
   /// that cannot be traced is logged and listed in `problems()`; if `strict`, it throws instead.
   void reconcile(Probes& probes, bool strict);
 
+  /// Closes and removes every pipeline.
+  void close();
+
   void request_wakeups(bool wanted);
 
   template <typename Visit>

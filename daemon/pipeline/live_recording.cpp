@@ -59,9 +59,8 @@ void LiveRecording::tick() {
 }
 
 void LiveRecording::finish() {
-  source_.update({});  // No more events enter the ring.
-  while (poll()) {
-  }
+  source_.close(events_);
+  poll();
   recorder_.flush(source_.health().dropped);
   recorder_.finish();
   if (failure_) return;

@@ -8,6 +8,7 @@ namespace {
 
 constexpr std::size_t kEventsPerDrain = 4096;
 constexpr std::int64_t kOverdueNs = 500'000'000;
+constexpr std::int64_t kLongOverdueNs = 10'000'000'000;  // For those that it may not count.
 constexpr std::int64_t kHopelessNs = 120'000'000'000;  // Four times the usual command timeout.
 constexpr int kSilentAfterSeconds = 3;
 
@@ -37,13 +38,21 @@ void LiveSource::inspect(std::vector<Event>& events) {
   // With the ring emptied after the kernel's count was read, any old request that we hold beyond
   // that count has finished unseen.
   if (drain(events) != Backlog::waiting && activity) {
-    channel_.matcher().retire(now - kOverdueNs, activity->in_flight, events);
+    channel_.matcher().retire_counted(now - kOverdueNs, activity->in_flight, events);
+    channel_.matcher().retire(now - kLongOverdueNs, activity->in_flight, events);
   }
   channel_.matcher().retire(now - kHopelessNs, 0, events);
   if (activity) check_for_silence(*activity);
   if (const auto usage = reads_usage_ ? finder_.usage(disk_) : std::nullopt) {
     events.emplace_back(DiskUsage{now, *usage});
   }
+}
+
+void LiveSource::close(std::vector<Event>& events) {
+  channel_.trace({});
+  while (drain(events) == Backlog::waiting) {
+  }
+  channel_.matcher().retire(now_ns(), 0, events);
 }
 
 void LiveSource::check_for_silence(const DiskActivity& activity) {

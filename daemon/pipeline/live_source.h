@@ -19,6 +19,7 @@ class LiveSource final : public Source {
 
   Backlog drain(std::vector<Event>& events) override;
   void inspect(std::vector<Event>& events) override;
+  void close(std::vector<Event>& events) override;
   [[nodiscard]] std::int64_t now_ns() const override;
   [[nodiscard]] CaptureHealth health() const override;
   [[nodiscard]] int fd() const override { return channel_.fd(); }

@@ -9,7 +9,7 @@
 namespace flashcast {
 namespace {
 
-Predictor restore_predictor(const DriveState& state, const Config& config) {
+Predictor restore_predictor(DriveState& state, const Config& config) {
   const LearningSettings& settings = config.learning;
   std::optional<LatencyModel> stored = state.load_model();
   if (!stored) stored = config.first_model;
@@ -42,7 +42,8 @@ Pipeline::Pipeline(Disk disk, std::unique_ptr<Source> source, const Config& conf
 Source::Backlog Pipeline::poll() {
   const Source::Backlog backlog = source_->drain(events_);
   process();
-  forecast_.refresh(predictor_, source_->now_ns(), backlog != Source::Backlog::none,
+  const std::int64_t now = source_->now_ns();
+  forecast_.refresh(predictor_, now, stall_.stalled_ns(now), backlog != Source::Backlog::none,
                     config_.poll_interval);
   return backlog;
 }
@@ -50,6 +51,7 @@ Source::Backlog Pipeline::poll() {
 void Pipeline::process() {
   if (events_.empty()) return;
   predictor_.process(events_);
+  stall_.observe(events_, predictor_.in_flight().count());
   if (recorder_) recorder_->add(events_);
   events_.clear();
   topics_.publish(predictor_);
@@ -58,7 +60,6 @@ void Pipeline::process() {
   if (config_.alerts) {
     detector_.set_tolerance(config_.alert_tolerance);
     alert_news_ |= detector_.observe(predictor_.outcomes());
-    reference_unsaved_ = true;
   }
 }
 
@@ -68,6 +69,9 @@ void Pipeline::tick() {
 
   const std::int64_t now = monotonic_ns();
   const std::uint64_t dropped = source_->health().dropped;
+  if (stall_.is_hung() != std::exchange(said_hung_, stall_.is_hung())) {
+    log::warning("{}: the drive {}", disk_.name, said_hung_ ? "has stopped answering" : "answers again");
+  }
   if (dropped > dropped_before_ && last_.dropped == 0) {
     log::warning("{}: the ring buffer overran, and {} events were lost; raise capture.ring_size",
                  disk_.name, dropped - dropped_before_);
@@ -84,12 +88,17 @@ void Pipeline::tick() {
 void Pipeline::retrain() { retrainer_.retrain(); }
 
 void Pipeline::save() {
-  if (std::exchange(reference_unsaved_, false) || !retrains().problem.empty()) {
-    retrainer_.save(detector_.reference());
-  }
+  // Only what was learned, or the saves' own writes would keep a traced disk awake for ever.
+  const bool due = detector_.windows_learned() != windows_saved_ || !retrains().save_problem.empty();
+  if (due && retrainer_.save(detector_.reference())) windows_saved_ = detector_.windows_learned();
 }
 
-void Pipeline::save_now() { retrainer_.save_now(detector_.reference()); }
+void Pipeline::close() {
+  source_->close(events_);
+  process();
+  if (recorder_) recorder_->flush(source_->health().dropped);
+  retrainer_.save_now(detector_.reference());
+}
 
 bool Pipeline::take_model_news() {
   return std::exchange(retrains_announced_, retrains().retrains()) != retrains().retrains();
@@ -122,9 +131,11 @@ std::vector<std::string> Pipeline::problems() const {
   if (source_->health().silent) {
     problems.emplace_back("the kernel's statistics show I/O, but the probes see none");
   }
+  if (stall_.is_hung()) problems.emplace_back("the drive has stopped answering");
   if (last_.dropped > 0) problems.emplace_back("the ring buffer is overrunning");
-  if (!retrains().problem.empty()) problems.push_back(retrains().problem);
-  if (!forecast_.problem().empty()) problems.push_back(forecast_.problem());
+  for (const std::string& problem : {retrains().retrain_problem, retrains().save_problem, forecast_.problem()}) {
+    if (!problem.empty()) problems.push_back(problem);
+  }
   if (const auto totals = recording(); totals && !totals->problem.empty()) {
  problems.push_back("recording: " + totals->problem);
 }

@@ -13,6 +13,7 @@
 #include "daemon/serve/topics.h"
 #include "daemon/state/retrainer.h"
 #include "model/health/slowdown_detector.h"
+#include "model/health/stall_watch.h"
 #include "model/latency/predictor.h"
 #include "model/latency/statistics.h"
 
@@ -35,8 +36,9 @@ class Pipeline {
   /// Both only start the work, on the background thread.
   void retrain();
   void save();
-  /// For when the background thread has stopped.
-  void save_now();
+
+  /// Ends every request, and saves on this thread. Nothing else may follow.
+  void close();
 
   /// True once after each retrain, and once after each alert that was raised or cleared.
   bool take_model_news();
@@ -78,6 +80,7 @@ class Pipeline {
   Predictor predictor_;
   Retrainer retrainer_;
   SlowdownDetector detector_;
+  StallWatch stall_;
   ForecastWriter forecast_;
   std::optional<Recorder> recorder_;
   std::vector<Event> events_;
@@ -91,7 +94,8 @@ class Pipeline {
 
   std::uint64_t retrains_announced_ = 0;
   bool alert_news_ = false;
-  bool reference_unsaved_ = false;
+  bool said_hung_ = false;
+  std::uint64_t windows_saved_ = 0;
 };
 
 }  // namespace flashcast

@@ -32,6 +32,9 @@ class Source {
   /// Called once a second for slower work, which may also append events.
   virtual void inspect(std::vector<Event>& /*events*/) {}
 
+  /// Stops, and appends the last events. What is still in flight ends as unmatched.
+  virtual void close(std::vector<Event>& /*events*/) {}
+
   /// The present, on the events' clock.
   [[nodiscard]] virtual std::int64_t now_ns() const = 0;
 

@@ -63,7 +63,7 @@ void ForecastWriter::note(std::span<const Prediction> predictions) {
   }
 }
 
-void ForecastWriter::refresh(Predictor& predictor, std::int64_t event_time_ns, bool busy,
+void ForecastWriter::refresh(Predictor& predictor, std::int64_t event_time_ns, std::int64_t stalled_ns, bool busy,
                              std::chrono::nanoseconds interval) {
   const std::int64_t now = monotonic_ns();
   if (page_ == nullptr && now - refreshed_ns_ > kRetryNs) create();
@@ -88,7 +88,7 @@ void ForecastWriter::refresh(Predictor& predictor, std::int64_t event_time_ns, b
   ForecastPage::Cell cell{};
   for (const Prediction& prediction : imagined_) {
     // A size that the drive has not seen is a guess; at least it never beats a smaller one.
-    if (prediction.id == 0) cell = {};
+    if (prediction.id == 0) cell = {static_cast<float>(stalled_ns), static_cast<float>(stalled_ns)};
     cell = {std::max(cell.expected_ns, prediction.predicted_ns),
             std::max(cell.p99_ns, prediction.p99_ns)};
     page_->cells[static_cast<std::size_t>(prediction.request.op)][prediction.id].store(

@@ -1,5 +1,6 @@
 #include "daemon/serve/sockets.h"
 
+#include <malloc.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
 #include <sys/un.h>
@@ -58,7 +59,9 @@ Socket::Socket(EventLoop& loop, zmq::context_t& context, int type,
   recheck_.after({});
 }
 
-Socket::~Socket() {
+Socket::~Socket() { remove_files(); }
+
+void Socket::remove_files() {
   for (const auto& [endpoint, name] : bound_) {
     if (!endpoint.socket_file.empty()) ::unlink(endpoint.socket_file.c_str());
   }
@@ -94,7 +97,8 @@ void Socket::listen(const Endpoint& endpoint, const std::string& secret_key) {
 
 void Socket::bind_internal(const std::string& name) { socket_->bind("inproc://" + name); }
 
-void Socket::rebind_tcp(const std::string& secret_key) {
+std::vector<std::string> Socket::rebind_tcp(const std::string& secret_key) {
+  std::vector<std::string> problems;
   for (const auto& [endpoint, name] : std::exchange(bound_, {})) {
     if (!endpoint.socket_file.empty()) {
       bound_.emplace_back(endpoint, name);
@@ -107,12 +111,16 @@ void Socket::rebind_tcp(const std::string& secret_key) {
         listen(endpoint, secret_key);
         break;
       } catch (const zmq::error_t&) {
-        if (attempts_left == 0) throw busy(endpoint);
+        if (attempts_left == 0) {
+          log::error("{}", problems.emplace_back(endpoint.text + " could not be opened again, and stays closed until a restart"));
+          break;
+        }
         std::this_thread::sleep_for(std::chrono::milliseconds(2));
       }
     }
   }
   recheck_.after({});
+  return problems;
 }
 
 void Socket::send(std::span<const std::string_view> frames) {
@@ -131,13 +139,16 @@ void Socket::receive_waiting() {
   for (int turn = 0; turn < kMessagesPerTurn; ++turn) {
     Frames frames;
     zmq::message_t frame;
+    std::size_t count = 0;
     do {
       if (zmq_msg_recv(frame.handle(), socket_->handle(), ZMQ_DONTWAIT) < 0) {
         watch_.arm();
         return;
       }
-      if (frames.size() < kMostIncomingFrames) frames.push_back(frame.to_string());
+      if (count++ < kMostIncomingFrames) frames.push_back(frame.to_string());
     } while (frame.more());
+    // ZeroMQ limits a frame, but holds a whole message of any number of them.
+    if (count > kMostIncomingFrames) ::malloc_trim(0);
     handler_(std::move(frames));
   }
   recheck_pending_ = true;

@@ -36,8 +36,10 @@ class Socket {
   void bind(const std::string& endpoint, const std::string& secret_key);
   void bind_internal(const std::string& name);
 
-  /// Disconnects every TCP peer, so that each must show its key again.
-  void rebind_tcp(const std::string& secret_key);
+  /// Disconnects every TCP peer, so that each must show its key again. Returns what went wrong.
+  std::vector<std::string> rebind_tcp(const std::string& secret_key);
+
+  void remove_files();
 
   /// A peer whose queue is full misses the message.
   void send(std::span<const std::string_view> frames);

@@ -1,5 +1,7 @@
 #include "daemon/state/retrainer.h"
 
+#include <utility>
+
 #include "agent/process/clock.h"
 #include "agent/process/idle_priority.h"
 #include "agent/process/log.h"
@@ -56,14 +58,15 @@ struct Retrainer::Attempt {
 };
 
 Retrainer::Retrainer(std::string device, const LearningSettings& settings, Predictor& predictor,
-                     DriveState state, Background& background)
+                     const DriveState& state, Background& background)
     : device_(std::move(device)),
       predictor_(predictor),
-      state_(std::move(state)),
+      state_(state),
       background_(background),
       learner_(std::make_shared<Learner>(settings, predictor.columns())) {}
 
 void Retrainer::retrain() {
+  predictor_.start_period();
   if (training_ || !learner_->is_enough(predictor_.fresh_rows())) return;
   training_ = true;
   auto attempt = std::make_shared<Attempt>(
@@ -82,10 +85,11 @@ void Retrainer::finish(Attempt& attempt) {
   history_.seconds += attempt.seconds;
   if (!attempt.failure.empty()) {
     ++history_.failed;
-    history_.problem = "retraining failed: " + attempt.failure;
-    log::error("{}: {}", device_, history_.problem);
+    history_.retrain_problem = "retraining failed: " + attempt.failure;
+    log::error("{}: {}", device_, history_.retrain_problem);
     return;
   }
+  history_.retrain_problem.clear();
   history_.last = attempt.report;
   history_.last_accepted = attempt.winner != nullptr;
   ++(attempt.winner ? history_.accepted : history_.rejected);
@@ -101,38 +105,37 @@ void Retrainer::finish(Attempt& attempt) {
   note_save(attempt.save_failure);
 }
 
-void Retrainer::save(const LoadReference& reference) {
-  if (saving_) return;
-  saving_ = true;
+bool Retrainer::save(const LoadReference& reference) {
+  if (std::exchange(saving_, true)) return false;
   // A retrain that is under way saves a newer model, which this one must not replace.
   const auto model = model_unsaved_ && !training_ ? predictor_.model() : nullptr;
-  background_.submit(
-      [model, reference, state = state_, self = std::weak_ptr(self_)](const std::stop_token&) {
-        return [failure = try_saving(state, model.get(), &reference), model, self] {
-          const auto alive = self.lock();
-          if (!alive) return;
-          Retrainer& retrainer = **alive;
-          retrainer.saving_ = false;
-          if (model && failure.empty()) retrainer.model_unsaved_ = false;
-          if (!failure.empty() || !retrainer.model_unsaved_) retrainer.note_save(failure);
-        };
-      });
+  background_.submit([model, reference, state = state_, self = std::weak_ptr(self_)](const std::stop_token&) {
+    // A device that has gone has saved something newer.
+    return [failure = self.expired() ? "" : try_saving(state, model.get(), &reference), model, self] {
+      const auto alive = self.lock();
+      if (!alive) return;
+      Retrainer& retrainer = **alive;
+      retrainer.saving_ = false;
+      if (model && failure.empty()) retrainer.model_unsaved_ = false;
+      if (!failure.empty() || !retrainer.model_unsaved_) retrainer.note_save(failure);
+    };
+  });
+  return true;
 }
 
 void Retrainer::save_now(const LoadReference& reference) {
-  note_save(try_saving(state_, model_unsaved_ && !training_ ? predictor_.model().get() : nullptr,
-                       &reference));
+  note_save(try_saving(state_, model_unsaved_ ? predictor_.model().get() : nullptr, &reference));
 }
 
 void Retrainer::note_save(const std::string& failure) {
   if (!failure.empty()) {
     ++history_.failed_saves;
-    if (history_.problem.empty()) {
+    if (history_.save_problem.empty()) {
       log::warning("{}: {}; what was saved before is intact, and saving will be tried again",
                    device_, failure);
     }
   }
-  history_.problem = failure;
+  history_.save_problem = failure;
 }
 
 }  // namespace flashcast

@@ -23,21 +23,23 @@ class Retrainer {
     double seconds = 0;                 ///< Of all retrains together.
     std::optional<RetrainReport> last;  ///< Without its model.
     bool last_accepted = false;
-    std::string problem;  ///< Why the last retrain or save failed, if it did.
+    std::string retrain_problem;  ///< Why the last one failed, if it did.
+    std::string save_problem;
 
     [[nodiscard]] std::uint64_t retrains() const { return accepted + rejected + failed; }
   };
 
   Retrainer(std::string device, const LearningSettings& settings, Predictor& predictor,
-            DriveState state, Background& background);
+            const DriveState& state, Background& background);
 
   /// Starts a retrain, unless one is running or too few requests have finished since the last.
   void retrain();
 
-  /// Saves the reference, and the model too if its last save failed.
-  void save(const LoadReference& reference);
+  /// Saves the reference, and the model too if its last save failed. Returns false if an earlier
+  /// save is still waiting.
+  bool save(const LoadReference& reference);
 
-  /// The same on this thread, for when the background thread has stopped.
+  /// The same on this thread, at the end.
   void save_now(const LoadReference& reference);
 
   [[nodiscard]] const History& history() const { return history_; }
@@ -50,7 +52,7 @@ class Retrainer {
 
   std::string device_;
   Predictor& predictor_;
-  DriveState state_;
+  const DriveState& state_;
   Background& background_;
   std::shared_ptr<Learner> learner_;  ///< The background thread's while `training_`.
   bool training_ = false;

@@ -37,19 +37,27 @@ fs::path set_aside(const fs::path& path) {
   }
 }
 
+/// Sets `protect` if there may be a file that is neither in use nor out of the way.
 template <typename Parse>
-auto load(const fs::path& path, Parse parse) -> std::optional<decltype(parse(""))> {
-  if (!fs::exists(path)) return std::nullopt;
+auto load(const fs::path& path, Parse parse, bool& protect) -> std::optional<decltype(parse(""))> {
   try {
-    return parse(read_file(path, kLargestModelFile));
-  } catch (const Error& error) {
-    log::warning("{} is damaged or unusable: {}; it was set aside as {}, and will be learned anew",
-                 path.string(), error.what(), set_aside(path).filename().string());
-    return std::nullopt;
+    if (!fs::exists(path)) return std::nullopt;
+    const std::string contents = read_file(path, kLargestModelFile);
+    try {
+      return parse(contents);
+    } catch (const Error& error) {
+      log::warning("{} is damaged or unusable: {}; it was set aside as {}, and will be learned anew", path.string(),
+                   error.what(), set_aside(path).filename().string());
+    }
+  } catch (const std::exception& error) {
+    log::warning("{}; going on without it, and leaving it as it is", error.what());
+    protect = true;
   }
+  return std::nullopt;
 }
 
-void store(const fs::path& path, const std::string& contents) {
+void store(const fs::path& path, const std::string& contents, bool protect) {
+  if (protect) throw Error(fmt::format("{} could not be loaded, so it is not replaced", path.string()), "mend or remove it, and restart");
   make_directory(path.parent_path());
   replace_file(path, contents);
 }
@@ -59,20 +67,20 @@ void store(const fs::path& path, const std::string& contents) {
 DriveState::DriveState(const fs::path& state_dir, const std::string& identity)
     : folder_(state_dir / "drives" / folder_name(identity)) {}
 
-std::optional<LatencyModel> DriveState::load_model() const {
-  return load(folder_ / kModelFile, parse_latency_model);
+std::optional<LatencyModel> DriveState::load_model() {
+  return load(folder_ / kModelFile, parse_latency_model, protects_model_);
 }
 
-std::optional<LoadReference> DriveState::load_reference() const {
-  return load(folder_ / kReferenceFile, LoadReference::parse);
+std::optional<LoadReference> DriveState::load_reference() {
+  return load(folder_ / kReferenceFile, LoadReference::parse, protects_reference_);
 }
 
 void DriveState::save(const LatencyModel& model) const {
-  store(folder_ / kModelFile, serialize(model));
+  store(folder_ / kModelFile, serialize(model), protects_model_);
 }
 
 void DriveState::save(const LoadReference& reference) const {
-  store(folder_ / kReferenceFile, reference.serialize());
+  store(folder_ / kReferenceFile, reference.serialize(), protects_reference_);
 }
 
 Descriptor claim_directory(const fs::path& folder) {

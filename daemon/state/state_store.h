@@ -12,14 +12,14 @@ namespace flashcast {
 
 /// The stored state of one drive, in a folder that is named after the drive's identity.
 ///
-/// A file that cannot be used is renamed, never overwritten, and loading then gives nothing. Saving
-/// is atomic, and throws on failure. Objects are cheap to copy and have no state of their own.
+/// A damaged file is renamed, and one that cannot be read is left alone; neither is ever overwritten,
+/// and loading then gives nothing. Saving is atomic, and throws on failure. It is cheap to copy.
 class DriveState {
  public:
   DriveState(const std::filesystem::path& state_dir, const std::string& identity);
 
-  [[nodiscard]] std::optional<LatencyModel> load_model() const;
-  [[nodiscard]] std::optional<LoadReference> load_reference() const;
+  [[nodiscard]] std::optional<LatencyModel> load_model();
+  [[nodiscard]] std::optional<LoadReference> load_reference();
   void save(const LatencyModel& model) const;
   void save(const LoadReference& reference) const;
 
@@ -27,6 +27,8 @@ class DriveState {
 
  private:
   std::filesystem::path folder_;
+  bool protects_model_ = false;
+  bool protects_reference_ = false;
 };
 
 /// Makes the folder, and keeps a second daemon out of it for as long as the result lives.

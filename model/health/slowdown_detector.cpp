@@ -79,6 +79,7 @@ void SlowdownDetector::learn_or_doubt(Operation& operation, double evidence) {
   while (operation.doubted.size() > (evidence > 0 ? kMostDoubted : 0)) {
     for (const auto& [load, window] : operation.doubted.front()) reference_.learn(load, window);
     operation.doubted.pop_front();
+    ++windows_learned_;
   }
 }
 

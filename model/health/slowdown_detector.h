@@ -37,6 +37,7 @@ class SlowdownDetector {
 
   [[nodiscard]] const std::optional<Slowdown>& alert(Op op) const { return operations_[op].alert; }
   [[nodiscard]] const LoadReference& reference() const { return reference_; }
+  [[nodiscard]] std::uint64_t windows_learned() const { return windows_learned_; }
 
  private:
   struct Votes {
@@ -70,6 +71,7 @@ class SlowdownDetector {
   LoadClassifier classifier_;
   double tolerance_ = kDefaultTolerance;
   PerOp<Operation> operations_;
+  std::uint64_t windows_learned_ = 0;
 };
 
 }  // namespace flashcast

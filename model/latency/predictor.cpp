@@ -41,7 +41,6 @@ void Predictor::preview(std::span<Prediction> predictions) {
 }
 
 Sample Predictor::take_fresh_rows() {
-  thinner_.start_period();
   return std::exchange(fresh_, Sample(width_, sample_rows_));
 }
 

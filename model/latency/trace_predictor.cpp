@@ -38,7 +38,9 @@ void TracePredictor::flush() {
 void TracePredictor::retrain_if_due(std::int64_t now_ns) {
   const bool due =
       rows_ >= rows_at_retrain_ + rows_at_retrain_ / 4 || now_ns - retrained_ns_ >= plan_.period.count();
-  if (!due || plan_.trained || !learner_.is_enough(predictor_.fresh_rows())) return;
+  if (!due || plan_.trained) return;
+  predictor_.start_period();
+  if (!learner_.is_enough(predictor_.fresh_rows())) return;
   rows_at_retrain_ = rows_;
   retrained_ns_ = now_ns;
   RetrainReport report = learner_.retrain(predictor_.take_fresh_rows(), predictor_.model().get(), {}, plan_.on_progress);

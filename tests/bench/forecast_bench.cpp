@@ -14,7 +14,7 @@ void forecast_lookup(benchmark::State& state) {
   Predictor predictor({"size"}, 100);
   predictor.process(events_of(synthetic_trace(100, 1)));
   ForecastWriter writer(folder.path(), "sda");
-  writer.refresh(predictor, 1'000'000'000, true, {});
+  writer.refresh(predictor, 1'000'000'000, 0, true, {});
   client::Forecast forecast("sda", folder.path(), std::chrono::hours(1));
   if (!forecast.estimate(client::Operation::read, 4096))
     state.SkipWithError("there is no forecast");

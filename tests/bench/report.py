@@ -11,14 +11,18 @@ from pathlib import Path
 
 from accuracy import score_reference_traces
 from alert_trials import first_alert
-from harness import (BUILD, HEADER, RECORDING, REFERENCE_TRACES, Daemon, background, fio, fio_command,
-                     loop_device, mounted, run, simulated_rows, wait_for)
+from harness import (BUILD, FLASHCAST, HEADER, RECORDING, REFERENCE_TRACES, Daemon, background, fio, fio_command,
+                     flashcast_json, loop_device, mounted, run, simulated_rows, wait_for)
 
 PAPER_FEATURES_PER_SECOND = 313_000
 
 
 def show(what, figure, beside=""):
     print(f"  {what:<36} {figure:>14}   {beside}".rstrip(), flush=True)
+
+
+def peak_mib(pid):
+    return int(Path(f"/proc/{pid}/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
 
 
 def speed(_):
@@ -62,21 +66,70 @@ def alerts(folder):
 
 def memory(folder):
     """100 million simulated requests through one pipeline, retraining every 5 s."""
-    # Each pass puts its number before these ten-digit times.
-    rows = "".join("@" + row.zfill(len(row) + 10 - row.index(",")) for row in simulated_rows(100_000)).encode()
     with Daemon(folder / "s", "--replay", "-", "--replay-speed", "max", "--retrain-every", "5s",
                 stdin=subprocess.PIPE) as daemon:
         start = time.monotonic()
-        daemon.process.stdin.write(HEADER.encode() + b"\n")
-        for number in range(1, 1001):
-            daemon.process.stdin.write(rows.replace(b"@", str(number).encode()))
-            if number % 250 == 0:
-                status = Path(f"/proc/{daemon.process.pid}/status").read_text()
-                peak = int(status.split("VmHWM:")[1].split()[0]) / 1024
+        for number, rows in enumerate(plain_trace_passes(1000)):
+            daemon.process.stdin.write(rows)
+            if number in (250, 500, 750, 1000):
+                peak = peak_mib(daemon.process.pid)
                 model = daemon.device()["model"]
                 show(f"peak after {number // 10} million", f"{peak:.0f} MiB",
                      f"limit 128; {model['accepted'] + model['rejected']} retrains")
         show("the whole replay", f"{100 / (time.monotonic() - start):.2f} M/s")
+
+
+def plain_trace_passes(count):
+    """`count` times 100,000 simulated rows. Each pass puts its number before ten-digit times."""
+    rows = "".join("@" + row.zfill(len(row) + 10 - row.index(",")) for row in simulated_rows(100_000)).encode()
+    yield HEADER.encode() + b"\n"
+    for number in range(1, count + 1):
+        yield rows.replace(b"@", str(number).encode())
+
+
+def traces(folder):
+    """Simulated requests through a pipe, with the command's own CPU time; then the size of recordings."""
+    for command in (["convert", "-", "-"], ["inspect", "-"]):
+        peaks = []
+        for millions in (10, 100):
+            with subprocess.Popen([FLASHCAST, *command], stdin=subprocess.PIPE, stdout=subprocess.DEVNULL,
+                                  stderr=subprocess.DEVNULL) as process:
+                process.stdin.writelines(plain_trace_passes(10 * millions))
+                peaks.append(peak_mib(process.pid))
+                process.stdin.close()
+                _, status, usage = os.wait4(process.pid, 0)
+                assert status == 0
+            show(f"{command[0]}, {millions} million", f"{peaks[-1]:.0f} MiB",
+                 f"{peaks[-1] / peaks[0]:.2f} x at 10 million; {millions / (usage.ru_utime + usage.ru_stime):.1f} M/s")
+    for trace in [RECORDING, *sorted(REFERENCE_TRACES.glob("*.zst"))]:
+        run(FLASHCAST, "convert", trace, folder / "t.fcr")
+        size = (folder / "t.fcr").stat().st_size
+        show(trace.name.split(".")[0], f"{size / flashcast_json('inspect', trace)['requests']:.1f} B a request",
+             f"limit 12; {size / trace.stat().st_size:.2f} x its compressed CSV")
+
+
+def models(_):
+    """Every kind of model on the NVMe reference traces: mean R2 and error on each split."""
+    nvme = sorted(REFERENCE_TRACES.glob("nvme-*.zst"))
+    for features, split in (("default", "later"), ("paper", "later"), ("paper", "shuffled")):
+        results = flashcast_json("evaluate", *nvme, "--model", "all", "--features", features, "--split", split,
+                                 "--epochs", 20)["traces"]
+        for name in results[0]["models"]:
+            def mean(key):
+                return statistics.fmean(trace["models"][name][key] or 0 for trace in results)
+            show(f"{features}, {split}, {name}", f"R2 {mean('r2'):.2f}",
+                 f"{mean('mean_error_ns') / 1e3:.0f} us; trains {mean('trained_per_second'):,.0f}/s, "
+                 f"scores {mean('scored_per_second'):,.0f}/s")
+
+
+def selection(_):
+    """The paper's features, on the NVMe reference traces together."""
+    for model in ("boosted", "forest"):
+        for split in ("later", "shuffled"):
+            first, *_, last = flashcast_json("select", *sorted(REFERENCE_TRACES.glob("nvme-*.zst")), "--model", model,
+                                             "--split", split)["stages"]
+            show(f"{model}, {split}", f"{1 - last['features'] / first['features']:.0%} removed",
+                 f"test error {last['test_error_ns'] / first['test_error_ns'] - 1:+.1%}")
 
 
 def idle(folder):
@@ -110,7 +163,7 @@ def replica(folder):
 
 
 def main():
-    benchmarks = {f.__name__: f for f in (speed, accuracy, alerts, memory, idle, replica)}
+    benchmarks = {f.__name__: f for f in (speed, accuracy, alerts, memory, traces, models, selection, idle, replica)}
     chosen = sys.argv[1:] or benchmarks
     if not set(chosen) <= set(benchmarks):
         print(f"the benchmarks are: {', '.join(benchmarks)}", file=sys.stderr)
@@ -119,7 +172,7 @@ def main():
         print(f"{name}: {benchmarks[name].__doc__}", flush=True)
         if name in ("idle", "replica") and os.geteuid() != 0:
             print("  skipped: it needs root")
-        elif name == "accuracy" and not REFERENCE_TRACES.is_dir():
+        elif name in ("accuracy", "models", "selection") and not REFERENCE_TRACES.is_dir():
             print("  skipped: the reference traces are not beside the checkout")
         else:
             with tempfile.TemporaryDirectory(prefix="fc-") as folder:

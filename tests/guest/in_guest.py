@@ -1,16 +1,19 @@
 """Runs inside a guest, whose drives are all emulated. test_kernels.py starts it."""
 
 import errno
+import os
 import re
 import signal
+import statistics
 import subprocess
 import tempfile
+import time
 from pathlib import Path
 
 import pytest
 
-from harness import (Daemon, Subscriber, assert_counts_match, fio, kernel_counts, mounted, run,
-                     wait_for)
+from harness import (FLASHCAST, OPS, Daemon, Subscriber, assert_counts_match, background, converted, fio,
+                     kernel_counts, mounted, run, wait_for)
 
 SCSI_DEBUG = Path("/sys/bus/pseudo/drivers/scsi_debug")
 MIXED = ("rw=randrw bsrange=4k-64k ioengine=libaio iodepth=8 number_ios=600",
@@ -180,3 +183,64 @@ def test_a_replugged_drive_gets_its_model_back_under_another_name(daemon):
     assert daemon.device(renamed)["identity"] == identity
     assert daemon.device(renamed)["model_version"] > 0
     assert counted_exactly(daemon, renamed, lambda: fio(renamed, *MIXED))["read"] > 0
+
+
+def test_a_slow_sync_is_measured_and_not_taken_for_lost(daemon):
+    (SCSI_DEBUG / "delay").write_text("625")  # Jiffies: 2.5 s.
+    try:
+        with Subscriber(daemon.publish, "outcome/sda/", "model/sda/") as sub, open("/dev/sda", "rb") as disk:
+            sub.receive()
+            os.fsync(disk.fileno())
+            outcome = sub.until(lambda payload: "requests" in payload)
+    finally:
+        (SCSI_DEBUG / "delay").write_text("0")
+    assert outcome["unmatched"] == [] and outcome["requests"][0]["latency_ns"] > 2e9
+
+
+def test_four_tracers_see_the_same_requests(folder):
+    disk = named("plain")
+    tracing = Path("/sys/kernel/tracing/instances/own")
+    major, minor = map(int, Path(f"/sys/block/{disk}/dev").read_text().split(":"))
+    run("mount", "-t", "debugfs", "debugfs", "/sys/kernel/debug")
+    run("mount", "-t", "tracefs", "tracefs", "/sys/kernel/tracing")
+    tracing.mkdir()
+    (tracing / "trace_clock").write_text("mono")
+    for event in ("issue", "complete", "requeue"):
+        (tracing / f"events/block/block_rq_{event}/filter").write_text(f"dev == {major << 20 | minor}")
+        (tracing / f"events/block/block_rq_{event}/enable").write_text("1")
+
+    with background(FLASHCAST, "record", folder / "own.fcr", "--device", disk, stderr=subprocess.PIPE) as record, \
+            background("blktrace", "-d", f"/dev/{disk}", "-D", folder, "-o", "set", stdout=subprocess.DEVNULL):
+        assert b"recording" in record.stderr.readline()
+        wait_for(lambda: (folder / "set.blktrace.1").exists())
+        time.sleep(2)
+        # Apart, so that no two identical requests are in flight, which only our probes can tell apart.
+        fio(disk, "rw=rw bsrange=4k-32k ioengine=libaio iodepth=8 size=8m cpus_allowed=0",
+            "rw=randwrite fsync=4 number_ios=100 offset=16m size=8m cpus_allowed=1",
+            "rw=randtrim bs=64k number_ios=50 offset=32m")
+        run("dd", "if=/dev/zero", f"of=/dev/{disk}", "bs=4k", "count=20", "oflag=direct,dsync")
+    (folder / "ftrace.txt").write_text((tracing / "trace").read_text())
+    tracing.rmdir()
+    (folder / "blkparse.txt").write_text(run("blkparse", "-D", folder, "-i", "set").stdout)
+    assert all((folder / f"set.blktrace.{cpu}").stat().st_size > 0 for cpu in (0, 1))
+
+    def requests(name):
+        rows = converted(folder / name)
+        return sorted(rows, key=lambda r: (r["op"], int(r["offset"]), int(r["size"]), int(r["time_ns"])))
+
+    def column(rows, *names):
+        return [[row[name] for name in names] for row in rows]
+
+    own = requests("own.fcr")
+    assert len(own) > 500 and {row["op"] for row in own} == set(OPS)
+    assert column(requests("set.blktrace.0"), "time_ns", "latency_ns") \
+        == column(requests("blkparse.txt"), "time_ns", "latency_ns")
+    for name in ("set.blktrace.0", "blkparse.txt", "ftrace.txt"):
+        theirs = requests(name)
+        assert column(theirs, "op", "offset", "size") == column(own, "op", "offset", "size"), name
+        assert [r["request_flags"] for r in theirs if r["op"] != "sync"] \
+            == [r["request_flags"] for r in own if r["op"] != "sync"], name
+        assert all(row["latency_ns"] for row in theirs)
+        # Each tracer reads the clock at a slightly different moment.
+        differences = [abs(int(a["latency_ns"]) / int(b["latency_ns"]) - 1) for a, b in zip(theirs, own) if b["latency_ns"]]
+        assert statistics.median(differences) < 0.1, name

@@ -8,8 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 from harness import FLASHCAST, REFERENCE_TRACES, run
 
 
-def predict(trace, **options):
-    return list(csv.DictReader(io.StringIO(run(FLASHCAST, "predict", trace, **options).stdout)))
+def predict(trace, *flags, **options):
+    return list(csv.DictReader(io.StringIO(run(FLASHCAST, "predict", trace, *flags, **options).stdout)))
 
 
 def score(trace):

@@ -1,6 +1,8 @@
 """Real daemons, loop devices and subscribers for the system tests."""
 
 import contextlib
+import csv
+import io
 import json
 import os
 import random
@@ -20,6 +22,7 @@ FLASHCAST = BUILD / "bin/flashcast"
 FLASHCASTD = BUILD / "bin/flashcastd"
 RECORDING = ROOT / "cli/demo_recording.csv.zst"
 REFERENCE_TRACES = ROOT.parent / "shared/traces"
+REFERENCE_FORMATS = ROOT.parent / "shared/formats"
 HEADER = "time_ns,op,offset,size,latency_ns"
 OPS = ("read", "write", "sync", "discard")
 # Emulated guests are slow. This only bounds how long a failure takes to show.
@@ -60,6 +63,15 @@ def background(*command, **options):
             yield process
         finally:
             process.terminate()
+
+
+def flashcast_json(*arguments, **options):
+    return json.loads(run(FLASHCAST, *arguments, "--json", **options).stdout)
+
+
+def converted(trace, *flags, **options):
+    """The rows that `flashcast convert` gives."""
+    return list(csv.DictReader(io.StringIO(run(FLASHCAST, "convert", trace, "-", *flags, **options).stdout)))
 
 
 def free_port():

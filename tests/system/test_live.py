@@ -5,6 +5,7 @@ import errno
 import json
 import os
 import signal
+import struct
 import subprocess
 import time
 from pathlib import Path
@@ -211,3 +212,35 @@ def test_doctor_loads_the_probes_and_describes_the_drive(folder, loop):
         assert f"to mend: echo 1 > {iostats}" in run(FLASHCAST, "doctor", "--device", loop).stdout
     finally:
         iostats.write_text("1")
+
+
+def test_a_hung_drive_is_forecast_as_slow_and_its_requests_end_when_it_is_dropped(folder, loop):
+    run("mkfs.ext4", "-q", f"/dev/{loop}")
+    with mounted(f"/dev/{loop}", folder / "m") as point, loop_device(point / "inner.img", megabytes=8) as inner, \
+            Daemon(folder / "s", config=f"devices = ['{inner}']") as daemon, \
+            Subscriber(daemon.publish, "outcome/") as sub:
+        def expected_read_ns():
+            return struct.unpack_from("<f", (daemon.state / "forecast" / inner).read_bytes(), 64)[0]
+
+        fio(inner, "rw=randread number_ios=200")
+        daemon.settled(inner)
+        wait_for(lambda: 0 < expected_read_ns() < 1e8)
+        run("fsfreeze", "--freeze", point)
+        with subprocess.Popen(["dd", "if=/dev/zero", f"of=/dev/{inner}", "bs=4k", "count=1", "oflag=direct"]):
+            try:
+                wait_for(lambda: "stopped answering" in str(daemon.device(inner)["problems"]))
+                assert expected_read_ns() > 10e9
+                sub.drain(0)
+                assert daemon.reload(f"devices = ['{loop}']")
+                assert len(sub.receive()[1]["unmatched"]) == 1
+            finally:
+                run("fsfreeze", "--unfreeze", point)
+
+
+def test_a_configured_mount_point_is_waited_for_and_not_taken_for_its_parent(folder, loop):
+    run("mkfs.ext4", "-q", f"/dev/{loop}")
+    (folder / "m").mkdir()
+    with Daemon(folder / "s", config=f"devices = ['{folder}/m']") as daemon:
+        assert daemon.status()["devices"] == {}
+        with mounted(f"/dev/{loop}", folder / "m"):
+            assert wait_for(lambda: list(daemon.status()["devices"])) == [loop]

@@ -72,5 +72,5 @@ def test_a_cut_archive_is_an_error(folder, tool):
 
 def test_what_is_not_a_trace_is_explained(folder):
     assert "No such file" in run(FLASHCAST, "predict", folder / "none", status=1).stderr
-    assert "Is a directory" in run(FLASHCAST, "predict", folder, status=1).stderr
+    assert "has no recordings" in run(FLASHCAST, "predict", folder, status=1).stderr
     assert "header" in run(FLASHCAST, "predict", "-", input="hello\n", status=1).stderr

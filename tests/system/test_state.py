@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from harness import (HEADER, ROOT, Daemon, Subscriber, mounted, needs_root, run, simulated_rows,
+from harness import (HEADER, ROOT, UNPRIVILEGED, Daemon, Subscriber, mounted, needs_root, run, simulated_rows,
                      wait_for, write_trace)
 
 QUICK = "retrain_every = '100ms'\n[model]\ntrees = 20\nsample_rows = 2000\n"
@@ -52,8 +52,8 @@ def test_a_restart_predicts_with_the_saved_model_even_if_the_features_changed(fo
 
 def test_every_released_format_loads(folder, trace):
     drive = train(folder / "s", trace).parent
-    for sample in (ROOT / "tests/data").glob("*-v[0-9]*.*"):
-        shutil.copy(sample, drive / f"{sample.name.split('-')[0]}{sample.suffix}")
+    for sample in [*(ROOT / "tests/data").glob("*.model"), *(ROOT / "tests/data").glob("*.reference")]:
+        shutil.copy(sample, drive / {".model": "latency.model", ".reference": "health.reference"}[sample.suffix])
         with Daemon(folder / "s", "--replay", trace, "--wait-for-subscriber") as daemon:
             loaded = daemon.device()
             assert "damaged" not in daemon.log
@@ -119,3 +119,32 @@ def test_a_full_disk_keeps_the_old_model_and_saving_resumes(folder):
             (small / "filler").unlink()
             wait_for(lambda: daemon.device()["health"] == "healthy", "recovery")
             assert stored_version(model) == daemon.device()["model_version"]
+
+
+def test_a_model_that_cannot_be_read_is_left_alone(folder, trace):
+    model = train(folder / "s", trace)
+    saved = model.read_bytes()
+    model.chmod(0)
+    with replay(folder / "s", trace, wrapper=UNPRIVILEGED) as daemon:
+        wait_for(lambda: "is not replaced" in str(daemon.device()["problems"]))
+        assert daemon.device()["model_version"] > 0
+    model.chmod(0o600)
+    assert model.read_bytes() == saved and not list(model.parent.glob("*.damaged-*"))
+
+
+def test_retraining_goes_on_after_a_burst(folder):
+    with Daemon(folder / "s", "--replay", "-", "--replay-speed", "max", config=QUICK.replace("100ms", "500ms"),
+                stdin=subprocess.PIPE, text=True) as daemon:
+        def feed(rows):
+            daemon.process.stdin.write("".join(rows))
+            daemon.process.stdin.flush()
+
+        def retrains():
+            return sum(daemon.device()["model"][result] for result in ("accepted", "rejected"))
+
+        feed([HEADER + "\n", *simulated_rows(200_000)])
+        wait_for(lambda: sum(daemon.device()["issued"].values()) == 200_000)
+        time.sleep(2)
+        before = wait_for(retrains)
+        feed(simulated_rows(600, start=200_000))
+        wait_for(lambda: retrains() > before, "a retrain")

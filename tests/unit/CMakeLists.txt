@@ -1,9 +1,14 @@
 add_executable(unit_tests
   disks_test.cpp
+  evaluation_test.cpp
   features_test.cpp
   forecast_test.cpp
+  formats_test.cpp
+  learners_test.cpp
   learning_test.cpp
   predictor_test.cpp
+  profile_test.cpp
+  recording_test.cpp
   request_matcher_test.cpp
   scorer_test.cpp
   slowdown_test.cpp
@@ -13,7 +18,7 @@ add_executable(unit_tests
 target_compile_definitions(unit_tests PRIVATE TEST_DATA="${PROJECT_SOURCE_DIR}/tests/data")
 target_compile_options(unit_tests PRIVATE -O1)
 target_link_libraries(unit_tests PRIVATE flashcast_daemon flashcast_test_support GTest::gtest_main
-                      PkgConfig::libhwy PkgConfig::libmurmurhash rapidcheck)
+                      Eigen3::Eigen PkgConfig::libhwy PkgConfig::libmurmurhash rapidcheck)
 
 add_test(NAME unit COMMAND unit_tests --gtest_brief=1)
 set_tests_properties(unit PROPERTIES ENVIRONMENT "RC_PARAMS=seed=1")

@@ -23,7 +23,7 @@ class Forecasts : public ::testing::Test {
           Issue{{.size = size}, 0}, Completion{0, static_cast<std::int64_t>(10 * size), 0, 0}});
     }
     predictor.process(std::vector<Event>{Issue{{}, 0}});
-    writer_.emplace(folder_.path(), "sda").refresh(predictor, 0, true, 1ms);
+    writer_.emplace(folder_.path(), "sda").refresh(predictor, 0, 0, true, 1ms);
   }
 
   ScratchDirectory folder_;

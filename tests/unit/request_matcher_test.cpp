@@ -100,6 +100,16 @@ TEST_F(Matcher, RetiresTheOldestBeyondWhatTheKernelHolds) {
   EXPECT_EQ(told(), "0 unmatched; 1 unmatched; ");
 }
 
+TEST_F(Matcher, ASlowSyncOrRequeuedRequestIsNotHeldAgainstTheKernelsCount) {
+  issue(1, FC_SYNC, 0);
+  issue(2, FC_READ, 512);
+  requeue(2, FC_READ, 512);
+  issue(3, FC_READ, 512);
+  events.clear();
+  matcher.retire_counted(100, 0, events);
+  EXPECT_EQ(told(), "2 unmatched; ");
+}
+
 TEST_F(Matcher, ErrorsBecomeErrnoOnOldAndNewKernels) {
   for (const int status : {7, -EIO, 200}) {
     issue(1, FC_OTHER, 512, 77);

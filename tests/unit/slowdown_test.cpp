@@ -4,6 +4,7 @@
 #include <random>
 
 #include "model/health/slowdown_detector.h"
+#include "model/health/stall_watch.h"
 #include "model/trace_player.h"
 
 namespace flashcast::testing {
@@ -83,6 +84,21 @@ TEST_F(SimulatedDrive, HeavierLoadIsNoAlarm) {
   closed_loop(12, 16, 1, 65536);
   for (const double rate : {100, 1000, 1900}) open_loop(12, rate);
   EXPECT_EQ(changes_, 0);
+}
+
+TEST(StallWatch, TellsAHungDriveFromALostCompletion) {
+  StallWatch watch;
+  watch.observe(std::vector<Event>{Issue{{kSecond}, 0}}, 1);
+  EXPECT_EQ(watch.stalled_ns(2 * kSecond), kSecond);
+  watch.observe(std::vector<Event>{Unmatched{}}, 0);
+  EXPECT_EQ(watch.stalled_ns(3 * kSecond), 0);
+
+  watch.observe(std::vector<Event>{Issue{{4 * kSecond}, 0}}, 1);
+  EXPECT_EQ(watch.stalled_ns(64 * kSecond), 60 * kSecond);
+  watch.observe(std::vector<Event>{Unmatched{}}, 0);
+  EXPECT_TRUE(watch.is_hung());
+  watch.observe(std::vector<Event>{Issue{{200 * kSecond}, 0}, Completion{}}, 0);
+  EXPECT_FALSE(watch.is_hung());
 }
 
 TEST_F(SimulatedDrive, AHiccupIsNoAlarm) {

@@ -40,10 +40,23 @@ TEST(Stored, ModelVersionOneOpens) {
       << "it names every feature of its release, which must all remain";
 }
 
+TEST(Stored, TheOtherKindsOfModelVersionOneOpen) {
+  const auto answer = [](const char* file) {
+    const LatencyModel model = parse_latency_model(sample_file(file));
+    std::array<float, 1> latency{};
+    BoundModel(model, model.features).predict(std::array{encode_feature(4096)}, latency);
+    return latency[0];
+  };
+  // A stump that gives 700 from a size of 4096 up, which outvotes a constant 5.
+  EXPECT_EQ(answer("forest-v1.model"), 700);
+  // One hidden unit with weight 2 and bias -1, on an input that is centred on 8 and halved.
+  EXPECT_NEAR(std::log(answer("network-v1.model")), 10 + 3 / (1 + std::exp(1 - (std::log(4097) - 8))), 1e-5);
+}
+
 TEST(Stored, ReferenceVersionOneOpens) {
   // It knows lone 4 KiB random reads, at exp(11) ns.
   const LoadReference reference = LoadReference::parse(sample_file("health-v1.reference"));
-  const Outcome outcome{{.request = {.offset = 1 << 20, .size = 4096}}, 0, 2 * 59'874};
+  const Outcome outcome{{.request = {.offset = 1 << 20, .size = 4096}}, 0, 2 * 59'874L};
   LoadWindow window;
   window.add(outcome);
   const auto comparison = reference.compare(LoadClassifier().classify(outcome.prediction), window);

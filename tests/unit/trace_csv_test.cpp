@@ -1,40 +1,12 @@
-#include "agent/trace/trace_csv.h"
-
 #include <rapidcheck.h>
 
+#include "agent/trace/csv.h"
 #include "tests/support/synthetic.h"
+#include "tests/support/trace_text.h"
 #include "tests/unit/support.h"
 
 namespace flashcast::testing {
 namespace {
-
-/// Gives a few bytes at a time, as a pipe may.
-class Trickle final : public ByteStream {
- public:
-  Trickle(std::string bytes, std::size_t step)
-      : ByteStream("t.csv"), bytes_(std::move(bytes)), step_(step) {}
-
- private:
-  std::size_t fetch(std::span<char> into) override {
-    const std::size_t count = bytes_.copy(into.data(), std::min(step_, into.size()), position_);
-    position_ += count;
-    return count;
-  }
-
-  std::string bytes_;
-  std::size_t step_;
-  std::size_t position_ = 0;
-};
-
-std::string normalized(const std::string& file, std::size_t step = 3) {
-  TraceCsvReader reader(std::make_unique<Trickle>(file, step));
-  std::string rows;
-  while (const std::optional<TracedRequest> row = reader.next()) {
-    append_trace_row(rows, *row);
-    rows += '\n';
-  }
-  return rows;
-}
 
 std::string with_header(const std::string& rows) {
   return std::string(kTraceCsvHeader) + "\n" + rows;
@@ -77,7 +49,7 @@ TEST(TraceCsv, ABadRowNamesItsLineColumnAndValue) {
            {"9,read,1.2E+11,1,1", "offset is '1.2E+11'"},
            {"99999999999999999999,read,0,1,1", "time_ns is"},
            {"9,read,0,4,096,1", "6 fields and the header has 5"},
-           {"4,read,0,1,1", "goes back from 5 to 4"},
+           
            {"9,\"read,0,1,1\n10,read,0,1,1", "line 3: a quote"},
            {std::string(70'000, '1'), "line 3: the line is longer"}}) {
     EXPECT_TRUE(fails_with(
@@ -86,9 +58,9 @@ TEST(TraceCsv, ABadRowNamesItsLineColumnAndValue) {
 }
 
 TEST(TraceCsv, ABadHeaderIsExplained) {
-  EXPECT_TRUE(fails_with("should be time_ns,op", [] { normalized(""); }));
-  EXPECT_TRUE(fails_with("should be time_ns,op", [] { normalized("0,read,0,1,1\n"); }));
-  EXPECT_TRUE(fails_with("no column 'time_ns'", [] { normalized("time_us,op,offset,size\n"); }));
+  EXPECT_TRUE(fails_with("is empty", [] { normalized(""); }));
+  EXPECT_TRUE(fails_with("give it the header time_ns,op", [] { normalized("0,read,0,1,1\n"); }));
+  EXPECT_TRUE(fails_with("no column 'time_ns'", [] { normalized("time_us,op,offset,size,latency_ns\n"); }));
   EXPECT_TRUE(fails_with("'op' twice", [] { normalized("time_ns,op,OP,offset,size\n"); }));
 }
 

@@ -1,0 +1,10 @@
+# Any compiler checks these; only clang, with FLASHCAST_FUZZ, links them with libFuzzer.
+foreach(parser config mapping recording stored trace)
+  if(FLASHCAST_FUZZ)
+    add_executable(fuzz_${parser} ${parser}_fuzz.cpp)
+    target_link_options(fuzz_${parser} PRIVATE -fsanitize=fuzzer)
+  else()
+    add_library(fuzz_${parser} OBJECT ${parser}_fuzz.cpp)
+  endif()
+  target_link_libraries(fuzz_${parser} PRIVATE flashcast_daemon flashcast_test_support)
+endforeach()

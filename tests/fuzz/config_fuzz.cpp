@@ -1,0 +1,20 @@
+// The configuration, with the durations, sizes, endpoints and keys in it. The input is also
+// tried as a client's binary batch.
+
+#include <flashcast/records.h>
+#include <sys/mman.h>
+
+#include "agent/process/files.h"
+#include "daemon/config/config.h"
+#include "tests/fuzz/fuzz.h"
+
+void flashcast::testing::try_input(const std::string& input) {
+  try {
+    client::decode_batch<client::OutcomeRecord>(input);
+  } catch (const std::runtime_error&) {
+  }
+  const Descriptor file(::memfd_create("config", 0));
+  write_all(file.get(), input, "config");
+  Config config;
+  read_config_file("/proc/self/fd/" + std::to_string(file.get()), config);
+}
