@@ -21,8 +21,9 @@ std::string output_format(const Arguments& arguments) {
   if (name == "-" || name.extension() == ".csv") return "csv";
   if (name.extension() == recording::kExtension) return "recording";
   if (name.extension() == ".iolog") return "fio-iolog";
-  throw UsageError(fmt::format("the name {} does not say what to write", quote(arguments.text("output"))),
-                   "end it in .csv, .fcr or .iolog, or use --to");
+  throw UsageError(
+      fmt::format("the name {} does not say what to write", quote(arguments.text("output"))),
+      "end it in .csv, .fcr or .iolog, or use --to");
 }
 
 int run(const Arguments& arguments) {
@@ -47,9 +48,14 @@ int run(const Arguments& arguments) {
 Command convert_command() {
   return {"convert", "Turn a trace into trace CSV, a recording or a fio I/O log",
           "The output's ending chooses its format, and .zst or .gz after it compresses it.",
-          with_trace(Traces::one, {{.name = "output", .value = "OUTPUT", .help = "NAME.csv, NAME.fcr or NAME.iolog; - for CSV on standard output", .required = true},
-                                   {"--to", "FORMAT", "csv, recording or fio-iolog, whatever the name"},
-                                   {"--target", "PATH", "The file that a fio I/O log reads and writes", "/dev/null"}}),
+          with_trace(
+              Traces::one,
+              {{.name = "output",
+                .value = "OUTPUT",
+                .help = "NAME.csv, NAME.fcr or NAME.iolog; - for CSV on standard output",
+                .required = true},
+               {"--to", "FORMAT", "csv, recording or fio-iolog, whatever the name"},
+               {"--target", "PATH", "The file that a fio I/O log reads and writes", "/dev/null"}}),
           run};
 }
 

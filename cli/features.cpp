@@ -36,10 +36,13 @@ int run(const Arguments& arguments) {
 }  // namespace
 
 Command features_command() {
-  std::vector<Option> options = with_trace(Traces::one, {kFeaturesOption, {"--list", "", "Print the features' names instead"}});
+  std::vector<Option> options = with_trace(
+      Traces::one, {kFeaturesOption, {"--list", "", "Print the features' names instead"}});
   options.front().required = false;
-  return {"features", "Print each request's features as CSV",
-          "The trace's columns come first, and then one for each feature, as it stood at the issue.", options, run};
+  return {
+      "features", "Print each request's features as CSV",
+      "The trace's columns come first, and then one for each feature, as it stood at the issue.",
+      options, run};
 }
 
 }  // namespace flashcast::cli

@@ -18,15 +18,24 @@ int run(const Arguments& arguments) {
   read_rows(trace, [&](const TraceRow& row) { for_device(profiles, row).add(row); });
 
   const TraceInfo& info = trace.info();
-  Json json{{"name", info.name}, {"format", info.format}, {"requests", 0}, {"lost_events", info.lost_events},
-            {"other_commands", info.other_commands}, {"warnings", trace.warnings()}};
+  Json json{{"name", info.name},
+            {"format", info.format},
+            {"requests", 0},
+            {"lost_events", info.lost_events},
+            {"other_commands", info.other_commands},
+            {"warnings", trace.warnings()}};
   report::Table about{{}, {{"format", info.format}}};
   if (!info.identity.empty()) {
     const std::int64_t started = info.started_unix_ns / 1'000'000'000;
-    json["drive"] = {{"identity", info.identity}, {"product", info.product}, {"host", info.host},
-                     {"capacity_bytes", info.capacity_bytes}, {"recorded_at", started}};
-    about.rows.push_back({"drive", fmt::format("{}{}{}, {}", info.product, info.product.empty() ? "" : ", ", info.identity,
-                                               format_size(static_cast<double>(info.capacity_bytes)))});
+    json["drive"] = {{"identity", info.identity},
+                     {"product", info.product},
+                     {"host", info.host},
+                     {"capacity_bytes", info.capacity_bytes},
+                     {"recorded_at", started}};
+    about.rows.push_back(
+        {"drive",
+         fmt::format("{}{}{}, {}", info.product, info.product.empty() ? "" : ", ", info.identity,
+                     format_size(static_cast<double>(info.capacity_bytes)))});
     about.rows.push_back({"recorded", fmt::format("on {} at {}", info.host, local_time(started))});
   }
   for (const std::string& warning : trace.warnings()) about.rows.push_back({"warning", warning});

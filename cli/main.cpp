@@ -6,7 +6,9 @@ Command program() {
   return {.name = "flashcast",
           .summary = "Predict the latency of block requests, live or from a trace",
           .subcommands = {demo_command(), doctor_command(), status_command(), top_command(),
-                          watch_command(), record_command(), convert_command(), inspect_command(), predict_command(), train_command(), evaluate_command(), select_command(), features_command(), keygen_command(), manual_command()}};
+                          watch_command(), record_command(), convert_command(), inspect_command(),
+                          predict_command(), train_command(), evaluate_command(), select_command(),
+                          features_command(), keygen_command(), manual_command()}};
 }
 
 }  // namespace flashcast::cli

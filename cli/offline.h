@@ -26,7 +26,8 @@ void log_warnings(const Trace& trace);
 
 /// The value for a row's device, made when it is first needed.
 template <typename Value, typename... Args>
-Value& for_device(std::vector<std::unique_ptr<Value>>& values, const TraceRow& row, const Args&... args) {
+Value& for_device(std::vector<std::unique_ptr<Value>>& values, const TraceRow& row,
+                  const Args&... args) {
   if (row.device >= values.size()) values.resize(row.device + 1);
   if (!values[row.device]) values[row.device] = std::make_unique<Value>(args...);
   return *values[row.device];
@@ -35,7 +36,9 @@ Value& for_device(std::vector<std::unique_ptr<Value>>& values, const TraceRow& r
 /// The trace's name, with the device's if the trace has several.
 std::string subject_name(const Trace& trace, std::uint32_t device);
 
-inline const Option kFeaturesOption{"--features", "LIST", "Feature names and the sets default, paper and all, with commas between; or a file of them"};
+inline const Option kFeaturesOption{
+    "--features", "LIST",
+    "Feature names and the sets default, paper and all, with commas between; or a file of them"};
 
 /// --features, where `fallback` is the default set.
 FeatureNames features_from(const Arguments& arguments, const char* fallback = "default");
@@ -50,9 +53,11 @@ struct NamedDataset {
 };
 
 /// One for each device of each trace. Those with too few latencies are left out with a warning.
-std::vector<NamedDataset> load_datasets(const Arguments& arguments, const FeatureNames& columns, std::size_t most_rows);
+std::vector<NamedDataset> load_datasets(const Arguments& arguments, const FeatureNames& columns,
+                                        std::size_t most_rows);
 
-inline const Option kSplitOption{"--split", "KIND", "Test on later requests, or on shuffled ones as the paper does", "later"};
+inline const Option kSplitOption{
+    "--split", "KIND", "Test on later requests, or on shuffled ones as the paper does", "later"};
 SplitKind split_from(const Arguments& arguments);
 const char* explain(SplitKind kind);
 
@@ -70,7 +75,8 @@ class TrainingProgress {
 
 void refuse_to_overwrite_input(const Arguments& arguments, const std::string& output);
 
-inline const Option kReportOption{"--report", "FILE", "Also write a self-contained HTML page with plots"};
+inline const Option kReportOption{"--report", "FILE",
+                                  "Also write a self-contained HTML page with plots"};
 
 /// Where findings go: JSON or text on standard output, and a page with --report.
 class Findings {

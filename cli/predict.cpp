@@ -18,7 +18,9 @@ namespace {
 class Run {
  public:
   Run(TracePlan plan, Trace& trace)
-      : trace_(trace), writer_(output_, trace, FeatureNames{"predicted_ns", "p99_ns"}), plan_(std::move(plan)) {
+      : trace_(trace),
+        writer_(output_, trace, FeatureNames{"predicted_ns", "p99_ns"}),
+        plan_(std::move(plan)) {
     plan_.on_progress = [this](const std::string& state) { training_.report(state); };
   }
 
@@ -48,10 +50,12 @@ class Run {
       by_device[row.device].push_back(row);
     }
     std::map<std::uint32_t, const Prediction*> next;
-    for (const auto& [device, rows] : by_device) next[device] = predictors_[device]->predict(rows).data();
+    for (const auto& [device, rows] : by_device)
+      next[device] = predictors_[device]->predict(rows).data();
     for (const TraceRow& row : batch) {
       const Prediction& made = *next[row.device]++;
-      writer_.write(row, fmt::format(FMT_COMPILE(",{},{}"), std::llround(made.predicted_ns), std::llround(made.p99_ns)));
+      writer_.write(row, fmt::format(FMT_COMPILE(",{},{}"), std::llround(made.predicted_ns),
+                                     std::llround(made.p99_ns)));
       rows_with_latency_ += row.latency_ns ? 1 : 0;
     }
     rows_ += batch.size();
@@ -68,12 +72,15 @@ class Run {
       log::warning("the trace has no requests");
     } else if (rows_with_latency_ == 0) {
       log::warning("no row has a latency, so {}",
-                   plan_.trained ? "the model sees no queue and no recent latencies" : "every prediction is a fixed guess");
+                   plan_.trained ? "the model sees no queue and no recent latencies"
+                                 : "every prediction is a fixed guess");
     } else if (version == 0) {
       log::info("the moving average answered all {} requests: no trained model did better", rows_);
     } else if (!plan_.trained) {
-      log::info("the moving average answered the first {} of {} requests, and trained models the rest, up to version {}",
-                untrained, rows_, version);
+      log::info(
+          "the moving average answered the first {} of {} requests, and trained models the rest, "
+          "up to version {}",
+          untrained, rows_, version);
     }
   }
 
@@ -91,7 +98,8 @@ class Run {
 TracePlan plan_from(const Arguments& arguments) {
   const ModelChoice choice = choose_model(arguments.text("--model"));
   return {{.features = features_from(arguments), .fit = fit_settings_from(arguments, choice.kind)},
-          arguments.duration("--retrain-every"), choice.trained};
+          arguments.duration("--retrain-every"),
+          choice.trained};
 }
 
 int run(const Arguments& arguments) {
@@ -104,12 +112,18 @@ int run(const Arguments& arguments) {
 }  // namespace
 
 Command predict_command() {
-  return {"predict", "Predict each request of a trace from the ones before it",
-          "Prints the trace as CSV with predicted_ns and p99_ns added. It starts untrained and\n"
-          "retrains as it goes, at points that the trace fixes, so two runs agree.",
-          with_trace(Traces::one, with_learning({{"--model", "MODEL", "The kind of model to train; or a file from `flashcast train`, to use as it is", "boosted"},
-                                                 {"--retrain-every", "DURATION", "The longest trace time between retrains", "60s"}})),
-          run};
+  return {
+      "predict", "Predict each request of a trace from the ones before it",
+      "Prints the trace as CSV with predicted_ns and p99_ns added. It starts untrained and\n"
+      "retrains as it goes, at points that the trace fixes, so two runs agree.",
+      with_trace(
+          Traces::one,
+          with_learning(
+              {{"--model", "MODEL",
+                "The kind of model to train; or a file from `flashcast train`, to use as it is",
+                "boosted"},
+               {"--retrain-every", "DURATION", "The longest trace time between retrains", "60s"}})),
+      run};
 }
 
 }  // namespace flashcast::cli

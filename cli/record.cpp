@@ -19,10 +19,12 @@ using namespace std::chrono_literals;
 
 std::vector<Disk> disks_from(const Arguments& arguments) {
   const DiskFinder finder;
-  std::vector<Disk> disks = arguments.has("--device") ? std::vector<Disk>() : finder.physical_disks();
+  std::vector<Disk> disks =
+      arguments.has("--device") ? std::vector<Disk>() : finder.physical_disks();
   for (const std::string& given : arguments.all("--device")) {
     for (const Disk& disk : finder.resolve(given)) {
-      if (std::filesystem::path(given).filename() != disk.name) log::info("{} lies on {}; whole disks are traced", given, disk.name);
+      if (std::filesystem::path(given).filename() != disk.name)
+        log::info("{} lies on {}; whole disks are traced", given, disk.name);
       if (std::ranges::count(disks, disk) == 0) disks.push_back(disk);
     }
   }
@@ -33,12 +35,14 @@ std::vector<Disk> disks_from(const Arguments& arguments) {
 /// With several disks, each gets a file with its name before the ending.
 std::vector<std::string> paths_for(const std::string& output, const std::vector<Disk>& disks) {
   if (disks.size() == 1) return {output};
-  if (output == "-") throw UsageError("only one disk can be recorded to standard output", "choose it with --device");
+  if (output == "-")
+    throw UsageError("only one disk can be recorded to standard output", "choose it with --device");
   std::vector<std::string> paths;
   paths.reserve(disks.size());
   for (const Disk& disk : disks) {
     std::filesystem::path path = output;
-    paths.push_back(path.replace_filename(fmt::format("{}-{}{}", path.stem().string(), disk.name, path.extension().string())));
+    paths.push_back(path.replace_filename(
+        fmt::format("{}-{}{}", path.stem().string(), disk.name, path.extension().string())));
   }
   return paths;
 }
@@ -64,7 +68,8 @@ void record_until_done(std::deque<LiveRecording>& recordings, std::int64_t end_n
 }
 
 int run(const Arguments& arguments) {
-  const std::chrono::nanoseconds duration = arguments.has("--duration") ? arguments.duration("--duration") : 100 * 365 * 24h;
+  const std::chrono::nanoseconds duration =
+      arguments.has("--duration") ? arguments.duration("--duration") : 100 * 365 * 24h;
   const std::vector<Disk> disks = disks_from(arguments);
   const std::vector<std::string> paths = paths_for(arguments.text("output"), disks);
   for (const std::string& path : paths) LiveRecording::check_path(path, arguments.has("--force"));
@@ -73,7 +78,8 @@ int run(const Arguments& arguments) {
   std::deque<LiveRecording> recordings;
   for (std::size_t i = 0; i < disks.size(); ++i) {
     recordings.emplace_back(probes, disks[i], paths[i]);
-    log::info("recording {} to {}{}", disks[i].name, paths[i], arguments.has("--duration") ? "" : "; Ctrl-C ends it");
+    log::info("recording {} to {}{}", disks[i].name, paths[i],
+              arguments.has("--duration") ? "" : "; Ctrl-C ends it");
   }
   record_until_done(recordings, monotonic_ns() + duration.count());
 
@@ -82,27 +88,41 @@ int run(const Arguments& arguments) {
   for (std::size_t i = 0; i < disks.size(); ++i) {
     recordings[i].finish();
     const Recorder::Totals totals = recordings[i].totals();
-    summary["recordings"].push_back({{"device", disks[i].name}, {"file", paths[i]}, {"requests", totals.requests},
-                                     {"without_latency", totals.without_latency}, {"lost_events", totals.lost_events}, {"bytes", totals.bytes}});
-    log::info("{}: {} requests in {}; {} without a latency, {} events lost", paths[i], totals.requests,
-              format_size(static_cast<double>(totals.bytes)), totals.without_latency, totals.lost_events);
+    summary["recordings"].push_back({{"device", disks[i].name},
+                                     {"file", paths[i]},
+                                     {"requests", totals.requests},
+                                     {"without_latency", totals.without_latency},
+                                     {"lost_events", totals.lost_events},
+                                     {"bytes", totals.bytes}});
+    log::info("{}: {} requests in {}; {} without a latency, {} events lost", paths[i],
+              totals.requests, format_size(static_cast<double>(totals.bytes)),
+              totals.without_latency, totals.lost_events);
     if (totals.problem.empty()) continue;
     log::error("{}; what was written before can be read", totals.problem);
     status = 1;
   }
-  if (arguments.has("--json") && paths[0] != "-") print_line(summary.dump(2, ' ', false, Json::error_handler_t::replace));
+  if (arguments.has("--json") && paths[0] != "-")
+    print_line(summary.dump(2, ' ', false, Json::error_handler_t::replace));
   return status;
 }
 
 }  // namespace
 
 Command record_command() {
-  return {"record", "Record a disk's requests to a compact file",
-          "It runs until Ctrl-C or --duration. With several disks, each gets a file of its own. Put the\n"
+  return {"record",
+          "Record a disk's requests to a compact file",
+          "It runs until Ctrl-C or --duration. With several disks, each gets a file of its own. "
+          "Put the\n"
           "file on another disk, or its own writes are recorded too.",
-          {{.name = "output", .value = "FILE", .help = "The recording, such as run.fcr; - for standard output", .required = true},
-           {.name = "--device", .value = "DEVICE",
-            .help = "A disk, partition, LVM or md device, or mount point; may be repeated (default: every physical disk)", .repeatable = true},
+          {{.name = "output",
+            .value = "FILE",
+            .help = "The recording, such as run.fcr; - for standard output",
+            .required = true},
+           {.name = "--device",
+            .value = "DEVICE",
+            .help = "A disk, partition, LVM or md device, or mount point; may be repeated "
+                    "(default: every physical disk)",
+            .repeatable = true},
            {"--duration", "DURATION", "Stop after this long"},
            {"--force", "", "Replace a file that exists"},
            kJsonOption},

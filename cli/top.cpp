@@ -115,7 +115,10 @@ Command top_command() {
       "top", "Watch rates, latency and alerts by device and cgroup",
       "Each measured percentile stands beside the same percentile of the predictions. 'error' is\n"
       "their mean absolute error, and 'naive' that of a moving average.",
-      with_connection(DaemonSocket::control, {{"--once", "", "Print one screen as plain text"}, {"--json", "", "Print what one screen is made from, as `status --json` does"}}),
+      with_connection(
+          DaemonSocket::control,
+          {{"--once", "", "Print one screen as plain text"},
+           {"--json", "", "Print what one screen is made from, as `status --json` does"}}),
       run};
 }
 

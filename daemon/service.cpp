@@ -199,7 +199,8 @@ void Service::reload() {
     }
     if (reloaded.access_narrowed) {
       for (Socket* socket : {&publisher_.socket(), &control_.socket()}) {
-        std::ranges::move(socket->rebind_tcp(config_.remote.secret_key), std::back_inserter(lasting_problems_));
+        std::ranges::move(socket->rebind_tcp(config_.remote.secret_key),
+                          std::back_inserter(lasting_problems_));
       }
     }
     if (config_.retrain_every != period) retrain_timer_.every(config_.retrain_every);

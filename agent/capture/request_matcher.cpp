@@ -86,15 +86,18 @@ void RequestMatcher::retire(std::int64_t cutoff_ns, std::size_t keep, std::vecto
   retire_oldest(cutoff_ns, keep, false, events);
 }
 
-void RequestMatcher::retire_counted(std::int64_t cutoff_ns, std::size_t keep, std::vector<Event>& events) {
+void RequestMatcher::retire_counted(std::int64_t cutoff_ns, std::size_t keep,
+                                    std::vector<Event>& events) {
   retire_oldest(cutoff_ns, keep, true, events);
 }
 
-void RequestMatcher::retire_oldest(std::int64_t cutoff_ns, std::size_t keep, bool counted_only, std::vector<Event>& events) {
+void RequestMatcher::retire_oldest(std::int64_t cutoff_ns, std::size_t keep, bool counted_only,
+                                   std::vector<Event>& events) {
   std::vector<Entry*> old;
   for (Entry* entry : by_slot_) {
     if (entry == nullptr || entry->issued_ns >= cutoff_ns) continue;
-    const bool counted = entry->state == State::issued && entry->op != FC_SYNC && entry->op != FC_OTHER;
+    const bool counted =
+        entry->state == State::issued && entry->op != FC_SYNC && entry->op != FC_OTHER;
     if (counted || !counted_only) old.push_back(entry);
   }
   std::ranges::sort(old, {}, &Entry::issued_ns);

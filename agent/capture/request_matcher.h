@@ -21,8 +21,8 @@ class RequestMatcher {
   /// unmatched. For when their completions must have been lost.
   void retire(std::int64_t cutoff_ns, std::size_t keep, std::vector<Event>& events);
 
-  /// The same, but only among those that the kernel's in-flight count is sure to include: not syncs,
-  /// other commands or requeued requests.
+  /// The same, but only among those that the kernel's in-flight count is sure to include: not
+  /// syncs, other commands or requeued requests.
   void retire_counted(std::int64_t cutoff_ns, std::size_t keep, std::vector<Event>& events);
 
   [[nodiscard]] std::size_t in_flight() const { return slots_.in_use(); }
@@ -46,7 +46,8 @@ class RequestMatcher {
   void observe(const fc_event& record, std::vector<Event>& events);
   /// The request in flight that a completion or requeue belongs to, or null.
   Entry* find(const fc_event& record, std::vector<Event>& events);
-  void retire_oldest(std::int64_t cutoff_ns, std::size_t keep, bool counted_only, std::vector<Event>& events);
+  void retire_oldest(std::int64_t cutoff_ns, std::size_t keep, bool counted_only,
+                     std::vector<Event>& events);
   void abandon(Entry& entry, std::vector<Event>& events);
   void release(Entry& entry);
 

@@ -63,7 +63,8 @@ std::vector<Finding> diagnose_kernel() {
 
 std::vector<Finding> diagnose_drive(const DiskFinder& finder, const Disk& disk) {
   std::vector<Finding> findings;
-  const auto add = [&](Level level, const char* check, const std::string& detail, std::string remedy = {}) {
+  const auto add = [&](Level level, const char* check, const std::string& detail,
+                       std::string remedy = {}) {
     findings.push_back({level, disk.name, check, printable(detail), std::move(remedy)});
   };
   const auto queue = [&](const std::string& file) {

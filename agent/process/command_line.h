@@ -32,7 +32,8 @@ class Arguments {
   [[nodiscard]] const std::string& text(const std::string& name) const { return all(name).at(0); }
   /// Must be above zero.
   [[nodiscard]] std::chrono::nanoseconds duration(const std::string& name) const;
-  [[nodiscard]] std::uint64_t count(const std::string& name, std::uint64_t most = ~std::uint64_t{0}) const;
+  [[nodiscard]] std::uint64_t count(const std::string& name,
+                                    std::uint64_t most = ~std::uint64_t{0}) const;
 
  private:
   std::map<std::string, std::vector<std::string>> values_;

@@ -17,7 +17,8 @@ namespace {
 
 std::string zstd_frame(std::string_view bytes) {
   std::string packed(ZSTD_compressBound(bytes.size()), '\0');
-  const std::size_t length = ZSTD_compress(packed.data(), packed.size(), bytes.data(), bytes.size(), 3);
+  const std::size_t length =
+      ZSTD_compress(packed.data(), packed.size(), bytes.data(), bytes.size(), 3);
   if (ZSTD_isError(length) != 0) throw Error(ZSTD_getErrorName(length));
   packed.resize(length);
   return packed;
@@ -25,7 +26,8 @@ std::string zstd_frame(std::string_view bytes) {
 
 std::string gzip_member(std::string_view bytes) {
   z_stream stream{};
-  if (deflateInit2(&stream, 3, Z_DEFLATED, 16 + MAX_WBITS, 8, Z_DEFAULT_STRATEGY) != Z_OK) throw std::bad_alloc();
+  if (deflateInit2(&stream, 3, Z_DEFLATED, 16 + MAX_WBITS, 8, Z_DEFAULT_STRATEGY) != Z_OK)
+    throw std::bad_alloc();
   std::string packed(deflateBound(&stream, bytes.size()), '\0');
   stream.next_in = reinterpret_cast<const Bytef*>(bytes.data());
   stream.avail_in = static_cast<uInt>(bytes.size());
@@ -48,7 +50,8 @@ OutputFile::OutputFile(const std::string& path) : path_(path == "-" ? "standard 
   if (path.ends_with(".gz")) compress_ = gzip_member;
   std::error_code missing;
   const fs::file_status status = fs::status(path_, missing);
-  if (fs::is_block_file(status)) throw Error(fmt::format("{} is a block device, and will not be written to", path));
+  if (fs::is_block_file(status))
+    throw Error(fmt::format("{} is a block device, and will not be written to", path));
   if (fs::exists(status) && !fs::is_regular_file(status)) {
     file_ = open_file(path_, O_WRONLY);
     return;
@@ -86,7 +89,8 @@ void OutputFile::flush() {
 void OutputFile::finish() {
   flush();
   if (draft_.empty()) return;
-  if (::fsync(file_.get()) != 0 || ::rename(draft_.c_str(), path_.c_str()) != 0) throw errno_error("write", path_);
+  if (::fsync(file_.get()) != 0 || ::rename(draft_.c_str(), path_.c_str()) != 0)
+    throw errno_error("write", path_);
   draft_.clear();
 }
 

@@ -9,7 +9,9 @@
 namespace flashcast {
 
 Progress::Progress(std::string doing)
-    : doing_(std::move(doing)), terminal_(::isatty(STDERR_FILENO) != 0), next_ns_(monotonic_ns() + 2'000'000'000) {}
+    : doing_(std::move(doing)),
+      terminal_(::isatty(STDERR_FILENO) != 0),
+      next_ns_(monotonic_ns() + 2'000'000'000) {}
 
 Progress::~Progress() {
   if (terminal_ && shown_) std::fputs("\r\033[K", stderr);
@@ -17,7 +19,9 @@ Progress::~Progress() {
 
 bool Progress::is_due() const { return monotonic_ns() >= next_ns_; }
 
-void Progress::show_requests() { report(format_count(static_cast<double>(requests_)) + " requests"); }
+void Progress::show_requests() {
+  report(format_count(static_cast<double>(requests_)) + " requests");
+}
 
 void Progress::report(const std::string& state) {
   if (!is_due()) return;

@@ -22,7 +22,8 @@ struct BlockHeader {
   Losses losses;
   std::int64_t first_time_ns;
   std::uint32_t rows;
-  std::array<std::uint8_t, kFields> shifts;  ///< The zero bits that all of a column's values end in.
+  std::array<std::uint8_t, kFields>
+      shifts;  ///< The zero bits that all of a column's values end in.
   std::array<std::uint8_t, kFields> widths;  ///< Its planes.
   std::uint16_t unused;
 };
@@ -66,22 +67,27 @@ std::uint64_t all_bits(const Column& column) {
 }
 
 /// Throws if a value is one that no trace may have.
-TracedRequest row_at(const std::array<Column, kFields>& columns, std::size_t i, std::int64_t& time_ns, std::uint64_t& end) {
+TracedRequest row_at(const std::array<Column, kFields>& columns, std::size_t i,
+                     std::int64_t& time_ns, std::uint64_t& end) {
   const auto limited = [&](Field field, std::uint64_t limit) {
     if (columns[field][i] > limit) throw Error("a request in it is malformed");
     return columns[field][i];
   };
   TracedRequest row;
   Request& request = row.request;
-  request.time_ns = time_ns += static_cast<std::int64_t>(limited(kGap, formats::kLargestValue - time_ns));
+  request.time_ns = time_ns +=
+      static_cast<std::int64_t>(limited(kGap, formats::kLargestValue - time_ns));
   request.op = static_cast<Op>(limited(kOp, 3));
   request.size = limited(kSize, formats::kLargestSize);
-  request.offset = (columns[kJump][i] + (request.op == Op::sync ? 0 : end)) & formats::kLargestValue;
+  request.offset =
+      (columns[kJump][i] + (request.op == Op::sync ? 0 : end)) & formats::kLargestValue;
   request.flags = static_cast<std::uint16_t>(limited(kFlags, 0xFFFF));
   request.cgroup = columns[kCgroup][i];
   row.error = static_cast<std::int32_t>(limited(kError, 4095));
-  if (const std::uint64_t latency = limited(kLatency, formats::kLongestLatencyNs + 1)) row.latency_ns = latency - 1;
-  if (const std::uint64_t usage = limited(kUsage, 1'000'000'001)) row.disk_usage = static_cast<double>(usage - 1) / 1e9;
+  if (const std::uint64_t latency = limited(kLatency, formats::kLongestLatencyNs + 1))
+    row.latency_ns = latency - 1;
+  if (const std::uint64_t usage = limited(kUsage, 1'000'000'001))
+    row.disk_usage = static_cast<double>(usage - 1) / 1e9;
   if (request.op != Op::sync) end = request.offset + request.size;
   return row;
 }
@@ -89,9 +95,11 @@ TracedRequest row_at(const std::array<Column, kFields>& columns, std::size_t i, 
 }  // namespace
 
 std::string block(std::span<const TracedRequest> rows, Losses losses) {
-  BlockHeader header{losses, rows.empty() ? 0 : rows[0].request.time_ns, static_cast<std::uint32_t>(rows.size())};
+  BlockHeader header{losses, rows.empty() ? 0 : rows[0].request.time_ns,
+                     static_cast<std::uint32_t>(rows.size())};
   std::array<Column, kFields> columns = columns_of(rows);
-  const std::unique_ptr<ZSTD_CCtx, std::size_t (*)(ZSTD_CCtx*)> zstd(ZSTD_createCCtx(), ZSTD_freeCCtx);
+  const std::unique_ptr<ZSTD_CCtx, std::size_t (*)(ZSTD_CCtx*)> zstd(ZSTD_createCCtx(),
+                                                                     ZSTD_freeCCtx);
   ZSTD_CCtx_setParameter(zstd.get(), ZSTD_c_compressionLevel, 1);
   std::string payload(sizeof(header), '\0');
   std::string plane(rows.size(), '\0');
@@ -100,18 +108,21 @@ std::string block(std::span<const TracedRequest> rows, Losses losses) {
     payload.resize(used + ZSTD_compressBound(bytes.size()));
     ZSTD_inBuffer in{bytes.data(), bytes.size(), 0};
     ZSTD_outBuffer out{payload.data(), payload.size(), used};
-    if (ZSTD_compressStream2(zstd.get(), &out, &in, then) != 0) throw Error("zstd could not pack a block");
+    if (ZSTD_compressStream2(zstd.get(), &out, &in, then) != 0)
+      throw Error("zstd could not pack a block");
     payload.resize(out.pos);
   };
 
   for (std::size_t field = 0; field < kFields; ++field) {
     Column& column = columns[field];
     const unsigned shift = std::countr_zero(all_bits(column)) % 64;
-    for (std::uint64_t& value : column) value = field == kJump ? fold_jump(value, shift) : value >> shift;
+    for (std::uint64_t& value : column)
+      value = field == kJump ? fold_jump(value, shift) : value >> shift;
     header.shifts[field] = static_cast<std::uint8_t>(shift);
     header.widths[field] = static_cast<std::uint8_t>((std::bit_width(all_bits(column)) + 7) / 8);
     for (unsigned byte = 0; byte < header.widths[field]; ++byte) {
-      for (std::size_t i = 0; i < column.size(); ++i) plane[i] = static_cast<char>(column[i] >> 8 * byte);
+      for (std::size_t i = 0; i < column.size(); ++i)
+        plane[i] = static_cast<char>(column[i] >> 8 * byte);
       pack(plane, ZSTD_e_flush);
     }
   }
@@ -125,14 +136,16 @@ Losses parse_block(std::string_view payload, std::vector<TracedRequest>& rows) {
   if (payload.size() < sizeof(header)) throw Error("a block in it is too short");
   std::memcpy(&header, payload.data(), sizeof(header));
   payload.remove_prefix(sizeof(header));
-  bool sound = header.rows <= kBlockRows && header.first_time_ns >= 0 && header.first_time_ns <= formats::kLargestValue;
+  bool sound = header.rows <= kBlockRows && header.first_time_ns >= 0 &&
+               header.first_time_ns <= formats::kLargestValue;
   std::size_t planes = 0;
   for (std::size_t field = 0; field < kFields; ++field) {
     sound &= header.widths[field] <= 8 && header.shifts[field] < 64;
     planes += header.widths[field];
   }
   std::vector<std::uint8_t> bytes(sound ? planes * header.rows : 0);
-  if (!sound || ZSTD_decompress(bytes.data(), bytes.size(), payload.data(), payload.size()) != bytes.size()) {
+  if (!sound ||
+      ZSTD_decompress(bytes.data(), bytes.size(), payload.data(), payload.size()) != bytes.size()) {
     throw Error("a block in it is malformed");
   }
 
@@ -144,11 +157,13 @@ Losses parse_block(std::string_view payload, std::vector<TracedRequest>& rows) {
       for (std::uint64_t& value : column) value |= std::uint64_t{*next++} << 8 * byte;
     }
     const unsigned shift = header.shifts[field];
-    for (std::uint64_t& value : column) value = field == kJump ? unfold_jump(value, shift) : value << shift;
+    for (std::uint64_t& value : column)
+      value = field == kJump ? unfold_jump(value, shift) : value << shift;
   }
   rows.resize(header.rows);
   std::uint64_t end = 0;
-  for (std::size_t i = 0; i < rows.size(); ++i) rows[i] = row_at(columns, i, header.first_time_ns, end);
+  for (std::size_t i = 0; i < rows.size(); ++i)
+    rows[i] = row_at(columns, i, header.first_time_ns, end);
   return header.losses;
 }
 

@@ -16,12 +16,15 @@ constexpr std::uint64_t kEventsPerRequest = 2;
 
 recording::Subject subject_of(const Disk& disk) {
   const std::chrono::nanoseconds unix_time = std::chrono::system_clock::now().time_since_epoch();
-  return {disk.name, disk.identity, disk.product, host_name(), disk.capacity_bytes,
-          std::max<std::int64_t>(unix_time.count() - monotonic_ns(), 0)};
+  return {disk.name,           disk.identity,
+          disk.product,        host_name(),
+          disk.capacity_bytes, std::max<std::int64_t>(unix_time.count() - monotonic_ns(), 0)};
 }
 
 Recorder::Recorder(Sink sink, std::size_t block_rows)
-    : sink_(std::move(sink)), block_rows_(block_rows), writer_([this](const std::stop_token& stop) { write_blocks(stop); }) {}
+    : sink_(std::move(sink)),
+      block_rows_(block_rows),
+      writer_([this](const std::stop_token& stop) { write_blocks(stop); }) {}
 
 void Recorder::add(std::span<const Event> events) {
   assembler_.add(events);
@@ -48,8 +51,11 @@ Recorder::Totals Recorder::totals() const {
 }
 
 void Recorder::pass_on(bool must) {
-  current_.losses.other_commands += assembler_.other_commands() - std::exchange(other_commands_, assembler_.other_commands());
-  if (current_.rows.empty() && current_.losses.lost_events == 0 && (!must || current_.losses.other_commands == 0)) return;
+  current_.losses.other_commands +=
+      assembler_.other_commands() - std::exchange(other_commands_, assembler_.other_commands());
+  if (current_.rows.empty() && current_.losses.lost_events == 0 &&
+      (!must || current_.losses.other_commands == 0))
+    return;
   const std::lock_guard lock(mutex_);
   if (waiting_rows_ > kMostWaitingRows && !must) {
     current_.losses.lost_events += kEventsPerRequest * current_.rows.size();
@@ -74,7 +80,8 @@ void Recorder::write_blocks(const std::stop_token& stop) {
     try {
       const std::string frame = recording::block(block.rows, block.losses);
       sink_(frame);
-      const auto without_latency = std::ranges::count_if(block.rows, [](const TracedRequest& row) { return !row.latency_ns; });
+      const auto without_latency = std::ranges::count_if(
+          block.rows, [](const TracedRequest& row) { return !row.latency_ns; });
       lock.lock();
       totals_.requests += block.rows.size();
       totals_.without_latency += without_latency;

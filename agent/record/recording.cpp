@@ -11,11 +11,14 @@
 
 namespace flashcast::recording {
 
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Subject, device, identity, product, host, capacity_bytes, clock_offset_ns)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Subject, device, identity, product, host, capacity_bytes,
+                                   clock_offset_ns)
 
 namespace {
 
-constexpr std::string_view kMagic = "\x89""FCREC";
+constexpr std::string_view kMagic =
+    "\x89"
+    "FCREC";
 constexpr std::uint8_t kVersion = 1;
 constexpr std::uint32_t kLargestPayload = 16U << 20;
 
@@ -48,14 +51,20 @@ bool only_zeros_from(ByteStream& file, std::size_t start) {
 }  // namespace
 
 std::string frame(FrameKind kind, std::string_view payload) {
-  Header header{{}, kVersion, kind, XXH3_64bits(payload.data(), payload.size()), static_cast<std::uint32_t>(payload.size()), 0};
+  Header header{{},
+                kVersion,
+                kind,
+                XXH3_64bits(payload.data(), payload.size()),
+                static_cast<std::uint32_t>(payload.size()),
+                0};
   kMagic.copy(header.magic.data(), header.magic.size());
   header.checksum = header.own_checksum();
   return std::string(reinterpret_cast<const char*>(&header), sizeof(header)).append(payload);
 }
 
 std::string opening(const Subject& subject) {
-  return frame(FrameKind::opening, nlohmann::json(subject).dump(-1, ' ', false, nlohmann::json::error_handler_t::replace));
+  return frame(FrameKind::opening, nlohmann::json(subject).dump(
+                                       -1, ' ', false, nlohmann::json::error_handler_t::replace));
 }
 
 std::string closing() { return frame(FrameKind::closing, {}); }
@@ -69,12 +78,14 @@ std::optional<Frame> read_frame(ByteStream& file) {
   std::size_t length = sizeof(header);
   if (header.checksum == header.own_checksum() && header.payload_bytes <= kLargestPayload) {
     if (header.version > kVersion) {
-      throw Error(fmt::format("it has format version {}, and this release reads up to {}", header.version, kVersion));
+      throw Error(fmt::format("it has format version {}, and this release reads up to {}",
+                              header.version, kVersion));
     }
     length += header.payload_bytes;
     if (file.peek(length).size() < length) return std::nullopt;
     const std::string_view payload = file.peek().substr(sizeof(header), header.payload_bytes);
-    if (XXH3_64bits(payload.data(), payload.size()) == header.payload_checksum) return Frame{header.kind, payload, length};
+    if (XXH3_64bits(payload.data(), payload.size()) == header.payload_checksum)
+      return Frame{header.kind, payload, length};
   }
   if (file.peek()[length - 1] == 0 && only_zeros_from(file, length)) return std::nullopt;
   throw Error("a checksum does not match, so it is damaged");
@@ -83,7 +94,8 @@ std::optional<Frame> read_frame(ByteStream& file) {
 Subject parse_opening(std::string_view payload) {
   try {
     auto subject = nlohmann::json::parse(payload).get<Subject>();
-    if (subject.clock_offset_ns < 0 || subject.clock_offset_ns >= std::int64_t{1} << 62) throw Error("its clock is out of range");
+    if (subject.clock_offset_ns < 0 || subject.clock_offset_ns >= std::int64_t{1} << 62)
+      throw Error("its clock is out of range");
     return subject;
   } catch (const nlohmann::json::exception& error) {
     throw Error(fmt::format("its opening is malformed ({})", error.what()));

@@ -45,7 +45,8 @@ void RollingFiles::start_file() {
   const std::uint64_t number = files.empty() ? 0 : files.rbegin()->first + 1;
   // A daemon that restarts often leaves many small files, and a reader opens them all.
   constexpr std::size_t kMostFiles = 256;
-  for (; !files.empty() && (total > limit_bytes_ || files.size() >= kMostFiles); files.erase(files.begin())) {
+  for (; !files.empty() && (total > limit_bytes_ || files.size() >= kMostFiles);
+       files.erase(files.begin())) {
     total -= fs::file_size(files.begin()->second);
     fs::remove(files.begin()->second);
   }

@@ -14,7 +14,8 @@ namespace {
 std::string list_devices(const TraceInfo& info) {
   constexpr std::size_t kShown = 20;
   const std::span shown = std::span(info.devices).first(std::min(kShown, info.devices.size()));
-  return printable(fmt::format("{}{}", fmt::join(shown, " "), info.devices.size() > kShown ? " ..." : ""));
+  return printable(
+      fmt::format("{}{}", fmt::join(shown, " "), info.devices.size() > kShown ? " ..." : ""));
 }
 
 }  // namespace
@@ -59,11 +60,12 @@ bool Trace::read_row(TraceRow& row) {
            (info_.devices.empty() || info_.devices[row.device] != options_.device));
 
   if (origin_ns_ && row.request.time_ns < latest_given_ns_) {
-    throw Error(fmt::format("{}: request {} was issued {} before one that came over {} rows earlier",
-                            info_.name, rows_read_ + 1,
-                            format_duration(static_cast<double>(latest_given_ns_ - row.request.time_ns)),
-                            options_.reorder_window),
-                "sort the rows, or raise --reorder-window");
+    throw Error(
+        fmt::format("{}: request {} was issued {} before one that came over {} rows earlier",
+                    info_.name, rows_read_ + 1,
+                    format_duration(static_cast<double>(latest_given_ns_ - row.request.time_ns)),
+                    options_.reorder_window),
+        "sort the rows, or raise --reorder-window");
   }
   return true;
 }
@@ -81,7 +83,8 @@ void Trace::read_ahead() {
   try {
     while (reader_ && count_ + late_.size() <= options_.reorder_window) {
       if (count_ == ordered_.size()) {
-        std::ranges::rotate(ordered_, ordered_.begin() + static_cast<std::ptrdiff_t>(std::exchange(first_, 0)));
+        std::ranges::rotate(
+            ordered_, ordered_.begin() + static_cast<std::ptrdiff_t>(std::exchange(first_, 0)));
         ordered_.resize(std::min(2 * count_ + 64, options_.reorder_window + 1));
       }
       const std::size_t last = first_ + count_;
@@ -105,7 +108,8 @@ void Trace::read_ahead() {
 const TraceRow* Trace::next() {
   read_ahead();
   TraceRow* row = count_ > 0 ? &ordered_[first_] : nullptr;
-  if (!late_.empty() && (row == nullptr || late_.front().row.request.time_ns < row->request.time_ns)) {
+  if (!late_.empty() &&
+      (row == nullptr || late_.front().row.request.time_ns < row->request.time_ns)) {
     std::ranges::pop_heap(late_, kLater);
     row = &(current_ = std::move(late_.back().row));
     late_.pop_back();
@@ -131,7 +135,8 @@ const TraceRow* Trace::next() {
 
 std::vector<std::string> Trace::warnings() const {
   std::vector<std::string> all = info_.warnings;
-  if (info_.lost_events > 0) all.push_back(fmt::format("the tracer lost {} events", info_.lost_events));
+  if (info_.lost_events > 0)
+    all.push_back(fmt::format("the tracer lost {} events", info_.lost_events));
   if (info_.other_commands > 0) {
     all.push_back(fmt::format("{} commands that are no read, write, sync or discard were left out",
                               info_.other_commands));

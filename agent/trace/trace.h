@@ -27,7 +27,7 @@ struct TraceInfo {
   std::string format;
   std::vector<std::string> devices;  ///< Empty if the format names none.
   bool names_devices = false;
-  bool has_flags = false;   ///< And errors.
+  bool has_flags = false;    ///< And errors.
   bool has_context = false;  ///< Cgroups and disk usage.
   std::vector<std::string> further_columns;
 
@@ -55,7 +55,8 @@ struct TraceOptions {
   std::string device;   ///< Empty for all.
   /// A row may come this many rows later than its place in issue order.
   std::size_t reorder_window = 131072;
-  /// Rows are wanted as they are written, so a trace CSV is taken to be in order and not read ahead.
+  /// Rows are wanted as they are written, so a trace CSV is taken to be in order and not read
+  /// ahead.
   bool live = false;
 };
 
@@ -73,7 +74,8 @@ class FormatReader {
 class Trace {
  public:
   /// `path` is a file, a pipe, `-`, a folder of recordings, or any file of a blktrace set.
-  explicit Trace(const std::string& path, TraceOptions options = {}, const std::stop_token& stop = {});
+  explicit Trace(const std::string& path, TraceOptions options = {},
+                 const std::stop_token& stop = {});
   Trace(std::unique_ptr<ByteStream> bytes, TraceOptions options);
   Trace(const Trace&) = delete;
   Trace& operator=(const Trace&) = delete;

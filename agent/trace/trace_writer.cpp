@@ -20,8 +20,11 @@ void append_trace_row(std::string& line, const TracedRequest& row) {
   line.append(text.data(), end);
 }
 
-TraceCsvWriter::TraceCsvWriter(OutputFile& output, const Trace& trace, std::span<const std::string> added)
-    : output_(output), info_(trace.info()), names_device_(info_.names_devices && trace.options().device.empty()) {
+TraceCsvWriter::TraceCsvWriter(OutputFile& output, const Trace& trace,
+                               std::span<const std::string> added)
+    : output_(output),
+      info_(trace.info()),
+      names_device_(info_.names_devices && trace.options().device.empty()) {
   std::string& line = output_.buffer() += kTraceCsvHeader;
   for (const std::string& name : added) csv::append_field(line += ',', name);
   if (names_device_) line += ",device";
@@ -40,7 +43,8 @@ void TraceCsvWriter::write(const TraceRow& row, std::string_view added) {
   append_trace_row(line, row);
   line += added;
   if (names_device_) csv::append_field(line += ',', info_.devices[row.device]);
-  if (info_.has_flags) fmt::format_to(std::back_inserter(line), FMT_COMPILE(",{},{}"), row.request.flags, row.error);
+  if (info_.has_flags)
+    fmt::format_to(std::back_inserter(line), FMT_COMPILE(",{},{}"), row.request.flags, row.error);
   if (info_.has_context) {
     fmt::format_to(std::back_inserter(line), FMT_COMPILE(",{},"), row.request.cgroup);
     if (row.disk_usage) fmt::format_to(std::back_inserter(line), "{:.9f}", *row.disk_usage);
@@ -70,15 +74,18 @@ void write_recording(Trace& trace, OutputFile& output, const std::function<void(
   const TraceInfo& info = trace.info();
   const TraceRow* row = trace.next();
   const std::uint32_t device = row != nullptr ? row->device : 0;
-  output.buffer() += recording::opening({info.devices.empty() ? "" : info.devices[device], info.identity,
-                                         info.product, info.host, info.capacity_bytes, info.started_unix_ns});
+  output.buffer() +=
+      recording::opening({info.devices.empty() ? "" : info.devices[device], info.identity,
+                          info.product, info.host, info.capacity_bytes, info.started_unix_ns});
   std::vector<TracedRequest> block;
   for (; row != nullptr; row = trace.next(), on_row()) {
     require_one_device(info, *row, device);
     block.push_back(*row);
-    if (block.size() == recording::kBlockRows) output.buffer() += recording::block(std::exchange(block, {}), {});
+    if (block.size() == recording::kBlockRows)
+      output.buffer() += recording::block(std::exchange(block, {}), {});
   }
-  output.buffer() += recording::block(block, {info.lost_events, info.other_commands}) + recording::closing();
+  output.buffer() +=
+      recording::block(block, {info.lost_events, info.other_commands}) + recording::closing();
 }
 
 void write_fio_log(Trace& trace, OutputFile& output, const std::string& target,
@@ -96,8 +103,9 @@ void write_fio_log(Trace& trace, OutputFile& output, const std::string& target,
     require_one_device(trace.info(), *row, device);
     const Request& request = row->request;
     time_us = (request.time_ns - start_ns) / 1000;
-    fmt::format_to(std::back_inserter(output.buffer()), FMT_COMPILE("{} {} {} {} {}\n"), time_us, target,
-                   request.op == Op::discard ? "trim" : name_of(request.op), request.offset, request.size);
+    fmt::format_to(std::back_inserter(output.buffer()), FMT_COMPILE("{} {} {} {} {}\n"), time_us,
+                   target, request.op == Op::discard ? "trim" : name_of(request.op), request.offset,
+                   request.size);
   }
   output.buffer() += fmt::format("{} {} close\n", time_us, target);
 }

@@ -19,7 +19,8 @@ void complete_config(Config& config) {
   if (config.publish.empty()) config.publish = {socket("publish.sock")};
   if (config.control.empty()) config.control = {socket("control.sock")};
 
-  if (!config.first_model_file.empty() && !config.first_model) config.first_model = read_model_file(config.first_model_file);
+  if (!config.first_model_file.empty() && !config.first_model)
+    config.first_model = read_model_file(config.first_model_file);
 
   RemoteAccess& remote = config.remote;
   if (remote.secret_key_file.empty() != remote.allowed_keys.empty()) {

@@ -43,7 +43,7 @@ struct Config {
   LearningSettings learning;
   std::filesystem::path first_model_file;
   std::optional<LatencyModel> first_model;  ///< That file's contents.
-  std::uint64_t recording_bytes = 0;  ///< For each device; 0 for no recording.
+  std::uint64_t recording_bytes = 0;        ///< For each device; 0 for no recording.
   bool alerts = true;
   double alert_tolerance = SlowdownDetector::kDefaultTolerance;
   RemoteAccess remote;

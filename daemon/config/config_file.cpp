@@ -61,7 +61,8 @@ std::chrono::nanoseconds duration(const Value& value, std::chrono::nanoseconds l
 }
 
 std::uint64_t size(const Value& value) {
-  return value.is_integer() ? number<std::int64_t>(value, 0, std::int64_t{1} << 62) : parse_size(text(value));
+  return value.is_integer() ? number<std::int64_t>(value, 0, std::int64_t{1} << 62)
+                            : parse_size(text(value));
 }
 
 std::size_t ring_bytes(const Value& value) {
@@ -114,7 +115,8 @@ Setters setters_for(Config& c) {
       {"model.sample_rows",
        [&](const Value& v) { c.learning.sample_rows = number(v, 2000, 4'000'000); }},
       {"model.trees", [&](const Value& v) { c.learning.fit.boosting.trees = number(v, 1, 1000); }},
-      {"model.kind", [&](const Value& v) { check_model_kind(c.learning.fit.kind = to_lower(text(v))); }},
+      {"model.kind",
+       [&](const Value& v) { check_model_kind(c.learning.fit.kind = to_lower(text(v))); }},
       {"model.hidden", [&](const Value& v) { c.learning.fit.network.hidden = hidden_layers(v); }},
       {"model.start_from", [&](const Value& v) { c.first_model_file = text(v); }},
       {"record.max_size", [&](const Value& v) { c.recording_bytes = recording_bytes(v); }},

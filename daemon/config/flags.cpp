@@ -40,12 +40,14 @@ const std::vector<std::string>& checked(const Arguments& arguments, const std::s
 
 std::optional<ReplayOptions> replay_options(const Arguments& arguments) {
   if (!arguments.has("--replay")) {
-    for (const char* flag : {"--replay-speed", "--wait-for-subscriber", "--exit-after-replay", "--format", "--columns", "--reorder-window"}) {
+    for (const char* flag : {"--replay-speed", "--wait-for-subscriber", "--exit-after-replay",
+                             "--format", "--columns", "--reorder-window"}) {
       if (arguments.has(flag)) throw UsageError(fmt::format("{} needs --replay", flag));
     }
     return std::nullopt;
   }
-  return ReplayOptions{arguments.text("--replay"), trace_options_from(arguments),
+  return ReplayOptions{
+      arguments.text("--replay"), trace_options_from(arguments),
       arguments.has("--replay-speed") ? parse_speed(arguments.text("--replay-speed")) : 1,
       arguments.has("--wait-for-subscriber"), arguments.has("--exit-after-replay")};
 }
@@ -54,39 +56,46 @@ std::optional<ReplayOptions> replay_options(const Arguments& arguments) {
 
 Command daemon_command() {
   return {
-      "flashcastd",
-      "Trace block requests, predict their latency, and publish the results",
+      "flashcastd", "Trace block requests, predict their latency, and publish the results",
       "Runs in the foreground. Flags override the keys of the same names in the configuration "
       "file.\n"
       "SIGHUP reloads that file; SIGTERM and SIGINT stop the daemon.",
-      with_format_options({{"--config", "FILE",
-        fmt::format("The configuration (default: {}, unless --state-dir is given)", kDefaultConfigFile)},
-       {"--check-config", "", "Check the configuration and exit"},
-       {.name = "--device",
-        .value = "DEVICE",
-        .help = "A disk, partition, LVM or md device, or mount point to trace; may be repeated "
-                "(default: every physical disk)",
-        .repeatable = true},
-       {"--state-dir", "DIR",
-        "Keep models here, and write nowhere else (default: /var/lib/flashcast, with sockets in "
-        "/run/flashcast)"},
-       {.name = "--publish",
-        .value = "ENDPOINT",
-        .help = "Publish here: ipc://PATH or tcp://HOST:PORT; may be repeated",
-        .repeatable = true},
-       {.name = "--control",
-        .value = "ENDPOINT",
-        .help = "Answer status requests here; may be repeated",
-        .repeatable = true},
-       {"--metrics", "HOST:PORT",
-        fmt::format("Serve Prometheus metrics here, or off (default: {})", kDefaultMetricsAddress)},
-       {"--retrain-every", "DURATION", "The time between retrains (default: 60s)"},
-       {"--model", "MODEL", "The kind of model to train; or a file from `flashcast train`, to start from (default: boosted)"},
-{"--replay", "FILE", "Play this trace, as the device 'replay', instead of tracing; --device then chooses among its devices"},
-       {"--replay-speed", "FACTOR",
-        "How many times faster than the trace's timing, or max (default: 1)"},
-       {"--wait-for-subscriber", "", "Start the replay once someone has subscribed"},
-       {"--exit-after-replay", "", "Exit when the trace ends, instead of serving on"}})};
+      with_format_options(
+          {{"--config", "FILE",
+            fmt::format("The configuration (default: {}, unless --state-dir is given)",
+                        kDefaultConfigFile)},
+           {"--check-config", "", "Check the configuration and exit"},
+           {.name = "--device",
+            .value = "DEVICE",
+            .help = "A disk, partition, LVM or md device, or mount point to trace; may be repeated "
+                    "(default: every physical disk)",
+            .repeatable = true},
+           {"--state-dir", "DIR",
+            "Keep models here, and write nowhere else (default: /var/lib/flashcast, with sockets "
+            "in "
+            "/run/flashcast)"},
+           {.name = "--publish",
+            .value = "ENDPOINT",
+            .help = "Publish here: ipc://PATH or tcp://HOST:PORT; may be repeated",
+            .repeatable = true},
+           {.name = "--control",
+            .value = "ENDPOINT",
+            .help = "Answer status requests here; may be repeated",
+            .repeatable = true},
+           {"--metrics", "HOST:PORT",
+            fmt::format("Serve Prometheus metrics here, or off (default: {})",
+                        kDefaultMetricsAddress)},
+           {"--retrain-every", "DURATION", "The time between retrains (default: 60s)"},
+           {"--model", "MODEL",
+            "The kind of model to train; or a file from `flashcast train`, to start from (default: "
+            "boosted)"},
+           {"--replay", "FILE",
+            "Play this trace, as the device 'replay', instead of tracing; --device then chooses "
+            "among its devices"},
+           {"--replay-speed", "FACTOR",
+            "How many times faster than the trace's timing, or max (default: 1)"},
+           {"--wait-for-subscriber", "", "Start the replay once someone has subscribed"},
+           {"--exit-after-replay", "", "Exit when the trace ends, instead of serving on"}})};
 }
 
 Config load_config(const Arguments& arguments) {
@@ -95,7 +104,8 @@ Config load_config(const Arguments& arguments) {
   std::error_code unreadable;
   if (arguments.has("--config")) {
     read_config_file(arguments.text("--config"), config);
-  } else if (!arguments.has("--state-dir") && std::filesystem::exists(kDefaultConfigFile, unreadable)) {
+  } else if (!arguments.has("--state-dir") &&
+             std::filesystem::exists(kDefaultConfigFile, unreadable)) {
     // A daemon with a folder of its own is not the service, and must not take its sockets.
     read_config_file(kDefaultConfigFile, config);
   }

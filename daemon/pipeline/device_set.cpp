@@ -119,8 +119,10 @@ void DeviceSet::start_tracing(Probes& probes, const Disk& disk) {
   LiveSource* live = source.get();
   add(disk, std::move(source), live);
   const FeatureNames& columns = devices_.at(disk.name).pipeline->predictor().columns();
-  live->read_usage(config_.recording_bytes > 0 || std::ranges::any_of(
-      columns, [](const std::string& name) { return name.starts_with("disk_usage"); }));
+  live->read_usage(config_.recording_bytes > 0 ||
+                   std::ranges::any_of(columns, [](const std::string& name) {
+                     return name.starts_with("disk_usage");
+                   }));
 }
 
 void DeviceSet::close() {

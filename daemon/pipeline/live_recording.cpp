@@ -13,7 +13,8 @@ constexpr std::size_t kRingBytes = std::size_t{16} << 20;
 
 void LiveRecording::check_path(const std::string& path, bool replace) {
   if (path == "-") {
-    if (::isatty(STDOUT_FILENO) != 0) throw UsageError("a recording is not text", "redirect it, or name a file");
+    if (::isatty(STDOUT_FILENO) != 0)
+      throw UsageError("a recording is not text", "redirect it, or name a file");
     return;
   }
   std::error_code missing;
@@ -29,7 +30,8 @@ void LiveRecording::check_path(const std::string& path, bool replace) {
 LiveRecording::LiveRecording(Probes& probes, const Disk& disk, const std::string& path)
     : path_(path == "-" ? "standard output" : path),
       source_(probes, disk, kRingBytes),
-      file_(path == "-" ? Descriptor(::dup(STDOUT_FILENO)) : open_file(path, O_WRONLY | O_CREAT | O_TRUNC | O_APPEND, 0666)),
+      file_(path == "-" ? Descriptor(::dup(STDOUT_FILENO))
+                        : open_file(path, O_WRONLY | O_CREAT | O_TRUNC | O_APPEND, 0666)),
       recorder_([this](std::string_view frame) { write(frame); }) {
   source_.read_usage(true);
   write(recording::opening(subject_of(disk)));

@@ -9,7 +9,7 @@ namespace {
 constexpr std::size_t kEventsPerDrain = 4096;
 constexpr std::int64_t kOverdueNs = 500'000'000;
 constexpr std::int64_t kLongOverdueNs = 10'000'000'000;  // For those that it may not count.
-constexpr std::int64_t kHopelessNs = 120'000'000'000;  // Four times the usual command timeout.
+constexpr std::int64_t kHopelessNs = 120'000'000'000;    // Four times the usual command timeout.
 constexpr int kSilentAfterSeconds = 3;
 
 }  // namespace

@@ -35,7 +35,8 @@ Pipeline::Pipeline(Disk disk, std::unique_ptr<Source> source, const Config& conf
       interval_start_ns_(monotonic_ns()) {
   last_.ended_unix_s = unix_seconds();
   if (config.recording_bytes == 0) return;
-  const auto files = std::make_shared<RollingFiles>(state_.recording_folder(), subject_of(disk_), config.recording_bytes);
+  const auto files = std::make_shared<RollingFiles>(state_.recording_folder(), subject_of(disk_),
+                                                    config.recording_bytes);
   recorder_.emplace([files](std::string_view frame) { files->append(frame); }, files->block_rows());
 }
 
@@ -70,7 +71,8 @@ void Pipeline::tick() {
   const std::int64_t now = monotonic_ns();
   const std::uint64_t dropped = source_->health().dropped;
   if (stall_.is_hung() != std::exchange(said_hung_, stall_.is_hung())) {
-    log::warning("{}: the drive {}", disk_.name, said_hung_ ? "has stopped answering" : "answers again");
+    log::warning("{}: the drive {}", disk_.name,
+                 said_hung_ ? "has stopped answering" : "answers again");
   }
   if (dropped > dropped_before_ && last_.dropped == 0) {
     log::warning("{}: the ring buffer overran, and {} events were lost; raise capture.ring_size",
@@ -89,7 +91,8 @@ void Pipeline::retrain() { retrainer_.retrain(); }
 
 void Pipeline::save() {
   // Only what was learned, or the saves' own writes would keep a traced disk awake for ever.
-  const bool due = detector_.windows_learned() != windows_saved_ || !retrains().save_problem.empty();
+  const bool due =
+      detector_.windows_learned() != windows_saved_ || !retrains().save_problem.empty();
   if (due && retrainer_.save(detector_.reference())) windows_saved_ = detector_.windows_learned();
 }
 
@@ -133,12 +136,13 @@ std::vector<std::string> Pipeline::problems() const {
   }
   if (stall_.is_hung()) problems.emplace_back("the drive has stopped answering");
   if (last_.dropped > 0) problems.emplace_back("the ring buffer is overrunning");
-  for (const std::string& problem : {retrains().retrain_problem, retrains().save_problem, forecast_.problem()}) {
+  for (const std::string& problem :
+       {retrains().retrain_problem, retrains().save_problem, forecast_.problem()}) {
     if (!problem.empty()) problems.push_back(problem);
   }
   if (const auto totals = recording(); totals && !totals->problem.empty()) {
- problems.push_back("recording: " + totals->problem);
-}
+    problems.push_back("recording: " + totals->problem);
+  }
   return problems;
 }
 

@@ -10,7 +10,8 @@ namespace flashcast {
 class ReplaySource final : public Source {
  public:
   /// Nothing plays until `start`.
-  explicit ReplaySource(const ReplayOptions& options) : feed_(options.trace, options.reading), speed_(options.speed) {}
+  explicit ReplaySource(const ReplayOptions& options)
+      : feed_(options.trace, options.reading), speed_(options.speed) {}
 
   void start();
   [[nodiscard]] bool finished() const { return feed_.ended(); }

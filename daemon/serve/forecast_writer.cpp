@@ -63,7 +63,8 @@ void ForecastWriter::note(std::span<const Prediction> predictions) {
   }
 }
 
-void ForecastWriter::refresh(Predictor& predictor, std::int64_t event_time_ns, std::int64_t stalled_ns, bool busy,
+void ForecastWriter::refresh(Predictor& predictor, std::int64_t event_time_ns,
+                             std::int64_t stalled_ns, bool busy,
                              std::chrono::nanoseconds interval) {
   const std::int64_t now = monotonic_ns();
   if (page_ == nullptr && now - refreshed_ns_ > kRetryNs) create();

@@ -112,26 +112,28 @@ Json device_json(const Pipeline& pipeline, CgroupNames& cgroups) {
   const CaptureHealth capture = pipeline.source().health();
   const std::vector<std::string> problems = pipeline.problems();
   Json json{{"identity", pipeline.disk().identity},
-          {"product", pipeline.disk().product},
-          {"health", problems.empty() ? "healthy" : "degraded"},
-          {"problems", problems},
-          {"issued", by_op(counts.issued)},
-          {"issued_bytes", by_op(counts.issued_bytes)},
-          {"completed", by_op(counts.completed)},
-          {"failed", by_op(counts.failed)},
-          {"unmatched", pipeline.unmatched()},
-          {"in_flight", in_flight.count() - in_flight.count(Op::other)},
-          {"other_commands", counts.issued[Op::other]},
-          {"requeued", capture.requeued},
-          {"dropped", capture.dropped},
-          {"dropped_issues", capture.dropped_issues},
-          {"model_version", pipeline.predictor().model_version()},
-          {"model", model_json(pipeline)},
-          {"reference_classes", pipeline.reference().known_classes()},
-          {"alerts", alerts_json(pipeline)},
-          {"summary", summary_json(pipeline, cgroups)}};
+            {"product", pipeline.disk().product},
+            {"health", problems.empty() ? "healthy" : "degraded"},
+            {"problems", problems},
+            {"issued", by_op(counts.issued)},
+            {"issued_bytes", by_op(counts.issued_bytes)},
+            {"completed", by_op(counts.completed)},
+            {"failed", by_op(counts.failed)},
+            {"unmatched", pipeline.unmatched()},
+            {"in_flight", in_flight.count() - in_flight.count(Op::other)},
+            {"other_commands", counts.issued[Op::other]},
+            {"requeued", capture.requeued},
+            {"dropped", capture.dropped},
+            {"dropped_issues", capture.dropped_issues},
+            {"model_version", pipeline.predictor().model_version()},
+            {"model", model_json(pipeline)},
+            {"reference_classes", pipeline.reference().known_classes()},
+            {"alerts", alerts_json(pipeline)},
+            {"summary", summary_json(pipeline, cgroups)}};
   if (const std::optional<Recorder::Totals> totals = pipeline.recording()) {
-    json["recording"] = {{"folder", pipeline.recording_folder().string()}, {"requests", totals->requests}, {"lost_events", totals->lost_events}};
+    json["recording"] = {{"folder", pipeline.recording_folder().string()},
+                         {"requests", totals->requests},
+                         {"lost_events", totals->lost_events}};
   }
   return json;
 }

@@ -112,7 +112,9 @@ std::vector<std::string> Socket::rebind_tcp(const std::string& secret_key) {
         break;
       } catch (const zmq::error_t&) {
         if (attempts_left == 0) {
-          log::error("{}", problems.emplace_back(endpoint.text + " could not be opened again, and stays closed until a restart"));
+          log::error("{}", problems.emplace_back(
+                               endpoint.text +
+                               " could not be opened again, and stays closed until a restart"));
           break;
         }
         std::this_thread::sleep_for(std::chrono::milliseconds(2));

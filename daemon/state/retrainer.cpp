@@ -109,16 +109,18 @@ bool Retrainer::save(const LoadReference& reference) {
   if (std::exchange(saving_, true)) return false;
   // A retrain that is under way saves a newer model, which this one must not replace.
   const auto model = model_unsaved_ && !training_ ? predictor_.model() : nullptr;
-  background_.submit([model, reference, state = state_, self = std::weak_ptr(self_)](const std::stop_token&) {
+  background_.submit([model, reference, state = state_,
+                      self = std::weak_ptr(self_)](const std::stop_token&) {
     // A device that has gone has saved something newer.
-    return [failure = self.expired() ? "" : try_saving(state, model.get(), &reference), model, self] {
-      const auto alive = self.lock();
-      if (!alive) return;
-      Retrainer& retrainer = **alive;
-      retrainer.saving_ = false;
-      if (model && failure.empty()) retrainer.model_unsaved_ = false;
-      if (!failure.empty() || !retrainer.model_unsaved_) retrainer.note_save(failure);
-    };
+    return
+        [failure = self.expired() ? "" : try_saving(state, model.get(), &reference), model, self] {
+          const auto alive = self.lock();
+          if (!alive) return;
+          Retrainer& retrainer = **alive;
+          retrainer.saving_ = false;
+          if (model && failure.empty()) retrainer.model_unsaved_ = false;
+          if (!failure.empty() || !retrainer.model_unsaved_) retrainer.note_save(failure);
+        };
   });
   return true;
 }

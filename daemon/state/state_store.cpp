@@ -46,8 +46,9 @@ auto load(const fs::path& path, Parse parse, bool& protect) -> std::optional<dec
     try {
       return parse(contents);
     } catch (const Error& error) {
-      log::warning("{} is damaged or unusable: {}; it was set aside as {}, and will be learned anew", path.string(),
-                   error.what(), set_aside(path).filename().string());
+      log::warning(
+          "{} is damaged or unusable: {}; it was set aside as {}, and will be learned anew",
+          path.string(), error.what(), set_aside(path).filename().string());
     }
   } catch (const std::exception& error) {
     log::warning("{}; going on without it, and leaving it as it is", error.what());
@@ -57,7 +58,9 @@ auto load(const fs::path& path, Parse parse, bool& protect) -> std::optional<dec
 }
 
 void store(const fs::path& path, const std::string& contents, bool protect) {
-  if (protect) throw Error(fmt::format("{} could not be loaded, so it is not replaced", path.string()), "mend or remove it, and restart");
+  if (protect)
+    throw Error(fmt::format("{} could not be loaded, so it is not replaced", path.string()),
+                "mend or remove it, and restart");
   make_directory(path.parent_path());
   replace_file(path, contents);
 }

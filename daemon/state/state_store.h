@@ -12,8 +12,9 @@ namespace flashcast {
 
 /// The stored state of one drive, in a folder that is named after the drive's identity.
 ///
-/// A damaged file is renamed, and one that cannot be read is left alone; neither is ever overwritten,
-/// and loading then gives nothing. Saving is atomic, and throws on failure. It is cheap to copy.
+/// A damaged file is renamed, and one that cannot be read is left alone; neither is ever
+/// overwritten, and loading then gives nothing. Saving is atomic, and throws on failure. It is
+/// cheap to copy.
 class DriveState {
  public:
   DriveState(const std::filesystem::path& state_dir, const std::string& identity);

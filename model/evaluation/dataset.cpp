@@ -65,8 +65,8 @@ void DatasetBuilder::add(const TracedRequest& request) {
     kept_.labels.emplace_back();
     kept_.codes.resize(kept_.codes.size() + features.size());
   }
-  kept_.labels[place] = {number, request.request.time_ns, static_cast<float>(*request.latency_ns), stream_.average_ns(),
-                         request.request.op};
+  kept_.labels[place] = {number, request.request.time_ns, static_cast<float>(*request.latency_ns),
+                         stream_.average_ns(), request.request.op};
   encode_features(features, &kept_.codes[place * features.size()]);
 }
 
@@ -86,7 +86,8 @@ Split split(const Dataset& all, SplitKind kind, double train_share) {
   Dataset test = subset(all, std::span(rows).subspan(cut));
   rows.resize(cut);
   if (kind == SplitKind::later && test.size() > 0) {
-    std::erase_if(rows, [&](std::uint32_t row) { return all.labels[row].end_ns() > test.labels[0].time_ns; });
+    std::erase_if(
+        rows, [&](std::uint32_t row) { return all.labels[row].end_ns() > test.labels[0].time_ns; });
   }
   return {subset(all, rows), std::move(test)};
 }
@@ -94,12 +95,13 @@ Split split(const Dataset& all, SplitKind kind, double train_share) {
 Dataset pool_equally(std::span<const Dataset> datasets, std::size_t most_each) {
   for (const Dataset& dataset : datasets) most_each = std::min(most_each, dataset.size());
   Dataset pooled{datasets.front().columns};
-  for (const Dataset& dataset : datasets) pooled.append(dataset.sample(most_each), numbers_below(most_each, false));
+  for (const Dataset& dataset : datasets)
+    pooled.append(dataset.sample(most_each), numbers_below(most_each, false));
   return pooled;
 }
 
-LatencyModel train_model(const Dataset& data, const FeatureNames& features, const FitSettings& settings,
-                         const TrainingContext& context) {
+LatencyModel train_model(const Dataset& data, const FeatureNames& features,
+                         const FitSettings& settings, const TrainingContext& context) {
   const std::vector<std::uint16_t> columns = columns_of(features, data.columns);
   std::vector<float> latencies_ns(data.size());
   std::ranges::transform(data.labels, latencies_ns.begin(), &Dataset::Label::latency_ns);
@@ -107,8 +109,13 @@ LatencyModel train_model(const Dataset& data, const FeatureNames& features, cons
     const std::span<const FeatureCode> row = data.row(index);
     for (std::size_t i = 0; i < columns.size(); ++i) values[i] = decode_feature(row[columns[i]]);
   };
-  return {1, data.size(), 0, features, settings.kind,
-          fit({columns.size(), latencies_ns, fetch_row, context.threads, {}, context.on_progress}, settings)};
+  return {1,
+          data.size(),
+          0,
+          features,
+          settings.kind,
+          fit({columns.size(), latencies_ns, fetch_row, context.threads, {}, context.on_progress},
+              settings)};
 }
 
 }  // namespace flashcast

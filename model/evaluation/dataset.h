@@ -18,7 +18,9 @@ struct Dataset {
     float average_ns = 0;  ///< What the moving average predicted.
     Op op = Op::read;
 
-    [[nodiscard]] std::int64_t end_ns() const { return time_ns + static_cast<std::int64_t>(latency_ns); }
+    [[nodiscard]] std::int64_t end_ns() const {
+      return time_ns + static_cast<std::int64_t>(latency_ns);
+    }
   };
 
   FeatureNames columns;
@@ -42,7 +44,8 @@ struct Dataset {
 /// Computes each request's features as a trace is played.
 class FeatureStream {
  public:
-  explicit FeatureStream(FeatureNames names) : extractor_(std::move(names)), row_(extractor_.names().size()) {}
+  explicit FeatureStream(FeatureNames names)
+      : extractor_(std::move(names)), row_(extractor_.names().size()) {}
 
   /// The features at the request's issue, valid until the next call.
   std::span<const float> play(const TracedRequest& request);
@@ -100,7 +103,7 @@ struct TrainingContext {
 };
 
 /// `features` are among the dataset's columns.
-LatencyModel train_model(const Dataset& data, const FeatureNames& features, const FitSettings& settings,
-                         const TrainingContext& context);
+LatencyModel train_model(const Dataset& data, const FeatureNames& features,
+                         const FitSettings& settings, const TrainingContext& context);
 
 }  // namespace flashcast

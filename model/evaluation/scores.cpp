@@ -20,19 +20,22 @@ struct Judged {
   Op op;
 };
 
-std::vector<Judged> with_bounds(std::span<const Dataset::Label> labels, std::span<const float> predicted_ns) {
+std::vector<Judged> with_bounds(std::span<const Dataset::Label> labels,
+                                std::span<const float> predicted_ns) {
   using Ending = std::tuple<std::int64_t, std::size_t, float>;
   std::priority_queue<Ending, std::vector<Ending>, std::greater<>> in_flight;
   TailBound tail;
   std::vector<Judged> judged;
   for (std::size_t i = 0; i < labels.size(); ++i) {
-    for (; !in_flight.empty() && std::get<0>(in_flight.top()) <= labels[i].time_ns; in_flight.pop()) {
+    for (; !in_flight.empty() && std::get<0>(in_flight.top()) <= labels[i].time_ns;
+         in_flight.pop()) {
       const auto [end_ns, row, bound_ns] = in_flight.top();
       tail.learn(labels[row].op, predicted_ns[row], bound_ns, labels[row].latency_ns);
     }
     const float bound_ns = tail.bound_ns(labels[i].op, predicted_ns[i]);
     in_flight.emplace(labels[i].end_ns(), i, bound_ns);
-    judged.push_back({labels[i].latency_ns, predicted_ns[i], labels[i].latency_ns <= bound_ns, labels[i].op});
+    judged.push_back(
+        {labels[i].latency_ns, predicted_ns[i], labels[i].latency_ns <= bound_ns, labels[i].op});
   }
   return judged;
 }
@@ -61,8 +64,10 @@ double roc_auc(std::vector<Judged> rows) {
   double quick = 0;
   double ordered_pairs = 0;
   for (auto first = rows.begin(); first != rows.end();) {
-    const auto last = std::find_if(first, rows.end(), [&](const Judged& row) { return row.predicted != first->predicted; });
-    const auto slow_here = static_cast<double>(std::count_if(first, last, [&](const Judged& row) { return row.measured > threshold; }));
+    const auto last = std::find_if(
+        first, rows.end(), [&](const Judged& row) { return row.predicted != first->predicted; });
+    const auto slow_here = static_cast<double>(
+        std::count_if(first, last, [&](const Judged& row) { return row.measured > threshold; }));
     const double quick_here = static_cast<double>(last - first) - slow_here;
     ordered_pairs += slow_here * (quick + quick_here / 2);
     slow += slow_here;
@@ -85,7 +90,8 @@ Scores scores_of(const std::vector<Judged>& rows) {
 }
 
 template <typename Belongs>
-void add_group(std::vector<Scorecard::Group>& groups, std::string_view name, std::span<const Judged> all, Belongs belongs) {
+void add_group(std::vector<Scorecard::Group>& groups, std::string_view name,
+               std::span<const Judged> all, Belongs belongs) {
   std::vector<Judged> rows;
   std::ranges::copy_if(all, std::back_inserter(rows), belongs);
   if (!rows.empty()) groups.push_back({std::string(name), scores_of(rows)});
@@ -99,18 +105,21 @@ Scorecard score(std::span<const Dataset::Label> labels, std::span<const float> p
   for (const Op op : kPredictedOps) {
     add_group(card.operations, name_of(op), all, [&](const Judged& row) { return row.op == op; });
   }
-  constexpr std::array kNames{"under 100 us", "100 us to 1 ms", "1 to 10 ms", "10 to 100 ms", "100 ms and over"};
+  constexpr std::array kNames{"under 100 us", "100 us to 1 ms", "1 to 10 ms", "10 to 100 ms",
+                              "100 ms and over"};
   constexpr std::array kEdges{1e5, 1e6, 1e7, 1e8};
   for (std::size_t bin = 0; bin < kNames.size(); ++bin) {
-    add_group(card.latency_bins, kNames[bin], all,
-              [&](const Judged& row) { return std::ranges::upper_bound(kEdges, row.measured) == kEdges.begin() + bin; });
+    add_group(card.latency_bins, kNames[bin], all, [&](const Judged& row) {
+      return std::ranges::upper_bound(kEdges, row.measured) == kEdges.begin() + bin;
+    });
   }
   return card;
 }
 
 double mean_error_ns(std::span<const Dataset::Label> labels, std::span<const float> predicted_ns) {
   double total = 0;
-  for (std::size_t i = 0; i < labels.size(); ++i) total += std::abs(predicted_ns[i] - labels[i].latency_ns);
+  for (std::size_t i = 0; i < labels.size(); ++i)
+    total += std::abs(predicted_ns[i] - labels[i].latency_ns);
   return total / static_cast<double>(labels.size());
 }
 

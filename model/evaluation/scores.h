@@ -30,7 +30,8 @@ struct Scorecard {
   std::vector<Group> latency_bins;  ///< By measured latency, in powers of ten.
 };
 
-/// `labels` are in issue order. The p99 bound is calibrated as it goes, on requests that had finished.
+/// `labels` are in issue order. The p99 bound is calibrated as it goes, on requests that had
+/// finished.
 Scorecard score(std::span<const Dataset::Label> labels, std::span<const float> predicted_ns);
 
 double mean_error_ns(std::span<const Dataset::Label> labels, std::span<const float> predicted_ns);

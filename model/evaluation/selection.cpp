@@ -18,7 +18,8 @@ constexpr double kLeastImportance = 0.005;
 /// `_q32` in `min_distance_rt512_q32`, for the parameter "q"; empty if the name has none.
 std::string setting_of(const std::string& feature, const std::string& parameter) {
   for (std::size_t at = 0; (at = feature.find("_" + parameter, at)) != feature.npos; ++at) {
-    if (std::isdigit(feature[at + 1 + parameter.size()]) != 0) return feature.substr(at, feature.find('_', at + 1) - at);
+    if (std::isdigit(feature[at + 1 + parameter.size()]) != 0)
+      return feature.substr(at, feature.find('_', at + 1) - at);
   }
   return {};
 }
@@ -36,8 +37,10 @@ void drop_weak_types(std::span<const Importance> importances, SelectionStage& st
   std::map<std::string, double> best;
   for (const auto& [feature, increase] : importances) best.try_emplace(type_of(feature), increase);
   for (const auto& item : best) {
-    if (item.second >= kLeastImportance || item.first == type_of(importances.front().feature)) continue;
-    std::erase_if(stage.features, [&](const std::string& feature) { return type_of(feature) == item.first; });
+    if (item.second >= kLeastImportance || item.first == type_of(importances.front().feature))
+      continue;
+    std::erase_if(stage.features,
+                  [&](const std::string& feature) { return type_of(feature) == item.first; });
     stage.removed.push_back(item.first);
   }
 }
@@ -48,7 +51,8 @@ struct Settlement {
   double lead = 0;  ///< Of the best setting's mean importance over the next.
 };
 
-std::optional<Settlement> best_setting(std::span<const Importance> importances, const std::string& parameter) {
+std::optional<Settlement> best_setting(std::span<const Importance> importances,
+                                       const std::string& parameter) {
   std::map<std::string, std::pair<double, int>> sums;
   for (const auto& [feature, increase] : importances) {
     const std::string setting = setting_of(feature, parameter);
@@ -74,12 +78,15 @@ void settle_a_parameter(std::span<const Importance> importances, SelectionStage&
     const std::string setting = setting_of(feature, chosen->parameter);
     return !setting.empty() && setting != chosen->kept && feature != importances.front().feature;
   });
-  if (erased > 0) stage.removed.push_back(fmt::format("every {} but {}", chosen->parameter, chosen->kept.substr(1 + chosen->parameter.size())));
+  if (erased > 0)
+    stage.removed.push_back(fmt::format("every {} but {}", chosen->parameter,
+                                        chosen->kept.substr(1 + chosen->parameter.size())));
 }
 
 }  // namespace
 
-std::vector<Importance> permutation_importance(const LatencyModel& model, const Dataset& data, const TrainingContext& context) {
+std::vector<Importance> permutation_importance(const LatencyModel& model, const Dataset& data,
+                                               const TrainingContext& context) {
   Dataset rows = data.sample(10'000);
   const BoundModel bound(model, rows.columns);
   std::vector<float> predicted(rows.size());
@@ -92,10 +99,13 @@ std::vector<Importance> permutation_importance(const LatencyModel& model, const 
   std::mt19937_64 random(1);
   std::vector<Importance> importances;
   for (const std::uint16_t column : columns_of(model.features, rows.columns)) {
-    if (context.on_progress) context.on_progress(fmt::format("importance {} of {}", importances.size() + 1, model.features.size()));
+    if (context.on_progress)
+      context.on_progress(
+          fmt::format("importance {} of {}", importances.size() + 1, model.features.size()));
     std::vector<FeatureCode> values(rows.size());
     const auto exchange_column = [&](std::vector<FeatureCode>& with) {
-      for (std::size_t i = 0; i < with.size(); ++i) std::swap(with[i], rows.codes[i * rows.columns.size() + column]);
+      for (std::size_t i = 0; i < with.size(); ++i)
+        std::swap(with[i], rows.codes[i * rows.columns.size() + column]);
     };
     for (std::size_t i = 0; i < values.size(); ++i) values[i] = rows.row(i)[column];
     std::ranges::shuffle(values, random);
@@ -107,8 +117,9 @@ std::vector<Importance> permutation_importance(const LatencyModel& model, const 
   return importances;
 }
 
-std::vector<SelectionStage> select_features(const Dataset& train, const Dataset& validation, const Dataset& test,
-                                            const FitSettings& settings, const TrainingContext& context) {
+std::vector<SelectionStage> select_features(const Dataset& train, const Dataset& validation,
+                                            const Dataset& test, const FitSettings& settings,
+                                            const TrainingContext& context) {
   constexpr std::size_t kFilterings = 2;
   std::vector<SelectionStage> stages{{train.columns, {}}};
   while (true) {

@@ -13,7 +13,8 @@ struct Importance {
 };
 
 /// For each of the model's features, the most important first, on up to 10,000 rows of `data`.
-std::vector<Importance> permutation_importance(const LatencyModel& model, const Dataset& data, const TrainingContext& context);
+std::vector<Importance> permutation_importance(const LatencyModel& model, const Dataset& data,
+                                               const TrainingContext& context);
 
 struct SelectionStage {
   FeatureNames features;
@@ -22,10 +23,12 @@ struct SelectionStage {
   double test_error_ns = 0;  ///< It plays no part in the choice.
 };
 
-/// The paper's stages. Each trains a model and finds its features' importance. It then removes every
-/// type of feature of which no instance matters, and settles one of the two spatial parameters, Q
-/// and RT, on the value whose features matter most on average. The first stage has all features.
-std::vector<SelectionStage> select_features(const Dataset& train, const Dataset& validation, const Dataset& test,
-                                            const FitSettings& settings, const TrainingContext& context);
+/// The paper's stages. Each trains a model and finds its features' importance. It then removes
+/// every type of feature of which no instance matters, and settles one of the two spatial
+/// parameters, Q and RT, on the value whose features matter most on average. The first stage has
+/// all features.
+std::vector<SelectionStage> select_features(const Dataset& train, const Dataset& validation,
+                                            const Dataset& test, const FitSettings& settings,
+                                            const TrainingContext& context);
 
 }  // namespace flashcast

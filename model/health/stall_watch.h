@@ -15,7 +15,8 @@ class StallWatch {
   void observe(std::span<const Event> events, std::uint32_t in_flight) {
     for (const Event& event : events) {
       if (const auto* issue = std::get_if<Issue>(&event)) {
-        if (issue->request.op != Op::other) unanswered_since_ns_ = std::min(unanswered_since_ns_, issue->request.time_ns);
+        if (issue->request.op != Op::other)
+          unanswered_since_ns_ = std::min(unanswered_since_ns_, issue->request.time_ns);
       } else if (std::holds_alternative<Completion>(event)) {
         unanswered_since_ns_ = kNone;
       } else if (in_flight == 0 && std::holds_alternative<Unmatched>(event) && !is_hung_) {

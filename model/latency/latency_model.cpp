@@ -12,21 +12,25 @@
 namespace flashcast {
 
 // A node is stored as [feature, value, left, right].
-void to_json(nlohmann::json& json, const TreeNode& node) { json = {node.feature, node.value, node.left, node.right}; }
+void to_json(nlohmann::json& json, const TreeNode& node) {
+  json = {node.feature, node.value, node.left, node.right};
+}
 
 void from_json(const nlohmann::json& json, TreeNode& node) {
   const auto index = [&](std::size_t i) {
     if (!json.at(i).is_number_integer()) throw Error("a tree has a malformed node");
     return json[i].get<std::int32_t>();
   };
-  node = {index(0), json.at(1), static_cast<std::uint32_t>(index(2)), static_cast<std::uint32_t>(index(3))};
+  node = {index(0), json.at(1), static_cast<std::uint32_t>(index(2)),
+          static_cast<std::uint32_t>(index(3))};
 }
 
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(TreeEnsemble, bias, trees)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Forest, trees, votes)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Network::Layer, weights, biases)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Network, centers, scales, layers)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(LatencyModel, version, trained_rows, trained_at_unix_s, features, kind)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(LatencyModel, version, trained_rows, trained_at_unix_s, features,
+                                   kind)
 
 namespace {
 
@@ -51,7 +55,8 @@ std::size_t LatencyModel::trees() const {
 
 std::string serialize(const LatencyModel& model) {
   nlohmann::json json = model;
-  std::visit([&](const auto& held) { json[kParameterKeys.at(model.parameters.index())] = held; }, model.parameters);
+  std::visit([&](const auto& held) { json[kParameterKeys.at(model.parameters.index())] = held; },
+             model.parameters);
   return seal(kFormat, json.dump());
 }
 
@@ -60,9 +65,11 @@ LatencyModel parse_latency_model(std::string_view file) {
     const auto json = nlohmann::json::parse(unseal(kFormat, file).payload);
     auto model = json.get<LatencyModel>();
     model.parameters = parameters_in(json);
-    if (model.version == 0 || std::ranges::count(model_kinds(), model.kind) == 0) throw Error("its kind or version is unknown");
+    if (model.version == 0 || std::ranges::count(model_kinds(), model.kind) == 0)
+      throw Error("its kind or version is unknown");
     // Building these checks the feature names and the parameters.
-    make_scorer(model.parameters, columns_of(model.features, FeatureExtractor(model.features).names()));
+    make_scorer(model.parameters,
+                columns_of(model.features, FeatureExtractor(model.features).names()));
     return model;
   } catch (const nlohmann::json::exception& error) {
     throw Error(fmt::format("its contents are not a model ({})", error.what()));
@@ -74,7 +81,8 @@ std::vector<std::uint16_t> columns_of(const FeatureNames& features, const Featur
   for (const std::string& name : features) {
     const auto column = std::ranges::find(columns, name);
     if (column == columns.end()) {
-      throw Error(fmt::format("the model needs the feature {}, which is not computed", quote(name)));
+      throw Error(
+          fmt::format("the model needs the feature {}, which is not computed", quote(name)));
     }
     found.push_back(static_cast<std::uint16_t>(column - columns.begin()));
   }

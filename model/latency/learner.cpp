@@ -146,7 +146,9 @@ bool Learner::is_enough(std::size_t fresh_rows) const {
          (sample_.size() == 0 ? kFewestFirstRows : std::max(kFewestFreshRows, sample_.size() / 50));
 }
 
-RetrainReport Learner::retrain(Sample fresh, const BoundModel* incumbent, const std::stop_token& stop, const std::function<void(const std::string&)>& on_progress) {
+RetrainReport Learner::retrain(Sample fresh, const BoundModel* incumbent,
+                               const std::stop_token& stop,
+                               const std::function<void(const std::string&)>& on_progress) {
   const HeldOut held_out = hold_out(std::move(fresh), sample_);
   LatencyModel model = train(stop, on_progress);
   model.version = incumbent == nullptr ? 1 : incumbent->model().version + 1;
@@ -165,15 +167,23 @@ RetrainReport Learner::retrain(Sample fresh, const BoundModel* incumbent, const 
   return report;
 }
 
-LatencyModel Learner::train(const std::stop_token& stop, const std::function<void(const std::string&)>& on_progress) const {
+LatencyModel Learner::train(const std::stop_token& stop,
+                            const std::function<void(const std::string&)>& on_progress) const {
   std::vector<float> latencies_ns(sample_.size());
-  for (std::size_t row = 0; row < sample_.size(); ++row) latencies_ns[row] = sample_.label(row).latency_ns;
+  for (std::size_t row = 0; row < sample_.size(); ++row)
+    latencies_ns[row] = sample_.label(row).latency_ns;
   // The features to train on are the first of the columns.
   const auto fetch_row = [&](std::size_t row, std::span<float> features) {
-    std::ranges::transform(sample_.features(row).first(features.size()), features.begin(), decode_feature);
+    std::ranges::transform(sample_.features(row).first(features.size()), features.begin(),
+                           decode_feature);
   };
-  return {0, sample_.size(), 0, settings_.features, settings_.fit.kind,
-          fit({settings_.features.size(), latencies_ns, fetch_row, 1, stop, on_progress}, settings_.fit)};
+  return {0,
+          sample_.size(),
+          0,
+          settings_.features,
+          settings_.fit.kind,
+          fit({settings_.features.size(), latencies_ns, fetch_row, 1, stop, on_progress},
+              settings_.fit)};
 }
 
 }  // namespace flashcast

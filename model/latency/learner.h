@@ -12,8 +12,8 @@ namespace flashcast {
 /// The features that measured best on later requests; docs/prediction.md has the figures.
 FeatureNames default_features();
 
-/// Replaces the sets `default`, `paper` and `all` with their members, and drops repeats. Letter case
-/// does not matter. Throws if a name is unknown, or there is none.
+/// Replaces the sets `default`, `paper` and `all` with their members, and drops repeats. Letter
+/// case does not matter. Throws if a name is unknown, or there is none.
 FeatureNames expand_features(const std::vector<std::string>& words);
 
 struct LearningSettings {
@@ -45,12 +45,13 @@ class Learner {
 
   /// Takes in `fresh`, which no model has seen. A candidate is trained on everything but its latest
   /// rows, and is compared on those with `incumbent`, or with the moving average if that is null.
-  RetrainReport retrain(Sample fresh, const BoundModel* incumbent,
-                        const std::stop_token& stop = {},
- const std::function<void(const std::string&)>& on_progress = {});
+  RetrainReport retrain(Sample fresh, const BoundModel* incumbent, const std::stop_token& stop = {},
+                        const std::function<void(const std::string&)>& on_progress = {});
 
  private:
-  [[nodiscard]] LatencyModel train(const std::stop_token& stop, const std::function<void(const std::string&)>& on_progress) const;
+  [[nodiscard]] LatencyModel train(
+      const std::stop_token& stop,
+      const std::function<void(const std::string&)>& on_progress) const;
 
   LearningSettings settings_;
   FeatureNames columns_;

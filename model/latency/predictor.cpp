@@ -40,9 +40,7 @@ void Predictor::preview(std::span<Prediction> predictions) {
   }
 }
 
-Sample Predictor::take_fresh_rows() {
-  return std::exchange(fresh_, Sample(width_, sample_rows_));
-}
+Sample Predictor::take_fresh_rows() { return std::exchange(fresh_, Sample(width_, sample_rows_)); }
 
 std::size_t Predictor::extract(std::span<const Event> events) {
   batch_size_ = 0;

@@ -65,7 +65,8 @@ class Predictor {
 
   /// Hands over the rows collected since the last call, without copying them.
   Sample take_fresh_rows();
-  /// Marks a time to retrain, whether or not that happens. Rows are thinned by the rate between two.
+  /// Marks a time to retrain, whether or not that happens. Rows are thinned by the rate between
+  /// two.
   void start_period() { thinner_.start_period(); }
   [[nodiscard]] std::size_t fresh_rows() const { return fresh_.size(); }
 

@@ -39,7 +39,8 @@ class BoostedScorer final : public Scorer {
  public:
   BoostedScorer(const TreeEnsemble& ensemble, Columns columns) : trees_(ensemble, columns) {}
 
-  void predict(std::span<const FeatureCode> rows, std::size_t width, std::span<float> latencies_ns) const override {
+  void predict(std::span<const FeatureCode> rows, std::size_t width,
+               std::span<float> latencies_ns) const override {
     trees_.score(rows, width, latencies_ns);
     for (float& value : latencies_ns) value = std::exp(value);
   }
@@ -52,7 +53,8 @@ class BoostedScorer final : public Scorer {
 
 Boosted boost_trees(const TrainingJob& job, const BoostingSettings& settings) {
   std::vector<float> targets(job.latencies_ns.size());
-  std::ranges::transform(job.latencies_ns, targets.begin(), [](float ns) { return std::log(std::max(ns, 1.0F)); });
+  std::ranges::transform(job.latencies_ns, targets.begin(),
+                         [](float ns) { return std::log(std::max(ns, 1.0F)); });
   const float bias = median(targets);
   const xgboost::Handle matrix = xgboost::make_matrix(job, settings.bins);
   xgboost::Booster booster(matrix, job.width,

@@ -17,7 +17,8 @@ namespace {
 template <typename Feature>
 float walk(const Tree& tree, Feature feature) {
   const TreeNode* node = tree.data();
-  while (!node->is_leaf()) node = &tree[feature(node->feature) < node->value ? node->left : node->right];
+  while (!node->is_leaf())
+    node = &tree[feature(node->feature) < node->value ? node->left : node->right];
   return node->value;
 }
 
@@ -39,18 +40,20 @@ class Grower {
   Tree grow(std::vector<float> counts, double feature_share = 1) {
     // XGBoost's exact method has no limit on leaves, but a floor on their size sets one.
     const double smallest_leaf = std::max(5.0, static_cast<double>(rows()) / 10'000);
-    xgboost::Booster booster(matrix_, job_.width,
-                             {{"tree_method", "exact"},
-                              {"nthread", fmt::to_string(job_.threads)},
-                              {"seed", fmt::to_string(random_() % 1'000'000)},
-                              {"max_depth", "32"},
-                              {"eta", "1"},
-                              {"lambda", "0"},
-                              {"min_child_weight", fmt::to_string(std::min(smallest_leaf, static_cast<double>(rows())))},
-                              {"colsample_bylevel", fmt::to_string(feature_share)}});
+    xgboost::Booster booster(
+        matrix_, job_.width,
+        {{"tree_method", "exact"},
+         {"nthread", fmt::to_string(job_.threads)},
+         {"seed", fmt::to_string(random_() % 1'000'000)},
+         {"max_depth", "32"},
+         {"eta", "1"},
+         {"lambda", "0"},
+         {"min_child_weight", fmt::to_string(std::min(smallest_leaf, static_cast<double>(rows())))},
+         {"colsample_bylevel", fmt::to_string(feature_share)}});
     // Around the mean and in its units, because XGBoost compares its gains as floats.
     const auto mean_ns = static_cast<float>(
-        std::accumulate(job_.latencies_ns.begin(), job_.latencies_ns.end(), 1.0) / static_cast<double>(rows()));
+        std::accumulate(job_.latencies_ns.begin(), job_.latencies_ns.end(), 1.0) /
+        static_cast<double>(rows()));
     std::vector<float> gradients(rows());
     for (std::size_t i = 0; i < rows(); ++i) {
       gradients[i] = counts[i] * (1 - job_.latencies_ns[i] / mean_ns);
@@ -86,7 +89,8 @@ std::vector<double> linear_losses(const Tree& tree, const TrainingJob& job) {
   std::vector<float> row(job.width);
   for (std::size_t i = 0; i < losses.size(); ++i) {
     job.fetch_row(i, row);
-    losses[i] = std::abs(walk(tree, [&](std::int32_t feature) { return row[feature]; }) - job.latencies_ns[i]);
+    losses[i] = std::abs(walk(tree, [&](std::int32_t feature) { return row[feature]; }) -
+                         job.latencies_ns[i]);
   }
   const double largest = std::max(std::ranges::max(losses), 1.0);
   for (double& loss : losses) loss /= largest;
@@ -96,26 +100,32 @@ std::vector<double> linear_losses(const Tree& tree, const TrainingJob& job) {
 class ForestScorer final : public Scorer {
  public:
   ForestScorer(Forest forest, Columns columns) : forest_(std::move(forest)) {
-    bool sound = !forest_.trees.empty() && (forest_.votes.empty() || forest_.votes.size() == forest_.trees.size());
+    bool sound = !forest_.trees.empty() &&
+                 (forest_.votes.empty() || forest_.votes.size() == forest_.trees.size());
     for (Tree& tree : forest_.trees) {
       sound &= !tree.empty();
       for (std::size_t i = 0; sound && i < tree.size(); ++i) {
         TreeNode& node = tree[i];
         if (node.is_leaf()) continue;
         // Children come after their parent, so every walk ends.
-        sound = node.feature < std::ssize(columns) && std::min(node.left, node.right) > i && std::max(node.left, node.right) < tree.size();
+        sound = node.feature < std::ssize(columns) && std::min(node.left, node.right) > i &&
+                std::max(node.left, node.right) < tree.size();
         if (sound) node.feature = columns[node.feature];
       }
     }
     if (!sound) throw Error("a forest has a malformed tree");
   }
 
-  void predict(std::span<const FeatureCode> rows, std::size_t width, std::span<float> latencies_ns) const override {
+  void predict(std::span<const FeatureCode> rows, std::size_t width,
+               std::span<float> latencies_ns) const override {
     std::vector<std::pair<float, float>> answers(forest_.trees.size());
     for (std::size_t row = 0; row < latencies_ns.size(); ++row) {
-      const auto feature = [&](std::int32_t column) { return decode_feature(rows[row * width + column]); };
+      const auto feature = [&](std::int32_t column) {
+        return decode_feature(rows[row * width + column]);
+      };
       for (std::size_t i = 0; i < answers.size(); ++i) {
-        answers[i] = {walk(forest_.trees[i], feature), forest_.votes.empty() ? 1 : forest_.votes[i]};
+        answers[i] = {walk(forest_.trees[i], feature),
+                      forest_.votes.empty() ? 1 : forest_.votes[i]};
       }
       latencies_ns[row] = combine(answers);
     }
@@ -149,9 +159,16 @@ Parameters fit_tree(const TrainingJob& job, const FitSettings& /*settings*/) {
   return Forest{{grower.grow(std::vector<float>(grower.rows(), 1))}, {}};
 }
 
-Parameters fit_bagging(const TrainingJob& job, const FitSettings& /*settings*/) { return bag(job, 5, 1); }
+Parameters fit_bagging(const TrainingJob& job, const FitSettings& /*settings*/) {
+  return bag(job, 5, 1);
+}
 
-Parameters fit_forest(const TrainingJob& job, const FitSettings& /*settings*/) { return bag(job, 10, 1.0 / 3); }
+Parameters fit_forest(
+    const TrainingJob& job,
+    const FitSettings& /*settings*/) {  // A tree stops growing at a level whose candidates are all
+                                        // useless, so a few are too few.
+  return bag(job, 10, std::clamp(8.0 / static_cast<double>(job.width), 1.0 / 3, 1.0));
+}
 
 // AdaBoost.R2, from Drucker, "Improving Regressors using Boosting Techniques".
 Parameters fit_adaboost(const TrainingJob& job, const FitSettings& /*settings*/) {
@@ -162,12 +179,14 @@ Parameters fit_adaboost(const TrainingJob& job, const FitSettings& /*settings*/)
     Tree tree = grower.grow(grower.draw(chances));
     const std::vector<double> losses = linear_losses(tree, job);
     const double total = std::accumulate(chances.begin(), chances.end(), 0.0);
-    const double mean_loss = std::inner_product(chances.begin(), chances.end(), losses.begin(), 0.0) / total;
+    const double mean_loss =
+        std::inner_product(chances.begin(), chances.end(), losses.begin(), 0.0) / total;
     if (mean_loss >= 0.5 && round > 0) break;
     const double doubt = std::clamp(mean_loss / (1 - mean_loss), 1e-9, 0.99);
     forest.trees.push_back(std::move(tree));
     forest.votes.push_back(static_cast<float>(-std::log(doubt)));
-    for (std::size_t i = 0; i < chances.size(); ++i) chances[i] *= std::pow(doubt, 1 - losses[i]) / total;
+    for (std::size_t i = 0; i < chances.size(); ++i)
+      chances[i] *= std::pow(doubt, 1 - losses[i]) / total;
   }
   return forest;
 }

@@ -23,7 +23,8 @@ constexpr std::array kKinds{Kind{"boosted", fit_boosted},   Kind{"tree", fit_tre
 }  // namespace
 
 bool NetworkSettings::is_valid() const {
-  return !hidden.empty() && hidden.size() <= 4 && std::ranges::min(hidden) >= 1 && std::ranges::max(hidden) <= 1024;
+  return !hidden.empty() && hidden.size() <= 4 && std::ranges::min(hidden) >= 1 &&
+         std::ranges::max(hidden) <= 1024;
 }
 
 bool TrainingJob::goes_on(const char* unit, int done, int most) const {

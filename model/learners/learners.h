@@ -93,7 +93,8 @@ class Scorer {
   virtual ~Scorer() = default;
 
   /// `rows` holds `latencies_ns.size()` rows of `width` codes each.
-  virtual void predict(std::span<const FeatureCode> rows, std::size_t width, std::span<float> latencies_ns) const = 0;
+  virtual void predict(std::span<const FeatureCode> rows, std::size_t width,
+                       std::span<float> latencies_ns) const = 0;
 };
 
 using Columns = std::span<const std::uint16_t>;
@@ -106,7 +107,8 @@ void check_model_kind(const std::string& kind);
 /// The same job on the same number of threads gives the same parameters.
 Parameters fit(const TrainingJob& job, const FitSettings& settings);
 
-/// `columns[f]` is the column of a row that holds feature f. Throws if the parameters are malformed.
+/// `columns[f]` is the column of a row that holds feature f. Throws if the parameters are
+/// malformed.
 std::unique_ptr<Scorer> make_scorer(const Parameters& parameters, Columns columns);
 
 Parameters fit_boosted(const TrainingJob& job, const FitSettings& settings);

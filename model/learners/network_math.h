@@ -44,10 +44,13 @@ struct NetworkMath {
   }
 
   /// Mean absolute error.
-  static Real loss(const Pass& pass, const Matrix& targets) { return (pass.output - targets).cwiseAbs().mean(); }
+  static Real loss(const Pass& pass, const Matrix& targets) {
+    return (pass.output - targets).cwiseAbs().mean();
+  }
 
   /// The gradient of `loss`, for a pass that had these masks.
-  static Layers backward(const Layers& layers, const Pass& pass, const Matrix& targets, const std::vector<Matrix>& masks) {
+  static Layers backward(const Layers& layers, const Pass& pass, const Matrix& targets,
+                         const std::vector<Matrix>& masks) {
     Layers gradients(layers.size());
     Matrix slope = (pass.output - targets).cwiseSign() / static_cast<Real>(targets.cols());
     for (std::size_t i = layers.size(); i-- > 0;) {

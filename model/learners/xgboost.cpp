@@ -30,7 +30,8 @@ std::string describe_matrix(std::span<const float> values, std::size_t width) {
 
 std::vector<float> fetch_rows(const TrainingJob& job, std::size_t first, std::size_t count) {
   std::vector<float> rows(count * job.width);
-  for (std::size_t i = 0; i < count; ++i) job.fetch_row(first + i, std::span(rows).subspan(i * job.width, job.width));
+  for (std::size_t i = 0; i < count; ++i)
+    job.fetch_row(first + i, std::span(rows).subspan(i * job.width, job.width));
   return rows;
 }
 
@@ -51,7 +52,8 @@ struct RowFeeder {
     const std::size_t count = std::min(kPieceRows, self.job.latencies_ns.size() - self.next);
     if (count == 0) return 0;
     self.piece = fetch_rows(self.job, std::exchange(self.next, self.next + count), count);
-    check(XGProxyDMatrixSetDataDense(self.proxy, describe_matrix(self.piece, self.job.width).c_str()));
+    check(XGProxyDMatrixSetDataDense(self.proxy,
+                                     describe_matrix(self.piece, self.job.width).c_str()));
     return 1;
   }
 };
@@ -60,17 +62,19 @@ struct RowFeeder {
 
 Handle make_matrix(const TrainingJob& job, int bins) {
   check(XGBSetGlobalConfig(R"({"verbosity":0})"));
-  const std::string config = fmt::format(R"({{"missing":NaN,"nthread":{},"max_bin":{}}})", job.threads, bins);
+  const std::string config =
+      fmt::format(R"({{"missing":NaN,"nthread":{},"max_bin":{}}})", job.threads, bins);
   void* matrix = nullptr;
   if (bins == 0) {
     const std::vector<float> rows = fetch_rows(job, 0, job.latencies_ns.size());
-    check(XGDMatrixCreateFromDense(describe_matrix(rows, job.width).c_str(), config.c_str(), &matrix));
+    check(XGDMatrixCreateFromDense(describe_matrix(rows, job.width).c_str(), config.c_str(),
+                                   &matrix));
   } else {
     RowFeeder feeder{job, nullptr};
     check(XGProxyDMatrixCreate(&feeder.proxy));
     const Handle proxy(feeder.proxy, XGDMatrixFree);
-    check(XGQuantileDMatrixCreateFromCallback(&feeder, proxy.get(), nullptr, RowFeeder::rewind, RowFeeder::feed,
-                                              config.c_str(), &matrix));
+    check(XGQuantileDMatrixCreateFromCallback(&feeder, proxy.get(), nullptr, RowFeeder::rewind,
+                                              RowFeeder::feed, config.c_str(), &matrix));
   }
   return {matrix, XGDMatrixFree};
 }
@@ -84,14 +88,16 @@ Booster::Booster(const Handle& matrix, std::size_t width, const Options& options
 }
 
 void Booster::grow(std::span<float> gradients, std::span<float> weights) {
-  check(XGBoosterBoostOneIter(handle_.get(), matrix_, gradients.data(), weights.data(), gradients.size()));
+  check(XGBoosterBoostOneIter(handle_.get(), matrix_, gradients.data(), weights.data(),
+                              gradients.size()));
 }
 
 std::span<const float> Booster::fitted() const {
   const bst_ulong* shape = nullptr;
   bst_ulong dimensions = 0;
   const float* outputs = nullptr;
-  check(XGBoosterPredictFromDMatrix(handle_.get(), matrix_, kPredictConfig, &shape, &dimensions, &outputs));
+  check(XGBoosterPredictFromDMatrix(handle_.get(), matrix_, kPredictConfig, &shape, &dimensions,
+                                    &outputs));
   return {outputs, shape[0]};
 }
 
@@ -109,9 +115,10 @@ std::vector<Tree> Booster::trees() const {
     const auto right = source.at("right_children").get<std::vector<std::int32_t>>();
     Tree& tree = trees.emplace_back();
     for (std::size_t i = 0; i < values.size(); ++i) {
-      tree.push_back(left[i] < 0 ? TreeNode{-1, values[i], 0, 0}
-                                 : TreeNode{features[i], values[i], static_cast<std::uint32_t>(left[i]),
-                                            static_cast<std::uint32_t>(right[i])});
+      tree.push_back(left[i] < 0
+                         ? TreeNode{-1, values[i], 0, 0}
+                         : TreeNode{features[i], values[i], static_cast<std::uint32_t>(left[i]),
+                                    static_cast<std::uint32_t>(right[i])});
     }
   }
   return trees;
@@ -121,8 +128,8 @@ std::vector<float> Booster::predict(std::span<const float> rows) const {
   const bst_ulong* shape = nullptr;
   bst_ulong dimensions = 0;
   const float* scores = nullptr;
-  check(XGBoosterPredictFromDense(handle_.get(), describe_matrix(rows, width_).c_str(), kPredictConfig, nullptr,
-                                  &shape, &dimensions, &scores));
+  check(XGBoosterPredictFromDense(handle_.get(), describe_matrix(rows, width_).c_str(),
+                                  kPredictConfig, nullptr, &shape, &dimensions, &scores));
   return {scores, scores + rows.size() / width_};
 }
 

@@ -13,8 +13,8 @@ namespace flashcast::xgboost {
 using Handle = std::unique_ptr<void, int (*)(void*)>;
 using Options = std::vector<std::pair<const char*, std::string>>;
 
-/// A job's rows in XGBoost's own form: sorted into `bins` for the histogram method, or whole for the
-/// exact method if that is 0.
+/// A job's rows in XGBoost's own form: sorted into `bins` for the histogram method, or whole for
+/// the exact method if that is 0.
 Handle make_matrix(const TrainingJob& job, int bins);
 
 /// Grows trees on a matrix, which must outlive it while it does.
@@ -22,8 +22,8 @@ class Booster {
  public:
   Booster(const Handle& matrix, std::size_t width, const Options& options);
 
-  /// Adds a tree whose leaves are -sum(gradient) / sum(weight), regularised and scaled as the options
-  /// say. A row with a negative weight is left out.
+  /// Adds a tree whose leaves are -sum(gradient) / sum(weight), regularised and scaled as the
+  /// options say. A row with a negative weight is left out.
   void grow(std::span<float> gradients, std::span<float> weights);
 
   /// The output so far for each row of the matrix, valid until the next call.

@@ -24,10 +24,13 @@ figcaption { color: #4a5565; font-size: .9em } svg { width: 100%; font-size: 11p
 
 /// Whether each column holds numbers.
 std::vector<bool> numeric_columns(const Table& table) {
-  std::vector<bool> numeric(table.rows.empty() ? table.heading.size() : table.rows[0].size(), !table.heading.empty());
+  std::vector<bool> numeric(table.rows.empty() ? table.heading.size() : table.rows[0].size(),
+                            !table.heading.empty());
   for (const Row& row : table.rows) {
     for (std::size_t i = 0; i < row.size(); ++i) {
-      if (i == 0 || (!row[i].empty() && row[i].find_first_of("-+0123456789") != 0) || row[i].size() > 13) numeric.at(i) = false;
+      if (i == 0 || (!row[i].empty() && row[i].find_first_of("-+0123456789") != 0) ||
+          row[i].size() > 13)
+        numeric.at(i) = false;
     }
   }
   return numeric;
@@ -47,9 +50,13 @@ std::string escape(std::string_view text) {
   return escaped;
 }
 
-std::string percent(double share) { return std::isnan(share) ? "-" : fmt::format("{:.1f}%", 100 * share); }
+std::string percent(double share) {
+  return std::isnan(share) ? "-" : fmt::format("{:.1f}%", 100 * share);
+}
 
-std::string decimal(double value, int places) { return std::isnan(value) ? "-" : fmt::format("{:.{}f}", value, places); }
+std::string decimal(double value, int places) {
+  return std::isnan(value) ? "-" : fmt::format("{:.{}f}", value, places);
+}
 
 void Report::heading(std::string_view text) {
   text_ += fmt::format("{}== {}\n", text_.empty() ? "" : "\n", printable(text));
@@ -67,18 +74,22 @@ void Report::table(const Table& table, std::string_view caption) {
   if (!table.heading.empty()) rows.insert(rows.begin(), table.heading);
   std::vector<std::size_t> widths(numeric.size());
   for (const Row& row : rows) {
-    for (std::size_t i = 0; i < row.size(); ++i) widths.at(i) = std::max(widths.at(i), row[i].size());
+    for (std::size_t i = 0; i < row.size(); ++i)
+      widths.at(i) = std::max(widths.at(i), row[i].size());
   }
 
   text_ += caption.empty() ? "\n" : fmt::format("\n{}\n", printable(caption));
-  body_ += caption.empty() ? "<table>" : fmt::format("<table><caption>{}</caption>", escape(caption));
+  body_ +=
+      caption.empty() ? "<table>" : fmt::format("<table><caption>{}</caption>", escape(caption));
   for (const Row& row : rows) {
     const char* cell = &row == rows.data() && !table.heading.empty() ? "th" : "td";
     std::string line;
     body_ += "<tr>";
     for (std::size_t i = 0; i < row.size(); ++i) {
-      line += numeric[i] ? fmt::format("  {:>{}}", printable(row[i]), widths[i]) : fmt::format("  {:<{}}", printable(row[i]), widths[i]);
-      body_ += fmt::format("<{0}{1}>{2}</{0}>", cell, numeric[i] ? " class=number" : "", escape(row[i]));
+      line += numeric[i] ? fmt::format("  {:>{}}", printable(row[i]), widths[i])
+                         : fmt::format("  {:<{}}", printable(row[i]), widths[i]);
+      body_ +=
+          fmt::format("<{0}{1}>{2}</{0}>", cell, numeric[i] ? " class=number" : "", escape(row[i]));
     }
     text_ += line.erase(line.find_last_not_of(' ') + 1) + '\n';
     body_ += "</tr>\n";
@@ -87,14 +98,17 @@ void Report::table(const Table& table, std::string_view caption) {
 }
 
 void Report::figure(const Chart& chart, std::string_view caption) {
-  body_ += fmt::format("<figure>{}<figcaption>{}</figcaption></figure>", chart.svg, escape(caption));
+  body_ +=
+      fmt::format("<figure>{}<figcaption>{}</figcaption></figure>", chart.svg, escape(caption));
 }
 
 std::string Report::html() const {
   return fmt::format(
       "<!doctype html>\n<html lang=en><head><meta charset=utf-8>"
-      "<meta http-equiv=Content-Security-Policy content=\"default-src 'none'; style-src 'unsafe-inline'\">"
-      "<meta name=viewport content=\"width=device-width\"><title>{0}</title><style>{1}</style></head>\n"
+      "<meta http-equiv=Content-Security-Policy content=\"default-src 'none'; style-src "
+      "'unsafe-inline'\">"
+      "<meta name=viewport "
+      "content=\"width=device-width\"><title>{0}</title><style>{1}</style></head>\n"
       "<body><h1>{0}</h1>\n{2}</body></html>\n",
       escape(title_), kStyle, body_);
 }

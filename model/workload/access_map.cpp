@@ -19,7 +19,9 @@ void AccessMap::add(std::uint64_t time_ns, std::uint64_t offset) {
   add_to(cells_[(time_ns >> time_shift_) * kRows + (offset >> offset_shift_)], 1);
 }
 
-std::uint64_t AccessMap::at(std::size_t column, std::size_t row) const { return cells_[column * kRows + row]; }
+std::uint64_t AccessMap::at(std::size_t column, std::size_t row) const {
+  return cells_[column * kRows + row];
+}
 
 void AccessMap::merge(unsigned columns_shift, unsigned rows_shift) {
   std::vector<std::uint32_t> merged(cells_.size());

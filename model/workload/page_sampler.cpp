@@ -1,8 +1,8 @@
 #include "model/workload/page_sampler.h"
 
 #include <algorithm>
-#include <utility>
 #include <cmath>
+#include <utility>
 
 namespace flashcast {
 namespace {
@@ -41,7 +41,8 @@ void PageSampler::add(const Request& request) {
     const std::uint64_t next = (group + 1) << level_;
     const std::uint64_t chosen = page == last ? page : chosen_page(group, level_);
     const std::uint64_t from = std::exchange(page, next);
-    if (chosen >= from && chosen <= last && (from != last || follows(chosen))) touch(chosen, request);
+    if (chosen >= from && chosen <= last && (from != last || follows(chosen)))
+      touch(chosen, request);
   }
 }
 
@@ -52,7 +53,8 @@ void PageSampler::touch(std::uint64_t page, const Request& request) {
     writes_ += weight;
     if (written_ns != kNeverWritten) {
       rewrites_ += weight;
-      intervals_[static_cast<std::size_t>(8 * std::log2(static_cast<double>(request.time_ns - written_ns + 1)))] += weight;
+      intervals_[static_cast<std::size_t>(
+          8 * std::log2(static_cast<double>(request.time_ns - written_ns + 1)))] += weight;
     }
     written_ns = request.time_ns;
   }
@@ -66,13 +68,15 @@ double PageSampler::scaled(std::size_t pages) const {
 }
 
 double PageSampler::written_bytes() const {
-  return scaled(std::ranges::count_if(pages_, [](const auto& item) { return item.second != kNeverWritten; }));
+  return scaled(
+      std::ranges::count_if(pages_, [](const auto& item) { return item.second != kNeverWritten; }));
 }
 
 double PageSampler::rewrite_percentile_ns(double percent) const {
   double left = rewrites_ * percent / 100;
   for (std::size_t bin = 0; bin < intervals_.size(); ++bin) {
-    if (intervals_[bin] > 0 && left <= intervals_[bin]) return std::exp2((static_cast<double>(bin) + 0.5) / 8);
+    if (intervals_[bin] > 0 && left <= intervals_[bin])
+      return std::exp2((static_cast<double>(bin) + 0.5) / 8);
     left -= intervals_[bin];
   }
   return 0;

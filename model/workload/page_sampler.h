@@ -8,8 +8,8 @@
 
 namespace flashcast {
 
-/// Which 4 KiB pages are touched and how soon they are written again, in bounded memory. It is exact
-/// up to 256 MiB; past that it follows a random share of the pages, and scales the result.
+/// Which 4 KiB pages are touched and how soon they are written again, in bounded memory. It is
+/// exact up to 256 MiB; past that it follows a random share of the pages, and scales the result.
 class PageSampler {
  public:
   void add(const Request& request);

@@ -42,7 +42,8 @@ void WorkloadProfile::add(const TracedRequest& row) {
 
 double WorkloadProfile::mean_depth() const {
   double sum = 0;
-  for (std::size_t depth = 0; depth < by_depth_.size(); ++depth) sum += static_cast<double>(depth * by_depth_[depth]);
+  for (std::size_t depth = 0; depth < by_depth_.size(); ++depth)
+    sum += static_cast<double>(depth * by_depth_[depth]);
   return sum / static_cast<double>(with_latency_);
 }
 
@@ -50,7 +51,8 @@ std::size_t WorkloadProfile::depth_percentile(double percent) const {
   std::uint64_t passed = 0;
   for (std::size_t depth = 0; depth < by_depth_.size(); ++depth) {
     passed += by_depth_[depth];
-    if (static_cast<double>(passed) >= static_cast<double>(with_latency_) * percent / 100) return depth;
+    if (static_cast<double>(passed) >= static_cast<double>(with_latency_) * percent / 100)
+      return depth;
   }
   return 0;
 }

@@ -14,7 +14,8 @@ namespace flashcast {
 /// What one device's trace is like, in one pass and bounded memory.
 class WorkloadProfile {
  public:
-  /// For the maps, an idle spell counts as at most this long, so that a clock jump flattens nothing.
+  /// For the maps, an idle spell counts as at most this long, so that a clock jump flattens
+  /// nothing.
   static constexpr std::int64_t kLongestDrawnGapNs = 60'000'000'000;
 
   struct Operation {
@@ -34,7 +35,9 @@ class WorkloadProfile {
   [[nodiscard]] const Operation& of(Op op) const { return operations_[op]; }
   [[nodiscard]] std::uint64_t requests() const { return requests_; }
   [[nodiscard]] std::uint64_t with_latency() const { return with_latency_; }
-  [[nodiscard]] std::int64_t duration_ns() const { return std::max(last_ns_, busy_until_ns_) - first_ns_; }
+  [[nodiscard]] std::int64_t duration_ns() const {
+    return std::max(last_ns_, busy_until_ns_) - first_ns_;
+  }
   [[nodiscard]] std::int64_t longest_gap_ns() const { return longest_gap_ns_; }
   /// With at least one request in flight.
   [[nodiscard]] std::int64_t busy_ns() const { return busy_ns_; }

@@ -25,7 +25,8 @@ struct Bench {
   std::optional<Boosted> boosted;
 
   Bench() {
-    for (const TracedRequest& row : trace) targets.push_back(static_cast<float>(row.latency_ns.value()));
+    for (const TracedRequest& row : trace)
+      targets.push_back(static_cast<float>(row.latency_ns.value()));
     boosted = boost_trees(training_job(), {});
   }
 

@@ -112,8 +112,9 @@ def models(_):
     """Every kind of model on the NVMe reference traces: mean R2 and error on each split."""
     nvme = sorted(REFERENCE_TRACES.glob("nvme-*.zst"))
     for features, split in (("default", "later"), ("paper", "later"), ("paper", "shuffled")):
-        results = flashcast_json("evaluate", *nvme, "--model", "all", "--features", features, "--split", split,
-                                 "--epochs", 20)["traces"]
+        kinds = "all" if features == "default" else "boosted,forest"
+        results = flashcast_json("evaluate", *nvme, "--model", kinds, "--features", features, "--split", split,
+                                 "--epochs", 15)["traces"]
         for name in results[0]["models"]:
             def mean(key):
                 return statistics.fmean(trace["models"][name][key] or 0 for trace in results)

@@ -10,7 +10,9 @@ void flashcast::testing::try_input(const std::string& input) {
     std::ignore = LoadReference::parse(seal({"reference", 1}, input)).compare(1, {1, 1, 1, 1});
     return;
   }
-  const LatencyModel model = parse_latency_model(input.starts_with('{') ? seal({"model", 1}, input) : input);
+  const LatencyModel model =
+      parse_latency_model(input.starts_with('{') ? seal({"model", 1}, input) : input);
   std::array<float, 1> latency{};
-  BoundModel(model, model.features).predict(std::vector<FeatureCode>(model.features.size(), 0x4000), latency);
+  BoundModel(model, model.features)
+      .predict(std::vector<FeatureCode>(model.features.size(), 0x4000), latency);
 }

@@ -22,7 +22,9 @@ void flashcast::testing::try_input(const std::string& input) {
   }
   // Whatever was accepted is a trace in order that we can write and read again.
   try {
-    if (normalized(std::string(kTraceCsvHeader) + '\n' + rows, 4096, {.format = "csv", .reorder_window = 0}) != rows) std::abort();
+    if (normalized(std::string(kTraceCsvHeader) + '\n' + rows, 4096,
+                   {.format = "csv", .reorder_window = 0}) != rows)
+      std::abort();
   } catch (const Error&) {
     std::abort();
   }

@@ -5,7 +5,8 @@ namespace {
 
 class Trickle final : public ByteStream {
  public:
-  Trickle(std::string bytes, std::size_t step) : ByteStream("t.csv"), bytes_(std::move(bytes)), step_(step) {}
+  Trickle(std::string bytes, std::size_t step)
+      : ByteStream("t.csv"), bytes_(std::move(bytes)), step_(step) {}
 
  private:
   std::size_t fetch(std::span<char> into) override {

@@ -13,6 +13,7 @@ std::unique_ptr<ByteStream> stream_of(std::string bytes, std::size_t step = 1 <<
 /// The rest of the trace in the five standard columns.
 std::string rows_of(Trace& trace);
 
-std::string normalized(const std::string& file, std::size_t step = 3, const TraceOptions& options = {});
+std::string normalized(const std::string& file, std::size_t step = 3,
+                       const TraceOptions& options = {});
 
 }  // namespace flashcast::testing

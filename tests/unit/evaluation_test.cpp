@@ -10,7 +10,8 @@
 namespace flashcast::testing {
 namespace {
 
-Dataset dataset_of(std::span<const TracedRequest> trace, std::size_t most_rows, const FeatureNames& columns = {"size", "in_flight"}) {
+Dataset dataset_of(std::span<const TracedRequest> trace, std::size_t most_rows,
+                   const FeatureNames& columns = {"size", "in_flight"}) {
   DatasetBuilder builder(columns, most_rows);
   for (const TracedRequest& row : trace) builder.add(row);
   return builder.finish();
@@ -40,7 +41,10 @@ TEST(Scores, RocAucEqualsCountingEveryPair) {
   }
   double ordered = 0;
   for (int slow = 380; slow < 400; ++slow) {
-    for (int quick = 0; quick < 380; ++quick) ordered += predicted[slow] > predicted[quick] ? 1 : predicted[slow] == predicted[quick] ? 0.5 : 0;
+    for (int quick = 0; quick < 380; ++quick)
+      ordered += predicted[slow] > predicted[quick]    ? 1
+                 : predicted[slow] == predicted[quick] ? 0.5
+                                                       : 0;
   }
   EXPECT_NEAR(score(labels, predicted).overall.roc_auc, ordered / (20 * 380), 1e-12);
 }
@@ -51,7 +55,8 @@ TEST(Dataset, ASampleIsUniformAndHasTheFeaturesOfTheWholeTrace) {
   const Dataset sample = dataset_of(trace, 1000);
   ASSERT_EQ(sample.size(), 1000);
   EXPECT_NEAR(static_cast<double>(sample.labels[500].number), 10'000, 1000);
-  for (std::size_t i = 0; i < sample.size(); ++i) ASSERT_TRUE(std::ranges::equal(sample.row(i), whole.row(sample.labels[i].number)));
+  for (std::size_t i = 0; i < sample.size(); ++i)
+    ASSERT_TRUE(std::ranges::equal(sample.row(i), whole.row(sample.labels[i].number)));
 }
 
 TEST(Dataset, ALaterSplitTrainsOnlyOnWhatHadFinished) {
@@ -60,7 +65,8 @@ TEST(Dataset, ALaterSplitTrainsOnlyOnWhatHadFinished) {
   const Split data = split(dataset_of(trace, 1000), SplitKind::later);
   ASSERT_EQ(data.test.labels.front().number, 600);
   EXPECT_GT(data.train.size(), 550);
-  for (const Dataset::Label& label : data.train.labels) EXPECT_LE(label.end_ns(), trace[600].request.time_ns);
+  for (const Dataset::Label& label : data.train.labels)
+    EXPECT_LE(label.end_ns(), trace[600].request.time_ns);
 }
 
 TEST(Dataset, AShuffledSplitSharesNoRowAndTracesPoolEqually) {
@@ -70,7 +76,8 @@ TEST(Dataset, AShuffledSplitSharesNoRowAndTracesPoolEqually) {
   for (const Dataset* part : {&data.train, &data.test}) {
     for (const Dataset::Label& label : part->labels) numbers.insert(label.number);
   }
-  EXPECT_EQ(std::tuple(data.train.size(), data.test.size(), numbers.size()), std::tuple(600U, 400U, 1000U));
+  EXPECT_EQ(std::tuple(data.train.size(), data.test.size(), numbers.size()),
+            std::tuple(600U, 400U, 1000U));
   EXPECT_LT(data.test.labels.front().number, 20);
   EXPECT_EQ(pool_equally(std::vector{all, data.test}, 5000).size(), 800);
 }
@@ -78,14 +85,21 @@ TEST(Dataset, AShuffledSplitSharesNoRowAndTracesPoolEqually) {
 TEST(Selection, KeepsWhatTheLatencyDependsOn) {
   std::vector<TracedRequest> trace = synthetic_trace(4000, 1);
   FeatureStream truth({"is_overlapped_rt512_q8"});
-  for (TracedRequest& row : trace) row.latency_ns = (20'000 + row.request.size) * (truth.play(row)[0] > 0 ? 1 : 3);
+  for (TracedRequest& row : trace)
+    row.latency_ns = (20'000 + row.request.size) * (truth.play(row)[0] > 0 ? 1 : 3);
   const Split outer = split(dataset_of(trace, 4000, paper_features()), SplitKind::later);
   const Split inner = split(outer.train, SplitKind::later);
-  const std::vector<SelectionStage> stages = select_features(inner.train, inner.test, outer.test, {"tree"}, {});
+  const std::vector<SelectionStage> stages =
+      select_features(inner.train, inner.test, outer.test, {"tree"}, {});
   const FeatureNames& kept = stages.back().features;
   EXPECT_LT(kept.size(), 20);
   EXPECT_EQ(kept.at(0), "size");
-  EXPECT_EQ(std::ranges::count_if(kept, [](const std::string& name) { return name.starts_with("is_overlapped") && name.ends_with("_q8"); }), 1);
+  EXPECT_EQ(std::ranges::count_if(kept,
+                                  [](const std::string& name) {
+                                    return name.starts_with("is_overlapped") &&
+                                           name.ends_with("_q8");
+                                  }),
+            1);
   EXPECT_LE(stages.back().test_error_ns, stages.front().test_error_ns + 1);
 }
 

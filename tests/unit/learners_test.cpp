@@ -13,15 +13,21 @@ TEST(Network, GradientsEqualFiniteDifferences) {
   using Matrix = Math::Matrix;
   std::mt19937 random(1);
   const auto draw = [&](int rows, int columns) -> Matrix {
-    return Matrix::NullaryExpr(rows, columns, [&] { return std::normal_distribution<double>()(random); });
+    return Matrix::NullaryExpr(rows, columns,
+                               [&] { return std::normal_distribution<double>()(random); });
   };
-  Math::Layers layers{{draw(6, 4), draw(6, 1)}, {draw(7, 6), draw(7, 1)}, {draw(5, 7), draw(5, 1)}, {draw(1, 5), draw(1, 1)}};
+  Math::Layers layers{{draw(6, 4), draw(6, 1)},
+                      {draw(7, 6), draw(7, 1)},
+                      {draw(5, 7), draw(5, 1)},
+                      {draw(1, 5), draw(1, 1)}};
   const Matrix inputs = draw(4, 9);
   const Matrix targets = draw(1, 9);
   std::vector<Matrix> masks;
-  for (const int units : {6, 7, 5}) masks.emplace_back((draw(units, 9).array() > -0.8).cast<double>() * 1.25);
+  for (const int units : {6, 7, 5})
+    masks.emplace_back((draw(units, 9).array() > -0.8).cast<double>() * 1.25);
 
-  const Math::Layers gradients = Math::backward(layers, Math::forward(layers, inputs, masks), targets, masks);
+  const Math::Layers gradients =
+      Math::backward(layers, Math::forward(layers, inputs, masks), targets, masks);
   const auto check = [&](Matrix& values, const Matrix& gradient) {
     EXPECT_GT(gradient.norm(), 1e-3);
     for (Eigen::Index i = 0; i < values.size(); ++i) {
@@ -45,7 +51,12 @@ TEST(Network, StopsWhenItNoLongerImproves) {
   std::vector<float> noise(1000);
   for (float& latency : noise) latency = static_cast<float>(1000 + random() % 1000);
   int epochs = 0;
-  fit({1, noise, [](std::size_t, std::span<float> row) { row[0] = 1; }, 1, {}, [&](const std::string&) { ++epochs; }},
+  fit({1,
+       noise,
+       [](std::size_t, std::span<float> row) { row[0] = 1; },
+       1,
+       {},
+       [&](const std::string&) { ++epochs; }},
       {"network", {}, {{4}, 1000}});
   EXPECT_GT(epochs, 10);
   EXPECT_LT(epochs, 200);
@@ -54,7 +65,9 @@ TEST(Network, StopsWhenItNoLongerImproves) {
 class EachKind : public ::testing::TestWithParam<std::string> {};
 
 TEST_P(EachKind, BeatsTheMovingAverageOnLaterRequestsRepeatsAndSurvivesItsFile) {
-  const FeatureNames features{"size", "is_sync", "is_read", "in_flight", "bytes_to_transfer", "queued_work", "since_completion"};
+  const FeatureNames features{
+      "size",        "is_sync",         "is_read", "in_flight", "bytes_to_transfer",
+      "queued_work", "since_completion"};
   DatasetBuilder builder(features, 5000);
   for (const TracedRequest& row : synthetic_trace(5000, 1)) builder.add(row);
   const Split data = split(builder.finish(), SplitKind::later);
@@ -63,16 +76,20 @@ TEST_P(EachKind, BeatsTheMovingAverageOnLaterRequestsRepeatsAndSurvivesItsFile) 
 
   std::vector<float> averages(data.test.size());
   std::ranges::transform(data.test.labels, averages.begin(), &Dataset::Label::average_ns);
-  EXPECT_LT(mean_error_ns(data.test.labels, data.test.predict(model)), 0.6 * mean_error_ns(data.test.labels, averages));
+  EXPECT_LT(mean_error_ns(data.test.labels, data.test.predict(model)),
+            0.6 * mean_error_ns(data.test.labels, averages));
   EXPECT_EQ(train_model(data.train, features, settings, {}), model);
   EXPECT_EQ(parse_latency_model(serialize(model)), model);
 }
 
-INSTANTIATE_TEST_SUITE_P(Learners, EachKind, ::testing::ValuesIn(model_kinds()), [](const auto& kind) { return kind.param; });
+INSTANTIATE_TEST_SUITE_P(Learners, EachKind, ::testing::ValuesIn(model_kinds()),
+                         [](const auto& kind) { return kind.param; });
 
 TEST(Tree, ItsLeavesAreTheMeansOfAtLeastFiveRequests) {
   const std::vector<float> latencies{10, 20, 30, 40, 50, 1000, 1000, 1000, 1000, 9000};
-  const auto forest = std::get<Forest>(fit({1, latencies, [](std::size_t i, std::span<float> row) { row[0] = static_cast<float>(i); }}, {"tree"}));
+  const auto forest = std::get<Forest>(fit(
+      {1, latencies, [](std::size_t i, std::span<float> row) { row[0] = static_cast<float>(i); }},
+      {"tree"}));
   const Tree& tree = forest.trees.at(0);
   ASSERT_EQ(tree.size(), 3);
   EXPECT_EQ(tree[0].value, 4.5);

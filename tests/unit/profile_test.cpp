@@ -65,7 +65,8 @@ TEST(AccessMap, KeepsEveryCountInItsPlaceAsItGrows) {
     map.add(points.back().first, points.back().second);
   }
   std::map<std::pair<std::size_t, std::size_t>, std::uint64_t> expected;
-  for (const auto& [time, offset] : points) ++expected[{time / map.column_ns(), offset / map.row_bytes()}];
+  for (const auto& [time, offset] : points)
+    ++expected[{time / map.column_ns(), offset / map.row_bytes()}];
   for (const auto& [cell, count] : expected) ASSERT_EQ(map.at(cell.first, cell.second), count);
 }
 

@@ -33,7 +33,8 @@ struct SmallRecording {
 
   SmallRecording() {
     for (const std::size_t first : {0, 20, 40}) {
-      block_ends.push_back((bytes += recording::block(std::span(rows).subspan(first, 20), {})).size());
+      block_ends.push_back(
+          (bytes += recording::block(std::span(rows).subspan(first, 20), {})).size());
     }
     bytes += recording::closing();
   }
@@ -45,13 +46,16 @@ TEST(Recording, AnyRowsComeBackExactly) {
     std::int64_t time_ns = 0;
     for (const auto& [a, b, c, d, e] : values) {
       TracedRequest& row = rows.emplace_back();
-      row.request = {time_ns, a >> 2, b >> 18, c, static_cast<Op>(d % 4), static_cast<std::uint16_t>(e)};
+      row.request = {
+          time_ns, a >> 2, b >> 18, c, static_cast<Op>(d % 4), static_cast<std::uint16_t>(e)};
       if (d % 3 != 0) row.latency_ns = d >> 18;
       if (e % 5 == 0) row.disk_usage = static_cast<double>(a % 1'000'000'001) / 1e9;
       row.error = static_cast<std::int32_t>(c % 4096);
       time_ns += static_cast<std::int64_t>(e >> 12);
     }
-    Trace trace(stream_of(recording::opening({}) + recording::block(rows, {7, 3}) + recording::closing()), {});
+    Trace trace(
+        stream_of(recording::opening({}) + recording::block(rows, {7, 3}) + recording::closing()),
+        {});
     RC_ASSERT(rows_in(trace) == rows);
     RC_ASSERT(trace.info().lost_events == 7U && trace.info().other_commands == 3U);
   }));
@@ -63,7 +67,8 @@ TEST(Recording, ACutAtAnyByteKeepsEveryWholeBlockAndSaysSo) {
     for (const std::size_t zeros : {0, 4096}) {  // As a power cut can leave.
       const std::string file = whole.bytes.substr(0, cut) + std::string(zeros, '\0');
       const std::size_t intact = std::ranges::mismatch(file, whole.bytes).in1 - file.begin();
-      const auto blocks = std::ranges::upper_bound(whole.block_ends, intact) - whole.block_ends.begin();
+      const auto blocks =
+          std::ranges::upper_bound(whole.block_ends, intact) - whole.block_ends.begin();
       Trace trace(stream_of(file), {});
       ASSERT_EQ(rows_in(trace), Rows(whole.rows.begin(), whole.rows.begin() + 20 * blocks)) << cut;
       ASSERT_NE(trace.warnings().at(0).find("cut off"), std::string::npos);
@@ -78,19 +83,24 @@ TEST(Recording, AnyDamagedByteIsAnErrorThatNamesItsFrame) {
     file[at] = static_cast<char>(file[at] ^ 0x10);
     Trace trace(stream_of(file), {});
     for (int row = 0; row < 20; ++row) ASSERT_NE(trace.next(), nullptr);
-    ASSERT_TRUE(fails_with("from byte " + std::to_string(whole.block_ends[0]), [&] { trace.next(); })) << at;
+    ASSERT_TRUE(fails_with("from byte " + std::to_string(whole.block_ends[0]), [&] {
+      trace.next();
+    })) << at;
   }
 }
 
 TEST(Recording, VersionOneOpens) {
   Trace trace(TEST_DATA "/recording-v1.fcr");
-  const Rows expected{{{0, 8192, 4096, 77, Op::read, request_flag::kSync}, 90'000, 0, 0.25},
-                      {{1500, 0, 0, 0, Op::sync}, std::nullopt},
-                      {{9000, 1ULL << 40, 512, 77, Op::write, request_flag::kFua}, 30'000'000'000, 5}};
+  const Rows expected{
+      {{0, 8192, 4096, 77, Op::read, request_flag::kSync}, 90'000, 0, 0.25},
+      {{1500, 0, 0, 0, Op::sync}, std::nullopt},
+      {{9000, 1ULL << 40, 512, 77, Op::write, request_flag::kFua}, 30'000'000'000, 5}};
   EXPECT_EQ(rows_in(trace), expected);
   const TraceInfo& info = trace.info();
-  EXPECT_EQ(std::tie(info.devices.at(0), info.identity, info.product, info.host, info.capacity_bytes, info.started_unix_ns, info.lost_events),
-            std::tuple("nvme0n1", "wwid:eui.01", "Sample Drive", "storage1", 2ULL << 40, 1'797'600'000'000'001'000, 4U));
+  EXPECT_EQ(std::tie(info.devices.at(0), info.identity, info.product, info.host,
+                     info.capacity_bytes, info.started_unix_ns, info.lost_events),
+            std::tuple("nvme0n1", "wwid:eui.01", "Sample Drive", "storage1", 2ULL << 40,
+                       1'797'600'000'000'001'000, 4U));
 }
 
 TEST(Recorder, GivesBackTheTraceThatItsEventsCameFrom) {
@@ -138,14 +148,16 @@ TEST(RollingFiles, StayUnderTheLimitAndKeepTheLatestAcrossRestarts) {
     if (first % 7000 == 0) files.emplace(folder.path(), recording::Subject{"sda"}, kLimit);
     files->append(recording::block(std::span(rows).subspan(first, 100), {}));
     std::uint64_t total = 0;
-    for (const auto& entry : std::filesystem::directory_iterator(folder.path())) total += entry.file_size();
+    for (const auto& entry : std::filesystem::directory_iterator(folder.path()))
+      total += entry.file_size();
     ASSERT_LE(total, kLimit);
   }
   files.reset();
   Trace trace(folder.path());
   const Rows kept = rows_in(trace);
   ASSERT_GT(kept.size(), 3000);
-  EXPECT_TRUE(std::ranges::equal(kept, std::span(rows).last(kept.size()), {}, &TracedRequest::latency_ns, &TracedRequest::latency_ns));
+  EXPECT_TRUE(std::ranges::equal(kept, std::span(rows).last(kept.size()), {},
+                                 &TracedRequest::latency_ns, &TracedRequest::latency_ns));
   EXPECT_TRUE(trace.warnings().empty());
 }
 

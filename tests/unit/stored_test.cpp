@@ -50,7 +50,8 @@ TEST(Stored, TheOtherKindsOfModelVersionOneOpen) {
   // A stump that gives 700 from a size of 4096 up, which outvotes a constant 5.
   EXPECT_EQ(answer("forest-v1.model"), 700);
   // One hidden unit with weight 2 and bias -1, on an input that is centred on 8 and halved.
-  EXPECT_NEAR(std::log(answer("network-v1.model")), 10 + 3 / (1 + std::exp(1 - (std::log(4097) - 8))), 1e-5);
+  EXPECT_NEAR(std::log(answer("network-v1.model")),
+              10 + 3 / (1 + std::exp(1 - (std::log(4097) - 8))), 1e-5);
 }
 
 TEST(Stored, ReferenceVersionOneOpens) {
@@ -80,8 +81,8 @@ TEST(Stored, ASoundEnvelopeDoesNotExcuseItsContents) {
     parse_latency_model(seal({"model", 2}, "{}"));
   }));
   EXPECT_TRUE(fails_with("not a model", [] { parse_latency_model(seal({"model", 1}, "{}")); }));
-  EXPECT_TRUE(
-      fails_with("no feature 'x'", [] { parse_latency_model(serialize({.features = {"x"}})); }));
+  EXPECT_TRUE(fails_with(
+      "no feature 'x'", [] { parse_latency_model(serialize({.version = 1, .features = {"x"}})); }));
   EXPECT_TRUE(fails_with("like a flashcast model",
                          [] { parse_latency_model(LoadReference().serialize()); }));
 }

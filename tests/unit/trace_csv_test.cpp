@@ -49,7 +49,7 @@ TEST(TraceCsv, ABadRowNamesItsLineColumnAndValue) {
            {"9,read,1.2E+11,1,1", "offset is '1.2E+11'"},
            {"99999999999999999999,read,0,1,1", "time_ns is"},
            {"9,read,0,4,096,1", "6 fields and the header has 5"},
-           
+
            {"9,\"read,0,1,1\n10,read,0,1,1", "line 3: a quote"},
            {std::string(70'000, '1'), "line 3: the line is longer"}}) {
     EXPECT_TRUE(fails_with(
@@ -60,7 +60,8 @@ TEST(TraceCsv, ABadRowNamesItsLineColumnAndValue) {
 TEST(TraceCsv, ABadHeaderIsExplained) {
   EXPECT_TRUE(fails_with("is empty", [] { normalized(""); }));
   EXPECT_TRUE(fails_with("give it the header time_ns,op", [] { normalized("0,read,0,1,1\n"); }));
-  EXPECT_TRUE(fails_with("no column 'time_ns'", [] { normalized("time_us,op,offset,size,latency_ns\n"); }));
+  EXPECT_TRUE(
+      fails_with("no column 'time_ns'", [] { normalized("time_us,op,offset,size,latency_ns\n"); }));
   EXPECT_TRUE(fails_with("'op' twice", [] { normalized("time_ns,op,OP,offset,size\n"); }));
 }
 

@@ -31,11 +31,15 @@ Request request_of(const blk_io_trace& record) {
   } else if (has(record, BLK_TC_FLUSH) && record.bytes == 0) {
     request.op = Op::sync;
   } else {
-    request.op = has(record, BLK_TC_DISCARD) ? Op::discard : has(record, BLK_TC_WRITE) ? Op::write : Op::read;
+    request.op = has(record, BLK_TC_DISCARD) ? Op::discard
+                 : has(record, BLK_TC_WRITE) ? Op::write
+                                             : Op::read;
     request.offset = record.sector * kSectorBytes & kLargestValue;
     request.size = record.bytes;
-    for (const auto& [category, flag] : {std::pair{BLK_TC_SYNC, request_flag::kSync}, {BLK_TC_META, request_flag::kMeta},
-                                         {BLK_TC_FUA, request_flag::kFua}, {BLK_TC_FLUSH, request_flag::kPreflush},
+    for (const auto& [category, flag] : {std::pair{BLK_TC_SYNC, request_flag::kSync},
+                                         {BLK_TC_META, request_flag::kMeta},
+                                         {BLK_TC_FUA, request_flag::kFua},
+                                         {BLK_TC_FLUSH, request_flag::kPreflush},
                                          {BLK_TC_AHEAD, request_flag::kReadahead}}) {
       if (has(record, category)) request.flags |= flag;
     }
@@ -76,7 +80,8 @@ class Blktrace final : public BlockEventReader {
       last = record.sequence;
 
       const std::uint32_t action = record.action & 0xFF;
-      if (action != __BLK_TA_ISSUE && action != __BLK_TA_COMPLETE && action != __BLK_TA_REQUEUE) continue;
+      if (action != __BLK_TA_ISSUE && action != __BLK_TA_COMPLETE && action != __BLK_TA_REQUEUE)
+        continue;
       file.head = {action == __BLK_TA_ISSUE      ? BlockEvent::Kind::issue
                    : action == __BLK_TA_COMPLETE ? BlockEvent::Kind::complete
                                                  : BlockEvent::Kind::requeue,
@@ -89,7 +94,8 @@ class Blktrace final : public BlockEventReader {
 
   std::uint32_t device_of(std::uint32_t number) {
     const auto [found, added] = devices_.try_emplace(number);
-    if (added) found->second = info_.device_index(fmt::format("{},{}", number >> 20, number & 0xFFFFF));
+    if (added)
+      found->second = info_.device_index(fmt::format("{},{}", number >> 20, number & 0xFFFFF));
     return found->second;
   }
 
@@ -99,14 +105,16 @@ class Blktrace final : public BlockEventReader {
     if (start.size() >= sizeof(record)) {
       std::memcpy(&record, start.data(), sizeof(record));
       if (record.magic != kMagic) {
-        for (__u32* field : {&record.magic, &record.sequence, &record.bytes, &record.action, &record.device, &record.cpu}) {
+        for (__u32* field : {&record.magic, &record.sequence, &record.bytes, &record.action,
+                             &record.device, &record.cpu}) {
           swap_bytes(*field);
         }
         for (__u64* field : {&record.time, &record.sector}) swap_bytes(*field);
         for (__u16* field : {&record.error, &record.pdu_len}) swap_bytes(*field);
       }
       if (record.magic != kMagic || record.time > kLargestValue) {
-        throw Error(fmt::format("{}: byte {} does not start a blktrace record of version 7", file.bytes->name(), file.position));
+        throw Error(fmt::format("{}: byte {} does not start a blktrace record of version 7",
+                                file.bytes->name(), file.position));
       }
       const std::size_t length = sizeof(record) + record.pdu_len;
       if (file.bytes->peek(length).size() >= length) {
@@ -115,7 +123,8 @@ class Blktrace final : public BlockEventReader {
         return true;
       }
     }
-    info_.warnings.push_back(fmt::format("{} is cut off at byte {}", file.bytes->name(), file.position));
+    info_.warnings.push_back(
+        fmt::format("{} is cut off at byte {}", file.bytes->name(), file.position));
     return false;
   }
 
@@ -129,9 +138,12 @@ class Blktrace final : public BlockEventReader {
 }  // namespace
 
 bool is_blktrace(std::string_view start) {
-  return start.size() >= 4 && (start.substr(1, 3) == "tae" || start.starts_with("eat")) && (start[0] < ' ' || start[3] < ' ');
+  return start.size() >= 4 && (start.substr(1, 3) == "tae" || start.starts_with("eat")) &&
+         (start[0] < ' ' || start[3] < ' ');
 }
 
-Reader read_blktrace(std::vector<Bytes> files, TraceInfo& info) { return std::make_unique<Blktrace>(std::move(files), info); }
+Reader read_blktrace(std::vector<Bytes> files, TraceInfo& info) {
+  return std::make_unique<Blktrace>(std::move(files), info);
+}
 
 }  // namespace flashcast::formats

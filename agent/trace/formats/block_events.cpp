@@ -17,7 +17,8 @@ BlockEventReader::BlockEventReader(TraceInfo& info) : info_(info) {
 }
 
 bool BlockEventReader::next(TraceRow& row) {
-  while (!ended_ && (rows_.empty() || (!rows_.front().row.latency_ns && rows_.size() < kMostWaiting))) {
+  while (!ended_ &&
+         (rows_.empty() || (!rows_.front().row.latency_ns && rows_.size() < kMostWaiting))) {
     BlockEvent event;
     ended_ = !next_event(event);
     if (ended_) break;
@@ -58,10 +59,14 @@ void BlockEventReader::issue(const BlockEvent& event, const Key& key) {
 void BlockEventReader::end(const BlockEvent& event, const Key& key) {
   const auto found = in_flight_.find(key);
   // A flush sequence completes its write a second time, with no bytes.
-  if (found == in_flight_.end() || (event.request.size == 0 && at(found->second.front()).remaining > 0)) return;
-  const auto same_size = std::ranges::find(found->second, event.request.size,
-                                           [&](std::uint64_t number) { return at(number).remaining; });
-  const std::uint64_t number = same_size != found->second.end() ? *same_size : found->second.front();
+  if (found == in_flight_.end() ||
+      (event.request.size == 0 && at(found->second.front()).remaining > 0))
+    return;
+  const auto same_size =
+      std::ranges::find(found->second, event.request.size,
+                        [&](std::uint64_t number) { return at(number).remaining; });
+  const std::uint64_t number =
+      same_size != found->second.end() ? *same_size : found->second.front();
   Open& open = at(number);
   if (event.kind == BlockEvent::Kind::requeue) {
     open.requeued = true;
@@ -74,7 +79,8 @@ void BlockEventReader::end(const BlockEvent& event, const Key& key) {
     in_flight_[open.key].push_back(number);
     return;
   }
-  open.row.latency_ns = std::clamp<std::int64_t>(event.request.time_ns - open.row.request.time_ns, 0, kLongestLatencyNs);
+  open.row.latency_ns = std::clamp<std::int64_t>(event.request.time_ns - open.row.request.time_ns,
+                                                 0, kLongestLatencyNs);
   open.row.error = event.error;
   newest_finished_[event.device] = std::max(newest_finished_[event.device], number);
 }

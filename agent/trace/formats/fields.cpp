@@ -9,13 +9,15 @@ namespace flashcast::formats {
 
 std::optional<Wide> parse_scaled(std::string_view text, std::int64_t scale) {
   const auto digits = [](std::string_view part, Wide& value) {
-    return std::ranges::all_of(part, [&](char c) { return value = value * 10 + (c - '0'), c >= '0' && c <= '9'; });
+    return std::ranges::all_of(
+        part, [&](char c) { return value = value * 10 + (c - '0'), c >= '0' && c <= '9'; });
   };
   const std::string_view whole = text.substr(0, text.find('.'));
   const std::string_view fraction = text.substr(std::min(whole.size() + 1, text.size()));
   Wide before = 0;
   Wide after = 0;
-  if (whole.empty() || whole.size() > 20 || fraction.size() > 20 || !digits(whole, before) || !digits(fraction, after)) {
+  if (whole.empty() || whole.size() > 20 || fraction.size() > 20 || !digits(whole, before) ||
+      !digits(fraction, after)) {
     return std::nullopt;
   }
   if (after == 0) return before * scale;
@@ -43,7 +45,8 @@ bool is_blank(std::string_view text) {
 void split_words(std::string_view line, std::vector<std::string_view>& words) {
   words.clear();
   const auto is_space = [](char c) { return c == ' ' || c == '\t'; };
-  for (const char* at = line.begin(); (at = std::find_if_not(at, line.end(), is_space)) != line.end();) {
+  for (const char* at = line.begin();
+       (at = std::find_if_not(at, line.end(), is_space)) != line.end();) {
     const char* end = std::find_if(at, line.end(), is_space);
     words.emplace_back(at, end);
     at = end;
@@ -53,7 +56,9 @@ void split_words(std::string_view line, std::vector<std::string_view>& words) {
 // An F before the operation is a preflush, and one after it is FUA. A flush is F or FF in the
 // kernel, FN in blkparse, and an empty FW in old kernels.
 bool parse_rwbs(std::string_view letters, Request& request) {
-  if (letters.empty() || letters.size() > 8 || letters.find_first_not_of("RWDNFEASMUBZ") != letters.npos) return false;
+  if (letters.empty() || letters.size() > 8 ||
+      letters.find_first_not_of("RWDNFEASMUBZ") != letters.npos)
+    return false;
   const bool flush = letters[0] == 'F';
   if (flush && (letters.size() == 1 || request.size == 0 || letters.find_first_of("RWD") != 1)) {
     request.op = Op::sync;
@@ -65,9 +70,12 @@ bool parse_rwbs(std::string_view letters, Request& request) {
   if (op == letters.npos) return false;
   request.op = static_cast<Op>(op);
   request.flags = flush ? request_flag::kPreflush : 0;
-  for (const auto& [letter, flag] : {std::pair{'S', request_flag::kSync}, {'M', request_flag::kMeta},
-                                     {'F', request_flag::kFua}, {'A', request_flag::kReadahead},
-                                     {'E', request_flag::kSecure}, {'Z', request_flag::kZeroes}}) {
+  for (const auto& [letter, flag] : {std::pair{'S', request_flag::kSync},
+                                     {'M', request_flag::kMeta},
+                                     {'F', request_flag::kFua},
+                                     {'A', request_flag::kReadahead},
+                                     {'E', request_flag::kSecure},
+                                     {'Z', request_flag::kZeroes}}) {
     if (letters.find(letter) != letters.npos) request.flags |= flag;
   }
   return true;

@@ -15,7 +15,9 @@ namespace {
 /// `[MICROSECONDS] FILE ACTION [OFFSET LENGTH]`. Version 2 has waits in place of times.
 class IoLog final : public FormatReader {
  public:
-  IoLog(Bytes text, TraceInfo& info) : lines_(std::move(text)), info_(info) { info.names_devices = true; }
+  IoLog(Bytes text, TraceInfo& info) : lines_(std::move(text)), info_(info) {
+    info.names_devices = true;
+  }
 
   bool next(TraceRow& row) override {
     while (const std::optional<std::string_view> line = lines_.next()) {
@@ -64,12 +66,14 @@ class IoLog final : public FormatReader {
 /// `END_MS, LATENCY_NS, DIRECTION, SIZE[, OFFSET][, PRIORITY][, ISSUE_NS]`
 class LatencyLog final : public FormatReader {
  public:
-  LatencyLog(Bytes text, TraceInfo& info) : fifth_is_offset_(has_large_fifth_field(*text)), lines_(std::move(text)), info_(info) {
+  LatencyLog(Bytes text, TraceInfo& info)
+      : fifth_is_offset_(has_large_fifth_field(*text)), lines_(std::move(text)), info_(info) {
     // These have the same shape.
     const std::string name = std::filesystem::path(info.name).filename();
     for (const char* other : {"_bw.", "_iops.", "_slat."}) {
       if (name.find(other) == name.npos) continue;
-      throw Error(fmt::format("{} is not a log of completion latency, by its name", info.name), "give the _clat or _lat log");
+      throw Error(fmt::format("{} is not a log of completion latency, by its name", info.name),
+                  "give the _clat or _lat log");
     }
     info.has_flags = !fifth_is_offset_;
   }
@@ -80,7 +84,8 @@ class LatencyLog final : public FormatReader {
     }
     if (!line) return false;
     const std::vector<std::string_view>& fields = splitter_.fields();
-    if (!splitter_.split(*line, ',') || fields.size() < 4) throw lines_.error("the row has fewer than four fields");
+    if (!splitter_.split(*line, ',') || fields.size() < 4)
+      throw lines_.error("the row has fewer than four fields");
 
     Request& request = row.request;
     constexpr std::array kOps{Op::read, Op::write, Op::discard, Op::sync};
@@ -110,7 +115,8 @@ class LatencyLog final : public FormatReader {
   static bool has_large_fifth_field(ByteStream& text) {
     csv::Splitter splitter;
     std::string_view start = text.peek(65536);
-    for (std::size_t end = 0; !start.empty(); start.remove_prefix(std::min(end, start.size() - 1) + 1)) {
+    for (std::size_t end = 0; !start.empty();
+         start.remove_prefix(std::min(end, start.size() - 1) + 1)) {
       end = start.find_first_of("\r\n");
       if (!splitter.split(start.substr(0, end), ',') || splitter.fields().size() < 5) continue;
       if (splitter.fields().size() > 5 || parse_scaled(splitter.fields()[4], 1) > 1) return true;
@@ -130,7 +136,11 @@ class LatencyLog final : public FormatReader {
 
 }  // namespace
 
-Reader read_fio_log(Bytes text, TraceInfo& info) { return std::make_unique<IoLog>(std::move(text), info); }
-Reader read_fio_latency(Bytes text, TraceInfo& info) { return std::make_unique<LatencyLog>(std::move(text), info); }
+Reader read_fio_log(Bytes text, TraceInfo& info) {
+  return std::make_unique<IoLog>(std::move(text), info);
+}
+Reader read_fio_latency(Bytes text, TraceInfo& info) {
+  return std::make_unique<LatencyLog>(std::move(text), info);
+}
 
 }  // namespace flashcast::formats

@@ -18,7 +18,8 @@ namespace fs = std::filesystem;
 
 struct TextFormat {
   const char* name;
-  /// A line that shows the format, in any letter case. `~` is a comma or its like, and `#` a number.
+  /// A line that shows the format, in any letter case. `~` is a comma or its like, and `#` a
+  /// number.
   const char* sign;
   /// False if the shape says nothing of the units, or of which number means read.
   bool certain;
@@ -30,26 +31,35 @@ struct TextFormat {
 constexpr auto kTextFormats = std::to_array<TextFormat>({
     {"csv", nullptr, true, nullptr, read_trace_csv},
     {"fio-iolog", "fio version [23] iolog", true, nullptr, read_fio_log},
-    {"blkparse", R"(\d+,\d+ +\d+ +\d+ +\d+\.\d+ +\d+ +[a-z]{1,2} .*)", true, nullptr, read_blkparse},
-    {"ftrace", R"(.* \d+\.\d+: +(block:)?block_\w+:.*|\x23 tracer: .*)", true, nullptr, read_ftrace},
+    {"blkparse", R"(\d+,\d+ +\d+ +\d+ +\d+\.\d+ +\d+ +[a-z]{1,2} .*)", true, nullptr,
+     read_blkparse},
+    {"ftrace", R"(.* \d+\.\d+: +(block:)?block_\w+:.*|\x23 tracer: .*)", true, nullptr,
+     read_ftrace},
     {"biosnoop", R"(TIME\(s\) +COMM .*SECTOR .*LAT\(ms\).*)", true,
-     "end=TIME(s):s,text=COMM,device=DISK,rwbs=T,offset=SECTOR:sectors,size=BYTES:bytes,latency=LAT(ms):ms"},
+     "end=TIME(s):s,text=COMM,device=DISK,rwbs=T,offset=SECTOR:sectors,size=BYTES:bytes,latency="
+     "LAT(ms):ms"},
     {"iosnoop", R"(STARTs .*COMM .*LATms)", true,
-     "time=STARTs:s,text=COMM,device=DEV,rwbs=TYPE,offset=BLOCK:sectors,size=BYTES:bytes,latency=LATms:ms"},
+     "time=STARTs:s,text=COMM,device=DEV,rwbs=TYPE,offset=BLOCK:sectors,size=BYTES:bytes,latency="
+     "LATms:ms"},
     {"iosnoop-end", R"(ENDs +COMM .*LATms)", true,
-     "end=ENDs:s,text=COMM,device=DEV,rwbs=TYPE,offset=BLOCK:sectors,size=BYTES:bytes,latency=LATms:ms"},
+     "end=ENDs:s,text=COMM,device=DEV,rwbs=TYPE,offset=BLOCK:sectors,size=BYTES:bytes,latency="
+     "LATms:ms"},
     {"systor", "Timestamp~Response~IOType~LUN~Offset~Size", true,
-     "time=Timestamp:s,latency=Response:s,op=IOType,device=LUN,offset=Offset:bytes,size=Size:bytes,other="},
+     "time=Timestamp:s,latency=Response:s,op=IOType,device=LUN,offset=Offset:bytes,size=Size:bytes,"
+     "other="},
     {"cloudphysics", "version~time~op~size~lbn", true,
      "time=time:us,op=op,size=size:bytes,offset=lbn:sectors,read=8/08/28/88/a8,write=a/0a/2a/8a/aa,"
      "sync=35/91,discard=42,other=*"},
     {"msr", R"(\d{15,}~[a-z][\w.-]*~\d+~(read|write)~\d+~\d+~\d+)", true,
      "time=1:100ns,device=2+3,op=4,offset=5:bytes,size=6:bytes,latency=7:100ns"},
-    {"alibaba", R"(\d+~[rw]~\d+~\d+~1\d{15})", true, "device=1,op=2,offset=3:bytes,size=4:bytes,time=5:us"},
-    {"spc", R"(\d+~\d+~\d+~[rw]~\d+\.\d+(~.*)?)", true, "device=1,offset=2:sectors,size=3:bytes,op=4,time=5:s"},
+    {"alibaba", R"(\d+~[rw]~\d+~\d+~1\d{15})", true,
+     "device=1,op=2,offset=3:bytes,size=4:bytes,time=5:us"},
+    {"spc", R"(\d+~\d+~\d+~[rw]~\d+\.\d+(~.*)?)", true,
+     "device=1,offset=2:sectors,size=3:bytes,op=4,time=5:s"},
     {"fiu", R"(\d+ +\d+ +.+ +\d+ +\d+ +[rw] +\d+ +\d+ +[0-9a-f]{32,})", true,
      "time=1:ns,text=3,fields=9,offset=4:sectors,size=5:sectors,op=6,device=7+8"},
-    {"fio-latency", R"(\d+, \d+, [0-3], \d+(, (0x)?[0-9a-f]+){0,3})", true, nullptr, read_fio_latency},
+    {"fio-latency", R"(\d+, \d+, [0-3], \d+(, (0x)?[0-9a-f]+){0,3})", true, nullptr,
+     read_fio_latency},
     {"tencent", R"(\d+~\d+~\d+~[01]~\d+)", false,
      "time=1:s,offset=2:sectors,size=3:sectors,op=4,device=5,read=0,write=1"},
     {"flashnet", R"(#~#~[01]~\d+~\d+~#~#)", false,
@@ -105,14 +115,18 @@ const TextFormat& detect(ByteStream& text) {
     const TextFormat* format = match(lines_of(start, ended));
     if (format != nullptr && format->certain) return *format;
     if (format != nullptr) {
-      throw Error(fmt::format("{} has only numbers, so its units and which code means read cannot be known", text.name()),
-                  fmt::format("it is shaped like {0}, so give --format {0} if it is that ({1}), or else --columns",
-                              format->name, format->mapping));
+      throw Error(
+          fmt::format("{} has only numbers, so its units and which code means read cannot be known",
+                      text.name()),
+          fmt::format(
+              "it is shaped like {0}, so give --format {0} if it is that ({1}), or else --columns",
+              format->name, format->mapping));
     }
     if (start.empty()) throw Error(fmt::format("{} is empty", text.name()));
     if (ended || start.size() >= kMostOpeningBytes) {
       throw Error(fmt::format("{} is in no known trace format", text.name()),
-                  fmt::format("give it the header {}, or describe it with --format or --columns", kTraceCsvHeader));
+                  fmt::format("give it the header {}, or describe it with --format or --columns",
+                              kTraceCsvHeader));
     }
   }
 }
@@ -131,11 +145,14 @@ Reader open_all(std::vector<Bytes> files, const TraceOptions& options, TraceInfo
 
   Bytes text = as_utf8(std::move(files.front()));
   if (!options.columns.empty()) return read_table(std::move(text), options.columns, info);
-  const TextFormat* format =
-      info.format.empty() ? &detect(*text) : std::ranges::find(kTextFormats, info.format, &TextFormat::name);
-  if (format == kTextFormats.end()) throw UsageError(fmt::format("there is no format {}", quote(info.format)));
+  const TextFormat* format = info.format.empty()
+                                 ? &detect(*text)
+                                 : std::ranges::find(kTextFormats, info.format, &TextFormat::name);
+  if (format == kTextFormats.end())
+    throw UsageError(fmt::format("there is no format {}", quote(info.format)));
   info.format = format->name;
-  return format->read != nullptr ? format->read(std::move(text), info) : read_table(std::move(text), format->mapping, info);
+  return format->read != nullptr ? format->read(std::move(text), info)
+                                 : read_table(std::move(text), format->mapping, info);
 }
 
 /// The files that make up the trace at `path`.
@@ -150,19 +167,23 @@ std::vector<std::string> files_of(const std::string& path) {
 
   const std::string stem = in_set ? parts[1].str() : name;
   std::vector<std::string> files;
-  for (const auto& entry : fs::directory_iterator(folder ? fs::path(path) : fs::absolute(path).parent_path(), error)) {
+  for (const auto& entry :
+       fs::directory_iterator(folder ? fs::path(path) : fs::absolute(path).parent_path(), error)) {
     const std::string other = entry.path().filename();
-    const bool member = std::regex_match(other, parts, per_processor) && (folder || parts[1] == stem);
+    const bool member =
+        std::regex_match(other, parts, per_processor) && (folder || parts[1] == stem);
     if (member || (folder && other.ends_with(recording::kExtension))) files.push_back(entry.path());
   }
-  if (files.empty() && folder) throw Error(fmt::format("the folder {} has no recordings or blktrace files", path));
+  if (files.empty() && folder)
+    throw Error(fmt::format("the folder {} has no recordings or blktrace files", path));
   std::ranges::sort(files);
   return files.empty() ? std::vector{path} : files;
 }
 
 }  // namespace
 
-Reader open(const std::string& path, const TraceOptions& options, const std::stop_token& stop, TraceInfo& info) {
+Reader open(const std::string& path, const TraceOptions& options, const std::stop_token& stop,
+            TraceInfo& info) {
   std::vector<Bytes> files;
   for (const std::string& file : files_of(path)) files.push_back(open_bytes(file, stop));
   info.name = path == "-" ? files.front()->name() : path;

@@ -16,7 +16,8 @@ namespace flashcast::formats {
 using Reader = std::unique_ptr<FormatReader>;
 using Bytes = std::unique_ptr<ByteStream>;
 
-Reader open(const std::string& path, const TraceOptions& options, const std::stop_token& stop, TraceInfo& info);
+Reader open(const std::string& path, const TraceOptions& options, const std::stop_token& stop,
+            TraceInfo& info);
 Reader open(Bytes bytes, const TraceOptions& options, TraceInfo& info);
 
 Reader read_trace_csv(Bytes text, TraceInfo& info);
@@ -36,7 +37,7 @@ bool is_blktrace(std::string_view start);
 // What the readers share.
 
 inline constexpr std::int64_t kLargestValue = (std::int64_t{1} << 62) - 1;
-inline constexpr std::int64_t kLargestSize = std::int64_t{1} << 46;         // 64 TiB
+inline constexpr std::int64_t kLargestSize = std::int64_t{1} << 46;          // 64 TiB
 inline constexpr std::int64_t kLongestLatencyNs = 86'400 * 1'000'000'000LL;  // A day.
 inline constexpr std::uint64_t kSectorBytes = 512;
 

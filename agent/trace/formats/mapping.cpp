@@ -22,7 +22,8 @@ std::vector<std::string> split(std::string_view text, char separator) {
 Column plain_column(std::string_view name) {
   Column column{std::string(trim(name))};
   const std::optional<std::uint64_t> number = csv::parse_whole(column.name);
-  if (column.name.empty() || number == 0U) throw Error("a column is a name in the header, or a number from 1");
+  if (column.name.empty() || number == 0U)
+    throw Error("a column is a name in the header, or a number from 1");
   if (number) column.position = *number - 1;
   return column;
 }
@@ -31,15 +32,18 @@ Column plain_column(std::string_view name) {
 Column column_with_unit(std::string_view text, bool is_time) {
   const std::size_t colon = text.rfind(':');
   if (colon == text.npos) {
-    throw Error(is_time ? "it needs a unit, such as :ns, :us, :ms or :s" : "it needs a unit, such as :bytes, :sectors or :4KiB");
+    throw Error(is_time ? "it needs a unit, such as :ns, :us, :ms or :s"
+                        : "it needs a unit, such as :bytes, :sectors or :4KiB");
   }
   Column column = plain_column(text.substr(0, colon));
   std::string unit = to_lower(trim(text.substr(colon + 1)));
   if (unit == "bytes") unit = "b";
   if (unit == "sectors") unit = "512b";
   if (unit.find_first_of("0123456789") != 0) unit.insert(0, 1, '1');
-  column.scale = is_time ? parse_duration(unit).count() : static_cast<std::int64_t>(parse_size(unit));
-  if (column.scale < 1 || column.scale > std::int64_t{1} << 47) throw Error("that unit is too small or too large");
+  column.scale =
+      is_time ? parse_duration(unit).count() : static_cast<std::int64_t>(parse_size(unit));
+  if (column.scale < 1 || column.scale > std::int64_t{1} << 47)
+    throw Error("that unit is too small or too large");
   return column;
 }
 
@@ -63,8 +67,9 @@ void apply(Mapping& mapping, const std::string& key, std::string_view value) {
   } else if (const auto* op = std::ranges::find(kAllOps, key, name_of); op != kAllOps.end()) {
     for (const std::string& word : split(value, '/')) mapping.words[to_lower(word)] = *op;
   } else {
-    throw Error("the keys are time or end, op or rwbs, offset, size, latency, device, text, fields, "
-                "read, write, sync, discard and other");
+    throw Error(
+        "the keys are time or end, op or rwbs, offset, size, latency, device, text, fields, "
+        "read, write, sync, discard and other");
   }
 }
 
@@ -72,15 +77,17 @@ void apply(Mapping& mapping, const std::string& key, std::string_view value) {
 
 Mapping Mapping::parse(std::string_view text) {
   Mapping mapping;
-  mapping.words = {{"r", Op::read}, {"read", Op::read}, {"w", Op::write}, {"write", Op::write},
-                   {"sync", Op::sync}, {"flush", Op::sync}, {"discard", Op::discard}, {"trim", Op::discard}};
+  mapping.words = {{"r", Op::read},          {"read", Op::read},   {"w", Op::write},
+                   {"write", Op::write},     {"sync", Op::sync},   {"flush", Op::sync},
+                   {"discard", Op::discard}, {"trim", Op::discard}};
   std::string part(text);
   try {
     for (const std::string& each : split(text, ',')) {
       part = each;
       const std::size_t equals = part.find('=');
       if (equals == part.npos) throw Error("it should be KEY=VALUE");
-      apply(mapping, to_lower(trim(part.substr(0, equals))), trim(std::string_view(part).substr(equals + 1)));
+      apply(mapping, to_lower(trim(part.substr(0, equals))),
+            trim(std::string_view(part).substr(equals + 1)));
     }
   } catch (const Error& error) {
     throw UsageError(fmt::format("--columns: {}: {}", quote(part), error.what()));

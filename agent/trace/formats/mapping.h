@@ -28,7 +28,7 @@ struct Mapping {
   Column latency;
   Column text;  ///< In a table that spaces separate, the column that may contain them.
   std::vector<Column> device;
-  std::size_t fields = 0;  ///< How many a row has, where no header says.
+  std::size_t fields = 0;                        ///< How many a row has, where no header says.
   std::map<std::string, Op, std::less<>> words;  ///< In lower case; `*` stands for any other.
 
   /// Throws a UsageError that names the part that is wrong.

@@ -22,12 +22,14 @@ class Recordings final : public FormatReader {
       try {
         read_frame(*files_[file_]);
       } catch (const Error& error) {
-        throw Error(fmt::format("{} cannot be read from byte {} on: {}", files_[file_]->name(), position_, error.what()));
+        throw Error(fmt::format("{} cannot be read from byte {} on: {}", files_[file_]->name(),
+                                position_, error.what()));
       }
     }
     static_cast<TracedRequest&>(row) = rows_[given_++];
     // The wall clock may have been set back between two recordings.
-    row.request.time_ns = latest_ns_ = std::max(latest_ns_, std::min(row.request.time_ns + clock_offset_ns_, kLargestValue));
+    row.request.time_ns = latest_ns_ =
+        std::max(latest_ns_, std::min(row.request.time_ns + clock_offset_ns_, kLargestValue));
     row.device = device_;
     return true;
   }
@@ -37,7 +39,9 @@ class Recordings final : public FormatReader {
     const std::optional<recording::Frame> frame = recording::read_frame(file);
     if (!frame) {
       if (!closed_ || !file.peek().empty()) {
-        info_.warnings.push_back(fmt::format("{} was cut off, or is still being written; it is whole up to byte {}", file.name(), position_));
+        info_.warnings.push_back(
+            fmt::format("{} was cut off, or is still being written; it is whole up to byte {}",
+                        file.name(), position_));
       }
       files_[file_++].reset();
       position_ = 0;
@@ -62,7 +66,8 @@ class Recordings final : public FormatReader {
   void open(const recording::Subject& subject) {
     opened_ = true;
     // A drive that has changed its name is still one device.
-    if (info_.devices.empty() || subject.identity != identity_ || identity_.empty()) device_ = info_.device_index(subject.device);
+    if (info_.devices.empty() || subject.identity != identity_ || identity_.empty())
+      device_ = info_.device_index(subject.device);
     identity_ = subject.identity;
     clock_offset_ns_ = subject.clock_offset_ns;
     if (device_ > 0) {
@@ -92,6 +97,8 @@ class Recordings final : public FormatReader {
 
 }  // namespace
 
-Reader read_recordings(std::vector<Bytes> files, TraceInfo& info) { return std::make_unique<Recordings>(std::move(files), info); }
+Reader read_recordings(std::vector<Bytes> files, TraceInfo& info) {
+  return std::make_unique<Recordings>(std::move(files), info);
+}
 
 }  // namespace flashcast::formats

@@ -37,18 +37,21 @@ class Table final : public FormatReader {
   /// Skips titles, and finds the separator with which a line is the header or a row.
   void find_first_row() {
     const std::vector<Mapping::Column*> columns = map_.mapped_columns();
-    const auto unplaced = std::ranges::find(columns, Mapping::Column().position, &Mapping::Column::position);
+    const auto unplaced =
+        std::ranges::find(columns, Mapping::Column().position, &Mapping::Column::position);
     for (int above = 0; above <= kMostLinesAboveRows; ++above) {
       const std::optional<std::string_view> line = lines_.next();
       if (!line) break;
       for (const char separator : kSeparators) {
         separator_ = separator;
         if (!split(*line)) continue;
-        if (unplaced != columns.end() ? place_columns(columns) : (row_waiting_ = looks_like_row())) return;
+        if (unplaced != columns.end() ? place_columns(columns) : (row_waiting_ = looks_like_row()))
+          return;
       }
     }
     if (unplaced == columns.end()) {
-      throw Error(fmt::format("{} has no row with numbers in the columns {} and {}", lines_.name(), map_.time.name, map_.size.name));
+      throw Error(fmt::format("{} has no row with numbers in the columns {} and {}", lines_.name(),
+                              map_.time.name, map_.size.name));
     }
     throw Error(fmt::format("{} has no header with the column {}", lines_.name(),
                             quote(missing_.empty() ? (*unplaced)->name : missing_)));
@@ -74,7 +77,9 @@ class Table final : public FormatReader {
   }
 
   [[nodiscard]] bool looks_like_row() const {
-    const auto numeric = [&](const Mapping::Column& column) { return field(column).find_first_of("0123456789") == 0; };
+    const auto numeric = [&](const Mapping::Column& column) {
+      return field(column).find_first_of("0123456789") == 0;
+    };
     return numeric(map_.time) && numeric(map_.size);
   }
 
@@ -98,7 +103,8 @@ class Table final : public FormatReader {
       if (line.starts_with("Possibly lost ")) {  // bcc
         split_words(line, fields_);
         info_.lost_events += static_cast<std::uint64_t>(number(lines_, "count", fields_[2]));
-      } else if (!line.starts_with('#') && line != "^C" && line != "\x1A" && !line.ends_with("Ending tracing...")) {
+      } else if (!line.starts_with('#') && line != "^C" && line != "\x1A" &&
+                 !line.ends_with("Ending tracing...")) {
         if (!split(*next)) throw lines_.error("a quote is opened and never closed");
         if (!std::ranges::all_of(fields_, &std::string_view::empty)) return true;
       }
@@ -111,7 +117,8 @@ class Table final : public FormatReader {
     Request& request = row.request;
     if (map_.op_is_rwbs) {
       request.size = amount("size", map_.size, kLargestSize);
-      if (!parse_rwbs(field(map_.op), request)) throw lines_.error(fmt::format("the type is {}", quote(field(map_.op))));
+      if (!parse_rwbs(field(map_.op), request))
+        throw lines_.error(fmt::format("the type is {}", quote(field(map_.op))));
     } else {
       request.op = op();
     }
@@ -121,12 +128,14 @@ class Table final : public FormatReader {
       request.size = amount("size", map_.size, kLargestSize);
     }
     if (map_.latency && !is_blank(field(map_.latency))) {
-      row.latency_ns = number(lines_, "latency", decimal(map_.latency), map_.latency.scale, kLongestLatencyNs);
+      row.latency_ns =
+          number(lines_, "latency", decimal(map_.latency), map_.latency.scale, kLongestLatencyNs);
     }
     request.time_ns = time() - (map_.time_is_end ? row.latency_ns.value_or(0) : 0);
     if (map_.device.empty()) return true;
     device_.clear();
-    for (const Mapping::Column& column : map_.device) device_.append(device_.empty() ? "" : "_").append(field(column));
+    for (const Mapping::Column& column : map_.device)
+      device_.append(device_.empty() ? "" : "_").append(field(column));
     row.device = info_.device_index(device_);
     return true;
   }
@@ -150,10 +159,12 @@ class Table final : public FormatReader {
     return static_cast<std::int64_t>(*time - *origin_);
   }
 
-  [[nodiscard]] std::uint64_t amount(std::string_view what, const Mapping::Column& column, std::uint64_t limit) const {
+  [[nodiscard]] std::uint64_t amount(std::string_view what, const Mapping::Column& column,
+                                     std::uint64_t limit) const {
     const std::optional<std::uint64_t> whole = csv::parse_whole(field(column));
     if (whole && *whole <= limit / column.scale) return *whole * column.scale;
-    if (!whole && column.scale > 1024) return number(lines_, what, field(column), column.scale, static_cast<std::int64_t>(limit));
+    if (!whole && column.scale > 1024)
+      return number(lines_, what, field(column), column.scale, static_cast<std::int64_t>(limit));
     throw lines_.error(fmt::format("the {} is {}", what, quote(field(column))),
                        fmt::format("it must be a whole number from 0 to {}", limit / column.scale));
   }

@@ -13,10 +13,23 @@
 namespace flashcast::formats {
 namespace {
 
-enum Column { kTime, kOp, kOffset, kSize, kLatency, kDevice, kFlags, kErrno, kCgroup, kUsage, kColumnCount };
+enum Column {
+  kTime,
+  kOp,
+  kOffset,
+  kSize,
+  kLatency,
+  kDevice,
+  kFlags,
+  kErrno,
+  kCgroup,
+  kUsage,
+  kColumnCount
+};
 
 constexpr std::array<std::string_view, kColumnCount> kColumnNames{
-    "time_ns", "op", "offset", "size", "latency_ns", "device", "request_flags", "errno", "cgroup_id", "used_share"};
+    "time_ns",       "op",    "offset",    "size",      "latency_ns", "device",
+    "request_flags", "errno", "cgroup_id", "used_share"};
 constexpr std::size_t kAbsent = ~std::size_t{0};
 constexpr int kMostLinesAboveHeader = 100;
 
@@ -28,7 +41,8 @@ std::string letters_of(std::string_view name) {
 }
 
 Column column_named(std::string_view name) {
-  return static_cast<Column>(std::ranges::find(kColumnNames, letters_of(name), letters_of) - kColumnNames.begin());
+  return static_cast<Column>(std::ranges::find(kColumnNames, letters_of(name), letters_of) -
+                             kColumnNames.begin());
 }
 
 /// The separator with which `line` has time_ns and at least two more standard names, or all others.
@@ -49,11 +63,13 @@ std::optional<char> header_separator(std::string_view line) {
 /// Reads up to 18 digits, which cannot overflow.
 bool take_digits(const char*& at, const char* end, std::uint64_t& value) {
   const char* const start = at;
-  for (value = 0; at != end && *at >= '0' && *at <= '9'; ++at) value = value * 10 + static_cast<unsigned>(*at - '0');
+  for (value = 0; at != end && *at >= '0' && *at <= '9'; ++at)
+    value = value * 10 + static_cast<unsigned>(*at - '0');
   return at != start && at - start <= 18;
 }
 
-/// A row just as we write it, which is nearly every row. It leaves anything else to the full reader.
+/// A row just as we write it, which is nearly every row. It leaves anything else to the full
+/// reader.
 bool parse_plain(std::string_view line, TraceRow& row) {
   const char* at = line.begin();
   const auto field = [&](std::uint64_t& value) {
@@ -68,13 +84,16 @@ bool parse_plain(std::string_view line, TraceRow& row) {
   std::uint64_t time_ns = 0;
   std::uint64_t latency_ns = 0;
   if (!field(time_ns) ||
-      !(word("read,", Op::read) || word("write,", Op::write) || word("sync,", Op::sync) || word("discard,", Op::discard)) ||
+      !(word("read,", Op::read) || word("write,", Op::write) || word("sync,", Op::sync) ||
+        word("discard,", Op::discard)) ||
       !field(row.request.offset) || !field(row.request.size) || row.request.size > kLargestSize) {
     return false;
   }
   row.request.time_ns = static_cast<std::int64_t>(time_ns);
   if (at == line.end()) return true;
-  if (!take_digits(at, line.end(), latency_ns) || at != line.end() || latency_ns > kLongestLatencyNs) return false;
+  if (!take_digits(at, line.end(), latency_ns) || at != line.end() ||
+      latency_ns > kLongestLatencyNs)
+    return false;
   row.latency_ns = latency_ns;
   return true;
 }
@@ -121,13 +140,15 @@ class TraceCsv final : public FormatReader {
         further_.push_back(position);
         info_.further_columns.emplace_back(names[position]);
       } else if (std::exchange(positions_[column], position) != kAbsent) {
-        throw lines_.error(fmt::format("the header has the column '{}' twice", kColumnNames[column]));
+        throw lines_.error(
+            fmt::format("the header has the column '{}' twice", kColumnNames[column]));
       }
     }
     for (const Column column : {kTime, kOp, kOffset, kSize}) {
       if (has(column)) continue;
-      throw lines_.error(fmt::format("the header has no column '{}'", kColumnNames[column]),
-                         fmt::format("it should be {}; for other names or units, use --columns", kTraceCsvHeader));
+      throw lines_.error(
+          fmt::format("the header has no column '{}'", kColumnNames[column]),
+          fmt::format("it should be {}; for other names or units, use --columns", kTraceCsvHeader));
     }
     info_.names_devices = has(kDevice);
     info_.has_flags = has(kFlags) || has(kErrno);
@@ -147,8 +168,10 @@ class TraceCsv final : public FormatReader {
       } while (!splitter_.split(joined_, separator_));
     }
     const std::span fields(splitter_.fields());
-    if (!std::ranges::all_of(fields.subspan(std::min(width_, fields.size())), &std::string_view::empty)) {
-      throw lines_.error(fmt::format("the row has {} fields and the header has {}", fields.size(), width_));
+    if (!std::ranges::all_of(fields.subspan(std::min(width_, fields.size())),
+                             &std::string_view::empty)) {
+      throw lines_.error(
+          fmt::format("the row has {} fields and the header has {}", fields.size(), width_));
     }
     return !std::ranges::all_of(fields, &std::string_view::empty);
   }
@@ -159,7 +182,8 @@ class TraceCsv final : public FormatReader {
     const std::string word = to_lower(field(kOp));
     const auto* op = std::ranges::find(kPredictedOps, word, name_of);
     if (op == kPredictedOps.end()) {
-      throw lines_.error(fmt::format("op is {}", quote(field(kOp))), "it must be read, write, sync or discard");
+      throw lines_.error(fmt::format("op is {}", quote(field(kOp))),
+                         "it must be read, write, sync or discard");
     }
     request.op = *op;
     // A sync has no address, and tools write that in several ways.
@@ -173,15 +197,19 @@ class TraceCsv final : public FormatReader {
 
   void parse_further(TraceRow& row) {
     if (has(kDevice)) row.device = info_.device_index(field(kDevice));
-    if (!is_blank(field(kFlags))) row.request.flags = static_cast<std::uint16_t>(whole(kFlags, 0xFFFF));
+    if (!is_blank(field(kFlags)))
+      row.request.flags = static_cast<std::uint16_t>(whole(kFlags, 0xFFFF));
     if (!is_blank(field(kErrno))) row.error = static_cast<std::int32_t>(whole(kErrno, 4095));
     if (!is_blank(field(kCgroup))) row.request.cgroup = whole(kCgroup, ~std::uint64_t{0});
     if (!is_blank(field(kUsage))) {
       std::string share(field(kUsage));
       std::ranges::replace(share, ',', '.');
-      row.disk_usage = static_cast<double>(number(lines_, "used_share", share, 1'000'000'000, 1'000'000'000)) / 1e9;
+      row.disk_usage =
+          static_cast<double>(number(lines_, "used_share", share, 1'000'000'000, 1'000'000'000)) /
+          1e9;
     }
-    for (const std::size_t position : further_) csv::append_field(row.further += ',', field_at(position));
+    for (const std::size_t position : further_)
+      csv::append_field(row.further += ',', field_at(position));
   }
 
   [[nodiscard]] bool has(Column column) const { return positions_[column] != kAbsent; }
@@ -195,8 +223,9 @@ class TraceCsv final : public FormatReader {
     const std::optional<std::uint64_t> value = csv::parse_whole(text);
     if (value && *value <= limit) return *value;
     if (text.empty()) throw lines_.error(fmt::format("{} is missing", kColumnNames[column]));
-    throw lines_.error(fmt::format("{} is {}", kColumnNames[column], quote(text)),
-                       fmt::format("it must be a whole number from 0 to {}, in plain digits", limit));
+    throw lines_.error(
+        fmt::format("{} is {}", kColumnNames[column], quote(text)),
+        fmt::format("it must be a whole number from 0 to {}, in plain digits", limit));
   }
 
   LineReader lines_;
@@ -215,6 +244,8 @@ class TraceCsv final : public FormatReader {
 
 bool is_trace_csv_header(std::string_view line) { return header_separator(line).has_value(); }
 
-Reader read_trace_csv(Bytes text, TraceInfo& info) { return std::make_unique<TraceCsv>(std::move(text), info); }
+Reader read_trace_csv(Bytes text, TraceInfo& info) {
+  return std::make_unique<TraceCsv>(std::move(text), info);
+}
 
 }  // namespace flashcast::formats
