@@ -145,7 +145,8 @@ void add_to_report(const Evaluation& evaluation, report::Report& report) {
                            evaluation.tested.size()));
   add_figures(evaluation, report);
   report.table(group_table(evaluation, "operation", &Scorecard::operations));
-  report.table(group_table(evaluation, "measured latency", &Scorecard::latency_bins));
+  report.table(group_table(evaluation, "measured latency", &Scorecard::latency_bins),
+               "By latency; a narrow bin has little spread to explain, so its R2 is low");
   report::Table importance{{"model", "most important features"}};
   for (const ModelResult& model : evaluation.models) {
     if (model.importance.empty()) continue;

@@ -156,8 +156,7 @@ void Findings::deliver(const report::Report& report, const Json& json) {
     page_->finish();
   }
   if (!page_on_stdout_)
-    print_line(json_ ? json.dump(2, ' ', false, Json::error_handler_t::replace)
-                     : std::string(trim(report.text())));
+    print_line(json_ ? json.dump(2, ' ', false, Json::error_handler_t::replace) : report.text());
 }
 
 void refuse_to_overwrite_input(const Arguments& arguments, const std::string& output) {

@@ -36,7 +36,9 @@ add_library(flashcast_model STATIC
   workload/mixed_bursts.cpp
   workload/page_sampler.cpp
   workload/profile.cpp)
-target_compile_options(flashcast_model PRIVATE $<$<NOT:$<BOOL:${FLASHCAST_SANITIZE}>>:-O3> -fno-math-errno)
+if(NOT FLASHCAST_SANITIZE)
+  target_compile_options(flashcast_model PRIVATE -O3 -fno-math-errno)
+endif()
 target_link_libraries(flashcast_model
   PUBLIC fmt::fmt
   PRIVATE Eigen3::Eigen nlohmann_json::nlohmann_json

@@ -36,7 +36,31 @@ std::optional<std::uint64_t> parse_grouped(std::string_view text) {
   return std::nullopt;
 }
 
+/// Reads `4.096E+03`, unless it has the look of a number that a spreadsheet has rounded: to six
+/// digits from 10^11 up, or to the two decimals of its scientific format.
+std::optional<std::uint64_t> parse_exponent(std::string_view mantissa, std::string_view power) {
+  const auto exponent = parse_exactly<std::size_t>(power.substr(power.starts_with('+') ? 1 : 0));
+  if (!exponent || *exponent > 19 || mantissa.empty() ||
+      (mantissa.size() > 1 && mantissa[1] != '.' && mantissa[1] != ','))
+    return std::nullopt;
+  std::string digits = std::string(1, mantissa[0])
+                           .append(mantissa.substr(std::min<std::size_t>(2, mantissa.size())));
+  const std::size_t length = *exponent + 1;
+  const bool rounded = (length > 11 && digits.size() <= 6) || (digits.size() == 3 && length > 5);
+  if (rounded || digits.find_first_not_of('0', length) != digits.npos) return std::nullopt;
+  digits.resize(length, '0');
+  return parse_exactly<std::uint64_t>(digits);
+}
+
 }  // namespace
+
+bool is_comment(std::string_view line) {
+  const std::string_view word = line.substr(0, line.find_first_of(",;\t|"));
+  const bool error_cell = word.size() < line.size() &&
+                          word.find_first_not_of("#ABCDEFGHIJKLMNOPQRSTUVWXYZ/0!?") == word.npos &&
+                          word.size() > 1;
+  return (line.starts_with('#') && !error_cell) || line == "\x1A";
+}
 
 bool Splitter::split(std::string_view record, char separator) {
   fields_.clear();
@@ -68,6 +92,8 @@ std::optional<std::uint64_t> parse_whole(std::string_view text) {
   if (const auto plain = parse_exactly<std::uint64_t>(text)) return plain;
   if (text.starts_with('+')) text.remove_prefix(1);
   if (const auto grouped = parse_grouped(text)) return grouped;
+  if (const std::size_t e = text.find_first_of("eE"); e != text.npos)
+    return parse_exponent(text.substr(0, e), text.substr(e + 1));
   const std::size_t point = text.find_last_not_of('0');
   if (point == text.npos || (text[point] != '.' && text[point] != ',')) return std::nullopt;
   const bool may_be_thousands = text.size() - point == 4 && point <= 3 && text[0] != '0';

@@ -24,8 +24,13 @@ class Splitter {
   std::string unquoted_;
 };
 
-/// Reads a whole number that is not negative, which may have grouped digits (`4,096`, `4 096`) or
-/// a zero fraction (`4096.0`). Nothing if it is anything else, or could be read in two ways.
+/// A line that starts with `#`, unless that is a spreadsheet's error such as `#REF!`; or DOS's end
+/// mark.
+bool is_comment(std::string_view line);
+
+/// Reads a whole number that is not negative, which may have grouped digits (`4,096`, `4 096`) a
+/// zero fraction (`4096.0`) or an exponent. Nothing if it is anything else, or could be read in two
+/// ways.
 std::optional<std::uint64_t> parse_whole(std::string_view text);
 
 /// Appends a field, quoted if need be. Text that a spreadsheet would run as a formula gets a

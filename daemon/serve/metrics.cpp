@@ -117,8 +117,9 @@ void add_device(Exposition& out, const Pipeline& pipeline) {
             fmt::format("{},{},{}", device, label("identity", disk.identity),
                         label("product", disk.product)),
             1);
-  out.gauge("flashcast_device_healthy", "0 while tracing, retraining or saving has a problem.",
-            device, pipeline.problems().empty());
+  out.gauge("flashcast_device_healthy",
+            "0 while the drive hangs, or tracing, retraining or saving has a problem.", device,
+            pipeline.problems().empty());
   const CaptureHealth capture = pipeline.source().health();
   out.counter("flashcast_events_dropped_total", "Events that found the ring buffer full.", device,
               capture.dropped);

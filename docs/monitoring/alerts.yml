@@ -29,7 +29,7 @@ groups:
         for: 5m
         labels: {severity: warning}
         annotations:
-          summary: 'flashcastd cannot fully trace, retrain or save for {{ $labels.device }} of {{ $labels.instance }}'
+          summary: '{{ $labels.device }} on {{ $labels.instance }} hangs, or cannot be fully traced, learned or saved'
           description: '`flashcast status` on that host says why.'
 
       - alert: FlashcastDroppingEvents

@@ -102,6 +102,11 @@ void Report::figure(const Chart& chart, std::string_view caption) {
       fmt::format("<figure>{}<figcaption>{}</figcaption></figure>", chart.svg, escape(caption));
 }
 
+std::string Report::text() const {
+  const std::size_t first = text_.find_first_not_of('\n');
+  return first == text_.npos ? "" : text_.substr(first, text_.size() - first - 1);
+}
+
 std::string Report::html() const {
   return fmt::format(
       "<!doctype html>\n<html lang=en><head><meta charset=utf-8>"

@@ -31,7 +31,8 @@ class Report {
   /// Only the page has these. Those that follow each other stand side by side.
   void figure(const Chart& chart, std::string_view caption);
 
-  [[nodiscard]] const std::string& text() const { return text_; }
+  /// Without a last newline.
+  [[nodiscard]] std::string text() const;
   [[nodiscard]] std::string html() const;
 
  private:

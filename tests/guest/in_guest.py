@@ -186,7 +186,9 @@ def test_a_replugged_drive_gets_its_model_back_under_another_name(daemon):
 
 
 def test_a_slow_sync_is_measured_and_not_taken_for_lost(daemon):
-    (SCSI_DEBUG / "delay").write_text("625")  # Jiffies: 2.5 s.
+    fio("sda", "rw=write number_ios=1")  # Or the sync returns at once.
+    daemon.settled("sda")
+    (SCSI_DEBUG / "delay").write_text("50")  # For a sync, that is in twentieths of a second.
     try:
         with Subscriber(daemon.publish, "outcome/sda/", "model/sda/") as sub, open("/dev/sda", "rb") as disk:
             sub.receive()

@@ -103,8 +103,7 @@ class Table final : public FormatReader {
       if (line.starts_with("Possibly lost ")) {  // bcc
         split_words(line, fields_);
         info_.lost_events += static_cast<std::uint64_t>(number(lines_, "count", fields_[2]));
-      } else if (!line.starts_with('#') && line != "^C" && line != "\x1A" &&
-                 !line.ends_with("Ending tracing...")) {
+      } else if (!csv::is_comment(line) && line != "^C" && !line.ends_with("Ending tracing...")) {
         if (!split(*next)) throw lines_.error("a quote is opened and never closed");
         if (!std::ranges::all_of(fields_, &std::string_view::empty)) return true;
       }

@@ -157,7 +157,7 @@ class TraceCsv final : public FormatReader {
 
   /// Returns false if there is nothing in it.
   bool split_record(std::string_view line) {
-    if (line.starts_with('#') || line == "\x1A") return false;  // A comment, or DOS's end mark.
+    if (csv::is_comment(line)) return false;
     if (!splitter_.split(line, separator_)) {
       const Error unclosed = lines_.error("a quote is opened and never closed");
       joined_ = line;
