@@ -5,9 +5,8 @@
 
 #include <cstddef>
 #include <cstring>
-#include <nlohmann/json.hpp>
 
-#include "model/error.h"
+#include "model/stored_json.h"
 
 namespace flashcast::recording {
 
@@ -93,7 +92,9 @@ std::optional<Frame> read_frame(ByteStream& file) {
 
 Subject parse_opening(std::string_view payload) {
   try {
-    auto subject = nlohmann::json::parse(payload).get<Subject>();
+    const auto json = nlohmann::json::parse(payload);
+    for (const char* key : {"capacity_bytes", "clock_offset_ns"}) whole(json.at(key));
+    auto subject = json.get<Subject>();
     if (subject.clock_offset_ns < 0 || subject.clock_offset_ns >= std::int64_t{1} << 62)
       throw Error("its clock is out of range");
     return subject;

@@ -83,8 +83,7 @@ void Trace::read_ahead() {
   try {
     while (reader_ && count_ + late_.size() <= options_.reorder_window) {
       if (count_ == ordered_.size()) {
-        std::ranges::rotate(
-            ordered_, ordered_.begin() + static_cast<std::ptrdiff_t>(std::exchange(first_, 0)));
+        std::rotate(ordered_.begin(), ordered_.begin() + static_cast<std::ptrdiff_t>(std::exchange(first_, 0)), ordered_.end());
         ordered_.resize(std::min(2 * count_ + 64, options_.reorder_window + 1));
       }
       const std::size_t last = first_ + count_;

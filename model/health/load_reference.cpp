@@ -5,10 +5,10 @@
 #include <algorithm>
 #include <bit>
 #include <cmath>
-#include <nlohmann/json.hpp>
 
 #include "model/error.h"
 #include "model/sealed.h"
+#include "model/stored_json.h"
 
 namespace flashcast {
 namespace {
@@ -109,7 +109,7 @@ LoadReference LoadReference::parse(std::string_view file) {
     LoadReference reference;
     const auto stored = nlohmann::json::parse(unseal(kFormat, file).payload);
     for (const auto& row : stored.at("classes")) {
-      reference.cells_[row.at(0)] = {row.at(1), row.at(2), row.at(3), row.at(4), row.at(5)};
+      reference.cells_[whole(row.at(0))] = {row.at(1), row.at(2), row.at(3), row.at(4), row.at(5)};
     }
     return reference;
   } catch (const nlohmann::json::exception& error) {

@@ -3,10 +3,10 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <nlohmann/json.hpp>
 
 #include "model/error.h"
 #include "model/sealed.h"
+#include "model/stored_json.h"
 #include "model/text.h"
 
 namespace flashcast {
@@ -17,12 +17,7 @@ void to_json(nlohmann::json& json, const TreeNode& node) {
 }
 
 void from_json(const nlohmann::json& json, TreeNode& node) {
-  const auto index = [&](std::size_t i) {
-    if (!json.at(i).is_number_integer()) throw Error("a tree has a malformed node");
-    return json[i].get<std::int32_t>();
-  };
-  node = {index(0), json.at(1), static_cast<std::uint32_t>(index(2)),
-          static_cast<std::uint32_t>(index(3))};
+  node = {whole(json.at(0)), json.at(1), whole(json.at(2)), whole(json.at(3))};
 }
 
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(TreeEnsemble, bias, trees)
@@ -63,6 +58,7 @@ std::string serialize(const LatencyModel& model) {
 LatencyModel parse_latency_model(std::string_view file) {
   try {
     const auto json = nlohmann::json::parse(unseal(kFormat, file).payload);
+    for (const char* key : {"version", "trained_rows", "trained_at_unix_s"}) whole(json.at(key));
     auto model = json.get<LatencyModel>();
     model.parameters = parameters_in(json);
     if (model.version == 0 || std::ranges::count(model_kinds(), model.kind) == 0)

@@ -54,9 +54,10 @@ def fuzz(name, seconds):
     for number, seed in enumerate(SEEDS[name]()):
         (corpus / f"seed-{number}").write_bytes(seed)
     done = subprocess.run([BUILD / f"fuzz/bin/fuzz_{name}", f"-max_total_time={seconds}", "-max_len=2000", "-timeout=20",
+                           "-print_funcs=0",
                            f"-artifact_prefix={BUILD}/fuzz/{name}-", corpus], capture_output=True, text=True, errors="replace")
     lines = done.stderr.splitlines()
-    print(f"{name}:", *(lines[-2:] if done.returncode == 0 else [line for line in lines if not line.startswith("#")][-60:]),
+    print(f"{name}:", *(lines[-1:] if done.returncode == 0 else [line for line in lines if not line.startswith("#")][-40:]),
           sep="\n  ", flush=True)
     return done.returncode
 

@@ -99,7 +99,10 @@ const TextFormat* match(const std::vector<std::string>& lines) {
       if (std::ranges::any_of(lines, is_trace_csv_header)) return &format;
       continue;
     }
-    const std::regex pattern = pattern_of(format.sign);
+    // Compiled once, when first needed.
+    thread_local std::map<const char*, std::regex> patterns;
+    if (!patterns.contains(format.sign)) patterns[format.sign] = pattern_of(format.sign);
+    const std::regex& pattern = patterns[format.sign];
     for (const std::string& line : lines) {
       if (line.size() <= kLongestSignedLine && std::regex_match(line, pattern)) return &format;
     }
