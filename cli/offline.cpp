@@ -160,12 +160,19 @@ void Findings::deliver(const report::Report& report, const Json& json) {
 }
 
 void refuse_to_overwrite_input(const Arguments& arguments, const std::string& output) {
-  for (const std::string& input : arguments.all("trace")) {
-    std::error_code missing;
-    if (std::filesystem::is_regular_file(output, missing) &&
-        std::filesystem::equivalent(input, output, missing)) {
-      throw UsageError(fmt::format("{} is the trace itself", output),
-                       "give the output another name");
+  namespace fs = std::filesystem;
+  std::error_code missing;
+  for (const char* option : {"trace", "--model", "--features"}) {
+    if (!arguments.knows(option)) continue;
+    for (const std::string& input : arguments.all(option)) {
+      if (fs::is_regular_file(output, missing) && fs::equivalent(input, output, missing)) {
+        throw UsageError(fmt::format("{} is an input too", output), "give the output another name");
+      }
+      if (output.find(".fcr") != output.npos &&
+          fs::equivalent(input, fs::absolute(output).parent_path(), missing)) {
+        throw UsageError(fmt::format("{} would become part of the trace {}", output, input),
+                         "put it in another folder");
+      }
     }
   }
 }

@@ -34,6 +34,11 @@ std::vector<Disk> disks_from(const Arguments& arguments) {
 
 /// With several disks, each gets a file with its name before the ending.
 std::vector<std::string> paths_for(const std::string& output, const std::vector<Disk>& disks) {
+  for (const char* ending : {".csv", ".iolog", ".zst", ".gz"}) {
+    if (output.ends_with(ending))
+      throw UsageError("record writes only recordings",
+                       "name it NAME.fcr, and then use `flashcast convert`");
+  }
   if (disks.size() == 1) return {output};
   if (output == "-")
     throw UsageError("only one disk can be recorded to standard output", "choose it with --device");

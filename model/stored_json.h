@@ -10,7 +10,8 @@ namespace flashcast {
 
 /// The library would cast a fraction, which is undefined when that is out of range.
 inline const nlohmann::json& whole(const nlohmann::json& number) {
-  if (!number.is_number_integer()) throw Error("it has something else where a whole number belongs");
+  if (!number.is_number_integer())
+    throw Error("it has something else where a whole number belongs");
   return number;
 }
 

@@ -25,6 +25,8 @@ class Arguments {
   explicit Arguments(std::map<std::string, std::vector<std::string>> values)
       : values_(std::move(values)) {}
 
+  /// Whether the command has such an option at all.
+  [[nodiscard]] bool knows(const std::string& name) const { return values_.contains(name); }
   [[nodiscard]] bool has(const std::string& name) const { return !all(name).empty(); }
   [[nodiscard]] const std::vector<std::string>& all(const std::string& name) const {
     return values_.at(name);

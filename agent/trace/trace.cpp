@@ -11,6 +11,10 @@
 namespace flashcast {
 namespace {
 
+bool is_named(std::string_view device, std::string_view given) {
+  return given == device || (given.starts_with("/dev/") && given.substr(5) == device);
+}
+
 std::string list_devices(const TraceInfo& info) {
   constexpr std::size_t kShown = 20;
   const std::span shown = std::span(info.devices).first(std::min(kShown, info.devices.size()));
@@ -57,7 +61,7 @@ bool Trace::read_row(TraceRow& row) {
                   info_.devices.empty() ? "it names no devices" : "it has " + list_devices(info_));
     }
   } while (!options_.device.empty() &&
-           (info_.devices.empty() || info_.devices[row.device] != options_.device));
+           (info_.devices.empty() || !is_named(info_.devices[row.device], options_.device)));
 
   if (origin_ns_ && row.request.time_ns < latest_given_ns_) {
     throw Error(
@@ -83,7 +87,9 @@ void Trace::read_ahead() {
   try {
     while (reader_ && count_ + late_.size() <= options_.reorder_window) {
       if (count_ == ordered_.size()) {
-        std::rotate(ordered_.begin(), ordered_.begin() + static_cast<std::ptrdiff_t>(std::exchange(first_, 0)), ordered_.end());
+        std::rotate(ordered_.begin(),
+                    ordered_.begin() + static_cast<std::ptrdiff_t>(std::exchange(first_, 0)),
+                    ordered_.end());
         ordered_.resize(std::min(2 * count_ + 64, options_.reorder_window + 1));
       }
       const std::size_t last = first_ + count_;

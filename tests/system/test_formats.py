@@ -102,7 +102,7 @@ def test_a_blktrace_set_is_merged_whichever_way_it_is_named(folder):
     for name in ("sda.blktrace.0", "sda", "."):
         assert plain(converted(folder / name)) == [(0, "write", 4096, 4096, 200), (400, "write", 4096, 4096, 400)]
     warnings = flashcast_json("inspect", folder / "sda")["warnings"]
-    assert "cut off at byte 96" in warnings[0] and "lost 3 events" in warnings[1]
+    assert "cut off at byte 96" in warnings[0] and "lost 3 events" in warnings[-1]
 
 
 def test_each_device_is_predicted_apart_and_a_replay_asks_which(folder):
@@ -130,7 +130,7 @@ def test_convert_keeps_every_request_and_never_harms_a_file(folder):
     assert gzip.decompress((folder / "t.csv.gz").read_bytes()) == (folder / "t.csv").read_bytes()
     assert (folder / "t.fcr").stat().st_size <= 12 * len(original)
 
-    assert "the trace itself" in run(FLASHCAST, "convert", folder / "t.csv", folder / "t.csv", status=2).stderr
+    assert "is an input too" in run(FLASHCAST, "convert", folder / "t.csv", folder / "t.csv", status=2).stderr
     assert "use --to" in run(FLASHCAST, "convert", RECORDING, folder / "t.txt", status=2).stderr
     run(FLASHCAST, "convert", "-", folder / "t.csv", input="time_ns,op,offset,size\n0,read,0,1\n1,x,0,1\n", status=1)
     assert plain(converted(folder / "t.csv")) == original
@@ -151,6 +151,24 @@ def test_fio_replays_our_log_and_we_read_its_logs(folder):
     logged = plain(converted(folder / "own_clat.1.log"))
     assert sorted(row[1:4] for row in logged) == sorted(row[1:4] for row in plain(converted(trace)) if row[1] != "sync")
     assert max(row[4] for row in logged if row[1] == "read") == job["read"]["clat_ns"]["max"]
+
+
+def test_recordings_in_a_folder_keep_their_timing_and_count_once(folder):
+    (folder / "all").mkdir()
+    trace = write_trace(folder / "t.csv", 100)
+    for name in ("a.fcr", "a.fcr.gz", "b.fcr.zst"):
+        run(FLASHCAST, "convert", trace, folder / "all" / name)
+    times = [row[0] for row in plain(converted(trace))]
+    assert [row[0] for row in plain(converted(folder / "all"))] == times + [times[-1] + time for time in times]
+    assert "part of the trace" in run(FLASHCAST, "convert", folder / "all", folder / "all/c.fcr", status=2).stderr
+
+
+def test_a_mapped_table_reads_exponents_and_drops_no_row():
+    columns = ["--columns", "time=1:s,op=2,offset=3:bytes,size=4:bytes,latency=5:s"]
+    assert plain(converted("-", *columns, input="0,R,0,1,8.4e-05\n1.5E+01,W,0,1,2e0\n")) \
+        == [(0, "read", 0, 1, 84_000), (15 * 10**9, "write", 0, 1, 2 * 10**9)]
+    assert "the time is '-1'" in run(FLASHCAST, "convert", "-", "-", *columns, input="-1,R,0,1,1\n", status=1).stderr
+    assert "no column 5" in run(FLASHCAST, "convert", "-", "-", *columns, input="1,R,0,1\n", status=1).stderr
 
 
 def record(*arguments):

@@ -22,6 +22,8 @@ bool BlockEventReader::next(TraceRow& row) {
     BlockEvent event;
     ended_ = !next_event(event);
     if (ended_) break;
+    if (std::exchange(losses_, info_.lost_events) != info_.lost_events)
+      first_after_loss_ = first_number_ + rows_.size();
     const Key key{event.device, event.request.op, event.request.offset};
     if (event.kind == BlockEvent::Kind::issue) {
       issue(event, key);
@@ -29,7 +31,17 @@ bool BlockEventReader::next(TraceRow& row) {
       end(event, key);
     }
   }
-  if (rows_.empty()) return false;
+  if (rows_.empty()) {
+    if (first_number_ == 0)
+      info_.warnings.emplace_back(
+          "it has no issue events; trace the disk itself, not a device-mapper or md device");
+    if (unpaired_ > 0)
+      info_.warnings.push_back(
+          std::to_string(unpaired_) +
+          " requests have no completion; later ones at the same address may be paired wrongly");
+    return false;
+  }
+  unpaired_ += rows_.front().row.latency_ns ? 0 : 1;
   static_cast<TracedRequest&>(row) = rows_.front().row;
   row.device = std::get<0>(rows_.front().key);
   if (!row.latency_ns) forget(rows_.front().key, first_number_);
@@ -50,7 +62,8 @@ void BlockEventReader::issue(const BlockEvent& event, const Key& key) {
   if (same.size() == kMostIdentical) same.pop_back();
   const auto finished = newest_finished_.find(event.device);
   const auto overtaken = [&](std::uint64_t number) {
-    return finished != newest_finished_.end() && finished->second > number;
+    return number < first_after_loss_ ||
+           (finished != newest_finished_.end() && finished->second > number);
   };
   same.insert(std::ranges::find_if(same, overtaken), first_number_ + rows_.size());
   rows_.push_back({{event.request}, key, event.request.size});

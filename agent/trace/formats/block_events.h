@@ -53,6 +53,9 @@ class BlockEventReader : public FormatReader {
   std::uint64_t first_number_ = 0;
   std::map<Key, std::vector<std::uint64_t>> in_flight_;
   std::map<std::uint32_t, std::uint64_t> newest_finished_;  ///< By device.
+  std::uint64_t losses_ = 0;
+  std::uint64_t first_after_loss_ = 0;  ///< Earlier requests count as overtaken.
+  std::uint64_t unpaired_ = 0;
   bool ended_ = false;
 };
 

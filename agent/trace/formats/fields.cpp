@@ -1,6 +1,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <charconv>
 
 #include "agent/trace/formats/formats.h"
 #include "model/text.h"
@@ -8,6 +9,20 @@
 namespace flashcast::formats {
 
 std::optional<Wide> parse_scaled(std::string_view text, std::int64_t scale) {
+  if (const std::size_t e = text.find_first_of("eE"); e != text.npos) {
+    int power = 0;
+    const char* first = text.begin() + e + (text.substr(e + 1, 1) == "+" ? 2 : 1);
+    const auto [end, status] = std::from_chars(first, text.end(), power);
+    const std::size_t point = std::min(text.find('.'), e);
+    if (status != std::errc{} || end != text.end() || power < -18 || power > 18 || point != 1)
+      return std::nullopt;
+    // The same digits, with the point moved.
+    std::string plain = std::string(std::max(-power, 0), '0').append(text.substr(0, 1));
+    if (e > 1) plain += text.substr(2, e - 2);
+    const std::size_t whole_digits = std::max(power, 0) + 1;
+    plain.resize(std::clamp(plain.size(), whole_digits, whole_digits + 20), '0');
+    return parse_scaled(plain.insert(whole_digits, "."), scale);
+  }
   const auto digits = [](std::string_view part, Wide& value) {
     return std::ranges::all_of(
         part, [&](char c) { return value = value * 10 + (c - '0'), c >= '0' && c <= '9'; });

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <filesystem>
 #include <regex>
+#include <set>
 
 #include "agent/record/recording.h"
 #include "agent/trace/trace_writer.h"
@@ -170,12 +171,23 @@ std::vector<std::string> files_of(const std::string& path) {
 
   const std::string stem = in_set ? parts[1].str() : name;
   std::vector<std::string> files;
+  std::set<std::string> stems;
   for (const auto& entry :
        fs::directory_iterator(folder ? fs::path(path) : fs::absolute(path).parent_path(), error)) {
     const std::string other = entry.path().filename();
     const bool member =
         std::regex_match(other, parts, per_processor) && (folder || parts[1] == stem);
-    if (member || (folder && other.ends_with(recording::kExtension))) files.push_back(entry.path());
+    if (member) stems.insert(parts[1]);
+    // A compressed copy beside its original is the same file.
+    fs::path plain = entry.path();
+    const bool packed = plain.extension() == ".gz" || plain.extension() == ".zst";
+    if (packed && fs::exists(plain.replace_extension())) continue;
+    if (member || (folder && plain.extension() == recording::kExtension))
+      files.push_back(entry.path());
+  }
+  if (folder && stems.size() > 1) {
+    throw Error(fmt::format("the folder {} has several blktrace sets", path),
+                "name a file of one of them");
   }
   if (files.empty() && folder)
     throw Error(fmt::format("the folder {} has no recordings or blktrace files", path));

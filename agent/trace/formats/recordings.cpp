@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <utility>
 
 #include "agent/record/recording.h"
 #include "agent/trace/formats/formats.h"
@@ -27,9 +28,12 @@ class Recordings final : public FormatReader {
       }
     }
     static_cast<TracedRequest&>(row) = rows_[given_++];
-    // The wall clock may have been set back between two recordings.
-    row.request.time_ns = latest_ns_ =
-        std::max(latest_ns_, std::min(row.request.time_ns + clock_offset_ns_, kLargestValue));
+    std::int64_t& time_ns = row.request.time_ns =
+        std::min(row.request.time_ns + clock_offset_ns_, kLargestValue);
+    // A recording that starts before the last one ended moves as a whole, and keeps its own timing.
+    if (std::exchange(first_row_, false))
+      shift_ns_ = std::max<std::int64_t>(latest_ns_ - time_ns, 0);
+    time_ns = latest_ns_ = std::clamp(time_ns + shift_ns_, latest_ns_, kLargestValue);
     row.device = device_;
     return true;
   }
@@ -64,7 +68,7 @@ class Recordings final : public FormatReader {
   }
 
   void open(const recording::Subject& subject) {
-    opened_ = true;
+    opened_ = first_row_ = true;
     // A drive that has changed its name is still one device.
     if (info_.devices.empty() || subject.identity != identity_ || identity_.empty())
       device_ = info_.device_index(subject.device);
@@ -72,6 +76,8 @@ class Recordings final : public FormatReader {
     clock_offset_ns_ = subject.clock_offset_ns;
     if (device_ > 0) {
       info_.warnings.emplace_back("it joins recordings of several drives, one after another");
+      info_.identity.clear();  // No one drive stands for them all.
+      info_.product.clear();
       return;
     }
     info_.identity = subject.identity;
@@ -90,6 +96,8 @@ class Recordings final : public FormatReader {
   std::string identity_;
   std::uint32_t device_ = 0;
   std::int64_t clock_offset_ns_ = 0;
+  bool first_row_ = false;
+  std::int64_t shift_ns_ = 0;
   std::int64_t latest_ns_ = 0;
   std::vector<TracedRequest> rows_;
   std::size_t given_ = 0;

@@ -45,8 +45,12 @@ class Table final : public FormatReader {
       for (const char separator : kSeparators) {
         separator_ = separator;
         if (!split(*line)) continue;
-        if (unplaced != columns.end() ? place_columns(columns) : (row_waiting_ = looks_like_row()))
+        if (unplaced != columns.end() ? place_columns(columns)
+                                      : (row_waiting_ = looks_like_row())) {
+          if (!row_waiting_) header_ = *line;
+          check_width(columns);
           return;
+        }
       }
     }
     if (unplaced == columns.end()) {
@@ -55,6 +59,13 @@ class Table final : public FormatReader {
     }
     throw Error(fmt::format("{} has no header with the column {}", lines_.name(),
                             quote(missing_.empty() ? (*unplaced)->name : missing_)));
+  }
+
+  void check_width(const std::vector<Mapping::Column*>& columns) const {
+    for (const Mapping::Column* column : columns) {
+      if (column->position >= fields_.size())
+        throw lines_.error(fmt::format("there is no column {}", column->name));
+    }
   }
 
   bool place_columns(const std::vector<Mapping::Column*>& columns) {
@@ -80,7 +91,7 @@ class Table final : public FormatReader {
     const auto numeric = [&](const Mapping::Column& column) {
       return field(column).find_first_of("0123456789") == 0;
     };
-    return numeric(map_.time) && numeric(map_.size);
+    return numeric(map_.size) && (numeric(map_.time) || numeric(map_.offset));
   }
 
   bool split(std::string_view line) {
@@ -103,7 +114,8 @@ class Table final : public FormatReader {
       if (line.starts_with("Possibly lost ")) {  // bcc
         split_words(line, fields_);
         info_.lost_events += static_cast<std::uint64_t>(number(lines_, "count", fields_[2]));
-      } else if (!csv::is_comment(line) && line != "^C" && !line.ends_with("Ending tracing...")) {
+      } else if (!csv::is_comment(line) && *next != header_ && line != "^C" &&
+                 !line.ends_with("Ending tracing...")) {
         if (!split(*next)) throw lines_.error("a quote is opened and never closed");
         if (!std::ranges::all_of(fields_, &std::string_view::empty)) return true;
       }
@@ -171,6 +183,11 @@ class Table final : public FormatReader {
   /// Where semicolons separate, a comma is the decimal mark.
   std::string_view decimal(const Mapping::Column& column) {
     if (separator_ != ';') return field(column);
+    if (column.scale == 1 && field(column).find_first_of(".,") + 4 == field(column).size() &&
+        field(column).size() > 4) {
+      throw lines_.error(fmt::format("{} could be a fraction or thousands", quote(field(column))),
+                         "write it in plain digits");
+    }
     std::ranges::replace(number_ = field(column), ',', '.');
     return number_;
   }
@@ -187,6 +204,7 @@ class Table final : public FormatReader {
   std::vector<std::string_view> fields_;
   bool row_waiting_ = false;
   std::optional<Wide> origin_;
+  std::string header_;
   std::string missing_;
   std::string device_;
   std::string number_;
