@@ -11,8 +11,23 @@ from pathlib import Path
 
 from accuracy import score_reference_traces
 from alert_trials import first_alert
-from harness import (BUILD, FLASHCAST, HEADER, RECORDING, REFERENCE_TRACES, Daemon, background, fio, fio_command,
-                     flashcast_json, loop_device, mounted, run, simulated_rows, wait_for)
+from harness import (
+    BUILD,
+    FLASHCAST,
+    HEADER,
+    RECORDING,
+    REFERENCE_TRACES,
+    Daemon,
+    background,
+    fio,
+    fio_command,
+    flashcast_json,
+    loop_device,
+    mounted,
+    run,
+    simulated_rows,
+    wait_for,
+)
 
 PAPER_FEATURES_PER_SECOND = 313_000
 
@@ -27,10 +42,17 @@ def peak_mib(pid):
 
 def speed(_):
     """One core, over a simulated trace; medians of five."""
-    output = run(BUILD / "bin/benchmarks", "--benchmark_format=json", "--benchmark_repetitions=5",
-                 "--benchmark_enable_random_interleaving=true").stdout
-    rates = {b["run_name"]: b["items_per_second"] for b in json.loads(output)["benchmarks"]
-             if b.get("aggregate_name") == "median"}
+    output = run(
+        BUILD / "bin/benchmarks",
+        "--benchmark_format=json",
+        "--benchmark_repetitions=5",
+        "--benchmark_enable_random_interleaving=true",
+    ).stdout
+    rates = {
+        b["run_name"]: b["items_per_second"]
+        for b in json.loads(output)["benchmarks"]
+        if b.get("aggregate_name") == "median"
+    }
     for name, rate in sorted(rates.items()):
         if name.startswith("features"):
             show(name, f"{rate / 1e6:.2f} M/s", f"{rate / PAPER_FEATURES_PER_SECOND:.1f} x the paper's rate")
@@ -46,11 +68,13 @@ def accuracy(_):
     """The last 40% of each reference trace."""
     scores = score_reference_traces()
     for name, s in scores.items():
-        show(name, f"{s['error_us']:.0f} us",
-             f"{s['over_moving_average']:.2f} x moving average, {s['over_boosted']:.2f} x boosted, "
-             f"R2 {s['r2']:.2f}, p99 covers {s['coverage']:.1%}")
-    show("geometric mean", f"{statistics.geometric_mean(s['over_boosted'] for s in scores.values()):.3f}",
-         "x boosted")
+        show(
+            name,
+            f"{s['error_us']:.0f} us",
+            f"{s['over_moving_average']:.2f} x moving average, {s['over_boosted']:.2f} x boosted, "
+            f"R2 {s['r2']:.2f}, p99 covers {s['coverage']:.1%}",
+        )
+    show("geometric mean", f"{statistics.geometric_mean(s['over_boosted'] for s in scores.values()):.3f}", "x boosted")
 
 
 def alerts(folder):
@@ -60,22 +84,29 @@ def alerts(folder):
             continue
         alert, false_alarm = first_alert(folder, trace, 2), first_alert(folder, trace, 1)
         found = f"{alert['delay_requests']} requests; {alert['op']} {alert['slowdown']} x; " if alert else ""
-        show(trace.name.split(".")[0], f"{alert['delay_s']:.1f} s" if alert else "missed",
-             found + ("A FALSE ALARM" if false_alarm else "no false alarm"))
+        show(
+            trace.name.split(".")[0],
+            f"{alert['delay_s']:.1f} s" if alert else "missed",
+            found + ("A FALSE ALARM" if false_alarm else "no false alarm"),
+        )
 
 
 def memory(folder):
     """100 million simulated requests through one pipeline, retraining every 5 s."""
-    with Daemon(folder / "s", "--replay", "-", "--replay-speed", "max", "--retrain-every", "5s",
-                stdin=subprocess.PIPE) as daemon:
+    with Daemon(
+        folder / "s", "--replay", "-", "--replay-speed", "max", "--retrain-every", "5s", stdin=subprocess.PIPE
+    ) as daemon:
         start = time.monotonic()
         for number, rows in enumerate(plain_trace_passes(1000)):
             daemon.process.stdin.write(rows)
             if number in (250, 500, 750, 1000):
                 peak = peak_mib(daemon.process.pid)
                 model = daemon.device()["model"]
-                show(f"peak after {number // 10} million", f"{peak:.0f} MiB",
-                     f"limit 128; {model['accepted'] + model['rejected']} retrains")
+                show(
+                    f"peak after {number // 10} million",
+                    f"{peak:.0f} MiB",
+                    f"limit 128; {model['accepted'] + model['rejected']} retrains",
+                )
         show("the whole replay", f"{100 / (time.monotonic() - start):.2f} M/s")
 
 
@@ -92,20 +123,27 @@ def traces(folder):
     for command in (["convert", "-", "-"], ["inspect", "-"]):
         peaks = []
         for millions in (10, 100):
-            with subprocess.Popen([FLASHCAST, *command], stdin=subprocess.PIPE, stdout=subprocess.DEVNULL,
-                                  stderr=subprocess.DEVNULL) as process:
+            with subprocess.Popen(
+                [FLASHCAST, *command], stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+            ) as process:
                 process.stdin.writelines(plain_trace_passes(10 * millions))
                 peaks.append(peak_mib(process.pid))
                 process.stdin.close()
                 _, status, usage = os.wait4(process.pid, 0)
                 assert status == 0
-            show(f"{command[0]}, {millions} million", f"{peaks[-1]:.0f} MiB",
-                 f"{peaks[-1] / peaks[0]:.2f} x at 10 million; {millions / (usage.ru_utime + usage.ru_stime):.1f} M/s")
+            show(
+                f"{command[0]}, {millions} million",
+                f"{peaks[-1]:.0f} MiB",
+                f"{peaks[-1] / peaks[0]:.2f} x at 10 million; {millions / (usage.ru_utime + usage.ru_stime):.1f} M/s",
+            )
     for trace in [RECORDING, *sorted(REFERENCE_TRACES.glob("*.zst"))]:
         run(FLASHCAST, "convert", trace, folder / "t.fcr")
         size = (folder / "t.fcr").stat().st_size
-        show(trace.name.split(".")[0], f"{size / flashcast_json('inspect', trace)['requests']:.1f} B a request",
-             f"limit 12; {size / trace.stat().st_size:.2f} x its compressed CSV")
+        show(
+            trace.name.split(".")[0],
+            f"{size / flashcast_json('inspect', trace)['requests']:.1f} B a request",
+            f"limit 12; {size / trace.stat().st_size:.2f} x its compressed CSV",
+        )
 
 
 def models(_):
@@ -113,30 +151,41 @@ def models(_):
     nvme = sorted(REFERENCE_TRACES.glob("nvme-*.zst"))
     for features, split in (("default", "later"), ("paper", "later"), ("paper", "shuffled")):
         kinds = "all" if features == "default" else "boosted,forest"
-        results = flashcast_json("evaluate", *nvme, "--model", kinds, "--features", features, "--split", split,
-                                 "--epochs", 15)["traces"]
+        results = flashcast_json(
+            "evaluate", *nvme, "--model", kinds, "--features", features, "--split", split, "--epochs", 15
+        )["traces"]
         for name in results[0]["models"]:
+
             def mean(key):
                 return statistics.fmean(trace["models"][name][key] or 0 for trace in results)
-            show(f"{features}, {split}, {name}", f"R2 {mean('r2'):.2f}",
-                 f"{mean('mean_error_ns') / 1e3:.0f} us; trains {mean('trained_per_second'):,.0f}/s, "
-                 f"scores {mean('scored_per_second'):,.0f}/s")
+
+            show(
+                f"{features}, {split}, {name}",
+                f"R2 {mean('r2'):.2f}",
+                f"{mean('mean_error_ns') / 1e3:.0f} us; trains {mean('trained_per_second'):,.0f}/s, "
+                f"scores {mean('scored_per_second'):,.0f}/s",
+            )
 
 
 def selection(_):
     """The paper's features, on the NVMe reference traces together."""
     for model in ("boosted", "forest"):
         for split in ("later", "shuffled"):
-            first, *_, last = flashcast_json("select", *sorted(REFERENCE_TRACES.glob("nvme-*.zst")), "--model", model,
-                                             "--split", split)["stages"]
-            show(f"{model}, {split}", f"{1 - last['features'] / first['features']:.0%} removed",
-                 f"test error {last['test_error_ns'] / first['test_error_ns'] - 1:+.1%}")
+            first, *_, last = flashcast_json(
+                "select", *sorted(REFERENCE_TRACES.glob("nvme-*.zst")), "--model", model, "--split", split
+            )["stages"]
+            show(
+                f"{model}, {split}",
+                f"{1 - last['features'] / first['features']:.0%} removed",
+                f"test error {last['test_error_ns'] / first['test_error_ns'] - 1:+.1%}",
+            )
 
 
 def idle(folder):
     """A traced loop device that has a model, and no I/O for 30 s."""
-    with loop_device(folder / "a.img") as loop, \
-            Daemon(folder / "s", "--device", loop, "--retrain-every", "2s") as daemon:
+    with loop_device(folder / "a.img") as loop, Daemon(
+        folder / "s", "--device", loop, "--retrain-every", "2s"
+    ) as daemon:
         job = "rw=randrw bsrange=4k-256k ioengine=io_uring iodepth=8 runtime=1 time_based"
         wait_for(lambda: fio(loop, job) or daemon.device(loop)["model_version"])
         time.sleep(8)
@@ -147,11 +196,15 @@ def idle(folder):
 
 def replica(folder):
     """4 KiB reads from two loop devices in memory, while one gets bursts of large writes."""
-    bursts = ("rw=randwrite bs=1m ioengine=io_uring iodepth=16 iodepth_batch=16 thinktime=30ms "
-              "thinktime_blocks=256 runtime=600 time_based")
-    with mounted("tmpfs", folder / "memory", "-t", "tmpfs") as images, \
-            loop_device(images / "a.img") as calm, loop_device(images / "b.img") as loaded, \
-            Daemon(folder / "s", "--device", calm, "--device", loaded, "--retrain-every", "5s") as daemon:
+    bursts = (
+        "rw=randwrite bs=1m ioengine=io_uring iodepth=16 iodepth_batch=16 thinktime=30ms "
+        "thinktime_blocks=256 runtime=600 time_based"
+    )
+    with mounted("tmpfs", folder / "memory", "-t", "tmpfs") as images, loop_device(
+        images / "a.img"
+    ) as calm, loop_device(images / "b.img") as loaded, Daemon(
+        folder / "s", "--device", calm, "--device", loaded, "--retrain-every", "5s"
+    ) as daemon:
         for loop in (calm, loaded):
             fio(loop, "rw=write bs=1m")
         with background(*fio_command(loaded, bursts), stdout=subprocess.DEVNULL):

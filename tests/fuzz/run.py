@@ -17,10 +17,18 @@ def trace_seeds():
     source = re.sub(r'"\s+"', "", (ROOT / "tests/unit/formats_test.cpp").read_text())
     texts = [text.encode().decode("unicode_escape").encode() for text in re.findall(r'"([^"\n]*\\n[^"\n]*)"', source)]
     csv = f'{HEADER},device,used_share,note\n0,read,"4,096",512,9,a,0.5,"x\ny"\n5,sync,,,\n'.encode()
-    blktrace = b"".join(struct.pack("<IIQQIIIIIHH", 0x65617407, n, n, 8, 512, 0x10000 | action, 1, 8 << 20, 0, 0, 0)
-                        for n, action in enumerate((7, 6, 7, 8), 1))
-    texts += [csv, csv.decode().encode("utf-16"), gzip.compress(csv), run("zstd", input=csv).stdout, blktrace,
-              (DATA / "recording-v1.fcr").read_bytes()]
+    blktrace = b"".join(
+        struct.pack("<IIQQIIIIIHH", 0x65617407, n, n, 8, 512, 0x10000 | action, 1, 8 << 20, 0, 0, 0)
+        for n, action in enumerate((7, 6, 7, 8), 1)
+    )
+    texts += [
+        csv,
+        csv.decode().encode("utf-16"),
+        gzip.compress(csv),
+        run("zstd", input=csv).stdout,
+        blktrace,
+        (DATA / "recording-v1.fcr").read_bytes(),
+    ]
     names = re.search(r"detected: (.*)", run(BUILD / "bin/flashcast", "inspect", "--help").stdout)[1].split(", ")
     return [f"{name}\n".encode() + text for name in ["", *names] for text in texts]
 
@@ -42,9 +50,14 @@ SEEDS = {
     "trace": trace_seeds,
     "recording": recording_seeds,
     "stored": stored_seeds,
-    "mapping": lambda: [b"end=a:ms,op=2,offset=c:4KiB,size=4:sectors,latency=e:us,device=1+2,read=0/x,other=*\n"
-                        b"a;b;c;d;e\n1,5;0;3;4;5\n", b"time=1:s,text=2,fields=5,rwbs=3,offset=4:bytes,size=5:bytes\n1 a b WS 0 9\n"],
-    "config": lambda: [b"\n".join(re.findall(rb"^(?:#(?=\w+ = )|(?=\[))(.*)", (ROOT / "systemd/flashcast.toml").read_bytes(), re.M))],
+    "mapping": lambda: [
+        b"end=a:ms,op=2,offset=c:4KiB,size=4:sectors,latency=e:us,device=1+2,read=0/x,other=*\n"
+        b"a;b;c;d;e\n1,5;0;3;4;5\n",
+        b"time=1:s,text=2,fields=5,rwbs=3,offset=4:bytes,size=5:bytes\n1 a b WS 0 9\n",
+    ],
+    "config": lambda: [
+        b"\n".join(re.findall(rb"^(?:#(?=\w+ = )|(?=\[))(.*)", (ROOT / "systemd/flashcast.toml").read_bytes(), re.M))
+    ],
 }
 
 
@@ -53,12 +66,27 @@ def fuzz(name, seconds):
     corpus.mkdir(parents=True, exist_ok=True)
     for number, seed in enumerate(SEEDS[name]()):
         (corpus / f"seed-{number}").write_bytes(seed)
-    done = subprocess.run([BUILD / f"fuzz/bin/fuzz_{name}", f"-max_total_time={seconds}", "-max_len=2000", "-timeout=20",
-                           "-print_funcs=0",
-                           f"-artifact_prefix={BUILD}/fuzz/{name}-", corpus], capture_output=True, text=True, errors="replace")
+    done = subprocess.run(
+        [
+            BUILD / f"fuzz/bin/fuzz_{name}",
+            f"-max_total_time={seconds}",
+            "-max_len=2000",
+            "-timeout=20",
+            "-print_funcs=0",
+            f"-artifact_prefix={BUILD}/fuzz/{name}-",
+            corpus,
+        ],
+        capture_output=True,
+        text=True,
+        errors="replace",
+    )
     lines = done.stderr.splitlines()
-    print(f"{name}:", *(lines[-1:] if done.returncode == 0 else [line for line in lines if not line.startswith("#")][-40:]),
-          sep="\n  ", flush=True)
+    print(
+        f"{name}:",
+        *(lines[-1:] if done.returncode == 0 else [line for line in lines if not line.startswith("#")][-40:]),
+        sep="\n  ",
+        flush=True,
+    )
     return done.returncode
 
 

@@ -12,16 +12,34 @@ from pathlib import Path
 
 import pytest
 
-from harness import (FLASHCAST, OPS, Daemon, Subscriber, assert_counts_match, background, converted, fio,
-                     kernel_counts, mounted, run, wait_for)
+from harness import (
+    FLASHCAST,
+    OPS,
+    Daemon,
+    Subscriber,
+    assert_counts_match,
+    background,
+    converted,
+    fio,
+    kernel_counts,
+    mounted,
+    run,
+    wait_for,
+)
 
 SCSI_DEBUG = Path("/sys/bus/pseudo/drivers/scsi_debug")
-MIXED = ("rw=randrw bsrange=4k-64k ioengine=libaio iodepth=8 number_ios=600",
-         "rw=randwrite fsync=4 number_ios=100", "rw=randtrim bs=64k number_ios=50")
+MIXED = (
+    "rw=randrw bsrange=4k-64k ioengine=libaio iodepth=8 number_ios=600",
+    "rw=randwrite fsync=4 number_ios=100",
+    "rw=randtrim bs=64k number_ios=50",
+)
 
 pytestmark = pytest.mark.skipif(
-    "QEMU" not in Path("/sys/class/dmi/id/sys_vendor").read_text() or not SCSI_DEBUG.exists()
-    or " / 9p " not in Path("/proc/mounts").read_text(), reason="it writes to every disk")
+    "QEMU" not in Path("/sys/class/dmi/id/sys_vendor").read_text()
+    or not SCSI_DEBUG.exists()
+    or " / 9p " not in Path("/proc/mounts").read_text(),
+    reason="it writes to every disk",
+)
 
 
 def named(kind):
@@ -42,9 +60,9 @@ def daemon():
     """With no device named, and only the service's two capabilities."""
     wait_for(lambda: all(named(kind) for kind in ("plain", "large", "multipath")))
     wrapper = ["setpriv", "--inh-caps=-all", "--bounding-set=-all,+bpf,+perfmon"]
-    with tempfile.TemporaryDirectory() as folder, \
-            Daemon(Path(folder) / "s", config="retrain_every = '1h'\nmodel.trees = 16",
-                   wrapper=wrapper) as running:
+    with tempfile.TemporaryDirectory() as folder, Daemon(
+        Path(folder) / "s", config="retrain_every = '1h'\nmodel.trees = 16", wrapper=wrapper
+    ) as running:
         yield running
 
 
@@ -90,8 +108,7 @@ def test_a_journal_on_device_mapper_on_partitions(daemon, folder):
     parts = [f"/dev/{disks[0]}p1", "/dev/sda1"]
     for disk in disks:
         run("sfdisk", "--quiet", "--wipe=always", f"/dev/{disk}", input="2048,32768\n")
-    run("dmsetup", "create", "--noudevsync", "both",
-        input=f"0 32768 striped 2 128 {parts[0]} 0 {parts[1]} 0\n")
+    run("dmsetup", "create", "--noudevsync", "both", input=f"0 32768 striped 2 128 {parts[0]} 0 {parts[1]} 0\n")
     try:
         run("dmsetup", "mknodes")
         run("mkfs.ext4", "-q", "-F", "-E", "lazy_itable_init=0,lazy_journal_init=0", "/dev/mapper/both")
@@ -130,13 +147,16 @@ def test_passthrough_commands_are_counted_apart(daemon):
 def test_failed_requests_are_kept_out_of_training(folder):
     (SCSI_DEBUG / "opts").write_text("2")  # Sector 0x1234 cannot be read.
     try:
-        with Daemon(folder / "s", "--device", "sda", config="retrain_every = '1h'\nmodel.trees = 4") as daemon, \
-                Subscriber(daemon.publish, "outcome/", "model/") as sub:
+        with Daemon(
+            folder / "s", "--device", "sda", config="retrain_every = '1h'\nmodel.trees = 4"
+        ) as daemon, Subscriber(daemon.publish, "outcome/", "model/") as sub:
             sub.receive()
             fio("sda", "rw=randread number_ios=600 offset=8m")
             for _ in range(10):
-                subprocess.run(["dd", "if=/dev/sda", "of=/dev/null", "bs=512", f"skip={0x1234}", "count=1",
-                                "iflag=direct"], capture_output=True)
+                subprocess.run(
+                    ["dd", "if=/dev/sda", "of=/dev/null", "bs=512", f"skip={0x1234}", "count=1", "iflag=direct"],
+                    capture_output=True,
+                )
             device = daemon.settled("sda")
             errors = [r["error"] for _, batch in sub.drain() for r in batch.get("requests", []) if r["error"]]
             assert errors == [errno.ENODATA] * 10 and device["failed"]["read"] == 10
@@ -167,8 +187,10 @@ def test_a_replugged_drive_gets_its_model_back_under_another_name(daemon):
     assert daemon.reload("retrain_every = '1h'\nmodel.trees = 16")
     identity = daemon.device(disk)["identity"]
 
-    slots = {kind: re.findall(r"0000:\w\w:\w\w\.\w", str(Path(f"/sys/block/{named(kind)}").resolve()))[-1]
-             for kind in ("plain", "large")}
+    slots = {
+        kind: re.findall(r"0000:\w\w:\w\w\.\w", str(Path(f"/sys/block/{named(kind)}").resolve()))[-1]
+        for kind in ("plain", "large")
+    }
     names = {kind: named(kind) for kind in slots}
     for slot in slots.values():
         Path("/sys/bus/pci/drivers/nvme/unbind").write_text(slot)
@@ -211,15 +233,19 @@ def test_four_tracers_see_the_same_requests(folder):
         (tracing / f"events/block/block_rq_{event}/filter").write_text(f"dev == {major << 20 | minor}")
         (tracing / f"events/block/block_rq_{event}/enable").write_text("1")
 
-    with background(FLASHCAST, "record", folder / "own.fcr", "--device", disk, stderr=subprocess.PIPE) as record, \
-            background("blktrace", "-d", f"/dev/{disk}", "-D", folder, "-o", "set", stdout=subprocess.DEVNULL):
+    with background(
+        FLASHCAST, "record", folder / "own.fcr", "--device", disk, stderr=subprocess.PIPE
+    ) as record, background("blktrace", "-d", f"/dev/{disk}", "-D", folder, "-o", "set", stdout=subprocess.DEVNULL):
         assert b"recording" in record.stderr.readline()
         wait_for(lambda: (folder / "set.blktrace.1").exists())
         time.sleep(2)
         # Apart, so that no two identical requests are in flight, which only our probes can tell apart.
-        fio(disk, "rw=rw bsrange=4k-32k ioengine=libaio iodepth=8 size=8m cpus_allowed=0",
+        fio(
+            disk,
+            "rw=rw bsrange=4k-32k ioengine=libaio iodepth=8 size=8m cpus_allowed=0",
             "rw=randwrite fsync=4 number_ios=100 offset=16m size=8m cpus_allowed=1",
-            "rw=randtrim bs=64k number_ios=50 offset=32m")
+            "rw=randtrim bs=64k number_ios=50 offset=32m",
+        )
         run("dd", "if=/dev/zero", f"of=/dev/{disk}", "bs=4k", "count=20", "oflag=direct,dsync")
     (folder / "ftrace.txt").write_text((tracing / "trace").read_text())
     tracing.rmdir()
@@ -235,14 +261,18 @@ def test_four_tracers_see_the_same_requests(folder):
 
     own = requests("own.fcr")
     assert len(own) > 500 and {row["op"] for row in own} == set(OPS)
-    assert column(requests("set.blktrace.0"), "time_ns", "latency_ns") \
-        == column(requests("blkparse.txt"), "time_ns", "latency_ns")
+    assert column(requests("set.blktrace.0"), "time_ns", "latency_ns") == column(
+        requests("blkparse.txt"), "time_ns", "latency_ns"
+    )
     for name in ("set.blktrace.0", "blkparse.txt", "ftrace.txt"):
         theirs = requests(name)
         assert column(theirs, "op", "offset", "size") == column(own, "op", "offset", "size"), name
-        assert [r["request_flags"] for r in theirs if r["op"] != "sync"] \
-            == [r["request_flags"] for r in own if r["op"] != "sync"], name
+        assert [r["request_flags"] for r in theirs if r["op"] != "sync"] == [
+            r["request_flags"] for r in own if r["op"] != "sync"
+        ], name
         assert all(row["latency_ns"] for row in theirs)
         # Each tracer reads the clock at a slightly different moment.
-        differences = [abs(int(a["latency_ns"]) / int(b["latency_ns"]) - 1) for a, b in zip(theirs, own) if b["latency_ns"]]
+        differences = [
+            abs(int(a["latency_ns"]) / int(b["latency_ns"]) - 1) for a, b in zip(theirs, own) if b["latency_ns"]
+        ]
         assert statistics.median(differences) < 0.1, name

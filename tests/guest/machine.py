@@ -9,8 +9,19 @@ from harness import BUILD, run
 
 HERE = Path(__file__).resolve().parent
 METAPACKAGES = {"6.1": "linux-image-amd64", "6.12": "linux-image-6.12-amd64"}
-MODULES = ["virtio_pci", "virtio_blk", "9pnet_virtio", "9p", "ext4", "crc32c_generic", "nvme", "sd_mod",
-           "scsi_debug", "dm_mod", "loop"]
+MODULES = [
+    "virtio_pci",
+    "virtio_blk",
+    "9pnet_virtio",
+    "9p",
+    "ext4",
+    "crc32c_generic",
+    "nvme",
+    "sd_mod",
+    "scsi_debug",
+    "dm_mod",
+    "loop",
+]
 
 
 def kernel_tree(series):
@@ -30,8 +41,7 @@ def kernel_tree(series):
     if not (whole / "lib").exists():
         (whole / "lib").symlink_to("usr/lib")
     run("depmod", "--basedir", whole, release)
-    needed = run("modprobe", "--dirname", whole, "--set-version", release, "--show-depends", "--all",
-                 *MODULES).stdout
+    needed = run("modprobe", "--dirname", whole, "--set-version", release, "--show-depends", "--all", *MODULES).stdout
     modules = tree / "root/lib/modules" / release
     modules.mkdir(parents=True)
     for file in set(re.findall(r"^insmod (\S+)", needed, re.M)):
@@ -48,8 +58,12 @@ def nvme_drive(folder, name, *options):
     """QEMU's arguments for a namespace over a new image. Its controller must come just before."""
     with open(folder / f"{name}.img", "wb") as image:
         image.truncate(64 << 20)
-    return ["-drive", f"file={folder}/{name}.img,format=raw,if=none,id={name},discard=unmap,cache=unsafe",
-            "-device", ",".join(["nvme-ns", f"drive={name}", *options])]
+    return [
+        "-drive",
+        f"file={folder}/{name}.img,format=raw,if=none,id={name},discard=unmap,cache=unsafe",
+        "-device",
+        ",".join(["nvme-ns", f"drive={name}", *options]),
+    ]
 
 
 def boot(series, folder, hardware, script=None):
@@ -65,15 +79,36 @@ def boot(series, folder, hardware, script=None):
     shutil.copy(HERE / "init.sh", root / "init")
     if script:
         (root / "job").write_text(script)
-        hardware = [*hardware, "-virtfs",
-                    "local,path=/,mount_tag=host,security_model=none,readonly=on,multidevs=remap"]
+        hardware = [*hardware, "-virtfs", "local,path=/,mount_tag=host,security_model=none,readonly=on,multidevs=remap"]
     names = "\n".join(str(path.relative_to(root)) for path in root.rglob("*"))
     run("cpio", "--create", "--format=newc", "-O", folder / "initrd", input=names, cwd=root)
 
-    command = ["qemu-system-x86_64", "-nodefaults", "-nic", "none", "-display", "none", "-no-reboot",
-               "-serial", f"file:{folder}/console", "-machine", "q35", "-cpu", "Nehalem", "-smp", "2",
-               "-m", "1536", "-kernel", tree / "vmlinuz", "-initrd", folder / "initrd",
-               "-append", "console=ttyS0 quiet loglevel=1 panic=-1 mitigations=off", *hardware]
+    command = [
+        "qemu-system-x86_64",
+        "-nodefaults",
+        "-nic",
+        "none",
+        "-display",
+        "none",
+        "-no-reboot",
+        "-serial",
+        f"file:{folder}/console",
+        "-machine",
+        "q35",
+        "-cpu",
+        "Nehalem",
+        "-smp",
+        "2",
+        "-m",
+        "1536",
+        "-kernel",
+        tree / "vmlinuz",
+        "-initrd",
+        folder / "initrd",
+        "-append",
+        "console=ttyS0 quiet loglevel=1 panic=-1 mitigations=off",
+        *hardware,
+    ]
     try:
         subprocess.run(command, check=True, timeout=900, stdin=subprocess.DEVNULL)
     finally:

@@ -17,8 +17,11 @@ TTYPath=/dev/ttyS0
 
 
 def apt_sources():
-    return [path for path in [Path("/etc/apt/sources.list"), *Path("/etc/apt/sources.list.d").glob("debian*")]
-            if path.is_file()]
+    return [
+        path
+        for path in [Path("/etc/apt/sources.list"), *Path("/etc/apt/sources.list.d").glob("debian*")]
+        if path.is_file()
+    ]
 
 
 @needs_root
@@ -29,8 +32,16 @@ def test_the_package_under_systemd(folder):
     depends = run("dpkg-deb", "--field", package, "Depends").stdout
     wanted = [item.split()[0] for item in depends.split(",")] + ["systemd-sysv", "jq"]
     root = folder / "root"
-    run("mmdebstrap", "--variant=apt", f"--include={','.join(wanted)}", "--skip=chroot/mount",
-        f"--aptopt={run('apt-config', 'dump', 'Acquire').stdout}", "bookworm", root, *apt_sources())
+    run(
+        "mmdebstrap",
+        "--variant=apt",
+        f"--include={','.join(wanted)}",
+        "--skip=chroot/mount",
+        f"--aptopt={run('apt-config', 'dump', 'Acquire').stdout}",
+        "bookworm",
+        root,
+        *apt_sources(),
+    )
     shutil.copy(package, root / "root/flashcast.deb")
     shutil.copy(HERE / "service_check.sh", root / "root")
     units = root / "etc/systemd/system"
@@ -40,8 +51,17 @@ def test_the_package_under_systemd(folder):
     (units / "serial-getty@ttyS0.service").symlink_to("/dev/null")
     run("mkfs.ext4", "-q", "-d", root, folder / "root.img", "1G")
 
-    console = boot("6.1", folder, ["-drive", f"file={folder}/root.img,format=raw,if=virtio,cache=unsafe",
-                                   "-device", "nvme,id=data,serial=data", *nvme_drive(folder, "a", "bus=data")])
+    console = boot(
+        "6.1",
+        folder,
+        [
+            "-drive",
+            f"file={folder}/root.img,format=raw,if=virtio,cache=unsafe",
+            "-device",
+            "nvme,id=data,serial=data",
+            *nvme_drive(folder, "a", "bus=data"),
+        ],
+    )
     assert "every service check passed" in console
 
 

@@ -14,12 +14,14 @@ def predict(trace, *flags, **options):
 
 def score(trace):
     rows = predict(trace)
-    rows = rows[int(0.6 * len(rows)):]
+    rows = rows[int(0.6 * len(rows)) :]
     measured = [int(row["latency_ns"]) for row in rows]
     errors = [int(row["predicted_ns"]) - latency for row, latency in zip(rows, measured)]
-    return {"error_us": statistics.fmean(map(abs, errors)) / 1e3,
-            "r2": 1 - statistics.fmean(e * e for e in errors) / statistics.pvariance(measured),
-            "coverage": statistics.fmean(m <= int(row["p99_ns"]) for row, m in zip(rows, measured))}
+    return {
+        "error_us": statistics.fmean(map(abs, errors)) / 1e3,
+        "r2": 1 - statistics.fmean(e * e for e in errors) / statistics.pvariance(measured),
+        "coverage": statistics.fmean(m <= int(row["p99_ns"]) for row, m in zip(rows, measured)),
+    }
 
 
 def score_reference_traces():

@@ -16,9 +16,16 @@ def first_alert(folder, trace, factor, share=0.5):
     with open(folder / f"{name}.csv", "w") as file:
         csv.writer(file).writerows([header, *rows])
 
-    with Daemon(folder / name, "--replay", folder / f"{name}.csv", "--replay-speed", "max",
-                "--wait-for-subscriber", "--exit-after-replay", ready=False) as daemon, \
-            Subscriber(daemon.publish, "alert/", reconnect_ivl=5) as sub:
+    with Daemon(
+        folder / name,
+        "--replay",
+        folder / f"{name}.csv",
+        "--replay-speed",
+        "max",
+        "--wait-for-subscriber",
+        "--exit-after-replay",
+        ready=False,
+    ) as daemon, Subscriber(daemon.publish, "alert/", reconnect_ivl=5) as sub:
         assert daemon.process.wait(120) == 0
         messages = [payload for _, payload in sub.drain(0.2)]
     assert messages, "the subscriber heard nothing at all"
@@ -26,5 +33,8 @@ def first_alert(folder, trace, factor, share=0.5):
     if not alerts:
         return None
     raised = alerts[0]["raised_ns"]
-    return {**alerts[0], "delay_s": (raised - int(rows[change][0])) / 1e9,
-            "delay_requests": sum(int(row[0]) <= raised for row in rows) - change}
+    return {
+        **alerts[0],
+        "delay_s": (raised - int(rows[change][0])) / 1e9,
+        "delay_requests": sum(int(row[0]) <= raised for row in rows) - change,
+    }

@@ -29,20 +29,20 @@ OPS = ("read", "write", "sync", "discard")
 PATIENCE = float(os.environ.get("FLASHCAST_TEST_PATIENCE", 60))
 
 needs_root = pytest.mark.skipif(
-    os.geteuid() != 0 or not os.path.exists("/dev/loop-control"),
-    reason="needs root and loop devices")
+    os.geteuid() != 0 or not os.path.exists("/dev/loop-control"), reason="needs root and loop devices"
+)
 needs_reference_traces = pytest.mark.skipif(
-    not REFERENCE_TRACES.is_dir(), reason="the reference traces are not beside the checkout")
+    not REFERENCE_TRACES.is_dir(), reason="the reference traces are not beside the checkout"
+)
 
 # Runs a program as the same user, but without any capability.
-UNPRIVILEGED = (["setpriv", "--bounding-set=-all", "--inh-caps=-all"] if os.geteuid() == 0 else [])
+UNPRIVILEGED = ["setpriv", "--bounding-set=-all", "--inh-caps=-all"] if os.geteuid() == 0 else []
 
 
 def run(*command, status=0, **options):
     """Runs a command to its end, and checks its exit status."""
     options.setdefault("text", not isinstance(options.get("input"), bytes))
-    done = subprocess.run([str(word) for word in command], capture_output=True,
-                          timeout=10 * PATIENCE, **options)
+    done = subprocess.run([str(word) for word in command], capture_output=True, timeout=10 * PATIENCE, **options)
     assert done.returncode == status, f"{command} gave {done.returncode}:\n{done.stderr}"
     return done
 
@@ -115,8 +115,17 @@ class Daemon:
         self.log_file = Path(f"{state}.log")
         self.config_file = Path(f"{state}.toml")
         self.config_file.write_text(config or "")
-        command = [*wrapper, FLASHCASTD, "--config", self.config_file, "--state-dir", state,
-                   "--metrics", self.metrics_address, *flags]
+        command = [
+            *wrapper,
+            FLASHCASTD,
+            "--config",
+            self.config_file,
+            "--state-dir",
+            state,
+            "--metrics",
+            self.metrics_address,
+            *flags,
+        ]
         with open(self.log_file, "w") as log:
             self.process = subprocess.Popen([str(w) for w in command], stderr=log, **options)
         try:
@@ -153,6 +162,7 @@ class Daemon:
             found = self.log.count(text) >= times
             assert found or not ended, f"the daemon ended:\n{self.log}"
             return found
+
         wait_for(seen, f"'{text}' in the log")
 
     def reload(self, config):
@@ -176,11 +186,13 @@ class Daemon:
 
     def settled(self, name):
         """The device's status once nothing is in flight and its counts have stopped moving."""
+
         def still():
             before = self.device(name)["issued"]
             time.sleep(0.2)
             now = self.device(name)
             return now if now["issued"] == before and now["in_flight"] == 0 else None
+
         return wait_for(still, "the device to settle")
 
     def metrics(self):
@@ -225,8 +237,15 @@ class Subscriber:
 
 def kernel_counts(*disks):
     """The kernel's own statistics, summed."""
-    columns = {"read": 0, "read_sectors": 2, "write": 4, "write_sectors": 6, "discard": 11,
-               "discard_sectors": 13, "sync": 15}
+    columns = {
+        "read": 0,
+        "read_sectors": 2,
+        "write": 4,
+        "write_sectors": 6,
+        "discard": 11,
+        "discard_sectors": 13,
+        "sync": 15,
+    }
     rows = [Path(f"/sys/block/{disk}/stat").read_text().split() for disk in disks]
     return {name: sum(int(row[column]) for row in rows) for name, column in columns.items()}
 
@@ -266,8 +285,7 @@ def mounted(source, point, *options):
 
 def fio_command(device, *jobs):
     """Each job is a string of fio options, and all run at once on a device that a test made."""
-    command = ["fio", f"--filename=/dev/{device}", "--direct=1", "--randrepeat=1", "--thread",
-               "--norandommap"]
+    command = ["fio", f"--filename=/dev/{device}", "--direct=1", "--randrepeat=1", "--thread", "--norandommap"]
     for number, job in enumerate(jobs):
         command += [f"--name=job{number}", *[f"--{option}" for option in job.split()]]
     return command

@@ -5,10 +5,19 @@ import pytest
 from alert_trials import first_alert
 from harness import RECORDING, REFERENCE_TRACES, needs_reference_traces
 
-NAMES = ["emmc-booting", "emmc-music-twitter", "loop-pgbench", "nvme-tencent-379",
-         "nvme-tencent-490", "nvme-tencent-537", "optane-rocksdb"]
-TRACES = [RECORDING, *(pytest.param(REFERENCE_TRACES / f"{name}.csv.zst", marks=needs_reference_traces)
-                       for name in NAMES)]
+NAMES = [
+    "emmc-booting",
+    "emmc-music-twitter",
+    "loop-pgbench",
+    "nvme-tencent-379",
+    "nvme-tencent-490",
+    "nvme-tencent-537",
+    "optane-rocksdb",
+]
+TRACES = [
+    RECORDING,
+    *(pytest.param(REFERENCE_TRACES / f"{name}.csv.zst", marks=needs_reference_traces) for name in NAMES),
+]
 
 
 @pytest.mark.parametrize("trace", TRACES, ids=["own", *NAMES])

@@ -9,8 +9,20 @@ import statistics
 import pytest
 
 from accuracy import predict
-from harness import (FLASHCAST, OPS, RECORDING, REFERENCE_TRACES, Daemon, Subscriber, converted, flashcast_json,
-                     needs_reference_traces, run, wait_for, write_trace)
+from harness import (
+    FLASHCAST,
+    OPS,
+    RECORDING,
+    REFERENCE_TRACES,
+    Daemon,
+    Subscriber,
+    converted,
+    flashcast_json,
+    needs_reference_traces,
+    run,
+    wait_for,
+    write_trace,
+)
 
 KINDS = ["boosted", "tree", "bagging", "forest", "adaboost", "network"]
 SMALL = ["--hidden", "32", "--features", "size,is_sync,block_since_access"]
@@ -36,12 +48,20 @@ def test_inspect_agrees_with_a_direct_count():
     for op in OPS:
         own, found = [row for row in rows if row["op"] == op], device["operations"][op]
         assert (found["requests"], found["bytes"]) == (len(own), sum(int(row["size"]) for row in own))
-        assert found["latency"]["p50_ns"] == pytest.approx(statistics.median(int(r["latency_ns"]) for r in own), rel=0.07)
+        assert found["latency"]["p50_ns"] == pytest.approx(
+            statistics.median(int(r["latency_ns"]) for r in own), rel=0.07
+        )
 
 
 def test_features_are_a_named_matrix(trace):
     rows = list(csv.DictReader(io.StringIO(run(FLASHCAST, "features", trace, "--features", "all").stdout)))
-    assert set(rows[0]) == {*run(FLASHCAST, "features", "--list").stdout.split(), "time_ns", "op", "offset", "latency_ns"}
+    assert set(rows[0]) == {
+        *run(FLASHCAST, "features", "--list").stdout.split(),
+        "time_ns",
+        "op",
+        "offset",
+        "latency_ns",
+    }
     assert all(float(row["latency_1"]) == int(before["latency_ns"]) for before, row in zip(rows, rows[1:]))
     assert "the nearest is 'size'" in run(FLASHCAST, "features", trace, "--features", "sise", status=2).stderr
 
@@ -56,8 +76,9 @@ def test_every_kind_serves_train_predict_and_the_daemon(folder, trace, kind):
     assert error(predict(unseen, "--model", folder / "m")) < 0.25
     assert error(predict(unseen, "--model", kind, *SMALL)) < 0.25
 
-    with Daemon(folder / "a", "--replay", unseen, "--model", folder / "m", "--wait-for-subscriber") as daemon, \
-            Subscriber(daemon.publish, "predict/") as sub:
+    with Daemon(
+        folder / "a", "--replay", unseen, "--model", folder / "m", "--wait-for-subscriber"
+    ) as daemon, Subscriber(daemon.publish, "predict/") as sub:
         assert sub.receive()[1]["predictor"] == kind
     config = f"retrain_every = '200ms'\n[model]\nkind = '{kind}'\nhidden = [32]\nfeatures = {SMALL[3].split(',')}"
     for _ in range(2):  # The second time it is loaded.
@@ -72,7 +93,10 @@ def test_training_takes_as_much_from_each_trace_and_a_damaged_file_is_refused(fo
     (folder / "m").write_bytes((folder / "m").read_bytes()[:-1] + b"!")
     assert "checksum" in run(FLASHCAST, "predict", trace, "--model", folder / "m", status=1).stderr
     assert "the kinds are boosted" in run(FLASHCAST, "predict", trace, "--model", "svm", status=2).stderr
-    assert "with a latency" in run(FLASHCAST, "evaluate", "-", input="time_ns,op,offset,size\n0,read,0,1\n", status=1).stderr
+    assert (
+        "with a latency"
+        in run(FLASHCAST, "evaluate", "-", input="time_ns,op,offset,size\n0,read,0,1\n", status=1).stderr
+    )
 
 
 def test_evaluate_scores_later_requests_beside_the_moving_average(trace):
@@ -96,19 +120,26 @@ def test_our_forest_and_moving_average_match_the_reference_rows():
     for path in REFERENCE_TRACES.glob("nvme-*.zst"):
         name = path.name.split(".")[0]
         shuffled = flashcast_json("evaluate", path, "--model", "forest", "--features", "paper", "--split", "shuffled")
-        assert shuffled["traces"][0]["models"]["forest"]["r2"] \
-            == pytest.approx(float(reference[name, "paper_forest_shuffled"]["r2"]), abs=0.05), name
+        assert shuffled["traces"][0]["models"]["forest"]["r2"] == pytest.approx(
+            float(reference[name, "paper_forest_shuffled"]["r2"]), abs=0.05
+        ), name
         later = flashcast_json("evaluate", path, "--model", "boosted", "--trees", 1)["traces"][0]["models"]
-        assert later["moving_average"]["mean_error_ns"] / 1e3 \
-            == pytest.approx(float(reference[name, "moving_average"]["mae_us"]), rel=0.005)
+        assert later["moving_average"]["mean_error_ns"] / 1e3 == pytest.approx(
+            float(reference[name, "moving_average"]["mae_us"]), rel=0.005
+        )
 
 
 @needs_reference_traces
 def test_selection_removes_most_of_the_papers_features_at_little_cost(folder):
-    first, *_, last = flashcast_json("select", *sorted(REFERENCE_TRACES.glob("nvme-*.zst")), "--output", folder / "kept")["stages"]
+    first, *_, last = flashcast_json(
+        "select", *sorted(REFERENCE_TRACES.glob("nvme-*.zst")), "--output", folder / "kept"
+    )["stages"]
     assert first["features"] == 181 and last["features"] <= 0.4 * 181
     assert last["test_error_ns"] <= 1.02 * first["test_error_ns"]
-    assert flashcast_json("train", RECORDING, "--features", folder / "kept", "--output", folder / "m")["features"] == last["features"]
+    assert (
+        flashcast_json("train", RECORDING, "--features", folder / "kept", "--output", folder / "m")["features"]
+        == last["features"]
+    )
 
 
 class Page(html.parser.HTMLParser):
@@ -117,10 +148,24 @@ class Page(html.parser.HTMLParser):
     def __init__(self, path):
         super().__init__()
         self.tags, self.text = [], ""
-        self.feed(run("chromium", "--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync",
-                      "--disable-background-networking", "--disable-component-update", "--no-proxy-server",
-                      "--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={path}.profile",
-                      *(["--no-sandbox"] if os.geteuid() == 0 else []), "--dump-dom", path.as_uri()).stdout)
+        self.feed(
+            run(
+                "chromium",
+                "--headless",
+                "--disable-gpu",
+                "--disable-quic",
+                "--no-first-run",
+                "--disable-sync",
+                "--disable-background-networking",
+                "--disable-component-update",
+                "--no-proxy-server",
+                "--host-resolver-rules=MAP * ~NOTFOUND",
+                f"--user-data-dir={path}.profile",
+                *(["--no-sandbox"] if os.geteuid() == 0 else []),
+                "--dump-dom",
+                path.as_uri(),
+            ).stdout
+        )
 
     def handle_starttag(self, tag, attributes):
         assert not {"src", "href", "onerror"} & set(dict(attributes)), "the page refers to something outside it"
@@ -130,10 +175,18 @@ class Page(html.parser.HTMLParser):
         self.text += data
 
 
-@pytest.mark.parametrize("command, captions", [
-    (["inspect"], ["Where reads go over time", "The distribution of latency", "written again"]),
-    (["evaluate", "--model", "boosted"], ["predicted against measured", "one feature is shuffled", "The distribution"]),
-    (["select", *SMALL], ["after each stage"])], ids=["inspect", "evaluate", "select"])
+@pytest.mark.parametrize(
+    "command, captions",
+    [
+        (["inspect"], ["Where reads go over time", "The distribution of latency", "written again"]),
+        (
+            ["evaluate", "--model", "boosted"],
+            ["predicted against measured", "one feature is shuffled", "The distribution"],
+        ),
+        (["select", *SMALL], ["after each stage"]),
+    ],
+    ids=["inspect", "evaluate", "select"],
+)
 def test_a_report_opens_in_chromium_and_markup_stays_text(folder, trace, command, captions):
     name, device = "<img src=x onerror=alert(1)>.csv", "</h2><script>document.body.remove()</script>"
     header, *rows = trace.read_text().splitlines()

@@ -9,8 +9,7 @@ import subprocess
 
 import pytest
 
-from harness import (FLASHCAST, FLASHCASTD, OPS, RECORDING, UNPRIVILEGED, Daemon, background,
-                     needs_root, run, wait_for)
+from harness import FLASHCAST, FLASHCASTD, OPS, RECORDING, UNPRIVILEGED, Daemon, background, needs_root, run, wait_for
 
 
 @pytest.fixture
@@ -19,19 +18,23 @@ def daemon(folder):
         yield running
 
 
-@pytest.mark.parametrize("command, message", [
-    ([FLASHCAST], "Usage"),
-    ([FLASHCAST, "stats"], "the nearest is 'status'"),
-    ([FLASHCAST, "predict"], "trace is required"),
-    ([FLASHCAST, "predict", "a", "b"], "not expected: b"),
-    ([FLASHCAST, "status", "--jsn"], "--jsn"),
-    ([FLASHCAST, "status", "--control", "here"], "not an endpoint"),
-    ([FLASHCAST, "watch", "predictions"], "there are summary, predict"),
-    ([FLASHCAST, "watch", "--count", "-1"], "--count"),
-    ([FLASHCASTD, "--retrain-every", "60"], "not a duration"),
-    ([FLASHCASTD, "--format", "msr"], "needs --replay"),
-    ([FLASHCASTD, "--metrics", "9478"], "not an address"),
-], ids=range(11))
+@pytest.mark.parametrize(
+    "command, message",
+    [
+        ([FLASHCAST], "Usage"),
+        ([FLASHCAST, "stats"], "the nearest is 'status'"),
+        ([FLASHCAST, "predict"], "trace is required"),
+        ([FLASHCAST, "predict", "a", "b"], "not expected: b"),
+        ([FLASHCAST, "status", "--jsn"], "--jsn"),
+        ([FLASHCAST, "status", "--control", "here"], "not an endpoint"),
+        ([FLASHCAST, "watch", "predictions"], "there are summary, predict"),
+        ([FLASHCAST, "watch", "--count", "-1"], "--count"),
+        ([FLASHCASTD, "--retrain-every", "60"], "not a duration"),
+        ([FLASHCASTD, "--format", "msr"], "needs --replay"),
+        ([FLASHCASTD, "--metrics", "9478"], "not an address"),
+    ],
+    ids=range(11),
+)
 def test_wrong_usage_exits_with_2(command, message):
     done = run(*command, status=2)
     assert message in done.stderr and done.stdout == ""
@@ -57,13 +60,15 @@ def test_status_prints_json_or_a_table(daemon):
 
 
 def test_watch_shows_every_topic(daemon):
-    for topic, pattern in (("summary", r"replay +\d\d:\d\d:\d\d .* us"),
-                           ("predict/replay/", r"replay +\d+ \w+ +\d+ .*(model|moving average)"),
-                           ("predict.bin", r"replay +\d+ \w+ +\d+ .*(model|moving average)"),
-                           ("outcome", r"replay +\d+ +[\d.]+ .s"),
-                           ("outcome.bin", r"replay +\d+ +[\d.]+ .s"),
-                           ("model", r"replay +(no trained|model \d)"),
-                           ("alert", r"replay +no alerts")):
+    for topic, pattern in (
+        ("summary", r"replay +\d\d:\d\d:\d\d .* us"),
+        ("predict/replay/", r"replay +\d+ \w+ +\d+ .*(model|moving average)"),
+        ("predict.bin", r"replay +\d+ \w+ +\d+ .*(model|moving average)"),
+        ("outcome", r"replay +\d+ +[\d.]+ .s"),
+        ("outcome.bin", r"replay +\d+ +[\d.]+ .s"),
+        ("model", r"replay +(no trained|model \d)"),
+        ("alert", r"replay +no alerts"),
+    ):
         command = [FLASHCAST, "watch", topic, "--publish", daemon.publish, "--count", 1]
         assert re.match(pattern, run(*command).stdout.splitlines()[1]), topic
         assert json.loads(run(*command, "--json").stdout)["device"] == "replay"
@@ -72,8 +77,7 @@ def test_watch_shows_every_topic(daemon):
 def test_top_draws_in_a_terminal_outlives_the_daemon_and_quits(folder, daemon):
     tmux = ["tmux", "-u", "-S", folder / "tmux", "-f", "/dev/null"]
     top = shlex.join([str(FLASHCAST), "top", "--control", daemon.control])
-    run(*tmux, "new-session", "-d", "-x", 80, "-y", 24,
-        f"LC_ALL=C.UTF-8 {top}; echo status $?; sleep 60")
+    run(*tmux, "new-session", "-d", "-x", 80, "-y", 24, f"LC_ALL=C.UTF-8 {top}; echo status $?; sleep 60")
 
     def shows(pattern):
         return re.search(pattern, run(*tmux, "capture-pane", "-p").stdout, re.M)
@@ -93,15 +97,16 @@ def test_top_draws_in_a_terminal_outlives_the_daemon_and_quits(folder, daemon):
 
 def test_manual_pages_and_completion_cover_the_flags(folder):
     for flags, program in (([], [FLASHCAST, "watch"]), (["--daemon"], [FLASHCASTD])):
-        page = run("groff", "-man", "-ww", "-Tascii", "-P-cbou",
-                   input=run(FLASHCAST, "manual", *flags).stdout)
+        page = run("groff", "-man", "-ww", "-Tascii", "-P-cbou", input=run(FLASHCAST, "manual", *flags).stdout)
         assert page.stderr == ""
         options = set(re.findall(r"^  (--[a-z-]+)", run(*program, "--help").stdout, re.M))
         assert len(options) > 5 and all(flag in page.stdout for flag in options - {"--version"})
 
     def complete(*words):
-        script = run(FLASHCAST, "manual", "bash").stdout + \
-            'COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1)); _flashcast; echo "${COMPREPLY[@]}"'
+        script = (
+            run(FLASHCAST, "manual", "bash").stdout
+            + 'COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1)); _flashcast; echo "${COMPREPLY[@]}"'
+        )
         return run("bash", "-c", script, "bash", "flashcast", *words).stdout.split()
 
     assert complete("do") == ["doctor"]
@@ -127,8 +132,7 @@ def test_the_demo_runs_on_real_probes_and_cleans_up(folder):
 
 @needs_root
 def test_a_killed_demo_leaves_no_device_or_daemon(folder):
-    with background(FLASHCAST, "demo", env={**os.environ, "TMPDIR": folder},
-                    stdout=subprocess.DEVNULL) as demo:
+    with background(FLASHCAST, "demo", env={**os.environ, "TMPDIR": folder}, stdout=subprocess.DEVNULL) as demo:
         wait_for(lambda: list(folder.glob("*/control.sock")))
         assert str(folder) in run("losetup", "--list").stdout
         demo.send_signal(signal.SIGKILL)

@@ -5,8 +5,7 @@ import re
 import pytest
 import zmq
 
-from harness import (FLASHCAST, FLASHCASTD, RECORDING, ROOT, Daemon, Subscriber, free_port, run,
-                     wait_for)
+from harness import FLASHCAST, FLASHCASTD, RECORDING, ROOT, Daemon, Subscriber, free_port, run, wait_for
 
 
 def check(folder, contents, *flags, status=0):
@@ -20,26 +19,29 @@ def test_the_shipped_file_shows_every_key_with_a_valid_value(folder):
     check(folder, shipped)
     check(folder, re.sub(r"^#(?!secret_key_file|start_from)(\w+ = )", r"\1", shipped, flags=re.M))
     known = re.findall(r'\{"([a-z_.]+)",\s+\[&\]', (ROOT / "daemon/config/config_file.cpp").read_text())
-    assert sorted(key.split(".")[-1] for key in known) \
-        == sorted(re.findall(r"^#(\w+) = ", shipped, flags=re.M))
+    assert sorted(key.split(".")[-1] for key in known) == sorted(re.findall(r"^#(\w+) = ", shipped, flags=re.M))
 
 
-@pytest.mark.parametrize("contents, message", [
-    ("\n\nretrain_evry = '1s'", "line 3: there is no key 'retrain_evry'; the nearest is 'retrain_every'"),
-    ("[modle]\ntrees = 3", "line 2: there is no key 'modle.trees'; the nearest is 'model.trees'"),
-    ("[alerts]\ndevices = []", "line 2: there is no key 'alerts.devices'; the nearest is 'devices'"),
-    ("retrain_every = 60", "line 1: retrain_every: it must have a unit"),
-    ("[model]\ntrees = 2.5", "line 2: model.trees: it must be a whole number from 1 to 1000"),
-    ("model.features = ['sise']", "the nearest is 'size'"),
-    ("capture.ring_size = '3MiB'", "power of two"),
-    ("alerts.enabled = 'no'", "true or false"),
-    ("metrics = 'nine'", "not an address"),
-    ("publish = 'udp://127.0.0.1:1'", "not an endpoint"),
-    ("devices = ['a']\nDevices = ['b']", "set twice"),
-    ("\ndevices = [sda]", "line 2: this is not valid TOML"),
-    ("remote.allowed_keys = ['short']", "not a CURVE key"),
-    ("#\n" * 600_000, "limit of 1.00 MiB"),
-], ids=range(14))
+@pytest.mark.parametrize(
+    "contents, message",
+    [
+        ("\n\nretrain_evry = '1s'", "line 3: there is no key 'retrain_evry'; the nearest is 'retrain_every'"),
+        ("[modle]\ntrees = 3", "line 2: there is no key 'modle.trees'; the nearest is 'model.trees'"),
+        ("[alerts]\ndevices = []", "line 2: there is no key 'alerts.devices'; the nearest is 'devices'"),
+        ("retrain_every = 60", "line 1: retrain_every: it must have a unit"),
+        ("[model]\ntrees = 2.5", "line 2: model.trees: it must be a whole number from 1 to 1000"),
+        ("model.features = ['sise']", "the nearest is 'size'"),
+        ("capture.ring_size = '3MiB'", "power of two"),
+        ("alerts.enabled = 'no'", "true or false"),
+        ("metrics = 'nine'", "not an address"),
+        ("publish = 'udp://127.0.0.1:1'", "not an endpoint"),
+        ("devices = ['a']\nDevices = ['b']", "set twice"),
+        ("\ndevices = [sda]", "line 2: this is not valid TOML"),
+        ("remote.allowed_keys = ['short']", "not a CURVE key"),
+        ("#\n" * 600_000, "limit of 1.00 MiB"),
+    ],
+    ids=range(14),
+)
 def test_a_mistake_is_named_with_its_place(folder, contents, message):
     assert message in check(folder, contents, status=1).stderr
 
@@ -73,31 +75,48 @@ def test_reaching_beyond_the_host_needs_keys_or_an_opt_out(folder, host):
 
 
 def test_only_listed_keys_get_in_and_a_reload_revokes_one(folder):
-    public = {name: run(FLASHCAST, "keygen", folder / name).stdout.strip()
-              for name in ("server", "friend", "stranger")}
+    public = {name: run(FLASHCAST, "keygen", folder / name).stdout.strip() for name in ("server", "friend", "stranger")}
     assert (folder / "server.key").stat().st_mode & 0o777 == 0o600
     assert "exists" in run(FLASHCAST, "keygen", folder / "server", status=1).stderr
     publish, control = (f"tcp://127.0.0.1:{free_port()}" for _ in range(2))
 
     def config(allowed):
-        return (f"publish = ['{publish}', 'ipc://{folder}/s/publish.sock']\n"
-                f"control = ['{control}', 'ipc://{folder}/s/control.sock']\n"
-                f"[remote]\nsecret_key_file = '{folder}/server.key'\n"
-                f"allowed_keys = ['{public[allowed]}']")
+        return (
+            f"publish = ['{publish}', 'ipc://{folder}/s/publish.sock']\n"
+            f"control = ['{control}', 'ipc://{folder}/s/control.sock']\n"
+            f"[remote]\nsecret_key_file = '{folder}/server.key'\n"
+            f"allowed_keys = ['{public[allowed]}']"
+        )
 
     def subscriber(name):
         secret = (folder / f"{name}.key").read_bytes().strip()
         assert zmq.curve_public(secret).decode() == public[name]
-        return Subscriber(publish, "summary/", curve_serverkey=public["server"].encode(),
-                          curve_publickey=public[name].encode(), curve_secretkey=secret)
+        return Subscriber(
+            publish,
+            "summary/",
+            curve_serverkey=public["server"].encode(),
+            curve_publickey=public[name].encode(),
+            curve_secretkey=secret,
+        )
 
     def status_as(name, status):
-        return run(FLASHCAST, "status", "--control", control, "--server-key", folder / "server.pub",
-                   "--key", folder / f"{name}.key", status=status)
+        return run(
+            FLASHCAST,
+            "status",
+            "--control",
+            control,
+            "--server-key",
+            folder / "server.pub",
+            "--key",
+            folder / f"{name}.key",
+            status=status,
+        )
 
-    with Daemon(folder / "s", "--replay", RECORDING, config=config("friend")) as daemon, \
-            subscriber("friend") as friend, subscriber("stranger") as stranger, \
-            Subscriber(publish, "") as keyless, Subscriber(daemon.publish, "summary/") as local:
+    with Daemon(folder / "s", "--replay", RECORDING, config=config("friend")) as daemon, subscriber(
+        "friend"
+    ) as friend, subscriber("stranger") as stranger, Subscriber(publish, "") as keyless, Subscriber(
+        daemon.publish, "summary/"
+    ) as local:
         friend.until(lambda summary: summary["sequence"] >= 1)
         local.receive()
         assert "replay: healthy" in status_as("friend", 0).stdout

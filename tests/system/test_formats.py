@@ -11,41 +11,79 @@ from decimal import Decimal
 
 import pytest
 
-from harness import (FLASHCAST, OPS, RECORDING, REFERENCE_FORMATS, REFERENCE_TRACES, UNPRIVILEGED, Daemon,
-                     background, converted, fio, flashcast_json, kernel_counts, loop_device, mounted,
-                     needs_reference_traces, needs_root, run, wait_for, write_trace)
+from harness import (
+    FLASHCAST,
+    OPS,
+    RECORDING,
+    REFERENCE_FORMATS,
+    REFERENCE_TRACES,
+    UNPRIVILEGED,
+    Daemon,
+    background,
+    converted,
+    fio,
+    flashcast_json,
+    kernel_counts,
+    loop_device,
+    mounted,
+    needs_reference_traces,
+    needs_root,
+    run,
+    wait_for,
+    write_trace,
+)
 
 
 def plain(rows):
-    return [(int(r["time_ns"]), r["op"], int(r["offset"]), int(r["size"]),
-             int(r["latency_ns"]) if r["latency_ns"] else None) for r in rows]
+    return [
+        (
+            int(r["time_ns"]),
+            r["op"],
+            int(r["offset"]),
+            int(r["size"]),
+            int(r["latency_ns"]) if r["latency_ns"] else None,
+        )
+        for r in rows
+    ]
 
 
 def scaled(text, power):
-    return int(Decimal(text) * 10 ** power)
+    return int(Decimal(text) * 10**power)
 
 
 R_W = {"r": "read", "w": "write"}
 # For each table: the lines above it, and a row's fields as (time, op, offset, size, latency).
 TABLES = {
     "alibaba.csv": (0, lambda f: (scaled(f[4], 3), R_W[f[1].lower()], int(f[2]), int(f[3]), None)),
-    "biosnoop.txt": (1, lambda f: (scaled(f[0], 9) - scaled(f[7], 6), R_W[f[4].lower()], 512 * int(f[5]), int(f[6]),
-                                   scaled(f[7], 6))),
-    "cloudphysics.csv": (1, lambda f: (scaled(f[1], 3), {"2a": "write", "28": "read"}[f[2]], 512 * int(f[4]),
-                                       int(f[3]), None)),
-    "disksim-ascii.txt": (0, lambda f: (int(f[0]), ["write", "read"][int(f[4])], 512 * int(f[2]), 512 * int(f[3]),
-                                        None)),
-    "fio-v3.iolog": (3, lambda f: f[3:] and (scaled(f[0], 3), f[2].replace("trim", "discard"), int(f[3]), int(f[4]),
-                                             None)),
+    "biosnoop.txt": (
+        1,
+        lambda f: (scaled(f[0], 9) - scaled(f[7], 6), R_W[f[4].lower()], 512 * int(f[5]), int(f[6]), scaled(f[7], 6)),
+    ),
+    "cloudphysics.csv": (
+        1,
+        lambda f: (scaled(f[1], 3), {"2a": "write", "28": "read"}[f[2]], 512 * int(f[4]), int(f[3]), None),
+    ),
+    "disksim-ascii.txt": (
+        0,
+        lambda f: (int(f[0]), ["write", "read"][int(f[4])], 512 * int(f[2]), 512 * int(f[3]), None),
+    ),
+    "fio-v3.iolog": (
+        3,
+        lambda f: f[3:] and (scaled(f[0], 3), f[2].replace("trim", "discard"), int(f[3]), int(f[4]), None),
+    ),
     "fiu.txt": (0, lambda f: (int(f[0]), R_W[f[5].lower()], 512 * int(f[3]), 512 * int(f[4]), None)),
-    "flashnet-replay.csv": (0, lambda f: (scaled(f[5], 6), ["write", "read"][int(f[2])], int(f[4]), int(f[3]),
-                                          scaled(f[1], 3))),
+    "flashnet-replay.csv": (
+        0,
+        lambda f: (scaled(f[5], 6), ["write", "read"][int(f[2])], int(f[4]), int(f[3]), scaled(f[1], 3)),
+    ),
     "iosnoop.txt": (2, lambda f: (scaled(f[0], 9), R_W[f[4][0].lower()], 512 * int(f[6]), int(f[7]), scaled(f[8], 6))),
     "msr.csv": (0, lambda f: (scaled(f[0], 2), f[3].lower(), int(f[4]), int(f[5]), scaled(f[6], 2))),
     "spc.csv": (0, lambda f: (scaled(f[4], 9), R_W[f[3].lower()], 512 * int(f[1]), int(f[2]), None)),
     "systor.csv": (1, lambda f: (scaled(f[0], 9), R_W[f[2].lower()], int(f[4]), int(f[5]), scaled(f[1], 9))),
-    "tencent.csv": (0, lambda f: (scaled(f[0], 9), ["read", "write"][int(f[3])], 512 * int(f[1]), 512 * int(f[2]),
-                                  None)),
+    "tencent.csv": (
+        0,
+        lambda f: (scaled(f[0], 9), ["read", "write"][int(f[3])], 512 * int(f[1]), 512 * int(f[2]), None),
+    ),
 }
 UNCERTAIN = {"disksim-ascii.txt": "disksim", "flashnet-replay.csv": "flashnet", "tencent.csv": "tencent"}
 EVENTS = {"ftrace.txt", "ftrace-ioprio.txt", "nvme0n1.blkparse.txt", "sample.blktrace.0"}
@@ -61,8 +99,10 @@ def test_each_reference_table_reads_from_a_file_and_a_compressed_pipe(name):
     if flags:
         assert " ".join(flags) in run(FLASHCAST, "convert", path, "-", status=1).stderr
     assert plain(converted(path, *flags)) == [(row[0] - rows[0][0], *row[1:]) for row in rows]
-    assert run(FLASHCAST, "convert", "-", "-", *flags, input=gzip.compress(path.read_bytes())).stdout.decode() \
+    assert (
+        run(FLASHCAST, "convert", "-", "-", *flags, input=gzip.compress(path.read_bytes())).stdout.decode()
         == run(FLASHCAST, "convert", path, "-", *flags).stdout
+    )
     for command in ("predict", "features"):
         assert len(run(FLASHCAST, command, path, *flags).stdout.splitlines()) == len(rows) + 1
     assert flashcast_json("inspect", path, *flags)["requests"] == len(rows)
@@ -71,8 +111,10 @@ def test_each_reference_table_reads_from_a_file_and_a_compressed_pipe(name):
 @needs_reference_traces
 def test_the_reference_event_traces_read():
     assert {path.name for path in REFERENCE_FORMATS.iterdir()} >= {*TABLES, *EVENTS}
-    assert [row[1:] for row in plain(converted(REFERENCE_FORMATS / "ftrace.txt"))] \
-        == [("write", 498455480 * 512, 4096, 19_000), ("write", 498192384 * 512, 4096, 9_700_000)]
+    assert [row[1:] for row in plain(converted(REFERENCE_FORMATS / "ftrace.txt"))] == [
+        ("write", 498455480 * 512, 4096, 19_000),
+        ("write", 498192384 * 512, 4096, 9_700_000),
+    ]
     assert plain(converted(REFERENCE_FORMATS / "ftrace-ioprio.txt")) == [(0, "write", 768 * 512, 16384, 3_021_000)]
 
     # blkparse's own summary has 1,154 KiB written, and its 23 "reads" are the flushes.
@@ -93,8 +135,9 @@ def test_a_completion_ordered_file_equals_the_start_of_its_converted_twin():
 
 def test_a_blktrace_set_is_merged_whichever_way_it_is_named(folder):
     def event(order, sequence, time, action, cpu):
-        return struct.pack(order + "IIQQIIIIIHH", 0x65617407, sequence, time, 8, 4096, 2 << 16 | action, 1, 8 << 20,
-                           cpu, 0, 0)
+        return struct.pack(
+            order + "IIQQIIIIIHH", 0x65617407, sequence, time, 8, 4096, 2 << 16 | action, 1, 8 << 20, cpu, 0, 0
+        )
 
     (folder / "sda.blktrace.0").write_bytes(b"")
     (folder / "sda.blktrace.1").write_bytes(event("<", 1, 100, 7, 1) + event("<", 5, 900, 8, 1) + b"cut")
@@ -110,8 +153,9 @@ def test_each_device_is_predicted_apart_and_a_replay_asks_which(folder):
     both = folder / "both.csv"
     both.write_text(f"{header},device\n" + "".join(f"{row},a\n{row}0,b\n" for row in rows))
     together = run(FLASHCAST, "predict", both).stdout.splitlines()
-    assert [line[:-2] for line in together if line.endswith(",a")] \
-        == run(FLASHCAST, "predict", folder / "one.csv").stdout.splitlines()[1:]
+    assert [line[:-2] for line in together if line.endswith(",a")] == run(
+        FLASHCAST, "predict", folder / "one.csv"
+    ).stdout.splitlines()[1:]
     assert "several devices (a b)" in run(FLASHCAST, "convert", both, folder / "out.fcr", status=1).stderr
     assert sorted(path.name for path in folder.iterdir()) == ["both.csv", "one.csv"]
 
@@ -138,14 +182,27 @@ def test_convert_keeps_every_request_and_never_harms_a_file(folder):
 
 def test_fio_replays_our_log_and_we_read_its_logs(folder):
     trace = folder / "t.csv"
-    trace.write_text("time_ns,op,offset,size\n" + "".join(
-        f"{i * 3_000_000},{OPS[i % 3]},{0 if i % 3 == 2 else 8192 * i},{0 if i % 3 == 2 else 4096}\n" for i in range(90)))
+    trace.write_text(
+        "time_ns,op,offset,size\n"
+        + "".join(
+            f"{i * 3_000_000},{OPS[i % 3]},{0 if i % 3 == 2 else 8192 * i},{0 if i % 3 == 2 else 4096}\n"
+            for i in range(90)
+        )
+    )
     (folder / "image").write_bytes(bytes(1 << 20))
     run(FLASHCAST, "convert", trace, folder / "t.iolog", "--target", folder / "image")
     assert plain(converted(folder / "t.iolog")) == plain(converted(trace))
 
-    job = json.loads(run("fio", "--name=replay", f"--read_iolog={folder}/t.iolog", f"--write_lat_log={folder}/own",
-                         "--log_offset=1", "--output-format=json").stdout)["jobs"][0]
+    job = json.loads(
+        run(
+            "fio",
+            "--name=replay",
+            f"--read_iolog={folder}/t.iolog",
+            f"--write_lat_log={folder}/own",
+            "--log_offset=1",
+            "--output-format=json",
+        ).stdout
+    )["jobs"][0]
     assert (job["read"]["total_ios"], job["write"]["total_ios"]) == (30, 30)
     assert job["job_runtime"] >= 200, "fio reads our times in the unit that we mean"
     logged = plain(converted(folder / "own_clat.1.log"))
@@ -165,8 +222,10 @@ def test_recordings_in_a_folder_keep_their_timing_and_count_once(folder):
 
 def test_a_mapped_table_reads_exponents_and_drops_no_row():
     columns = ["--columns", "time=1:s,op=2,offset=3:bytes,size=4:bytes,latency=5:s"]
-    assert plain(converted("-", *columns, input="0,R,0,1,8.4e-05\n1.5E+01,W,0,1,2e0\n")) \
-        == [(0, "read", 0, 1, 84_000), (15 * 10**9, "write", 0, 1, 2 * 10**9)]
+    assert plain(converted("-", *columns, input="0,R,0,1,8.4e-05\n1.5E+01,W,0,1,2e0\n")) == [
+        (0, "read", 0, 1, 84_000),
+        (15 * 10**9, "write", 0, 1, 2 * 10**9),
+    ]
     assert "the time is '-1'" in run(FLASHCAST, "convert", "-", "-", *columns, input="-1,R,0,1,1\n", status=1).stderr
     assert "no column 5" in run(FLASHCAST, "convert", "-", "-", *columns, input="1,R,0,1\n", status=1).stderr
 
@@ -178,11 +237,23 @@ def record(*arguments):
 @needs_root
 def test_a_recording_has_the_kernels_counts_the_drive_and_its_usage(folder, loop):
     run("mkfs.ext4", "-q", "-E", "lazy_itable_init=0,lazy_journal_init=0", f"/dev/{loop}")
-    with mounted(f"/dev/{loop}", folder / "m") as point, record(folder / "r.fcr", "--device", point, "--json") as process:
+    with mounted(f"/dev/{loop}", folder / "m") as point, record(
+        folder / "r.fcr", "--device", point, "--json"
+    ) as process:
         assert f"lies on {loop}" in process.stderr.readline() and "recording" in process.stderr.readline()
         before = kernel_counts(loop)
-        run("fio", "--name=a", f"--directory={point}", "--size=24m", "--rw=randrw", "--direct=1", "--fsync=16",
-            "--runtime=2.5", "--time_based", "--rate_iops=2000")
+        run(
+            "fio",
+            "--name=a",
+            f"--directory={point}",
+            "--size=24m",
+            "--rw=randrw",
+            "--direct=1",
+            "--fsync=16",
+            "--runtime=2.5",
+            "--time_based",
+            "--rate_iops=2000",
+        )
         run("sync", "--file-system", point)
         after = kernel_counts(loop)
         process.send_signal(signal.SIGINT)
@@ -194,18 +265,23 @@ def test_a_recording_has_the_kernels_counts_the_drive_and_its_usage(folder, loop
     (device,) = report["devices"]
     assert (report["requests"], report["warnings"]) == (summary["requests"], [])
     assert (report["drive"]["identity"], report["drive"]["capacity_bytes"]) == (f"file:{folder}/disk.img", 64 << 20)
-    assert [device["operations"][op]["requests"] for op in ("read", "sync")] \
-        == [after[op] - before[op] for op in ("read", "sync")]
+    assert [device["operations"][op]["requests"] for op in ("read", "sync")] == [
+        after[op] - before[op] for op in ("read", "sync")
+    ]
     assert device["operations"]["write"]["bytes"] == 512 * (after["write_sectors"] - before["write_sectors"])
     assert device["disk_usage"] == pytest.approx(used / size, abs=0.01)
     assert summary["bytes"] <= 12 * summary["requests"]
-    usage = run(FLASHCAST, "features", folder / "r.fcr", "--features", "disk_usage").stdout.splitlines()[-1].split(",")[5]
+    usage = (
+        run(FLASHCAST, "features", folder / "r.fcr", "--features", "disk_usage").stdout.splitlines()[-1].split(",")[5]
+    )
     assert float(usage) == pytest.approx(device["disk_usage"])
 
 
 @needs_root
 def test_a_killed_recording_reads_up_to_the_cut_and_each_disk_has_a_file(folder, loop):
-    with loop_device(folder / "b.img") as other, record(folder / "r.fcr", "--device", loop, "--device", other) as process:
+    with loop_device(folder / "b.img") as other, record(
+        folder / "r.fcr", "--device", loop, "--device", other
+    ) as process:
         assert "recording" in process.stderr.readline() and "recording" in process.stderr.readline()
         fio(loop, "rw=randread number_ios=500")
         wait_for(lambda: flashcast_json("inspect", folder / f"r-{loop}.fcr")["requests"] >= 500)
@@ -219,14 +295,21 @@ def test_a_killed_recording_reads_up_to_the_cut_and_each_disk_has_a_file(folder,
 def test_record_overwrites_no_file_or_device_and_reports_a_full_disk(folder, loop):
     (folder / "old").write_text("mine")
     assert "--force" in run(FLASHCAST, "record", folder / "old", "--device", loop, status=1).stderr
-    assert "CAP_BPF" in run(*UNPRIVILEGED, FLASHCAST, "record", folder / "old", "--force", "--device", loop, status=1).stderr
+    assert (
+        "CAP_BPF"
+        in run(*UNPRIVILEGED, FLASHCAST, "record", folder / "old", "--force", "--device", loop, status=1).stderr
+    )
     assert (folder / "old").read_text() == "mine"
-    for command in (["record", f"/dev/{loop}", "--force", "--device", loop], ["convert", RECORDING, f"/dev/{loop}", "--to", "csv"]):
+    for command in (
+        ["record", f"/dev/{loop}", "--force", "--device", loop],
+        ["convert", RECORDING, f"/dev/{loop}", "--to", "csv"],
+    ):
         assert b"block device" in subprocess.run([FLASHCAST, *command], capture_output=True).stderr
     assert not any((folder / "disk.img").read_bytes())
 
-    with mounted("tmpfs", folder / "small", "-t", "tmpfs", "-o", "size=16k") as small, \
-            record(small / "r.fcr", "--device", loop) as process:
+    with mounted("tmpfs", folder / "small", "-t", "tmpfs", "-o", "size=16k") as small, record(
+        small / "r.fcr", "--device", loop
+    ) as process:
         process.stderr.readline()
         fio(loop, "rw=randread number_ios=20000")
         assert "No space left" in process.communicate()[1] and process.returncode == 1
@@ -241,4 +324,4 @@ def test_the_daemon_keeps_a_bounded_rolling_recording(folder):
     assert 700_000 < sum(path.stat().st_size for path in (folder / "s").rglob("*.fcr")) <= 1 << 20
     rows = [row[1:] for row in plain(converted(kept))]
     assert 50_000 < len(rows) < 300_000
-    assert rows == [row[1:] for row in plain(converted(trace))][-len(rows):]
+    assert rows == [row[1:] for row in plain(converted(trace))][-len(rows) :]

@@ -12,20 +12,38 @@ from pathlib import Path
 
 import pytest
 
-from harness import (FLASHCAST, FLASHCASTD, OPS, UNPRIVILEGED, Daemon, Subscriber,
-                     assert_counts_match, background, fio, fio_command, kernel_counts, loop_device,
-                     mounted, needs_root, run, wait_for)
+from harness import (
+    FLASHCAST,
+    FLASHCASTD,
+    OPS,
+    UNPRIVILEGED,
+    Daemon,
+    Subscriber,
+    assert_counts_match,
+    background,
+    fio,
+    fio_command,
+    kernel_counts,
+    loop_device,
+    mounted,
+    needs_root,
+    run,
+    wait_for,
+)
 
 pytestmark = needs_root
 
-MIXED = ("rw=randrw bsrange=4k-64k ioengine=io_uring iodepth=8 rate_iops=1500 runtime=3 time_based",
-         "rw=randwrite fsync=4 rate_iops=200 runtime=3 time_based",
-         "rw=randtrim bs=64k rate_iops=100 runtime=3 time_based")
+MIXED = (
+    "rw=randrw bsrange=4k-64k ioengine=io_uring iodepth=8 rate_iops=1500 runtime=3 time_based",
+    "rw=randwrite fsync=4 rate_iops=200 runtime=3 time_based",
+    "rw=randtrim bs=64k rate_iops=100 runtime=3 time_based",
+)
 
 
 def test_all_four_operations_are_predicted_counted_and_learned(folder, loop):
-    with Daemon(folder / "s", "--device", loop, "--retrain-every", "1s") as daemon, \
-            Subscriber(daemon.publish, f"predict/{loop}/", f"outcome/{loop}/", "model/") as sub:
+    with Daemon(folder / "s", "--device", loop, "--retrain-every", "1s") as daemon, Subscriber(
+        daemon.publish, f"predict/{loop}/", f"outcome/{loop}/", "model/"
+    ) as sub:
         assert sub.receive()[1]["model_version"] == 0
         before, kernel_before = daemon.settled(loop), kernel_counts(loop)
         fio(loop, *MIXED)
@@ -36,8 +54,9 @@ def test_all_four_operations_are_predicted_counted_and_learned(folder, loop):
         assert after["dropped"] == 0
 
         batches = collections.defaultdict(list)
-        while sum(len(b["requests"]) + len(b["unmatched"]) for b in batches["outcome"]) \
-                < sum(after["issued"].values()) - sum(before["issued"].values()):
+        while sum(len(b["requests"]) + len(b["unmatched"]) for b in batches["outcome"]) < sum(
+            after["issued"].values()
+        ) - sum(before["issued"].values()):
             topic, payload = sub.receive()
             batches[topic.split("/")[0]].append(payload)
 
@@ -57,8 +76,9 @@ def test_all_four_operations_are_predicted_counted_and_learned(folder, loop):
 
 
 def test_latency_and_address_agree_with_the_caller(folder, loop):
-    with Daemon(folder / "s", "--device", loop) as daemon, \
-            Subscriber(daemon.publish, "predict/", "outcome/", "model/") as sub:
+    with Daemon(folder / "s", "--device", loop) as daemon, Subscriber(
+        daemon.publish, "predict/", "outcome/", "model/"
+    ) as sub:
         sub.receive()
         start = time.monotonic_ns()
         run("dd", f"if=/dev/{loop}", "of=/dev/null", "bs=12k", "skip=5", "count=20", "iflag=direct")
@@ -83,8 +103,10 @@ def test_an_overrun_ring_is_counted_exactly_and_the_queue_recovers(folder, loop)
         daemon.process.send_signal(signal.SIGCONT)
         after = daemon.settled(loop)
         assert after["dropped_issues"] > 8000
-        assert (after["issued"]["read"] - before["issued"]["read"] + after["dropped_issues"]
-                == kernel_counts(loop)["read"] - kernel_before["read"])
+        assert (
+            after["issued"]["read"] - before["issued"]["read"] + after["dropped_issues"]
+            == kernel_counts(loop)["read"] - kernel_before["read"]
+        )
         assert after["issued"]["read"] == after["completed"]["read"] + after["unmatched"]
         daemon.wait_for_log("overran")
 
@@ -94,9 +116,9 @@ def test_an_overrun_ring_is_counted_exactly_and_the_queue_recovers(folder, loop)
 
 def test_a_mount_point_resolves_to_its_disk_and_only_that_disk_is_traced(folder, loop):
     run("mkfs.ext4", "-q", f"/dev/{loop}")
-    with mounted(f"/dev/{loop}", folder / "my mount") as point, \
-            loop_device(folder / "other.img") as other, \
-            Daemon(folder / "s", "--device", point, config='model.features = ["paper"]') as daemon:
+    with mounted(f"/dev/{loop}", folder / "my mount") as point, loop_device(folder / "other.img") as other, Daemon(
+        folder / "s", "--device", point, config='model.features = ["paper"]'
+    ) as daemon:
         assert f"lies on {loop}" in daemon.log
         fio(other, "rw=randread number_ios=5000")
         run("dd", "if=/dev/zero", f"of={point}/file", "bs=1M", "count=3", "conv=fsync")
@@ -107,10 +129,11 @@ def test_a_mount_point_resolves_to_its_disk_and_only_that_disk_is_traced(folder,
 
 
 def test_failed_requests_carry_their_errno(folder):
-    with mounted("tmpfs", folder / "small", "-t", "tmpfs", "-o", "size=1m") as small, \
-            loop_device(small / "disk.img") as loop, \
-            Daemon(folder / "s", "--device", loop) as daemon, \
-            Subscriber(daemon.publish, "outcome/", "model/") as sub:
+    with mounted("tmpfs", folder / "small", "-t", "tmpfs", "-o", "size=1m") as small, loop_device(
+        small / "disk.img"
+    ) as loop, Daemon(folder / "s", "--device", loop) as daemon, Subscriber(
+        daemon.publish, "outcome/", "model/"
+    ) as sub:
         sub.receive()
         for _ in range(3):
             run("dd", "if=/dev/zero", f"of=/dev/{loop}", "bs=4k", "oflag=direct", status=1)
@@ -127,11 +150,13 @@ def test_requests_are_charged_to_their_cgroup(folder, loop):
     group = root / f'flashcast "test" {os.getpid()}'
     group.mkdir()
     try:
-        with Daemon(folder / "s", "--device", loop) as daemon, \
-                Subscriber(daemon.publish, "summary/") as sub, \
-                background(*fio_command(loop, "rw=randread rate_iops=500 runtime=60 time_based"),
-                           stdout=subprocess.DEVNULL,
-                           preexec_fn=lambda: (group / "cgroup.procs").write_text("0")):
+        with Daemon(folder / "s", "--device", loop) as daemon, Subscriber(
+            daemon.publish, "summary/"
+        ) as sub, background(
+            *fio_command(loop, "rw=randread rate_iops=500 runtime=60 time_based"),
+            stdout=subprocess.DEVNULL,
+            preexec_fn=lambda: (group / "cgroup.procs").write_text("0"),
+        ):
             summary = sub.until(lambda s: f"/{group.name}" in s["cgroups"])
             assert summary["cgroups"][f"/{group.name}"]["requests"] > 0
             wait_for(lambda: group.name in run(FLASHCAST, "top", "--state-dir", daemon.state).stdout)
@@ -165,8 +190,7 @@ def test_a_model_follows_its_drive_to_another_name(folder):
 
 
 def test_a_reload_changes_the_devices(folder, loop):
-    with loop_device(folder / "other.img") as other, \
-            Daemon(folder / "s", config=f"devices = ['{loop}']") as daemon:
+    with loop_device(folder / "other.img") as other, Daemon(folder / "s", config=f"devices = ['{loop}']") as daemon:
         assert daemon.reload(f"devices = ['{loop}', '{other}']\nexclude_devices = '{loop}'")
         assert list(daemon.status()["devices"]) == [other]
         fio(other, "rw=randread number_ios=100")
@@ -175,13 +199,15 @@ def test_a_reload_changes_the_devices(folder, loop):
 
 def test_a_load_that_only_deepens_its_queue_raises_no_alert(folder):
     # In memory, so that the host's own disk cannot really slow it down.
-    with mounted("tmpfs", folder / "memory", "-t", "tmpfs") as memory, \
-            loop_device(memory / "disk.img") as loop, \
-            Daemon(folder / "s", "--device", loop) as daemon, \
-            Subscriber(daemon.publish, "summary/") as sub:
+    with mounted("tmpfs", folder / "memory", "-t", "tmpfs") as memory, loop_device(memory / "disk.img") as loop, Daemon(
+        folder / "s", "--device", loop
+    ) as daemon, Subscriber(daemon.publish, "summary/") as sub:
         for depth, seconds in ((1, 6), (8, 6), (96, 7)):
-            fio(loop, f"rw=randread bs=64k ioengine=io_uring iodepth={depth} iodepth_batch={depth} "
-                      f"iodepth_batch_complete={depth} runtime={seconds} time_based")
+            fio(
+                loop,
+                f"rw=randread bs=64k ioengine=io_uring iodepth={depth} iodepth_batch={depth} "
+                f"iodepth_batch_complete={depth} runtime={seconds} time_based",
+            )
         assert daemon.device(loop)["reference_classes"] >= 3
         assert "slow drive" not in daemon.log
         medians = [s["total"]["measured"]["p50_ns"] for _, s in sub.drain(0) if s["total"]["iops"]]
@@ -216,9 +242,10 @@ def test_doctor_loads_the_probes_and_describes_the_drive(folder, loop):
 
 def test_a_hung_drive_is_forecast_as_slow_and_its_requests_end_when_it_is_dropped(folder, loop):
     run("mkfs.ext4", "-q", f"/dev/{loop}")
-    with mounted(f"/dev/{loop}", folder / "m") as point, loop_device(point / "inner.img", megabytes=8) as inner, \
-            Daemon(folder / "s", config=f"devices = ['{inner}']") as daemon, \
-            Subscriber(daemon.publish, "outcome/") as sub:
+    with mounted(f"/dev/{loop}", folder / "m") as point, loop_device(point / "inner.img", megabytes=8) as inner, Daemon(
+        folder / "s", config=f"devices = ['{inner}']"
+    ) as daemon, Subscriber(daemon.publish, "outcome/") as sub:
+
         def expected_read_ns():
             return struct.unpack_from("<f", (daemon.state / "forecast" / inner).read_bytes(), 64)[0]
 

@@ -10,8 +10,7 @@ import urllib.parse
 
 import pytest
 
-from harness import (RECORDING, ROOT, Daemon, background, free_port, http_get, run, wait_for,
-                     write_trace)
+from harness import RECORDING, ROOT, Daemon, background, free_port, http_get, run, wait_for, write_trace
 
 RULES = ROOT / "docs/monitoring/alerts.yml"
 
@@ -68,17 +67,29 @@ def test_a_prometheus_with_two_daemons_answers_every_dashboard_query(folder):
     flags = ("--replay", RECORDING, "--retrain-every", "1s", "--replay-speed", "0.5")
     with Daemon(folder / "a", *flags) as first, Daemon(folder / "b", *flags) as second:
         hosts = {first.metrics_address, second.metrics_address}
-        (folder / "prometheus.yml").write_text(json.dumps({
-            "global": {"scrape_interval": "500ms", "evaluation_interval": "500ms"},
-            "rule_files": [str(RULES)],
-            "scrape_configs": [{"job_name": "flashcast", "static_configs": [{"targets": list(hosts)}]}]}))
-        with background("prometheus", f"--config.file={folder}/prometheus.yml",
-                        f"--storage.tsdb.path={folder}/data", f"--web.listen-address={address}",
-                        stderr=subprocess.DEVNULL):
+        (folder / "prometheus.yml").write_text(
+            json.dumps(
+                {
+                    "global": {"scrape_interval": "500ms", "evaluation_interval": "500ms"},
+                    "rule_files": [str(RULES)],
+                    "scrape_configs": [{"job_name": "flashcast", "static_configs": [{"targets": list(hosts)}]}],
+                }
+            )
+        )
+        with background(
+            "prometheus",
+            f"--config.file={folder}/prometheus.yml",
+            f"--storage.tsdb.path={folder}/data",
+            f"--web.listen-address={address}",
+            stderr=subprocess.DEVNULL,
+        ):
             dashboard = json.loads((ROOT / "docs/monitoring/dashboard.json").read_text())
             queries = [target["expr"] for panel in dashboard["panels"] for target in panel["targets"]]
-            queries += [re.match(r"label_values\((.*), \w+\)", variable["query"])[1]
-                        for variable in dashboard["templating"]["list"] if variable["type"] == "query"]
+            queries += [
+                re.match(r"label_values\((.*), \w+\)", variable["query"])[1]
+                for variable in dashboard["templating"]["list"]
+                if variable["type"] == "query"
+            ]
             assert len(queries) > 15
             for query in queries:
                 wait_for(lambda: hosts_answering(query) == hosts, query)

@@ -9,12 +9,12 @@ from installed import check_installed_tree
 def test_the_package_works_outside_the_checkout_and_is_well_sandboxed(folder):
     run("cpack", "-B", folder / "out", cwd=BUILD)
     (package,) = (folder / "out").glob("flashcast_*.deb")
-    assert {"libbpf1", "libxgboost0", "libzmq5"} \
-        <= set(re.findall(r"[\w.+-]+", run("dpkg-deb", "--field", package, "Depends").stdout))
+    assert {"libbpf1", "libxgboost0", "libzmq5"} <= set(
+        re.findall(r"[\w.+-]+", run("dpkg-deb", "--field", package, "Depends").stdout)
+    )
     run("dpkg-deb", "--extract", package, folder / "root")
     check_installed_tree(folder / "root/usr", folder)
-    run(folder / "root/usr/bin/flashcastd", "--check-config", "--config",
-        folder / "root/etc/flashcast/flashcast.toml")
+    run(folder / "root/usr/bin/flashcastd", "--check-config", "--config", folder / "root/etc/flashcast/flashcast.toml")
 
     unit = folder / "root/usr/lib/systemd/system/flashcast.service"
     assert "\nExecStart=/usr/bin/flashcastd\n" in unit.read_text()

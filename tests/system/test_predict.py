@@ -44,10 +44,12 @@ def test_runs_agree_however_the_trace_is_packed(folder):
     trace = write_trace(folder / "t.csv", 3000)
     plain = run(FLASHCAST, "predict", trace).stdout
     data = trace.read_bytes()
-    for packed in (gzip.compress(data[:999]) + gzip.compress(data[999:]),
-                   run("zstd", input=data).stdout,
-                   gzip.compress(data.decode().upper().replace(",", ";").encode("utf-16")),
-                   plain.encode()):
+    for packed in (
+        gzip.compress(data[:999]) + gzip.compress(data[999:]),
+        run("zstd", input=data).stdout,
+        gzip.compress(data.decode().upper().replace(",", ";").encode("utf-16")),
+        plain.encode(),
+    ):
         assert run(FLASHCAST, "predict", "-", input=packed).stdout.decode() == plain
 
 

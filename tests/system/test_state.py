@@ -9,8 +9,19 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from harness import (HEADER, ROOT, UNPRIVILEGED, Daemon, Subscriber, mounted, needs_root, run, simulated_rows,
-                     wait_for, write_trace)
+from harness import (
+    HEADER,
+    ROOT,
+    UNPRIVILEGED,
+    Daemon,
+    Subscriber,
+    mounted,
+    needs_root,
+    run,
+    simulated_rows,
+    wait_for,
+    write_trace,
+)
 
 QUICK = "retrain_every = '100ms'\n[model]\ntrees = 20\nsample_rows = 2000\n"
 
@@ -43,9 +54,9 @@ def trace(folder):
 
 def test_a_restart_predicts_with_the_saved_model_even_if_the_features_changed(folder, trace):
     version = stored_version(train(folder / "s", trace))
-    with Daemon(folder / "s", "--replay", trace, "--wait-for-subscriber",
-                config="model.features = ['size']") as daemon, \
-            Subscriber(daemon.publish, "predict/") as sub:
+    with Daemon(
+        folder / "s", "--replay", trace, "--wait-for-subscriber", config="model.features = ['size']"
+    ) as daemon, Subscriber(daemon.publish, "predict/") as sub:
         first = sub.receive()[1]
         assert (first["model_version"], first["requests"][0]["id"]) == (version, 0)
 
@@ -63,16 +74,21 @@ def test_every_released_format_loads(folder, trace):
 def test_a_damaged_model_is_set_aside_and_the_service_goes_on(folder, trace):
     model = train(folder / "s", trace)
     good = model.read_bytes()
-    damages = [(good[:-9], "where its header says"), (good[:-1] + b"!", "checksum"),
-               (b"", "does not start like"), (good.replace(b"model 1", b"model 9"), "version 9")]
+    damages = [
+        (good[:-9], "where its header says"),
+        (good[:-1] + b"!", "checksum"),
+        (b"", "does not start like"),
+        (good.replace(b"model 1", b"model 9"), "version 9"),
+    ]
     for damaged, reason in damages:
         model.write_bytes(damaged)
         with replay(folder / "s", trace) as daemon:
             assert f"{model} is damaged" in daemon.log and reason in daemon.log
             wait_for(lambda: daemon.device()["model_version"] > 0, "a new model")
         assert stored_version(model) >= 1
-    assert [path.read_bytes() for path in sorted(model.parent.glob("*.damaged-*"))] \
-        == [damaged for damaged, _ in damages]
+    assert [path.read_bytes() for path in sorted(model.parent.glob("*.damaged-*"))] == [
+        damaged for damaged, _ in damages
+    ]
 
 
 def write_slowed(path, factor):
@@ -89,8 +105,9 @@ def test_200_kills_at_random_moments_lose_nothing(folder):
         for round_number in range(50):
             write_slowed(trace, 3 ** (round_number % 5))
             known = stored_version(model)
-            with Daemon(state, "--replay", trace, config=QUICK, ready=False) as daemon, \
-                    Subscriber(daemon.publish, "model/", reconnect_ivl=5) as sub:
+            with Daemon(state, "--replay", trace, config=QUICK, ready=False) as daemon, Subscriber(
+                daemon.publish, "model/", reconnect_ivl=5
+            ) as sub:
                 time.sleep(rng.uniform(0, 0.6))
                 daemon.kill()
                 known = max([known] + [m["model_version"] for _, m in sub.drain(0)])
@@ -133,8 +150,17 @@ def test_a_model_that_cannot_be_read_is_left_alone(folder, trace):
 
 
 def test_retraining_goes_on_after_a_burst(folder):
-    with Daemon(folder / "s", "--replay", "-", "--replay-speed", "max", config=QUICK.replace("100ms", "500ms"),
-                stdin=subprocess.PIPE, text=True) as daemon:
+    with Daemon(
+        folder / "s",
+        "--replay",
+        "-",
+        "--replay-speed",
+        "max",
+        config=QUICK.replace("100ms", "500ms"),
+        stdin=subprocess.PIPE,
+        text=True,
+    ) as daemon:
+
         def feed(rows):
             daemon.process.stdin.write("".join(rows))
             daemon.process.stdin.flush()
