@@ -56,7 +56,12 @@ void LoadWindow::add(const Outcome& outcome) {
   ++count;
   log_latency += flashcast::log_latency(outcome.latency_ns);
   depth += prediction.ahead.requests + 1;
+  crowd += prediction.ahead.requests + 1 + outcome.followers;
   bytes += static_cast<double>(prediction.ahead.bytes + prediction.request.size + 4096);
+}
+
+bool LoadReference::Cell::is_outnumbered_in(const LoadWindow& window) const {
+  return windows >= kFewestWindows && window.crowd / window.count > 5 * std::exp(log_crowd);
 }
 
 std::optional<LoadReference::Comparison> LoadReference::compare(LoadClassifier::Class load,
@@ -65,6 +70,7 @@ std::optional<LoadReference::Comparison> LoadReference::compare(LoadClassifier::
     const auto found = cells_.find(like);
     if (found == cells_.end() || found->second.windows < kFewestWindows) continue;
     const Cell& cell = found->second;
+    if (like == load && cell.is_outnumbered_in(window)) return std::nullopt;
     // A deeper queue never makes a healthy drive spend more busy time on a unit of work. So its
     // latency grows at most in proportion to the requests or the bytes in flight.
     const double allowance = std::max({0.0, std::log(window.depth / window.count) - cell.log_depth,
@@ -81,12 +87,14 @@ std::optional<LoadReference::Comparison> LoadReference::compare(LoadClassifier::
 void LoadReference::learn(LoadClassifier::Class load, const LoadWindow& window) {
   if (cells_.size() >= kMostCells && !cells_.contains(load)) return;
   Cell& cell = cells_[load];
+  if (cell.is_outnumbered_in(window)) return;
   cell.windows = std::min(cell.windows + 1, kMemoryWindows);
   const double weight = 1 / cell.windows;
   const double surprise = window.log_latency / window.count - cell.log_latency;
   cell.log_latency += weight * surprise;
   cell.variance = (1 - weight) * (cell.variance + weight * surprise * surprise);
   cell.log_depth += weight * (std::log(window.depth / window.count) - cell.log_depth);
+  cell.log_crowd += weight * (std::log(window.crowd / window.count) - cell.log_crowd);
   cell.log_bytes += weight * (std::log(window.bytes / window.count) - cell.log_bytes);
 }
 
@@ -98,8 +106,8 @@ std::size_t LoadReference::known_classes() const {
 std::string LoadReference::serialize() const {
   nlohmann::json rows = nlohmann::json::array();
   for (const auto& [load, cell] : cells_) {
-    rows.push_back(
-        {load, cell.windows, cell.log_latency, cell.variance, cell.log_depth, cell.log_bytes});
+    rows.push_back({load, cell.windows, cell.log_latency, cell.variance, cell.log_depth,
+                    cell.log_bytes, cell.log_crowd});
   }
   return seal(kFormat, nlohmann::json{{"classes", rows}}.dump());
 }
@@ -109,7 +117,8 @@ LoadReference LoadReference::parse(std::string_view file) {
     LoadReference reference;
     const auto stored = nlohmann::json::parse(unseal(kFormat, file).payload);
     for (const auto& row : stored.at("classes")) {
-      reference.cells_[whole(row.at(0))] = {row.at(1), row.at(2), row.at(3), row.at(4), row.at(5)};
+      reference.cells_[whole(row.at(0))] = {row.at(1), row.at(2), row.at(3),
+                                            row.at(4), row.at(5), row.at(6)};
     }
     return reference;
   } catch (const nlohmann::json::exception& error) {

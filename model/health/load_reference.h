@@ -36,6 +36,7 @@ struct LoadWindow {
   double log_latency = 0;
   double depth = 0;
   double bytes = 0;
+  double crowd = 0;  ///< The depth, plus the requests that were issued meanwhile.
 
   void add(const Outcome& outcome);
 };
@@ -69,6 +70,11 @@ class LoadReference {
     double variance = 0;
     double log_depth = 0;
     double log_bytes = 0;
+    double log_crowd = 0;
+
+    /// The head of a large burst finds a short queue, but shares the drive with all that follows
+    /// it. If far more follows than used to, that is another load than this cell knows.
+    [[nodiscard]] bool is_outnumbered_in(const LoadWindow& window) const;
   };
 
   std::map<LoadClassifier::Class, Cell> cells_;

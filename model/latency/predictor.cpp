@@ -115,8 +115,8 @@ void Predictor::end(const Completion& completion, bool matched) {
   if (completion.error != 0) ++counts_.failed[op];
   if (op == Op::other) return;
 
-  outcomes_.push_back(
-      {prediction, completion.time_ns, completion.latency_ns, completion.error, matched});
+  outcomes_.push_back({prediction, completion.time_ns, completion.latency_ns, completion.error,
+                       matched, static_cast<std::uint32_t>(next_id_ - prediction.id - 1)});
   if (!outcomes_.back().measured()) return;
 
   const auto latency_ns = static_cast<float>(completion.latency_ns);

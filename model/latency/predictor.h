@@ -29,7 +29,8 @@ struct Outcome {
   std::int64_t time_ns = 0;
   std::int64_t latency_ns = 0;
   std::int32_t error = 0;
-  bool matched = true;  ///< If false, the latency and error are not known.
+  bool matched = true;          ///< If false, the latency and error are not known.
+  std::uint32_t followers = 0;  ///< Requests that were issued while it was in flight.
 
   [[nodiscard]] bool measured() const { return matched && error == 0; }
 };

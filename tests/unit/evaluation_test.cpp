@@ -37,7 +37,8 @@ TEST(Scores, RocAucEqualsCountingEveryPair) {
   std::vector<float> predicted;
   for (int i = 0; i < 400; ++i) {
     labels.push_back({.latency_ns = static_cast<float>(1000 + i)});
-    predicted.push_back(static_cast<float>(1 + (i + random() % 600) / 50));  // With many ties.
+    predicted.push_back(
+        1 + std::floor(static_cast<float>(i + random() % 600) / 50));  // With many ties.
   }
   double ordered = 0;
   for (int slow = 380; slow < 400; ++slow) {
