@@ -17,11 +17,11 @@ class StallWatch {
       if (const auto* issue = std::get_if<Issue>(&event)) {
         if (issue->request.op != Op::other)
           unanswered_since_ns_ = std::min(unanswered_since_ns_, issue->request.time_ns);
-      } else if (std::holds_alternative<Completion>(event)) {
-        unanswered_since_ns_ = kNone;
-      } else if (in_flight == 0 && std::holds_alternative<Unmatched>(event) && !is_hung_) {
-        unanswered_since_ns_ = kNone;  // The completions were only lost.
+        continue;
       }
+      const bool only_lost =
+          in_flight == 0 && std::holds_alternative<Unmatched>(event) && !is_hung_;
+      if (only_lost || std::holds_alternative<Completion>(event)) unanswered_since_ns_ = kNone;
     }
     is_hung_ &= unanswered_since_ns_ != kNone;
   }
