@@ -13,12 +13,15 @@
 namespace flashcast {
 namespace {
 
-constexpr StoredFormat kFormat{"reference", 1};
+constexpr StoredFormat kFormat{"reference", 2};
 
 constexpr std::int64_t kAsleepAfterNs = 5'000'000;
+constexpr double kHeavierBatches = 1.5;
+constexpr double kHeavierQueue = 3;  // More than a drive that is twice as slow causes by itself.
 constexpr double kFewestWindows = 3;
 constexpr double kMemoryWindows = 30 * 86'400;  // A month, if the class turns up every second.
 constexpr double kLeastVariance = 0.03;
+constexpr double kLargestLostGain = 3;
 constexpr std::size_t kMostCells = 16384;
 
 }  // namespace
@@ -56,46 +59,74 @@ void LoadWindow::add(const Outcome& outcome) {
   ++count;
   log_latency += flashcast::log_latency(outcome.latency_ns);
   depth += prediction.ahead.requests + 1;
-  crowd += prediction.ahead.requests + 1 + outcome.followers;
   bytes += static_cast<double>(prediction.ahead.bytes + prediction.request.size + 4096);
 }
 
-bool LoadReference::Cell::is_outnumbered_in(const LoadWindow& window) const {
-  return windows >= kFewestWindows && window.crowd / window.count > 5 * std::exp(log_crowd);
+void Surroundings::add(const Prediction& prediction) {
+  ++requests;
+  batches += prediction.follows_closely ? 0 : 1;
+  depth += prediction.ahead.requests + 1;
+}
+
+double Surroundings::log_batch() const { return std::log(requests / std::max(batches, 1.0)); }
+
+double Surroundings::log_depth() const { return std::log(depth / requests); }
+
+bool LoadReference::Cell::is_out_of_place(const Surroundings& around) const {
+  // What lies deep in a queue has met the whole batch and the whole load already.
+  const double met = log_depth + std::log(kHeavierBatches);
+  return windows >= kFewestWindows &&
+         (around.log_batch() > std::max(met, around_log_batch + std::log(kHeavierBatches)) ||
+          around.log_depth() > std::max(met, around_log_depth + std::log(kHeavierQueue)));
 }
 
 std::optional<LoadReference::Comparison> LoadReference::compare(LoadClassifier::Class load,
-                                                                const LoadWindow& window) const {
+                                                                const LoadWindow& window,
+                                                                const Surroundings& around) const {
+  std::optional<Comparison> nearest;
+  double mildest = 0;
   for (LoadClassifier::Class like = load; LoadClassifier::depth_level(like) > 0; --like) {
     const auto found = cells_.find(like);
     if (found == cells_.end() || found->second.windows < kFewestWindows) continue;
     const Cell& cell = found->second;
-    if (like == load && cell.is_outnumbered_in(window)) return std::nullopt;
-    // A deeper queue never makes a healthy drive spend more busy time on a unit of work. So its
-    // latency grows at most in proportion to the requests or the bytes in flight.
-    const double allowance = std::max({0.0, std::log(window.depth / window.count) - cell.log_depth,
-                                       std::log(window.bytes / window.count) - cell.log_bytes});
+    if (like == load && cell.is_out_of_place(around)) return std::nullopt;
+    // A healthy drive spends about the same busy time on a unit of work under a deeper queue, or
+    // less. So its latency grows at most in proportion to the requests or the bytes in flight.
+    const double known = std::max({cell.log_depth, cell.around_log_batch, cell.around_log_depth});
+    const double company =
+        like == load ? 0 : std::max(around.log_batch(), around.log_depth()) - known;
+    const double allowance =
+        std::max({0.0, company, std::log(window.depth / window.count) - cell.log_depth,
+                  std::log(window.bytes / window.count) - cell.log_bytes});
+    const double log_slowdown = window.log_latency / window.count - cell.log_latency - allowance;
+    mildest = nearest ? std::min(mildest, log_slowdown) : log_slowdown;
+    if (nearest) continue;
     // A young cell's variance is itself a guess.
     const double variance =
         cell.variance * cell.windows / (cell.windows - 1) + kLeastVariance + 0.5 / cell.windows;
-    return Comparison{window.log_latency / window.count - cell.log_latency - allowance,
-                      1 / variance, like != load};
+    nearest = Comparison{log_slowdown, 1 / variance, like != load};
+    if (like == load) return nearest;
   }
-  return std::nullopt;
+  // Past its best depth, contention can cost a drive some of what it had gained from parallel work.
+  if (nearest)
+    nearest->log_slowdown = std::max(mildest, nearest->log_slowdown - std::log(kLargestLostGain));
+  return nearest;
 }
 
-void LoadReference::learn(LoadClassifier::Class load, const LoadWindow& window) {
+void LoadReference::learn(LoadClassifier::Class load, const LoadWindow& window,
+                          const Surroundings& around) {
   if (cells_.size() >= kMostCells && !cells_.contains(load)) return;
   Cell& cell = cells_[load];
-  if (cell.is_outnumbered_in(window)) return;
+  if (cell.is_out_of_place(around)) return;
   cell.windows = std::min(cell.windows + 1, kMemoryWindows);
   const double weight = 1 / cell.windows;
   const double surprise = window.log_latency / window.count - cell.log_latency;
   cell.log_latency += weight * surprise;
   cell.variance = (1 - weight) * (cell.variance + weight * surprise * surprise);
   cell.log_depth += weight * (std::log(window.depth / window.count) - cell.log_depth);
-  cell.log_crowd += weight * (std::log(window.crowd / window.count) - cell.log_crowd);
   cell.log_bytes += weight * (std::log(window.bytes / window.count) - cell.log_bytes);
+  cell.around_log_batch += weight * (around.log_batch() - cell.around_log_batch);
+  cell.around_log_depth += weight * (around.log_depth() - cell.around_log_depth);
 }
 
 std::size_t LoadReference::known_classes() const {
@@ -107,7 +138,7 @@ std::string LoadReference::serialize() const {
   nlohmann::json rows = nlohmann::json::array();
   for (const auto& [load, cell] : cells_) {
     rows.push_back({load, cell.windows, cell.log_latency, cell.variance, cell.log_depth,
-                    cell.log_bytes, cell.log_crowd});
+                    cell.log_bytes, cell.around_log_depth, cell.around_log_batch});
   }
   return seal(kFormat, nlohmann::json{{"classes", rows}}.dump());
 }
@@ -115,10 +146,13 @@ std::string LoadReference::serialize() const {
 LoadReference LoadReference::parse(std::string_view file) {
   try {
     LoadReference reference;
-    const auto stored = nlohmann::json::parse(unseal(kFormat, file).payload);
+    const Unsealed opened = unseal(kFormat, file);
+    const auto stored = nlohmann::json::parse(opened.payload);
+    // Version 1 has one value for a request's company, which stands in for both of today's.
+    const std::size_t batch = opened.version == 1 ? 6 : 7;
     for (const auto& row : stored.at("classes")) {
-      reference.cells_[whole(row.at(0))] = {row.at(1), row.at(2), row.at(3),
-                                            row.at(4), row.at(5), row.at(6)};
+      reference.cells_[whole(row.at(0))] = {row.at(1), row.at(2),     row.at(3), row.at(4),
+                                            row.at(5), row.at(batch), row.at(6)};
     }
     return reference;
   } catch (const nlohmann::json::exception& error) {

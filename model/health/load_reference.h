@@ -36,9 +36,20 @@ struct LoadWindow {
   double log_latency = 0;
   double depth = 0;
   double bytes = 0;
-  double crowd = 0;  ///< The depth, plus the requests that were issued meanwhile.
 
   void add(const Outcome& outcome);
+};
+
+/// What all of one window's requests were like. A request that finds a short queue at the head of a
+/// batch, or in a lull of a heavy load, is not like one on a quiet drive.
+struct Surroundings {
+  double requests = 0;
+  double batches = 0;
+  double depth = 0;
+
+  void add(const Prediction& prediction);
+  [[nodiscard]] double log_batch() const;
+  [[nodiscard]] double log_depth() const;
 };
 
 /// How fast a drive has been, over its life, under each class of load.
@@ -52,8 +63,9 @@ class LoadReference {
 
   /// Nothing if the drive has not been seen under this load, nor under a shallower one like it.
   [[nodiscard]] std::optional<Comparison> compare(LoadClassifier::Class load,
-                                                  const LoadWindow& window) const;
-  void learn(LoadClassifier::Class load, const LoadWindow& window);
+                                                  const LoadWindow& window,
+                                                  const Surroundings& around) const;
+  void learn(LoadClassifier::Class load, const LoadWindow& window, const Surroundings& around);
 
   /// How many classes are known well enough to judge by.
   [[nodiscard]] std::size_t known_classes() const;
@@ -70,11 +82,11 @@ class LoadReference {
     double variance = 0;
     double log_depth = 0;
     double log_bytes = 0;
-    double log_crowd = 0;
+    double around_log_batch = 0;
+    double around_log_depth = 0;
 
-    /// The head of a large burst finds a short queue, but shares the drive with all that follows
-    /// it. If far more follows than used to, that is another load than this cell knows.
-    [[nodiscard]] bool is_outnumbered_in(const LoadWindow& window) const;
+    /// Whether the surroundings are so much heavier than it knows that it cannot judge.
+    [[nodiscard]] bool is_out_of_place(const Surroundings& around) const;
   };
 
   std::map<LoadClassifier::Class, Cell> cells_;

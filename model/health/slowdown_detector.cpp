@@ -7,7 +7,7 @@ namespace flashcast {
 namespace {
 
 constexpr std::int64_t kWindowNs = 1'000'000'000;
-constexpr std::size_t kFewestRequests = 20;
+constexpr double kFewestRequests = 20;
 constexpr unsigned kDeepLevel = 3;  // Four or more in flight.
 
 // Evidence is in units of the alert's threshold. The requests of one window rise and fall together,
@@ -26,14 +26,15 @@ bool SlowdownDetector::observe(std::span<const Outcome> outcomes) {
   for (const Outcome& outcome : outcomes) {
     if (!outcome.measured()) continue;
     Operation& operation = operations_[outcome.prediction.request.op];
-    if (operation.window_requests >= kFewestRequests &&
+    if (operation.window.around.requests >= kFewestRequests &&
         outcome.time_ns - operation.window_start_ns >= kWindowNs) {
       const bool alerting = operation.alert.has_value();
       close_window(operation, outcome.time_ns);
       changed |= alerting != operation.alert.has_value();
     }
-    if (operation.window_requests++ == 0) operation.window_start_ns = outcome.time_ns;
-    operation.window[classifier_.classify(outcome.prediction)].add(outcome);
+    if (operation.window.classes.empty()) operation.window_start_ns = outcome.time_ns;
+    operation.window.around.add(outcome.prediction);
+    operation.window.classes[classifier_.classify(outcome.prediction)].add(outcome);
   }
   return changed;
 }
@@ -42,8 +43,8 @@ void SlowdownDetector::close_window(Operation& operation, std::int64_t now_ns) {
   const double log_tolerance = std::log(tolerance_);
   const double cap = log_tolerance + 0.7;
   std::array<Votes, 2> votes;
-  for (const auto& [load, window] : operation.window) {
-    const auto comparison = reference_.compare(load, window);
+  for (const auto& [load, window] : operation.window.classes) {
+    const auto comparison = reference_.compare(load, window, operation.window.around);
     // A lower bound can show that the drive is slow, but not that it is well.
     if (!comparison || (comparison->extrapolated && comparison->log_slowdown <= log_tolerance))
       continue;
@@ -66,8 +67,7 @@ void SlowdownDetector::close_window(Operation& operation, std::int64_t now_ns) {
     operation.alert.reset();
   }
   learn_or_doubt(operation, worst.evidence);
-  operation.window.clear();
-  operation.window_requests = 0;
+  operation.window = {};
 }
 
 void SlowdownDetector::learn_or_doubt(Operation& operation, double evidence) {
@@ -77,7 +77,8 @@ void SlowdownDetector::learn_or_doubt(Operation& operation, double evidence) {
   }
   operation.doubted.push_back(operation.window);
   while (operation.doubted.size() > (evidence > 0 ? kMostDoubted : 0)) {
-    for (const auto& [load, window] : operation.doubted.front()) reference_.learn(load, window);
+    const Window& oldest = operation.doubted.front();
+    for (const auto& [load, window] : oldest.classes) reference_.learn(load, window, oldest.around);
     operation.doubted.pop_front();
     ++windows_learned_;
   }

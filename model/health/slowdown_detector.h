@@ -52,12 +52,14 @@ class SlowdownDetector {
     Votes recent;  ///< For the alert's factor.
   };
 
-  using Window = std::unordered_map<LoadClassifier::Class, LoadWindow>;
+  struct Window {
+    std::unordered_map<LoadClassifier::Class, LoadWindow> classes;
+    Surroundings around;
+  };
 
   struct Operation {
     Window window;
     std::deque<Window> doubted;  ///< Not learned from until the tests are at rest again.
-    std::size_t window_requests = 0;
     std::int64_t window_start_ns = 0;
     std::array<Test, 2> tests;  ///< Shallow and deep.
     std::optional<Slowdown> alert;

@@ -96,6 +96,8 @@ void Predictor::begin(const Issue& issue, std::size_t row) {
   Pending& pending = pending_[issue.slot];
   pending.prediction.id = next_id_++;
   pending.prediction.ahead = ahead_[row];
+  pending.prediction.follows_closely =
+      issue.request.time_ns - std::exchange(last_issue_ns_, issue.request.time_ns) < kBackToBackNs;
   answer(row, pending.prediction);
   pending.model_ns = model_ ? model_ns_[row] : 0;
   predictions_.push_back(pending.prediction);
@@ -115,8 +117,8 @@ void Predictor::end(const Completion& completion, bool matched) {
   if (completion.error != 0) ++counts_.failed[op];
   if (op == Op::other) return;
 
-  outcomes_.push_back({prediction, completion.time_ns, completion.latency_ns, completion.error,
-                       matched, static_cast<std::uint32_t>(next_id_ - prediction.id - 1)});
+  outcomes_.push_back(
+      {prediction, completion.time_ns, completion.latency_ns, completion.error, matched});
   if (!outcomes_.back().measured()) return;
 
   const auto latency_ns = static_cast<float>(completion.latency_ns);

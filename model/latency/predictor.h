@@ -19,8 +19,9 @@ struct Prediction {
   Request request;
   float predicted_ns = 0;
   float p99_ns = 0;
-  float average_ns = 0;  ///< What the moving average alone predicts.
-  QueueAhead ahead;      ///< What was in flight at its issue.
+  float average_ns = 0;          ///< What the moving average alone predicts.
+  bool follows_closely = false;  ///< Sent back to back with the one before, as in a batch.
+  QueueAhead ahead;              ///< What was in flight at its issue.
 };
 
 /// How a predicted request ended.
@@ -29,8 +30,7 @@ struct Outcome {
   std::int64_t time_ns = 0;
   std::int64_t latency_ns = 0;
   std::int32_t error = 0;
-  bool matched = true;          ///< If false, the latency and error are not known.
-  std::uint32_t followers = 0;  ///< Requests that were issued while it was in flight.
+  bool matched = true;  ///< If false, the latency and error are not known.
 
   [[nodiscard]] bool measured() const { return matched && error == 0; }
 };
@@ -77,6 +77,7 @@ class Predictor {
 
  private:
   static constexpr std::size_t kBatchRows = 256;
+  static constexpr std::int64_t kBackToBackNs = 20'000;
 
   struct Pending {
     Prediction prediction;
@@ -106,6 +107,7 @@ class Predictor {
   Sample fresh_;
   RequestCounts counts_;
   std::uint64_t next_id_ = 0;
+  std::int64_t last_issue_ns_ = 0;
 
   PerSlot<Pending> pending_;
   std::vector<FeatureCode> kept_rows_;  ///< By slot: the features of sampled requests in flight.

@@ -7,7 +7,9 @@
 
 void flashcast::testing::try_input(const std::string& input) {
   if (input.starts_with("{\"classes")) {
-    std::ignore = LoadReference::parse(seal({"reference", 1}, input)).compare(1, {1, 1, 1, 1});
+    for (const int version : {1, 2})
+      std::ignore = LoadReference::parse(seal({"reference", version}, input))
+                        .compare(1, {1, 1, 1, 1}, {1, 1, 1});
     return;
   }
   const LatencyModel model =

@@ -197,21 +197,20 @@ def test_a_reload_changes_the_devices(folder, loop):
         assert daemon.settled(other)["issued"]["read"] >= 100
 
 
-def test_a_load_that_only_deepens_its_queue_raises_no_alert(folder):
+@pytest.mark.parametrize("batched", [False, True])
+def test_a_load_that_only_deepens_its_queue_raises_no_alert(folder, batched):
     # In memory, so that the host's own disk cannot really slow it down.
     with mounted("tmpfs", folder / "memory", "-t", "tmpfs") as memory, loop_device(memory / "disk.img") as loop, Daemon(
         folder / "s", "--device", loop
     ) as daemon, Subscriber(daemon.publish, "summary/") as sub:
         for depth, seconds in ((1, 6), (8, 6), (96, 7)):
-            fio(
-                loop,
-                f"rw=randread bs=64k ioengine=io_uring iodepth={depth} "
-                f"runtime={seconds} time_based",
-            )
+            batches = f"iodepth_batch={depth} iodepth_batch_complete={depth}" if batched else ""
+            fio(loop, f"rw=randread bs=64k ioengine=io_uring iodepth={depth} {batches} runtime={seconds} time_based")
         assert daemon.device(loop)["reference_classes"] >= 3
         assert "slow drive" not in daemon.log
         medians = [s["total"]["measured"]["p50_ns"] for _, s in sub.drain(0) if s["total"]["iops"]]
-        assert max(medians) > 1.2 * min(medians), "the deeper queue made no difference to latency"
+        growth = medians[-2] / medians[2] if batched else max(medians) / min(medians)
+        assert growth > (5 if batched else 1.2), "the deeper queue made no difference to latency"
 
 
 def test_two_capabilities_are_enough_and_a_missing_one_is_named(folder, loop):

@@ -28,6 +28,15 @@ class SimulatedDrive : public ::testing::Test {
     now_ns_ = free_ns_;
   }
 
+  /// Sends `size` requests back to back, and hears of them together once the last is done.
+  void batches(int seconds, int size, double slowness = 1) {
+    for (const std::int64_t stop_ns = now_ns_ + seconds * kSecond; now_ns_ < stop_ns;) {
+      const std::int64_t end_ns = now_ns_ + std::llround(size * service_ns(4096, slowness));
+      for (int i = 0; i < size; ++i, now_ns_ += 1000) play(Op::read, 4096, end_ns);
+      now_ns_ = end_ns + 100'000;
+    }
+  }
+
   /// Requests arrive at random, whether the drive keeps up or not.
   void open_loop(int seconds, double per_second, double slowness = 1) {
     for (const std::int64_t stop_ns = now_ns_ + seconds * kSecond; now_ns_ < stop_ns;) {
@@ -40,15 +49,22 @@ class SimulatedDrive : public ::testing::Test {
   int changes_ = 0;
 
  private:
+  double service_ns(std::uint64_t size, double slowness) {
+    return 5e5 * static_cast<double>(size) / 4096 * slowness *
+           std::lognormal_distribution(0.0, 0.2)(random_);
+  }
+
   std::int64_t submit(Op op, std::uint64_t size, double slowness) {
-    const double service_ns = 5e5 * static_cast<double>(size) / 4096 * slowness *
-                              std::lognormal_distribution(0.0, 0.2)(random_);
-    free_ns_ = std::max(free_ns_, now_ns_) + std::llround(service_ns);
+    free_ns_ = std::max(free_ns_, now_ns_) + std::llround(service_ns(size, slowness));
+    play(op, size, free_ns_);
+    return free_ns_;
+  }
+
+  void play(Op op, std::uint64_t size, std::int64_t end_ns) {
     std::vector<Event> events;
-    player_.play({{now_ns_, random_() << 20, size, 0, op}, free_ns_ - now_ns_}, events);
+    player_.play({{now_ns_, random_() << 20, size, 0, op}, end_ns - now_ns_}, events);
     predictor_.process(events);
     changes_ += detector_.observe(predictor_.outcomes()) ? 1 : 0;
-    return free_ns_;
   }
 
   std::mt19937 random_{1};
@@ -84,6 +100,13 @@ TEST_F(SimulatedDrive, HeavierLoadIsNoAlarm) {
   closed_loop(12, 16, 1, 65536);
   for (const double rate : {100, 1000, 1900}) open_loop(12, rate);
   EXPECT_EQ(changes_, 0);
+}
+
+TEST_F(SimulatedDrive, LargerBatchesAreNoAlarmAndHideNone) {
+  for (const int size : {1, 3, 8, 24, 96}) batches(12, size);
+  EXPECT_EQ(changes_, 0);
+  batches(15, 96, 2);
+  EXPECT_TRUE(detector_.alert(Op::read));
 }
 
 TEST(StallWatch, TellsAHungDriveFromALostCompletion) {

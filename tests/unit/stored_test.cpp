@@ -54,13 +54,16 @@ TEST(Stored, TheOtherKindsOfModelVersionOneOpen) {
               10 + 3 / (1 + std::exp(1 - (std::log(4097) - 8))), 1e-5);
 }
 
-TEST(Stored, ReferenceVersionOneOpens) {
-  // It knows lone 4 KiB random reads, at exp(11) ns.
+TEST(Stored, EachVersionOfAReferenceOpens) {
+  // Both know lone 4 KiB random reads, at exp(11) ns.
   const LoadReference reference = LoadReference::parse(sample_file("health-v1.reference"));
+  EXPECT_EQ(LoadReference::parse(sample_file("health-v2.reference")).serialize(),
+            reference.serialize());
   const Outcome outcome{{.request = {.offset = 1 << 20, .size = 4096}}, 0, 2 * 59'874L};
   LoadWindow window;
   window.add(outcome);
-  const auto comparison = reference.compare(LoadClassifier().classify(outcome.prediction), window);
+  const auto comparison =
+      reference.compare(LoadClassifier().classify(outcome.prediction), window, {1, 1, 1});
   EXPECT_NEAR(comparison.value().log_slowdown, std::log(2), 1e-4);
   EXPECT_EQ(LoadReference::parse(reference.serialize()).serialize(), reference.serialize());
 }
