@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <array>
 #include <cctype>
 #include <map>
 #include <optional>
@@ -12,8 +13,10 @@
 namespace flashcast {
 namespace {
 
-/// A type stays if shuffling one of its instances raises the error by this share.
-constexpr double kLeastImportance = 0.005;
+/// A type stays if shuffling one of its instances raises the error by this share. Features that
+/// stand in for each other all look weak, so a stage that costs too much tries the next share.
+constexpr std::array kLeastImportances{0.005, 0.0025, 0.001};
+constexpr double kLargestCost = 0.01;  // In validation error, over that of all features.
 
 /// `_q32` in `min_distance_rt512_q32`, for the parameter "q"; empty if the name has none.
 std::string setting_of(const std::string& feature, const std::string& parameter) {
@@ -33,12 +36,11 @@ std::string type_of(std::string feature) {
   return feature;
 }
 
-void drop_weak_types(std::span<const Importance> importances, SelectionStage& stage) {
+void drop_weak_types(std::span<const Importance> importances, double least, SelectionStage& stage) {
   std::map<std::string, double> best;
   for (const auto& [feature, increase] : importances) best.try_emplace(type_of(feature), increase);
   for (const auto& item : best) {
-    if (item.second >= kLeastImportance || item.first == type_of(importances.front().feature))
-      continue;
+    if (item.second >= least || item.first == type_of(importances.front().feature)) continue;
     std::erase_if(stage.features,
                   [&](const std::string& feature) { return type_of(feature) == item.first; });
     stage.removed.push_back(item.first);
@@ -121,18 +123,28 @@ std::vector<SelectionStage> select_features(const Dataset& train, const Dataset&
                                             const Dataset& test, const FitSettings& settings,
                                             const TrainingContext& context) {
   constexpr std::size_t kFilterings = 2;
+  const auto fit = [&](SelectionStage& stage) {
+    LatencyModel model = train_model(train, stage.features, settings, context);
+    stage.validation_error_ns = mean_error_ns(validation.labels, validation.predict(model));
+    stage.test_error_ns = mean_error_ns(test.labels, test.predict(model));
+    return model;
+  };
   std::vector<SelectionStage> stages{{train.columns, {}}};
-  while (true) {
-    const LatencyModel model = train_model(train, stages.back().features, settings, context);
-    stages.back().validation_error_ns = mean_error_ns(validation.labels, validation.predict(model));
-    stages.back().test_error_ns = mean_error_ns(test.labels, test.predict(model));
-    if (stages.size() > kFilterings) return stages;
-
+  LatencyModel model = fit(stages.front());
+  while (stages.size() <= kFilterings) {
     const std::vector<Importance> importances = permutation_importance(model, validation, context);
-    SelectionStage& next = stages.emplace_back(SelectionStage{model.features, {}});
-    drop_weak_types(importances, next);
-    settle_a_parameter(importances, next);
+    SelectionStage next;
+    for (const double least : kLeastImportances) {
+      next = {stages.back().features, {}};
+      drop_weak_types(importances, least, next);
+      settle_a_parameter(importances, next);
+      model = fit(next);
+      if (next.validation_error_ns <= (1 + kLargestCost) * stages.front().validation_error_ns)
+        break;
+    }
+    stages.push_back(std::move(next));
   }
+  return stages;
 }
 
 }  // namespace flashcast
