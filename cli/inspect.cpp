@@ -11,6 +11,22 @@
 namespace flashcast::cli {
 namespace {
 
+void describe(const TraceInfo::Drive& drive, Json& json, report::Table& table) {
+  if (drive.identity.empty()) return;
+  const std::int64_t started = drive.started_unix_ns / 1'000'000'000;
+  json["drive"] = {{"identity", drive.identity},
+                   {"product", drive.product},
+                   {"host", drive.host},
+                   {"capacity_bytes", drive.capacity_bytes},
+                   {"recorded_at", started}};
+  table.rows.push_back(
+      {"drive",
+       fmt::format("{}{}{}, {}", drive.product, drive.product.empty() ? "" : ", ", drive.identity,
+                   format_size(static_cast<double>(drive.capacity_bytes)))});
+  table.rows.push_back({"recorded", fmt::format("on {}{}", drive.host,
+                                                started == 0 ? "" : " at " + local_time(started))});
+}
+
 int run(const Arguments& arguments) {
   Findings findings(arguments);
   Trace trace(arguments.text("trace"), trace_options_from(arguments));
@@ -25,19 +41,7 @@ int run(const Arguments& arguments) {
             {"other_commands", info.other_commands},
             {"warnings", trace.warnings()}};
   report::Table about{{}, {{"format", info.format}}};
-  if (!info.identity.empty()) {
-    const std::int64_t started = info.started_unix_ns / 1'000'000'000;
-    json["drive"] = {{"identity", info.identity},
-                     {"product", info.product},
-                     {"host", info.host},
-                     {"capacity_bytes", info.capacity_bytes},
-                     {"recorded_at", started}};
-    about.rows.push_back(
-        {"drive",
-         fmt::format("{}{}{}, {}", info.product, info.product.empty() ? "" : ", ", info.identity,
-                     format_size(static_cast<double>(info.capacity_bytes)))});
-    about.rows.push_back({"recorded", fmt::format("on {} at {}", info.host, local_time(started))});
-  }
+  if (info.drives.size() == 1) describe(info.drives.begin()->second, json, about);
   for (const std::string& warning : trace.warnings()) about.rows.push_back({"warning", warning});
   if (profiles.empty()) about.rows.push_back({"requests", "none"});
 
@@ -50,6 +54,11 @@ int run(const Arguments& arguments) {
     json["requests"] = json["requests"].get<std::uint64_t>() + profiles[device]->requests();
     json["devices"].push_back(to_json(name, *profiles[device]));
     if (!name.empty()) report.heading("Device " + name);
+    if (info.drives.size() > 1) {
+      report::Table drive;
+      describe(info.drive(device), json["devices"].back(), drive);
+      report.table(drive);
+    }
     add_tables(*profiles[device], report);
     if (findings.wants_page()) add_figures(*profiles[device], report);
   }

@@ -39,6 +39,10 @@ std::string gzip_member(std::string_view bytes) {
   return packed;
 }
 
+std::string name_in_proc(const Descriptor& file) {
+  return fmt::format("/proc/self/fd/{}", file.get());
+}
+
 }  // namespace
 
 OutputFile::OutputFile(const std::string& path) : path_(path == "-" ? "standard output" : path) {
@@ -58,6 +62,11 @@ OutputFile::OutputFile(const std::string& path) : path_(path == "-" ? "standard 
   }
   if (fs::exists(status)) path_ = fs::canonical(path_);  // Through a link, not over it.
   draft_ = fmt::format("{}.part-{}", path_.string(), ::getpid());
+  // A file without a name goes with the process, however that ends. Not every file system has them.
+  file_ = Descriptor(
+      ::open(fs::absolute(path_).parent_path().c_str(), O_WRONLY | O_TMPFILE | O_CLOEXEC, 0666));
+  nameless_ = file_ && fs::exists(name_in_proc(file_), missing);
+  if (nameless_) return;
   file_ = Descriptor(::open(draft_.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666));
   if (!file_) throw errno_error("create", path);
 }
@@ -89,8 +98,12 @@ void OutputFile::flush() {
 void OutputFile::finish() {
   flush();
   if (draft_.empty()) return;
-  if (::fsync(file_.get()) != 0 || ::rename(draft_.c_str(), path_.c_str()) != 0)
+  if (::fsync(file_.get()) != 0 ||
+      (nameless_ && ::linkat(AT_FDCWD, name_in_proc(file_).c_str(), AT_FDCWD, draft_.c_str(),
+                             AT_SYMLINK_FOLLOW) != 0) ||
+      ::rename(draft_.c_str(), path_.c_str()) != 0) {
     throw errno_error("write", path_);
+  }
   draft_.clear();
 }
 

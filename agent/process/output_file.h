@@ -33,6 +33,7 @@ class OutputFile {
 
   std::filesystem::path path_;
   std::filesystem::path draft_;  ///< Empty for a pipe or a terminal.
+  bool nameless_ = false;        ///< The draft gets its name only in `finish`.
   std::string (*compress_)(std::string_view) = nullptr;
   Descriptor file_;
   std::string buffer_;

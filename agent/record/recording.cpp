@@ -47,6 +47,19 @@ bool only_zeros_from(ByteStream& file, std::size_t start) {
   return true;
 }
 
+/// What lies before another recording that opens within the next `length` bytes, if one does.
+std::optional<Frame> remnant_within(ByteStream& file, std::size_t length) {
+  const std::string_view bytes = file.peek(length + sizeof(Header));
+  for (std::size_t at = 0; (at = bytes.find(kMagic, at + 1)) < length;) {
+    Header header{};
+    if (bytes.size() - at < sizeof(header)) break;
+    std::memcpy(&header, &bytes[at], sizeof(header));
+    if (header.kind == FrameKind::opening && header.checksum == header.own_checksum())
+      return Frame{FrameKind::remnant, {}, at};
+  }
+  return std::nullopt;
+}
+
 }  // namespace
 
 std::string frame(FrameKind kind, std::string_view payload) {
@@ -81,11 +94,12 @@ std::optional<Frame> read_frame(ByteStream& file) {
                               header.version, kVersion));
     }
     length += header.payload_bytes;
-    if (file.peek(length).size() < length) return std::nullopt;
+    if (file.peek(length).size() < length) return remnant_within(file, length);
     const std::string_view payload = file.peek().substr(sizeof(header), header.payload_bytes);
     if (XXH3_64bits(payload.data(), payload.size()) == header.payload_checksum)
       return Frame{header.kind, payload, length};
   }
+  if (const std::optional<Frame> remnant = remnant_within(file, length)) return remnant;
   if (file.peek()[length - 1] == 0 && only_zeros_from(file, length)) return std::nullopt;
   throw Error("a checksum does not match, so it is damaged");
 }

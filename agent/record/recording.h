@@ -36,7 +36,8 @@ std::string opening(const Subject& subject);
 std::string block(std::span<const TracedRequest> rows, Losses losses);
 std::string closing();
 
-enum class FrameKind : std::uint8_t { opening = 'O', block = 'B', closing = 'C' };
+/// A `remnant` is never written: it is an unfinished frame with another recording joined to it.
+enum class FrameKind : std::uint8_t { opening = 'O', block = 'B', closing = 'C', remnant = 0 };
 
 std::string frame(FrameKind kind, std::string_view payload);
 
@@ -48,7 +49,7 @@ struct Frame {
 
 bool starts_like_one(std::string_view start);
 
-/// Nothing at the end, or at a frame that a crash left unfinished. Throws at one that is damaged.
+/// Nothing at the end, or at a last frame that a crash left unfinished. Throws at a damaged one.
 std::optional<Frame> read_frame(ByteStream& file);
 
 /// Both throw if the payload is malformed.

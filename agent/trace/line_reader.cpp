@@ -23,6 +23,7 @@ std::optional<std::string_view> LineReader::next() {
     text = text_->peek(length + 1);
     if (text.size() == length) break;
   }
+  ended_mid_line_ = length == text.size();
   after_return_ = length < text.size() && text[length] == '\r';
   text_->consume(std::min(length + 1, text.size()));
   return text.substr(0, length);

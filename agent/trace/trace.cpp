@@ -127,10 +127,7 @@ const TraceRow* Trace::next() {
   }
 
   latest_given_ns_ = row->request.time_ns;
-  if (!origin_ns_) {
-    origin_ns_ = info_.format == "csv" ? 0 : latest_given_ns_;
-    if (info_.started_unix_ns != 0) info_.started_unix_ns = latest_given_ns_;
-  }
+  if (!origin_ns_) origin_ns_ = info_.format == "csv" ? 0 : latest_given_ns_;
   row->request.time_ns -= *origin_ns_;
   if (row->request.time_ns > formats::kLargestValue) {
     throw Error(fmt::format("{} spans more than the limit of 146 years", info_.name));

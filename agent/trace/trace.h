@@ -31,16 +31,24 @@ struct TraceInfo {
   bool has_context = false;  ///< Cgroups and disk usage.
   std::vector<std::string> further_columns;
 
-  // Only a recording knows these.
-  std::string identity;
-  std::string product;
-  std::string host;
-  std::uint64_t capacity_bytes = 0;
-  std::int64_t started_unix_ns = 0;
+  /// What only a recording knows of a device.
+  struct Drive {
+    std::string identity;
+    std::string product;
+    std::string host;
+    std::uint64_t capacity_bytes = 0;
+    std::int64_t started_unix_ns = 0;
+  };
+  std::map<std::uint32_t, Drive> drives;  ///< By device.
 
   std::uint64_t lost_events = 0;     ///< By the tracer's own account.
   std::uint64_t other_commands = 0;  ///< Left out, being none of the four operations.
   std::vector<std::string> warnings;
+
+  /// Blank if nothing is known of it.
+  [[nodiscard]] Drive drive(std::uint32_t device) const {
+    return drives.contains(device) ? drives.at(device) : Drive{};
+  }
 
   /// Adds the device if it is new. Throws past kMostDevices.
   std::uint32_t device_index(std::string_view device);

@@ -74,9 +74,10 @@ void write_recording(Trace& trace, OutputFile& output, const std::function<void(
   const TraceInfo& info = trace.info();
   const TraceRow* row = trace.next();
   const std::uint32_t device = row != nullptr ? row->device : 0;
+  const TraceInfo::Drive drive = info.drive(device);
   output.buffer() +=
-      recording::opening({info.devices.empty() ? "" : info.devices[device], info.identity,
-                          info.product, info.host, info.capacity_bytes, info.started_unix_ns});
+      recording::opening({info.devices.empty() ? "" : info.devices[device], drive.identity,
+                          drive.product, drive.host, drive.capacity_bytes, drive.started_unix_ns});
   std::vector<TracedRequest> block;
   for (; row != nullptr; row = trace.next(), on_row()) {
     require_one_device(info, *row, device);

@@ -4,15 +4,21 @@
 #include <numeric>
 
 namespace flashcast {
+namespace {
 
-Sample::Sample(std::size_t width, std::size_t capacity) : width_(width), capacity_(capacity) {
-  // Reserved pages cost no memory until they are written.
-  rows_.reserve(capacity);
-  features_.reserve(capacity * width);
-}
+constexpr std::uint32_t kRowsBeforeReserving = 1024;  // A trace may have thousands of idle devices.
+
+}  // namespace
+
+Sample::Sample(std::size_t width, std::size_t capacity) : width_(width), capacity_(capacity) {}
 
 void Sample::add(const Label& label, std::span<const FeatureCode> features) {
   auto row = static_cast<std::uint32_t>(rows_.size());
+  if (row == kRowsBeforeReserving) {
+    // Reserved pages cost no memory until they are written, and nothing is copied from now on.
+    rows_.reserve(capacity_);
+    features_.reserve(capacity_ * width_);
+  }
   if (row < capacity_) {
     rows_.push_back({label});
     features_.insert(features_.end(), features.begin(), features.end());

@@ -8,11 +8,13 @@ import statistics
 import struct
 import subprocess
 from decimal import Decimal
+from pathlib import Path
 
 import pytest
 
 from harness import (
     FLASHCAST,
+    HEADER,
     OPS,
     RECORDING,
     REFERENCE_FORMATS,
@@ -325,3 +327,14 @@ def test_the_daemon_keeps_a_bounded_rolling_recording(folder):
     rows = [row[1:] for row in plain(converted(kept))]
     assert 50_000 < len(rows) < 300_000
     assert rows == [row[1:] for row in plain(converted(trace))][-len(rows) :]
+
+
+def test_a_killed_conversion_leaves_no_file(folder):
+    (folder / "out").mkdir()
+    with background(FLASHCAST, "convert", "-", folder / "out/t.csv", stdin=subprocess.PIPE) as process:
+        process.stdin.write((HEADER + "\n" + "1,read,0,512,9\n" * 300_000).encode())
+        process.stdin.flush()
+        held = Path(f"/proc/{process.pid}/fd")
+        wait_for(lambda: any(fd.readlink().parent == folder / "out" for fd in held.iterdir()))
+        process.kill()
+    assert list((folder / "out").iterdir()) == []

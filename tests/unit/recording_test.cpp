@@ -76,6 +76,28 @@ TEST(Recording, ACutAtAnyByteKeepsEveryWholeBlockAndSaysSo) {
   }
 }
 
+TEST(Recording, ACutOneHidesNoneThatIsJoinedToIt) {
+  const SmallRecording whole;
+  for (std::size_t cut = 6; cut < whole.bytes.size(); ++cut) {
+    const std::string file = whole.bytes.substr(0, cut) + whole.bytes;
+    const auto blocks = std::ranges::upper_bound(whole.block_ends, cut) - whole.block_ends.begin();
+    Trace trace(stream_of(file), {});
+    ASSERT_EQ(rows_in(trace).size(), 20 * blocks + 60) << cut;
+    ASSERT_NE(trace.warnings().at(0).find("cut off"), std::string::npos) << cut;
+  }
+}
+
+TEST(Recording, JoinedOnesKeepEachDriveApartByItsIdentity) {
+  const std::string rest = recording::block(trace_from_zero(1), {}) + recording::closing();
+  Trace trace(
+      stream_of(recording::opening({"sda", "one"}) + rest + recording::opening({"sda", "two"}) +
+                rest + recording::opening({"sdb", "one"}) + rest),
+      {});
+  for (const std::uint32_t device : {0, 1, 0}) EXPECT_EQ(trace.next()->device, device);
+  EXPECT_EQ(trace.info().devices, (std::vector<std::string>{"sda", "sda#2"}));
+  EXPECT_EQ(trace.info().drive(1).identity, "two");
+}
+
 TEST(Recording, AnyDamagedByteIsAnErrorThatNamesItsFrame) {
   const SmallRecording whole;
   for (std::size_t at = whole.block_ends[0]; at < whole.block_ends[1]; ++at) {
@@ -97,8 +119,9 @@ TEST(Recording, VersionOneOpens) {
       {{9000, 1ULL << 40, 512, 77, Op::write, request_flag::kFua}, 30'000'000'000, 5}};
   EXPECT_EQ(rows_in(trace), expected);
   const TraceInfo& info = trace.info();
-  EXPECT_EQ(std::tie(info.devices.at(0), info.identity, info.product, info.host,
-                     info.capacity_bytes, info.started_unix_ns, info.lost_events),
+  const TraceInfo::Drive drive = info.drive(0);
+  EXPECT_EQ(std::tie(info.devices.at(0), drive.identity, drive.product, drive.host,
+                     drive.capacity_bytes, drive.started_unix_ns, info.lost_events),
             std::tuple("nvme0n1", "wwid:eui.01", "Sample Drive", "storage1", 2ULL << 40,
                        1'797'600'000'000'001'000, 4U));
 }

@@ -77,6 +77,14 @@ TEST(TraceCsv, WhatIsWrittenReadsBack) {
   EXPECT_EQ(normalized(with_header(rows), 100'003), rows);
 }
 
+TEST(TraceCsv, ALastRowWithoutALineEndIsReadAndPointedOut) {
+  for (const std::string end : {"", "\n"}) {
+    Trace trace(stream_of("time_ns,op,offset,size,latency_ns\n1,read,0,512,12" + end), {});
+    EXPECT_EQ(rows_of(trace), "1,read,0,512,12\n");
+    EXPECT_EQ(trace.warnings().size(), end.empty() ? 1 : 0);
+  }
+}
+
 TEST(Csv, AnyTextSurvivesAsAField) {
   EXPECT_TRUE(rc::check([](const std::string& middle) {
     const std::string text = "a" + middle + "z";

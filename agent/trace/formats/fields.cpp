@@ -50,6 +50,13 @@ std::int64_t number(const LineReader& lines, std::string_view what, std::string_
                     fmt::format("it must be a number from 0 to {}", limit / scale));
 }
 
+void warn_if_cut(const LineReader& lines, TraceInfo& info) {
+  if (!lines.ended_mid_line()) return;
+  info.warnings.emplace_back(
+      lines.error("the last line has no line end", "if the file was cut off, so may that row be")
+          .what());
+}
+
 bool is_blank(std::string_view text) {
   if (!text.empty() && text[0] >= '0' && text[0] <= '9') return false;
   const std::string word = to_lower(text);

@@ -44,6 +44,7 @@ class IoLog final : public FormatReader {
       row.device = info_.device_index(words_[file]);
       return true;
     }
+    warn_if_cut(lines_, info_);
     return false;
   }
 

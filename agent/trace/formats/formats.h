@@ -50,6 +50,9 @@ std::optional<Wide> parse_scaled(std::string_view text, std::int64_t scale);
 std::int64_t number(const LineReader& lines, std::string_view what, std::string_view text,
                     std::int64_t scale = 1, std::int64_t limit = kLargestValue);
 
+/// At the end of a text. A last number that was cut short cannot be told from a whole one.
+void warn_if_cut(const LineReader& lines, TraceInfo& info);
+
 /// Empty, or a word that stands for no value.
 bool is_blank(std::string_view text);
 

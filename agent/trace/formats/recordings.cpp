@@ -31,8 +31,11 @@ class Recordings final : public FormatReader {
     std::int64_t& time_ns = row.request.time_ns =
         std::min(row.request.time_ns + clock_offset_ns_, kLargestValue);
     // A recording that starts before the last one ended moves as a whole, and keeps its own timing.
-    if (std::exchange(first_row_, false))
+    if (std::exchange(first_row_, false)) {
       shift_ns_ = std::max<std::int64_t>(latest_ns_ - time_ns, 0);
+      std::int64_t& started_ns = info_.drives[device_].started_unix_ns;
+      if (started_ns == 0 && clock_offset_ns_ != 0) started_ns = time_ns;
+    }
     time_ns = latest_ns_ = std::clamp(time_ns + shift_ns_, latest_ns_, kLargestValue);
     row.device = device_;
     return true;
@@ -52,9 +55,19 @@ class Recordings final : public FormatReader {
       closed_ = opened_ = false;
       return;
     }
+    const bool ends_a_cut_one =
+        frame->kind == recording::FrameKind::remnant ||
+        (frame->kind == recording::FrameKind::opening && opened_ && !closed_);
+    if (ends_a_cut_one) {
+      info_.warnings.push_back(fmt::format(
+          "a recording in {} was cut off; it is whole up to byte {}, and another follows",
+          file.name(), position_));
+    }
     closed_ = frame->kind == recording::FrameKind::closing;
     if (frame->kind == recording::FrameKind::opening) {
       open(recording::parse_opening(frame->payload));
+    } else if (frame->kind == recording::FrameKind::remnant) {
+      opened_ = false;
     } else if (!opened_) {
       throw Error("it lacks its opening");
     } else if (frame->kind == recording::FrameKind::block) {
@@ -69,22 +82,23 @@ class Recordings final : public FormatReader {
 
   void open(const recording::Subject& subject) {
     opened_ = first_row_ = true;
-    // A drive that has changed its name is still one device.
-    if (info_.devices.empty() || subject.identity != identity_ || identity_.empty())
-      device_ = info_.device_index(subject.device);
-    identity_ = subject.identity;
     clock_offset_ns_ = subject.clock_offset_ns;
-    if (device_ > 0) {
+    device_ = device_of(subject);
+    const TraceInfo::Drive drive{subject.identity, subject.product, subject.host,
+                                 subject.capacity_bytes};
+    if (info_.drives.try_emplace(device_, drive).second && device_ == 1)
       info_.warnings.emplace_back("it joins recordings of several drives, one after another");
-      info_.identity.clear();  // No one drive stands for them all.
-      info_.product.clear();
-      return;
+  }
+
+  /// A drive that has changed its name is still one device, and two that had one name are two.
+  std::uint32_t device_of(const recording::Subject& subject) {
+    for (const auto& [device, drive] : info_.drives) {
+      if (!subject.identity.empty() && drive.identity == subject.identity) return device;
     }
-    info_.identity = subject.identity;
-    info_.product = subject.product;
-    info_.host = subject.host;
-    info_.capacity_bytes = subject.capacity_bytes;
-    if (info_.started_unix_ns == 0) info_.started_unix_ns = subject.clock_offset_ns;
+    const bool taken =
+        !subject.identity.empty() && std::ranges::count(info_.devices, subject.device) > 0;
+    return info_.device_index(taken ? fmt::format("{}#{}", subject.device, info_.devices.size() + 1)
+                                    : subject.device);
   }
 
   std::vector<Bytes> files_;
@@ -93,7 +107,6 @@ class Recordings final : public FormatReader {
   std::uint64_t position_ = 0;
   bool opened_ = false;
   bool closed_ = false;
-  std::string identity_;
   std::uint32_t device_ = 0;
   std::int64_t clock_offset_ns_ = 0;
   bool first_row_ = false;

@@ -120,6 +120,7 @@ class Table final : public FormatReader {
         if (!std::ranges::all_of(fields_, &std::string_view::empty)) return true;
       }
     }
+    warn_if_cut(lines_, info_);
     return false;
   }
 

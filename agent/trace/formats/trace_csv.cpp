@@ -124,6 +124,7 @@ class TraceCsv final : public FormatReader {
       parse_further(row);
       return true;
     }
+    warn_if_cut(lines_, info_);
     return false;
   }
 
