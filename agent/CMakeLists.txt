@@ -5,8 +5,11 @@ add_library(flashcast_agent STATIC
   devices/cgroups.cpp
   devices/diagnosis.cpp
   devices/disks.cpp
+  devices/extents.cpp
+  devices/file_hints.cpp
   devices/hotplug.cpp
   devices/mounts.cpp
+  devices/wear.cpp
   load/demo_load.cpp
   load/io_runner.cpp
   load/scratch_disk.cpp
@@ -18,6 +21,7 @@ add_library(flashcast_agent STATIC
   process/log.cpp
   process/manual.cpp
   process/output_file.cpp
+  process/parallel.cpp
   process/progress.cpp
   process/usage.cpp
   record/block_codec.cpp
@@ -39,6 +43,7 @@ add_library(flashcast_agent STATIC
   trace/formats/trace_csv.cpp
   trace/line_reader.cpp
   trace/model_file.cpp
+  trace/request_spool.cpp
   trace/text_file.cpp
   trace/trace.cpp
   trace/trace_feed.cpp
@@ -48,4 +53,4 @@ add_library(flashcast_agent STATIC
 target_link_libraries(flashcast_agent
   PUBLIC flashcast_model Threads::Threads
   PRIVATE flashcast_bpf CLI11::CLI11 nlohmann_json::nlohmann_json PkgConfig::libxxhash
-          PkgConfig::liburing PkgConfig::libzstd ZLIB::ZLIB)
+          ${NVME_LIBRARY} PkgConfig::liburing PkgConfig::libzstd ZLIB::ZLIB)

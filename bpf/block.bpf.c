@@ -33,6 +33,8 @@ struct {
 
 struct fc_channel channels[FC_MAX_CHANNELS];
 __u64 diskless_requests; /* Such as NVMe admin commands. */
+/* The loader clears this on a kernel that is locked down against reading its memory. */
+const volatile _Bool reads_passthrough = 1;
 
 #define HAS_FLAG(cmd_flags, bit) ((cmd_flags) >> bpf_core_enum_value(enum req_flag_bits, bit) & 1)
 
@@ -80,6 +82,48 @@ static __always_inline __u64 cgroup_of(const struct request* rq) {
   return group ? group->blkcg->css.cgroup->kn->id : 0;
 }
 
+static __always_inline __u32 stream_flags(__u32 stream) {
+  return (stream < 15 ? stream : 15) << FC_STREAM_SHIFT;
+}
+
+/* The lifetime hint and the stream that a write carries. */
+static __always_inline __u32 tags_of(const struct request* rq) {
+  const struct bio* bio = rq->bio;
+  const struct bio___old* old = (const struct bio___old*)bio;
+  if (!bio) return 0;
+  __u32 hint = 0;
+  if (bpf_core_field_exists(bio->bi_write_hint)) {
+    hint = bio->bi_write_hint;
+  } else if (bpf_core_field_exists(old->bi_write_hint)) {
+    hint = old->bi_write_hint;
+  }
+  return (hint & 7) << FC_HINT_SHIFT |
+         (bpf_core_field_exists(bio->bi_write_stream) ? stream_flags(bio->bi_write_stream) : 0);
+}
+
+static __always_inline const struct gendisk* disk_of(const struct request* rq) {
+  return bpf_core_field_exists(rq->rq_disk) ? rq->rq_disk : rq->q->disk;
+}
+
+/* A write by NVMe passthrough has its address and stream only in its command. The driver's own
+ * part of a request follows the block layer's, and starts with a pointer to that command. */
+static __always_inline void note_nvme_write(const struct request* rq, struct fc_issue* issue) {
+  const struct gendisk* disk = disk_of(rq);
+  if (!disk || *(const __u32*)disk->disk_name != ('n' | 'v' << 8 | 'm' << 16 | 'e' << 24)) return;
+  const void* command = 0;
+  __u32 words[14];
+  if (bpf_probe_read_kernel(&command, sizeof(command),
+                            (const char*)rq + bpf_core_type_size(struct request)) != 0 ||
+      bpf_probe_read_kernel(words, sizeof(words), command) != 0 || (words[0] & 0xff) != 1) {
+    return;
+  }
+  /* Streams count from 1, and placement IDs from 0. */
+  const __u32 directive = words[12] >> 20 & 15;
+  issue->flags |= FC_FLAG_PASSTHROUGH_WRITE |
+                  (directive ? stream_flags((words[13] >> 16) + (directive == 2)) : 0);
+  issue->sector = ((__u64)words[11] << 32 | words[10]) * (rq->q->limits.logical_block_size >> 9);
+}
+
 /* Copies up to the terminator, a word at a time. The SCSI driver leaves scraps after it. */
 static __always_inline void copy_name(const struct gendisk* disk, __u64* name) {
   static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "the first byte must be the lowest");
@@ -98,7 +142,7 @@ static __always_inline void copy_name(const struct gendisk* disk, __u64* name) {
  * is full. */
 static __always_inline void* reserve(const struct request* rq, enum fc_kind kind, __u64 size,
                                      struct fc_channel** channel) {
-  const struct gendisk* disk = bpf_core_field_exists(rq->rq_disk) ? rq->rq_disk : rq->q->disk;
+  const struct gendisk* disk = disk_of(rq);
   if (!disk) {
     if (kind == FC_ISSUE) __sync_fetch_and_add(&diskless_requests, 1);
     return 0;
@@ -144,6 +188,9 @@ static __always_inline int report_issue(const struct request* rq) {
   issue->sector = rq->__sector;
   issue->cgroup = cgroup_of(rq);
   issue->flags = flags_of(rq->cmd_flags);
+  const unsigned int op = rq->cmd_flags & KERNEL_OP_MASK;
+  if (op == KERNEL_OP_WRITE) issue->flags |= tags_of(rq);
+  if (op == KERNEL_OP_DRV_OUT && reads_passthrough) note_nvme_write(rq, issue);
   submit(issue, channel);
   return 0;
 }

@@ -22,7 +22,10 @@ enum fc_flag {
   FC_FLAG_ZEROES = 1 << 5,
   FC_FLAG_SECURE = 1 << 6,
   FC_FLAG_NO_ADDRESS = 1 << 7,
+  FC_FLAG_PASSTHROUGH_WRITE = 1 << 8,
 };
+
+enum { FC_HINT_SHIFT = 9, FC_STREAM_SHIFT = 12 };
 
 /* Disks are chosen by name, because NVMe's hidden path disks have no device number in sysfs. */
 struct fc_disk_name {

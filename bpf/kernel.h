@@ -4,6 +4,8 @@
 
 #include <linux/types.h>
 
+enum __attribute__((packed)) rw_hint { WRITE_LIFE_NOT_SET };
+
 #pragma clang attribute push(__attribute__((preserve_access_index)), apply_to = record)
 
 struct kernfs_node {
@@ -23,12 +25,21 @@ struct blkcg_gq {
 };
 struct bio {
   struct blkcg_gq* bi_blkg;
+  enum rw_hint bi_write_hint; /* From 6.9. */
+  __u8 bi_write_stream;       /* From 6.16. */
+};
+struct bio___old {
+  unsigned short bi_write_hint; /* Until 5.17. */
+};
+struct queue_limits {
+  unsigned int logical_block_size;
 };
 struct gendisk {
   char disk_name[32];
 };
 struct request_queue {
   struct gendisk* disk;
+  struct queue_limits limits;
 };
 struct request {
   struct request_queue* q;
@@ -56,4 +67,5 @@ enum {
   KERNEL_OP_DISCARD = 3,
   KERNEL_OP_SECURE_ERASE = 5,
   KERNEL_OP_WRITE_ZEROES = 9,
+  KERNEL_OP_DRV_OUT = 35,
 };

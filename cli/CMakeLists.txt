@@ -16,11 +16,17 @@ add_executable(flashcast
   record.cpp
   select.cpp
   show.cpp
+  simulated_drive.cpp
   status.cpp
+  streams_apply.cpp
+  streams_compare.cpp
+  streams_route.cpp
+  streams_tune.cpp
   top.cpp
   top_view.cpp
   train.cpp
-  watch.cpp)
+  watch.cpp
+  wear.cpp)
 target_link_libraries(flashcast
   PRIVATE flashcast_daemon nlohmann_json::nlohmann_json PkgConfig::ncursesw)
 

@@ -21,6 +21,14 @@ Command status_command();
 Command top_command();
 Command train_command();
 Command watch_command();
+Command wear_command();
+
+// Those under `streams`.
+Command streams_apply_command();
+Command streams_compare_command();
+Command streams_route_command();
+Command streams_simulate_command();
+Command streams_tune_command();
 
 /// `flashcast` itself, with all of the above.
 Command program();

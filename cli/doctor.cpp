@@ -1,8 +1,11 @@
+#include <fcntl.h>
+#include <flashcast/streams.h>
 #include <fmt/core.h>
 
 #include <nlohmann/json.hpp>
 
 #include "agent/devices/diagnosis.h"
+#include "agent/process/files.h"
 #include "cli/commands.h"
 #include "cli/show.h"
 #include "model/error.h"
@@ -14,6 +17,16 @@ namespace {
 using Level = Finding::Level;
 
 constexpr std::array kLevelNames{"ok", "note", "warning", "failed"};
+
+Finding diagnose_streams(const Disk& disk) {
+  const Descriptor node(::open(("/dev/" + disk.name).c_str(), O_RDONLY | O_CLOEXEC));
+  if (!node) return {Level::note, disk.name, "streams", "not asked, as this user may not open it"};
+  const client::RouteChoice choice = client::find_route(node.get());
+  if (choice.route == client::Route::none)
+    return {Level::note, disk.name, "streams", "no route: " + choice.explanation};
+  return {Level::ok, disk.name, "streams",
+          fmt::format("{}, by {}", choice.streams, choice.explanation)};
+}
 
 void add_drives(const Arguments& arguments, std::vector<Finding>& findings) {
   const DiskFinder finder;
@@ -30,8 +43,10 @@ void add_drives(const Arguments& arguments, std::vector<Finding>& findings) {
     findings.push_back({Level::warning, "drives", "drive", "this host has no physical disk",
                         "name a device with --device"});
   }
-  for (const Disk& disk : disks)
+  for (const Disk& disk : disks) {
     std::ranges::move(diagnose_drive(finder, disk), std::back_inserter(findings));
+    findings.push_back(diagnose_streams(disk));
+  }
 }
 
 void add_daemon(const Connection& connection, std::vector<Finding>& findings) {

@@ -3,12 +3,18 @@
 namespace flashcast::cli {
 
 Command program() {
+  const Command streams{
+      .name = "streams",
+      .summary = "Sort writes into streams, so that an SSD copies less",
+      .subcommands = {streams_simulate_command(), streams_compare_command(), streams_tune_command(),
+                      streams_route_command(), streams_apply_command()}};
   return {.name = "flashcast",
           .summary = "Predict the latency of block requests, live or from a trace",
           .subcommands = {demo_command(), doctor_command(), status_command(), top_command(),
                           watch_command(), record_command(), convert_command(), inspect_command(),
                           predict_command(), train_command(), evaluate_command(), select_command(),
-                          features_command(), keygen_command(), manual_command()}};
+                          features_command(), streams, wear_command(), keygen_command(),
+                          manual_command()}};
 }
 
 }  // namespace flashcast::cli

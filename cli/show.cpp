@@ -60,6 +60,49 @@ std::string describe_alert(const Json& alert) {
                      printable(alert.at("message").get<std::string>()));
 }
 
+std::vector<std::string> describe_streams(const Json& streams) {
+  const auto figure = [&](const char* key) {
+    return streams.at(key).is_number() ? fmt::format("{:.2f}", streams[key].get<double>()) : "-";
+  };
+  std::string advice = "streams: ";
+  if (streams.at("enabled") != true) {
+    advice += "off";
+  } else if (streams.at("streams") != 0) {
+    advice +=
+        fmt::format("{} by {}; simulated write amplification {}, against {} with none",
+                    streams["streams"].dump(), printable(streams.at("policy").get<std::string>()),
+                    figure("simulated_waf"), figure("simulated_waf_without"));
+  } else if (streams.at("drive_writes") < 2) {
+    advice += fmt::format("none yet; the trials have seen {} drive writes, and need about 2",
+                          figure("drive_writes"));
+  } else {
+    advice += "none, as no policy helps; simulated write amplification " + figure("simulated_waf");
+  }
+  std::vector<std::string> lines{advice};
+
+  if (streams.at("measured_waf").is_number()) {
+    lines.push_back(fmt::format("measured write amplification {}, and {} without streams",
+                                figure("measured_waf"), figure("measured_waf_without")));
+  }
+  for (const Json& policy : streams.at("vetoed"))
+    lines.push_back(printable(policy.get<std::string>()) +
+                    " is vetoed: the drive wrote more under it");
+  std::string carried;
+  for (const auto& [key, prefix] : {std::pair{"hints", "hint"}, {"streams", "stream"}}) {
+    for (const auto& [name, bytes] : streams.at("carried_bytes").at(key).items()) {
+      if (bytes == 0 || name == "unset" || name == "0") continue;
+      carried += fmt::format("{} {} {} {}", carried.empty() ? "" : ",", prefix, printable(name),
+                             format_size(bytes));
+    }
+  }
+  if (!carried.empty()) {
+    lines.push_back("writes carried" + carried);
+  } else if (streams["streams"] != 0) {
+    lines.emplace_back("no write has carried a stream or a hint yet");
+  }
+  return lines;
+}
+
 std::string local_time(std::int64_t seconds) {
   const std::tm then = fmt::localtime(seconds);
   const std::tm now = fmt::localtime(unix_seconds());

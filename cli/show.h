@@ -23,6 +23,9 @@ std::string stats_row(const Json& stats);
 std::string describe_model(const Json& model);
 std::string describe_alert(const Json& alert);
 
+/// The advice, and then what is known of the real drive.
+std::vector<std::string> describe_streams(const Json& streams);
+
 /// The local time of day, with the date if it is not today.
 std::string local_time(std::int64_t unix_seconds);
 

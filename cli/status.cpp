@@ -17,6 +17,9 @@ void print_device(const std::string& name, const Json& device) {
   for (const Json& problem : device.at("problems")) fmt::print("  problem: {}\n", text_of(problem));
   for (const Json& alert : device.at("alerts")) fmt::print("  {}\n", describe_alert(alert));
   fmt::print("  {}\n", describe_model(device.at("model")));
+  if (device.contains("streams")) {
+    for (const std::string& line : describe_streams(device["streams"])) fmt::print("  {}\n", line);
+  }
   if (device.contains("recording"))
     fmt::print("  recording to {}\n", text_of(device["recording"].at("folder")));
   fmt::print("  {:<8}{:>13}{:>13}{:>8}  |{}\n", "", "issued", "completed", "failed",

@@ -15,7 +15,7 @@ namespace flashcast::cli {
 namespace {
 
 const std::vector<std::string> kKinds{"summary",     "predict", "outcome", "predict.bin",
-                                      "outcome.bin", "model",   "alert"};
+                                      "outcome.bin", "model",   "alert",   "streams"};
 
 /// A binary batch as the JSON that its twin topic carries.
 Json decode_binary(const std::string& kind, const client::Message& message) {
@@ -69,6 +69,8 @@ std::vector<std::string> lines_of(const std::string& kind, const Json& payload) 
       lines.back() += fmt::format(" ({} events dropped)", payload["dropped"].dump());
   } else if (kind == "model") {
     lines.push_back(describe_model(payload));
+  } else if (kind == "streams") {
+    lines = describe_streams(payload);
   } else if (kind == "alert") {
     for (const Json& alert : payload.at("alerts")) lines.push_back(describe_alert(alert));
     if (lines.empty()) lines.emplace_back("no alerts");

@@ -1,8 +1,9 @@
 # Our own programs link the static library. Applications link the shared one.
-add_library(flashcast_client STATIC forecast.cpp subscriber.cpp)
+add_library(flashcast_client STATIC forecast.cpp nvme_support.cpp route.cpp stream_table.cpp
+            stream_writer.cpp subscriber.cpp)
 set_target_properties(flashcast_client PROPERTIES POSITION_INDEPENDENT_CODE ON)
 target_include_directories(flashcast_client PUBLIC include)
-target_link_libraries(flashcast_client PRIVATE PkgConfig::libzmq)
+target_link_libraries(flashcast_client PRIVATE PkgConfig::liburing PkgConfig::libzmq)
 
 add_library(flashcast_shared SHARED $<TARGET_OBJECTS:flashcast_client>)
 add_library(flashcast::client ALIAS flashcast_shared)
@@ -13,6 +14,7 @@ target_compile_features(flashcast_shared PUBLIC cxx_std_20)
 target_include_directories(flashcast_shared PUBLIC
   $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>
   $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
-target_link_libraries(flashcast_shared PRIVATE $<BUILD_INTERFACE:PkgConfig::libzmq>)
+target_link_libraries(flashcast_shared PRIVATE $<BUILD_INTERFACE:PkgConfig::liburing>
+                      $<BUILD_INTERFACE:PkgConfig::libzmq>)
 target_link_options(flashcast_shared PRIVATE
   -Wl,--version-script=${CMAKE_CURRENT_SOURCE_DIR}/exports.map)

@@ -7,6 +7,8 @@ find_package(nlohmann_json REQUIRED)
 find_package(PkgConfig REQUIRED)
 find_package(Threads REQUIRED)
 find_package(ZLIB REQUIRED)
+# Its pkg-config file asks for libraries that only a static link needs.
+find_library(NVME_LIBRARY nvme REQUIRED)
 
 foreach(library libbpf libhwy libsystemd liburing libxxhash libzmq libzstd ncursesw
                 tomlplusplus xgboost)

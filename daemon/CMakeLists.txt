@@ -10,6 +10,7 @@ add_library(flashcast_daemon STATIC
   pipeline/live_source.cpp
   pipeline/pipeline.cpp
   pipeline/replay_source.cpp
+  pipeline/stream_advice.cpp
   serve/control.cpp
   serve/event_loop.cpp
   serve/forecast_writer.cpp
@@ -17,7 +18,10 @@ add_library(flashcast_daemon STATIC
   serve/metrics.cpp
   serve/publisher.cpp
   serve/reports.cpp
+  serve/shared_file.cpp
   serve/sockets.cpp
+  serve/stream_report.cpp
+  serve/stream_table_writer.cpp
   serve/topics.cpp
   service.cpp
   state/background.cpp

@@ -154,6 +154,7 @@ void Service::poll() {
 
 void Service::announce(Pipeline& pipeline, bool repeat) {
   if (pipeline.take_model_news() || repeat) publish_model(pipeline);
+  if (pipeline.take_stream_news() || repeat) publish_streams(pipeline);
   const bool alerts_changed = pipeline.take_alert_news();
   if (alerts_changed || repeat) publish_alerts(pipeline);
   if (!alerts_changed) return;

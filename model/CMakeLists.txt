@@ -1,4 +1,5 @@
 add_library(flashcast_model STATIC
+  archive.cpp
   evaluation/dataset.cpp
   evaluation/scores.cpp
   evaluation/selection.cpp
@@ -29,6 +30,25 @@ add_library(flashcast_model STATIC
   report/charts.cpp
   report/report.cpp
   sealed.cpp
+  streams/address_sample.cpp
+  streams/advice_state.cpp
+  streams/advisor.cpp
+  streams/bands.cpp
+  streams/flash.cpp
+  streams/lifetime.cpp
+  streams/lifetime_learner.cpp
+  streams/mq.cpp
+  streams/oracle.cpp
+  streams/policy.cpp
+  streams/policy_spec.cpp
+  streams/reality_check.cpp
+  streams/sfr.cpp
+  streams/simulation.cpp
+  streams/timing.cpp
+  streams/trials.cpp
+  streams/tuner.cpp
+  streams/workload.cpp
+  streams/write_tracker.cpp
   text.cpp
   trace_assembler.cpp
   trace_player.cpp
@@ -42,4 +62,4 @@ endif()
 target_link_libraries(flashcast_model
   PUBLIC fmt::fmt
   PRIVATE Eigen3::Eigen nlohmann_json::nlohmann_json
-          PkgConfig::libhwy PkgConfig::libxxhash PkgConfig::xgboost)
+          PkgConfig::libhwy PkgConfig::libxxhash PkgConfig::libzstd PkgConfig::xgboost)

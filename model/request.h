@@ -37,9 +37,13 @@ inline constexpr std::uint16_t kMeta = 1U << 1;
 inline constexpr std::uint16_t kFua = 1U << 2;
 inline constexpr std::uint16_t kPreflush = 1U << 3;
 inline constexpr std::uint16_t kReadahead = 1U << 4;
-inline constexpr std::uint16_t kZeroes = 1U << 5;     ///< A write that carries no data.
-inline constexpr std::uint16_t kSecure = 1U << 6;     ///< A discard that is a secure erase.
-inline constexpr std::uint16_t kNoAddress = 1U << 7;  ///< The drive picks the address.
+inline constexpr std::uint16_t kZeroes = 1U << 5;            ///< A write that carries no data.
+inline constexpr std::uint16_t kSecure = 1U << 6;            ///< A discard that is a secure erase.
+inline constexpr std::uint16_t kNoAddress = 1U << 7;         ///< The drive picks the address.
+inline constexpr std::uint16_t kPassthroughWrite = 1U << 8;  ///< An `other` that writes, and where.
+inline constexpr unsigned kHintShift = 9;  ///< Three bits: the kernel's lifetime hint, 0 for none.
+inline constexpr unsigned kStreamShift =
+    12;  ///< Four bits: the stream, 0 for none, and at most 15.
 }  // namespace request_flag
 
 /// What is known of a block request when it is issued.
@@ -54,6 +58,9 @@ struct Request {
   [[nodiscard]] constexpr bool has_address() const {
     return op != Op::sync && op != Op::other && (flags & request_flag::kNoAddress) == 0;
   }
+
+  [[nodiscard]] constexpr unsigned hint() const { return flags >> request_flag::kHintShift & 7U; }
+  [[nodiscard]] constexpr unsigned stream() const { return flags >> request_flag::kStreamShift; }
 
   bool operator==(const Request&) const = default;
 };

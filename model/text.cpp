@@ -155,6 +155,17 @@ std::uint64_t parse_size(std::string_view text) {
   return static_cast<std::uint64_t>(parse_quantity(text, kUnits, "size", "512KiB or 4GiB"));
 }
 
+std::optional<double> parse_number(std::string_view text) {
+  text = trim(text);
+  const bool percent = text.ends_with('%');
+  if (percent) text = trim(text.substr(0, text.size() - 1));
+  if (text.starts_with('+')) text.remove_prefix(1);
+  double value = 0;
+  const auto [end, status] = std::from_chars(text.begin(), text.end(), value);
+  if (status != std::errc{} || end != text.end() || !std::isfinite(value)) return std::nullopt;
+  return percent ? value / 100 : value;
+}
+
 std::string format_duration(double nanoseconds) {
   static constexpr auto kUnits = std::to_array<Unit>({{" ns", 1},
                                                       {" us", 1e3},

@@ -4,6 +4,7 @@
 
 #include <chrono>
 #include <cstdint>
+#include <optional>
 #include <span>
 #include <string>
 #include <string_view>
@@ -31,6 +32,9 @@ std::chrono::nanoseconds parse_duration(std::string_view text);
 
 /// Reads `4096`, `4KiB`, `4k` (binary, as in fio) or `4kB` (decimal), in any letter case.
 std::uint64_t parse_size(std::string_view text);
+
+/// Reads a finite `0.25`, `2.5e-1` or `25%`.
+std::optional<double> parse_number(std::string_view text);
 
 /// Three significant digits and a unit: `84.0 us`, `1.25 ms`, `4.00 KiB`, `12.3k`.
 std::string format_duration(double nanoseconds);

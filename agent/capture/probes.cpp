@@ -81,6 +81,9 @@ Probes::Probes() : skeleton_(nullptr, block_probes__destroy) {
   skeleton_.reset(block_probes__open_opts(&options));
   if (!skeleton_) throw refusal("open the probes");
   choose_programs(*skeleton_);
+  skeleton_->rodata->reads_passthrough =
+      libbpf_probe_bpf_helper(BPF_PROG_TYPE_RAW_TRACEPOINT, BPF_FUNC_probe_read_kernel, nullptr) ==
+      1;
   // libbpf raises the limit on locked memory itself, and only on kernels that need it.
   if (block_probes__load(skeleton_.get()) != 0) throw refusal("load the probes");
   if (block_probes__attach(skeleton_.get()) != 0) throw refusal("attach the probes");

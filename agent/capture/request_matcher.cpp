@@ -14,7 +14,10 @@ static_assert(FC_FLAG_SYNC == request_flag::kSync && FC_FLAG_META == request_fla
               FC_FLAG_FUA == request_flag::kFua && FC_FLAG_PREFLUSH == request_flag::kPreflush &&
               FC_FLAG_READAHEAD == request_flag::kReadahead &&
               FC_FLAG_ZEROES == request_flag::kZeroes && FC_FLAG_SECURE == request_flag::kSecure &&
-              FC_FLAG_NO_ADDRESS == request_flag::kNoAddress);
+              FC_FLAG_NO_ADDRESS == request_flag::kNoAddress &&
+              FC_FLAG_PASSTHROUGH_WRITE == request_flag::kPassthroughWrite &&
+              FC_HINT_SHIFT == request_flag::kHintShift &&
+              FC_STREAM_SHIFT == request_flag::kStreamShift);
 
 constexpr std::uint64_t kSectorBytes = 512;
 constexpr std::int64_t kAllTime = std::numeric_limits<std::int64_t>::max();
@@ -54,7 +57,8 @@ void RequestMatcher::issue(const fc_issue& record, std::vector<Event>& events) {
                   record.cgroup,
                   Op{record.event.op},
                   static_cast<std::uint16_t>(record.flags)};
-  if (request.has_address()) request.offset = record.sector * kSectorBytes;
+  if (request.has_address() || (request.flags & request_flag::kPassthroughWrite) != 0)
+    request.offset = record.sector * kSectorBytes;
   events.emplace_back(Issue{request, entry.slot});
 }
 

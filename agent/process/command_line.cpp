@@ -73,6 +73,24 @@ std::uint64_t Arguments::count(const std::string& name, std::uint64_t most) cons
   return value;
 }
 
+double Arguments::number(const std::string& name, double least, double most) const {
+  const std::optional<double> value = parse_number(text(name));
+  if (value && *value >= least && *value <= most) return *value;
+  throw UsageError(
+      fmt::format("{}: {} is not a number from {} to {}", name, quote(text(name)), least, most));
+}
+
+std::uint64_t Arguments::size(const std::string& name, std::uint64_t most) const {
+  try {
+    const std::uint64_t bytes = parse_size(text(name));
+    if (bytes == 0) throw Error("it must be more than zero");
+    if (bytes > most) throw Error("the limit is " + format_size(static_cast<double>(most)));
+    return bytes;
+  } catch (const Error& error) {
+    throw UsageError(fmt::format("{}: {}", name, error.what()));
+  }
+}
+
 int run_program(const Command& program, int argc, char** argv) {
   CLI::App app(program.summary, program.name);
   try {

@@ -36,6 +36,10 @@ class Arguments {
   [[nodiscard]] std::chrono::nanoseconds duration(const std::string& name) const;
   [[nodiscard]] std::uint64_t count(const std::string& name,
                                     std::uint64_t most = ~std::uint64_t{0}) const;
+  /// A decimal number, or a percentage such as `10%`.
+  [[nodiscard]] double number(const std::string& name, double least, double most) const;
+  /// Must be above zero.
+  [[nodiscard]] std::uint64_t size(const std::string& name, std::uint64_t most) const;
 
  private:
   std::map<std::string, std::vector<std::string>> values_;

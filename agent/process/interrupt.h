@@ -1,5 +1,7 @@
 #pragma once
 
+#include <chrono>
+
 namespace flashcast {
 
 /// From now on SIGINT, SIGTERM and SIGHUP set `interrupted()` instead of ending the process, so
@@ -7,5 +9,8 @@ namespace flashcast {
 void catch_interrupts();
 
 bool interrupted();
+
+/// Returns false, and at once, when the process is interrupted.
+bool sleep_unless_interrupted(std::chrono::nanoseconds duration);
 
 }  // namespace flashcast

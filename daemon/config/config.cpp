@@ -22,6 +22,13 @@ void complete_config(Config& config) {
   if (!config.first_model_file.empty() && !config.first_model)
     config.first_model = read_model_file(config.first_model_file);
 
+  try {
+    config.streams.policy =
+        streams::PolicySpec::parse(config.streams.kind, config.streams.parameters);
+  } catch (const Error& error) {
+    throw Error(fmt::format("streams.parameters: {}", error.what()));
+  }
+
   RemoteAccess& remote = config.remote;
   if (remote.secret_key_file.empty() != remote.allowed_keys.empty()) {
     throw Error("remote.secret_key_file and remote.allowed_keys go together",

@@ -9,6 +9,7 @@
 #include "agent/trace/trace.h"
 #include "model/health/slowdown_detector.h"
 #include "model/latency/learner.h"
+#include "model/streams/policy_spec.h"
 
 namespace flashcast {
 
@@ -25,6 +26,15 @@ struct ReplayOptions {
   double speed = 1;  ///< Infinite for as fast as possible.
   bool wait_for_subscriber = false;
   bool exit_at_end = false;
+};
+
+struct StreamSettings {
+  std::string kind = "auto";
+  std::string parameters;
+  streams::PolicySpec policy{"auto"};  ///< Those two, parsed.
+  unsigned count = 8;
+  double spare = 0.10;
+  double cpu_budget = 0.02;  ///< Of a processor, for each device.
 };
 
 /// Everything that an operator can set. systemd/flashcast.toml explains each key.
@@ -46,6 +56,8 @@ struct Config {
   std::uint64_t recording_bytes = 0;        ///< For each device; 0 for no recording.
   bool alerts = true;
   double alert_tolerance = SlowdownDetector::kDefaultTolerance;
+  StreamSettings streams;
+  std::filesystem::path wear_dir = "/run/flashcast-wear";
   RemoteAccess remote;
 
   // Only flags set these.

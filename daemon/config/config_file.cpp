@@ -1,4 +1,4 @@
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <toml++/toml.h>
 
 #include <bit>
@@ -96,6 +96,12 @@ std::vector<int> hidden_layers(const Value& value) {
   return network.hidden;
 }
 
+std::string stream_policy(const Value& value) {
+  std::string kind = streams::PolicySpec::parse(text(value)).kind;
+  if (kind == "oracle") throw Error("the oracle needs the future, so it can only be simulated");
+  return kind;
+}
+
 using Setters = std::map<std::string, std::function<void(const Value&)>>;
 
 Setters setters_for(Config& c) {
@@ -122,6 +128,15 @@ Setters setters_for(Config& c) {
       {"record.max_size", [&](const Value& v) { c.recording_bytes = recording_bytes(v); }},
       {"alerts.enabled", [&](const Value& v) { c.alerts = boolean(v); }},
       {"alerts.tolerance", [&](const Value& v) { c.alert_tolerance = number(v, 1.1, 100.0); }},
+      {"streams.policy", [&](const Value& v) { c.streams.kind = stream_policy(v); }},
+      {"streams.parameters",
+       [&](const Value& v) { c.streams.parameters = fmt::to_string(fmt::join(texts(v), ",")); }},
+      {"streams.count",
+       [&](const Value& v) { c.streams.count = number(v, 2U, streams::kMostStreams); }},
+      {"streams.spare", [&](const Value& v) { c.streams.spare = number(v, 0.01, 1.0); }},
+      {"streams.cpu_budget",
+       [&](const Value& v) { c.streams.cpu_budget = number(v, 0.0001, 1.0); }},
+      {"wear_dir", [&](const Value& v) { c.wear_dir = text(v); }},
       {"remote.secret_key_file", [&](const Value& v) { c.remote.secret_key_file = text(v); }},
       {"remote.allowed_keys",
        [&](const Value& v) { c.remote.allowed_keys = checked(v, check_key); }},

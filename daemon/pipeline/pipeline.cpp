@@ -32,6 +32,7 @@ Pipeline::Pipeline(Disk disk, std::unique_ptr<Source> source, const Config& conf
       retrainer_(disk_.name, config.learning, predictor_, state_, background),
       detector_(state_.load_reference().value_or(LoadReference())),
       forecast_(config.runtime_dir, disk_.name),
+      streams_(disk_, config, state_, background),
       interval_start_ns_(monotonic_ns()) {
   last_.ended_unix_s = unix_seconds();
   if (config.recording_bytes == 0) return;
@@ -46,6 +47,7 @@ Source::Backlog Pipeline::poll() {
   const std::int64_t now = source_->now_ns();
   forecast_.refresh(predictor_, now, stall_.stalled_ns(now), backlog != Source::Backlog::none,
                     config_.poll_interval);
+  streams_.refresh();
   return backlog;
 }
 
@@ -54,6 +56,7 @@ void Pipeline::process() {
   predictor_.process(events_);
   stall_.observe(events_, predictor_.in_flight().count());
   if (recorder_) recorder_->add(events_);
+  streams_.observe(events_);
   events_.clear();
   topics_.publish(predictor_);
   forecast_.note(predictor_.predictions());
@@ -67,6 +70,8 @@ void Pipeline::process() {
 void Pipeline::tick() {
   source_->inspect(events_);
   process();
+  read_wear();
+  streams_.tick(wear_);
 
   const std::int64_t now = monotonic_ns();
   const std::uint64_t dropped = source_->health().dropped;
@@ -87,6 +92,15 @@ void Pipeline::tick() {
   last_.unmatched = unmatched() - std::exchange(unmatched_before_, unmatched());
 }
 
+void Pipeline::read_wear() {
+  try {
+    wear_ = load_wear(config_.wear_dir, disk_);
+    wear_problem_.clear();
+  } catch (const Error& error) {
+    wear_problem_ = error.what();
+  }
+}
+
 void Pipeline::retrain() { retrainer_.retrain(); }
 
 void Pipeline::save() {
@@ -101,6 +115,7 @@ void Pipeline::close() {
   process();
   if (recorder_) recorder_->flush(source_->health().dropped);
   retrainer_.save_now(detector_.reference());
+  streams_.close();
 }
 
 bool Pipeline::take_model_news() {
@@ -130,14 +145,14 @@ std::uint64_t Pipeline::unmatched() const {
 }
 
 std::vector<std::string> Pipeline::problems() const {
-  std::vector<std::string> problems;
+  std::vector<std::string> problems = streams_.problems();
   if (source_->health().silent) {
     problems.emplace_back("the kernel's statistics show I/O, but the probes see none");
   }
   if (stall_.is_hung()) problems.emplace_back("the drive has stopped answering");
   if (last_.dropped > 0) problems.emplace_back("the ring buffer is overrunning");
   for (const std::string& problem :
-       {retrains().retrain_problem, retrains().save_problem, forecast_.problem()}) {
+       {retrains().retrain_problem, retrains().save_problem, forecast_.problem(), wear_problem_}) {
     if (!problem.empty()) problems.push_back(problem);
   }
   if (const auto totals = recording(); totals && !totals->problem.empty()) {

@@ -9,6 +9,7 @@
 #include "agent/record/recorder.h"
 #include "daemon/config/config.h"
 #include "daemon/pipeline/source.h"
+#include "daemon/pipeline/stream_advice.h"
 #include "daemon/serve/forecast_writer.h"
 #include "daemon/serve/topics.h"
 #include "daemon/state/retrainer.h"
@@ -20,7 +21,7 @@
 namespace flashcast {
 
 /// Everything that happens to one device's events: predict, publish, keep score, watch for a
-/// slowdown, and refresh the forecast.
+/// slowdown, advise on streams, and refresh the forecast.
 class Pipeline {
  public:
   /// Loads the drive's stored state. `config`, which a reload may change, must outlive this object.
@@ -40,9 +41,11 @@ class Pipeline {
   /// Ends every request, and saves on this thread. Nothing else may follow.
   void close();
 
-  /// True once after each retrain, and once after each alert that was raised or cleared.
+  /// True once after each retrain, each alert that was raised or cleared, and each change of
+  /// advice.
   bool take_model_news();
   bool take_alert_news();
+  bool take_stream_news() { return streams_.take_news(); }
 
   struct Interval {
     IntervalStats stats;
@@ -59,6 +62,9 @@ class Pipeline {
   [[nodiscard]] const Retrainer::History& retrains() const { return retrainer_.history(); }
   [[nodiscard]] const LoadReference& reference() const { return detector_.reference(); }
   [[nodiscard]] std::optional<Slowdown> alert(Op op) const;
+  [[nodiscard]] const StreamAdvice& streams() const { return streams_; }
+  /// What the drive's logs last said, if they are read.
+  [[nodiscard]] const std::optional<Wear>& wear() const { return wear_; }
   [[nodiscard]] const Interval& last_interval() const { return last_; }
   /// From the start up to now.
   [[nodiscard]] LatencyStats totals(Op op) const;
@@ -71,6 +77,7 @@ class Pipeline {
 
  private:
   void process();
+  void read_wear();
 
   Disk disk_;
   std::unique_ptr<Source> source_;
@@ -82,6 +89,9 @@ class Pipeline {
   SlowdownDetector detector_;
   StallWatch stall_;
   ForecastWriter forecast_;
+  StreamAdvice streams_;
+  std::optional<Wear> wear_;
+  std::string wear_problem_;
   std::optional<Recorder> recorder_;
   std::vector<Event> events_;
 

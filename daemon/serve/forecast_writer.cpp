@@ -1,9 +1,5 @@
 #include "daemon/serve/forecast_writer.h"
 
-#include <fcntl.h>
-#include <sys/mman.h>
-#include <unistd.h>
-
 #include <algorithm>
 
 #include "agent/process/clock.h"
@@ -28,30 +24,19 @@ ForecastWriter::ForecastWriter(const std::filesystem::path& runtime_dir, const s
 }
 
 ForecastWriter::~ForecastWriter() {
-  if (page_ == nullptr) return;
-  page_->updated_ns.store(0);
-  ::munmap(page_, sizeof(ForecastPage));
-  ::unlink(path_.c_str());
+  if (page_ != nullptr) page_->updated_ns.store(0);
 }
 
 void ForecastWriter::create() {
   refreshed_ns_ = monotonic_ns();
-  const std::filesystem::path draft = path_.string() + ".new";
   try {
-    make_directory(path_.parent_path());
-    const Descriptor file = open_file(draft, O_RDWR | O_CREAT | O_TRUNC | O_NOFOLLOW);
-    // Written out, because storing into a hole of a full disk would raise SIGBUS.
     const ForecastPage empty{ForecastPage::kMagic, ForecastPage::kVersion};
-    write_all(file.get(), {reinterpret_cast<const char*>(&empty), sizeof(empty)}, path_);
-    if (::rename(draft.c_str(), path_.c_str()) != 0) throw errno_error("replace", path_);
-    void* mapped =
-        ::mmap(nullptr, sizeof(empty), PROT_READ | PROT_WRITE, MAP_SHARED, file.get(), 0);
-    if (mapped == MAP_FAILED) throw errno_error("map", path_);
-    page_ = static_cast<ForecastPage*>(mapped);
+    file_.emplace(path_, std::string_view(reinterpret_cast<const char*>(&empty), sizeof(empty)),
+                  sizeof(empty));
+    page_ = &file_->as<ForecastPage>();
     problem_.clear();
     refreshed_ns_ = 0;
   } catch (const Error& error) {
-    ::unlink(draft.c_str());
     if (problem_.empty()) log::warning("there is no forecast for now: {}", error.what());
     problem_ = fmt::format("there is no forecast: {}", error.what());
   }

@@ -2,10 +2,12 @@
 
 #include <chrono>
 #include <filesystem>
+#include <optional>
 #include <string>
 #include <vector>
 
 #include "client/forecast_page.h"
+#include "daemon/serve/shared_file.h"
 #include "model/latency/predictor.h"
 
 namespace flashcast {
@@ -34,6 +36,7 @@ class ForecastWriter {
   void create();
 
   std::filesystem::path path_;
+  std::optional<SharedFile> file_;
   client::ForecastPage* page_ = nullptr;
   std::string problem_;
   PerOp<std::uint16_t> flags_;

@@ -2,6 +2,7 @@
 
 #include <map>
 
+#include "agent/devices/file_hints.h"
 #include "agent/process/clock.h"
 #include "agent/process/usage.h"
 #include "daemon/serve/reports.h"
@@ -107,12 +108,65 @@ void add_operation(Exposition& out, const Pipeline& pipeline, Op op, const std::
             alert ? static_cast<double>(pipeline.source().now_ns() - alert->since_ns) / 1e9 : 0);
 }
 
+void add_streams(Exposition& out, const Pipeline& pipeline, const std::string& device) {
+  const StreamAdvice& advice = pipeline.streams();
+  for (std::size_t hint = 0; hint < kHintNames.size(); ++hint) {
+    out.counter("flashcast_written_by_hint_bytes_total",
+                "Writes, by the lifetime hint that they carried.",
+                device + ',' + label("hint", kHintNames[hint]), advice.carried().by_hint[hint]);
+  }
+  for (std::size_t stream = 0; stream < advice.carried().by_stream.size(); ++stream) {
+    if (stream > 0 && advice.carried().by_stream[stream] == 0) continue;
+    out.counter("flashcast_written_by_stream_bytes_total",
+                "Writes, by the stream that they carried; 0 for none.",
+                device + ',' + label("stream", std::to_string(stream)),
+                advice.carried().by_stream[stream]);
+  }
+  out.counter("flashcast_stream_trials_cpu_seconds_total", "CPU time of the simulations.", device,
+              advice.cpu_seconds());
+  out.counter("flashcast_stream_trials_skipped_pages_total",
+              "Sampled page writes that the simulations had no time for.", device,
+              advice.skipped_pages());
+  if (pipeline.wear()) {
+    out.gauge("flashcast_endurance_used_ratio",
+              "The share of its rated writes that the drive says it has used.", device,
+              pipeline.wear()->percent_used / 100);
+  }
+
+  const streams::AdviceState* state = advice.state();
+  const streams::Verdict verdict =
+      state != nullptr ? state->advisor.verdict() : streams::Verdict{{{}}};
+  out.gauge("flashcast_stream_policy_info", "The policy that is advised.",
+            device + ',' + label("policy", verdict.chosen().spec.kind), 1);
+  out.gauge("flashcast_stream_expected_gain_ratio",
+            "The share of the flash's writes that the advice saves in simulation.", device,
+            verdict.expected_gain());
+  out.counter("flashcast_stream_switches_total", "Changes of the advised policy.", device,
+              verdict.switches);
+  if (state == nullptr) return;
+  out.gauge("flashcast_stream_policies_vetoed", "Policies under which the drive itself wrote more.",
+            device, state->reality.barred().size());
+  const auto amplification = [&](const char* source, const char* streams,
+                                 std::optional<double> value) {
+    if (!value) return;
+    out.gauge("flashcast_write_amplification_ratio",
+              "Writes to the flash for each write of the host.",
+              fmt::format("{},{},{}", device, label("source", source), label("streams", streams)),
+              *value);
+  };
+  amplification("simulated", "current", verdict.chosen().write_amplification);
+  amplification("simulated", "none", verdict.candidates[0].write_amplification);
+  amplification("measured", "current", state->reality.latest());
+  amplification("measured", "none", state->reality.without_streams());
+}
+
 void add_device(Exposition& out, const Pipeline& pipeline) {
   const Disk& disk = pipeline.disk();
   const std::string device = label("device", disk.name);
   for (const Op op : kAllOps)
     add_operation(out, pipeline, op, device + ',' + label("op", name_of(op)));
 
+  add_streams(out, pipeline, device);
   out.gauge("flashcast_device_info", "The drive that has this name.",
             fmt::format("{},{},{}", device, label("identity", disk.identity),
                         label("product", disk.product)),

@@ -129,6 +129,7 @@ Json device_json(const Pipeline& pipeline, CgroupNames& cgroups) {
             {"model", model_json(pipeline)},
             {"reference_classes", pipeline.reference().known_classes()},
             {"alerts", alerts_json(pipeline)},
+            {"streams", streams_json(pipeline)},
             {"summary", summary_json(pipeline, cgroups)}};
   if (const std::optional<Recorder::Totals> totals = pipeline.recording()) {
     json["recording"] = {{"folder", pipeline.recording_folder().string()},

@@ -29,6 +29,9 @@ struct DaemonFacts {
 void publish_summary(Pipeline& pipeline, CgroupNames& cgroups);
 void publish_model(Pipeline& pipeline);
 void publish_alerts(Pipeline& pipeline);
+void publish_streams(Pipeline& pipeline);
+
+Json streams_json(const Pipeline& pipeline);
 
 /// Such as "reads take 2.1 times as long as they used to under the same load".
 std::string describe(Op op, const Slowdown& slowdown);

@@ -10,6 +10,7 @@
 
 #include "agent/process/log.h"
 #include "agent/trace/model_file.h"
+#include "model/streams/advice_state.h"
 
 namespace flashcast {
 namespace fs = std::filesystem;
@@ -17,6 +18,7 @@ namespace {
 
 constexpr const char* kModelFile = "latency.model";
 constexpr const char* kReferenceFile = "health.reference";
+constexpr const char* kStreamsFile = "streams.state";
 
 /// The end of the identity, made safe, for people; and its hash, to tell apart any two.
 std::string folder_name(const std::string& identity) {
@@ -76,6 +78,15 @@ std::optional<LatencyModel> DriveState::load_model() {
 
 std::optional<LoadReference> DriveState::load_reference() {
   return load(folder_ / kReferenceFile, LoadReference::parse, protects_reference_);
+}
+
+std::unique_ptr<streams::AdviceState> DriveState::load_streams() {
+  return load(folder_ / kStreamsFile, streams::AdviceState::parse, protects_streams_)
+      .value_or(nullptr);
+}
+
+void DriveState::save_streams(const std::string& file) const {
+  store(folder_ / kStreamsFile, file, protects_streams_);
 }
 
 void DriveState::save(const LatencyModel& model) const {

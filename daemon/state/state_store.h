@@ -1,6 +1,7 @@
 #pragma once
 
 #include <filesystem>
+#include <memory>
 #include <optional>
 #include <string>
 
@@ -9,6 +10,9 @@
 #include "model/latency/latency_model.h"
 
 namespace flashcast {
+namespace streams {
+struct AdviceState;
+}
 
 /// The stored state of one drive, in a folder that is named after the drive's identity.
 ///
@@ -21,8 +25,11 @@ class DriveState {
 
   [[nodiscard]] std::optional<LatencyModel> load_model();
   [[nodiscard]] std::optional<LoadReference> load_reference();
+  /// Null if there is none.
+  [[nodiscard]] std::unique_ptr<streams::AdviceState> load_streams();
   void save(const LatencyModel& model) const;
   void save(const LoadReference& reference) const;
+  void save_streams(const std::string& file) const;
 
   [[nodiscard]] std::filesystem::path recording_folder() const { return folder_ / "recording"; }
 
@@ -30,6 +37,7 @@ class DriveState {
   std::filesystem::path folder_;
   bool protects_model_ = false;
   bool protects_reference_ = false;
+  bool protects_streams_ = false;
 };
 
 /// Makes the folder, and keeps a second daemon out of it for as long as the result lives.

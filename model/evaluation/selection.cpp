@@ -13,9 +13,15 @@
 namespace flashcast {
 namespace {
 
-/// A type stays if shuffling one of its instances raises the error by this share. Features that
-/// stand in for each other all look weak, so a stage that costs too much tries the next share.
-constexpr std::array kLeastImportances{0.005, 0.0025, 0.001};
+struct Filter {
+  double
+      least_importance;  ///< A type stays if shuffling an instance raises the error by this share.
+  bool settles;
+};
+
+/// Features that stand in for each other all look weak, so a stage that costs too much is repeated
+/// with the next filter.
+constexpr std::array kFilters{Filter{0.005, true}, Filter{0.005, false}, Filter{0.001, false}};
 constexpr double kLargestCost = 0.01;  // In validation error, over that of all features.
 
 /// `_q32` in `min_distance_rt512_q32`, for the parameter "q"; empty if the name has none.
@@ -134,10 +140,10 @@ std::vector<SelectionStage> select_features(const Dataset& train, const Dataset&
   while (stages.size() <= kFilterings) {
     const std::vector<Importance> importances = permutation_importance(model, validation, context);
     SelectionStage next;
-    for (const double least : kLeastImportances) {
+    for (const Filter& filter : kFilters) {
       next = {stages.back().features, {}};
-      drop_weak_types(importances, least, next);
-      settle_a_parameter(importances, next);
+      drop_weak_types(importances, filter.least_importance, next);
+      if (filter.settles) settle_a_parameter(importances, next);
       model = fit(next);
       if (next.validation_error_ns <= (1 + kLargestCost) * stages.front().validation_error_ns)
         break;

@@ -64,8 +64,9 @@ std::vector<std::pair<double, std::string>> ticks(const Axis& axis) {
     all.emplace_back(axis.place(value), value == 0 ? "0"
                                         : axis.unit == Unit::share
                                             ? fmt::format("{:g}%", 100 * value)
-                                        : axis.unit == Unit::bytes ? format_size(value)
-                                                                   : format_duration(value));
+                                        : axis.unit == Unit::number ? fmt::format("{:g}", value)
+                                        : axis.unit == Unit::bytes  ? format_size(value)
+                                                                    : format_duration(value));
   }
   return all;
 }

@@ -9,7 +9,7 @@
 
 namespace flashcast::report {
 
-enum class Unit { nanoseconds, bytes, share };
+enum class Unit { nanoseconds, bytes, share, number };
 
 struct Axis {
   std::string title;

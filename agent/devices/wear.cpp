@@ -1,0 +1,172 @@
+#include "agent/devices/wear.h"
+
+#include <fcntl.h>
+#include <fmt/core.h>
+#include <libnvme.h>
+
+#include <algorithm>
+#include <array>
+
+#include "agent/process/clock.h"
+#include "agent/process/files.h"
+#include "model/sealed.h"
+#include "model/stored_json.h"
+
+namespace flashcast {
+
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Wear, identity, read_at_unix_s, percent_used, host_bytes,
+                                   media_bytes, unit_bytes, log)
+
+namespace {
+
+constexpr StoredFormat kFormat{"wear", 1};
+constexpr std::uint8_t kOcpLog = 0xC0;
+constexpr std::size_t kOcpGuidAt = 496;
+constexpr std::array<std::uint8_t, 16> kOcpGuid{0xC5, 0xAF, 0x10, 0x28, 0xEA, 0xBF, 0xF2, 0xA4,
+                                                0x9C, 0x4F, 0x6F, 0x7C, 0xC9, 0x14, 0xD5, 0xAF};
+constexpr double kSmartUnit = 512'000;
+constexpr double kEnduranceUnit = 1e9;
+
+using Page = std::array<std::uint8_t, 512>;
+
+/// Of 128 bits, little-endian.
+double counter(const Page& page, std::size_t at) {
+  double value = 0;
+  for (std::size_t i = 16; i-- > 0;) value = 256 * value + page[at + i];
+  return value;
+}
+
+struct Namespace {
+  explicit Namespace(const Disk& disk) : node("/dev/" + disk.name) {
+    if (!disk.name.starts_with("nvme")) throw Error(disk.name + " is not an NVMe drive");
+    file = open_file(node, O_RDONLY);
+    nvme_id_ctrl controller{};
+    nvme_id_ns space{};
+    int status = nvme_get_nsid(file.get(), &nsid);
+    if (status == 0) status = nvme_identify_ctrl(file.get(), &controller);
+    if (status == 0) status = nvme_identify_ns(file.get(), nsid, &space);
+    check(status, "identify");
+    features = {(controller.ctratt & NVME_CTRL_CTRATT_FDPS) != 0, space.endgid};
+    has_directives = (controller.oacs & NVME_CTRL_OACS_DIRECTIVES) != 0;
+  }
+
+  void check(int status, const char* action) const {
+    if (status < 0) throw errno_error(action, node, "this needs CAP_SYS_ADMIN");
+    if (status > 0)
+      throw Error(
+          fmt::format("cannot {} {}: {}", action, node, nvme_status_to_string(status, false)));
+  }
+
+  std::string node;
+  Descriptor file;
+  std::uint32_t nsid = 0;
+  WearReader::Features features;
+  bool has_directives = false;
+};
+
+}  // namespace
+
+Wear WearReader::read(const Disk& disk) {
+  const Namespace space(disk);
+  Wear wear = read(
+      space.features, [&](std::uint8_t page, std::uint16_t group, std::span<std::uint8_t> data) {
+        nvme_get_log_args request{};
+        request.args_size = sizeof(request);
+        request.fd = space.file.get();
+        request.log = data.data();
+        request.len = static_cast<std::uint32_t>(data.size());
+        request.lid = static_cast<nvme_cmd_get_log_lid>(page);
+        request.nsid = group == 0 ? NVME_NSID_ALL : NVME_NSID_NONE;
+        request.lsi = group;
+        request.rae = true;  // An event that the log reports is left for whoever waits for it.
+        const int status = nvme_get_log(&request);
+        if (status < 0 || page == NVME_LOG_LID_SMART) space.check(status, "read the logs of");
+        return status == 0;
+      });
+  wear.identity = disk.identity;
+  return wear;
+}
+
+Wear WearReader::read(const Features& features, const ReadLog& read_log) {
+  Page page{};
+  const auto has = [&](std::uint8_t id, std::uint16_t group, std::size_t bytes = sizeof(Page)) {
+    if (!refused_.contains(id) && read_log(id, group, std::span(page).first(bytes))) return true;
+    refused_.insert(id);
+    return false;
+  };
+  if (!read_log(NVME_LOG_LID_SMART, 0, page)) throw Error("the drive has no health log");
+  Wear wear{.read_at_unix_s = unix_seconds(),
+            .percent_used = static_cast<double>(page[offsetof(nvme_smart_log, percent_used)]),
+            .host_bytes = kSmartUnit * counter(page, offsetof(nvme_smart_log, data_units_written)),
+            .unit_bytes = kSmartUnit,
+            .log = "smart"};
+  const auto take = [&](const char* log, double host_bytes, double media_bytes, double unit) {
+    // A drive may have a log and leave its counters at zero.
+    if (host_bytes == 0 || media_bytes == 0) return false;
+    wear.log = log;
+    wear.host_bytes = host_bytes;
+    wear.media_bytes = media_bytes;
+    wear.unit_bytes = unit;
+    return true;
+  };
+
+  // The finest first.
+  const std::uint16_t group = features.endurance_group;
+  if (features.fdp && group != 0 &&
+      has(NVME_LOG_LID_FDP_STATS, group, sizeof(nvme_fdp_stats_log)) &&
+      take("fdp", counter(page, offsetof(nvme_fdp_stats_log, hbmw)),
+           counter(page, offsetof(nvme_fdp_stats_log, mbmw)), 1)) {
+    return wear;
+  }
+  if (has(kOcpLog, 0) && std::ranges::equal(std::span(page).subspan(kOcpGuidAt), kOcpGuid) &&
+      take("ocp", wear.host_bytes, counter(page, 0), kSmartUnit)) {
+    return wear;
+  }
+  if (group != 0 && has(NVME_LOG_LID_ENDURANCE_GROUP, group)) {
+    take("endurance",
+         kEnduranceUnit * counter(page, offsetof(nvme_endurance_group_log, data_units_written)),
+         kEnduranceUnit * counter(page, offsetof(nvme_endurance_group_log, media_units_written)),
+         kEnduranceUnit);
+  }
+  return wear;
+}
+
+void save_wear(const std::filesystem::path& folder, const std::string& device, const Wear& wear) {
+  make_directory(folder);
+  replace_file(folder / device,
+               seal(kFormat, nlohmann::json(wear).dump(-1, ' ', false,
+                                                       nlohmann::json::error_handler_t::replace)));
+}
+
+std::optional<Wear> load_wear(const std::filesystem::path& folder, const Disk& disk) {
+  const std::filesystem::path path = folder / disk.name;
+  std::error_code unreadable;
+  if (!std::filesystem::exists(path, unreadable)) return std::nullopt;
+  const std::string file = read_file(path, 4096);
+  try {
+    const auto json = nlohmann::json::parse(unseal(kFormat, file).payload);
+    whole(json.at("read_at_unix_s"));
+    auto wear = json.get<Wear>();
+    return wear.identity == disk.identity ? std::optional(std::move(wear)) : std::nullopt;
+  } catch (const std::exception& error) {
+    throw Error(fmt::format("{} is damaged: {}", path.string(), error.what()));
+  }
+}
+
+void enable_stream_directive(const Disk& disk) {
+  const Namespace space(disk);
+  if (!space.has_directives) throw Error(disk.name + " has neither NVMe Streams nor FDP");
+  std::array<std::uint8_t, 64> handles{};
+  const bool placement =
+      space.features.fdp && nvme_fdp_reclaim_unit_handle_status(
+                                space.file.get(), space.nsid, handles.size(), handles.data()) == 0;
+  // Built here, since libnvme's helper puts the directive's type elsewhere than the kernel does.
+  nvme_passthru_cmd command{};
+  command.opcode = nvme_admin_directive_send;
+  command.nsid = space.nsid;
+  command.cdw11 = NVME_DIRECTIVE_SEND_IDENTIFY_DOPER_ENDIR;
+  command.cdw12 = (placement ? 2 : 1) << 8 | 1;
+  space.check(nvme_submit_admin_passthru(space.file.get(), &command, nullptr), "enable streams on");
+}
+
+}  // namespace flashcast

@@ -1,0 +1,56 @@
+#pragma once
+
+#include <cstdint>
+#include <filesystem>
+#include <functional>
+#include <optional>
+#include <set>
+#include <span>
+#include <string>
+
+#include "agent/devices/disks.h"
+
+namespace flashcast {
+
+/// What an NVMe drive's logs say of its writes, over its whole life.
+struct Wear {
+  std::string identity;
+  std::int64_t read_at_unix_s = 0;
+  double percent_used = 0;  ///< Of its rated endurance; it can pass 100.
+  double host_bytes = 0;
+  double media_bytes = 0;  ///< Written to the flash. 0 if no log has it.
+  double unit_bytes = 1;   ///< The resolution of those two.
+  std::string log;         ///< Where they are from: fdp, ocp, endurance or smart.
+};
+
+/// Reads a drive's wear again and again. A log that the drive refuses is not asked for twice, since
+/// each refusal lands in its error log.
+class WearReader {
+ public:
+  /// What is known of the drive from its Identify data.
+  struct Features {
+    bool fdp = false;
+    std::uint16_t endurance_group = 0;  ///< 0 if it has none.
+  };
+  /// Fills the buffer with a log page, and returns whether the drive had it.
+  using ReadLog =
+      std::function<bool(std::uint8_t page, std::uint16_t group, std::span<std::uint8_t>)>;
+
+  /// Throws if the disk is not NVMe, or may not be asked.
+  Wear read(const Disk& disk);
+  Wear read(const Features& features, const ReadLog& read_log);
+
+ private:
+  std::set<std::uint8_t> refused_;
+};
+
+/// Reading the logs takes a privilege that the daemon lacks, so it gets them through these files.
+void save_wear(const std::filesystem::path& folder, const std::string& device, const Wear& wear);
+/// Nothing if there is no file, or it is another drive's. Throws if it is damaged.
+std::optional<Wear> load_wear(const std::filesystem::path& folder, const Disk& disk);
+
+/// Turns on the directive that tagged passthrough writes need: data placement where FDP is set up,
+/// and otherwise Streams. It lasts until the controller is reset. Throws if the drive refuses.
+void enable_stream_directive(const Disk& disk);
+
+}  // namespace flashcast

@@ -1,0 +1,34 @@
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "model/streams/flash.h"
+
+namespace flashcast::streams {
+
+/// A fixed share of a drive's address space, which stands in for the whole in a simulation. Of each
+/// group of so many units it takes one, always the same, so a page is followed for all its life.
+class AddressSample {
+ public:
+  AddressSample(const Drive& drive, std::uint64_t one_in);
+  /// The largest share that has at most so many pages, and at most 32,768 blocks.
+  static AddressSample at_most(const Drive& drive, std::uint64_t pages);
+
+  [[nodiscard]] std::uint64_t one_in() const { return one_in_; }
+  /// The smaller drive that the sample makes up.
+  [[nodiscard]] const Drive& drive() const { return small_; }
+
+  /// Appends the sampled parts of a run, at their addresses on the smaller drive.
+  void project(const Run& run, std::vector<Run>& sampled) const;
+
+  /// A flash for the smaller drive, which will be given so many streams.
+  [[nodiscard]] Flash flash(unsigned streams) const;
+
+ private:
+  std::uint64_t one_in_;
+  std::uint64_t unit_pages_;
+  Drive small_;
+};
+
+}  // namespace flashcast::streams

@@ -1,0 +1,58 @@
+#include "model/streams/advice_state.h"
+
+namespace flashcast::streams {
+namespace {
+
+constexpr StoredFormat kFormat{"streams", 1};
+constexpr std::size_t kMostBytes = std::size_t{64} << 20;
+
+void transfer_settings(Archive& archive, Drive& drive, PolicySpec& wanted) {
+  archive.numbers(drive.pages, drive.streams, drive.spare, drive.block_pages);
+  Archive::require(drive.pages >= 1 && drive.pages <= kMostPages && drive.streams >= 1 &&
+                   drive.streams <= kMostStreams && drive.spare >= 0 && drive.spare <= 2 &&
+                   drive.block_pages >= 1 && drive.block_pages <= Drive{}.block_pages);
+  wanted.transfer(archive, drive);
+  Archive::require(wanted.kind != "oracle" && wanted.kind != "none");
+}
+
+void transfer_front(Archive& archive, AdviceState& state) {
+  state.tracker.transfer(archive);
+  state.advisor.transfer(archive);
+  state.reality.transfer(archive);
+}
+
+}  // namespace
+
+AdviceState::AdviceState(const Drive& simulated, const PolicySpec& policy)
+    : drive(simulated),
+      wanted(policy.fitted_to(drive)),
+      trials(std::make_shared<Trials>(drive, wanted)),
+      tracker(drive.pages),
+      advisor(drive, trials->verdict()),
+      reality(static_cast<double>(drive.pages * kPageBytes)) {}
+
+std::unique_ptr<AdviceState> AdviceState::parse(std::string_view file) {
+  Archive archive(kFormat, file, kMostBytes);
+  Drive drive;
+  PolicySpec wanted;
+  transfer_settings(archive, drive, wanted);
+  auto state = std::make_unique<AdviceState>(drive, wanted);
+  transfer_front(archive, *state);
+  state->trials->transfer(archive);
+  state->advisor.adopt(state->trials->verdict());
+  return state;
+}
+
+Archive AdviceState::start_saving() {
+  Archive archive(kMostBytes);
+  transfer_settings(archive, drive, wanted);
+  transfer_front(archive, *this);
+  return archive;
+}
+
+std::string AdviceState::finish_saving(Archive& archive, Trials& of_state) {
+  of_state.transfer(archive);
+  return archive.sealed(kFormat);
+}
+
+}  // namespace flashcast::streams

@@ -1,0 +1,120 @@
+#include "model/streams/advisor.h"
+
+#include <utility>
+
+namespace flashcast::streams {
+namespace {
+
+constexpr std::uint64_t kBatchesPerDriveWrite = 32;
+constexpr std::size_t kMostRunsInBatch = 16384;
+
+/// Both halves on one thread.
+class Auto final : public Policy {
+ public:
+  explicit Auto(const Drive& drive)
+      : trials_(drive, PolicySpec::parse("auto")), advisor_(drive, trials_.verdict()) {}
+
+  void place(const Write& write, std::vector<Run>& runs) override {
+    advisor_.place(write, runs);
+    try_batch();
+  }
+
+  void discard(const Run& run) override {
+    advisor_.discard(run);
+    try_batch();
+  }
+
+  [[nodiscard]] const PolicySpec* choice() const override { return advisor_.choice(); }
+
+ private:
+  void try_batch() {
+    if (!advisor_.batch_is_full()) return;
+    trials_.run(advisor_.take_batch());
+    advisor_.adopt(trials_.verdict());
+  }
+
+  Trials trials_;
+  Advisor advisor_;
+};
+
+}  // namespace
+
+std::unique_ptr<Policy> make_auto(const Drive& drive) { return std::make_unique<Auto>(drive); }
+
+Advisor::Advisor(const Drive& drive, Verdict verdict)
+    : drive_(drive),
+      sample_(Trials::sample_of(drive)),
+      history_(drive, lifetime_spec_among(verdict, drive).chunk_shift()),
+      policies_(verdict.candidates.size()) {
+  verdict_.candidates.resize(policies_.size());
+  batch_.streams.resize(policies_.size());
+  adopt(std::move(verdict));
+}
+
+void Advisor::adopt(Verdict verdict) {
+  for (std::size_t index = 0; index < policies_.size(); ++index) {
+    const PolicySpec& spec = verdict.candidates[index].spec;
+    if (spec != verdict_.candidates[index].spec) policies_[index] = make_chunk_policy(spec, drive_);
+  }
+  verdict_ = std::move(verdict);
+  streams_ = choice()->streams(drive_);
+}
+
+void Advisor::place(const Write& write, std::vector<Run>& runs) {
+  const Rule& rule = *verdict_.rule;
+  scratch_.clear();
+  history_.add(write, rule, scratch_);
+  const std::size_t sampled = batch_.contexts.size();
+  for (const Run& run : scratch_) {
+    sample_.project(run, batch_.contexts);
+    if (!policies_[verdict_.choice])
+      runs.push_back({run.page, run.pages, rule.stream_of(rule.level_of(run.value), streams_)});
+  }
+  for (const Run& run : std::span(batch_.contexts).subspan(sampled)) batch_pages_ += run.pages;
+
+  for (std::size_t index = 0; index < policies_.size(); ++index) {
+    if (!policies_[index]) continue;
+    scratch_.clear();
+    policies_[index]->place(write, scratch_);
+    if (index == verdict_.choice) runs.insert(runs.end(), scratch_.begin(), scratch_.end());
+    if (batch_.contexts.size() == sampled) continue;
+    for (const Run& run : scratch_) sample_.project(run, batch_.streams[index]);
+  }
+}
+
+void Advisor::discard(const Run& run) {
+  history_.discard(run);
+  sample_.project(run, batch_.contexts);
+  for (std::size_t index = 0; index < policies_.size(); ++index) {
+    if (policies_[index]) sample_.project(run, batch_.streams[index]);
+  }
+}
+
+bool Advisor::batch_is_full() const {
+  return batch_pages_ > sample_.drive().pages / kBatchesPerDriveWrite ||
+         batch_.contexts.size() >= kMostRunsInBatch;
+}
+
+Batch Advisor::take_batch() {
+  batch_pages_ = 0;
+  return std::exchange(batch_, {{}, std::vector<std::vector<Run>>(policies_.size())});
+}
+
+std::uint64_t Advisor::entry(std::uint64_t chunk, std::int64_t time_ns) const {
+  const std::unique_ptr<ChunkPolicy>& policy = policies_[verdict_.choice];
+  return policy ? policy->peek(chunk, time_ns) : history_.past(chunk).word;
+}
+
+void Advisor::transfer(Archive& archive) {
+  history_.transfer(archive);
+  for (std::size_t index = 0; index < policies_.size(); ++index) {
+    if (!policies_[index]) continue;
+    PolicySpec& spec = verdict_.candidates[index].spec;
+    spec.transfer(archive, drive_);
+    if (archive.loading()) policies_[index] = make_chunk_policy(spec, drive_);
+    Archive::require(policies_[index] != nullptr);
+    policies_[index]->transfer(archive);
+  }
+}
+
+}  // namespace flashcast::streams

@@ -1,0 +1,48 @@
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "model/streams/chunk_history.h"
+#include "model/streams/trials.h"
+
+namespace flashcast::streams {
+
+/// Follows every write for all the candidates of the Trials, so that any of them can take over at
+/// once. It places writes as the chosen one does, and gathers the sample that the Trials run on.
+/// This is the cheap half of the work, in constant time for each chunk.
+class Advisor final : public Policy {
+ public:
+  Advisor(const Drive& drive, Verdict verdict);
+
+  void place(const Write& write, std::vector<Run>& runs) override;
+  void discard(const Run& run) override;
+  [[nodiscard]] const PolicySpec* choice() const override { return &verdict_.chosen().spec; }
+
+  /// Whether the batch should be taken now, so that no epoch or refit is late.
+  [[nodiscard]] bool batch_is_full() const;
+  Batch take_batch();
+
+  void adopt(Verdict verdict);
+  [[nodiscard]] const Verdict& verdict() const { return verdict_; }
+
+  /// What a look-up needs of one of the chosen policy's chunks: its past, or its stream.
+  [[nodiscard]] std::uint64_t entry(std::uint64_t chunk, std::int64_t time_ns) const;
+  [[nodiscard]] const AgeScale& scale() const { return history_.scale(); }
+
+  /// The verdict is stored with the Trials, and is to be adopted after loading.
+  void transfer(Archive& archive);
+
+ private:
+  Drive drive_;
+  AddressSample sample_;
+  Verdict verdict_;
+  unsigned streams_ = 1;
+  ChunkHistory history_;
+  std::vector<std::unique_ptr<ChunkPolicy>> policies_;  ///< By candidate; null for other kinds.
+  Batch batch_;
+  std::uint64_t batch_pages_ = 0;
+  std::vector<Run> scratch_;
+};
+
+}  // namespace flashcast::streams

@@ -1,0 +1,168 @@
+#pragma once
+
+// How the lifetime policy sees a write, and looks up its stream. The client library runs this same
+// code on the table in shared memory, so it needs nothing to be linked. Changing any of it changes
+// the formats of that table and of the stored state.
+//
+// Time is counted in pages written to the drive.
+
+#include <algorithm>
+#include <array>
+#include <bit>
+#include <cmath>
+#include <cstdint>
+
+#include "model/streams/drive.h"
+
+namespace flashcast::streams {
+
+/// Tells whether a write carries on from one of the last few.
+class RecentEnds {
+ public:
+  bool add(std::uint64_t page, std::uint64_t pages) {
+    unsigned found = 0;
+    for (const std::uint32_t end : ends_) found |= static_cast<unsigned>(meets(end, page));
+    ends_[next_++ % ends_.size()] = static_cast<std::uint32_t>(page + pages);
+    return found != 0;
+  }
+  [[nodiscard]] bool last_one_meets(std::uint64_t page) const {
+    return meets(ends_[(next_ - 1) % ends_.size()], page);
+  }
+
+ private:
+  /// A write that is not aligned to pages shares one with its neighbour.
+  static bool meets(std::uint32_t end, std::uint64_t page) {
+    return end - static_cast<std::uint32_t>(page) <= 1;
+  }
+
+  std::array<std::uint32_t, 8> ends_{~0U, ~0U, ~0U, ~0U, ~0U, ~0U, ~0U, ~0U};
+  std::size_t next_ = 0;
+};
+
+/// What is known of a write when it is issued.
+struct Write {
+  static constexpr unsigned kCgroupClasses = 8;
+
+  std::uint64_t page = 0;
+  std::uint64_t pages = 0;
+  std::uint64_t clock = 0;
+  std::int64_t time_ns = 0;
+  bool sequential = false;    ///< It starts where one of the last eight ended.
+  bool follows_last = false;  ///< It starts where the very last one ended.
+  std::uint8_t cgroup_class = 0;
+};
+
+/// Sorts the time since a chunk's last write into classes 2 to 15, on a logarithmic scale from a
+/// chunk that is a thousand times hotter than average to sixteen writes of the whole drive.
+struct AgeScale {
+  std::int32_t low = 0;
+  std::int32_t step = 0;
+
+  static AgeScale of(std::uint64_t pages, unsigned chunk_shift) {
+    const std::int32_t low = logarithm(static_cast<float>((pages >> chunk_shift) + 1) / 1024);
+    return {low, (14 << 16) / (logarithm(16 * static_cast<float>(pages + 1)) - low)};
+  }
+
+  [[nodiscard]] std::uint32_t class_of(std::int64_t age) const {
+    const std::int64_t above = std::int64_t{logarithm(static_cast<float>(age + 1))} - low;
+    return 2 + static_cast<std::uint32_t>(std::clamp<std::int64_t>(above * step >> 16, 0, 13));
+  }
+
+ private:
+  /// In sixteenths of a doubling, from the bits of the float.
+  static std::int32_t logarithm(float value) { return std::bit_cast<std::int32_t>(value) >> 19; }
+};
+
+/// One chunk's past, in a word.
+struct ChunkPast {
+  static constexpr std::uint64_t kClockMask = (std::uint64_t{1} << 42) - 1;
+  static constexpr std::uint64_t kNever = 0;
+  static constexpr std::uint64_t kDiscarded = 1;
+
+  /// 42 bits of the clock at its last write, or one of the two above; its last four age classes,
+  /// the newest lowest; and 6 bits for the level that was predicted then.
+  std::uint64_t word = 0;
+
+  static ChunkPast of(std::uint64_t clock, std::uint32_t ages, std::uint32_t level) {
+    return {(clock & kClockMask) | std::uint64_t{ages & 0xFFFFU} << 42 |
+            std::uint64_t{level} << 58};
+  }
+  [[nodiscard]] std::uint64_t clock() const { return word & kClockMask; }
+  [[nodiscard]] std::uint32_t ages() const { return word >> 42 & 0xFFFFU; }
+  [[nodiscard]] std::uint32_t level() const { return static_cast<std::uint32_t>(word >> 58); }
+
+  /// The clock may be a little behind the word, when both are read from shared memory.
+  [[nodiscard]] std::int64_t age(std::uint64_t now) const {
+    return std::max<std::int64_t>(static_cast<std::int64_t>((now - clock()) << 22) >> 22, 0);
+  }
+};
+
+/// The part of a write that falls in the chunk of `page`, in 23 bits: from the top, the cgroup's
+/// class (3), size (2), whether it is sequential and the last part (2), and four age classes (16).
+inline std::uint32_t context_of(const Write& write, std::uint64_t page, unsigned chunk_shift,
+                                ChunkPast past, const AgeScale& scale) {
+  const bool written = past.clock() > ChunkPast::kDiscarded;
+  const std::uint32_t age =
+      written ? scale.class_of(past.age(write.clock)) : static_cast<std::uint32_t>(past.clock());
+  // A run of writes through one chunk is a single visit to it.
+  const bool same_visit = written && write.sequential && page >> chunk_shift << chunk_shift != page;
+  const std::uint32_t ages = same_visit ? past.ages() : (past.ages() << 4 | age) & 0xFFFFU;
+  const auto size = static_cast<std::uint32_t>(write.pages > 1) +
+                    static_cast<std::uint32_t>(write.pages > 4) +
+                    static_cast<std::uint32_t>(write.pages > 16);
+  const bool last = (write.page + write.pages - 1) >> chunk_shift == page >> chunk_shift;
+  return (write.cgroup_class & 7U) << 20 | size << 18 |
+         static_cast<std::uint32_t>(write.sequential) << 17 |
+         static_cast<std::uint32_t>(last) << 16 | ages;
+}
+
+/// What was learned: how long a write in each context lives, as a level, and the stream of each
+/// level. Any bytes make a valid rule, so it can be read while it is being replaced.
+struct Rule {
+  static constexpr unsigned kContextBits = 23;
+  static constexpr std::size_t kLevels = 64;
+  static constexpr std::size_t kGroups = std::size_t{1} << 15;
+  static constexpr std::size_t kSlots = std::size_t{1} << 17;
+
+  /// Like contexts share a group: the three older ages give way to their mean.
+  static std::uint32_t group_of(std::uint32_t context) {
+    const std::uint32_t second = context >> 4 & 15;
+    const std::uint32_t third = context >> 8 & 15;
+    const std::uint32_t fourth = context >> 12 & 15;
+    const std::uint32_t older =
+        std::min({second, third, fourth}) < 2 ? second : (second + third + fourth + 1) / 3;
+    return context >> 16 << 8 | (context & 15) << 4 | older;
+  }
+
+  /// One to one, so that the slot and the six bits below it tell the context.
+  static std::uint32_t scatter(std::uint32_t context) {
+    return context * 0x4F1BBDU & ((1U << kContextBits) - 1);
+  }
+  static std::uint32_t slot_of(std::uint32_t context) { return scatter(context) >> 6; }
+  static std::uint32_t mark_of(std::uint32_t context) { return 64 + (scatter(context) & 63); }
+
+  [[nodiscard]] std::uint32_t level_of(std::uint32_t context) const {
+    const std::uint32_t own = slots[slot_of(context)];
+    const std::uint32_t shared = groups[group_of(context)];
+    return (own >> 6 == mark_of(context) ? own : shared) % kLevels;
+  }
+
+  /// The level of a life of so many pages: its square root, as a share of the horizon's.
+  [[nodiscard]] std::uint32_t level_of_life(float pages) const {
+    return pages < horizon_pages
+               ? static_cast<std::uint32_t>((kLevels - 0.01F) * std::sqrt(pages / horizon_pages))
+               : kLevels - 1;
+  }
+
+  /// `streams` is from 1 to kMostStreams.
+  [[nodiscard]] std::uint32_t stream_of(std::uint32_t level, unsigned streams) const {
+    return std::min<std::uint32_t>(bands[streams - 1][level], streams - 1);
+  }
+
+  float horizon_pages = 0;  ///< Of the whole drive.
+  std::array<std::array<std::uint8_t, kLevels>, kMostStreams> bands{};
+  std::array<std::uint8_t, kGroups> groups{};
+  std::array<std::uint16_t, kSlots> slots{};  ///< A context's mark, and below it its level.
+};
+
+}  // namespace flashcast::streams

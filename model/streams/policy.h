@@ -1,0 +1,73 @@
+#pragma once
+
+// To add a policy, write its file, and name it in the lists in policy_spec.cpp and policy.cpp.
+
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "model/streams/context.h"
+#include "model/streams/policy_spec.h"
+
+namespace flashcast {
+class Archive;
+}
+
+namespace flashcast::streams {
+
+/// Gives each page of each write a stream.
+class Policy {
+ public:
+  virtual ~Policy() = default;
+
+  /// Appends runs that cover the write, in order. It has under 2^32 pages, all within the drive.
+  virtual void place(const Write& write, std::vector<Run>& runs) = 0;
+  virtual void discard(const Run& /*run*/) {}
+
+  /// For a policy that chooses among others: the one that it uses now.
+  [[nodiscard]] virtual const PolicySpec* choice() const { return nullptr; }
+};
+
+/// A policy that needs no more than a table of streams by chunk to be delivered.
+class ChunkPolicy : public Policy {
+ public:
+  /// The stream that a write to the chunk would get now.
+  [[nodiscard]] virtual std::uint32_t peek(std::uint64_t chunk, std::int64_t time_ns) const = 0;
+  virtual void transfer(Archive& archive) = 0;
+};
+
+// Each takes a spec that is fitted to the drive.
+
+/// Any but the oracle.
+std::unique_ptr<Policy> make_policy(const PolicySpec& spec, const Drive& drive);
+/// Null if it is of another kind.
+std::unique_ptr<ChunkPolicy> make_chunk_policy(const PolicySpec& spec, const Drive& drive);
+
+std::unique_ptr<ChunkPolicy> make_sfr(const PolicySpec& spec, const Drive& drive);
+std::unique_ptr<ChunkPolicy> make_mq(const PolicySpec& spec, const Drive& drive);
+std::unique_ptr<Policy> make_lifetime(const PolicySpec& spec, const Drive& drive);
+std::unique_ptr<Policy> make_auto(const Drive& drive);
+
+/// Appends a run for each chunk of the write, with the value that `value_at` gives its first page.
+/// Neighbours with one value are joined.
+template <typename ValueAt>
+void split_by_chunk(const Write& write, unsigned chunk_shift, std::vector<Run>& runs,
+                    ValueAt value_at) {
+  const std::uint64_t end = write.page + write.pages;
+  for (std::uint64_t page = write.page, next = 0; page < end; page = next) {
+    next = std::min(((page >> chunk_shift) + 1) << chunk_shift, end);
+    const Run run{page, static_cast<std::uint32_t>(next - page), value_at(page)};
+    if (page > write.page && runs.back().value == run.value) {
+      runs.back().pages += run.pages;
+    } else {
+      runs.push_back(run);
+    }
+  }
+}
+
+/// The higher a count's logarithm, the shorter the life.
+inline std::uint32_t stream_of_count(std::uint32_t count, unsigned streams) {
+  return streams - std::min<std::uint32_t>(std::bit_width(count | 1), streams);
+}
+
+}  // namespace flashcast::streams

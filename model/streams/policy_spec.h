@@ -1,0 +1,60 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "model/streams/drive.h"
+
+namespace flashcast {
+class Archive;
+}
+
+namespace flashcast::streams {
+
+struct Parameter {
+  std::string name;
+  std::uint64_t usual;
+  std::vector<std::uint64_t> grid;  ///< The values that a tuner tries, rising.
+};
+
+/// A policy's name, with a value for each of its parameters.
+struct PolicySpec {
+  std::string kind = "none";
+  std::vector<std::uint64_t> values{};
+
+  /// `parameters` is such as "chunk_size_sector=2048,decay_sec=300", and may leave some out. Throws
+  /// an Error that names the choices.
+  static PolicySpec parse(std::string_view kind, std::string_view parameters = {});
+
+  [[nodiscard]] const std::vector<Parameter>& parameters() const;
+  [[nodiscard]] std::uint64_t value(std::string_view name) const;
+  /// As `parse` reads them.
+  [[nodiscard]] std::string parameters_text() const;
+
+  /// With no more streams than the drive has, and chunks large enough for its table to stay small.
+  [[nodiscard]] PolicySpec fitted_to(const Drive& drive) const;
+  /// For each parameter, the values of its grid that differ on this drive.
+  [[nodiscard]] std::vector<std::vector<std::uint64_t>> grid_on(const Drive& drive) const;
+
+  /// Of a fitted spec: the streams that it uses, and its chunks' pages as a power of two.
+  [[nodiscard]] unsigned streams(const Drive& drive) const;
+  [[nodiscard]] unsigned chunk_shift() const;
+
+  /// Loading fits it to the drive.
+  void transfer(Archive& archive, const Drive& drive);
+
+  bool operator==(const PolicySpec&) const = default;
+};
+
+std::vector<std::string> policy_kinds();
+
+/// The most chunks in the table of any policy.
+inline constexpr std::uint64_t kMostChunks = std::uint64_t{1} << 20;
+
+inline std::uint64_t chunks_of(const Drive& drive, unsigned chunk_shift) {
+  return ((drive.pages - 1) >> chunk_shift) + 1;
+}
+
+}  // namespace flashcast::streams

@@ -1,0 +1,206 @@
+#include "model/streams/trials.h"
+
+#include <algorithm>
+#include <cstdlib>
+#include <random>
+
+#include "model/archive.h"
+
+namespace flashcast::streams {
+namespace {
+
+constexpr std::uint64_t kSamplePages = std::uint64_t{1} << 18;
+constexpr std::uint64_t kEpochsPerDriveWrite = 8;
+const double kKeptPerEpoch = getenv("KE") ? atof(getenv("KE")) : 0.9;
+const double kClearGain = getenv("CG") ? atof(getenv("CG")) : 0.03;
+constexpr double kWorthKeeping = 0.01;  // With a smaller gain over none, streams are dropped.
+const std::uint32_t kLastingEpochs = getenv("LE") ? atoi(getenv("LE")) : 6;
+constexpr std::uint32_t kSettlingEpochs = 8;  // Until then a drive shows how it was filled before.
+constexpr std::uint64_t kEpochsPerSetting = 32;
+
+Verdict first_verdict(const Drive& drive, const PolicySpec& wanted) {
+  Verdict verdict{{{}}};
+  const auto add = [&](const PolicySpec& spec) {
+    const PolicySpec fitted = spec.fitted_to(drive);
+    if (std::ranges::count(verdict.candidates, fitted, &Verdict::Candidate::spec) == 0)
+      verdict.candidates.push_back({fitted});
+  };
+  if (wanted.kind != "auto") {
+    add(wanted);
+    verdict.choice = static_cast<std::uint32_t>(verdict.candidates.size() - 1);
+    return verdict;
+  }
+  // Each stream ties up a half-filled block, so fewer can be better.
+  for (const unsigned streams : {drive.streams / 4 + 1, drive.streams / 2 + 1, drive.streams})
+    add(PolicySpec::parse("lifetime", "streams=" + std::to_string(std::max(streams, 2U))));
+  add(PolicySpec::parse("mq"));
+  add(PolicySpec::parse("sfr"));
+  add(PolicySpec::parse("sfr", "chunk_size_sector=512,decay_sec=30"));
+  return verdict;
+}
+
+/// One parameter moved by one to three steps of its grid.
+PolicySpec neighbour_of(PolicySpec spec, const Drive& drive, std::uint64_t seed) {
+  std::mt19937_64 random(seed);
+  const auto grid = spec.grid_on(drive);
+  const PolicySpec start = spec;
+  for (int attempt = 0; attempt < 100 && spec == start; ++attempt) {
+    const std::size_t axis = random() % grid.size();
+    const auto at = std::ranges::lower_bound(grid[axis], spec.values[axis]) - grid[axis].begin();
+    const auto to = at + static_cast<std::ptrdiff_t>(random() % 7) - 3;
+    if (to >= 0 && to < std::ssize(grid[axis])) spec.values[axis] = grid[axis][to];
+  }
+  return spec;
+}
+
+bool is_tuned(const PolicySpec& spec) { return spec.kind == "sfr" || spec.kind == "mq"; }
+
+}  // namespace
+
+double Verdict::expected_gain() const {
+  return 1 - chosen().write_amplification.value_or(1) /
+                 candidates.front().write_amplification.value_or(1);
+}
+
+PolicySpec lifetime_spec_among(const Verdict& verdict, const Drive& drive) {
+  for (const Verdict::Candidate& candidate : verdict.candidates) {
+    if (candidate.spec.kind == "lifetime") return candidate.spec;
+  }
+  return PolicySpec::parse("lifetime").fitted_to(drive);
+}
+
+AddressSample Trials::sample_of(const Drive& drive) {
+  return AddressSample::at_most(drive,
+                                std::max<std::uint64_t>(kSamplePages, 256UL * drive.block_pages));
+}
+
+Trials::Trials(const Drive& drive, const PolicySpec& wanted)
+    : drive_(drive),
+      sample_(sample_of(drive)),
+      pinned_(wanted.kind != "auto"),
+      verdict_(first_verdict(drive, wanted)),
+      learner_(sample_, lifetime_spec_among(verdict_, drive).value("horizon")) {
+  for (const Verdict::Candidate& candidate : verdict_.candidates)
+    shadows_.push_back({sample_.flash(candidate.spec.streams(drive))});
+  report();
+}
+
+void Trials::run(const Batch& batch, std::span<const std::string> barred) {
+  const Rule& rule = *learner_.rule();
+  for (std::size_t index = 0; index < shadows_.size(); ++index) {
+    const PolicySpec& spec = verdict_.candidates[index].spec;
+    Flash& flash = shadows_[index].flash;
+    if (is_tuned(spec)) {
+      for (const Run& run : batch.streams[index]) flash.apply(run);
+      continue;
+    }
+    const unsigned streams = spec.streams(drive_);
+    for (Run run : batch.contexts) {
+      if (run.value != Run::kDiscard)
+        run.value = streams == 1 ? 0 : rule.stream_of(rule.level_of(run.value), streams);
+      flash.apply(run);
+    }
+  }
+  for (const Run& run : batch.contexts) learner_.observe(run);
+  learner_.refit_if_due();
+
+  const Shadow& first = shadows_.front();
+  const std::uint64_t epoch_pages = std::max<std::uint64_t>(
+      sample_.drive().pages / kEpochsPerDriveWrite, 2UL * drive_.block_pages);
+  if ((first.flash.counts() - first.at_epoch).written >= epoch_pages) close_epoch(barred);
+  if (std::ranges::count(barred, verdict_.chosen().spec.kind) > 0 && !pinned_) {
+    verdict_.choice = 0;
+    ++verdict_.switches;
+  }
+  report();
+}
+
+void Trials::close_epoch(std::span<const std::string> barred) {
+  for (Shadow& shadow : shadows_) {
+    const Flash::Counts counts = shadow.flash.counts() - shadow.at_epoch;
+    shadow.at_epoch = shadow.flash.counts();
+    shadow.copied = kKeptPerEpoch * shadow.copied + static_cast<double>(counts.copied);
+    shadow.written = kKeptPerEpoch * shadow.written + static_cast<double>(counts.written);
+    shadow.epochs = std::min(shadow.epochs + 1, kSettlingEpochs);
+  }
+  ++epochs_;
+  if (pinned_) return;
+  choose(barred);
+  if (epochs_ % kEpochsPerSetting == 0) try_a_neighbour();
+}
+
+double Trials::score(std::size_t candidate) const {
+  const Shadow& shadow = shadows_[candidate];
+  return 1 + shadow.copied / std::max(shadow.written, 1.0);
+}
+
+void Trials::choose(std::span<const std::string> barred) {
+  const double present = score(verdict_.choice);
+  std::optional<std::uint32_t> best;
+  for (std::uint32_t index = 0; index < shadows_.size(); ++index) {
+    const bool deserves =
+        index == 0 ? present > (1 - kWorthKeeping) * score(0)
+                   : score(index) < (1 - kClearGain) * std::min(present, score(0)) &&
+                         shadows_[index].epochs >= kSettlingEpochs &&
+                         std::ranges::count(barred, verdict_.candidates[index].spec.kind) == 0;
+    std::uint32_t& lead = shadows_[index].lead;
+    lead = deserves && index != verdict_.choice ? lead + 1 : 0;
+    if (lead >= kLastingEpochs && (!best || score(index) < score(*best))) best = index;
+  }
+  if (!best) return;
+  verdict_.choice = *best;
+  ++verdict_.switches;
+  for (Shadow& shadow : shadows_) shadow.lead = 0;
+}
+
+void Trials::try_a_neighbour() {
+  std::vector<Verdict::Candidate>& candidates = verdict_.candidates;
+  std::vector<std::size_t> pair;
+  std::size_t single = 0;
+  for (std::size_t index = 0; index < candidates.size(); ++index) {
+    if (!is_tuned(candidates[index].spec)) continue;
+    const auto family = std::ranges::count(candidates, candidates[index].spec.kind,
+                                           [](const auto& other) { return other.spec.kind; });
+    if (family > 1) {
+      pair.push_back(index);
+    } else {
+      single = index;
+    }
+  }
+  if (pair.size() != 2 || single == 0) return;
+  std::ranges::sort(pair, {}, [&](std::size_t index) {
+    return std::pair(index != verdict_.choice, score(index));
+  });
+  candidates[pair[1]].spec = neighbour_of(candidates[single].spec, drive_, epochs_);
+  shadows_[pair[1]] = shadows_[single];
+  shadows_[pair[1]].epochs = shadows_[pair[1]].lead = 0;
+}
+
+void Trials::report() {
+  verdict_.rule = learner_.rule();
+  verdict_.drive_writes = static_cast<double>(shadows_.front().flash.counts().written) /
+                          static_cast<double>(sample_.drive().pages);
+  for (std::size_t index = 0; index < shadows_.size() && epochs_ > 0; ++index)
+    verdict_.candidates[index].write_amplification = score(index);
+}
+
+void Trials::transfer(Archive& archive) {
+  archive.numbers(epochs_, verdict_.choice, verdict_.switches);
+  Archive::require(verdict_.choice < shadows_.size());
+  for (std::size_t index = 0; index < shadows_.size(); ++index) {
+    PolicySpec& spec = verdict_.candidates[index].spec;
+    PolicySpec stored = spec;
+    stored.transfer(archive, drive_);
+    Archive::require(stored == spec || (is_tuned(stored) && is_tuned(spec)));
+    spec = stored;
+
+    Shadow& shadow = shadows_[index];
+    archive.numbers(shadow.at_epoch.written, shadow.at_epoch.copied, shadow.copied, shadow.written,
+                    shadow.epochs, shadow.lead);
+    shadow.flash.transfer(archive);
+  }
+  learner_.transfer(archive);
+  report();
+}
+
+}  // namespace flashcast::streams
