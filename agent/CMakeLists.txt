@@ -54,3 +54,4 @@ target_link_libraries(flashcast_agent
   PUBLIC flashcast_model Threads::Threads
   PRIVATE flashcast_bpf CLI11::CLI11 nlohmann_json::nlohmann_json PkgConfig::libxxhash
           ${NVME_LIBRARY} PkgConfig::liburing PkgConfig::libzstd ZLIB::ZLIB)
+compile_by_folder(flashcast_agent process/command_line.cpp)

@@ -1,37 +1,38 @@
 add_executable(flashcast
   connection.cpp
-  convert.cpp
-  demo.cpp
-  doctor.cpp
-  evaluate.cpp
-  evaluate_report.cpp
-  features.cpp
-  inspect.cpp
-  inspect_report.cpp
-  keygen.cpp
+  live/demo.cpp
+  live/doctor.cpp
+  live/keygen.cpp
+  live/record.cpp
+  live/status.cpp
+  live/top.cpp
+  live/top_view.cpp
+  live/watch.cpp
+  live/wear.cpp
   main.cpp
   manual.cpp
   offline.cpp
-  predict.cpp
-  record.cpp
-  select.cpp
   show.cpp
-  simulated_drive.cpp
-  status.cpp
-  streams_apply.cpp
-  streams_compare.cpp
-  streams_route.cpp
-  streams_tune.cpp
-  top.cpp
-  top_view.cpp
-  train.cpp
-  watch.cpp
-  wear.cpp)
+  streams/apply.cpp
+  streams/compare.cpp
+  streams/route.cpp
+  streams/simulated_drive.cpp
+  streams/tune.cpp
+  traces/convert.cpp
+  traces/evaluate.cpp
+  traces/evaluate_report.cpp
+  traces/features.cpp
+  traces/inspect.cpp
+  traces/inspect_report.cpp
+  traces/predict.cpp
+  traces/select.cpp
+  traces/train.cpp)
 target_link_libraries(flashcast
   PRIVATE flashcast_daemon nlohmann_json::nlohmann_json PkgConfig::ncursesw)
 
 set(recording ${CMAKE_CURRENT_SOURCE_DIR}/demo_recording.csv.zst)
-set_source_files_properties(demo.cpp PROPERTIES
+set_source_files_properties(live/demo.cpp PROPERTIES
   COMPILE_DEFINITIONS FLASHCAST_DEMO_RECORDING="${recording}" OBJECT_DEPENDS ${recording})
+compile_by_folder(flashcast live/demo.cpp live/top.cpp)
 # The demo starts the daemon.
 add_dependencies(flashcast flashcastd)

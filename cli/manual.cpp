@@ -10,7 +10,7 @@
 namespace flashcast::cli {
 namespace {
 
-int run(const Arguments& arguments) {
+int run_manual(const Arguments& arguments) {
   const bool daemon = arguments.has("--daemon");
   const Command subject = daemon ? daemon_command() : program();
   const std::string kind = to_lower(arguments.text("kind"));
@@ -39,7 +39,7 @@ Command manual_command() {
           "The package installs all of these.",
           {{"kind", "KIND", "man, bash, zsh or fish", "man"},
            {"--daemon", "", "For flashcastd instead"}},
-          run};
+          run_manual};
 }
 
 }  // namespace flashcast::cli

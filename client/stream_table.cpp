@@ -45,7 +45,7 @@ class StreamTable::State {
     write_.pages = ((offset + bytes + streams::kPageBytes - 1) >> kPageShift) - write_.page;
     write_.follows_last = ends_.last_one_meets(write_.page);
     write_.sequential = ends_.add(write_.page, write_.pages);
-    if (!refresh()) return previous_ = 0;
+    if (!(is_checked_enough() || refresh())) return previous_ = 0;
     write_.clock = page_->clock.load(std::memory_order_relaxed);
     write_.cgroup_class = cgroup_class();
     return look_up_part(write_.page, limit);
@@ -56,6 +56,7 @@ class StreamTable::State {
     if (entry == nullptr) return previous_ = 0;
     const std::uint64_t word = entry->load(std::memory_order_relaxed);
     if (shape_.method == Method::past) {
+      page = std::max(page >> shape_.chunk_shift << shape_.chunk_shift, write_.page);
       return by_level(
           page_->rule.level_of(context_of(write_, page, shape_.chunk_shift, {word}, page_->scale)),
           limit);
@@ -83,6 +84,12 @@ class StreamTable::State {
   }
 
  private:
+  /// The clock is half of a look-up's cost, and a dead daemon's advice does no harm for a while.
+  bool is_checked_enough() {
+    return shape_.method != Method::none && ++unchecked_ % 16 != 0 &&
+           page_->shape.load(std::memory_order_acquire) == shape_;
+  }
+
   /// Returns whether the daemon runs. The coarse clock takes a fifth of the time to read.
   bool refresh() {
     const std::int64_t now = clock_ns(CLOCK_MONOTONIC_COARSE);
@@ -127,6 +134,7 @@ class StreamTable::State {
   streams::RecentEnds ends_;
   streams::Write write_;
   unsigned previous_ = 0;
+  unsigned unchecked_ = 0;
 };
 
 StreamTable::StreamTable(const std::string& device, const std::string& runtime_directory)

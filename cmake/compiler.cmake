@@ -29,3 +29,20 @@ endif()
 if(FLASHCAST_FUZZ)
   add_compile_options(-fsanitize=fuzzer-no-link)
 endif()
+
+# Compiles each folder of a target as one unit, but for the files that are named. The same headers
+# and templates then cost a third of the time, for clang-tidy too. So a file's private names must
+# differ from those of its neighbours. The analyser looks into a unit only under this name.
+function(compile_by_folder target)
+  if(NOT FLASHCAST_UNITY)
+    return()
+  endif()
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
+  get_target_property(sources ${target} SOURCES)
+  list(REMOVE_ITEM sources ${ARGN} "")
+  foreach(source IN LISTS sources)
+    cmake_path(GET source PARENT_PATH folder)
+    string(MAKE_C_IDENTIFIER "UnifiedSource_${folder}" group)
+    set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${group})
+  endforeach()
+endfunction()

@@ -21,6 +21,7 @@ class Archive {
   Archive(StoredFormat format, std::string_view file, std::size_t most_bytes);
 
   [[nodiscard]] bool loading() const { return loading_; }
+  [[nodiscard]] std::string_view contents() const { return contents_; }
   [[nodiscard]] std::string sealed(StoredFormat format) const;
 
   template <typename... Numbers>

@@ -3,8 +3,12 @@ find_package(GTest REQUIRED)
 find_package(rapidcheck REQUIRED)
 pkg_check_modules(libmurmurhash REQUIRED IMPORTED_TARGET libmurmurhash)
 
-add_library(flashcast_test_support STATIC support/synthetic.cpp support/trace_text.cpp)
+add_library(flashcast_test_support STATIC support/synthetic.cpp support/trace_text.cpp
+            support/writes.cpp)
 target_link_libraries(flashcast_test_support PUBLIC flashcast_agent)
+
+add_executable(write_tool support/write_tool.cpp)
+target_link_libraries(write_tool PRIVATE flashcast::client fmt::fmt)
 
 add_subdirectory(unit)
 add_subdirectory(bench)

@@ -34,6 +34,7 @@ struct StreamSettings {
   streams::PolicySpec policy{"auto"};  ///< Those two, parsed.
   unsigned count = 8;
   double spare = 0.10;
+  streams::Cleaning cleaning = streams::Cleaning::greedy;
   double cpu_budget = 0.02;  ///< Of a processor, for each device.
 };
 

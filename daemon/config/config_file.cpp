@@ -75,7 +75,7 @@ std::size_t ring_bytes(const Value& value) {
 
 /// The items, after `check` has accepted each.
 template <typename Check>
-std::vector<std::string> checked(const Value& value, Check check) {
+std::vector<std::string> each_checked(const Value& value, Check check) {
   std::vector<std::string> items = texts(value);
   for (const std::string& item : items) check(item);
   return items;
@@ -110,8 +110,8 @@ Setters setters_for(Config& c) {
       {"exclude_devices", [&](const Value& v) { c.exclude_devices = texts(v); }},
       {"state_dir", [&](const Value& v) { c.state_dir = text(v); }},
       {"runtime_dir", [&](const Value& v) { c.runtime_dir = text(v); }},
-      {"publish", [&](const Value& v) { c.publish = checked(v, parse_endpoint); }},
-      {"control", [&](const Value& v) { c.control = checked(v, parse_endpoint); }},
+      {"publish", [&](const Value& v) { c.publish = each_checked(v, parse_endpoint); }},
+      {"control", [&](const Value& v) { c.control = each_checked(v, parse_endpoint); }},
       {"metrics", [&](const Value& v) { parse_metrics_address(*(c.metrics = text(v))); }},
       {"retrain_every", [&](const Value& v) { c.retrain_every = duration(v, 100ms, 365 * 24h); }},
       {"capture.ring_size", [&](const Value& v) { c.ring_bytes = ring_bytes(v); }},
@@ -134,12 +134,14 @@ Setters setters_for(Config& c) {
       {"streams.count",
        [&](const Value& v) { c.streams.count = number(v, 2U, streams::kMostStreams); }},
       {"streams.spare", [&](const Value& v) { c.streams.spare = number(v, 0.01, 1.0); }},
+      {"streams.cleaning",
+       [&](const Value& v) { c.streams.cleaning = streams::parse_cleaning(text(v)); }},
       {"streams.cpu_budget",
        [&](const Value& v) { c.streams.cpu_budget = number(v, 0.0001, 1.0); }},
       {"wear_dir", [&](const Value& v) { c.wear_dir = text(v); }},
       {"remote.secret_key_file", [&](const Value& v) { c.remote.secret_key_file = text(v); }},
       {"remote.allowed_keys",
-       [&](const Value& v) { c.remote.allowed_keys = checked(v, check_key); }},
+       [&](const Value& v) { c.remote.allowed_keys = each_checked(v, check_key); }},
       {"remote.insecure", [&](const Value& v) { c.remote.insecure = boolean(v); }},
   };
 }

@@ -26,6 +26,7 @@ Reloaded apply_reload(Config& running, Config fresh) {
   keep("streams.parameters", running.streams.parameters, fresh.streams.parameters);
   keep("streams.count", running.streams.count, fresh.streams.count);
   keep("streams.spare", running.streams.spare, fresh.streams.spare);
+  keep("streams.cleaning", running.streams.cleaning, fresh.streams.cleaning);
   // The endpoints that stay open must be allowed under the new keys too.
   complete_config(fresh);
 

@@ -8,7 +8,7 @@
 namespace flashcast {
 namespace {
 
-constexpr std::size_t kEventsPerDrain = 4096;
+constexpr std::size_t kEventsPerStep = 4096;
 constexpr std::int64_t kLongestGapNs = 1'000'000'000;
 constexpr std::int64_t kEndOfTime = std::int64_t{1} << 62;
 
@@ -39,7 +39,7 @@ Source::Backlog ReplaySource::drain(std::vector<Event>& events) {
     player_.play(*row, events);
     trace_ns_ = row->request.time_ns;
     // The next batch is left to the next drain, so that an error in it loses none of these events.
-    if (!feed_.pop() || events.size() >= kEventsPerDrain) return Backlog::waiting;
+    if (!feed_.pop() || events.size() >= kEventsPerStep) return Backlog::waiting;
     row = feed_.peek();
   }
   trace_ns_ = std::max(trace_ns_, due_ns_);

@@ -60,6 +60,7 @@ StreamAdvice::~StreamAdvice() {
 
 streams::Drive StreamAdvice::drive_of(std::uint64_t pages) const {
   streams::Drive drive{pages, config_.streams.count, config_.streams.spare};
+  drive.cleaning = config_.streams.cleaning;
   // A small drive gets small blocks, so that it has enough of them to behave like a real one.
   drive.block_pages = static_cast<unsigned>(
       std::clamp<std::uint64_t>(std::bit_floor(pages / 1024), 4, drive.block_pages));

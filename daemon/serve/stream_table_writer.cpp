@@ -8,7 +8,7 @@ namespace {
 
 using Method = client::StreamPage::Method;
 
-constexpr std::int64_t kRetryNs = 5'000'000'000;
+constexpr std::int64_t kTableRetryNs = 5'000'000'000;
 constexpr std::uint64_t kChunksPerFill = 65536;
 // The streams of sfr and mq also change without a write. They are all read again every 8 s or less.
 constexpr std::uint64_t kChunksPerSweep = 8192;
@@ -29,6 +29,7 @@ StreamTableWriter::StreamTableWriter(const std::filesystem::path& runtime_dir,
 }
 
 StreamTableWriter::~StreamTableWriter() {
+  reset();
   if (file_) page().updated_ns.store(0);
 }
 
@@ -64,7 +65,7 @@ void StreamTableWriter::refresh(const streams::AdviceState* state) {
     } catch (const Error& error) {
       if (problem_.empty()) log::warning("there is no stream table for now: {}", error.what());
       problem_ = fmt::format("there is no stream table: {}", error.what());
-      retry_ns_ = now + kRetryNs;
+      retry_ns_ = now + kTableRetryNs;
       reset();
     }
   }

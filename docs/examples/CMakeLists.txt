@@ -6,7 +6,7 @@ if(NOT TARGET flashcast::client)
   find_package(flashcast REQUIRED)
 endif()
 
-foreach(example pick_replica print_predictions)
+foreach(example pick_replica print_predictions print_streams)
   add_executable(${example} ${example}.cpp)
   target_link_libraries(${example} PRIVATE flashcast::client)
 endforeach()

@@ -10,15 +10,15 @@
 namespace flashcast::features {
 namespace {
 
-struct Parameters {
+struct DecayParameters {
   Op op;
   bool by_bytes;
   double rate;
   bool from_paper;
 };
 
-std::vector<Parameters> all_parameters() {
-  std::vector<Parameters> all;
+std::vector<DecayParameters> decaying_parameters() {
+  std::vector<DecayParameters> all;
   const auto add = [&](std::initializer_list<Op> ops, bool by_bytes,
                        std::initializer_list<double> rates, bool from_paper) {
     for (const Op op : ops) {
@@ -36,9 +36,9 @@ std::vector<Parameters> all_parameters() {
 class Decaying final : public Family {
  public:
   explicit Decaying(std::span<const Wanted> wanted) {
-    const std::vector<Parameters> all = all_parameters();
+    const std::vector<DecayParameters> all = decaying_parameters();
     for (const auto [feature, column] : wanted) {
-      const Parameters& chosen = all[feature];
+      const DecayParameters& chosen = all[feature];
       find_or_add(rates_, chosen.rate).counters.push_back({0, column, chosen.op, chosen.by_bytes});
     }
   }
@@ -84,7 +84,7 @@ class Decaying final : public Family {
 
 FamilyInfo decaying_family() {
   FamilyInfo info{{}, make_family<Decaying>};
-  for (const auto& [op, by_bytes, rate, from_paper] : all_parameters()) {
+  for (const auto& [op, by_bytes, rate, from_paper] : decaying_parameters()) {
     info.features.push_back(
         {fmt::format("{}_score{}_b{}", name_of(op), by_bytes ? "_w" : "", rate), from_paper});
   }

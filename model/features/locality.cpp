@@ -34,13 +34,13 @@ struct Scale {
   bool operator==(const Scale&) const = default;
 };
 
-struct Parameters {
+struct LocalityParameters {
   Scale scale;
   bool variation;
 };
 
-std::vector<Parameters> all_parameters() {
-  std::vector<Parameters> all;
+std::vector<LocalityParameters> locality_parameters() {
+  std::vector<LocalityParameters> all;
   for (const bool variation : {false, true}) {
     for (const bool coarse : {false, true}) {
       for (const double decay : {0.5, 0.7, 0.9, 0.99, 0.999, 0.9999}) {
@@ -54,7 +54,7 @@ std::vector<Parameters> all_parameters() {
 class Locality final : public Family {
  public:
   explicit Locality(std::span<const Wanted> wanted) {
-    const std::vector<Parameters> all = all_parameters();
+    const std::vector<LocalityParameters> all = locality_parameters();
     for (const auto [feature, column] : wanted) {
       Table& table = find_or_add(tables_, all[feature].scale);
       table.log_decay = std::log(table.key.decay);
@@ -128,7 +128,7 @@ class Locality final : public Family {
 
 FamilyInfo locality_family() {
   FamilyInfo info{{}, make_family<Locality>};
-  for (const auto& [scale, variation] : all_parameters()) {
+  for (const auto& [scale, variation] : locality_parameters()) {
     info.features.push_back({fmt::format("{}locality_{}_a{}", scale.coarse ? "m" : "",
                                          variation ? "cv" : "score", scale.decay),
                              true});

@@ -22,14 +22,14 @@ struct Window {
   bool operator==(const Window&) const = default;
 };
 
-struct Parameters {
+struct SpatialParameters {
   Window window;
   Kind kind;
   double decay;  ///< Per request; only for the two scores.
 };
 
-std::vector<Parameters> all_parameters() {
-  std::vector<Parameters> all;
+std::vector<SpatialParameters> spatial_parameters() {
+  std::vector<SpatialParameters> all;
   for (const std::uint64_t threshold : {512U, 4096U, 131072U}) {
     for (const std::size_t length : {2U, 8U, 32U}) {
       for (const Kind kind :
@@ -49,9 +49,9 @@ std::vector<Parameters> all_parameters() {
 class Spatial final : public Family {
  public:
   explicit Spatial(std::span<const Wanted> wanted) {
-    const std::vector<Parameters> all = all_parameters();
+    const std::vector<SpatialParameters> all = spatial_parameters();
     for (const auto [feature, column] : wanted) {
-      const Parameters& chosen = all[feature];
+      const SpatialParameters& chosen = all[feature];
       find_or_add(groups_, chosen.window).outputs.push_back({chosen.kind, column, chosen.decay, 0});
     }
   }
@@ -135,7 +135,7 @@ class Spatial final : public Family {
 
 FamilyInfo spatial_family() {
   FamilyInfo info{{}, make_family<Spatial>};
-  for (const auto& [window, kind, decay] : all_parameters()) {
+  for (const auto& [window, kind, decay] : spatial_parameters()) {
     std::string name = fmt::format("{}_rt{}_q{}", kKindNames[static_cast<std::size_t>(kind)],
                                    window.threshold, window.length);
     if (kind >= Kind::score) name += fmt::format("_a{}", decay);

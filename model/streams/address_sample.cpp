@@ -2,11 +2,12 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstdlib>
 
 namespace flashcast::streams {
 namespace {
 
+// Larger units keep more of a long write together, and smaller ones miss fewer hot spots.
+constexpr std::uint64_t kUnitsPerBlock = 4;
 constexpr std::uint64_t kMostBlocks = 32768;  // Cleaning looks at every one.
 
 std::uint64_t divide_up(std::uint64_t value, std::uint64_t by) { return (value + by - 1) / by; }
@@ -21,9 +22,7 @@ std::uint64_t scramble(std::uint64_t value) {
 }  // namespace
 
 AddressSample::AddressSample(const Drive& drive, std::uint64_t one_in)
-    : one_in_(one_in),
-      unit_pages_(getenv("U") ? atoi(getenv("U")) : drive.block_pages),
-      small_(drive) {
+    : one_in_(one_in), unit_pages_(divide_up(drive.block_pages, kUnitsPerBlock)), small_(drive) {
   if (one_in > 1) small_.pages = divide_up(drive.pages, unit_pages_ * one_in) * unit_pages_;
 }
 

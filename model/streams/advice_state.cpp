@@ -7,8 +7,11 @@ constexpr StoredFormat kFormat{"streams", 1};
 constexpr std::size_t kMostBytes = std::size_t{64} << 20;
 
 void transfer_settings(Archive& archive, Drive& drive, PolicySpec& wanted) {
-  archive.numbers(drive.pages, drive.streams, drive.spare, drive.block_pages);
-  Archive::require(drive.pages >= 1 && drive.pages <= kMostPages && drive.streams >= 1 &&
+  auto cleaning = static_cast<std::uint8_t>(drive.cleaning);
+  archive.numbers(drive.pages, drive.streams, drive.spare, drive.block_pages, cleaning);
+  drive.cleaning = Cleaning{cleaning};
+  Archive::require(drive.cleaning <= Cleaning::cost_benefit && drive.pages >= 1 &&
+                   drive.pages <= kMostPages && drive.streams >= 1 &&
                    drive.streams <= kMostStreams && drive.spare >= 0 && drive.spare <= 2 &&
                    drive.block_pages >= 1 && drive.block_pages <= Drive{}.block_pages);
   wanted.transfer(archive, drive);

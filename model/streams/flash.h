@@ -38,6 +38,11 @@ class Flash {
   /// The run must lie within the drive. A stream that the drive lacks counts as its last.
   void apply(const Run& run);
 
+  /// Starts fetching what a write to the page will need. Any page may be given.
+  void expect(std::uint64_t page) const {
+    if (page < place_of_.size()) __builtin_prefetch(&place_of_[page], 1);
+  }
+
   [[nodiscard]] const Counts& counts() const { return counts_; }
 
   /// The physical page that holds a logical one, and the reverse; kNowhere if there is none.

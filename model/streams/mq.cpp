@@ -73,7 +73,8 @@ class Mq final : public ChunkPolicy {
     for (std::uint32_t queue = 1; queue < streams_; ++queue) {
       const std::uint32_t head = links_[count_ + queue].next;
       if (head >= count_ || now_ - chunks_[head].moved <= expiry_) continue;
-      chunks_[head].count = static_cast<std::uint16_t>(chunks_[head].count / divisor_);
+      chunks_[head].count =
+          static_cast<std::uint16_t>(chunks_[head].count - chunks_[head].count / divisor_);
       move(head, queue - 1);
     }
     return stream;

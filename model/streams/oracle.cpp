@@ -25,7 +25,7 @@ Oracle::Oracle(const Workload& workload, const AddressSample& sample) {
   if (workload.written_pages / sample.one_in() > 2 * kMostPageWrites / workload.loops) refuse();
   std::vector<std::uint32_t> born(sample.drive().pages, kDead);
   std::vector<Run> runs;
-  workload.play([&](const PageRequest& request) {
+  workload.play([&](const PageRequest& request, const PageRequest& /*soon*/) {
     if (request.op == Op::read) return;
     runs.clear();
     sample.project({request.page, static_cast<std::uint32_t>(request.pages), 0}, runs);

@@ -6,7 +6,7 @@ namespace {
 class NoStreams final : public Policy {
  public:
   void place(const Write& write, std::vector<Run>& runs) override {
-    runs.push_back({write.page, static_cast<std::uint32_t>(write.pages), 0});
+    runs.emplace_back() = {write.page, static_cast<std::uint32_t>(write.pages), 0};
   }
 };
 

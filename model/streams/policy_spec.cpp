@@ -74,6 +74,13 @@ std::vector<std::string> policy_kinds() {
   return names;
 }
 
+Cleaning parse_cleaning(std::string_view name) {
+  const std::string word = to_lower(trim(name));
+  if (word == "greedy") return Cleaning::greedy;
+  if (word == "cost-benefit" || word == "cost_benefit") return Cleaning::cost_benefit;
+  throw Error(fmt::format("{} is neither greedy nor cost-benefit", quote(name)));
+}
+
 PolicySpec PolicySpec::parse(std::string_view kind, std::string_view parameters) {
   PolicySpec spec{to_lower(trim(kind))};
   std::vector<std::string> names;

@@ -50,6 +50,9 @@ struct PolicySpec {
 
 std::vector<std::string> policy_kinds();
 
+/// Reads `greedy` or `cost-benefit`, or throws.
+Cleaning parse_cleaning(std::string_view name);
+
 /// The most chunks in the table of any policy.
 inline constexpr std::uint64_t kMostChunks = std::uint64_t{1} << 20;
 

@@ -29,18 +29,19 @@ class Simulation {
 
   Simulated run(const Workload& workload, const std::function<void(double)>& on_progress) {
     const double total = static_cast<double>(workload.written_pages) * workload.loops;
+    const double per_total = (1 + 1e-12) / total;
     double written = 0;
-    workload.play([&](const PageRequest& request) {
+    workload.play([&](const PageRequest& request, const PageRequest& soon) {
+      if (sample_.one_in() == 1) flash_.expect(soon.page);
       if (request.op == Op::write) written += static_cast<double>(request.pages);
       if (!at_half_ && 2 * written > total) {
         at_half_ = flash_.counts();
         timing_.start_measuring();
       }
-      const Flash::Counts before = flash_.counts();
       if (request.op != Op::read) apply(request);
-      timing_.add(request, flash_.counts() - before);
-      if (request.op == Op::write && note(written / total) && on_progress)
-        on_progress(written / total);
+      timing_.add(request, flash_.counts());
+      if (request.op == Op::write && note(written * per_total) && on_progress)
+        on_progress(written * per_total);
     });
     result_.counts = flash_.counts() - at_half_.value_or(Flash::Counts{});
     for (std::size_t i = 0; i < kLatencyPercentiles.size(); ++i)
@@ -58,9 +59,12 @@ class Simulation {
       runs_.push_back({request.page, static_cast<std::uint32_t>(request.pages), Run::kDiscard});
       policy_->discard(runs_.back());
     }
-    sampled_.clear();
-    for (const Run& run : runs_) sample_.project(run, sampled_);
-    for (const Run& run : sampled_) {
+    if (sample_.one_in() > 1) {
+      sampled_.clear();
+      for (const Run& run : runs_) sample_.project(run, sampled_);
+      std::swap(runs_, sampled_);
+    }
+    for (const Run& run : runs_) {
       if (run.value == Run::kDiscard) {
         flash_.apply(run);
       } else if (oracle_ == nullptr) {

@@ -16,10 +16,13 @@ constexpr double kWriteDelayNs = 15'000;
 
 }  // namespace
 
-void Timing::add(const PageRequest& request, const Flash::Counts& caused) {
+void Timing::add(const PageRequest& request, const Flash::Counts& counts) {
   if (request.op == Op::discard) return;
-  owed_blocks_ += one_in_ * static_cast<double>(caused.erased);
-  owed_copies_ += one_in_ * static_cast<double>(caused.copied);
+  if (counts.erased != seen_.erased) {
+    const Flash::Counts caused = counts - std::exchange(seen_, counts);
+    owed_blocks_ += one_in_ * static_cast<double>(caused.erased);
+    owed_copies_ += one_in_ * static_cast<double>(caused.copied);
+  }
   const auto pages = static_cast<double>(request.pages);
   const bool reads = request.op == Op::read;
   const double work_ns = reads ? pages * kReadNs : pages * kProgramNs + cleaning_ns(pages);

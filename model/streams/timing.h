@@ -18,8 +18,8 @@ class Timing {
   Timing(unsigned block_pages, std::uint64_t one_in)
       : block_pages_(block_pages), one_in_(static_cast<double>(one_in)) {}
 
-  /// `caused` is what the request made the flash do.
-  void add(const PageRequest& request, const Flash::Counts& caused);
+  /// `counts` are the flash's, just after the request.
+  void add(const PageRequest& request, const Flash::Counts& counts);
 
   void start_measuring();
   [[nodiscard]] const LatencyHistogram& latency() const { return latency_; }
@@ -33,6 +33,7 @@ class Timing {
 
   double block_pages_;
   double one_in_;
+  Flash::Counts seen_;
   double owed_blocks_ = 0;
   double owed_copies_ = 0;
   double room_pages_ = 0;

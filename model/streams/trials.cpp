@@ -1,7 +1,6 @@
 #include "model/streams/trials.h"
 
 #include <algorithm>
-#include <cstdlib>
 #include <random>
 
 #include "model/archive.h"
@@ -11,10 +10,10 @@ namespace {
 
 constexpr std::uint64_t kSamplePages = std::uint64_t{1} << 18;
 constexpr std::uint64_t kEpochsPerDriveWrite = 8;
-const double kKeptPerEpoch = getenv("KE") ? atof(getenv("KE")) : 0.9;
-const double kClearGain = getenv("CG") ? atof(getenv("CG")) : 0.03;
+constexpr double kKeptPerEpoch = 0.9;
+constexpr double kClearGain = 0.03;
 constexpr double kWorthKeeping = 0.01;  // With a smaller gain over none, streams are dropped.
-const std::uint32_t kLastingEpochs = getenv("LE") ? atoi(getenv("LE")) : 6;
+constexpr std::uint32_t kLastingEpochs = 6;
 constexpr std::uint32_t kSettlingEpochs = 8;  // Until then a drive shows how it was filled before.
 constexpr std::uint64_t kEpochsPerSetting = 32;
 
@@ -35,7 +34,7 @@ Verdict first_verdict(const Drive& drive, const PolicySpec& wanted) {
     add(PolicySpec::parse("lifetime", "streams=" + std::to_string(std::max(streams, 2U))));
   add(PolicySpec::parse("mq"));
   add(PolicySpec::parse("sfr"));
-  add(PolicySpec::parse("sfr", "chunk_size_sector=512,decay_sec=30"));
+  add(PolicySpec::parse("sfr", "chunk_size_sector=8,decay_sec=300"));
   return verdict;
 }
 

@@ -17,44 +17,49 @@ PolicySpec spec_at(PolicySpec spec, const Grid& grid, const Point& point) {
   return spec;
 }
 
+Point point_number(std::size_t number, const Grid& grid) {
+  Point point;
+  for (const auto& axis : grid) {
+    point.push_back(static_cast<std::ptrdiff_t>(number % axis.size()));
+    number /= axis.size();
+  }
+  return point;
+}
+
 class Bandit {
  public:
   Bandit(const PolicySpec& start, const Grid& grid, const Evaluate& evaluate)
       : start_(start), grid_(grid), evaluate_(evaluate) {
-    Point point;
     for (std::size_t axis = 0; axis < grid.size(); ++axis) {
       const auto at = std::ranges::lower_bound(grid[axis], start.values[axis]) - grid[axis].begin();
-      point.push_back(std::min(at, std::ssize(grid[axis]) - 1));
+      here_.push_back(std::min(at, std::ssize(grid[axis]) - 1));
       for (const int direction : {-1, 1})
         arms_.push_back({axis, direction, std::ssize(grid[axis])});
     }
-    visit(point);
+    visit(here_);
   }
 
   /// Returns false if every point has been seen.
   bool pull() {
-    std::vector<std::pair<double, Point>> best_first;
-    best_first.reserve(rewards_.size());
-    for (const auto& [point, value] : rewards_) best_first.emplace_back(value, point);
-    std::ranges::sort(best_first, std::greater());
-    const double scale = std::max(best_first.front().first - best_first.back().first, 1e-9);
-
-    for (const auto& [value, from] : best_first) {
-      std::ranges::stable_sort(arms_, std::greater(),
-                               [&](const Arm& arm) { return promise(arm, scale); });
-      for (Arm& arm : arms_) {
-        const std::optional<Point> to = step(arm, from);
-        if (!to) continue;
-        const double gain = visit(*to) - value;
-        ++arm.pulls;
-        // A parameter that makes a difference is worth another look, even after a loss.
-        arm.payoff += gain > 0 ? gain : -gain / 4;
-        const std::ptrdiff_t taken = std::abs((*to)[arm.axis] - from[arm.axis]);
-        arm.stride = gain > 0 ? taken : (taken + 1) / 2;
-        return true;
-      }
+    const auto [worst, best] = std::ranges::minmax(history_, {}, &Evaluation::reward);
+    const double scale = std::max(best.reward - worst.reward, 1e-9);
+    std::ranges::stable_sort(arms_, std::greater(),
+                             [&](const Arm& arm) { return promise(arm, scale); });
+    for (Arm& arm : arms_) {
+      const std::optional<Point> to = step(arm, here_);
+      if (!to) continue;
+      const double gain = visit(*to) - rewards_[here_];
+      ++arm.pulls;
+      // A parameter that makes a difference is worth another look, even after a loss.
+      arm.payoff += gain > 0 ? gain : -gain / 4;
+      const std::ptrdiff_t taken = std::abs((*to)[arm.axis] - here_[arm.axis]);
+      arm.stride = gain > 0 ? taken : gain < 0 ? taken / 2 : 0;
+      if (gain <= 0) return true;
+      here_ = *to;
+      for (Arm& other : arms_) other.stride = std::max<std::ptrdiff_t>(other.stride, 1);
+      return true;
     }
-    return false;
+    return start_elsewhere();
   }
 
   [[nodiscard]] const std::vector<Evaluation>& history() const { return history_; }
@@ -92,6 +97,38 @@ class Bandit {
     return farthest;
   }
 
+  /// At the new point that looks best by the known ones near it, with a bonus for being far from
+  /// them all.
+  bool start_elsewhere() {
+    const auto [worst, best] = std::ranges::minmax(history_, {}, &Evaluation::reward);
+    double most = -HUGE_VAL;
+    for (std::size_t number = 0; number < size_of(grid_); ++number) {
+      const Point point = point_number(number, grid_);
+      if (rewards_.contains(point)) continue;
+      double nearest = HUGE_VAL;
+      double weights = 0;
+      double sum = 0;
+      for (const auto& [known, value] : rewards_) {
+        double square = 0;
+        for (std::size_t axis = 0; axis < grid_.size(); ++axis)
+          square += std::pow(static_cast<double>(point[axis] - known[axis]) /
+                                 static_cast<double>(grid_[axis].size()),
+                             2);
+        nearest = std::min(nearest, std::sqrt(square));
+        weights += 1 / (square * square);
+        sum += value / (square * square);
+      }
+      const double hope = sum / weights + 0.3 * nearest * (best.reward - worst.reward);
+      if (hope <= most) continue;
+      most = hope;
+      here_ = point;
+    }
+    if (rewards_.contains(here_)) return false;
+    visit(here_);
+    for (Arm& arm : arms_) arm.stride = 2;
+    return true;
+  }
+
   double visit(const Point& point) {
     history_.push_back({spec_at(start_, grid_, point)});
     evaluate_(std::span(history_).last(1));
@@ -101,6 +138,7 @@ class Bandit {
   const PolicySpec& start_;
   const Grid& grid_;
   const Evaluate& evaluate_;
+  Point here_;
   std::vector<Arm> arms_;
   std::map<Point, double> rewards_;
   std::vector<Evaluation> history_;
@@ -129,14 +167,9 @@ std::size_t size_of(const Grid& grid) {
 std::vector<Evaluation> search_exhaustively(const PolicySpec& start, const Grid& grid,
                                             const Evaluate& evaluate) {
   std::vector<Evaluation> all;
-  for (std::size_t number = 0; number < size_of(grid); ++number) {
-    Point point;
-    for (std::size_t rest = number; const auto& axis : grid) {
-      point.push_back(static_cast<std::ptrdiff_t>(rest % axis.size()));
-      rest /= axis.size();
-    }
-    all.push_back({spec_at(start, grid, point)});
-  }
+  all.reserve(size_of(grid));
+  for (std::size_t number = 0; number < size_of(grid); ++number)
+    all.push_back({spec_at(start, grid, point_number(number, grid))});
   evaluate(all);
   return all;
 }

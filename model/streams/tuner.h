@@ -36,8 +36,9 @@ std::size_t size_of(const Grid& grid);
 std::vector<Evaluation> search_exhaustively(const PolicySpec& start, const Grid& grid,
                                             const Evaluate& evaluate);
 
-/// Each arm of the bandit moves one parameter of the best setting so far up or down. An arm takes
-/// shorter steps when it fails; when none has a step left, the search goes on from the next best.
+/// Each arm of the bandit moves one parameter of the present setting up or down, and a gain is
+/// kept. An arm takes shorter steps when it fails. When none has a step left, the climb starts
+/// elsewhere.
 std::vector<Evaluation> search_by_bandit(const PolicySpec& start, const Grid& grid,
                                          std::size_t evaluations, const Evaluate& evaluate);
 

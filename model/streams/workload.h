@@ -18,12 +18,13 @@ struct Workload {
   std::uint64_t written_pages = 0;  ///< In one pass.
   unsigned loops = 1;
 
-  /// Calls `use` for each request, as often as it loops.
+  /// Calls `use` with each request and one that is soon to follow, as often as it loops.
   template <typename Use>
   void play(Use use) const {
     for (unsigned loop = 0; loop < loops; ++loop) {
       read([&](std::span<const PageRequest> requests) {
-        for (const PageRequest& request : requests) use(request);
+        for (std::size_t i = 0; i < requests.size(); ++i)
+          use(requests[i], requests[std::min(i + 8, requests.size() - 1)]);
       });
     }
   }

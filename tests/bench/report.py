@@ -11,6 +11,7 @@ from pathlib import Path
 
 from accuracy import score_reference_traces
 from alert_trials import first_alert
+from figures import show
 from harness import (
     BUILD,
     FLASHCAST,
@@ -28,12 +29,9 @@ from harness import (
     simulated_rows,
     wait_for,
 )
+from streams_report import streams, tuner, unlooped
 
 PAPER_FEATURES_PER_SECOND = 313_000
-
-
-def show(what, figure, beside=""):
-    print(f"  {what:<36} {figure:>14}   {beside}".rstrip(), flush=True)
 
 
 def peak_mib(pid):
@@ -48,18 +46,17 @@ def speed(_):
         "--benchmark_repetitions=5",
         "--benchmark_enable_random_interleaving=true",
     ).stdout
-    rates = {
-        b["run_name"]: b["items_per_second"]
-        for b in json.loads(output)["benchmarks"]
-        if b.get("aggregate_name") == "median"
-    }
+    medians = {b["run_name"]: b for b in json.loads(output)["benchmarks"] if b.get("aggregate_name") == "median"}
+    rates = {name: median["items_per_second"] for name, median in medians.items()}
     for name, rate in sorted(rates.items()):
         if name.startswith("features"):
             show(name, f"{rate / 1e6:.2f} M/s", f"{rate / PAPER_FEATURES_PER_SECOND:.1f} x the paper's rate")
         elif name.startswith("scorer"):
             show(name, f"{rate / 1e6:.2f} M/s", f"{rate / rates['xgboost_predict']:.1f} x XGBoost")
-        elif name in ("forecast_lookup", "clock_read"):
+        elif "_lookup" in name or name == "clock_read":
             show(name, f"{1e9 / rate:.1f} ns", f"{rates['clock_read'] / rate:.2f} x a clock read")
+        elif name == "stream_advice":
+            show(name, f"{rate / 1e6:.2f} M/s", f"{medians[name]['bytes'] / 2**20:.0f} MiB for 16 TB; limit 64")
         else:
             show(name, f"{rate / 1e6:.3f} M/s")
 
@@ -217,16 +214,18 @@ def replica(folder):
 
 
 def main():
-    benchmarks = {f.__name__: f for f in (speed, accuracy, alerts, memory, traces, models, selection, idle, replica)}
+    need_root = (idle, replica, unlooped)
+    need_traces = (accuracy, models, selection, streams, tuner)
+    benchmarks = {f.__name__: f for f in (speed, alerts, memory, traces, *need_traces, *need_root)}
     chosen = sys.argv[1:] or benchmarks
     if not set(chosen) <= set(benchmarks):
         print(f"the benchmarks are: {', '.join(benchmarks)}", file=sys.stderr)
         sys.exit(2)
     for name in chosen:
         print(f"{name}: {benchmarks[name].__doc__}", flush=True)
-        if name in ("idle", "replica") and os.geteuid() != 0:
+        if benchmarks[name] in need_root and os.geteuid() != 0:
             print("  skipped: it needs root")
-        elif name in ("accuracy", "models", "selection") and not REFERENCE_TRACES.is_dir():
+        elif benchmarks[name] in need_traces and not REFERENCE_TRACES.is_dir():
             print("  skipped: the reference traces are not beside the checkout")
         else:
             with tempfile.TemporaryDirectory(prefix="fc-") as folder:

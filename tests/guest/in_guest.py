@@ -12,6 +12,7 @@ from pathlib import Path
 
 import pytest
 
+from emulated import SCSI_DEBUG, named, only_in_a_guest
 from harness import (
     FLASHCAST,
     OPS,
@@ -27,28 +28,13 @@ from harness import (
     wait_for,
 )
 
-SCSI_DEBUG = Path("/sys/bus/pseudo/drivers/scsi_debug")
 MIXED = (
     "rw=randrw bsrange=4k-64k ioengine=libaio iodepth=8 number_ios=600",
     "rw=randwrite fsync=4 number_ios=100",
     "rw=randtrim bs=64k number_ios=50",
 )
 
-pytestmark = pytest.mark.skipif(
-    "QEMU" not in Path("/sys/class/dmi/id/sys_vendor").read_text()
-    or not SCSI_DEBUG.exists()
-    or " / 9p " not in Path("/proc/mounts").read_text(),
-    reason="it writes to every disk",
-)
-
-
-def named(kind):
-    if kind == "scsi":
-        return "sda"
-    for disk in Path("/sys/block").glob("nvme?n?"):
-        if (disk / "device/serial").read_text().strip() == kind:
-            return disk.name
-    return None
+pytestmark = only_in_a_guest
 
 
 def paths(disk):

@@ -1,4 +1,4 @@
-"""Runs in_guest.py under each kernel, with the binaries that were built here."""
+"""Runs the tests for guests under each kernel, with the binaries that were built here."""
 
 import shlex
 import sys
@@ -40,8 +40,11 @@ def test_the_probes_on_emulated_drives(series, folder):
         "--tb=short",
         "--color=no",
         "--durations=5",
+        str(HERE / "streams_in_guest.py"),
         str(HERE / "in_guest.py"),
     ]
+    if series == "6.1":  # No driver of it takes lifetime hints.
+        command += ["-k", "not scsi_streams"]
     console = boot(series, folder, hardware, f"uname -r; {shlex.join(command)}; echo guest status $?")
     assert f"{series}." in console and "guest status 0" in console
     assert "SKIPPED" not in console

@@ -3,6 +3,7 @@
 import contextlib
 import csv
 import io
+import itertools
 import json
 import os
 import random
@@ -101,6 +102,22 @@ def simulated_rows(count, seed=1, start=0, gap_ns=100_000):
 
 def write_trace(path, count, **options):
     path.write_text(HEADER + "\n" + "".join(simulated_rows(count, **options)))
+    return path
+
+
+def write_skewed_trace(path, pages, count, hot_share, logs=False):
+    """Writes of 4 KiB, 1 ms apart. The first tenth of the pages gets `hot_share` of them.
+
+    Within each part they fall at random, or with `logs` go round and round.
+    """
+    rng = random.Random(1)
+    parts = [range(pages // 10), range(pages // 10, pages)]
+    turns = [itertools.cycle(part) for part in parts]
+    places = [pages - 1]
+    while len(places) < count:
+        part = int(rng.random() >= hot_share)
+        places.append(next(turns[part]) if logs else rng.choice(parts[part]))
+    path.write_text(HEADER + "\n" + "".join(f"{i}000000,write,{4096 * p},4096,\n" for i, p in enumerate(places)))
     return path
 
 

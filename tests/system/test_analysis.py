@@ -184,8 +184,10 @@ class Page(html.parser.HTMLParser):
             ["predicted against measured", "one feature is shuffled", "The distribution"],
         ),
         (["select", *SMALL], ["after each stage"]),
+        (["streams", "compare", "--device", "b", "--compact"], ["as the trace goes on", "over the second half"]),
+        (["streams", "tune", "--device", "b", "--compact"], ["How each search went"]),
     ],
-    ids=["inspect", "evaluate", "select"],
+    ids=["inspect", "evaluate", "select", "compare", "tune"],
 )
 def test_a_report_opens_in_chromium_and_markup_stays_text(folder, trace, command, captions):
     name, device = "<img src=x onerror=alert(1)>.csv", "</h2><script>document.body.remove()</script>"
@@ -195,4 +197,4 @@ def test_a_report_opens_in_chromium_and_markup_stays_text(folder, trace, command
     page = Page(folder / "out.html")
     assert not {"script", "img"} & set(page.tags)
     assert page.tags.count("svg") >= len(captions) and all(caption in page.text for caption in captions)
-    assert command[0] == "select" or (name in page.text and device in page.text)
+    assert command[0] == "select" or (name in page.text and (device in page.text or command[0] == "streams"))

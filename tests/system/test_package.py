@@ -30,6 +30,7 @@ def test_an_install_stays_in_its_prefix_and_keeps_the_operators_configuration(fo
     config.write_text("# mine")
     run("cmake", "--install", BUILD, "--prefix", prefix)
     assert config.read_text() == "# mine"
-    unit = prefix / "lib/systemd/system/flashcast.service"
-    assert str(config) in unit.read_text()
-    assert "flashcast" not in run("systemd-analyze", "verify", "--man=no", unit).stderr
+    units = prefix / "lib/systemd/system"
+    assert str(config) in (units / "flashcast.service").read_text()
+    for name in ("flashcast", "flashcast-wear", "flashcast-hints@srv-db"):
+        assert "flashcast" not in run("systemd-analyze", "verify", "--man=no", units / f"{name}.service").stderr

@@ -11,23 +11,23 @@
 namespace flashcast::testing {
 namespace {
 
-using Rows = std::vector<TracedRequest>;
+using Requests = std::vector<TracedRequest>;
 
-Rows rows_in(Trace& trace) {
-  Rows rows;
+Requests rows_in(Trace& trace) {
+  Requests rows;
   while (const TraceRow* row = trace.next()) rows.push_back(*row);
   return rows;
 }
 
-Rows trace_from_zero(std::size_t count) {
-  Rows rows = synthetic_trace(count, 1);
+Requests trace_from_zero(std::size_t count) {
+  Requests rows = synthetic_trace(count, 1);
   rows[0].request.time_ns = 0;
   return rows;
 }
 
 /// An opening, three blocks of 20 rows and a closing, with where each frame ends.
 struct SmallRecording {
-  Rows rows = trace_from_zero(60);
+  Requests rows = trace_from_zero(60);
   std::string bytes = recording::opening({"sda"});
   std::vector<std::size_t> block_ends;
 
@@ -42,7 +42,7 @@ struct SmallRecording {
 
 TEST(Recording, AnyRowsComeBackExactly) {
   EXPECT_TRUE(rc::check([](const std::vector<std::array<std::uint64_t, 5>>& values) {
-    Rows rows;
+    Requests rows;
     std::int64_t time_ns = 0;
     for (const auto& [a, b, c, d, e] : values) {
       TracedRequest& row = rows.emplace_back();
@@ -70,7 +70,8 @@ TEST(Recording, ACutAtAnyByteKeepsEveryWholeBlockAndSaysSo) {
       const auto blocks =
           std::ranges::upper_bound(whole.block_ends, intact) - whole.block_ends.begin();
       Trace trace(stream_of(file), {});
-      ASSERT_EQ(rows_in(trace), Rows(whole.rows.begin(), whole.rows.begin() + 20 * blocks)) << cut;
+      ASSERT_EQ(rows_in(trace), Requests(whole.rows.begin(), whole.rows.begin() + 20 * blocks))
+          << cut;
       ASSERT_NE(trace.warnings().at(0).find("cut off"), std::string::npos);
     }
   }
@@ -113,7 +114,7 @@ TEST(Recording, AnyDamagedByteIsAnErrorThatNamesItsFrame) {
 
 TEST(Recording, VersionOneOpens) {
   Trace trace(TEST_DATA "/recording-v1.fcr");
-  const Rows expected{
+  const Requests expected{
       {{0, 8192, 4096, 77, Op::read, request_flag::kSync}, 90'000, 0, 0.25},
       {{1500, 0, 0, 0, Op::sync}, std::nullopt},
       {{9000, 1ULL << 40, 512, 77, Op::write, request_flag::kFua}, 30'000'000'000, 5}};
@@ -127,7 +128,7 @@ TEST(Recording, VersionOneOpens) {
 }
 
 TEST(Recorder, GivesBackTheTraceThatItsEventsCameFrom) {
-  Rows rows = trace_from_zero(5000);
+  Requests rows = trace_from_zero(5000);
   rows[7].latency_ns.reset();
   rows[8].error = 5;
   rows[9].disk_usage = 0.5;
@@ -165,7 +166,7 @@ TEST(Recorder, AStuckOrFailingDiskHoldsNobodyUpAndEveryLossIsCounted) {
 TEST(RollingFiles, StayUnderTheLimitAndKeepTheLatestAcrossRestarts) {
   constexpr std::uint64_t kLimit = 64 << 10;
   const ScratchDirectory folder;
-  const Rows rows = trace_from_zero(30'000);
+  const Requests rows = trace_from_zero(30'000);
   std::optional<RollingFiles> files;
   for (std::size_t first = 0; first < rows.size(); first += 100) {
     if (first % 7000 == 0) files.emplace(folder.path(), recording::Subject{"sda"}, kLimit);
@@ -177,7 +178,7 @@ TEST(RollingFiles, StayUnderTheLimitAndKeepTheLatestAcrossRestarts) {
   }
   files.reset();
   Trace trace(folder.path());
-  const Rows kept = rows_in(trace);
+  const Requests kept = rows_in(trace);
   ASSERT_GT(kept.size(), 3000);
   EXPECT_TRUE(std::ranges::equal(kept, std::span(rows).last(kept.size()), {},
                                  &TracedRequest::latency_ns, &TracedRequest::latency_ns));

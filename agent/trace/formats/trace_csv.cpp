@@ -13,7 +13,7 @@
 namespace flashcast::formats {
 namespace {
 
-enum Column {
+enum Standard {
   kTime,
   kOp,
   kOffset,
@@ -40,9 +40,9 @@ std::string letters_of(std::string_view name) {
   return letters;
 }
 
-Column column_named(std::string_view name) {
-  return static_cast<Column>(std::ranges::find(kColumnNames, letters_of(name), letters_of) -
-                             kColumnNames.begin());
+Standard column_named(std::string_view name) {
+  return static_cast<Standard>(std::ranges::find(kColumnNames, letters_of(name), letters_of) -
+                               kColumnNames.begin());
 }
 
 /// The separator with which `line` has time_ns and at least two more standard names, or all others.
@@ -52,7 +52,7 @@ std::optional<char> header_separator(std::string_view line) {
     if (!splitter.split(line, separator)) continue;
     int score = 0;
     for (const std::string_view name : splitter.fields()) {
-      const Column column = column_named(name);
+      const Standard column = column_named(name);
       score += column == kTime ? 2 : column <= kLatency ? 1 : 0;
     }
     if (score >= 4) return separator;
@@ -135,7 +135,7 @@ class TraceCsv final : public FormatReader {
     width_ = names.size();
     while (names[width_ - 1].empty()) --width_;
     for (std::size_t position = 0; position < width_; ++position) {
-      const Column column = column_named(names[position]);
+      const Standard column = column_named(names[position]);
       if (column == kColumnCount) {
         if (names[position].empty()) continue;  // A margin, or a data frame's row numbers.
         further_.push_back(position);
@@ -145,7 +145,7 @@ class TraceCsv final : public FormatReader {
             fmt::format("the header has the column '{}' twice", kColumnNames[column]));
       }
     }
-    for (const Column column : {kTime, kOp, kOffset, kSize}) {
+    for (const Standard column : {kTime, kOp, kOffset, kSize}) {
       if (has(column)) continue;
       throw lines_.error(
           fmt::format("the header has no column '{}'", kColumnNames[column]),
@@ -188,7 +188,7 @@ class TraceCsv final : public FormatReader {
     }
     request.op = *op;
     // A sync has no address, and tools write that in several ways.
-    const auto omitted = [&](Column column) {
+    const auto omitted = [&](Standard column) {
       return request.op == Op::sync && (is_blank(field(column)) || field(column) == "-1");
     };
     request.offset = omitted(kOffset) ? 0 : whole(kOffset, kLargestValue);
@@ -213,13 +213,15 @@ class TraceCsv final : public FormatReader {
       csv::append_field(row.further += ',', field_at(position));
   }
 
-  [[nodiscard]] bool has(Column column) const { return positions_[column] != kAbsent; }
-  [[nodiscard]] std::string_view field(Column column) const { return field_at(positions_[column]); }
+  [[nodiscard]] bool has(Standard column) const { return positions_[column] != kAbsent; }
+  [[nodiscard]] std::string_view field(Standard column) const {
+    return field_at(positions_[column]);
+  }
   [[nodiscard]] std::string_view field_at(std::size_t position) const {
     return position < splitter_.fields().size() ? splitter_.fields()[position] : std::string_view();
   }
 
-  [[nodiscard]] std::uint64_t whole(Column column, std::uint64_t limit) const {
+  [[nodiscard]] std::uint64_t whole(Standard column, std::uint64_t limit) const {
     const std::string_view text = field(column);
     const std::optional<std::uint64_t> value = csv::parse_whole(text);
     if (value && *value <= limit) return *value;

@@ -1,0 +1,81 @@
+"""Real databases on loop devices, and recordings of them."""
+
+import contextlib
+import shutil
+import signal
+import tempfile
+from pathlib import Path
+
+from harness import FLASHCAST, background, loop_device, mounted, run, wait_for
+
+AS_POSTGRES = ["setpriv", "--reuid=postgres", "--regid=postgres", "--clear-groups"]
+
+
+@contextlib.contextmanager
+def scratch_file_system(megabytes):
+    """Yields a loop device in memory, and where its ext4 is mounted. Any user may reach it."""
+    with tempfile.TemporaryDirectory(prefix="fc-") as name:
+        folder = Path(name)
+        folder.chmod(0o755)
+        with mounted("tmpfs", folder / "memory", "-t", "tmpfs") as memory, loop_device(
+            memory / "disk.img", megabytes=megabytes
+        ) as loop:
+            run("mkfs.ext4", "-q", "-E", "lazy_itable_init=0,lazy_journal_init=0", f"/dev/{loop}")
+            with mounted(f"/dev/{loop}", folder / "m", "-o", "discard") as point:
+                yield loop, point
+
+
+@contextlib.contextmanager
+def postgres(folder, **settings):
+    """Runs a new server in `folder`, on a socket there, and yields its clients' flags."""
+    programs = max(Path("/usr/lib/postgresql").glob("*/bin"))
+    data = folder / "data"
+    data.mkdir()
+    shutil.chown(data, "postgres")
+    run(*AS_POSTGRES, programs / "initdb", "--no-sync", "--auth=trust", data, cwd=folder)
+    settings = {"listen_addresses": "''", "unix_socket_directories": f"'{data}'", **settings}
+    with open(data / "postgresql.conf", "a") as file:
+        file.writelines(f"{key} = {value}\n" for key, value in settings.items())
+    control = [*AS_POSTGRES, programs / "pg_ctl", "--pgdata", data, "--log", data / "log", "--wait"]
+    run(*control, "start", cwd=folder)
+    try:
+        yield ["--host", data, "--username", "postgres"]
+    finally:
+        run(*control, "--mode=immediate", "stop", cwd=folder)
+
+
+@contextlib.contextmanager
+def recording(path, loop):
+    with background(FLASHCAST, "record", path, "--device", loop) as process:
+        wait_for(path.exists)
+        yield
+        process.send_signal(signal.SIGINT)
+        assert process.wait() == 0
+
+
+def record_pgbench(folder, seconds, scale=20):
+    settings = {"shared_buffers": "32MB", "max_wal_size": "128MB", "min_wal_size": "64MB"}
+    with scratch_file_system(1536) as (loop, point), postgres(point, **settings) as connection:
+        run("pgbench", *connection, "--initialize", "--scale", scale)
+        with recording(folder / "pgbench.fcr", loop):
+            run("pgbench", *connection, "--client=4", "--time", seconds)
+    return folder / "pgbench.fcr"
+
+
+def record_db_bench(folder, seconds):
+    sizes = ["--write_buffer_size=4194304", "--target_file_size_base=4194304", "--max_bytes_for_level_base=16777216"]
+    with scratch_file_system(1024) as (loop, point):
+        command = [
+            "db_bench",
+            f"--db={point}/db",
+            "--num=500000",
+            "--value_size=400",
+            "--compression_type=none",
+            *sizes,
+        ]
+        command += ["--use_direct_reads", "--use_direct_io_for_flush_and_compaction", "--seed=1"]
+        run(*command, "--benchmarks=fillseq")
+        with recording(folder / "db_bench.fcr", loop):
+            mix = ["--benchmarks=readrandomwriterandom", "--readwritepercent=10"]
+            run(*command, *mix, "--use_existing_db", f"--duration={seconds}")
+    return folder / "db_bench.fcr"
