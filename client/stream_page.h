@@ -25,7 +25,7 @@ struct StreamPage {
     Method method = Method::none;
     std::uint8_t streams = 0;
     std::uint8_t chunk_shift = 0;
-    std::uint8_t unused = 0;
+    std::uint8_t filling = 0;  ///< There will be advice in a moment.
 
     bool operator==(const Shape&) const = default;
   };

@@ -43,15 +43,14 @@ class StreamTable::State {
   unsigned look_up(std::uint64_t offset, std::uint64_t bytes, unsigned limit) {
     write_.page = offset >> kPageShift;
     write_.pages = ((offset + bytes + streams::kPageBytes - 1) >> kPageShift) - write_.page;
-    write_.follows_last = ends_.last_one_meets(write_.page);
+    write_.follows_last = ends_.goes_on_from_last(write_.page, write_.pages);
     write_.sequential = ends_.add(write_.page, write_.pages);
     if (!(is_checked_enough() || refresh())) return previous_ = 0;
     write_.clock = page_->clock.load(std::memory_order_relaxed);
-    write_.cgroup_class = cgroup_class();
     return look_up_part(write_.page, limit);
   }
 
-  unsigned look_up_part(std::uint64_t page, unsigned limit) {
+  [[gnu::always_inline]] unsigned look_up_part(std::uint64_t page, unsigned limit) {
     const StreamPage::Entry* entry = entry_of(page, limit);
     if (entry == nullptr) return previous_ = 0;
     const std::uint64_t word = entry->load(std::memory_order_relaxed);
@@ -84,20 +83,23 @@ class StreamTable::State {
   }
 
  private:
-  /// The clock is half of a look-up's cost, and a dead daemon's advice does no harm for a while.
+  /// The clock and the cgroup are half of a look-up's cost, and a dead daemon's advice does no harm
+  /// for a while.
   bool is_checked_enough() {
-    return shape_.method != Method::none && ++unchecked_ % 16 != 0 &&
+    return shape_.method != Method::none && ++unchecked_ % 32 != 0 &&
            page_->shape.load(std::memory_order_acquire) == shape_;
   }
 
-  /// Returns whether the daemon runs. The coarse clock takes a fifth of the time to read.
-  bool refresh() {
+  /// Returns whether the table is ready. The coarse clock takes a fifth of the time to read.
+  [[gnu::noinline]] bool refresh() {
     const std::int64_t now = clock_ns(CLOCK_MONOTONIC_COARSE);
     const bool running = page_.is_fresh(page_.updated_ns(now), now);
     shape_ = running ? page_->shape.load(std::memory_order_acquire) : StreamPage::Shape{};
+    const bool ready = running && shape_.filling == 0;
     if (shape_.streams == 0 || shape_.streams > kMostStreams || shape_.chunk_shift > 40)
       shape_ = {};
-    return running;
+    if (shape_.method == Method::past) write_.cgroup_class = cgroup_class();
+    return ready;
   }
 
   [[nodiscard]] const StreamPage::Entry* entry_of(std::uint64_t page, unsigned limit) const {
@@ -108,12 +110,9 @@ class StreamTable::State {
   }
 
   [[nodiscard]] std::uint8_t cgroup_class() const {
-    const auto is_ours = [&](std::size_t index) {
-      return page_->cgroups[index].load(std::memory_order_relaxed) == cgroup_;
-    };
-    if (write_.cgroup_class > 0 && is_ours(write_.cgroup_class)) return write_.cgroup_class;
     for (std::size_t index = 0; index < streams::Write::kCgroupClasses; ++index) {
-      if (is_ours(index)) return static_cast<std::uint8_t>(index);
+      if (page_->cgroups[index].load(std::memory_order_relaxed) == cgroup_)
+        return static_cast<std::uint8_t>(index);
     }
     return 0;
   }

@@ -27,6 +27,13 @@ std::int64_t write_plainly(int fd, const StreamWriter::Write& write) {
   }
 }
 
+/// The start and length of the page cache's pages that it touches.
+std::pair<off_t, off_t> pages_of(const StreamWriter::Write& write) {
+  static const auto kPage = static_cast<std::uint64_t>(::sysconf(_SC_PAGESIZE));
+  return {write.offset / kPage * kPage,
+          (write.offset % kPage + write.data.size() + kPage - 1) / kPage * kPage};
+}
+
 }  // namespace
 
 // A write goes out as one or more commands. If any of them falls short, the whole write is made
@@ -95,7 +102,14 @@ class StreamWriter::State {
     const bool asks = !write.stream && streams > 0;
     unsigned stream = asks ? table_.look_up(write.offset, size, streams) : write.stream.value_or(0);
     if (stream > streams) stream = 0;
-    const std::uint64_t chunk = asks && split_ ? table_.advice().chunk_bytes : 0;
+    // As a direct write does, so that no buffered data lands on top of this later.
+    if (stream > 0 && details_.passes_through() &&
+        ::sync_file_range(fd_, pages_of(write).first, pages_of(write).second,
+                          SYNC_FILE_RANGE_WAIT_BEFORE | SYNC_FILE_RANGE_WRITE |
+                              SYNC_FILE_RANGE_WAIT_AFTER) != 0) {
+      return;
+    }
+    const std::uint64_t chunk = asks && split_ && stream > 0 ? table_.advice().chunk_bytes : 0;
 
     for (std::uint64_t start = 0, end = 0; start < size; start = end) {
       unsigned next = stream;
@@ -200,9 +214,7 @@ class StreamWriter::State {
     ++(whole && progress.tagged ? counts_.tagged : counts_.plain);
     if (whole && progress.passed_through) {
       // As a direct write does, so that a buffered reader sees no old data.
-      ::posix_fadvise(fd_, static_cast<off_t>(write.offset / 4096 * 4096),
-                      static_cast<off_t>((write.offset % 4096 + size + 4095) / 4096 * 4096),
-                      POSIX_FADV_DONTNEED);
+      ::posix_fadvise(fd_, pages_of(write).first, pages_of(write).second, POSIX_FADV_DONTNEED);
     }
     if (!progress.tagged || write.result != size) return;
     refusals_ = whole ? 0 : refusals_ + 1;

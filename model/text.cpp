@@ -151,7 +151,10 @@ std::uint64_t parse_size(std::string_view text) {
                                                       {"gb", 1e9},
                                                       {"t", kTiB},
                                                       {"tib", kTiB},
-                                                      {"tb", 1e12}});
+                                                      {"tb", 1e12},
+                                                      {"p", kTiB * kKiB},
+                                                      {"pib", kTiB * kKiB},
+                                                      {"pb", 1e15}});
   return static_cast<std::uint64_t>(parse_quantity(text, kUnits, "size", "512KiB or 4GiB"));
 }
 
@@ -178,8 +181,12 @@ std::string format_duration(double nanoseconds) {
 }
 
 std::string format_size(double bytes) {
-  static constexpr auto kUnits = std::to_array<Unit>(
-      {{" B", 1}, {" KiB", kKiB}, {" MiB", kMiB}, {" GiB", kGiB}, {" TiB", kTiB}});
+  static constexpr auto kUnits = std::to_array<Unit>({{" B", 1},
+                                                      {" KiB", kKiB},
+                                                      {" MiB", kMiB},
+                                                      {" GiB", kGiB},
+                                                      {" TiB", kTiB},
+                                                      {" PiB", kTiB * kKiB}});
   return format_quantity(bytes, kUnits);
 }
 

@@ -22,7 +22,8 @@ struct HintedFile {
 };
 
 struct HintPass {
-  /// For an offset on the disk: 1 to 4 from short to extreme, or 0 for no advice.
+  /// For an offset on the disk: 1 to 4 from short to extreme, or 0 for no advice. If it throws an
+  /// Error, that becomes the file's problem.
   std::function<unsigned(std::uint64_t)> stream_at;
   bool dry_run = false;
   /// Returns whether to go on.

@@ -24,6 +24,7 @@ constexpr std::uint8_t kOcpLog = 0xC0;
 constexpr std::size_t kOcpGuidAt = 496;
 constexpr std::array<std::uint8_t, 16> kOcpGuid{0xC5, 0xAF, 0x10, 0x28, 0xEA, 0xBF, 0xF2, 0xA4,
                                                 0x9C, 0x4F, 0x6F, 0x7C, 0xC9, 0x14, 0xD5, 0xAF};
+constexpr unsigned kReadingsPerRetry = 144;  // A day, at the service's pace.
 constexpr double kSmartUnit = 512'000;
 constexpr double kEnduranceUnit = 1e9;
 
@@ -90,8 +91,9 @@ Wear WearReader::read(const Disk& disk) {
 Wear WearReader::read(const Features& features, const ReadLog& read_log) {
   Page page{};
   const auto has = [&](std::uint8_t id, std::uint16_t group, std::size_t bytes = sizeof(Page)) {
-    if (!refused_.contains(id) && read_log(id, group, std::span(page).first(bytes))) return true;
-    refused_.insert(id);
+    unsigned& pause = pauses_[id];
+    if (pause == 0 && read_log(id, group, std::span(page).first(bytes))) return true;
+    pause = (pause == 0 ? kReadingsPerRetry : pause) - 1;
     return false;
   };
   if (!read_log(NVME_LOG_LID_SMART, 0, page)) throw Error("the drive has no health log");

@@ -3,8 +3,8 @@
 #include <cstdint>
 #include <filesystem>
 #include <functional>
+#include <map>
 #include <optional>
-#include <set>
 #include <span>
 #include <string>
 
@@ -23,8 +23,8 @@ struct Wear {
   std::string log;         ///< Where they are from: fdp, ocp, endurance or smart.
 };
 
-/// Reads a drive's wear again and again. A log that the drive refuses is not asked for twice, since
-/// each refusal lands in its error log.
+/// Reads a drive's wear again and again. A log that the drive refuses is left out of the next 143
+/// readings, since each refusal lands in its error log.
 class WearReader {
  public:
   /// What is known of the drive from its Identify data.
@@ -41,7 +41,7 @@ class WearReader {
   Wear read(const Features& features, const ReadLog& read_log);
 
  private:
-  std::set<std::uint8_t> refused_;
+  std::map<std::uint8_t, unsigned> pauses_;  ///< By log: the readings that it is still left out of.
 };
 
 /// Reading the logs takes a privilege that the daemon lacks, so it gets them through these files.
@@ -50,7 +50,7 @@ void save_wear(const std::filesystem::path& folder, const std::string& device, c
 std::optional<Wear> load_wear(const std::filesystem::path& folder, const Disk& disk);
 
 /// Turns on the directive that tagged passthrough writes need: data placement where FDP is set up,
-/// and otherwise Streams. It lasts until the controller is reset. Throws if the drive refuses.
+/// and otherwise Streams. Throws if the drive refuses.
 void enable_stream_directive(const Disk& disk);
 
 }  // namespace flashcast

@@ -29,7 +29,7 @@ bool make_pass(const Arguments& arguments, const Placement& placement, client::S
   const auto on_file = [&](const HintedFile& file) {
     if (!file.problem.empty()) {
       if (++failed <= kMostWarnings && !quiet) log::warning("{}", printable(file.problem));
-      return !interrupted();
+      return !interrupted() && table.advice().running && table.advice().streams == streams;
     }
     ++files[file.after];
     if (file.after == file.before) return !interrupted();
@@ -48,6 +48,8 @@ bool make_pass(const Arguments& arguments, const Placement& placement, client::S
   // With fewer streams than hints, they are spread from the shortest to the longest.
   const auto stream_at = [&](std::uint64_t offset) {
     const unsigned stream = table.stream_at(offset, kLifetimeHints);
+    if (stream == 0 && (streams > 0 || !table.advice().running))
+      throw Error("the advice has gone or changed, so the remaining files stay as they are");
     if (stream == 0 || streams < 2 || streams >= kLifetimeHints) return stream;
     return std::min(1 + (stream - 1) * (kLifetimeHints - 1) / (streams - 1), kLifetimeHints);
   };
@@ -78,7 +80,7 @@ int run_apply(const Arguments& arguments) {
   const auto period = repeats ? arguments.duration("--every") : std::chrono::nanoseconds();
   const Placement placement = placement_of(arguments.text("folder"));
   client::StreamTable table(placement.disk, arguments.text("--runtime-dir"));
-  const Error no_table(fmt::format("no running daemon keeps a stream table for {} in {}",
+  const Error no_table(fmt::format("no running daemon has a stream table ready for {} in {}",
                                    placement.disk, arguments.text("--runtime-dir")),
                        "start flashcastd on it, and be root or in the group flashcast");
   if (!repeats) {

@@ -19,6 +19,10 @@ constexpr std::int64_t kSaveEveryNs = 3600'000'000'000;
 constexpr std::uint64_t kPagesWorthSaving = std::uint64_t{1} << 20;
 constexpr std::int64_t kRetrySaveNs = 60'000'000'000;
 
+std::uint64_t pages_in(std::uint64_t bytes) {
+  return (bytes + streams::kPageBytes - 1) / streams::kPageBytes;
+}
+
 /// Returns why it failed, or nothing.
 std::string try_saving(const DriveState& stored, Archive& archive, streams::Trials& trials) {
   try {
@@ -44,10 +48,9 @@ StreamAdvice::StreamAdvice(const Disk& disk, const Config& config, DriveState& s
   if (!state) return;
   const streams::Drive drive = drive_of(state->drive.pages);
   if (state->drive == drive && state->wanted == config.streams.policy.fitted_to(drive) &&
-      drive.pages >= disk.capacity_bytes / streams::kPageBytes) {
+      (config.replay || drive.pages == pages_in(disk.capacity_bytes))) {
     start(std::move(state));
     saved_clock_ = state_->tracker.clock();
-    refresh();
   } else {
     log::info("{}: the drive's size or the stream settings have changed, so the trials start anew",
               disk.name);
@@ -92,8 +95,10 @@ void StreamAdvice::observe(std::span<const Event> events) {
     if (!enabled() || (!state_ && !writes)) continue;
     follow(*request);
     if (writes && state_) {
+      // The NVMe driver passes no lifetime hint on.
+      const bool hinted = issue->request.hint() > 1 && !disk_.name.starts_with("nvme");
       state_->reality.note_write(static_cast<double>(issue->request.size),
-                                 issue->request.hint() > 1 || issue->request.stream() > 0);
+                                 hinted || issue->request.stream() > 0);
     }
   }
 }
@@ -102,10 +107,14 @@ void StreamAdvice::follow(const streams::PageRequest& request) {
   const std::uint64_t end = request.page + request.pages;
   if (end > streams::kMostPages || request.pages > streams::Run::kMostPages) return;
   if (!state_ || end > state_->drive.pages) {
-    // A trace does not say how large its drive is, and a drive can grow.
-    const std::uint64_t known =
-        (disk_.capacity_bytes + streams::kPageBytes - 1) / streams::kPageBytes;
-    const std::uint64_t pages = end <= known ? known : std::max(end + end / 8, kFewestPages);
+    // A trace does not say how large its drive is. A drive can grow, and the kernel lets a
+    // passthrough write go anywhere.
+    const std::uint64_t pages =
+        config_.replay
+            ? std::max(end + end / 8, kFewestPages)
+            : pages_in(512 * std::strtoull(DiskFinder().attribute(disk_.name, "size").c_str(),
+                                           nullptr, 10));
+    if (end > pages) return;
     state_.reset();
     start(std::make_unique<AdviceState>(drive_of(std::min(pages, streams::kMostPages)),
                                         config_.streams.policy));

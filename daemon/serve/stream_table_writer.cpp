@@ -24,17 +24,16 @@ Method method_of(const streams::PolicySpec& spec) {
 
 StreamTableWriter::StreamTableWriter(const std::filesystem::path& runtime_dir,
                                      const std::string& device)
-    : path_(runtime_dir / "streams" / device) {
-  refresh(nullptr);
-}
+    : path_(runtime_dir / "streams" / device) {}
 
 StreamTableWriter::~StreamTableWriter() {
+  if (!file_) return;
+  page().updated_ns.store(0);
   reset();
-  if (file_) page().updated_ns.store(0);
 }
 
 void StreamTableWriter::reset() {
-  if (file_) page().shape.store({});
+  if (file_) page().shape.store({.filling = 1});
   shape_ = {};
   choice_ = {};
   rule_.reset();
@@ -80,8 +79,9 @@ void StreamTableWriter::refresh(const streams::AdviceState* state) {
       whole_ |= end == chunks_;
       next_sweep_ns_ = now + kSweepEveryNs;
     }
-    if (whole_) page().shape.store(shape_, std::memory_order_release);
   }
+  if (shape_.method == Method::none || whole_)
+    page().shape.store(shape_, std::memory_order_release);
   page().updated_ns.store(now, std::memory_order_release);
 }
 

@@ -12,7 +12,8 @@ namespace flashcast {
 /// Keeps a device's stream table in step with its advice, and removes it at the end.
 class StreamTableWriter {
  public:
-  /// If the file cannot be made, as on a full disk, `problem()` says why and it is tried again.
+  /// The first `refresh` makes the file. If it cannot, as on a full disk, `problem()` says why and
+  /// it is tried again.
   StreamTableWriter(const std::filesystem::path& runtime_dir, const std::string& device);
   StreamTableWriter(const StreamTableWriter&) = delete;
   StreamTableWriter& operator=(const StreamTableWriter&) = delete;

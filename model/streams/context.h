@@ -25,8 +25,10 @@ class RecentEnds {
     ends_[next_++ % ends_.size()] = static_cast<std::uint32_t>(page + pages);
     return found != 0;
   }
-  [[nodiscard]] bool last_one_meets(std::uint64_t page) const {
-    return meets(ends_[(next_ - 1) % ends_.size()], page);
+  /// Writing the last page again is not going on.
+  [[nodiscard]] bool goes_on_from_last(std::uint64_t page, std::uint64_t pages) const {
+    const std::uint32_t end = ends_[(next_ - 1) % ends_.size()];
+    return meets(end, page) && end != static_cast<std::uint32_t>(page + pages);
   }
 
  private:
@@ -130,7 +132,7 @@ struct Rule {
     const std::uint32_t third = context >> 8 & 15;
     const std::uint32_t fourth = context >> 12 & 15;
     const std::uint32_t older =
-        std::min({second, third, fourth}) < 2 ? second : (second + third + fourth + 1) / 3;
+        std::min(second, std::min(third, fourth)) < 2 ? second : (second + third + fourth + 1) / 3;
     return context >> 16 << 8 | (context & 15) << 4 | older;
   }
 
@@ -143,8 +145,7 @@ struct Rule {
 
   [[nodiscard]] std::uint32_t level_of(std::uint32_t context) const {
     const std::uint32_t own = slots[slot_of(context)];
-    const std::uint32_t shared = groups[group_of(context)];
-    return (own >> 6 == mark_of(context) ? own : shared) % kLevels;
+    return (own >> 6 == mark_of(context) ? own : groups[group_of(context)]) % kLevels;
   }
 
   /// The level of a life of so many pages: its square root, as a share of the horizon's.

@@ -9,8 +9,8 @@ namespace flashcast::streams {
 namespace {
 
 constexpr std::int16_t kUnclosed = 0x4000;
-// One that is kept free, one for copies, and two of garbage to gain by cleaning.
-constexpr std::uint32_t kBlocksToClean = 4;
+// One that is kept free, one for copies, and one of garbage to gain by cleaning.
+constexpr std::uint32_t kBlocksToClean = 3;
 // Exact for blocks of up to 2^13 pages on a drive of under 2^28.
 constexpr unsigned kDivisionShift = 64 - 23;
 
@@ -73,9 +73,22 @@ void Flash::apply(const Run& run) {
       while (free_.size() < 2) clean();
       open_block(open);
     }
-    append(page, open);
+    place_of_[page] = open.next;
+    page_at_[open.next] = page;
+    advance(open, 1);
   }
   counts_.written += run.pages;
+}
+
+void Flash::apply(std::span<const Run> runs) {
+  for (std::size_t i = 0; i < runs.size(); ++i) {
+    if (i + 16 < runs.size()) {
+      expect(runs[i + 16].page);
+      const std::uint32_t place = place_of_[runs[i + 8].page];
+      if (place != kNowhere) __builtin_prefetch(&page_at_[place], 1);
+    }
+    apply(runs[i]);
+  }
 }
 
 void Flash::invalidate(std::uint32_t page) {
@@ -85,11 +98,9 @@ void Flash::invalidate(std::uint32_t page) {
   --live_[block_of(place, per_block_)];
 }
 
-void Flash::append(std::uint32_t page, OpenBlock& open) {
-  place_of_[page] = open.next;
-  page_at_[open.next] = page;
-  ++live_[open.block];
-  if (++open.next < open.end) return;
+void Flash::advance(OpenBlock& open, std::uint32_t pages) {
+  live_[open.block] = static_cast<std::int16_t>(live_[open.block] + pages);
+  if ((open.next += pages) < open.end) return;
   live_[open.block] = static_cast<std::int16_t>(live_[open.block] - kUnclosed);
   closed_at_[open.block] = counts_.written;
 }
@@ -105,13 +116,23 @@ void Flash::clean() {
       cleaning_ == Cleaning::greedy ? emptiest_block() : most_profitable_block();
   counts_.copied += live_[victim];
   ++counts_.erased;
-  for (std::uint32_t& held :
-       std::span(page_at_).subspan(std::size_t{victim} * block_pages_, block_pages_)) {
-    if (held == kNowhere) continue;
-    if (copies_.next == copies_.end) open_block(copies_);
-    append(held, copies_);
-    held = kNowhere;
+  // The live pages are gathered first, without a branch that no processor could predict.
+  const auto block = std::span(page_at_).subspan(std::size_t{victim} * block_pages_, block_pages_);
+  std::size_t count = 0;
+  for (const std::uint32_t page : block) {
+    block[count] = page;
+    count += page != kNowhere ? 1 : 0;
   }
+  for (std::span live = block.first(count); !live.empty();) {
+    if (copies_.next == copies_.end) open_block(copies_);
+    const auto some = live.first(std::min<std::size_t>(live.size(), copies_.end - copies_.next));
+    std::ranges::copy(some, &page_at_[copies_.next]);
+    for (std::uint32_t place = copies_.next; const std::uint32_t page : some)
+      place_of_[page] = place++;
+    advance(copies_, static_cast<std::uint32_t>(some.size()));
+    live = live.subspan(some.size());
+  }
+  std::ranges::fill(block, kNowhere);
   live_[victim] = kUnclosed;
   free_.push_back(victim);
 }

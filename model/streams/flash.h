@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <span>
 #include <vector>
 
 #include "model/streams/drive.h"
@@ -38,6 +39,9 @@ class Flash {
   /// The run must lie within the drive. A stream that the drive lacks counts as its last.
   void apply(const Run& run);
 
+  /// The same for each, but quicker.
+  void apply(std::span<const Run> runs);
+
   /// Starts fetching what a write to the page will need. Any page may be given.
   void expect(std::uint64_t page) const {
     if (page < place_of_.size()) __builtin_prefetch(&place_of_[page], 1);
@@ -61,7 +65,8 @@ class Flash {
   };
 
   void invalidate(std::uint32_t page);
-  void append(std::uint32_t page, OpenBlock& open);
+  /// After so many live pages have been put in it.
+  void advance(OpenBlock& open, std::uint32_t pages);
   void open_block(OpenBlock& open);
   void clean();
   [[nodiscard]] std::uint32_t emptiest_block() const;

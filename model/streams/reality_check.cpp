@@ -66,6 +66,11 @@ std::vector<std::string> RealityCheck::barred() const {
 void RealityCheck::transfer(Archive& archive) {
   auto count = static_cast<std::uint8_t>(bars_.size());
   archive.numbers(latest_, baseline_, worse_spans_, count);
+  // The span that is under way, as one can take longer than a host stays up.
+  Reading start = start_.value_or(Reading{-1});
+  archive.numbers(start.host_bytes, start.media_bytes, traced_bytes_, tagged_bytes_);
+  archive.text(kind_);
+  if (start.host_bytes >= 0) start_ = start;
   bars_.resize(count);
   for (Bar& bar : bars_) {
     archive.text(bar.kind);

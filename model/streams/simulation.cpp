@@ -71,7 +71,7 @@ class Simulation {
         write(run);
       } else {
         for (std::uint64_t page = run.page; page < run.page + run.pages; ++page)
-          write({page, 1, oracle_->stream_of(flash_.counts().written, streams_)});
+          write(Run{page, 1, oracle_->stream_of(flash_.counts().written, streams_)});
       }
     }
   }

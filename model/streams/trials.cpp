@@ -86,19 +86,24 @@ Trials::Trials(const Drive& drive, const PolicySpec& wanted)
 
 void Trials::run(const Batch& batch, std::span<const std::string> barred) {
   const Rule& rule = *learner_.rule();
+  std::vector<Run> levels = batch.contexts;
+  for (Run& run : levels) {
+    if (run.value != Run::kDiscard) run.value = rule.level_of(run.value);
+  }
+  std::vector<Run> placed;
   for (std::size_t index = 0; index < shadows_.size(); ++index) {
     const PolicySpec& spec = verdict_.candidates[index].spec;
     Flash& flash = shadows_[index].flash;
     if (is_tuned(spec)) {
-      for (const Run& run : batch.streams[index]) flash.apply(run);
+      flash.apply(batch.streams[index]);
       continue;
     }
     const unsigned streams = spec.streams(drive_);
-    for (Run run : batch.contexts) {
-      if (run.value != Run::kDiscard)
-        run.value = streams == 1 ? 0 : rule.stream_of(rule.level_of(run.value), streams);
-      flash.apply(run);
+    placed = levels;
+    for (Run& run : placed) {
+      if (run.value != Run::kDiscard) run.value = rule.stream_of(run.value, streams);
     }
+    flash.apply(placed);
   }
   for (const Run& run : batch.contexts) learner_.observe(run);
   learner_.refit_if_due();
@@ -179,7 +184,7 @@ void Trials::report() {
   verdict_.rule = learner_.rule();
   verdict_.drive_writes = static_cast<double>(shadows_.front().flash.counts().written) /
                           static_cast<double>(sample_.drive().pages);
-  for (std::size_t index = 0; index < shadows_.size() && epochs_ > 0; ++index)
+  for (std::size_t index = 0; index < shadows_.size(); ++index)
     verdict_.candidates[index].write_amplification = score(index);
 }
 

@@ -28,7 +28,7 @@ Write WriteTracker::add(const PageRequest& request) {
   time_ns_ = (time_ns_ + std::clamp<std::int64_t>(gap_ns, 0, kLongestGapNs)) % kEndOfTime;
   last_request_ns_ = request.time_ns;
   Write write{request.page, request.pages, clock_, time_ns_};
-  write.follows_last = ends_.last_one_meets(request.page);
+  write.follows_last = ends_.goes_on_from_last(request.page, request.pages);
   write.sequential = ends_.add(request.page, request.pages);
   write.cgroup_class = class_of(request.cgroup);
   clock_ += request.pages;

@@ -42,8 +42,19 @@ void stream_lookup(benchmark::State& state) {
 }
 BENCHMARK(stream_lookup)->Arg(256)->Arg(1 << 18);
 
-/// Host page writes on a drive of 1 GiB with 25% spare, with cleaning and timing.
+/// Host writes of single pages at random, on a drive of 1 GiB with 25% spare.
 void flash_simulator(benchmark::State& state) {
+  Flash flash({1 << 18, 8, 0.25});
+  std::vector<Run> runs;
+  for (const PageRequest& request : testing::skewed_writes(1 << 18, 1 << 20, 0.1))
+    runs.push_back({request.page, 1, 0});
+  for ([[maybe_unused]] auto iteration : state) flash.apply(runs);
+  state.SetItemsProcessed(state.iterations() << 20);
+}
+BENCHMARK(flash_simulator);
+
+/// The same in requests of so many pages, with a policy and the timing.
+void whole_simulation(benchmark::State& state) {
   const Drive drive{1 << 18, 8, 0.25};
   const auto size = static_cast<std::uint64_t>(state.range(0));
   const Workload workload =
@@ -52,7 +63,7 @@ void flash_simulator(benchmark::State& state) {
     benchmark::DoNotOptimize(simulate(workload, drive, {drive, 1}, {}));
   state.SetItemsProcessed(state.iterations() << 21);
 }
-BENCHMARK(flash_simulator)->Arg(1)->Arg(8);
+BENCHMARK(whole_simulation)->Arg(1)->Arg(8);
 
 /// Writes of 4 KiB that `auto` follows and tries on a 16 TB drive, and all the memory that takes.
 void stream_advice(benchmark::State& state) {

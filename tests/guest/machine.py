@@ -93,6 +93,9 @@ def boot(series, folder, hardware, script=None):
         "-no-reboot",
         "-serial",
         f"file:{folder}/console",
+        # With a thread for each processor, QEMU 7.2 can miss the kernel's changes to its own code.
+        "-accel",
+        "tcg,thread=single",
         "-machine",
         "q35",
         "-cpu",

@@ -44,6 +44,11 @@ def test_passthrough_writes_carry_nvme_clis_bytes_and_read_back_intact(folder, w
         assert write_commands() == [expected]
         assert int(expected[3]) == identifier << 16 and int(expected[2], 16) >> 4 & 15 == directive
 
+    with open(node, "r+b", buffering=0) as device:
+        device.write(b"old!" * 1024)
+        assert write_tagged(node, folder, "nvme_streams", [(0, 4096, 1)])["tagged"] == 1
+    assert run("dd", f"if={node}", "bs=4k", "count=1", "iflag=direct", text=False).stdout == expected_bytes(0, 4096)
+
     writes = [(1 << 20, 3 << 20, 8), (8 << 20, 4096, 9), (9 << 20, 4096, "table"), (64 << 20, 4096, 1), (100, 4096, 1)]
     outcome = write_tagged(node, folder, "nvme_streams", writes)
     assert (outcome["results"], outcome["tagged"]) == ([3 << 20, 4096, 4096, -28, -22], 1)
@@ -60,6 +65,7 @@ def test_the_daemon_sees_passthrough_writes_and_they_follow_its_table(folder, wr
         write_tagged(f"/dev/{disk}", daemon.state, "nvme_streams", [(8192, 4096, 5)] * 20)
         carried = daemon.settled(disk)["streams"]["carried_bytes"]["streams"]
         assert carried == {"5": 20 * 4096}
+        run("nvme", "write", f"/dev/{disk}", "-d", "/dev/zero", "-s", 1 << 24, "-c", 0, "-z", 4096, status=1)
         write_commands()
         # Its 21st write is in the fifth stream from the coldest, and the page after it in the coldest.
         write_tagged(f"/dev/{disk}", daemon.state, "nvme_streams,split", [(8192, 12288, "table")])

@@ -39,7 +39,8 @@ def test_promtool_accepts_the_metrics_and_they_agree_with_the_trace(folder):
         assert int(count) == sum(latency / 1e9 <= float(edge) for latency in reads)
 
     names = set(re.findall(r"^# TYPE (\S+)", text, re.M))
-    assert names == set(re.findall(r"`((?:flashcast|process)_\w+)`", (ROOT / "docs/monitoring.md").read_text()))
+    documented = set(re.findall(r"`((?:flashcast|process)_\w+)`", (ROOT / "docs/monitoring.md").read_text()))
+    assert names == documented - {"flashcast_endurance_used_ratio"}  # It needs a drive's logs.
     assert {name.removesuffix("_count") for name in re.findall(r"flashcast_\w+", RULES.read_text())} <= names
 
 

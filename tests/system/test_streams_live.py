@@ -160,6 +160,7 @@ def test_the_drives_own_counters_veto_advice_that_made_things_worse(folder, loop
         assert advice["measured_waf"] == 3 and advice["wear"]["percent_used"] == 4
         wait_for(lambda: fio(loop, *LOGS) or daemon.device(loop)["streams"]["policy"] not in advice["vetoed"])
         assert 'source="measured",streams="current"} 3' in daemon.metrics()
+        assert f'flashcast_endurance_used_ratio{{device="{loop}"}} 0.04' in daemon.metrics()
 
 
 @needs_root

@@ -38,7 +38,7 @@ class StreamTable {
   unsigned stream_at(std::uint64_t offset, unsigned streams = kMostStreams) noexcept;
 
   struct Advice {
-    bool running = false;           ///< Whether a daemon keeps this device's table.
+    bool running = false;           ///< Whether a daemon has this device's table ready.
     unsigned streams = 0;           ///< How many it uses; 0 for none.
     std::uint64_t chunk_bytes = 0;  ///< A write's stream can change only at multiples of this.
   };

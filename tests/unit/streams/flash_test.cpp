@@ -75,8 +75,8 @@ TEST(Flash, NoLivePageIsEverLost) {
       const std::uint64_t page = random() % drive.pages;
       const auto pages = static_cast<std::uint32_t>(std::min(1 + random() % 9, drive.pages - page));
       const bool discards = random() % 16 == 0;
-      flash.apply(
-          {page, pages, discards ? Run::kDiscard : static_cast<std::uint32_t>(random() % 20)});
+      flash.apply(streams::Run{
+          page, pages, discards ? Run::kDiscard : static_cast<std::uint32_t>(random() % 20)});
       for (std::uint64_t i = page; i < page + pages; ++i) live[i] = !discards;
     }
     const std::uint32_t physical = Flash::blocks_for(drive) * drive.block_pages;

@@ -90,6 +90,17 @@ TEST(StreamTable, GivesNoStreamWithoutADaemonOrBeyondTheTable) {
   EXPECT_FALSE(advised.table.advice().running);
 }
 
+TEST(StreamTable, OneThatIsBeingFilledIsNotReady) {
+  const ScratchDirectory folder;
+  const AdviceState state({1 << 17}, PolicySpec::parse("lifetime"));
+  StreamTableWriter writer(folder.path(), "sda");
+  client::StreamTable table("sda", folder.path());
+  writer.refresh(&state);
+  EXPECT_FALSE(table.advice().running);
+  writer.refresh(&state);
+  EXPECT_EQ(table.advice().streams, 8);
+}
+
 TEST(StreamTable, AnyBytesGiveAStreamInRange) {
   Advised advised("lifetime");
   const Descriptor file = open_file(advised.folder.path() / "streams/sda", O_WRONLY);
