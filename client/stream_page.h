@@ -27,7 +27,9 @@ struct StreamPage {
     std::uint8_t chunk_shift = 0;
     std::uint8_t filling = 0;  ///< There will be advice in a moment.
 
-    bool operator==(const Shape&) const = default;
+    bool operator==(const Shape& other) const {
+      return std::bit_cast<std::uint32_t>(*this) == std::bit_cast<std::uint32_t>(other);
+    }
   };
 
   using Entry = std::atomic<std::uint64_t>;

@@ -43,9 +43,11 @@ class StreamTable::State {
   unsigned look_up(std::uint64_t offset, std::uint64_t bytes, unsigned limit) {
     write_.page = offset >> kPageShift;
     write_.pages = ((offset + bytes + streams::kPageBytes - 1) >> kPageShift) - write_.page;
-    write_.follows_last = ends_.goes_on_from_last(write_.page, write_.pages);
+    const bool ready = is_checked_enough() || refresh();
+    write_.follows_last = shape_.method == Method::stream_or_previous &&
+                          ends_.goes_on_from_last(write_.page, write_.pages);
     write_.sequential = ends_.add(write_.page, write_.pages);
-    if (!(is_checked_enough() || refresh())) return previous_ = 0;
+    if (!ready) return previous_ = 0;
     write_.clock = page_->clock.load(std::memory_order_relaxed);
     return look_up_part(write_.page, limit);
   }
@@ -60,8 +62,7 @@ class StreamTable::State {
           page_->rule.level_of(context_of(write_, page, shape_.chunk_shift, {word}, page_->scale)),
           limit);
     }
-    const bool keeps = shape_.method == Method::stream_or_previous && write_.follows_last &&
-                       previous_ > 0 && previous_ <= limit;
+    const bool keeps = write_.follows_last && previous_ > 0 && previous_ <= limit;
     return keeps ? previous_ : previous_ = folded(word, limit);
   }
 

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <array>
 #include <bit>
 
 #include "agent/trace/line_reader.h"
@@ -19,7 +20,12 @@ std::size_t character_length(std::string_view text) {
   const auto continues = [](char c) { return (c & 0xC0) == 0x80; };
   const bool whole = length >= 2 && length <= std::min<std::size_t>(4, text.size()) &&
                      std::ranges::all_of(text.substr(1, length - 1), continues);
-  return whole ? length : 0;
+  if (!whole) return 0;
+  // Other encodings' bytes can look like a form that is too long, a surrogate, or out of range.
+  std::uint32_t code = static_cast<unsigned char>(text[0]) & 0x7FU >> length;
+  for (const char c : text.substr(1, length - 1)) code = code << 6 | (c & 0x3F);
+  constexpr std::array<std::uint32_t, 5> kLeast{0, 0, 0x80, 0x800, 0x10000};
+  return code >= kLeast[length] && code <= 0x10FFFF && code >> 11 != 0xD800 >> 11 ? length : 0;
 }
 
 }  // namespace

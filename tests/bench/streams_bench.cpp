@@ -26,7 +26,7 @@ void follow(AdviceState& state, const testing::PageRequests& requests) {
 void stream_lookup(benchmark::State& state) {
   const ScratchDirectory folder;
   AdviceState advice({kSixteenTerabytes}, PolicySpec::parse("lifetime"));
-  follow(advice, testing::skewed_writes(kSixteenTerabytes, 1 << 20, 0.9, 4096));
+  follow(advice, testing::skewed_writes(kSixteenTerabytes, 1 << 16, 0.9, 1 << 16));
   StreamTableWriter writer(folder.path(), "sda");
   for (int part = 0; part < 16; ++part) writer.refresh(&advice);
   client::StreamTable table("sda", folder.path());

@@ -56,9 +56,9 @@ def recording(path, loop):
 def record_pgbench(folder, seconds, scale=20):
     settings = {"shared_buffers": "32MB", "max_wal_size": "128MB", "min_wal_size": "64MB"}
     with scratch_file_system(1536) as (loop, point), postgres(point, **settings) as connection:
-        run("pgbench", *connection, "--initialize", "--scale", scale)
+        run("pgbench", *connection, "--initialize", "--scale", scale, "postgres")
         with recording(folder / "pgbench.fcr", loop):
-            run("pgbench", *connection, "--client=4", "--time", seconds)
+            run("pgbench", *connection, "--client=4", "--time", seconds, "postgres")
     return folder / "pgbench.fcr"
 
 

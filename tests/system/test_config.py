@@ -129,3 +129,9 @@ def test_only_listed_keys_get_in_and_a_reload_revokes_one(folder):
             now = welcomed.receive()[1]["sequence"]
             welcomed.until(lambda summary: summary["sequence"] >= now + 2)
         assert all(summary["sequence"] <= now for _, summary in friend.drain(0))
+
+
+@pytest.mark.parametrize("comment, encoding", [("磁盘配置 绿色 了", "gbk"), ("저장 장치 설정", "cp949")])
+def test_a_comment_in_an_east_asian_code_page_is_no_obstacle(folder, comment, encoding):
+    (folder / "c.toml").write_bytes(f"# {comment}\nretrain_every = '5s'\n".encode(encoding))
+    run(FLASHCASTD, "--check-config", "--config", folder / "c.toml")
