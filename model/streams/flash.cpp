@@ -70,6 +70,7 @@ void Flash::apply(const Run& run) {
   for (std::uint32_t page = first; page < first + run.pages; ++page) {
     invalidate(page);
     if (open.next == open.end) {
+      close_idle_blocks();
       while (free_.size() < 2) clean();
       open_block(open);
     }
@@ -77,7 +78,7 @@ void Flash::apply(const Run& run) {
     page_at_[open.next] = page;
     advance(open, 1);
   }
-  counts_.written += run.pages;
+  open.used_at = counts_.written += run.pages;
 }
 
 void Flash::apply(std::span<const Run> runs) {
@@ -108,7 +109,15 @@ void Flash::advance(OpenBlock& open, std::uint32_t pages) {
 void Flash::open_block(OpenBlock& open) {
   const std::uint32_t block = free_.back();
   free_.pop_back();
-  open = {block, block * block_pages_, (block + 1) * block_pages_};
+  open = {block, block * block_pages_, (block + 1) * block_pages_, counts_.written};
+}
+
+void Flash::close_idle_blocks() {
+  for (OpenBlock& open : open_) {
+    if (open.next == open.end || counts_.written - open.used_at <= place_of_.size() / 2) continue;
+    open.end = open.next;
+    advance(open, 0);
+  }
 }
 
 void Flash::clean() {

@@ -13,7 +13,8 @@ class Archive;
 namespace flashcast::streams {
 
 /// A page-mapped SSD. Each stream fills an open block of its own, and cleaning copies live pages to
-/// one more. It starts full, as a used drive is.
+/// one more. A block that has been left open for half a drive write is closed as it is. The drive
+/// starts full, as a used one is.
 class Flash {
  public:
   static constexpr std::uint64_t kLargestPages = std::uint64_t{1} << 26;
@@ -62,12 +63,14 @@ class Flash {
     std::uint32_t block = kNowhere;
     std::uint32_t next = 0;
     std::uint32_t end = 0;
+    std::uint64_t used_at = 0;
   };
 
   void invalidate(std::uint32_t page);
   /// After so many live pages have been put in it.
   void advance(OpenBlock& open, std::uint32_t pages);
   void open_block(OpenBlock& open);
+  void close_idle_blocks();
   void clean();
   [[nodiscard]] std::uint32_t emptiest_block() const;
   [[nodiscard]] std::uint32_t most_profitable_block() const;

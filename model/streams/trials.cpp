@@ -14,7 +14,7 @@ constexpr double kKeptPerEpoch = 0.9;
 constexpr double kClearGain = 0.03;
 constexpr double kWorthKeeping = 0.01;  // With a smaller gain over none, streams are dropped.
 constexpr std::uint32_t kLastingEpochs = 6;
-constexpr std::uint32_t kSettlingEpochs = 8;  // Until then a drive shows how it was filled before.
+constexpr std::uint32_t kSettlingEpochs = 12;  // Until then a drive shows how it was filled before.
 constexpr std::uint64_t kEpochsPerSetting = 32;
 
 Verdict first_verdict(const Drive& drive, const PolicySpec& wanted) {
