@@ -49,9 +49,23 @@ add_library(flashcast_agent STATIC
   trace/trace_feed.cpp
   trace/trace_options.cpp
   trace/trace_writer.cpp
-  trace/unicode.cpp)
+  trace/unicode.cpp
+  workload/pattern_file.cpp
+  workload/warehouse.cpp)
 target_link_libraries(flashcast_agent
   PUBLIC flashcast_model Threads::Threads
   PRIVATE flashcast_bpf CLI11::CLI11 nlohmann_json::nlohmann_json PkgConfig::libxxhash
-          ${NVME_LIBRARY} PkgConfig::liburing PkgConfig::libzstd ZLIB::ZLIB)
+          ${NVME_LIBRARY} PkgConfig::liburing PkgConfig::libzstd PkgConfig::tomlplusplus ZLIB::ZLIB)
 compile_by_folder(flashcast_agent process/command_line.cpp)
+
+# The patterns are built in, so that they are there wherever the program is.
+file(GLOB pattern_files CONFIGURE_DEPENDS workload/patterns/*.toml)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${pattern_files})
+set(patterns "")
+foreach(file IN LISTS pattern_files)
+  cmake_path(GET file STEM name)
+  file(READ ${file} text)
+  string(APPEND patterns "{\"${name}\", {\"the pattern ${name}\", R\"toml(${text})toml\"}},\n")
+endforeach()
+file(CONFIGURE OUTPUT built_in_patterns.inc CONTENT "@patterns@" @ONLY)
+target_include_directories(flashcast_agent PRIVATE ${CMAKE_CURRENT_BINARY_DIR})

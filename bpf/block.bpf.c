@@ -34,7 +34,7 @@ struct {
 struct fc_channel channels[FC_MAX_CHANNELS];
 __u64 diskless_requests; /* Such as NVMe admin commands. */
 /* The loader clears this on a kernel that is locked down against reading its memory. */
-const volatile _Bool reads_passthrough = 1;
+const volatile __u32 reads_passthrough = 1;
 
 #define HAS_FLAG(cmd_flags, bit) ((cmd_flags) >> bpf_core_enum_value(enum req_flag_bits, bit) & 1)
 

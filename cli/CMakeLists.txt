@@ -26,7 +26,11 @@ add_executable(flashcast
   traces/inspect_report.cpp
   traces/predict.cpp
   traces/select.cpp
-  traces/train.cpp)
+  traces/train.cpp
+  workload/fit.cpp
+  workload/gallery.cpp
+  workload/generate.cpp
+  workload/options.cpp)
 target_link_libraries(flashcast
   PRIVATE flashcast_daemon nlohmann_json::nlohmann_json PkgConfig::ncursesw)
 

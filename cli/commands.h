@@ -30,6 +30,12 @@ Command streams_route_command();
 Command streams_simulate_command();
 Command streams_tune_command();
 
+// Those under `workload`.
+Command workload_fit_command();
+Command workload_gallery_command();
+Command workload_generate_command();
+Command workload_list_command();
+
 /// `flashcast` itself, with all of the above.
 Command program();
 

@@ -8,12 +8,16 @@ Command program() {
       .summary = "Sort writes into streams, so that an SSD copies less",
       .subcommands = {streams_simulate_command(), streams_compare_command(), streams_tune_command(),
                       streams_route_command(), streams_apply_command()}};
+  const Command workload{.name = "workload",
+                         .summary = "Make realistic I/O from patterns",
+                         .subcommands = {workload_list_command(), workload_gallery_command(),
+                                         workload_generate_command(), workload_fit_command()}};
   return {.name = "flashcast",
           .summary = "Predict the latency of block requests, live or from a trace",
           .subcommands = {demo_command(), doctor_command(), status_command(), top_command(),
                           watch_command(), record_command(), convert_command(), inspect_command(),
                           predict_command(), train_command(), evaluate_command(), select_command(),
-                          features_command(), streams, wear_command(), keygen_command(),
+                          features_command(), streams, workload, wear_command(), keygen_command(),
                           manual_command()}};
 }
 

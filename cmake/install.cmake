@@ -31,6 +31,7 @@ generate_manual(zsh/vendor-completions/_flashcastd zsh --daemon)
 generate_manual(fish/vendor_completions.d/flashcast.fish fish)
 generate_manual(fish/vendor_completions.d/flashcastd.fish fish --daemon)
 install(DIRECTORY ${generated}/ TYPE DATA)
+install(DIRECTORY agent/workload/patterns TYPE DOC)
 install(FILES README.md TYPE DOC)
 install(DIRECTORY docs TYPE DOC PATTERN __pycache__ EXCLUDE)
 

@@ -53,9 +53,13 @@ add_library(flashcast_model STATIC
   trace_assembler.cpp
   trace_player.cpp
   workload/access_map.cpp
+  workload/fio_job.cpp
+  workload/fit.cpp
+  workload/generator.cpp
   workload/mixed_bursts.cpp
   workload/page_sampler.cpp
-  workload/profile.cpp)
+  workload/profile.cpp
+  workload/strand.cpp)
 if(NOT FLASHCAST_SANITIZE)
   target_compile_options(flashcast_model PRIVATE -O3 -fno-math-errno)
 endif()

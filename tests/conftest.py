@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-pytest.register_assert_rewrite("harness", "installed")
+pytest.register_assert_rewrite("browser", "harness", "installed")
 
 from harness import loop_device  # noqa: E402
 

@@ -8,6 +8,7 @@
 #include "agent/process/parallel.h"
 #include "agent/trace/request_spool.h"
 #include "agent/trace/trace_options.h"
+#include "cli/workload/options.h"
 #include "model/text.h"
 
 namespace flashcast::cli {
@@ -35,38 +36,80 @@ streams::Drive drive_from(const Arguments& arguments) {
           static_cast<unsigned>(arguments.count("--block-pages", 8192)), cleaning};
 }
 
-/// Its pages are the trace's own drive's, as far as the trace shows them.
-streams::Workload read_workload(Trace& trace, bool compact, std::uint64_t& touched_pages) {
-  auto spool = std::make_shared<RequestSpool>();
-  streams::Workload workload;
-  streams::Compactor compactor;
+class WorkloadBuilder {
+ public:
+  explicit WorkloadBuilder(bool compact) : compact_(compact) {}
+
+  void add(const Request& whole) {
+    std::optional<streams::PageRequest> request = streams::in_pages(whole);
+    if (!request) return;
+    workload_.pages = std::max(workload_.pages, request->page + request->pages);
+    if (request->op == Op::write) workload_.written_pages += request->pages;
+    if (request->op == Op::write && compact_) compactor_.note_write(*request);
+    for (std::uint64_t left = request->pages; left > 0; request->page += request->pages) {
+      left -= request->pages = std::min(left, streams::Run::kMostPages);
+      spool_->add(*request);
+    }
+  }
+
+  /// `capacity_bytes` is 0 if it is not known.
+  streams::Workload finish(const std::string& name, std::uint64_t capacity_bytes) {
+    if (workload_.written_pages == 0) throw Error(name + " has no writes");
+    workload_.pages = std::max(workload_.pages, capacity_bytes / kPageBytes);
+    if (compact_) {
+      workload_.pages = compactor_.finish();
+      std::exchange(spool_, std::make_shared<RequestSpool>())
+          ->read([&](std::span<const streams::PageRequest> requests) {
+            for (const streams::PageRequest& request : requests)
+              spool_->add(compactor_.compacted(request));
+          });
+    }
+    workload_.read = [spool = spool_](const streams::Workload::Visit& visit) {
+      spool->read(visit);
+    };
+    return workload_;
+  }
+
+ private:
+  bool compact_;
+  std::shared_ptr<RequestSpool> spool_ = std::make_shared<RequestSpool>();
+  streams::Workload workload_;
+  streams::Compactor compactor_;
+};
+
+streams::Workload read_workload(const std::string& path, const Arguments& arguments) {
+  Trace trace(path, trace_options_from(arguments));
+  WorkloadBuilder builder(arguments.has("--compact"));
   std::optional<std::uint32_t> device;
   read_rows(trace, [&](const TraceRow& row) {
     require_one_device(trace.info(), row, *(device = device.value_or(row.device)));
-    std::optional<streams::PageRequest> request = streams::in_pages(row.request);
-    if (!request || row.error != 0) return;
-    workload.pages = std::max(workload.pages, request->page + request->pages);
-    if (request->op == Op::write) workload.written_pages += request->pages;
-    if (request->op == Op::write && compact) compactor.note_write(*request);
-    for (std::uint64_t left = request->pages; left > 0; request->page += request->pages) {
-      left -= request->pages = std::min(left, streams::Run::kMostPages);
-      spool->add(*request);
-    }
+    if (row.error == 0) builder.add(row.request);
   });
-  if (workload.written_pages == 0) throw Error(trace.info().name + " has no writes");
+  return builder.finish(
+      trace.info().name,
+      arguments.has("--size") ? 0 : trace.info().drive(device.value_or(0)).capacity_bytes);
+}
 
-  touched_pages = workload.pages;
-  workload.pages =
-      std::max(workload.pages, trace.info().drive(*device).capacity_bytes / kPageBytes);
-  if (compact) {
-    touched_pages = workload.pages = compactor.finish();
-    const auto whole = std::exchange(spool, std::make_shared<RequestSpool>());
-    whole->read([&](std::span<const streams::PageRequest> requests) {
-      for (const streams::PageRequest& request : requests) spool->add(compactor.compacted(request));
-    });
+/// `name` is a pattern, or several with plus signs between. Nothing if it is a trace.
+std::optional<streams::Workload> generate_workload(const std::string& name,
+                                                   const Arguments& arguments) {
+  std::error_code missing;
+  if (std::filesystem::exists(name, missing) && !to_lower(name).ends_with(".toml"))
+    return std::nullopt;
+  const workload::Warehouse warehouse(arguments.all("--patterns"));
+  std::vector<workload::Pattern> patterns;
+  for (std::size_t from = 0, to = 0; from <= name.size(); from = to + 1) {
+    to = std::filesystem::exists(name, missing) ? name.size()
+                                                : std::min(name.find('+', from), name.size());
+    const std::string part = name.substr(from, to - from);
+    if (from == 0 && !warehouse.has(part)) return std::nullopt;
+    patterns.push_back(warehouse.get(part));
   }
-  workload.read = [spool](const streams::Workload::Visit& visit) { spool->read(visit); };
-  return workload;
+  const workload::Scale scale = scale_from(arguments);
+  workload::Generator generator(strands_of(patterns, scale), seed_from(arguments));
+  WorkloadBuilder builder(arguments.has("--compact"));
+  while (const std::optional<Request> request = generator.next()) builder.add(*request);
+  return builder.finish(name, scale.bytes);
 }
 
 streams::AddressSample sample_from(const Arguments& arguments, const streams::Drive& drive) {
@@ -122,7 +165,10 @@ std::vector<Option> with_drive(std::vector<Option> options) {
        {"--sample", "N", "Simulate one part in N of the drive (default: at most 16 GiB)"},
        kReportOption,
        kJsonOption});
-  return with_trace(Traces::several, std::move(options));
+  options = with_trace(Traces::several, with_scale(std::move(options)));
+  options.front().help =
+      "A trace in any known format, - for standard input, or a workload such as mysql or ridv+ho";
+  return options;
 }
 
 streams::PolicySpec policy_from(const std::string& kind, const Arguments& arguments) {
@@ -139,14 +185,13 @@ std::vector<Subject> load_subjects(const Arguments& arguments) {
   const auto loops = static_cast<unsigned>(arguments.count("--loops", 10'000));
   std::vector<Subject> subjects;
   for (const std::string& path : arguments.all("trace")) {
-    Trace trace(path, trace_options_from(arguments));
-    const std::string& name = trace.info().name;
-    std::uint64_t touched_pages = 0;
-    streams::Workload workload = read_workload(trace, arguments.has("--compact"), touched_pages);
+    const std::string name = path == "-" ? "standard input" : path;
+    std::optional<streams::Workload> generated = generate_workload(path, arguments);
+    streams::Workload workload = generated ? std::move(*generated) : read_workload(path, arguments);
     workload.loops = loops;
     streams::Drive drive = wanted;
     if (drive.pages == 0) drive.pages = workload.pages;
-    if (touched_pages > drive.pages || drive.pages > streams::kMostPages) {
+    if (workload.pages > drive.pages || drive.pages > streams::kMostPages) {
       throw Error(fmt::format("{} reaches {}, which is past {}", name,
                               format_size(static_cast<double>(workload.pages) * kPageBytes),
                               wanted.pages > 0 ? "--size" : "the limit of 4 PiB"));

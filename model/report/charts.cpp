@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <set>
 
 #include "model/text.h"
 
@@ -87,6 +88,17 @@ std::string axes(const Axis& x, const Axis& y) {
          text(-up(0.5), 12, "middle", y.title, R"-( transform="rotate(-90)")-");
 }
 
+std::string legend_of(std::span<const Series> series) {
+  std::string drawn;
+  double left = kLeft;
+  for (std::size_t i = 0; i < series.size(); ++i) {
+    drawn += line(left, 10, left + 12, 10, kColors[i % kColors.size()], 3) +
+             text(left + 15, 14, "start", series[i].name);
+    left += 22 + 6.4 * static_cast<double>(series[i].name.size());
+  }
+  return drawn;
+}
+
 }  // namespace
 
 double Axis::place(double value) const {
@@ -102,8 +114,7 @@ Axis latency_axis(std::string title, double shortest_ns, double longest_ns) {
 }
 
 Chart line_chart(const Axis& x, const Axis& y, std::span<const Series> series) {
-  std::string drawn = axes(x, y);
-  double legend = kLeft;
+  std::string drawn = axes(x, y) + legend_of(series);
   for (std::size_t i = 0; i < series.size(); ++i) {
     const char* color = kColors[i % kColors.size()];
     std::string points;
@@ -111,9 +122,21 @@ Chart line_chart(const Axis& x, const Axis& y, std::span<const Series> series) {
       points += fmt::format("{:.1f},{:.1f} ", across(x.place(at)), up(y.place(value)));
     drawn += fmt::format(R"(<polyline points="{}" fill="none" stroke="{}" stroke-width="2"/>)",
                          points, color);
-    drawn += line(legend, 10, legend + 12, 10, color, 3) +
-             text(legend + 15, 14, "start", series[i].name);
-    legend += 22 + 6.4 * static_cast<double>(series[i].name.size());
+  }
+  return svg(kHeight, drawn);
+}
+
+Chart scatter_chart(const Axis& x, const Axis& y, std::span<const Series> series) {
+  std::string drawn = axes(x, y) + legend_of(series);
+  for (std::size_t i = 0; i < series.size(); ++i) {
+    std::set<std::pair<long, long>> dots;
+    for (const auto& [at, value] : series[i].points)
+      dots.emplace(std::lround(across(x.place(at))), std::lround(up(y.place(value))));
+    std::string path;
+    for (const auto& [left, top] : dots) path += fmt::format("M{} {}h0", left, top);
+    drawn += fmt::format(
+        R"(<path d="{}" stroke="{}" stroke-width="2" stroke-linecap="round" opacity=".75"/>)", path,
+        kColors[i % kColors.size()]);
   }
   return svg(kHeight, drawn);
 }

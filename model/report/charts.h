@@ -32,6 +32,9 @@ struct Series {
 
 Chart line_chart(const Axis& x, const Axis& y, std::span<const Series> series);
 
+/// A dot for each point.
+Chart scatter_chart(const Axis& x, const Axis& y, std::span<const Series> series);
+
 /// Counts in cells of equal size on the axes, darker for more on a logarithmic scale.
 struct Grid {
   std::size_t columns;

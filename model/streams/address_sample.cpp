@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "model/scramble.h"
+
 namespace flashcast::streams {
 namespace {
 
@@ -11,13 +13,6 @@ constexpr std::uint64_t kUnitsPerBlock = 4;
 constexpr std::uint64_t kMostBlocks = 32768;  // Cleaning looks at every one.
 
 std::uint64_t divide_up(std::uint64_t value, std::uint64_t by) { return (value + by - 1) / by; }
-
-/// The finaliser of SplitMix64.
-std::uint64_t scramble(std::uint64_t value) {
-  value = (value ^ value >> 30) * 0xBF58476D1CE4E5B9;
-  value = (value ^ value >> 27) * 0x94D049BB133111EB;
-  return value ^ value >> 31;
-}
 
 }  // namespace
 

@@ -50,10 +50,12 @@ SEEDS = {
     "trace": trace_seeds,
     "recording": recording_seeds,
     "stored": stored_seeds,
+    "pattern": lambda: [path.read_bytes() for path in (ROOT / "agent/workload/patterns").iterdir()],
     "streams": lambda: [
         b"sfr\nchunk_size=8, decay_sec=3",
         b"state\n\0\x40\1",
-        b'wear\n{"identity":"","read_at_unix_s":1,"percent_used":1,"host_bytes":1,"media_bytes":2,"unit_bytes":1,"log":""}',
+        b'wear\n{"identity":"","read_at_unix_s":1,"percent_used":1,"host_bytes":1,'
+        b'"media_bytes":2,"unit_bytes":1,"log":""}',
     ],
     "mapping": lambda: [
         b"end=a:ms,op=2,offset=c:4KiB,size=4:sectors,latency=e:us,device=1+2,read=0/x,other=*\n"

@@ -1,14 +1,13 @@
 """`inspect`, `features`, `train`, `evaluate`, `select` and their report pages."""
 
 import csv
-import html.parser
 import io
-import os
 import statistics
 
 import pytest
 
 from accuracy import predict
+from browser import Page
 from harness import (
     FLASHCAST,
     OPS,
@@ -140,39 +139,6 @@ def test_selection_removes_most_of_the_papers_features_at_little_cost(folder):
         flashcast_json("train", RECORDING, "--features", folder / "kept", "--output", folder / "m")["features"]
         == last["features"]
     )
-
-
-class Page(html.parser.HTMLParser):
-    """A page as headless Chromium has it after loading."""
-
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.text = [], ""
-        self.feed(
-            run(
-                "chromium",
-                "--headless",
-                "--disable-gpu",
-                "--disable-quic",
-                "--no-first-run",
-                "--disable-sync",
-                "--disable-background-networking",
-                "--disable-component-update",
-                "--no-proxy-server",
-                "--host-resolver-rules=MAP * ~NOTFOUND",
-                f"--user-data-dir={path}.profile",
-                *(["--no-sandbox"] if os.geteuid() == 0 else []),
-                "--dump-dom",
-                path.as_uri(),
-            ).stdout
-        )
-
-    def handle_starttag(self, tag, attributes):
-        assert not {"src", "href", "onerror"} & set(dict(attributes)), "the page refers to something outside it"
-        self.tags.append(tag)
-
-    def handle_data(self, data):
-        self.text += data
 
 
 @pytest.mark.parametrize(
