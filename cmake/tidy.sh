@@ -10,4 +10,4 @@ sed -n 's/^ *"file": "\(.*\.c[px][px]\)",\?$/\1/p' "$1/compile_commands.json" | 
     [[ $unit != */tests/* ]] || checks='-clang-analyzer-*,-bugprone-suspicious-missing-comma'
     printf '%s\0' "--checks=$checks" "$unit"
   done | xargs -0 -n 2 -P "$(nproc)" clang-tidy --quiet --config-file=.clang-tidy -p "$1" 2>&1 |
-  { grep -v 'warnings\? generated' || true; }
+  { grep --line-buffered -v 'warnings\? generated' || true; }

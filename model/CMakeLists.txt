@@ -63,6 +63,10 @@ add_library(flashcast_model STATIC
 if(NOT FLASHCAST_SANITIZE)
   target_compile_options(flashcast_model PRIVATE -O3 -fno-math-errno)
 endif()
+if(FLASHCAST_FUZZ)
+  # It parses nothing, and is by far the slowest file to instrument.
+  set_source_files_properties(learners/tree_scorer.cpp PROPERTIES COMPILE_OPTIONS -fno-sanitize=fuzzer-no-link)
+endif()
 target_link_libraries(flashcast_model
   PUBLIC fmt::fmt
   PRIVATE Eigen3::Eigen nlohmann_json::nlohmann_json

@@ -161,7 +161,7 @@ std::uint32_t Flash::most_profitable_block() const {
   for (std::uint32_t block = 0; block < live_.size(); ++block) {
     if (live_[block] == 0) return block;
     const auto live = static_cast<float>(live_[block]);
-    const auto age = static_cast<float>((counts_.written - closed_at_[block]) / 2 + 1);
+    const auto age = static_cast<float>(counts_.written - closed_at_[block]) + 1;
     const float benefit = (size - live) * age;
     if (benefit <= best_profit * (size + live)) continue;
     best = block;
