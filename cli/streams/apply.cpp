@@ -16,6 +16,16 @@ namespace {
 
 constexpr std::uint64_t kMostWarnings = 10;
 
+/// `streams` were advised when the pass began. If they are fewer than the hints, they are spread
+/// from the shortest to the longest.
+unsigned hint_stream_at(client::StreamTable& table, unsigned streams, std::uint64_t offset) {
+  const unsigned stream = table.stream_at(offset, kLifetimeHints);
+  if (stream == 0 && (streams > 0 || !table.advice().running))
+    throw Error("the advice has gone or changed, so the remaining files stay as they are");
+  if (stream == 0 || streams < 2 || streams >= kLifetimeHints) return stream;
+  return std::min(1 + (stream - 1) * (kLifetimeHints - 1) / (streams - 1), kLifetimeHints);
+}
+
 /// Returns whether every file could be handled. A `quiet` pass prints nothing if nothing changes.
 bool make_pass(const Arguments& arguments, const Placement& placement, client::StreamTable& table,
                bool quiet) {
@@ -45,13 +55,8 @@ bool make_pass(const Arguments& arguments, const Placement& placement, client::S
     }
     return !interrupted();
   };
-  // With fewer streams than hints, they are spread from the shortest to the longest.
   const auto stream_at = [&](std::uint64_t offset) {
-    const unsigned stream = table.stream_at(offset, kLifetimeHints);
-    if (stream == 0 && (streams > 0 || !table.advice().running))
-      throw Error("the advice has gone or changed, so the remaining files stay as they are");
-    if (stream == 0 || streams < 2 || streams >= kLifetimeHints) return stream;
-    return std::min(1 + (stream - 1) * (kLifetimeHints - 1) / (streams - 1), kLifetimeHints);
+    return hint_stream_at(table, streams, offset);
   };
   apply_hints(arguments.text("folder"), placement, {stream_at, dry_run, on_file});
   if (quiet && changed == 0) return failed == 0;

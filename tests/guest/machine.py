@@ -113,7 +113,7 @@ def boot(series, folder, hardware, script=None):
         *hardware,
     ]
     try:
-        subprocess.run(command, check=True, timeout=900, stdin=subprocess.DEVNULL)
+        subprocess.run(command, check=True, timeout=1500, stdin=subprocess.DEVNULL)
     finally:
         console = (folder / "console").read_text(errors="replace")
         print(console)

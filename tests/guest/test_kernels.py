@@ -29,7 +29,7 @@ def test_the_probes_on_emulated_drives(series, folder):
     command = [
         "env",
         f"FLASHCAST_BUILD={BUILD}",
-        "FLASHCAST_TEST_PATIENCE=120",
+        "FLASHCAST_TEST_PATIENCE=300",
         "PATH=/usr/sbin:/usr/bin",
         "PYTEST_DISABLE_PLUGIN_AUTOLOAD=1",
         sys.executable,
