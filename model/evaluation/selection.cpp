@@ -16,7 +16,7 @@ namespace {
 struct Filter {
   double
       least_importance;  ///< A type stays if shuffling an instance raises the error by this share.
-  bool settles;
+  bool keeps_only_best;  ///< Of a parameter's values; otherwise it drops only the worst.
 };
 
 /// Features that stand in for each other all look weak, so a stage that costs too much is repeated
@@ -56,6 +56,7 @@ void drop_weak_types(std::span<const Importance> importances, double least, Sele
 struct Settlement {
   std::string parameter;
   std::string kept;
+  std::string worst;
   double lead = 0;  ///< Of the best setting's mean importance over the next.
 };
 
@@ -73,22 +74,28 @@ std::optional<Settlement> best_setting(std::span<const Importance> importances,
   means.reserve(sums.size());
   for (const auto& [setting, sum] : sums) means.emplace_back(sum.first / sum.second, setting);
   std::ranges::sort(means, std::greater());
-  return Settlement{parameter, means[0].second, means[0].first - means[1].first};
+  return Settlement{parameter, means[0].second, means.back().second,
+                    means[0].first - means[1].first};
 }
 
 /// Whichever of the two has the clearer winner goes first.
-void settle_a_parameter(std::span<const Importance> importances, SelectionStage& stage) {
+void settle_a_parameter(std::span<const Importance> importances, bool keeps_only_best,
+                        SelectionStage& stage) {
   std::optional<Settlement> chosen = best_setting(importances, "q");
   const std::optional<Settlement> other = best_setting(importances, "rt");
   if (!chosen || (other && other->lead > chosen->lead)) chosen = other;
   if (!chosen) return;
   const auto erased = std::erase_if(stage.features, [&](const std::string& feature) {
     const std::string setting = setting_of(feature, chosen->parameter);
-    return !setting.empty() && setting != chosen->kept && feature != importances.front().feature;
+    return !setting.empty() &&
+           (keeps_only_best ? setting != chosen->kept : setting == chosen->worst) &&
+           feature != importances.front().feature;
   });
-  if (erased > 0)
-    stage.removed.push_back(fmt::format("every {} but {}", chosen->parameter,
-                                        chosen->kept.substr(1 + chosen->parameter.size())));
+  if (erased == 0) return;
+  const std::string value =
+      (keeps_only_best ? chosen->kept : chosen->worst).substr(1 + chosen->parameter.size());
+  stage.removed.push_back(keeps_only_best ? fmt::format("every {} but {}", chosen->parameter, value)
+                                          : fmt::format("{} of {}", chosen->parameter, value));
 }
 
 }  // namespace
@@ -143,7 +150,7 @@ std::vector<SelectionStage> select_features(const Dataset& train, const Dataset&
     for (const Filter& filter : kFilters) {
       next = {stages.back().features, {}};
       drop_weak_types(importances, filter.least_importance, next);
-      if (filter.settles) settle_a_parameter(importances, next);
+      settle_a_parameter(importances, filter.keeps_only_best, next);
       model = fit(next);
       if (next.validation_error_ns <= (1 + kLargestCost) * stages.front().validation_error_ns)
         break;

@@ -45,7 +45,7 @@ def tuner(_):
             f"of {exhaustive['reward']:.3f}, in {len(bandit['evaluations'])} of {len(exhaustive['evaluations'])} runs",
         )
     for policy in ("sfr", "mq"):
-        flags = [*LOOPED, "--policy", policy, "--weights", "waf=1"]
+        flags = [*LOOPED, "--policy", policy, "--weights", "waf=1", "--parameters", "chunk_size=8", "--evaluations", 10]
         wafs = [flashcast_json("streams", "tune", trace, *flags)["traces"][0]["tuned"]["waf"] for trace in traces]
         show(f"{policy}, tuned for each trace", f"{statistics.fmean(wafs):.2f}", " ".join(f"{waf:.2f}" for waf in wafs))
 

@@ -101,14 +101,17 @@ def write_slowed(path, factor):
 def test_200_kills_at_random_moments_lose_nothing(folder):
     def campaign(seed):
         rng, state, trace = random.Random(seed), folder / f"s{seed}", folder / f"t{seed}.csv"
+        start = time.monotonic()
         model = train(state, write_slowed(trace, 1))
+        # Up to a little past a first save, however quick this machine is.
+        latest = max(0.6, 1.2 * (time.monotonic() - start))
         for round_number in range(50):
             write_slowed(trace, 3 ** (round_number % 5))
             known = stored_version(model)
             with Daemon(state, "--replay", trace, config=QUICK, ready=False) as daemon, Subscriber(
                 daemon.publish, "model/", reconnect_ivl=5
             ) as sub:
-                time.sleep(rng.uniform(0, 0.6))
+                time.sleep(rng.uniform(0, latest))
                 daemon.kill()
                 known = max([known] + [m["model_version"] for _, m in sub.drain(0)])
                 assert "damaged" not in daemon.log and "error:" not in daemon.log
