@@ -167,7 +167,13 @@ def test_garbage_on_the_control_socket_gets_nothing(folder):
 def test_sockets_and_state_are_closed_to_other_users(folder):
     with Daemon(folder / "s", "--replay", RECORDING) as daemon:
         modes = {path.name: path.stat().st_mode & 0o777 for path in daemon.state.rglob("*")}
-        assert modes == {"publish.sock": 0o660, "control.sock": 0o660, "forecast": 0o750, "streams": 0o750, "replay": 0o640}
+        assert modes == {
+            "publish.sock": 0o660,
+            "control.sock": 0o660,
+            "forecast": 0o750,
+            "streams": 0o750,
+            "replay": 0o640,
+        }
 
 
 def test_the_python_subscriber_in_the_manual_runs(folder):
