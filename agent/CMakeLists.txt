@@ -7,12 +7,16 @@ add_library(flashcast_agent STATIC
   devices/disks.cpp
   devices/extents.cpp
   devices/file_hints.cpp
+  devices/holders.cpp
   devices/hotplug.cpp
   devices/mounts.cpp
   devices/wear.cpp
+  load/blocking_calls.cpp
   load/demo_load.cpp
   load/io_runner.cpp
+  load/playback.cpp
   load/scratch_disk.cpp
+  load/target.cpp
   process/child.cpp
   process/command_line.cpp
   process/files.cpp
@@ -23,6 +27,7 @@ add_library(flashcast_agent STATIC
   process/output_file.cpp
   process/parallel.cpp
   process/progress.cpp
+  process/spool.cpp
   process/usage.cpp
   record/block_codec.cpp
   record/recorder.cpp
@@ -43,7 +48,6 @@ add_library(flashcast_agent STATIC
   trace/formats/trace_csv.cpp
   trace/line_reader.cpp
   trace/model_file.cpp
-  trace/request_spool.cpp
   trace/text_file.cpp
   trace/trace.cpp
   trace/trace_feed.cpp

@@ -1,5 +1,8 @@
 add_executable(flashcast
   connection.cpp
+  estimate/build.cpp
+  estimate/database_file.cpp
+  estimate/run.cpp
   live/demo.cpp
   live/doctor.cpp
   live/keygen.cpp
@@ -30,7 +33,9 @@ add_executable(flashcast
   workload/fit.cpp
   workload/gallery.cpp
   workload/generate.cpp
-  workload/options.cpp)
+  workload/options.cpp
+  workload/run.cpp
+  workload/stream_hints.cpp)
 target_link_libraries(flashcast
   PRIVATE flashcast_daemon nlohmann_json::nlohmann_json PkgConfig::ncursesw)
 

@@ -23,6 +23,10 @@ Command train_command();
 Command watch_command();
 Command wear_command();
 
+// Those under `estimate`.
+Command estimate_build_command();
+Command estimate_run_command();
+
 // Those under `streams`.
 Command streams_apply_command();
 Command streams_compare_command();
@@ -35,6 +39,8 @@ Command workload_fit_command();
 Command workload_gallery_command();
 Command workload_generate_command();
 Command workload_list_command();
+Command workload_replay_command();
+Command workload_run_command();
 
 /// `flashcast` itself, with all of the above.
 Command program();

@@ -11,14 +11,18 @@ Command program() {
   const Command workload{.name = "workload",
                          .summary = "Make realistic I/O from patterns",
                          .subcommands = {workload_list_command(), workload_gallery_command(),
-                                         workload_generate_command(), workload_fit_command()}};
+                                         workload_generate_command(), workload_fit_command(),
+                                         workload_run_command(), workload_replay_command()}};
+  const Command estimate{.name = "estimate",
+                         .summary = "Tell how long a trace would take, without running it",
+                         .subcommands = {estimate_build_command(), estimate_run_command()}};
   return {.name = "flashcast",
           .summary = "Predict the latency of block requests, live or from a trace",
           .subcommands = {demo_command(), doctor_command(), status_command(), top_command(),
                           watch_command(), record_command(), convert_command(), inspect_command(),
                           predict_command(), train_command(), evaluate_command(), select_command(),
-                          features_command(), streams, workload, wear_command(), keygen_command(),
-                          manual_command()}};
+                          features_command(), streams, workload, estimate, wear_command(),
+                          keygen_command(), manual_command()}};
 }
 
 }  // namespace flashcast::cli

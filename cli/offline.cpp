@@ -142,10 +142,11 @@ TrainingProgress::TrainingProgress(const std::string& doing)
 
 Findings::Findings(const Arguments& arguments)
     : json_(arguments.has("--json")),
-      page_on_stdout_(arguments.has("--report") && arguments.text("--report") == "-") {
+      page_on_stdout_(arguments.knows("--report") && arguments.has("--report") &&
+                      arguments.text("--report") == "-") {
   if (json_ && page_on_stdout_)
     throw UsageError("--json and --report - cannot both use standard output");
-  if (!arguments.has("--report")) return;
+  if (!arguments.knows("--report") || !arguments.has("--report")) return;
   refuse_to_overwrite_input(arguments, arguments.text("--report"));
   page_.emplace(arguments.text("--report"));
 }
@@ -162,7 +163,7 @@ void Findings::deliver(const report::Report& report, const Json& json) {
 void refuse_to_overwrite_input(const Arguments& arguments, const std::string& output) {
   namespace fs = std::filesystem;
   std::error_code missing;
-  for (const char* option : {"trace", "--model", "--features"}) {
+  for (const char* option : {"trace", "files", "--model", "--features"}) {
     if (!arguments.knows(option)) continue;
     for (const std::string& input : arguments.all(option)) {
       if (fs::is_regular_file(output, missing) && fs::equivalent(input, output, missing)) {

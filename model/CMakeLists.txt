@@ -1,5 +1,14 @@
 add_library(flashcast_model STATIC
   archive.cpp
+  estimate/calibration.cpp
+  estimate/clusters.cpp
+  estimate/coverage.cpp
+  estimate/database.cpp
+  estimate/drive_model.cpp
+  estimate/foresee.cpp
+  estimate/regression.cpp
+  estimate/steps.cpp
+  estimate/window.cpp
   evaluation/dataset.cpp
   evaluation/scores.cpp
   evaluation/selection.cpp

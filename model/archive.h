@@ -37,6 +37,26 @@ class Archive {
     bytes(all.data(), std::span(all).size_bytes());
   }
 
+  /// With its length.
+  template <typename Item>
+  void list(std::vector<Item>& all) {
+    list(all, nullptr);
+    items(all);
+  }
+
+  /// The same, for items that need `transfer` called on each.
+  template <typename Item, typename Transfer>
+  void list(std::vector<Item>& all, Transfer transfer) {
+    std::uint64_t count = all.size();
+    numbers(count);
+    if constexpr (std::is_null_pointer_v<Transfer>) {
+      require(!loading_ || count <= (contents_.size() - read_) / sizeof(Item));
+      all.resize(count);
+    } else {
+      for (std::uint64_t i = 0; i < count; ++i) transfer(loading_ ? all.emplace_back() : all[i]);
+    }
+  }
+
   void text(std::string& value);
 
   /// For a loader's checks on what it has read.

@@ -4,80 +4,199 @@
 #include <liburing.h>
 #include <linux/fs.h>
 #include <sys/ioctl.h>
+#include <sys/mman.h>
 
 #include <algorithm>
-#include <random>
+#include <cstring>
 
-#include "agent/process/files.h"
+#include "agent/process/clock.h"
+#include "agent/process/interrupt.h"
+#include "model/scramble.h"
 
 namespace flashcast {
 namespace {
 
-constexpr unsigned kUringDiscard = _IO(0x12, 0);  // BLOCK_URING_CMD_DISCARD
+constexpr std::uint64_t kMemoryPage = 4096;
+/// Writes start at so many different pages of the noise, so that neighbours never match.
+constexpr std::uint64_t kNoisePages = 251;
+/// A sleep overshoots by about this much, so the end of a wait is spun out.
+constexpr std::int64_t kSpinNs = 100'000;
 
-void close_ring(io_uring* ring) {
-  io_uring_queue_exit(ring);
-  delete ring;
+std::shared_ptr<io_uring> open_ring(unsigned depth) {
+  auto ring = std::make_unique<io_uring>();
+  if (const int status = io_uring_queue_init(depth, ring.get(), 0); status < 0) {
+    throw Error(fmt::format("cannot use io_uring: {}", errno_text(-status)),
+                "check the sysctl kernel.io_uring_disabled, and any seccomp filter");
+  }
+  return {ring.release(), [](io_uring* open) {
+            io_uring_queue_exit(open);
+            delete open;
+          }};
+}
+
+/// Only the pages that are touched cost memory.
+std::shared_ptr<std::byte> map_memory(std::size_t bytes) {
+  void* memory = ::mmap(nullptr, bytes, PROT_READ | PROT_WRITE,
+                        MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+  if (memory == MAP_FAILED) throw errno_error("allocate", "I/O buffers");
+  return {static_cast<std::byte*>(memory), [bytes](std::byte* start) { ::munmap(start, bytes); }};
+}
+
+std::int64_t discard(int fd, bool is_device, const Request& request) {
+  std::array<std::uint64_t, 2> range{request.offset, request.size};
+  const int status = is_device
+                         ? ::ioctl(fd, BLKDISCARD, range.data())
+                         : ::fallocate(fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE,
+                                       static_cast<off_t>(range[0]), static_cast<off_t>(range[1]));
+  return status == 0 ? static_cast<std::int64_t>(request.size) : -errno;
 }
 
 }  // namespace
 
-IoRunner::IoRunner(int fd)
-    : fd_(fd), buffers_(std::make_unique<Buffers>()), ring_(nullptr, close_ring) {
-  auto ring = std::make_unique<io_uring>();
-  if (const int status = io_uring_queue_init(kMaxBurst, ring.get(), 0); status < 0) {
-    throw Error(fmt::format("cannot use io_uring: {}", errno_text(-status)),
-                "check the sysctl kernel.io_uring_disabled, and any seccomp filter");
+IoRunner::IoRunner(int fd, Settings settings)
+    : fd_(fd),
+      settings_(std::move(settings)),
+      ring_(open_ring(settings_.depth)),
+      requests_(settings_.depth),
+      results_(settings_.depth) {
+  struct stat about {};
+  is_device_ = ::fstat(fd, &about) == 0 && S_ISBLK(about.st_mode);
+  const std::uint64_t largest = settings_.largest =
+      (settings_.largest / kMemoryPage + 1) * kMemoryPage;
+  read_buffers_ = std::clamp<std::size_t>(2 * kLargestTransfer / largest, 1, settings_.depth);
+  const std::size_t noise = largest + kNoisePages * kMemoryPage;
+  memory_ = map_memory(noise + read_buffers_ * largest);
+  for (std::uint64_t at = 0; at < noise; at += sizeof(at)) {
+    const std::uint64_t word = scramble(at);
+    std::memcpy(memory_.get() + at, &word, sizeof(word));
   }
-  ring_.reset(ring.release());
-  std::minstd_rand random;  // NOLINT(cert-*): it only has to be incompressible
-  std::ranges::generate(buffers_->written, [&] { return static_cast<char>(random() >> 8); });
 }
 
-void IoRunner::run(std::span<const Request> burst) {
-  if (burst.size() > kMaxBurst) throw Error("a burst has more than 256 requests");
-  for (std::size_t i = 0; i < burst.size(); ++i) {
-    const Request& request = burst[i];
-    const auto size = static_cast<unsigned>(std::min<std::uint64_t>(request.size, kMaxTransfer));
+// The kernel must be done with the buffers before they go.
+IoRunner::~IoRunner() {
+  settings_.on_finished = nullptr;
+  try {
+    while (slots_.in_use() > 0) collect(std::nullopt);
+  } catch (const std::exception&) {
+    // The ring is broken, and closing it cancels the rest.
+  }
+}
+
+std::span<std::byte> IoRunner::buffer_for(const Request& request, Slot slot) {
+  const std::uint64_t start =
+      request.op == Op::write
+          ? writes_++ % kNoisePages * kMemoryPage
+          : kNoisePages * kMemoryPage + (1 + slot % read_buffers_) * settings_.largest;
+  return {memory_.get() + start, request.size};
+}
+
+void IoRunner::issue(const Request& request) {
+  while (slots_.in_use() == settings_.depth) collect(std::nullopt);
+  check();
+  const Slot slot = slots_.acquire();
+  requests_[slot] = request;
+  unsent_.push_back(slot);
+}
+
+void IoRunner::send() {
+  const std::int64_t now_ns = monotonic_ns();
+  for (const Slot slot : unsent_) {
+    Request& request = requests_[slot];
+    request.time_ns = now_ns;
+    if (settings_.on_finished) assembler_.add(std::array{Event{Issue{request, slot}}});
+    if (request.op == Op::discard) {
+      call(slot, [this, request](unsigned) { return discard(fd_, is_device_, request); });
+      continue;
+    }
+    const std::span<std::byte> data = buffer_for(request, slot);
+    if (request.op == Op::write && request.stream() > 0 && settings_.tagged_write) {
+      call(slot, [this, data, request](unsigned thread) {
+        return settings_.tagged_write(thread, data, request);
+      });
+      continue;
+    }
     io_uring_sqe* entry = io_uring_get_sqe(ring_.get());
-    if (request.op == Op::read) {
-      io_uring_prep_read(entry, fd_, buffers_->read.data(), size, request.offset);
-    } else if (request.op == Op::write) {
-      io_uring_prep_write(entry, fd_, buffers_->written.data(), size, request.offset);
-    } else if (request.op == Op::discard) {
-      io_uring_prep_rw(IORING_OP_URING_CMD, entry, fd_, nullptr, 0, 0);
-      entry->cmd_op = kUringDiscard;
-      entry->addr = request.offset;
-      entry->addr3 = request.size;
-    } else {
+    if (request.op == Op::sync) {
       io_uring_prep_fsync(entry, fd_, IORING_FSYNC_DATASYNC);
+    } else {
+      io_uring_prep_rw(request.op == Op::read ? IORING_OP_READ : IORING_OP_WRITE, entry, fd_,
+                       data.data(), static_cast<unsigned>(data.size()), request.offset);
+      if (request.op == Op::write && (request.flags & request_flag::kFua) != 0)
+        entry->rw_flags = RWF_DSYNC;
     }
-    io_uring_sqe_set_data64(entry, i);
+    io_uring_sqe_set_data64(entry, slot);
   }
-
-  std::optional<Error> failure;
-  for (std::size_t left = burst.size(); left > 0;) {
-    const int status = io_uring_submit_and_wait(ring_.get(), 1);
-    if (status < 0 && status != -EINTR) {
-      throw Error(fmt::format("cannot submit to io_uring: {}", errno_text(-status)));
-    }
-    for (io_uring_cqe* done = nullptr; io_uring_peek_cqe(ring_.get(), &done) == 0; --left) {
-      const Request& request = burst[done->user_data];
-      const int result =
-          request.op == Op::discard && done->res < 0 ? discard_by_ioctl(request) : done->res;
-      io_uring_cqe_seen(ring_.get(), done);
-      if (result < 0) {
-        failure = Error(fmt::format("a {} at byte {} failed: {}", name_of(request.op),
-                                    request.offset, errno_text(-result)));
-      }
-    }
-  }
-  if (failure) throw Error(*failure);
+  unsent_.clear();
 }
 
-int IoRunner::discard_by_ioctl(const Request& request) const {
-  std::array<std::uint64_t, 2> range{request.offset, request.size};
-  return ::ioctl(fd_, BLKDISCARD, range.data()) == 0 ? 0 : -errno;
+// The read that this queues may get the result of another call, so it has a slot of its own.
+void IoRunner::call(Slot slot, BlockingCalls::Call blocking) {
+  const Slot read = result_slots_.acquire();
+  io_uring_sqe* entry = io_uring_get_sqe(ring_.get());
+  io_uring_prep_read(entry, calls_.results(), &results_[read], sizeof(results_[read]), 0);
+  io_uring_sqe_set_data64(entry, kFromPipe + read);
+  calls_.start(slot, std::move(blocking));
+}
+
+void IoRunner::collect(std::optional<std::int64_t> until_ns) {
+  send();
+  io_uring_cqe* done = nullptr;
+  int status = 0;
+  if (!until_ns) {
+    status = io_uring_submit_and_wait(ring_.get(), 1);
+  } else if (const std::int64_t sleep_ns = *until_ns - monotonic_ns() - kSpinNs; sleep_ns > 0) {
+    __kernel_timespec timeout{.tv_nsec = std::min<std::int64_t>(sleep_ns, 100'000'000)};
+    status = io_uring_submit_and_wait_timeout(ring_.get(), &done, 1, &timeout, nullptr);
+  } else {
+    status = io_uring_submit(ring_.get());
+  }
+  if (status < 0 && status != -EINTR && status != -ETIME && status != -EAGAIN)
+    throw Error(fmt::format("cannot submit to io_uring: {}", errno_text(-status)));
+
+  for (const std::int64_t now_ns = monotonic_ns(); io_uring_peek_cqe(ring_.get(), &done) == 0;) {
+    const std::uint64_t tag = done->user_data;
+    const int result = done->res;
+    io_uring_cqe_seen(ring_.get(), done);
+    if (tag < kFromPipe) {
+      finish(static_cast<Slot>(tag), result, now_ns);
+      continue;
+    }
+    if (result < 0) throw Error(fmt::format("cannot read a pipe: {}", errno_text(-result)));
+    const auto read = static_cast<Slot>(tag - kFromPipe);
+    result_slots_.release(read);
+    finish(static_cast<Slot>(results_[read].slot), results_[read].value, now_ns);
+  }
+  if (!settings_.on_finished) return;
+  finished_.clear();
+  assembler_.take(finished_, ~std::size_t{0});
+  for (const TracedRequest& row : finished_) settings_.on_finished(row);
+}
+
+void IoRunner::finish(Slot slot, std::int64_t result, std::int64_t now_ns) {
+  const Request& request = requests_[slot];
+  slots_.release(slot);
+  const bool whole = result == static_cast<std::int64_t>(request.size);
+  const int error = result < 0 ? static_cast<int>(-result) : (whole ? 0 : EIO);
+  if (settings_.on_finished)
+    assembler_.add(std::array{Event{Completion{now_ns, now_ns - request.time_ns, slot, error}}});
+  if (error == 0 || failure_ || (request.op == Op::discard && error == EOPNOTSUPP)) return;
+  failure_ =
+      Error(fmt::format("a {} of {} bytes at byte {} failed: {}", name_of(request.op), request.size,
+                        request.offset, result < 0 ? errno_text(error) : "it was cut short"));
+}
+
+void IoRunner::check() const {
+  if (failure_) throw Error(*failure_);
+}
+
+void IoRunner::wait_until(std::int64_t time_ns) {
+  while (monotonic_ns() < time_ns && !failure_ && !interrupted()) collect(time_ns);
+  check();
+}
+
+void IoRunner::drain() {
+  while (slots_.in_use() > 0) collect(std::nullopt);
+  check();
 }
 
 }  // namespace flashcast

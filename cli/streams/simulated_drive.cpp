@@ -6,7 +6,7 @@
 
 #include "agent/process/log.h"
 #include "agent/process/parallel.h"
-#include "agent/trace/request_spool.h"
+#include "agent/process/spool.h"
 #include "agent/trace/trace_options.h"
 #include "cli/workload/options.h"
 #include "model/text.h"
@@ -58,7 +58,7 @@ class WorkloadBuilder {
     workload_.pages = std::max(workload_.pages, capacity_bytes / kPageBytes);
     if (compact_) {
       workload_.pages = compactor_.finish();
-      std::exchange(spool_, std::make_shared<RequestSpool>())
+      std::exchange(spool_, std::make_shared<Spool<streams::PageRequest>>())
           ->read([&](std::span<const streams::PageRequest> requests) {
             for (const streams::PageRequest& request : requests)
               spool_->add(compactor_.compacted(request));
@@ -72,7 +72,8 @@ class WorkloadBuilder {
 
  private:
   bool compact_;
-  std::shared_ptr<RequestSpool> spool_ = std::make_shared<RequestSpool>();
+  std::shared_ptr<Spool<streams::PageRequest>> spool_ =
+      std::make_shared<Spool<streams::PageRequest>>();
   streams::Workload workload_;
   streams::Compactor compactor_;
 };
@@ -102,7 +103,9 @@ std::optional<streams::Workload> generate_workload(const std::string& name,
     to = std::filesystem::exists(name, missing) ? name.size()
                                                 : std::min(name.find('+', from), name.size());
     const std::string part = name.substr(from, to - from);
-    if (from == 0 && !warehouse.has(part)) return std::nullopt;
+    // A word with no folder and no ending is more likely a misspelt pattern than a missing file.
+    if (from == 0 && !warehouse.has(part) && (name == "-" || part.find_first_of("/.") != part.npos))
+      return std::nullopt;
     patterns.push_back(warehouse.get(part));
   }
   const workload::Scale scale = scale_from(arguments);

@@ -2,12 +2,13 @@
 
 #include <nlohmann/json.hpp>
 
-#include "agent/trace/request_spool.h"
+#include "agent/process/spool.h"
 #include "agent/trace/trace_options.h"
 #include "cli/commands.h"
 #include "cli/offline.h"
 #include "cli/workload/options.h"
 #include "model/report/charts.h"
+#include "model/streams/workload.h"
 #include "model/text.h"
 
 namespace flashcast::cli {
@@ -47,7 +48,7 @@ struct Likeness {
 /// The trace's reads and writes from time 0, in whole pages.
 workload::ReadTrace spool_trace(const Arguments& arguments) {
   Trace trace(arguments.text("trace"), trace_options_from(arguments));
-  const auto spool = std::make_shared<RequestSpool>();
+  const auto spool = std::make_shared<Spool<streams::PageRequest>>();
   std::optional<std::uint32_t> device;
   std::optional<std::int64_t> last_ns;
   std::int64_t now_ns = 0;
@@ -123,7 +124,8 @@ int run_fit(const Arguments& arguments) {
     if (nearest.rows.size() < kNeighboursShown)
       nearest.rows.push_back({name, report::decimal(distance, 2)});
   }
-  report.table(nearest, "At a distance of 0 they are alike, and at 1 they have nothing in common.");
+  report.paragraph("At a distance of 0 they are alike, and at 1 they have nothing in common.");
+  report.table(nearest);
   report::Table parts{{"the mix", "of the requests"}};
   double rest = 1;
   for (const auto& [name, rate, share] : fit.parts) {

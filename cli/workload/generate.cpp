@@ -31,12 +31,8 @@ int run_list(const Arguments& arguments) {
 }
 
 int run_generate(const Arguments& arguments) {
-  const workload::Scale scale = scale_from(arguments);
   const std::uint64_t seed = seed_from(arguments);
-  const workload::Warehouse warehouse(arguments.all("--patterns"));
-  std::vector<workload::Pattern> patterns;
-  for (const std::string& name : arguments.all("name")) patterns.push_back(warehouse.get(name));
-  std::vector<workload::Strand> strands = strands_of(patterns, scale);
+  std::vector<workload::Strand> strands = strands_from(arguments);
 
   OutputFile output(arguments.text("--output"));
   if (arguments.has("--fio")) {
@@ -75,14 +71,10 @@ Command workload_generate_command() {
       "generate", "Make a trace or a fio job file from patterns",
       "Several patterns run together. Their places scale with the size and their times with the\n"
       "duration; their rates stay.",
-      with_scale({{.name = "name",
-                   .value = "NAME",
-                   .help = "A pattern, an application, or a pattern file that ends in .toml",
-                   .required = true,
-                   .repeatable = true},
+      with_scale({kPatternNames,
                   {"--fio", "", "Write a fio job file instead of trace CSV"},
                   {"--output", "FILE", "Where to write it", "-"},
-                  {"--size", "SIZE", "How much of a drive it covers", "1GiB"}}),
+                  kCoveredSizeOption}),
       run_generate};
 }
 

@@ -27,6 +27,14 @@ workload::Scale scale_from(const Arguments& arguments) {
   return scale;
 }
 
+std::vector<workload::Strand> strands_from(const Arguments& arguments) {
+  const workload::Scale scale = scale_from(arguments);
+  const workload::Warehouse warehouse(arguments.all("--patterns"));
+  std::vector<workload::Pattern> patterns;
+  for (const std::string& name : arguments.all("name")) patterns.push_back(warehouse.get(name));
+  return strands_of(patterns, scale);
+}
+
 std::uint64_t seed_from(const Arguments& arguments) {
   const std::string_view digits = arguments.text("--seed");
   std::uint64_t seed = 0;

@@ -30,6 +30,7 @@ from harness import (
     wait_for,
 )
 from streams_report import streams, tuner, unlooped
+from workloads_report import database, fitting, halves, left_out, runner
 
 PAPER_FEATURES_PER_SECOND = 313_000
 
@@ -214,9 +215,9 @@ def replica(folder):
 
 
 def main():
-    need_root = (idle, replica, unlooped)
-    need_traces = (accuracy, models, selection, streams, tuner)
-    benchmarks = {f.__name__: f for f in (speed, alerts, memory, traces, *need_traces, *need_root)}
+    need_root = (idle, replica, unlooped, runner, fitting, left_out)
+    need_traces = (accuracy, models, selection, streams, tuner, halves)
+    benchmarks = {f.__name__: f for f in (speed, alerts, memory, traces, database, *need_traces, *need_root)}
     chosen = sys.argv[1:] or benchmarks
     if not set(chosen) <= set(benchmarks):
         print(f"the benchmarks are: {', '.join(benchmarks)}", file=sys.stderr)

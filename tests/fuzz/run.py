@@ -50,6 +50,7 @@ SEEDS = {
     "trace": trace_seeds,
     "recording": recording_seeds,
     "stored": stored_seeds,
+    "estimate": lambda: [run("zstdcat", input=(DATA / "estimate-v1.db").read_bytes().split(b"\n", 1)[1]).stdout],
     "pattern": lambda: [path.read_bytes() for path in (ROOT / "agent/workload/patterns").iterdir()],
     "streams": lambda: [
         b"sfr\nchunk_size=8, decay_sec=3",
@@ -77,7 +78,7 @@ def fuzz(name, seconds):
         [
             BUILD / f"fuzz/bin/fuzz_{name}",
             f"-max_total_time={seconds}",
-            "-max_len=2000",
+            f"-max_len={60_000 if name == 'estimate' else 2000}",
             "-timeout=20",
             "-print_funcs=0",
             f"-artifact_prefix={BUILD}/fuzz/{name}-",

@@ -10,22 +10,10 @@ import pytest
 from applications import recording
 from browser import Page
 from harness import FLASHCAST, RECORDING, REFERENCE_TRACES, converted, flashcast_json, loop_device, needs_root, run
+from likeness import SIZE, compare_with_fit, figures, generated, rows_of
 
-SIZE = 4 << 30
 PATTERNS = "ac bda brw bs bsds bshdv bsvdv fsh ho hs raindrops ridv sprinkler swmjdo vc".split()
 APPLICATIONS = "cassandra forestdb mongodb mysql rocksdb".split()
-
-# Time and place are shares of the run and of the drive.
-Row = collections.namedtuple("Row", "time op place size")
-
-
-def rows_of(text, size=SIZE, seconds=30):
-    fields = (line.split(",") for line in text.splitlines()[1:])
-    return [Row(int(t) / 1e9 / seconds, op, int(offset) / size, int(length)) for t, op, offset, length, *_ in fields]
-
-
-def generated(*words, size=SIZE, seconds=30):
-    return run(FLASHCAST, "workload", "generate", *words, "--size", size, "--duration", f"{seconds}s").stdout
 
 
 def clusters(values, gap):
@@ -210,13 +198,6 @@ def test_a_bad_pattern_is_named_before_anything_is_written(folder, text, message
     assert message in done.stderr and not (folder / "t.csv").exists()
 
 
-def figures(rows):
-    """The read share, the mean size, and the mean and spread of the addresses."""
-    places = [row.place for row in rows]
-    reads = statistics.fmean(row.op == "read" for row in rows)
-    return reads, statistics.fmean(row.size for row in rows), statistics.fmean(places), statistics.pstdev(places)
-
-
 @needs_root
 @pytest.mark.parametrize("name", PATTERNS + APPLICATIONS)
 def test_fio_does_what_the_trace_does(folder, name):
@@ -250,22 +231,8 @@ def test_fit_takes_a_combination_apart():
 
 @pytest.mark.parametrize("trace", [RECORDING, *REFERENCE_TRACES.glob("*pgbench*"), *REFERENCE_TRACES.glob("*rocksdb*")])
 def test_the_fitted_mix_resembles_a_real_trace_and_follows_it_over_time(folder, trace):
-    fit = flashcast_json("workload", "fit", trace, "--output", folder / "mix.toml")
-    scale = {"size": fit["size"], "seconds": fit["duration_ns"] / 1e9}
-    real = [
-        row for row in rows_of(run(FLASHCAST, "convert", trace, "-").stdout, **scale) if row.op in ("read", "write")
-    ]
-    real = [row._replace(time=row.time - real[0].time) for row in real]
-    mix = rows_of(generated(folder / "mix.toml", **scale), **scale)
-    assert figures(mix) == pytest.approx(figures(real), rel=0.25)
-
-    def over_time(rows):
-        counts = collections.Counter((min(int(33 * row.time), 32), row.op) for row in rows)
-        return [counts[step, op] for op in ("read", "write") for step in range(33)]
-
-    flat = [sum(row.op == op for row in real) / 33 for op in ("read", "write") for _ in range(33)]
-    errors = [sum((a - b) ** 2 for a, b in zip(over_time(real), other)) for other in (over_time(mix), flat)]
-    assert errors[0] < errors[1]
+    mix, real, against_flat = compare_with_fit(trace, folder)
+    assert mix == pytest.approx(real, rel=0.25) and against_flat < 1
 
 
 def test_streams_are_tuned_on_workloads_by_name():
@@ -275,6 +242,10 @@ def test_streams_are_tuned_on_workloads_by_name():
         ("swmjdo+ho", 64 << 20),
         ("rocksdb", 64 << 20),
     ]
+
+
+def test_a_misspelt_workload_is_told_the_nearest():
+    assert "mysql" in run(FLASHCAST, "streams", "simulate", "mysq", "--policy", "none", status=2).stderr
 
 
 def test_ticking_boxes_in_the_gallery_composes_a_command_that_runs(folder):

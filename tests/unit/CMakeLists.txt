@@ -1,5 +1,6 @@
 add_executable(unit_tests
   disks_test.cpp
+  estimate_test.cpp
   evaluation_test.cpp
   features_test.cpp
   forecast_test.cpp

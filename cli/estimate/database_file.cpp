@@ -1,0 +1,29 @@
+#include "cli/estimate/database_file.h"
+
+#include <fmt/core.h>
+
+#include "agent/process/files.h"
+
+namespace flashcast::cli {
+
+estimate::Database read_database(const std::string& path) {
+  const std::string file = read_file(path, estimate::Database::kMostBytes);
+  try {
+    return estimate::Database::parse(file);
+  } catch (const Error& error) {
+    throw Error(fmt::format("cannot open {} as an estimate database: {}", path, error.what()));
+  }
+}
+
+double mean_depth(const estimate::Database& database, estimate::Pace pace) {
+  double sum = 0;
+  double requests = 0;
+  for (const estimate::Measurement& measurement : database.measurements()) {
+    if (measurement.pace != pace && database.knows(pace)) continue;
+    requests += static_cast<double>(measurement.steps.size());
+    sum += static_cast<double>(measurement.steps.size()) * measurement.mean_depth;
+  }
+  return sum / requests;
+}
+
+}  // namespace flashcast::cli
