@@ -11,6 +11,8 @@ add_library(flashcast_agent STATIC
   devices/hotplug.cpp
   devices/mounts.cpp
   devices/wear.cpp
+  fleet/fleet.cpp
+  fleet/prometheus.cpp
   load/blocking_calls.cpp
   load/demo_load.cpp
   load/io_runner.cpp
@@ -33,6 +35,9 @@ add_library(flashcast_agent STATIC
   record/recorder.cpp
   record/recording.cpp
   record/rolling_files.cpp
+  sheets/local_number.cpp
+  sheets/placement_files.cpp
+  sheets/sheet.cpp
   trace/byte_stream.cpp
   trace/csv.cpp
   trace/decompress.cpp
@@ -58,7 +63,7 @@ add_library(flashcast_agent STATIC
   workload/warehouse.cpp)
 target_link_libraries(flashcast_agent
   PUBLIC flashcast_model Threads::Threads
-  PRIVATE flashcast_bpf CLI11::CLI11 nlohmann_json::nlohmann_json PkgConfig::libxxhash
+  PRIVATE flashcast_bpf CLI11::CLI11 nlohmann_json::nlohmann_json PkgConfig::libcurl PkgConfig::libxxhash
           ${NVME_LIBRARY} PkgConfig::liburing PkgConfig::libzstd PkgConfig::tomlplusplus ZLIB::ZLIB)
 compile_by_folder(flashcast_agent process/command_line.cpp)
 

@@ -15,6 +15,13 @@ add_executable(flashcast
   main.cpp
   manual.cpp
   offline.cpp
+  place/compare.cpp
+  place/curve.cpp
+  place/fleet.cpp
+  place/offline.cpp
+  place/online.cpp
+  place/plans.cpp
+  place/profile.cpp
   show.cpp
   streams/apply.cpp
   streams/compare.cpp

@@ -27,6 +27,14 @@ Command wear_command();
 Command estimate_build_command();
 Command estimate_run_command();
 
+// `place`, which plans for a fleet, and those under it.
+Command place_command(std::vector<Command> subcommands);
+Command place_compare_command();
+Command place_curve_command();
+Command place_offline_command();
+Command place_online_command();
+Command place_profile_command();
+
 // Those under `streams`.
 Command streams_apply_command();
 Command streams_compare_command();

@@ -16,13 +16,31 @@ Command program() {
   const Command estimate{.name = "estimate",
                          .summary = "Tell how long a trace would take, without running it",
                          .subcommands = {estimate_build_command(), estimate_run_command()}};
+  const Command place =
+      place_command({place_profile_command(), place_curve_command(), place_online_command(),
+                     place_offline_command(), place_compare_command()});
   return {.name = "flashcast",
           .summary = "Predict the latency of block requests, live or from a trace",
-          .subcommands = {demo_command(), doctor_command(), status_command(), top_command(),
-                          watch_command(), record_command(), convert_command(), inspect_command(),
-                          predict_command(), train_command(), evaluate_command(), select_command(),
-                          features_command(), streams, workload, estimate, wear_command(),
-                          keygen_command(), manual_command()}};
+          .subcommands = {demo_command(),
+                          doctor_command(),
+                          status_command(),
+                          top_command(),
+                          watch_command(),
+                          record_command(),
+                          convert_command(),
+                          inspect_command(),
+                          predict_command(),
+                          train_command(),
+                          evaluate_command(),
+                          select_command(),
+                          features_command(),
+                          streams,
+                          workload,
+                          estimate,
+                          place,
+                          wear_command(),
+                          keygen_command(),
+                          manual_command()}};
 }
 
 }  // namespace flashcast::cli

@@ -163,7 +163,8 @@ void Findings::deliver(const report::Report& report, const Json& json) {
 void refuse_to_overwrite_input(const Arguments& arguments, const std::string& output) {
   namespace fs = std::filesystem;
   std::error_code missing;
-  for (const char* option : {"trace", "files", "--model", "--features"}) {
+  for (const char* option :
+       {"trace", "files", "disks", "workloads", "measurements", "--add", "--model", "--features"}) {
     if (!arguments.knows(option)) continue;
     for (const std::string& input : arguments.all(option)) {
       if (fs::is_regular_file(output, missing) && fs::equivalent(input, output, missing)) {

@@ -103,6 +103,43 @@ std::vector<std::string> describe_streams(const Json& streams) {
   return lines;
 }
 
+std::string wear_out_date(const Json& placement) {
+  if (placement.at("days_left").is_null()) return "never";
+  if (placement["days_left"] == 0) return "already";
+  if (placement["days_left"] > 36'500) return "in over 100 years";
+  return fmt::format("{:%F}", fmt::localtime(placement.at("wear_out_at").get<std::time_t>()));
+}
+
+std::string describe_move(const Json& move) {
+  return printable(
+      fmt::format("move {} from {} to {} to save {:.0f}, or {:.1f}% of the pool's cost",
+                  move.at("workload").get<std::string>(), move.at("from").get<std::string>(),
+                  move.at("to").get<std::string>(), move.at("saving").get<double>(),
+                  100 * move.at("saving_share").get<double>()));
+}
+
+std::vector<std::string> describe_placement(const std::string& device, const Json& placement) {
+  const auto number = [&](const char* key) { return placement.at(key).get<double>(); };
+  const auto word = [&](const char* key) {
+    return printable(placement.at(key).get<std::string>());
+  };
+  std::vector<std::string> lines{
+      fmt::format("wear: {:.1f}% ({}) of {} GB ({}); amplification {:.2f} ({})",
+                  100 * number("worn_gb") / std::max(number("write_limit_gb"), 1e-9),
+                  word("wear_source"), format_count(number("write_limit_gb")), word("limit_source"),
+                  number("waf"), word("waf_source")),
+      fmt::format("wears out: {}, at {:.4g} GB a day", wear_out_date(placement),
+                  number("write_gb_per_day"))};
+  if (placement.at("tco_per_gb").is_number())
+    lines.back() += fmt::format("; a GB costs {:.3g}", number("tco_per_gb"));
+  if (placement.at("best_drive") == device) lines.back() += "; best for a new workload";
+  for (const Json& move : placement.at("moves")) {
+    lines.push_back(describe_move(move) + ':');
+    lines.push_back("  " + printable(move.at("reason").get<std::string>()));
+  }
+  return lines;
+}
+
 std::string local_time(std::int64_t seconds) {
   const std::tm then = fmt::localtime(seconds);
   const std::tm now = fmt::localtime(unix_seconds());

@@ -26,6 +26,12 @@ std::string describe_alert(const Json& alert);
 /// The advice, and then what is known of the real drive.
 std::vector<std::string> describe_streams(const Json& streams);
 
+/// A drive's wear and cost, and then the hints that concern it.
+std::vector<std::string> describe_placement(const std::string& device, const Json& placement);
+std::string describe_move(const Json& move);
+/// Such as "2031-05-17", "never", or "in over 100 years".
+std::string wear_out_date(const Json& placement);
+
 /// The local time of day, with the date if it is not today.
 std::string local_time(std::int64_t unix_seconds);
 

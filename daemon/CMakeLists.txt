@@ -11,11 +11,14 @@ add_library(flashcast_daemon STATIC
   pipeline/pipeline.cpp
   pipeline/replay_source.cpp
   pipeline/stream_advice.cpp
+  pipeline/wear_account.cpp
   serve/control.cpp
   serve/event_loop.cpp
   serve/forecast_writer.cpp
   serve/http_server.cpp
   serve/metrics.cpp
+  serve/placement_metrics.cpp
+  serve/placement_report.cpp
   serve/publisher.cpp
   serve/reports.cpp
   serve/shared_file.cpp

@@ -155,6 +155,7 @@ void Service::poll() {
 void Service::announce(Pipeline& pipeline, bool repeat) {
   if (pipeline.take_model_news() || repeat) publish_model(pipeline);
   if (pipeline.take_stream_news() || repeat) publish_streams(pipeline);
+  if (repeat) publish_placement(pipeline, placement_);
   const bool alerts_changed = pipeline.take_alert_news();
   if (alerts_changed || repeat) publish_alerts(pipeline);
   if (!alerts_changed) return;
@@ -176,10 +177,26 @@ void Service::tick() {
     announce(pipeline, ticks_ % kRepeatEveryTicks == 0);
     if (ticks_ % kSaveEveryTicks == 0 || !pipeline.retrains().save_problem.empty()) pipeline.save();
   });
+  // A device's first figures do not wait for a retrain, and nor does its leaving.
+  if (placement_.drives.size() != devices_.size() || ticks_ == kRepeatEveryTicks)
+    advise_placement();
   // Only a pass over every pipeline counts as progress.
   if (std::exchange(polled_, false)) {
     notify_systemd(fmt::format("WATCHDOG=1\nSTATUS=Devices traced: {}", devices_.size()));
   }
+}
+
+void Service::retrain() {
+  devices_.for_each([](Pipeline& pipeline) { pipeline.retrain(); });
+  advise_placement();
+}
+
+void Service::advise_placement() {
+  placement_ = {.unix_s = unix_seconds()};
+  devices_.for_each(
+      [&](Pipeline& pipeline) { placement_.drives.push_back(pipeline.measure(cgroups_)); });
+  placement_.hints = hint_keeper_.advise(placement_.drives, config_.placement);
+  devices_.for_each([&](Pipeline& pipeline) { publish_placement(pipeline, placement_); });
 }
 
 void Service::rescan() {
@@ -229,6 +246,7 @@ DaemonFacts Service::facts() const {
   std::ranges::copy(lasting_problems_, std::back_inserter(facts.problems));
   if (!reload_problem_.empty()) facts.problems.push_back(reload_problem_);
   if (replay_ != nullptr) facts.replay_finished = replay_over_;
+  facts.placement = &placement_;
   return facts;
 }
 

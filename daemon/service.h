@@ -28,6 +28,8 @@ class Service {
   void poll();
   void announce(Pipeline& pipeline, bool repeat);
   void tick();
+  void retrain();
+  void advise_placement();
   void rescan();
   void reload();
   [[nodiscard]] DaemonFacts facts() const;
@@ -45,13 +47,15 @@ class Service {
   DeviceSet devices_;
   ReplaySource* replay_ = nullptr;
   CgroupNames cgroups_;
+  placement::HintKeeper hint_keeper_{3};
+  PoolAdvice placement_;
   HotplugListener hotplug_;
   std::optional<ReadWatch> hotplug_watch_;
 
   Timer poll_timer_{loop_, [this] { poll(); }};
   Timer tick_timer_{loop_, [this] { tick(); }};
   Timer rescan_timer_{loop_, [this] { rescan(); }};
-  Timer retrain_timer_{loop_, [this] { devices_.for_each([](Pipeline& p) { p.retrain(); }); }};
+  Timer retrain_timer_{loop_, [this] { retrain(); }};
 
   std::chrono::nanoseconds quiet_for_{};
   bool polled_ = false;

@@ -36,6 +36,14 @@ add_library(flashcast_model STATIC
   learners/network.cpp
   learners/tree_scorer.cpp
   learners/xgboost.cpp
+  placement/cost.cpp
+  placement/curve.cpp
+  placement/hints.cpp
+  placement/ledger.cpp
+  placement/offline.cpp
+  placement/online.cpp
+  placement/profile.cpp
+  placement/scores.cpp
   report/charts.cpp
   report/report.cpp
   sealed.cpp
@@ -70,7 +78,7 @@ add_library(flashcast_model STATIC
   workload/profile.cpp
   workload/strand.cpp)
 if(NOT FLASHCAST_SANITIZE)
-  target_compile_options(flashcast_model PRIVATE -O3 -fno-math-errno)
+  target_compile_options(flashcast_model PRIVATE -O3 -fno-math-errno -fno-trapping-math)
 endif()
 if(FLASHCAST_FUZZ)
   # It parses nothing, and is by far the slowest file to instrument.

@@ -24,7 +24,11 @@ constexpr std::int64_t kSpinNs = 100'000;
 
 std::shared_ptr<io_uring> open_ring(unsigned depth) {
   auto ring = std::make_unique<io_uring>();
-  if (const int status = io_uring_queue_init(depth, ring.get(), 0); status < 0) {
+  // From Linux 5.19, a completion need not interrupt this thread.
+  int status =
+      io_uring_queue_init(depth, ring.get(), IORING_SETUP_COOP_TASKRUN | IORING_SETUP_TASKRUN_FLAG);
+  if (status == -EINVAL) status = io_uring_queue_init(depth, ring.get(), 0);
+  if (status < 0) {
     throw Error(fmt::format("cannot use io_uring: {}", errno_text(-status)),
                 "check the sysctl kernel.io_uring_disabled, and any seccomp filter");
   }
@@ -96,6 +100,10 @@ void IoRunner::issue(const Request& request) {
   const Slot slot = slots_.acquire();
   requests_[slot] = request;
   unsent_.push_back(slot);
+  // A larger batch would leave the drive idle while it is gathered.
+  if (8 * unsent_.size() < settings_.depth) return;
+  send();
+  io_uring_submit(ring_.get());
 }
 
 void IoRunner::send() {

@@ -36,8 +36,9 @@ class IoRunner {
   IoRunner& operator=(const IoRunner&) = delete;
   ~IoRunner();
 
-  /// Waits for room in the queue. Requests go out together at the next wait of any kind. Each of
-  /// these three throws if a request has failed, but for a discard that the target cannot do.
+  /// Waits for room in the queue. Requests go out in eighths of the depth, or at the next wait.
+  /// Each of these three throws if a request has failed, but for a discard that the target cannot
+  /// do.
   void issue(const Request& request);
   /// On the monotonic clock. Returns early if the process is interrupted.
   void wait_until(std::int64_t time_ns);

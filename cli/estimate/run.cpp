@@ -1,9 +1,11 @@
 #include <fmt/format.h>
 
 #include <nlohmann/json.hpp>
+#include <numeric>
 #include <set>
 
 #include "agent/process/log.h"
+#include "agent/process/parallel.h"
 #include "agent/trace/trace_options.h"
 #include "cli/commands.h"
 #include "cli/estimate/database_file.h"
@@ -27,8 +29,15 @@ struct Candidate {
 
   void add(std::span<const estimate::Window> some, Method method, Pace pace) {
     const estimate::DriveModel& model = database.model(pace);
-    for (const Method each : std::set{method, Method::random, Method::average_page})
-      seconds[each] += model.busy_ns(each, some) / 1e9;
+    for (const Method each : std::set{method, Method::random, Method::average_page}) {
+      constexpr std::size_t kPart = 2048;
+      std::vector<double> parts_ns(some.size() / kPart + 1);
+      in_parallel(parts_ns.size(), [&](std::size_t i, bool /*is_caller*/) {
+        parts_ns[i] =
+            model.busy_ns(each, some.subspan(i * kPart, std::min(kPart, some.size() - i * kPart)));
+      });
+      seconds[each] += std::accumulate(parts_ns.begin(), parts_ns.end(), 0.0) / 1e9;
+    }
     windows += some.size();
     for (const estimate::Window& window : some) {
       if (const char* novelty = model.coverage().novelty(window)) ++novelties[novelty];

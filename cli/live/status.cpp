@@ -20,6 +20,10 @@ void print_device(const std::string& name, const Json& device) {
   if (device.contains("streams")) {
     for (const std::string& line : describe_streams(device["streams"])) fmt::print("  {}\n", line);
   }
+  if (device.contains("placement")) {
+    for (const std::string& line : describe_placement(name, device["placement"]))
+      fmt::print("  {}\n", line);
+  }
   if (device.contains("recording"))
     fmt::print("  recording to {}\n", text_of(device["recording"].at("folder")));
   fmt::print("  {:<8}{:>13}{:>13}{:>8}  |{}\n", "", "issued", "completed", "failed",

@@ -93,6 +93,10 @@ void TopView::add_device(const std::string& name, const Json& device, std::size_
     for (const std::string& line : describe_streams(device["streams"]))
       lines.push_back({Style::plain, line});
   }
+  if (device.contains("placement") && device.at("issued").at("write") != 0) {
+    for (const std::string& line : describe_placement(name, device["placement"]))
+      lines.push_back({Style::plain, line});
+  }
   lines.push_back({Style::heading, fit("op", name_width) + stats_heading()});
   for (const auto& [op, stats] : summary.at("operations").items()) {
     if (device.at("issued").at(op) != 0) add_row(op, stats);

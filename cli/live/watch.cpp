@@ -14,8 +14,8 @@
 namespace flashcast::cli {
 namespace {
 
-const std::vector<std::string> kKinds{"summary",     "predict", "outcome", "predict.bin",
-                                      "outcome.bin", "model",   "alert",   "streams"};
+const std::vector<std::string> kKinds{"summary", "predict", "outcome", "predict.bin", "outcome.bin",
+                                      "model",   "alert",   "streams", "placement"};
 
 /// A binary batch as the JSON that its twin topic carries.
 Json decode_binary(const std::string& kind, const client::Message& message) {
@@ -71,6 +71,8 @@ std::vector<std::string> lines_of(const std::string& kind, const Json& payload) 
     lines.push_back(describe_model(payload));
   } else if (kind == "streams") {
     lines = describe_streams(payload);
+  } else if (kind == "placement") {
+    lines = describe_placement(payload.at("device"), payload);
   } else if (kind == "alert") {
     for (const Json& alert : payload.at("alerts")) lines.push_back(describe_alert(alert));
     if (lines.empty()) lines.emplace_back("no alerts");

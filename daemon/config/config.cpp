@@ -3,6 +3,7 @@
 #include <flashcast/forecast.h>
 #include <fmt/core.h>
 
+#include "agent/sheets/placement_files.h"
 #include "agent/trace/model_file.h"
 #include "daemon/config/addresses.h"
 #include "daemon/config/keys.h"
@@ -21,6 +22,16 @@ void complete_config(Config& config) {
 
   if (!config.first_model_file.empty() && !config.first_model)
     config.first_model = read_model_file(config.first_model_file);
+
+  PlacementSettings& placement = config.placement;
+  if (!placement.disks_file.empty() && placement.drives.empty())
+    placement.drives = placement::read_drives(placement.disks_file);
+  for (const placement::Drive& drive : placement.drives) {
+    if (drive.write_penalty > 1) {
+      throw Error(fmt::format("{}: {} is a RAID set", placement.disks_file.string(), drive.name),
+                  "the daemon sees each member's own requests, so list the members");
+    }
+  }
 
   try {
     config.streams.policy =

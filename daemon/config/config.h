@@ -9,6 +9,7 @@
 #include "agent/trace/trace.h"
 #include "model/health/slowdown_detector.h"
 #include "model/latency/learner.h"
+#include "model/placement/hints.h"
 #include "model/streams/policy_spec.h"
 
 namespace flashcast {
@@ -38,6 +39,11 @@ struct StreamSettings {
   double cpu_budget = 0.02;  ///< Of a processor, for each device.
 };
 
+struct PlacementSettings : placement::HintSettings {
+  std::filesystem::path disks_file;
+  std::vector<placement::Drive> drives;  ///< That file's rows.
+};
+
 /// Everything that an operator can set. systemd/flashcast.toml explains each key.
 struct Config {
   std::vector<std::string> devices;  ///< Empty for every physical disk.
@@ -58,6 +64,7 @@ struct Config {
   bool alerts = true;
   double alert_tolerance = SlowdownDetector::kDefaultTolerance;
   StreamSettings streams;
+  PlacementSettings placement;
   std::filesystem::path wear_dir = "/run/flashcast-wear";
   RemoteAccess remote;
 

@@ -138,6 +138,18 @@ Setters setters_for(Config& c) {
        [&](const Value& v) { c.streams.cleaning = streams::parse_cleaning(text(v)); }},
       {"streams.cpu_budget",
        [&](const Value& v) { c.streams.cpu_budget = number(v, 0.0001, 1.0); }},
+      {"placement.disks", [&](const Value& v) { c.placement.disks_file = text(v); }},
+      {"placement.horizon",
+       [&](const Value& v) {
+         c.placement.horizon_days =
+             std::chrono::duration<double>(duration(v, 24h, 36'500 * 24h)) / 24h;
+       }},
+      {"placement.move_cost_per_gb",
+       [&](const Value& v) { c.placement.move_cost_per_gb = number(v, 0.0, 1e9); }},
+      {"placement.least_saving",
+       [&](const Value& v) { c.placement.least_saving = number(v, 0.001, 1.0); }},
+      {"placement.latency_tolerance",
+       [&](const Value& v) { c.placement.latency_tolerance = number(v, 1.0, 1e6); }},
       {"wear_dir", [&](const Value& v) { c.wear_dir = text(v); }},
       {"remote.secret_key_file", [&](const Value& v) { c.remote.secret_key_file = text(v); }},
       {"remote.allowed_keys",

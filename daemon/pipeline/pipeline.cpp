@@ -33,6 +33,7 @@ Pipeline::Pipeline(Disk disk, std::unique_ptr<Source> source, const Config& conf
       detector_(state_.load_reference().value_or(LoadReference())),
       forecast_(config.runtime_dir, disk_.name),
       streams_(disk_, config, state_, background),
+      account_(disk_, config, state_, background),
       interval_start_ns_(monotonic_ns()) {
   last_.ended_unix_s = unix_seconds();
   if (config.recording_bytes == 0) return;
@@ -57,6 +58,7 @@ void Pipeline::process() {
   stall_.observe(events_, predictor_.in_flight().count());
   if (recorder_) recorder_->add(events_);
   streams_.observe(events_);
+  account_.observe(events_);
   events_.clear();
   topics_.publish(predictor_);
   forecast_.note(predictor_.predictions());
@@ -72,6 +74,7 @@ void Pipeline::tick() {
   process();
   read_wear();
   streams_.tick(wear_);
+  account_.tick(predictor_, source_->now_ns());
 
   const std::int64_t now = monotonic_ns();
   const std::uint64_t dropped = source_->health().dropped;
@@ -103,6 +106,13 @@ void Pipeline::read_wear() {
 
 void Pipeline::retrain() { retrainer_.retrain(); }
 
+placement::MeasuredDrive Pipeline::measure(CgroupNames& cgroups) {
+  placement::MeasuredDrive drive = account_.measure(wear_, source_->now_ns(), cgroups);
+  drive.healthy = !stall_.is_hung() &&
+                  std::ranges::none_of(kPredictedOps, [&](Op op) { return alert(op).has_value(); });
+  return drive;
+}
+
 void Pipeline::save() {
   // Only what was learned, or the saves' own writes would keep a traced disk awake for ever.
   const bool due =
@@ -116,6 +126,7 @@ void Pipeline::close() {
   if (recorder_) recorder_->flush(source_->health().dropped);
   retrainer_.save_now(detector_.reference());
   streams_.close();
+  account_.close();
 }
 
 bool Pipeline::take_model_news() {
@@ -151,8 +162,8 @@ std::vector<std::string> Pipeline::problems() const {
   }
   if (stall_.is_hung()) problems.emplace_back("the drive has stopped answering");
   if (last_.dropped > 0) problems.emplace_back("the ring buffer is overrunning");
-  for (const std::string& problem :
-       {retrains().retrain_problem, retrains().save_problem, forecast_.problem(), wear_problem_}) {
+  for (const std::string& problem : {retrains().retrain_problem, retrains().save_problem,
+                                     forecast_.problem(), wear_problem_, account_.problem()}) {
     if (!problem.empty()) problems.push_back(problem);
   }
   if (const auto totals = recording(); totals && !totals->problem.empty()) {

@@ -10,6 +10,7 @@
 #include "daemon/config/config.h"
 #include "daemon/pipeline/source.h"
 #include "daemon/pipeline/stream_advice.h"
+#include "daemon/pipeline/wear_account.h"
 #include "daemon/serve/forecast_writer.h"
 #include "daemon/serve/topics.h"
 #include "daemon/state/retrainer.h"
@@ -21,7 +22,7 @@
 namespace flashcast {
 
 /// Everything that happens to one device's events: predict, publish, keep score, watch for a
-/// slowdown, advise on streams, and refresh the forecast.
+/// slowdown, advise on streams, account for wear, and refresh the forecast.
 class Pipeline {
  public:
   /// Loads the drive's stored state. `config`, which a reload may change, must outlive this object.
@@ -37,6 +38,9 @@ class Pipeline {
   /// Both only start the work, on the background thread.
   void retrain();
   void save();
+
+  /// Its workloads and wear, up to now.
+  placement::MeasuredDrive measure(CgroupNames& cgroups);
 
   /// Ends every request, and saves on this thread. Nothing else may follow.
   void close();
@@ -90,6 +94,7 @@ class Pipeline {
   StallWatch stall_;
   ForecastWriter forecast_;
   StreamAdvice streams_;
+  WearAccount account_;
   std::optional<Wear> wear_;
   std::string wear_problem_;
   std::optional<Recorder> recorder_;

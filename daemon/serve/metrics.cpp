@@ -1,72 +1,13 @@
 #include <fmt/format.h>
 
-#include <map>
-
 #include "agent/devices/file_hints.h"
 #include "agent/process/clock.h"
 #include "agent/process/usage.h"
+#include "daemon/serve/exposition.h"
 #include "daemon/serve/reports.h"
-#include "model/text.h"
 
 namespace flashcast {
 namespace {
-
-constexpr unsigned kFirstBucketPower = 13;  // 8 us
-constexpr unsigned kLastBucketPower = 33;   // 8.6 s
-
-std::string label(std::string_view name, std::string_view value) {
-  std::string text = fmt::format("{}=\"", name);
-  for (const char c : printable(value)) {
-    if (c == '"' || c == '\\') text += '\\';
-    text += (c & 0x80) != 0 ? '?' : c;  // A drive's strings are not always UTF-8.
-  }
-  return text + '"';
-}
-
-/// Gathers samples in any order, and writes each metric's together, as the format demands.
-class Exposition {
- public:
-  void counter(const char* name, const char* help, std::string_view labels, auto value) {
-    add(section(name, "counter", help), name, labels, value);
-  }
-
-  void gauge(const char* name, const char* help, std::string_view labels, auto value) {
-    add(section(name, "gauge", help), name, labels, value);
-  }
-
-  void histogram(const std::string& name, const char* help, std::string_view labels,
-                 const LatencyHistogram& histogram) {
-    std::string& text = section(name, "histogram", help);
-    const std::string bucket = name + "_bucket";
-    for (unsigned power = kFirstBucketPower; power <= kLastBucketPower; ++power) {
-      const double seconds = static_cast<double>(std::uint64_t{1} << power) / 1e9;
-      add(text, bucket, fmt::format("{},le=\"{}\"", labels, seconds), histogram.count_up_to(power));
-    }
-    add(text, bucket, fmt::format("{},le=\"+Inf\"", labels), histogram.count());
-    add(text, name + "_sum", labels, histogram.sum_ns() / 1e9);
-    add(text, name + "_count", labels, histogram.count());
-  }
-
-  [[nodiscard]] std::string text() const {
-    std::string all;
-    for (const auto& [name, text] : sections_) all += text;
-    return all;
-  }
-
- private:
-  std::string& section(const std::string& name, const char* type, const char* help) {
-    std::string& text = sections_[name];
-    if (text.empty()) text = fmt::format("# HELP {0} {1}\n# TYPE {0} {2}\n", name, help, type);
-    return text;
-  }
-
-  static void add(std::string& text, std::string_view name, std::string_view labels, auto value) {
-    fmt::format_to(std::back_inserter(text), "{}{}{}{} {}\n", name, labels.empty() ? "" : "{",
-                   labels, labels.empty() ? "" : "}", +value);
-  }
-
-  std::map<std::string, std::string> sections_;
-};
 
 void add_operation(Exposition& out, const Pipeline& pipeline, Op op, const std::string& labels) {
   const RequestCounts& counts = pipeline.predictor().counts();
@@ -207,6 +148,7 @@ void add_device(Exposition& out, const Pipeline& pipeline) {
 std::string metrics_report(const DaemonFacts& daemon) {
   Exposition out;
   for (const Pipeline* pipeline : daemon.pipelines) add_device(out, *pipeline);
+  add_placement(out, *daemon.placement);
   out.gauge("flashcast_build_info", "The running release.", label("version", FLASHCAST_VERSION), 1);
   out.gauge("flashcast_config_last_reload_successful", "0 if the last reload was refused.", "",
             daemon.last_reload_ok);

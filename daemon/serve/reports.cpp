@@ -156,6 +156,15 @@ void publish_alerts(Pipeline& pipeline) {
   if (topics.has_subscriber("alert")) topics.publish("alert", {{"alerts", alerts_json(pipeline)}});
 }
 
+void publish_placement(Pipeline& pipeline, const PoolAdvice& placement) {
+  DeviceTopics& topics = pipeline.topics();
+  if (!topics.has_subscriber("placement")) return;
+  for (std::size_t i = 0; i < placement.drives.size(); ++i) {
+    if (placement.drives[i].name == pipeline.disk().name)
+      topics.publish("placement", placement_json(placement, i));
+  }
+}
+
 std::string describe(Op op, const Slowdown& slowdown) {
   return fmt::format("{}s take {:.1f} times as long as they used to under the same load",
                      name_of(op), slowdown.factor);
@@ -165,6 +174,10 @@ std::string status_report(const DaemonFacts& daemon, CgroupNames& cgroups) {
   Json devices = Json::object();
   for (const Pipeline* pipeline : daemon.pipelines) {
     devices[pipeline->disk().name] = device_json(*pipeline, cgroups);
+  }
+  for (std::size_t i = 0; i < daemon.placement->drives.size(); ++i) {
+    const std::string& name = daemon.placement->drives[i].name;
+    if (devices.contains(name)) devices[name]["placement"] = placement_json(*daemon.placement, i);
   }
   const ProcessUsage usage = process_usage();
   Json status{{"schema", kSchema},

@@ -9,6 +9,7 @@
 
 #include "agent/devices/cgroups.h"
 #include "daemon/pipeline/pipeline.h"
+#include "daemon/serve/placement_report.h"
 
 namespace flashcast {
 
@@ -23,6 +24,7 @@ struct DaemonFacts {
   std::uint64_t refused_peers = 0;
   bool last_reload_ok = true;
   std::optional<bool> replay_finished;  ///< Unset when tracing.
+  const PoolAdvice* placement = nullptr;
 };
 
 /// Each sends only if the topic has a subscriber.
@@ -30,6 +32,7 @@ void publish_summary(Pipeline& pipeline, CgroupNames& cgroups);
 void publish_model(Pipeline& pipeline);
 void publish_alerts(Pipeline& pipeline);
 void publish_streams(Pipeline& pipeline);
+void publish_placement(Pipeline& pipeline, const PoolAdvice& placement);
 
 Json streams_json(const Pipeline& pipeline);
 

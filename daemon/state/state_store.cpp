@@ -19,6 +19,7 @@ namespace {
 constexpr const char* kModelFile = "latency.model";
 constexpr const char* kReferenceFile = "health.reference";
 constexpr const char* kStreamsFile = "streams.state";
+constexpr const char* kLedgerFile = "wear.ledger";
 
 /// The end of the identity, made safe, for people; and its hash, to tell apart any two.
 std::string folder_name(const std::string& identity) {
@@ -83,6 +84,14 @@ std::optional<LoadReference> DriveState::load_reference() {
 std::unique_ptr<streams::AdviceState> DriveState::load_streams() {
   return load(folder_ / kStreamsFile, streams::AdviceState::parse, protects_streams_)
       .value_or(nullptr);
+}
+
+std::optional<placement::Ledger> DriveState::load_ledger() {
+  return load(folder_ / kLedgerFile, placement::Ledger::parse, protects_ledger_);
+}
+
+void DriveState::save_ledger(const std::string& file) const {
+  store(folder_ / kLedgerFile, file, protects_ledger_);
 }
 
 void DriveState::save_streams(const std::string& file) const {

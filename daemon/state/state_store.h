@@ -8,6 +8,7 @@
 #include "agent/process/files.h"
 #include "model/health/load_reference.h"
 #include "model/latency/latency_model.h"
+#include "model/placement/ledger.h"
 
 namespace flashcast {
 namespace streams {
@@ -25,11 +26,13 @@ class DriveState {
 
   [[nodiscard]] std::optional<LatencyModel> load_model();
   [[nodiscard]] std::optional<LoadReference> load_reference();
+  [[nodiscard]] std::optional<placement::Ledger> load_ledger();
   /// Null if there is none.
   [[nodiscard]] std::unique_ptr<streams::AdviceState> load_streams();
   void save(const LatencyModel& model) const;
   void save(const LoadReference& reference) const;
   void save_streams(const std::string& file) const;
+  void save_ledger(const std::string& file) const;
 
   [[nodiscard]] std::filesystem::path recording_folder() const { return folder_ / "recording"; }
 
@@ -38,6 +41,7 @@ class DriveState {
   bool protects_model_ = false;
   bool protects_reference_ = false;
   bool protects_streams_ = false;
+  bool protects_ledger_ = false;
 };
 
 /// Makes the folder, and keeps a second daemon out of it for as long as the result lives.

@@ -87,6 +87,21 @@ def http_get(url):
         return response.read().decode()
 
 
+@contextlib.contextmanager
+def prometheus(folder, targets, *rule_files):
+    """Yields the URL of a new server, which may not be answering yet."""
+    address = f"127.0.0.1:{free_port()}"
+    config = {
+        "global": {"scrape_interval": "500ms", "evaluation_interval": "500ms"},
+        "rule_files": [str(path) for path in rule_files],
+        "scrape_configs": [{"job_name": "flashcast", "static_configs": [{"targets": list(targets)}]}],
+    }
+    (folder / "prometheus.yml").write_text(json.dumps(config))
+    flags = [f"--config.file={folder}/prometheus.yml", f"--storage.tsdb.path={folder}/data"]
+    with background("prometheus", *flags, f"--web.listen-address={address}", stderr=subprocess.DEVNULL):
+        yield f"http://{address}"
+
+
 def simulated_rows(count, seed=1, start=0, gap_ns=100_000):
     """Trace rows of a simulated drive whose latency depends on size and on the block's reuse."""
     rng = random.Random(seed)

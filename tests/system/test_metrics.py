@@ -4,15 +4,15 @@ import contextlib
 import json
 import re
 import socket
-import subprocess
 import urllib.error
 import urllib.parse
 
 import pytest
 
-from harness import RECORDING, ROOT, Daemon, background, free_port, http_get, run, wait_for, write_trace
+from harness import RECORDING, ROOT, Daemon, http_get, prometheus, run, wait_for, write_trace
 
 RULES = ROOT / "docs/monitoring/alerts.yml"
+NEED_LOGS_OR_PRICES = {"flashcast_endurance_used_ratio", "flashcast_cost_per_written_byte", "flashcast_move_saving"}
 
 
 def samples(text):
@@ -20,10 +20,10 @@ def samples(text):
 
 
 def test_promtool_accepts_the_metrics_and_they_agree_with_the_trace(folder):
-    trace = write_trace(folder / 'a"b\\c\n}.csv', 3000)
+    trace = write_trace(folder / 'a"b\\c\n}.csv', 3000, gap_ns=500_000)
     with Daemon(folder / "s", "--replay", trace, "--retrain-every", "100ms") as daemon:
         daemon.wait_for_log("the trace has ended")
-        wait_for(lambda: daemon.device()["model_version"] > 0)
+        wait_for(lambda: daemon.device()["model_version"] > 0 and daemon.device()["placement"]["workloads"])
         text = daemon.metrics()
     run("promtool", "check", "metrics", input=text)
     assert r'identity="trace:a\"b\\c?}.csv"' in text
@@ -40,7 +40,7 @@ def test_promtool_accepts_the_metrics_and_they_agree_with_the_trace(folder):
 
     names = set(re.findall(r"^# TYPE (\S+)", text, re.M))
     documented = set(re.findall(r"`((?:flashcast|process)_\w+)`", (ROOT / "docs/monitoring.md").read_text()))
-    assert names == documented - {"flashcast_endurance_used_ratio"}  # It needs a drive's logs.
+    assert names == documented - NEED_LOGS_OR_PRICES
     assert {name.removesuffix("_count") for name in re.findall(r"flashcast_\w+", RULES.read_text())} <= names
 
 
@@ -50,11 +50,9 @@ def test_promtool_accepts_the_rules():
 
 
 def test_a_prometheus_with_two_daemons_answers_every_dashboard_query(folder):
-    address = f"127.0.0.1:{free_port()}"
-
     def api(path, **parameters):
         try:
-            return json.loads(http_get(f"http://{address}/api/v1/{path}?{urllib.parse.urlencode(parameters)}"))["data"]
+            return json.loads(http_get(f"{url}/api/v1/{path}?{urllib.parse.urlencode(parameters)}"))["data"]
         except urllib.error.URLError:
             return None
 
@@ -68,22 +66,7 @@ def test_a_prometheus_with_two_daemons_answers_every_dashboard_query(folder):
     flags = ("--replay", RECORDING, "--retrain-every", "1s", "--replay-speed", "0.5")
     with Daemon(folder / "a", *flags) as first, Daemon(folder / "b", *flags) as second:
         hosts = {first.metrics_address, second.metrics_address}
-        (folder / "prometheus.yml").write_text(
-            json.dumps(
-                {
-                    "global": {"scrape_interval": "500ms", "evaluation_interval": "500ms"},
-                    "rule_files": [str(RULES)],
-                    "scrape_configs": [{"job_name": "flashcast", "static_configs": [{"targets": list(hosts)}]}],
-                }
-            )
-        )
-        with background(
-            "prometheus",
-            f"--config.file={folder}/prometheus.yml",
-            f"--storage.tsdb.path={folder}/data",
-            f"--web.listen-address={address}",
-            stderr=subprocess.DEVNULL,
-        ):
+        with prometheus(folder, hosts, RULES) as url:
             dashboard = json.loads((ROOT / "docs/monitoring/dashboard.json").read_text())
             queries = [target["expr"] for panel in dashboard["panels"] for target in panel["targets"]]
             queries += [

@@ -161,6 +161,11 @@ def test_the_drives_own_counters_veto_advice_that_made_things_worse(folder, loop
         wait_for(lambda: fio(loop, *LOGS) or daemon.device(loop)["streams"]["policy"] not in advice["vetoed"])
         assert 'source="measured",streams="current"} 3' in daemon.metrics()
         assert f'flashcast_endurance_used_ratio{{device="{loop}"}} 0.04' in daemon.metrics()
+        assert daemon.reload(f"wear_dir = '{folder}'\nretrain_every = '100ms'")
+        limit = pytest.approx(counters["media_bytes"] / 0.04 / 1e9)
+        placement = wait_for(lambda: (now := daemon.device(loop)["placement"])["write_limit_gb"] == limit and now)
+        assert [placement[f"{what}_source"] for what in ("wear", "limit", "waf")] == ["drive"] * 3
+        assert placement["worn_gb"] == pytest.approx(counters["media_bytes"] / 1e9)
 
 
 @needs_root

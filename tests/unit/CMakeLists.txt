@@ -8,6 +8,7 @@ add_executable(unit_tests
   learners_test.cpp
   learning_test.cpp
   nvme_test.cpp
+  placement_test.cpp
   predictor_test.cpp
   profile_test.cpp
   recording_test.cpp

@@ -1,6 +1,6 @@
 #include <rapidcheck.h>
 
-#include <numeric>
+#include <algorithm>
 #include <random>
 
 #include "model/estimate/foresee.h"

@@ -1,0 +1,208 @@
+#include "cli/place/plans.h"
+
+#include <fmt/format.h>
+
+#include <cmath>
+#include <nlohmann/json.hpp>
+
+#include "agent/process/log.h"
+#include "model/report/charts.h"
+#include "model/text.h"
+
+namespace flashcast::cli {
+namespace {
+
+using placement::Tenancy;
+
+/// Adding a key to an ordered object searches it first, which 100,000 keys cannot afford.
+void append_key(Json& object, const std::string& key, Json value) {
+  object.get_ref<Json::object_t&>().emplace_back(key, std::move(value));
+}
+
+Json spread_of(std::span<const Tenancy> pool, const std::function<double(const Tenancy&)>& share) {
+  double sum = 0;
+  double squares = 0;
+  for (const Tenancy& tenancy : pool) {
+    sum += share(tenancy);
+    squares += share(tenancy) * share(tenancy);
+  }
+  const auto count = static_cast<double>(pool.size());
+  if (sum == 0) return {{"mean", 0.0}, {"variation", 0.0}};
+  return {{"mean", sum / count},
+          {"variation", std::sqrt(std::max(count * squares - sum * sum, 0.0)) / sum}};
+}
+
+Json tenancy_json(const Tenancy& tenancy) {
+  const placement::Bill bill = tenancy.bill();
+  Json json{{"workloads", tenancy.workloads},
+            {"size_gb", tenancy.size_gb},
+            {"iops", tenancy.iops},
+            {"space_utilization", tenancy.size_gb / tenancy.drive->capacity_gb},
+            {"iops_utilization", tenancy.iops / tenancy.drive->iops},
+            {"write_gb_per_day", tenancy.rate},
+            {"sequential_ratio", tenancy.sequential_ratio()},
+            {"waf", tenancy.write_amplification()},
+            {"waf_source", tenancy.drive->curve_source},
+            {"tco", bill.cost},
+            {"written_gb", bill.written_gb},
+            {"tco_per_gb", bill.per_gb()}};
+  if (const std::optional<double> day = tenancy.wear_out_day()) json["wear_out_day"] = *day;
+  return json;
+}
+
+}  // namespace
+
+std::vector<Option> with_pool(std::vector<Option> options) {
+  options.insert(options.begin(),
+                 {{.name = "disks",
+                   .value = "DISKS.csv",
+                   .help = "name, capacity_gb, iops, capex, opex_per_day, write_limit_gb, worn_gb, "
+                           "waf; for a RAID set also raid and disks",
+                   .required = true},
+                  {.name = "workloads",
+                   .value = "WORKLOADS.csv",
+                   .help = "name, arrival_day, size_gb, iops, write_ratio, write_gb_per_day, "
+                           "sequential_ratio, disk",
+                   .required = true}});
+  options.insert(options.end(),
+                 {{"--max-space", "SHARE", "Fill no drive beyond this", "100%"},
+                  {"--max-iops", "SHARE", "Load no drive beyond this", "100%"},
+                  {"--horizon", "DURATION",
+                   "Retire a drive after this long, such as 1826d (default: when it wears out)"},
+                  kReportOption,
+                  kJsonOption});
+  return options;
+}
+
+std::vector<Option> with_online_rules(std::vector<Option> options) {
+  options.insert(
+      options.end(),
+      {{"--max-cost", "PER_GB", "Give a workload to no drive whose own cost would then be higher"},
+       {"--warm-up", "",
+        "Give each drive one workload before any gets a second, as the paper does"},
+       {"--weights", "LIST",
+        "For min-tco-perf: cost, space use, IOPS use, space balance, IOPS balance", "5,1,1,3,3"}});
+  return options;
+}
+
+double days_from(const Arguments& arguments, const std::string& name) {
+  return std::chrono::duration<double>(arguments.duration(name)) / std::chrono::days(1);
+}
+
+placement::Rules rules_from(const Arguments& arguments) {
+  placement::Rules rules{.most_space = arguments.number("--max-space", 0.01, 1),
+                         .most_iops = arguments.number("--max-iops", 0.01, 1)};
+  if (arguments.has("--horizon")) rules.horizon_days = days_from(arguments, "--horizon");
+  if (!arguments.knows("--weights")) return rules;
+  if (arguments.has("--max-cost")) rules.most_per_gb = arguments.number("--max-cost", 0, 1e12);
+  rules.warm_up = arguments.has("--warm-up");
+  const std::vector<std::string> words = split_list(arguments.text("--weights"));
+  for (std::size_t i = 0; i < rules.weights.size(); ++i) {
+    rules.weights[i] =
+        words.size() == rules.weights.size() ? parse_number(words[i]).value_or(-1) : -1;
+    if (rules.weights[i] < 0 || rules.weights[i] > 1e6)
+      throw UsageError("--weights: give five numbers from 0 to a million");
+  }
+  return rules;
+}
+
+void check_pool_size(std::size_t drives, std::size_t workloads) {
+  if (drives * workloads <= 10'000'000'000) return;
+  throw Error(fmt::format("{} workloads on {} disks are past the limit of ten billion pairs",
+                          workloads, drives),
+              "split the pool");
+}
+
+Json plan_summary(const placement::Plan& plan) {
+  const placement::Bill bill = total_bill(plan.pool);
+  return {{"tco_per_gb", bill.per_gb()},
+          {"tco", bill.cost},
+          {"written_gb", bill.written_gb},
+          {"tco_per_day", bill.days > 0 ? bill.cost / bill.days : 0},
+          {"placed", plan.drives.size() - plan.unplaced.size()},
+          {"disks_used",
+           std::ranges::count_if(plan.pool, [](const Tenancy& t) { return t.workloads > 0; })},
+          {"space_utilization",
+           spread_of(plan.pool, [](const Tenancy& t) { return t.size_gb / t.drive->capacity_gb; })},
+          {"iops_utilization",
+           spread_of(plan.pool, [](const Tenancy& t) { return t.iops / t.drive->iops; })}};
+}
+
+Json plan_json(const placement::Plan& plan, std::span<const placement::Workload> workloads,
+               std::span<const std::string> names) {
+  Json assignments = Json::object();
+  Json unplaced = Json::object();
+  Json disks = Json::object();
+  std::vector<std::string> warnings;
+  for (std::size_t i = 0; i < workloads.size(); ++i) {
+    if (plan.drives[i]) append_key(assignments, workloads[i].name, names[*plan.drives[i]]);
+  }
+  for (const auto& [index, reason] : plan.unplaced)
+    append_key(unplaced, workloads[index].name, reason);
+  for (std::size_t i = 0; i < names.size(); ++i) {
+    const Tenancy& tenancy = plan.pool[i];
+    append_key(disks, names[i], tenancy_json(tenancy));
+    if (!tenancy.has_space({}) || !tenancy.has_iops({}))
+      warnings.push_back(quote(names[i]) + " is over its limit with what it already has");
+    if (tenancy.drive->worn_gb >= tenancy.drive->write_limit_gb)
+      warnings.push_back(quote(names[i]) + " is worn out");
+  }
+  Json json = plan_summary(plan);
+  if (json["written_gb"] == 0)
+    warnings.emplace_back("nothing is written, so the cost for each GB is given as 0");
+  json["assignments"] = std::move(assignments);
+  json["unplaced"] = std::move(unplaced);
+  json["disks"] = std::move(disks);
+  json["warnings"] = warnings;
+  return json;
+}
+
+void add_plan(const Json& plan, report::Report& report) {
+  constexpr std::size_t kMostShown = 20;
+  for (const Json& warning : plan["warnings"]) log::warning("{}", warning.get<std::string>());
+  report.paragraph(fmt::format("A GB written costs {}: {} in all, for {} GB.",
+                               money(plan["tco_per_gb"]), money(plan["tco"]),
+                               format_count(plan["written_gb"])));
+  report::Table disks{{"disk", "workloads", "space", "IOPS", "GB a day", "sequential",
+                       "amplification", "from", "wears out on day", "per GB"}};
+  std::vector<report::Bar> lives;
+  for (const auto& [name, disk] : plan["disks"].items()) {
+    const double day = disk.value("wear_out_day", -1.0);
+    disks.rows.push_back(
+        {name, disk["workloads"].dump(), report::percent(disk["space_utilization"]),
+         report::percent(disk["iops_utilization"]), report::decimal(disk["write_gb_per_day"], 1),
+         report::percent(disk["sequential_ratio"]), report::decimal(disk["waf"], 2),
+         disk["waf_source"], day < 0 ? "-" : report::decimal(day, 0), money(disk["tco_per_gb"])});
+    if (day >= 0 && lives.size() < 2 * kMostShown)
+      lives.push_back({name, day, report::decimal(day, 0)});
+  }
+  report.table(disks);
+  if (!lives.empty())
+    report.figure(report::bar_chart(lives), "The day on which each disk wears out.");
+  report::Table placed{{"workload", "disk"}};
+  for (const auto& [name, disk] : plan["assignments"].items()) placed.rows.push_back({name, disk});
+  if (!placed.rows.empty()) report.table(placed);
+  report::Table unplaced{{"not placed", "because"}};
+  for (const auto& [name, reason] : plan["unplaced"].items()) {
+    unplaced.rows.push_back({name, reason});
+    if (unplaced.rows.size() <= kMostShown)
+      log::warning("{} fits nowhere: {}", quote(name), reason.get<std::string>());
+  }
+  if (unplaced.rows.size() > kMostShown)
+    log::warning("{} workloads in all fit nowhere", unplaced.rows.size());
+  if (!unplaced.rows.empty()) report.table(unplaced);
+}
+
+std::vector<std::string> names_of(std::span<const placement::Drive> drives) {
+  std::vector<std::string> names(drives.size());
+  std::ranges::transform(drives, names.begin(), &placement::Drive::name);
+  return names;
+}
+
+std::string money(double value) {
+  if (value <= 0) return "-";
+  return report::decimal(value,
+                         std::clamp(2 - static_cast<int>(std::floor(std::log10(value))), 0, 15));
+}
+
+}  // namespace flashcast::cli

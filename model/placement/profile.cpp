@@ -1,0 +1,125 @@
+#include "model/placement/profile.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "model/scramble.h"
+
+namespace flashcast::placement {
+
+std::uint64_t SequenceDetector::add(std::uint64_t offset, std::uint64_t bytes) {
+  constexpr std::uint64_t kGap = 128 << 10;
+  constexpr std::uint64_t kSequentialSize = 1 << 20;
+  Stream* found = nullptr;
+  Stream* oldest = streams_.data();
+  for (Stream& stream : streams_) {
+    if (offset - stream.start < stream.reach &&
+        (found == nullptr || stream.used_at > found->used_at))
+      found = &stream;
+    oldest = stream.used_at < oldest->used_at ? &stream : oldest;
+  }
+  Stream& stream = found != nullptr ? *found : (*oldest = {});
+  const std::uint64_t end = std::max(offset + bytes, stream.end);
+  stream = {offset,
+            bytes + kGap + 1,
+            end,
+            stream.covered + end - std::max(offset, stream.end),
+            stream.uncounted + bytes,
+            ++writes_};
+  return stream.covered > kSequentialSize ? std::exchange(stream.uncounted, 0) : 0;
+}
+
+void PageSketch::add(std::uint64_t offset, std::uint64_t bytes) {
+  // No drive takes more in one request.
+  const std::uint64_t end = (offset + std::min(bytes, std::uint64_t{1} << 28) + 4095) / 4096;
+  for (std::uint64_t page = offset / 4096; page < end; ++page) {
+    const std::uint64_t hash = scramble(page + 1);
+    std::uint8_t& rank = ranks[hash % 4096];
+    rank = std::max(rank, static_cast<std::uint8_t>(std::countl_zero(hash | 4096) + 1));
+  }
+}
+
+void PageSketch::merge(const PageSketch& other) {
+  for (std::size_t i = 0; i < ranks.size(); ++i) ranks[i] = std::max(ranks[i], other.ranks[i]);
+}
+
+double PageSketch::bytes() const {
+  constexpr double kCells = 4096;
+  double sum = 0;
+  for (const std::uint8_t rank : ranks)
+    sum += 1 / static_cast<double>(std::int64_t{1} << (rank & 63) % 63);
+  const auto empty = static_cast<double>(std::ranges::count(ranks, 0));
+  const double pages = 0.7213 * kCells * kCells / sum;
+  // While cells are empty, their number tells more.
+  return 4096 * (pages < 2.75 * kCells && empty > 0 ? kCells * std::log(kCells / empty) : pages);
+}
+
+std::uint64_t Profile::add(const Request& request) {
+  ++requests_;
+  ++window_requests_;
+  idle_seconds_ = 0;
+  pages_[0].add(request.offset, request.size);
+  if (request.op != Op::write) return 0;
+  const std::uint64_t sequential = detector_.add(request.offset, request.size);
+  ++writes_;
+  written_bytes_ += static_cast<double>(request.size);
+  sequential_bytes_ += static_cast<double>(sequential);
+  return sequential;
+}
+
+void Profile::pass(double seconds) {
+  seconds_ += seconds;
+  idle_seconds_ += seconds;
+  if ((window_seconds_ += seconds) < kPeakSeconds) return;
+  peak_iops_[0] = std::max(peak_iops_[0], std::exchange(window_requests_, 0) / kPeakSeconds);
+  const double closed = window_seconds_ - std::fmod(window_seconds_, kPeakSeconds);
+  window_seconds_ -= closed;
+  if (forgets_ == 0) return;
+  const double kept = std::exp2(-closed / kWeekSeconds);
+  for (double* sum : {&requests_, &writes_, &written_bytes_, &sequential_bytes_, &seconds_})
+    *sum *= kept;
+  if ((week_seconds_ += closed) < kWeekSeconds) return;
+  week_seconds_ = 0;
+  peak_iops_ = {0, peak_iops_[0]};
+  pages_ = {PageSketch(), pages_[0]};
+}
+
+void Profile::absorb(const Profile& newer) {
+  requests_ += newer.requests_;
+  writes_ += newer.writes_;
+  written_bytes_ += newer.written_bytes_;
+  sequential_bytes_ += newer.sequential_bytes_;
+  window_requests_ += newer.window_requests_;
+  idle_seconds_ = newer.idle_seconds_;
+  peak_iops_[0] = std::max(peak_iops_[0], newer.peak_iops_[0]);
+  pages_[0].merge(newer.pages_[0]);
+  detector_ = newer.detector_;
+}
+
+Workload Profile::workload(std::string name) const {
+  const double seconds = std::max(seconds_, 1e-3);
+  PageSketch pages = pages_[0];
+  pages.merge(pages_[1]);
+  // Until a whole window has passed, the mean stands for the peak.
+  const double peak =
+      std::max({peak_iops_[0], peak_iops_[1], window_requests_ / std::min(seconds, kPeakSeconds)});
+  return {std::move(name),
+          0,
+          pages.bytes() / 1e9,
+          peak,
+          writes_ / std::max(requests_, 1e-9),
+          written_bytes_ / 1e9 / seconds * 86'400,
+          std::min(sequential_bytes_ / std::max(written_bytes_, 1e-9), 1.0)};
+}
+
+void Profile::transfer(Archive& archive) {
+  for (double* value :
+       {&seconds_, &requests_, &writes_, &written_bytes_, &sequential_bytes_, &idle_seconds_,
+        &window_seconds_, &window_requests_, &week_seconds_, peak_iops_.data(), &peak_iops_[1]}) {
+    archive.numbers(*value);
+    Archive::require(*value >= 0 && *value < 1e30);
+  }
+  for (PageSketch& sketch : pages_) archive.items(sketch.ranks);
+}
+
+}  // namespace flashcast::placement

@@ -1,0 +1,88 @@
+#pragma once
+
+#include <array>
+
+#include "model/archive.h"
+#include "model/placement/cost.h"
+#include "model/request.h"
+
+namespace flashcast::placement {
+
+/// The paper's detector. It follows the 32 latest streams of writes. A write joins one if it starts
+/// within its last write or up to 128 KiB after, and a stream is sequential once it covers over 1
+/// MiB.
+class SequenceDetector {
+ public:
+  /// The bytes that this write shows to be sequential: its own, and at first its stream's earlier
+  /// ones.
+  std::uint64_t add(std::uint64_t offset, std::uint64_t bytes);
+
+ private:
+  struct Stream {
+    std::uint64_t start = 0;  ///< Of its last write.
+    std::uint64_t reach = 0;  ///< Offsets less than this far from `start` continue it.
+    std::uint64_t end = 0;
+    std::uint64_t covered = 0;
+    std::uint64_t uncounted = 0;
+    std::uint64_t used_at = 0;
+  };
+
+  std::array<Stream, 32> streams_{};
+  std::uint64_t writes_ = 0;
+};
+
+/// Counts distinct pages to within about 1.6%, in 4 KiB: a HyperLogLog sketch.
+class PageSketch {
+ public:
+  void add(std::uint64_t offset, std::uint64_t bytes);
+  void merge(const PageSketch& other);
+  [[nodiscard]] double bytes() const;
+
+  std::array<std::uint8_t, 4096> ranks{};
+};
+
+/// Reads and writes that move data.
+constexpr bool is_profiled(const Request& request) {
+  return (request.op == Op::read || request.op == Op::write) && request.size > 0 &&
+         (request.flags & request_flag::kZeroes) == 0;
+}
+
+/// A workload's reads and writes, in constant memory. Time passes only as it is told.
+class Profile {
+ public:
+  static constexpr double kPeakSeconds = 300;
+  static constexpr double kWeekSeconds = 7 * 86'400;
+
+  /// With `forgets`, sums halve each week, and the peak and the working set cover one to two weeks.
+  explicit Profile(bool forgets = true) : forgets_(forgets ? 1 : 0) {}
+
+  /// Takes a request that `is_profiled`. Returns the bytes that were found to be sequential.
+  std::uint64_t add(const Request& request);
+  void pass(double seconds);
+  /// Takes in the start of the same workload's next run, over a time that this has seen too.
+  void absorb(const Profile& newer);
+
+  [[nodiscard]] Workload workload(std::string name) const;
+  [[nodiscard]] double seconds() const { return seconds_; }
+  [[nodiscard]] double idle_seconds() const { return idle_seconds_; }
+
+  void transfer(Archive& archive);
+
+ private:
+  std::uint8_t forgets_;
+  double seconds_ = 0;
+  double requests_ = 0;
+  double writes_ = 0;
+  double written_bytes_ = 0;
+  double sequential_bytes_ = 0;
+  double idle_seconds_ = 0;
+  double window_seconds_ = 0;
+  double window_requests_ = 0;
+  double week_seconds_ = 0;
+  // This week's, and the last's.
+  std::array<double, 2> peak_iops_{};
+  std::array<PageSketch, 2> pages_;
+  SequenceDetector detector_;
+};
+
+}  // namespace flashcast::placement
