@@ -13,12 +13,17 @@ add_library(flashcast_agent STATIC
   devices/wear.cpp
   fleet/fleet.cpp
   fleet/prometheus.cpp
+  layout/calibration.cpp
+  layout/extent_map.cpp
+  layout/problem_file.cpp
   load/blocking_calls.cpp
   load/demo_load.cpp
   load/io_runner.cpp
   load/playback.cpp
   load/scratch_disk.cpp
   load/target.cpp
+  postgres/catalog_reader.cpp
+  postgres/session.cpp
   process/child.cpp
   process/command_line.cpp
   process/files.cpp
@@ -63,7 +68,7 @@ add_library(flashcast_agent STATIC
   workload/warehouse.cpp)
 target_link_libraries(flashcast_agent
   PUBLIC flashcast_model Threads::Threads
-  PRIVATE flashcast_bpf CLI11::CLI11 nlohmann_json::nlohmann_json PkgConfig::libcurl PkgConfig::libxxhash
+  PRIVATE flashcast_bpf CLI11::CLI11 nlohmann_json::nlohmann_json PkgConfig::libcurl PkgConfig::libpq PkgConfig::libxxhash
           ${NVME_LIBRARY} PkgConfig::liburing PkgConfig::libzstd PkgConfig::tomlplusplus ZLIB::ZLIB)
 compile_by_folder(flashcast_agent process/command_line.cpp)
 

@@ -3,6 +3,12 @@ add_executable(flashcast
   estimate/build.cpp
   estimate/database_file.cpp
   estimate/run.cpp
+  layout/advise.cpp
+  layout/calibrate.cpp
+  layout/description.cpp
+  layout/estimate.cpp
+  layout/example.cpp
+  layout/fit.cpp
   live/demo.cpp
   live/doctor.cpp
   live/keygen.cpp
@@ -28,6 +34,7 @@ add_executable(flashcast
   streams/route.cpp
   streams/simulated_drive.cpp
   streams/tune.cpp
+  target.cpp
   traces/convert.cpp
   traces/evaluate.cpp
   traces/evaluate_report.cpp

@@ -27,6 +27,13 @@ Command wear_command();
 Command estimate_build_command();
 Command estimate_run_command();
 
+// Those under `layout`.
+Command layout_advise_command();
+Command layout_calibrate_command();
+Command layout_estimate_command();
+Command layout_example_command();
+Command layout_fit_command();
+
 // `place`, which plans for a fleet, and those under it.
 Command place_command(std::vector<Command> subcommands);
 Command place_compare_command();

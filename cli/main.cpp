@@ -19,6 +19,11 @@ Command program() {
   const Command place =
       place_command({place_profile_command(), place_curve_command(), place_online_command(),
                      place_offline_command(), place_compare_command()});
+  const Command layout{
+      .name = "layout",
+      .summary = "Tell which of a database's tables and indexes go on which drives",
+      .subcommands = {layout_example_command(), layout_estimate_command(), layout_fit_command(),
+                      layout_calibrate_command(), layout_advise_command()}};
   return {.name = "flashcast",
           .summary = "Predict the latency of block requests, live or from a trace",
           .subcommands = {demo_command(),
@@ -38,6 +43,7 @@ Command program() {
                           workload,
                           estimate,
                           place,
+                          layout,
                           wear_command(),
                           keygen_command(),
                           manual_command()}};

@@ -2,6 +2,7 @@
 
 // What the commands that drive a file or device share.
 
+#include "agent/load/target.h"
 #include "agent/process/command_line.h"
 
 namespace flashcast::cli {
@@ -11,5 +12,17 @@ inline constexpr const char* kTargetHelp =
 
 inline const Option kOverwriteOption{
     "--overwrite", "", "Allow writes to a device or an existing file, whose data is lost"};
+
+inline const Option kCalibratedSizeOption{
+    "--size", "SIZE", "How much it covers (default: all of it, or 1GiB for a new file)"};
+
+/// By those two options. Also gives the bytes to use, which are at least 16 MiB.
+std::pair<Target, std::uint64_t> open_for_calibration(const Arguments& arguments,
+                                                      const std::string& path);
+
+/// Whether they exist yet or not.
+bool is_same_file(const std::string& a, const std::string& b);
+/// Throws if they are.
+void refuse_as_target(const std::string& file, const std::string& target);
 
 }  // namespace flashcast::cli

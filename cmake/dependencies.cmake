@@ -10,7 +10,7 @@ find_package(ZLIB REQUIRED)
 # Its pkg-config file asks for libraries that only a static link needs.
 find_library(NVME_LIBRARY nvme REQUIRED)
 
-foreach(library libbpf libcurl libhwy libsystemd liburing libxxhash libzmq libzstd ncursesw
+foreach(library libbpf libcurl libhwy libpq libsystemd liburing libxxhash libzmq libzstd ncursesw nlopt
                 tomlplusplus xgboost)
   pkg_check_modules(${library} REQUIRED IMPORTED_TARGET ${library})
 endforeach()

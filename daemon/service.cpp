@@ -195,6 +195,7 @@ void Service::advise_placement() {
   placement_ = {.unix_s = unix_seconds()};
   devices_.for_each(
       [&](Pipeline& pipeline) { placement_.drives.push_back(pipeline.measure(cgroups_)); });
+  note_finished_moves(placement_.drives);
   placement_.hints = hint_keeper_.advise(placement_.drives, config_.placement);
   devices_.for_each([&](Pipeline& pipeline) { publish_placement(pipeline, placement_); });
 }

@@ -30,6 +30,14 @@ add_library(flashcast_model STATIC
   latency/statistics.cpp
   latency/tail_bound.cpp
   latency/trace_predictor.cpp
+  layout/advisor.cpp
+  layout/commands.cpp
+  layout/continuous.cpp
+  layout/cost_table.cpp
+  layout/example.cpp
+  layout/problem.cpp
+  layout/regular.cpp
+  layout/rome.cpp
   learners/boosted.cpp
   learners/forests.cpp
   learners/learners.cpp
@@ -47,6 +55,13 @@ add_library(flashcast_model STATIC
   report/charts.cpp
   report/report.cpp
   sealed.cpp
+  sql/buffers.cpp
+  sql/catalog.cpp
+  sql/compile.cpp
+  sql/executor.cpp
+  sql/page_cache.cpp
+  sql/script.cpp
+  sql/simulation.cpp
   streams/address_sample.cpp
   streams/advice_state.cpp
   streams/advisor.cpp
@@ -87,5 +102,5 @@ endif()
 target_link_libraries(flashcast_model
   PUBLIC fmt::fmt
   PRIVATE Eigen3::Eigen nlohmann_json::nlohmann_json
-          PkgConfig::libhwy PkgConfig::libxxhash PkgConfig::libzstd PkgConfig::xgboost)
+          PkgConfig::libhwy PkgConfig::libxxhash PkgConfig::libzstd PkgConfig::nlopt PkgConfig::xgboost)
 compile_by_folder(flashcast_model learners/network.cpp learners/tree_scorer.cpp)

@@ -47,29 +47,36 @@ std::optional<Identity> number_in(const std::filesystem::path& folder) {
   return Identity{makedev(std::stoi(text), std::stoi(text.substr(colon + 1))), 0};
 }
 
-/// The target, and whatever shares its bytes: partitions, or its whole disk, and a loop's file.
-std::vector<Identity> aliases_of(Identity target) {
-  std::vector<Identity> aliases{target};
-  if (target.second != 0) return aliases;
-  const std::filesystem::path folder =
-      fmt::format("/sys/dev/block/{}:{}", major(target.first), minor(target.first));
-  std::vector<std::optional<Identity>> found{
-      identity_of(read_attribute(folder / "loop/backing_file").value_or(""))};
-  if (read_attribute(folder / "partition")) found.push_back(number_in(folder / ".."));
-  for (const std::filesystem::path& entry : entries_of(folder)) {
-    if (read_attribute(entry / "partition")) found.push_back(number_in(entry));
+/// What shares the target's bytes, from it down to the file or disk that holds them.
+struct Aliases {
+  std::vector<Identity> all;
+  /// Block devices of which it takes the whole, or an unknown part.
+  std::vector<std::filesystem::path> devices;
+
+  void add(Identity identity, const std::filesystem::path& path) {
+    if (std::ranges::count(all, identity) > 0) return;
+    all.push_back(identity);
+    if (identity.second != 0) return;
+    devices.push_back(path);
+    std::filesystem::path folder =
+        fmt::format("/sys/dev/block/{}:{}", major(identity.first), minor(identity.first));
+    for (const std::filesystem::path& entry : entries_of(folder)) {
+      if (read_attribute(entry / "partition")) all.push_back(number_in(entry).value_or(identity));
+    }
+    if (read_attribute(folder / "partition"))
+      all.push_back(number_in(folder /= "..").value_or(identity));
+    const std::string backing = read_attribute(folder / "loop/backing_file").value_or("");
+    if (const std::optional<Identity> below = identity_of(backing)) add(*below, backing);
   }
-  for (const std::optional<Identity>& alias : found) {
-    if (alias) aliases.push_back(*alias);
-  }
-  return aliases;
-}
+};
 
 std::optional<std::string> process_with(const std::vector<Identity>& aliases) {
   for (const std::filesystem::path& process : entries_of("/proc")) {
     const std::string pid = process.filename();
     if (std::isdigit(pid[0]) == 0 || pid == std::to_string(::getpid())) continue;
-    for (const std::filesystem::path& file : entries_of(process / "fd")) {
+    std::vector<std::filesystem::path> files = entries_of(process / "fd");
+    std::ranges::move(entries_of(process / "map_files"), std::back_inserter(files));
+    for (const std::filesystem::path& file : files) {
       if (std::ranges::count(aliases, identity_of(file)) > 0) {
         return fmt::format("process {} ({}) has it open", pid,
                            printable(read_attribute(process / "comm").value_or("?")));
@@ -84,19 +91,22 @@ std::optional<std::string> process_with(const std::vector<Identity>& aliases) {
 std::optional<std::string> find_holder(const std::filesystem::path& path) {
   const std::optional<Identity> target = identity_of(path);
   if (!target) return std::nullopt;
-  const std::vector<Identity> aliases = aliases_of(*target);
+  Aliases found;
+  found.add(*target, path);
+  const std::vector<Identity>& aliases = found.all;
   for (const Mount& mount : read_mounts()) {
     if (std::ranges::count(aliases, Identity{mount.device, 0}) > 0)
       return "it is mounted on " + printable(mount.point.string());
   }
   for (const std::filesystem::path& disk : entries_of("/sys/block")) {
     const std::optional<std::string> file = read_attribute(disk / "loop/backing_file");
-    if (file && number_in(disk) != target && std::ranges::count(aliases, identity_of(*file)) > 0)
+    if (file && std::ranges::count(aliases, number_in(disk)) == 0 &&
+        std::ranges::count(aliases, identity_of(*file)) > 0)
       return fmt::format("{} has the same bytes", disk.filename().string());
   }
-  if (target->second == 0 && !Descriptor(::open(path.c_str(), O_RDONLY | O_EXCL | O_CLOEXEC)) &&
-      errno == EBUSY) {
-    return "a file system, swap, LVM, RAID or another program has claimed it";
+  for (const std::filesystem::path& device : found.devices) {
+    if (!Descriptor(::open(device.c_str(), O_RDONLY | O_EXCL | O_CLOEXEC)) && errno == EBUSY)
+      return "a file system, swap, LVM, RAID or another program has claimed " + device.string();
   }
   // udev opens a device for a moment after each change.
   for (int tries_left = 5;; --tries_left) {

@@ -49,7 +49,7 @@ Playback play(const Script& script, const Target& target, const PlaybackSettings
   constexpr std::uint16_t kStreamBits = 15U << request_flag::kStreamShift;
   const std::uint16_t kept_flags = request_flag::kFua | (settings.stream_for ? kStreamBits : 0);
   Playback played;
-  std::int64_t start_ns = 0;
+  std::int64_t& start_ns = played.start_ns;
   const auto on_finished = [&](TracedRequest row) {
     row.request.time_ns -= start_ns;
     played.refused_discards += row.request.op == Op::discard && row.error == EOPNOTSUPP ? 1 : 0;

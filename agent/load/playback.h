@@ -45,6 +45,7 @@ struct PlaybackSettings {
 struct Playback {
   /// Few stay in memory, since putting them away holds up the next request.
   Spool<TracedRequest, 8192> rows;
+  std::int64_t start_ns = 0;  ///< On the monotonic clock.
   std::uint64_t realigned = 0;
   std::uint64_t refused_discards = 0;
   std::uint64_t late = 0;  ///< Sent over a millisecond after their time.

@@ -13,9 +13,10 @@ std::atomic<bool> caught = false;
 
 }  // namespace
 
-void catch_interrupts() {
+void catch_interrupts(bool once) {
   struct sigaction action {};
   action.sa_handler = [](int) { caught = true; };
+  action.sa_flags = once ? static_cast<int>(SA_RESETHAND) : 0;
   for (const int signal : {SIGINT, SIGTERM, SIGHUP}) ::sigaction(signal, &action, nullptr);
   action.sa_handler = SIG_IGN;
   ::sigaction(SIGPIPE, &action, nullptr);

@@ -6,7 +6,8 @@ namespace flashcast {
 
 /// From now on SIGINT, SIGTERM and SIGHUP set `interrupted()` instead of ending the process, so
 /// that a command can clean up. Writing to a closed pipe becomes an ordinary error.
-void catch_interrupts();
+/// With `once`, a second signal of the same kind does end it.
+void catch_interrupts(bool once = false);
 
 bool interrupted();
 

@@ -12,6 +12,8 @@
 namespace flashcast {
 namespace {
 
+constexpr std::array kTotals{"total", "totals", "subtotal", "grandtotal", "sum", "summe", "gesamt"};
+
 /// `Capacity (GB)` and `capacity-gb` both become `capacitygb`.
 std::string heading_key(std::string_view heading) {
   std::string key = to_lower(heading);
@@ -35,6 +37,17 @@ std::string_view without_padding(std::string_view cell) {
 
 std::string_view without_percent(std::string_view cell) {
   return cell.ends_with('%') ? without_padding(cell.substr(0, cell.size() - 1)) : cell;
+}
+
+/// The digits, and what their unit multiplies them by.
+std::pair<std::string_view, double> without_unit(std::string_view cell, const std::string& column,
+                                                 double most, bool in_percent) {
+  if (most == 1 && (in_percent || cell.ends_with('%'))) return {without_percent(cell), 0.01};
+  const std::string unit = cell.size() > 2 && column.find("_gb") != column.npos
+                               ? to_lower(cell.substr(cell.size() - 2))
+                               : "";
+  if (unit != "gb" && unit != "tb") return {cell, 1};
+  return {without_padding(cell.substr(0, cell.size() - 2)), unit == "tb" ? 1000 : 1};
 }
 
 /// Where the line that names the most columns starts, and its separator. Titles may come before it.
@@ -62,7 +75,12 @@ std::pair<std::size_t, char> find_heading(std::string_view text,
 
 Sheet::Sheet(const std::string& path, const Columns& columns, std::size_t most_rows)
     : name_(path == "-" ? "standard input" : path) {
-  const std::string file = read_text_file(path, kMostBytes);
+  bool guessed = false;
+  const std::string file = read_text_file(path, kMostBytes, &guessed);
+  if (guessed)
+    warnings_.push_back(
+        name_ +
+        " is not Unicode, and is read as Latin-1; if names look wrong, save it as CSV UTF-8");
   const std::string_view text = file;
   std::size_t start = 0;
   std::tie(start, separator_) = find_heading(text, columns.required);
@@ -80,6 +98,7 @@ Sheet::Sheet(const std::string& path, const Columns& columns, std::size_t most_r
     start = end + 1;
     for (const std::string_view field : splitter.fields())
       row.cells.emplace_back(without_padding(field));
+    if (!heading) width_ = row.cells.size();
     while (!row.cells.empty() && row.cells.back().empty()) row.cells.pop_back();
     if (!heading) {
       take_heading(*(heading = std::move(row)), columns);
@@ -103,6 +122,7 @@ void Sheet::take_heading(const Row& heading, const Columns& columns) {
     if (name != known.end() && !places_.emplace(*name, place).second)
       throw Error(
           fmt::format("{}, line {}: there are two columns named {}", name_, heading.line, *name));
+    if (name != known.end() && cell.find('%') != cell.npos) in_percent_.insert(*name);
     if (name == known.end() && !cell.empty()) ignored.push_back(quote(cell));
   }
   for (const std::string& name : columns.required) {
@@ -119,10 +139,20 @@ void Sheet::take_row(Row row, const Row& heading) {
   if (row.cells.empty() ||
       std::ranges::equal(row.cells, heading.cells, {}, heading_key, heading_key))
     return;
-  if (row.cells.size() > heading.cells.size()) {
+  if (row.cells.size() > width_) {
     throw Error(fmt::format("{}, line {}: it has {} cells, and the heading only {}", name_,
-                            row.line, row.cells.size(), heading.cells.size()),
+                            row.line, row.cells.size(), width_),
                 "put quotes round a cell that contains the separator");
+  }
+  const auto is_total = [](const std::string& cell) {
+    return cell.size() < 16 && std::ranges::count(kTotals, heading_key(cell)) > 0;
+  };
+  const auto name = places_.find("name");
+  if (!rows_.empty() && name != places_.end() && name->second < row.cells.size() &&
+      is_total(row.cells[name->second])) {
+    warnings_.push_back(
+        fmt::format("{}, line {}: it is taken for a row of totals, and left out", name_, row.line));
+    return;
   }
   if (row.cells[0].starts_with('#'))
     warnings_.push_back(
@@ -163,7 +193,7 @@ double Sheet::number(std::size_t row, const std::string& column, double least, d
   const std::string_view cell = text(row, column);
   if (cell.empty() && fallback) return *fallback;
   if (cell.empty()) throw error(row, column, "it is empty");
-  const std::string_view digits = most == 1 ? without_percent(cell) : cell;
+  const auto [digits, unit] = without_unit(cell, column, most, in_percent_.contains(column));
   const std::optional<double> as_point = parse_local_number(digits, '.');
   const std::optional<double> as_comma = parse_local_number(digits, ',');
   if (!as_point && !as_comma) throw error(row, column, quote(cell) + " is not a number");
@@ -173,8 +203,8 @@ double Sheet::number(std::size_t row, const std::string& column, double least, d
                             "another number of decimals",
                             quote(cell), *as_point, *as_comma));
   }
-  const double value = (as_comma && (!as_point || decimal_mark_ == ',') ? *as_comma : *as_point) /
-                       (digits == cell ? 1 : 100);
+  const double value =
+      (as_comma && (!as_point || decimal_mark_ == ',') ? *as_comma : *as_point) * unit;
   if (value < least || value > most) {
     throw error(row, column,
                 fmt::format("{} is not from {:g} to {:g}{}", quote(cell), least, most,

@@ -2,6 +2,7 @@
 
 #include <map>
 #include <optional>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -29,7 +30,8 @@ class Sheet {
 
   /// Empty if the cell or an optional column is missing.
   [[nodiscard]] std::string_view text(std::size_t row, const std::string& column) const;
-  /// `fallback` stands for an empty cell. A percentage is allowed if `most` is 1.
+  /// `fallback` stands for an empty cell. A percentage is allowed if `most` is 1, and GB or TB
+  /// in a column whose name has `_gb`.
   [[nodiscard]] double number(std::size_t row, const std::string& column, double least, double most,
                               std::optional<double> fallback = {}) const;
   /// Whether the cell has nothing but what numbers are made of.
@@ -51,7 +53,9 @@ class Sheet {
   std::string name_;
   char separator_ = ',';
   char decimal_mark_ = 0;  ///< 0 if the file does not settle it.
+  std::size_t width_ = 0;
   std::map<std::string, std::size_t> places_;
+  std::set<std::string> in_percent_;  ///< The columns whose heading says so.
   std::vector<Row> rows_;
   std::vector<std::string> warnings_;
 };

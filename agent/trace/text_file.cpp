@@ -30,7 +30,7 @@ std::size_t character_length(std::string_view text) {
 
 }  // namespace
 
-std::string read_text_file(const std::string& path, std::size_t limit) {
+std::string read_text_file(const std::string& path, std::size_t limit, bool* guessed) {
   LineReader lines(as_utf8(open_bytes(path)));
   std::string text;
   while (std::optional<std::string_view> line = lines.next()) {
@@ -41,6 +41,7 @@ std::string read_text_file(const std::string& path, std::size_t limit) {
       if (length > 0) {
         text += line->substr(0, length);
       } else {
+        if (guessed != nullptr) *guessed = true;
         text += {static_cast<char>(0xC0 | byte >> 6), static_cast<char>(0x80 | (byte & 0x3F))};
       }
       line->remove_prefix(std::max<std::size_t>(length, 1));

@@ -55,15 +55,10 @@ bool add_trace(Database& database, const std::string& path, const Arguments& arg
 }
 
 bool add_calibration(Database& database, const Arguments& arguments) {
-  constexpr std::uint64_t kSmallest = std::uint64_t{16} << 20;
   const std::string& path = arguments.text("--calibrate");
   const auto depth = static_cast<unsigned>(arguments.count("--depth", IoRunner::kMostDepth));
   const std::int64_t duration_ns = arguments.duration("--duration").count();
-  const std::uint64_t size =
-      arguments.has("--size") ? arguments.size("--size", std::uint64_t{1} << 60) : 0;
-  if (size > 0 && size < kSmallest) throw UsageError("--size: it must be at least 16 MiB");
-  const Target target(path, {std::max(size, kSmallest), size > 0 ? size : std::uint64_t{1} << 30,
-                             true, arguments.has("--overwrite")});
+  const auto [target, bytes] = open_for_calibration(arguments, path);
 
   estimate::MeasurementMaker maker;
   IoRunner runner(target.fd(), {depth, estimate::kLargestCalibrationRequest,
@@ -74,14 +69,21 @@ bool add_calibration(Database& database, const Arguments& arguments) {
   const std::int64_t end_ns = monotonic_ns() + duration_ns;
   for (std::uint64_t spell = database.requests();
        monotonic_ns() < end_ns && maker.size() + 4096 < most; ++spell) {
-    for (const Request& request :
-         estimate::calibration_spell(spell, size > 0 ? size : target.bytes())) {
+    for (const Request& request : estimate::calibration_spell(spell, bytes)) {
       if (monotonic_ns() < end_ns) runner.issue(request);
       progress.count_request();
     }
   }
   runner.drain();
   return add_measurement(database, maker, "calibration on " + path);
+}
+
+void warn_of_mixed_depths(const Database& database) {
+  std::vector<double> depths;
+  for (const estimate::Measurement& measurement : database.measurements()) {
+    if (measurement.pace == estimate::Pace::flat_out) depths.push_back(measurement.mean_depth);
+  }
+  if (const auto warning = unlike_depths(depths)) log::warning("the flat-out traces {}", *warning);
 }
 
 void describe_database(const Database& database, const std::string& path, Findings& findings) {
@@ -125,15 +127,19 @@ int run_build(const Arguments& arguments) {
     throw UsageError("give a trace, or --calibrate");
   if (path == "-") throw UsageError("a database must be a file");
   std::error_code missing;
-  if (arguments.has("--calibrate") &&
-      std::filesystem::equivalent(path, arguments.text("--calibrate"), missing))
-    throw UsageError(fmt::format("{} is the target too", path));
+  for (const std::string& target : arguments.all("--calibrate")) {
+    refuse_as_target(path, target);
+    for (const std::string& trace : arguments.all("trace")) refuse_as_target(trace, target);
+  }
   Findings findings(arguments);
   OutputFile output(path);
   // Two builds at once would each drop what the other added. The file itself gets replaced, so the
   // lock is on its folder.
   const Descriptor folder = open_file(std::filesystem::absolute(path).parent_path(), O_RDONLY);
-  ::flock(folder.get(), LOCK_EX);
+  if (::flock(folder.get(), LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK) {
+    log::info("waiting for another build in the same folder");
+    ::flock(folder.get(), LOCK_EX);
+  }
   const bool is_new = std::filesystem::file_size(path, missing) == 0 || missing;
   Database database = is_new ? Database() : read_database(path);
 
@@ -142,6 +148,7 @@ int run_build(const Arguments& arguments) {
     changed |= add_trace(database, trace, arguments);
   if (arguments.has("--calibrate")) changed |= add_calibration(database, arguments);
   if (changed) {
+    warn_of_mixed_depths(database);
     Progress progress("learning");
     database.learn([&](const std::string& state) { progress.report(state); });
     output.buffer() = database.serialize();
@@ -160,7 +167,7 @@ Command estimate_build_command() {
        kOverwriteOption,
        {"--duration", "DURATION", "Of the calibration", "60s"},
        {"--depth", "N", "Requests in flight during the calibration", "32"},
-       {"--size", "SIZE", "How much it covers (default: all of it, or 1GiB for a new file)"},
+       kCalibratedSizeOption,
        kJsonOption});
   options.front().required = false;
   options.insert(options.begin(), {.name = "database",

@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
+
 #include "agent/process/files.h"
 
 namespace flashcast::cli {
@@ -24,6 +26,15 @@ double mean_depth(const estimate::Database& database, estimate::Pace pace) {
     sum += static_cast<double>(measurement.steps.size()) * measurement.mean_depth;
   }
   return sum / requests;
+}
+
+std::optional<std::string> unlike_depths(std::span<const double> depths) {
+  if (depths.empty() || std::ranges::max(depths) <= 2 * std::ranges::min(depths))
+    return std::nullopt;
+  return fmt::format(
+      "were measured at queue depths from {:.1f} to {:.1f}, which changes their time as much as "
+      "the drive does",
+      std::ranges::min(depths), std::ranges::max(depths));
 }
 
 }  // namespace flashcast::cli

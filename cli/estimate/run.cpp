@@ -62,9 +62,10 @@ struct Candidate {
                       report::percent(unlike_share()), path, most->first));
     }
     if (!database.knows(pace)) {
-      all.push_back(fmt::format(
-          "{} has no {} run, so this assumes that requests overlap as they did in its own", path,
-          name_of(pace)));
+      all.push_back(
+          fmt::format("{} has too little of a {} run, so this assumes that requests overlap as "
+                      "they did in its own",
+                      path, name_of(pace)));
     }
     return all;
   }
@@ -133,11 +134,12 @@ int run_estimate(const Arguments& arguments) {
   Json ranking = Json::array();
   report::Table table{{"drive", "busy", "from", "to", "at depth", "by average page", "unlike"}};
   std::vector<report::Bar> bars;
+  std::vector<double> depths;
   for (const Candidate& drive : drives) {
     const double seconds = drive.seconds.at(method);
     const double factor = drive.database.model(pace).error_factor(method);
     const double by_page = drive.seconds.at(Method::average_page);
-    const double depth = mean_depth(drive.database, pace);
+    const double depth = depths.emplace_back(mean_depth(drive.database, pace));
     ranking.push_back(
         {{"database", drive.path},
          {"busy_seconds", seconds},
@@ -155,6 +157,10 @@ int run_estimate(const Arguments& arguments) {
     for (const std::string& warning : drive.warnings(pace)) log::warning("{}", warning);
   }
   Json json = ranking.front();
+  if (const auto warning = unlike_depths(depths); warning && pace == Pace::flat_out) {
+    json["warnings"].push_back("the drives " + *warning);
+    log::warning("the drives {}", *warning);
+  }
   json.update({{"method", estimate::kMethodNames[static_cast<std::size_t>(method)]},
                {"pace", name_of(pace)},
                {"requests", requests},

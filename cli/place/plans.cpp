@@ -39,7 +39,7 @@ Json tenancy_json(const Tenancy& tenancy) {
             {"iops", tenancy.iops},
             {"space_utilization", tenancy.size_gb / tenancy.drive->capacity_gb},
             {"iops_utilization", tenancy.iops / tenancy.drive->iops},
-            {"write_gb_per_day", tenancy.rate},
+            {"write_gb_per_day", tenancy.offered_gb_per_day},
             {"sequential_ratio", tenancy.sequential_ratio()},
             {"waf", tenancy.write_amplification()},
             {"waf_source", tenancy.drive->curve_source},
@@ -147,9 +147,16 @@ Json plan_json(const placement::Plan& plan, std::span<const placement::Workload>
     if (tenancy.drive->worn_gb >= tenancy.drive->write_limit_gb)
       warnings.push_back(quote(names[i]) + " is worn out");
   }
+  for (const std::size_t i : plan.stranded)
+    warnings.push_back(
+        quote(workloads[i].name) +
+        " is on a disk that is worn out when it arrives, so its writes are not counted");
+  if (std::ranges::any_of(plan.pool, [](const Tenancy& t) { return t.bill().days > 36'500; }))
+    warnings.emplace_back(
+        "a disk lasts over 100 years, and its upkeep is counted for all of them; set --horizon");
   Json json = plan_summary(plan);
   if (json["written_gb"] == 0)
-    warnings.emplace_back("nothing is written, so the cost for each GB is given as 0");
+    warnings.emplace_back("no write is counted, so the cost for each GB is given as 0");
   json["assignments"] = std::move(assignments);
   json["unplaced"] = std::move(unplaced);
   json["disks"] = std::move(disks);

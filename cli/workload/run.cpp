@@ -50,34 +50,29 @@ PlaybackSettings playback_settings_from(const Arguments& arguments) {
 
 /// The target must not be another of the command's files, whether they exist yet or not.
 void keep_files_apart(const Arguments& arguments) {
-  namespace fs = std::filesystem;
   const std::string& target = arguments.text("--target");
   for (const char* option : {"trace", "name", "--output", "--report"}) {
     if (!arguments.knows(option)) continue;
-    for (const std::string& other : arguments.all(option)) {
-      std::error_code missing;
-      if (fs::equivalent(other, target, missing) ||
-          (option[0] == '-' &&
-           fs::absolute(other).lexically_normal() == fs::absolute(target).lexically_normal())) {
-        throw UsageError(fmt::format("{} is the target too", other));
-      }
-    }
+    for (const std::string& other : arguments.all(option)) refuse_as_target(other, target);
   }
   if (!arguments.has("--output")) return;
   if (arguments.text("--output") == "-")
     throw UsageError("--output needs a file, as the report is printed");
   refuse_to_overwrite_input(arguments, arguments.text("--output"));
+  if (arguments.has("--report") &&
+      is_same_file(arguments.text("--report"), arguments.text("--output")))
+    throw UsageError("--output and --report name the same file");
 }
 
 void record(const Playback& played, const Target& target, const std::string& name,
             OutputFile& output) {
-  const bool as_csv = to_lower(name).find(recording::kExtension) == std::string::npos;
+  const bool as_csv = std::filesystem::path(to_lower(name)).extension() != recording::kExtension;
   const std::vector<Disk> disks = target.device().empty() || as_csv
                                       ? std::vector<Disk>()
                                       : DiskFinder().resolve(target.device());
-  output.buffer() +=
-      as_csv ? std::string(kTraceCsvHeader) + '\n'
-             : recording::opening(disks.size() == 1 ? subject_of(disks[0]) : recording::Subject{});
+  recording::Subject subject = subject_of(disks.size() == 1 ? disks[0] : Disk{});
+  subject.clock_offset_ns += played.start_ns;
+  output.buffer() += as_csv ? std::string(kTraceCsvHeader) + '\n' : recording::opening(subject);
   played.rows.read([&](std::span<const TracedRequest> rows) {
     if (!as_csv) {
       output.buffer() += recording::block(rows, {});
@@ -123,7 +118,8 @@ int run_script(const Arguments& arguments, std::optional<std::uint64_t> folded_b
   write_script(script);
   if (script.requests().size() == 0) throw Error("there are no requests to run");
 
-  catch_interrupts();
+  // A drive that hangs never lets the run end by itself.
+  catch_interrupts(true);
   const std::string& path = arguments.text("--target");
   const std::uint64_t bytes =
       std::max<std::uint64_t>(folded_bytes.value_or(script.end_byte()), 4096);

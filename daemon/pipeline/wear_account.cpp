@@ -101,14 +101,17 @@ placement::MeasuredDrive WearAccount::measure(const std::optional<Wear>& wear, s
     drive.worn_gb =
         used > 0 ? used * drive.write_limit_gb : std::min(flash_gb, drive.write_limit_gb / 100);
     drive.wear_source = "drive";
+    drive.written_gb = std::max(drive.written_gb, wear->host_bytes / 1e9);
   }
   drive.read_ns = latency_ns_[Op::read];
   drive.write_ns = latency_ns_[Op::write];
   for (const auto& [cgroup, name, profile] : ledger_.entries()) {
     // A rate over a moment would be wild.
     if (name.empty() || profile.seconds() < 1) continue;
-    drive.workloads.push_back({profile.workload(name), name.starts_with('/') && name != "/" &&
-                                                           profile.idle_seconds() < 86'400});
+    drive.workloads.push_back(
+        {profile.workload(name),
+         name.starts_with('/') && name != "/" && profile.idle_seconds() < 86'400,
+         profile.idle_seconds()});
   }
   std::ranges::sort(drive.workloads, {}, &placement::Workload::name);
   return drive;

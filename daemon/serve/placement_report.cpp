@@ -31,7 +31,7 @@ Json placement_json(const PoolAdvice& placement, std::size_t index) {
   Json json{{"unix_time", placement.unix_s},
             {"worn_gb", drive.worn_gb},
             {"write_limit_gb", drive.write_limit_gb},
-            {"write_gb_per_day", tenancy.rate},
+            {"write_gb_per_day", tenancy.offered_gb_per_day},
             {"sequential_ratio", tenancy.sequential_ratio()},
             {"waf", tenancy.write_amplification()},
             {"wear_source", drive.wear_source},

@@ -10,6 +10,8 @@ namespace flashcast::estimate {
 namespace {
 
 constexpr StoredFormat kDatabaseFormat{"estimate", 1};
+/// To learn a pace from its own measurements alone.
+constexpr std::size_t kEnoughRequests = 1000;
 
 bool is_sound(const Step& step) {
   return step.op < Op::other && step.bytes >= 0 && step.bytes < 1e20F && step.gap_ns >= 0 &&
@@ -66,9 +68,10 @@ void Database::learn(const OnProgress& on_progress) {
   models_.clear();
   for (const Pace pace : {Pace::flat_out, Pace::timed}) {
     if (pace == Pace::timed && !knows(pace)) break;
+    const bool takes_all = requests(pace) < kEnoughRequests;
     std::vector<const Measurement*> chosen;
     for (const Measurement& measurement : measurements_) {
-      if (measurement.pace == pace || !knows(pace)) chosen.push_back(&measurement);
+      if (measurement.pace == pace || takes_all) chosen.push_back(&measurement);
     }
     models_.emplace_back(chosen, pace, on_progress);
   }
@@ -86,7 +89,7 @@ Pace Database::usual_pace() const {
 }
 
 bool Database::knows(Pace pace) const {
-  return requests(pace) >= std::min<std::size_t>(requests(), 1000);
+  return requests(pace) >= kEnoughRequests || pace == usual_pace();
 }
 
 }  // namespace flashcast::estimate

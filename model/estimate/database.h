@@ -26,7 +26,7 @@ class Database {
   [[nodiscard]] std::size_t requests(std::optional<Pace> pace = {}) const;
   /// That of most of its requests.
   [[nodiscard]] Pace usual_pace() const;
-  /// Whether enough was measured at that pace to learn from it alone.
+  /// Whether it is the usual pace, or enough was measured at it.
   [[nodiscard]] bool knows(Pace pace) const;
   /// For a pace that it does not know, the model that ignores timing.
   [[nodiscard]] const DriveModel& model(Pace pace) const {

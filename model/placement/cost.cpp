@@ -42,6 +42,7 @@ Tenancy::Tenancy(const Drive& of, double horizon)
 void Tenancy::reserve(const Workload& workload) {
   ++workloads;
   size_gb += workload.size_gb;
+  offered_gb_per_day += workload.write_gb_per_day;
   iops += drive->iops_for(workload);
 }
 
@@ -63,6 +64,7 @@ void Tenancy::add(const Workload& workload) {
 
 void Tenancy::remove(const Workload& workload) {
   size_gb -= workload.size_gb;
+  offered_gb_per_day -= workload.write_gb_per_day;
   iops -= drive->iops_for(workload);
   in_service = --workloads > 0 || drive->age_days > 0;
   if (writers_ == 0 || workload.write_gb_per_day == 0) return;

@@ -111,6 +111,7 @@ class Tenancy {
   std::size_t workloads = 0;
   double size_gb = 0;
   double iops = 0;
+  double offered_gb_per_day = 0;  ///< Even if it is worn out.
   // Of the present epoch, and at its start.
   double rate = 0;
   double sequential_rate = 0;
@@ -129,6 +130,7 @@ struct Plan {
   std::vector<Tenancy> pool;
   std::vector<std::optional<std::size_t>> drives{};             ///< By workload.
   std::vector<std::pair<std::size_t, std::string>> unplaced{};  ///< With the reason.
+  std::vector<std::size_t> stranded{};  ///< They arrive on a drive that is worn out by then.
 };
 
 }  // namespace flashcast::placement

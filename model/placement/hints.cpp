@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <set>
 
 namespace flashcast::placement {
 namespace {
@@ -168,6 +169,22 @@ class Mover {
 };
 
 }  // namespace
+
+void note_finished_moves(std::span<MeasuredDrive> drives) {
+  constexpr double kIdleSeconds = 60;
+  std::set<std::string> active;
+  for (const MeasuredDrive& drive : drives) {
+    for (const MeasuredWorkload& workload : drive.workloads) {
+      if (workload.idle_seconds < kIdleSeconds) active.insert(workload.name);
+    }
+  }
+  for (MeasuredDrive& drive : drives) {
+    std::erase_if(drive.workloads, [&](const MeasuredWorkload& workload) {
+      return workload.movable && workload.idle_seconds >= 10 * kIdleSeconds &&
+             active.contains(workload.name);
+    });
+  }
+}
 
 Hints HintKeeper::advise(std::span<const MeasuredDrive> drives, const HintSettings& settings) {
   Hints hints;

@@ -8,6 +8,7 @@ namespace flashcast::placement {
 
 struct MeasuredWorkload : Workload {
   bool movable = true;
+  double idle_seconds = 0;
 };
 
 struct MeasuredDrive : Drive {
@@ -20,6 +21,10 @@ struct MeasuredDrive : Drive {
   double read_ns = 0;
   double write_ns = 0;
 };
+
+/// On one host: a workload that has been idle on one drive for ten minutes, and is active on
+/// another, is taken to have moved.
+void note_finished_moves(std::span<MeasuredDrive> drives);
 
 struct HintSettings {
   double horizon_days = 3650;

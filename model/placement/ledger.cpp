@@ -28,7 +28,7 @@ void Ledger::transfer(Archive& archive) {
     Archive::require(*sum >= 0 && *sum < 1e30);
   }
   std::erase_if(entries_, [](const Entry& entry) { return entry.name.empty(); });
-  std::uint64_t count = entries_.size();
+  std::uint64_t count = std::min(entries_.size(), kMostProfiles + 1);
   archive.numbers(count);
   Archive::require(count <= kMostProfiles + 1);
   // A cgroup's ID does not outlive a boot.
@@ -42,7 +42,9 @@ void Ledger::transfer(Archive& archive) {
 Profile& Ledger::profile_for(std::uint64_t cgroup) {
   auto found = std::ranges::find(entries_, cgroup, &Entry::cgroup);
   if (found == entries_.end()) {
-    const bool full = entries_.size() >= kMostProfiles;
+    // Restored ones do not count, or they would keep their own cgroups out.
+    const bool full =
+        entries_.size() - std::ranges::count(entries_, kNoCgroup, &Entry::cgroup) >= kMostProfiles;
     if (full) found = std::ranges::find(entries_, kOthers, &Entry::name);
     if (found == entries_.end())
       found = entries_.insert(found, full ? Entry{kNoCgroup, kOthers} : Entry{cgroup});

@@ -136,6 +136,7 @@ void place_all(std::span<const Workload> workloads, Policy policy, const Rules& 
                                                  : "no working drive has the space and the IOPS");
       continue;
     }
+    if (!plan.pool[*drive].is_alive(workload.arrival_day)) plan.stranded.push_back(index);
     plan.pool[*drive] = with_arrival(plan.pool[*drive], workload);
     scores.update(*drive);
   }

@@ -173,6 +173,34 @@ Chart heat_map(const Axis& x, const Axis& y, const Grid& grid, bool diagonal) {
   return svg(kHeight, drawn);
 }
 
+Chart share_chart(std::span<const std::string> rows, std::span<const std::string> columns,
+                  const std::function<double(std::size_t row, std::size_t column)>& share) {
+  constexpr double kPitch = 18;
+  constexpr double kStart = 180;
+  const auto shortened = [](const std::string& name, std::size_t most) {
+    std::size_t cut = name.size() - std::min(name.size(), most);
+    while (cut < name.size() && (name[cut] & 0xC0) == 0x80) ++cut;
+    return fmt::format("{}{}", cut == 0 ? "" : "~", std::string_view(name).substr(cut));
+  };
+  const double cell = (kWidth - kStart - 40) / static_cast<double>(columns.size());
+  const auto left = [&](std::size_t column) { return kStart + cell * static_cast<double>(column); };
+  std::string drawn;
+  for (std::size_t column = 0; column < columns.size(); ++column) {
+    drawn += text(left(column) + 4, 64, "start", shortened(columns[column], 13),
+                  fmt::format(R"x( transform="rotate(-45 {:.1f} 64)")x", left(column) + 4));
+  }
+  double y = 78;
+  for (std::size_t row = 0; row < rows.size(); ++row, y += kPitch) {
+    drawn += text(kStart - 6, y + 4, "end", shortened(rows[row], 27));
+    for (std::size_t column = 0; column < columns.size(); ++column) {
+      drawn += line(left(column), y, left(column) + cell - 2, y, "#e4e8ee", 14);
+      if (const double filled = share(row, column); filled > 0)
+        drawn += line(left(column), y, left(column) + filled * (cell - 2), y, kColors[0], 14);
+    }
+  }
+  return svg(y, drawn);
+}
+
 Chart bar_chart(std::span<const Bar> bars) {
   constexpr double kPitch = 20;
   double most = 1e-12;

@@ -51,6 +51,10 @@ struct Bar {
   std::string label;
 };
 
+/// A row of cells for each name, each filled as far as its share.
+Chart share_chart(std::span<const std::string> rows, std::span<const std::string> columns,
+                  const std::function<double(std::size_t row, std::size_t column)>& share);
+
 /// Lying bars, the first on top.
 Chart bar_chart(std::span<const Bar> bars);
 

@@ -17,6 +17,7 @@ h1, h2, p, td { overflow-wrap: anywhere } p { max-width: 52em }
 table { border-collapse: collapse; margin: 1em 0; font-variant-numeric: tabular-nums }
 caption { text-align: left; font-weight: 600; padding: .3em 0 }
 th, td { padding: .2em .8em; border-bottom: 1px solid #e4e8ee; text-align: left } th { background: #f2f5f9 }
+pre { background: #f2f5f9; padding: .8em; overflow-x: auto }
 .number { text-align: right; white-space: nowrap }
 figure { display: inline-block; vertical-align: top; width: 560px; max-width: 100%; margin: 1em 16px 1em 0 }
 figcaption { color: #4a5565; font-size: .9em } svg { width: 100%; font-size: 11px } svg text { fill: #374151 }
@@ -95,6 +96,16 @@ void Report::table(const Table& table, std::string_view caption) {
     body_ += "</tr>\n";
   }
   body_ += "</table>\n";
+}
+
+void Report::listing(const std::vector<std::string>& lines) {
+  text_ += '\n';
+  body_ += "<pre>";
+  for (const std::string& line : lines) {
+    text_ += printable(line) + '\n';
+    body_ += escape(line) + '\n';
+  }
+  body_ += "</pre>\n";
 }
 
 void Report::figure(const Chart& chart, std::string_view caption) {

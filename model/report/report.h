@@ -28,6 +28,8 @@ class Report {
   void heading(std::string_view text);
   void paragraph(std::string_view text);
   void table(const Table& table, std::string_view caption = {});
+  /// Lines to copy, as they are.
+  void listing(const std::vector<std::string>& lines);
   /// Only the page has these. Those that follow each other stand side by side.
   void figure(const Chart& chart, std::string_view caption);
 

@@ -1,6 +1,7 @@
 """Real databases on loop devices, and recordings of them."""
 
 import contextlib
+import os
 import shutil
 import signal
 import tempfile
@@ -25,23 +26,41 @@ def scratch_file_system(megabytes):
                 yield loop, point
 
 
+def programs():
+    return max(Path("/usr/lib/postgresql").glob("*/bin"))
+
+
+def pg_ctl(data, *words, wrapper=()):
+    flags = ["--pgdata", data, "--log", data / "log", "--wait"]
+    run(*wrapper, *AS_POSTGRES, programs() / "pg_ctl", *flags, *words, cwd=data)
+
+
 @contextlib.contextmanager
 def postgres(folder, **settings):
     """Runs a new server in `folder`, on a socket there, and yields its clients' flags."""
-    programs = max(Path("/usr/lib/postgresql").glob("*/bin"))
     data = folder / "data"
     data.mkdir()
     shutil.chown(data, "postgres")
-    run(*AS_POSTGRES, programs / "initdb", "--no-sync", "--auth=trust", data, cwd=folder)
+    run(*AS_POSTGRES, programs() / "initdb", "--no-sync", "--auth=trust", data, cwd=folder)
     settings = {"listen_addresses": "''", "unix_socket_directories": f"'{data}'", **settings}
     with open(data / "postgresql.conf", "a") as file:
         file.writelines(f"{key} = {value}\n" for key, value in settings.items())
-    control = [*AS_POSTGRES, programs / "pg_ctl", "--pgdata", data, "--log", data / "log", "--wait"]
-    run(*control, "start", cwd=folder)
+    pg_ctl(data, "start")
     try:
         yield ["--host", data, "--username", "postgres"]
     finally:
-        run(*control, "--mode=immediate", "stop", cwd=folder)
+        pg_ctl(data, "--mode=immediate", "stop")
+
+
+def restart_cold(flags, wrapper=(), *other_folders):
+    """Restarts a server, with none of its files left in the page cache."""
+    data = flags[1]
+    pg_ctl(data, "stop")
+    for path in (path for folder in (data, *other_folders) for path in folder.rglob("*") if path.is_file()):
+        with open(path) as file:
+            os.fsync(file.fileno())
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+    pg_ctl(data, "start", wrapper=wrapper)
 
 
 @contextlib.contextmanager

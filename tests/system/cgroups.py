@@ -1,4 +1,4 @@
-"""Cgroups with the I/O controller, of either version."""
+"""Cgroups of either version."""
 
 import contextlib
 import tempfile
@@ -27,16 +27,35 @@ class Cgroup:
             else:
                 (self.folder / f"blkio.throttle.{key}_device").write_text(f"{number} {limit}")
 
+    def page_cache_bytes(self):
+        counts = dict(line.split() for line in (self.folder / "memory.stat").read_text().splitlines())
+        return int(counts["active_file"]) + int(counts["inactive_file"])
+
 
 @contextlib.contextmanager
-def io_cgroup():
+def new_cgroup(controller, name_in_version_1):
     controllers = ROOT / "cgroup.subtree_control"
-    root = ROOT if controllers.exists() and "io" in controllers.read_text().split() else ROOT / "blkio"
+    root = ROOT if controllers.exists() and controller in controllers.read_text().split() else ROOT / name_in_version_1
     if not root.is_dir():
-        pytest.skip("needs the I/O controller of cgroups")
+        pytest.skip(f"needs the {controller} controller of cgroups")
     folder = Path(tempfile.mkdtemp(prefix="fc-", dir=root))
     try:
         yield Cgroup(folder)
     finally:
+        for pid in (folder / "cgroup.procs").read_text().split():
+            with contextlib.suppress(ProcessLookupError):
+                (root / "cgroup.procs").write_text(pid)
         wait_for(lambda: not (folder / "cgroup.procs").read_text(), "the cgroup to empty")
         folder.rmdir()
+
+
+def io_cgroup():
+    return new_cgroup("io", "blkio")
+
+
+@contextlib.contextmanager
+def memory_cgroup(megabytes):
+    with new_cgroup("memory", "memory") as group:
+        limit = group.folder / "memory.max"
+        (limit if limit.exists() else group.folder / "memory.limit_in_bytes").write_text(str(megabytes << 20))
+        yield group

@@ -80,6 +80,12 @@ def test_other_mistakes_leave_no_file(folder):
     assert os.listdir(folder) == ["bad.toml"]
 
 
+def test_a_file_that_another_process_has_open_is_refused(folder):
+    (folder / "t.img").write_bytes(b"x" * 20480)
+    with open(folder / "t.img"):
+        assert "has it open" in run(*REPLAY, folder / "t.img", "--overwrite", input=ALL_OPS, status=1).stderr
+
+
 def test_size_folds_a_large_trace_into_a_small_target(folder):
     trace = f"{HEADER}\n0,write,{(1 << 40) + 8192},4096,\n1,read,{(1 << 20) - 4096},8192,\n"
     run(*REPLAY, folder, "--size", "1MiB", "--output", folder / "r.csv", input=trace)
@@ -145,6 +151,11 @@ def test_what_is_in_use_is_refused_whatever_the_flags(folder, loop):
         assert f"mounted on {folder}/m" in refusal(device)
         with loop_device(folder / "disk.img") as twin:
             assert "same bytes" in refusal(f"/dev/{twin}")
+        upper = run("losetup", "--find", "--show", device).stdout.strip()
+        try:
+            assert "mounted" in refusal(upper)
+        finally:
+            run("losetup", "--detach", upper)
 
 
 @needs_root

@@ -109,7 +109,7 @@ def test_a_spreadsheet_in_another_locale_reads_the_same(folder):
     )
     (folder / "d.csv").write_text(
         "Our drives;;\r\n\r\nWAF;Name;Capacity (GB);IOPS;CapEx;OpEx per day;Write limit GB;Worn GB;Note\r\n"
-        '2,125;é;1.000;10 000;1.500,50 €;0,5;1,00E+06;;"a;\nb"\r\n;;;\r\n',
+        '2,125;é;1.000;10 000;1.500,50 €;0,5;1,00E+06;;"a;\nb"\r\n;;;\r\n2;Total;1 TB;1;1;1;1\r\n',
         encoding="cp1252",
     )
     text = (folder / "w.csv").read_text().replace(",", "\t").replace("0.4", "40%")

@@ -203,6 +203,15 @@ TEST(Placement, AHintWaitsThreeRoundsAndThenOutlastsNoiseRoundItsThreshold) {
   EXPECT_EQ(shown, ".....xxxx..");
 }
 
+TEST(Placement, AHintEndsOnceItIsFollowed) {
+  std::vector<MeasuredDrive> drives = mixed_and_empty();
+  drives[1].workloads.push_back(drives[0].workloads[0]);
+  drives[0].workloads[0].idle_seconds = 700;
+  note_finished_moves(drives);
+  EXPECT_EQ(drives[0].workloads.size(), 1);
+  EXPECT_TRUE(HintKeeper(1).advise(drives, {}).moves.empty());
+}
+
 TEST(Placement, NoHintPointsToASlowFullOrUnhealthyDrive) {
   const auto is_hinted = [](const std::function<void(MeasuredDrive&)>& change) {
     std::vector<MeasuredDrive> drives = mixed_and_empty();

@@ -1,0 +1,161 @@
+#include "agent/postgres/catalog_reader.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <nlohmann/json.hpp>
+
+#include "agent/devices/disks.h"
+#include "agent/process/files.h"
+#include "agent/process/log.h"
+#include "model/text.h"
+
+namespace flashcast::postgres {
+namespace {
+
+double number_in(const std::string& text) { return parse_number(text).value_or(0); }
+
+sql::Settings read_settings(Session& session) {
+  std::map<std::string, std::string> texts;
+  for (const auto& row : session.query("SELECT name, setting FROM pg_settings"))
+    texts[row[0]] = row[1];
+  const auto number = [&](const char* name) { return number_in(texts[name]); };
+  if (number("block_size") != sql::kBlockBytes)
+    throw Error("only servers with pages of 8 KiB can be simulated");
+  const double shared = number("shared_buffers") * sql::kBlockBytes;
+  return {shared,
+          number("work_mem") * 1024,
+          std::max(number("hash_mem_multiplier"), 1.0),
+          number("max_wal_size") * (1 << 20),
+          number("checkpoint_timeout"),
+          number("checkpoint_completion_target"),
+          1000 * number("bgwriter_lru_maxpages") / number("bgwriter_delay"),
+          texts["full_page_writes"] == "on",
+          texts["synchronous_commit"] != "off" && texts["fsync"] == "on",
+          number("effective_io_concurrency") > 0,
+          number("random_page_cost"),
+          std::max(number("effective_cache_size") * sql::kBlockBytes - shared, shared)};
+}
+
+// Tables come before indexes.
+constexpr const char* kRelations = R"(
+SELECT c.oid, n.nspname, c.relname, c.relkind, pg_table_size(c.oid), pg_relation_size(c.oid) / 8192,
+       c.relpages, c.reltuples, c.relallvisible, c.relpersistence = 'p',
+       array_to_string(c.reloptions, ' ') ~ 'fillfactor=[0-9][0-9]( |$)',
+       pg_stat_get_tuples_updated(c.oid), pg_stat_get_tuples_hot_updated(c.oid), i.indrelid, m.amname,
+       (SELECT json_agg(coalesce(a.attname, '') ORDER BY k.place)
+          FROM unnest(i.indkey::int2[]) WITH ORDINALITY k(number, place)
+          LEFT JOIN pg_attribute a ON a.attrelid = i.indrelid AND a.attnum = k.number),
+       concat_ws(' ', pg_relation_filepath(c.oid), pg_relation_filepath(c.reltoastrelid),
+                 (SELECT min(pg_relation_filepath(t.indexrelid)) FROM pg_index t WHERE t.indrelid = c.reltoastrelid))
+  FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
+  LEFT JOIN pg_index i ON i.indexrelid = c.oid LEFT JOIN pg_am m ON m.oid = c.relam
+ WHERE c.relkind IN ('r', 'm', 'i') AND c.relpersistence <> 't'
+   AND n.nspname !~ '^pg_' AND n.nspname <> 'information_schema'
+ ORDER BY c.relkind = 'i', n.nspname, c.relname)";
+
+sql::Relation relation_from(const std::vector<std::string>& row) {
+  using layout::Kind;
+  sql::Relation relation{
+      row[1], row[2],
+      row[3] == "i" ? Kind::index : (row[3] == "m" ? Kind::materialized_view : Kind::table),
+      number_in(row[4]), number_in(row[5])};
+  // As the planner does, the last count is scaled to today's size.
+  const double counted_pages = number_in(row[6]);
+  const bool counted = counted_pages > 0 && number_in(row[7]) > 0;
+  relation.tuples = relation.pages * (counted ? number_in(row[7]) / counted_pages : 100);
+  relation.visible_share = std::min(number_in(row[8]) / std::max(relation.pages, 1.0), 1.0);
+  relation.logged = row[9] == "t";
+  const double updates = number_in(row[11]);
+  relation.room_share = updates >= 1000 ? number_in(row[12]) / updates : (row[10] == "t" ? 1 : 0);
+  relation.method = row[14];
+  if (!row[15].empty()) relation.keys = nlohmann::json::parse(row[15]);
+  relation.files = split_list(row[16]);
+  return relation;
+}
+
+}  // namespace
+
+sql::Catalog read_catalog(Session& session) try {
+  sql::Catalog catalog{{}, read_settings(session)};
+  std::map<std::string, std::size_t> by_oid;
+  std::map<std::pair<std::string, std::string>, std::size_t> by_name;
+  for (const auto& row : session.query(kRelations)) {
+    sql::Relation relation = relation_from(row);
+    const std::size_t place = by_oid[row[0]] = by_name[{row[1], row[2]}] = catalog.relations.size();
+    if (relation.kind == layout::Kind::index)
+      catalog.relations.at(relation.table = by_oid.at(row[13])).indexes.push_back(place);
+    catalog.relations.push_back(std::move(relation));
+  }
+  for (const auto& row : session.query("SELECT schemaname, tablename, attname, correlation, "
+                                       "n_distinct FROM pg_stats WHERE NOT inherited")) {
+    const auto found = by_name.find({row[0], row[1]});
+    if (found == by_name.end()) continue;
+    sql::Relation& table = catalog.relations[found->second];
+    const double distinct = number_in(row[4]);
+    table.columns[row[2]] = {number_in(row[3]), distinct < 0 ? -distinct * table.tuples : distinct};
+  }
+  return catalog;
+} catch (const Error& error) {
+  throw Error(fmt::format("cannot read PostgreSQL's catalog: {}", error.what()));
+}
+
+std::optional<std::string> data_directory(Session& session) {
+  const Session::Rows rows =
+      session.query("SELECT setting FROM pg_settings WHERE name = 'data_directory'");
+  return session.is_local() && !rows.empty() ? std::optional(rows[0][0]) : std::nullopt;
+}
+
+void read_kernel_settings(const std::string& folder, sql::Settings& settings) {
+  const auto take = [](const std::string& text, double scale, double& setting) {
+    if (const std::optional<double> value = parse_number(text)) setting = *value * scale;
+  };
+  take(read_attribute("/proc/sys/vm/dirty_expire_centisecs").value_or(""), 0.01,
+       settings.dirty_seconds);
+  take(read_attribute("/proc/sys/vm/dirty_background_ratio").value_or(""), 0.01,
+       settings.dirty_share);
+  if (settings.dirty_share == 0)
+    take(read_attribute("/proc/sys/vm/dirty_background_bytes").value_or(""),
+         1 / settings.page_cache, settings.dirty_share);
+  try {
+    const DiskFinder finder;
+    const std::string disk = finder.resolve(folder).front().name;
+    take(finder.attribute(disk, "queue/read_ahead_kb"), 1024, settings.read_ahead);
+    take(finder.attribute(disk, "queue/max_sectors_kb"), 1024, settings.largest_request);
+  } catch (const std::exception& error) {
+    log::warning("Linux's usual read-ahead is assumed: {}", error.what());
+  }
+}
+
+std::vector<sql::Transaction> read_statement_statistics(Session& session, std::size_t most) {
+  const Session::Rows schema = session.query(
+      "SELECT extnamespace::regnamespace FROM pg_extension WHERE extname = 'pg_stat_statements'");
+  if (schema.empty())
+    throw Error("this database does not have the extension pg_stat_statements",
+                "create it, or give a file of statements");
+  std::vector<sql::Transaction> all;
+  double commits = 0;
+  double writes = 0;
+  for (const auto& row : session.query(fmt::format(
+           "SELECT query, sum(calls), queryid FROM {}.pg_stat_statements WHERE queryid IS NOT NULL "
+           "AND dbid = "
+           "(SELECT oid FROM pg_database WHERE datname = current_database()) GROUP BY 1, 3 "
+           "ORDER BY sum(shared_blks_hit + shared_blks_read + temp_blks_written) DESC, 1",
+           schema[0][0]))) {
+    const std::string word = sql::first_word(row[0]);
+    const double calls = number_in(row[1]);
+    const bool changes =
+        word == "insert" || word == "update" || word == "delete" || word == "merge";
+    commits += word == "commit" || word == "end" ? calls : 0;
+    writes += changes ? calls : 0;
+    // Queries of the catalog, ours among them, are no part of the workload.
+    if ((changes || word == "select" || word == "with") &&
+        row[0].find("pg_") == std::string::npos && calls > 0 && all.size() < most)
+      all.push_back({{{row[0], fmt::format("query {} ({})", row[2], quote(row[0]))}}, calls});
+  }
+  for (sql::Transaction& each : all)
+    each.commits = commits > 0 ? std::min(commits / std::max(writes, 1.0), 1.0) : 1;
+  return all;
+}
+
+}  // namespace flashcast::postgres
