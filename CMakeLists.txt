@@ -4,8 +4,9 @@ project(flashcast VERSION 0.1.0 LANGUAGES C CXX
 
 option(BUILD_TESTING "Build the tests and benchmarks" ON)
 option(FLASHCAST_WERROR "Treat compiler warnings as errors" OFF)
-option(FLASHCAST_UNITY "Compile each folder as one unit, which is quicker from cold" ON)
 option(FLASHCAST_FUZZ "Build the fuzz targets; needs clang" OFF)
+set(FLASHCAST_UNITY target CACHE STRING
+    "Compile each target as one unit, which is quickest from cold; or each folder; or OFF")
 set(FLASHCAST_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined")
 
 include(GNUInstallDirs)

@@ -70,7 +70,7 @@ target_link_libraries(flashcast_agent
   PUBLIC flashcast_model Threads::Threads
   PRIVATE flashcast_bpf CLI11::CLI11 nlohmann_json::nlohmann_json PkgConfig::libcurl PkgConfig::libpq PkgConfig::libxxhash
           ${NVME_LIBRARY} PkgConfig::liburing PkgConfig::libzstd PkgConfig::tomlplusplus ZLIB::ZLIB)
-compile_by_folder(flashcast_agent process/command_line.cpp)
+compile_together(flashcast_agent process/command_line.cpp)
 
 # The patterns are built in, so that they are there wherever the program is.
 file(GLOB pattern_files CONFIGURE_DEPENDS workload/patterns/*.toml)

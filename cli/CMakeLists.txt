@@ -56,6 +56,6 @@ target_link_libraries(flashcast
 set(recording ${CMAKE_CURRENT_SOURCE_DIR}/demo_recording.csv.zst)
 set_source_files_properties(live/demo.cpp PROPERTIES
   COMPILE_DEFINITIONS FLASHCAST_DEMO_RECORDING="${recording}" OBJECT_DEPENDS ${recording})
-compile_by_folder(flashcast live/demo.cpp live/top.cpp)
+compile_together(flashcast live/demo.cpp live/top.cpp)
 # The demo starts the daemon.
 add_dependencies(flashcast flashcastd)

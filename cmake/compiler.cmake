@@ -30,10 +30,10 @@ if(FLASHCAST_FUZZ)
   add_compile_options(-fsanitize=fuzzer-no-link)
 endif()
 
-# Compiles each folder of a target as one unit, but for the files that are named. The same headers
-# and templates then cost a third of the time, for clang-tidy too. So a file's private names must
-# differ from those of its neighbours. The analyser looks into a unit only under this name.
-function(compile_by_folder target)
+# Compiles a target as one unit, or as one for each folder, but for the files that are named. Most of
+# a unit's time goes to the libraries' headers, above all in clang-tidy. So private names must differ
+# within a target's namespace. The analyser looks into a unit only under this name.
+function(compile_together target)
   if(NOT FLASHCAST_UNITY)
     return()
   endif()
@@ -41,7 +41,9 @@ function(compile_by_folder target)
   get_target_property(sources ${target} SOURCES)
   list(REMOVE_ITEM sources ${ARGN} "")
   foreach(source IN LISTS sources)
-    cmake_path(GET source PARENT_PATH folder)
+    if(NOT FLASHCAST_UNITY STREQUAL "target")
+      cmake_path(GET source PARENT_PATH folder)
+    endif()
     string(MAKE_C_IDENTIFIER "UnifiedSource_${folder}" group)
     set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${group})
   endforeach()

@@ -37,7 +37,7 @@ target_link_libraries(flashcast_daemon
   PRIVATE Boost::headers nlohmann_json::nlohmann_json PkgConfig::libsystemd PkgConfig::libxxhash
           PkgConfig::libzmq PkgConfig::tomlplusplus)
 
-compile_by_folder(flashcast_daemon serve/event_loop.cpp serve/http_server.cpp)
+compile_together(flashcast_daemon serve/event_loop.cpp serve/http_server.cpp)
 
 add_executable(flashcastd main.cpp)
 target_link_libraries(flashcastd PRIVATE flashcast_daemon)

@@ -103,4 +103,4 @@ target_link_libraries(flashcast_model
   PUBLIC fmt::fmt
   PRIVATE Eigen3::Eigen nlohmann_json::nlohmann_json
           PkgConfig::libhwy PkgConfig::libxxhash PkgConfig::libzstd PkgConfig::nlopt PkgConfig::xgboost)
-compile_by_folder(flashcast_model learners/network.cpp learners/tree_scorer.cpp)
+compile_together(flashcast_model learners/network.cpp learners/tree_scorer.cpp)

@@ -152,6 +152,8 @@ Target target_from(const Fields& fields, const std::string& file) {
   target.stripe_bytes = fields.number("stripe_size", 4096, 1 << 30, target.stripe_bytes, true);
   target.device = fields.path("device");
   target.directory = fields.path("directory");
+  if (target.directory.find('\'') != std::string::npos)
+    throw fields.error("directory", "PostgreSQL takes none with a single quote");
   return target;
 }
 

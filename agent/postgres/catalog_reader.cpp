@@ -1,6 +1,8 @@
 #include "agent/postgres/catalog_reader.h"
 
 #include <fmt/core.h>
+#include <linux/magic.h>
+#include <sys/statfs.h>
 
 #include <algorithm>
 #include <nlohmann/json.hpp>
@@ -35,6 +37,15 @@ sql::Settings read_settings(Session& session) {
           number("effective_io_concurrency") > 0,
           number("random_page_cost"),
           std::max(number("effective_cache_size") * sql::kBlockBytes - shared, shared)};
+}
+
+bool has_large_folios(const std::string& folder) {
+  struct statfs about {};
+  const std::string release = read_attribute("/proc/sys/kernel/osrelease").value_or("0.0");
+  const std::pair version(std::stoi(release), std::stoi(release.substr(release.find('.') + 1)));
+  return ::statfs(folder.c_str(), &about) == 0 &&
+         ((about.f_type == XFS_SUPER_MAGIC && version >= std::pair(5, 18)) ||
+          (about.f_type == EXT4_SUPER_MAGIC && version >= std::pair(6, 16)));
 }
 
 // Tables come before indexes.
@@ -117,6 +128,7 @@ void read_kernel_settings(const std::string& folder, sql::Settings& settings) {
   if (settings.dirty_share == 0)
     take(read_attribute("/proc/sys/vm/dirty_background_bytes").value_or(""),
          1 / settings.page_cache, settings.dirty_share);
+  settings.large_folios = has_large_folios(folder);
   try {
     const DiskFinder finder;
     const std::string disk = finder.resolve(folder).front().name;

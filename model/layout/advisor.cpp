@@ -133,8 +133,13 @@ class Best {
   void offer(const Layout& candidate) {
     if (!fits(model_.problem(), candidate)) return;
     // What came first is simpler, so a later one has to be better by a little.
-    if (const double highest = model_.highest(candidate); highest < highest_ * 0.999) {
+    const std::vector<double> all = model_.of(candidate);
+    const double highest = std::ranges::max(all);
+    const double squares = std::inner_product(all.begin(), all.end(), all.begin(), 0.0);
+    // Where a pin decides the highest, the other targets still count.
+    if (highest < highest_ * 0.999 || (highest <= highest_ && squares < squares_ * 0.999)) {
       highest_ = highest;
+      squares_ = squares;
       layout = candidate;
     }
   }
@@ -144,6 +149,7 @@ class Best {
  private:
   const Utilization& model_;
   double highest_ = HUGE_VAL;
+  double squares_ = HUGE_VAL;
 };
 
 }  // namespace

@@ -52,6 +52,7 @@ struct Settings {
   double page_cache = 4.0 * (1 << 30);
   double read_ahead = 128 << 10;
   double largest_request = 1280 << 10;
+  bool large_folios = false;  ///< XFS has them from Linux 5.18, and ext4 from 6.16.
   double dirty_seconds = 30;
   double dirty_share = 0.1;  ///< Of the page cache, at which writeback starts.
 };

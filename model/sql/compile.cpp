@@ -293,11 +293,11 @@ class Compiler {
     bitmap_order_ = correlation * correlation;
     const double heap_share =
         type == "Index Scan" ? 1 : (type == "Index Only Scan" ? 1 - table.visible_share : 0);
-    flows_.push_back({Flow::Kind::index, *index, use.span, use.loops,
-                      std::max(use.share * entries_read(node, relation, rows, bitmap_order_), 1.0),
-                      bitmap_order_, heap_share,
-                      follows_outer(text_of(node, "Index Cond"), use.outer),
-                      !node.contains("Index Cond")});
+    flows_.push_back(
+        {Flow::Kind::index, *index, use.span, use.loops,
+         std::max(use.share * entries_read(node, relation, rows, bitmap_order_), 1.0),
+         bitmap_order_, heap_share, follows_outer(text_of(node, "Index Cond"), use.outer),
+         !node.contains("Index Cond"), static_cast<unsigned>(std::ceil(given.workers))});
     return {use.span, &node};
   }
 

@@ -10,6 +10,8 @@ namespace flashcast::sql {
 namespace {
 
 constexpr double kRecordBytes = 56;
+/// It stands for a file of its own.
+constexpr std::uint64_t kVisibilityMap = 0xF0000000;
 
 double as_share(std::uint64_t bits) { return static_cast<double>(scramble(bits) >> 11) * 0x1p-53; }
 
@@ -36,8 +38,18 @@ Executor::Executor(const Catalog& catalog, Buffers& buffers, PageCache& cache)
 
 double Executor::random() { return as_share(++state_); }
 
+double Executor::least_of(double count) { return 1 - std::pow(1 - random(), 1 / count); }
+
 void Executor::step(Cursor& cursor) {
   const std::uint64_t step = cursor.done % cursor.steps_per_loop;
+  if (cursor.done == 0 && cursor.flow->kind <= Flow::Kind::bitmap) {
+    // The planner looks at the ends of a table's indexes, and so at its visibility map.
+    const Relation& relation = catalog_.relations[cursor.flow->file];
+    const std::size_t table =
+        cursor.flow->kind == Flow::Kind::index ? relation.table : cursor.flow->file;
+    if (!catalog_.relations[table].indexes.empty())
+      buffers_.read(page_of(table, kVisibilityMap), cursor.process, Buffers::Access::announced);
+  }
   switch (cursor.flow->kind) {
     case Flow::Kind::scan: scan(cursor, step); break;
     case Flow::Kind::index: probe(cursor, step); break;
@@ -50,31 +62,60 @@ void Executor::step(Cursor& cursor) {
 }
 
 // Statements of one transaction that each look up one key in a table are taken to use the same.
-double Executor::start_of_loop(const Cursor& cursor, std::size_t table, double length) {
+double Executor::start_of_loop(Cursor& cursor, std::size_t table, double length) {
   const Flow& flow = *cursor.flow;
   const double room = std::max(1 - length, 0.0);
   if (flow.from_start) return 0;
-  if (flow.sweeps)
-    return room * static_cast<double>(cursor.done) / static_cast<double>(cursor.steps);
+  if (flow.sweeps) {
+    // Random keys in order: the next is the least of those that are left.
+    const double left = static_cast<double>(cursor.steps - cursor.done) /
+                        static_cast<double>(cursor.steps_per_loop);
+    return room * (cursor.sweep += (1 - cursor.sweep) * least_of(std::max(left, 1.0)));
+  }
   return room * (cursor.done == 0 ? as_share(cursor.transaction << 24 ^ table) : random());
+}
+
+std::uint32_t Executor::process_of(const Cursor& cursor) {
+  return cursor.process + (cursor.flow->ways > 1
+                               ? static_cast<std::uint32_t>(cursor.worker + 1) * PageCache::kWorker
+                               : 0);
+}
+
+// Workers take chunks of a scan as they need them, and run at once. Each has its own read-ahead, so
+// together they cut it up.
+std::uint64_t Executor::next_of_workers(Cursor& cursor) {
+  // They take turns of a few pages.
+  if (random() < 0.3) cursor.worker = static_cast<std::size_t>(random() * cursor.flow->ways);
+  const auto pages = static_cast<std::uint64_t>(catalog_.relations[cursor.flow->file].pages);
+  const std::uint64_t chunk = std::min<std::uint64_t>(std::bit_ceil(pages / 2048), 8192);
+  for (;; cursor.worker = (cursor.worker + 1) % cursor.flow->ways) {
+    auto& [next, end] = cursor.chunks[cursor.worker];
+    const std::optional<std::uint64_t> page = next < end ? std::optional(next++) : std::nullopt;
+    // It takes the next at once, and holds it while the others run.
+    if (next == end) {
+      next = cursor.handed_out;
+      end = cursor.handed_out = std::min(next + chunk, cursor.steps_per_loop);
+    }
+    if (page) return *page;
+  }
 }
 
 void Executor::scan(Cursor& cursor, std::uint64_t step) {
   const Flow& flow = *cursor.flow;
-  const double pages = std::max(catalog_.relations[flow.file].pages, 1.0);
-  const bool is_large = pages > catalog_.settings.shared_buffers / kBlockBytes / 4;
-  // A large scan joins the others where they are, and goes round.
-  if (step == 0) cursor.start = is_large ? scan_places_[flow.file] : 0;
-  const auto number =
-      (static_cast<std::uint64_t>(cursor.start) + step) % static_cast<std::uint64_t>(pages);
-  if (number % 16 == 0 || step + 1 == static_cast<std::uint64_t>(pages))
-    scan_places_[flow.file] = static_cast<std::uint32_t>(
-        step + 1 == static_cast<std::uint64_t>(pages) ? cursor.start : static_cast<double>(number));
-  // Workers take chunks in turn.
-  const std::uint64_t chunk =
-      std::min<std::uint64_t>(std::bit_ceil(static_cast<std::uint64_t>(pages) / 2048 + 1), 8192);
-  const auto worker = static_cast<std::uint32_t>(number / chunk % flow.ways);
-  buffers_.read(page_of(flow.file, number), cursor.process + (worker << 16),
+  const auto pages = static_cast<std::uint64_t>(std::max(catalog_.relations[flow.file].pages, 1.0));
+  const bool is_large =
+      static_cast<double>(pages) > catalog_.settings.shared_buffers / kBlockBytes / 4;
+  if (step == 0) {
+    // A large scan joins the others where they are, and goes round.
+    cursor.start = is_large ? scan_places_[flow.file] : 0;
+    cursor.chunks.assign(flow.ways, {});
+    cursor.handed_out = 0;
+  }
+  const auto first = static_cast<std::uint64_t>(cursor.start);
+  const std::uint64_t number = (first + (flow.ways > 1 ? next_of_workers(cursor) : step)) % pages;
+  if (number % 16 == 0) scan_places_[flow.file] = static_cast<std::uint32_t>(number);
+  if (step + 1 == pages) scan_places_[flow.file] = static_cast<std::uint32_t>(first);
+  buffers_.read(page_of(flow.file, number), process_of(cursor),
                 is_large ? Buffers::Access::bulk : Buffers::Access::normal);
   change_rows(cursor, page_of(flow.file, number));
 }
@@ -102,12 +143,13 @@ void Executor::probe(Cursor& cursor, std::uint64_t step) {
   if (step == 0) {
     cursor.start =
         start_of_loop(cursor, index.table, static_cast<double>(cursor.steps_per_loop) / entries);
-    descend(flow.file, cursor.start, cursor.process);
+    cursor.worker = static_cast<std::size_t>(random() * flow.ways);
+    descend(flow.file, cursor.start, process_of(cursor));
     cursor.last_leaf = cursor.last_heap = ~Page{0};
   }
   const double entry = std::floor(cursor.start * entries) + static_cast<double>(step);
   const Page leaf = page_at(flow.file, index.pages, entry / entries);
-  if (std::exchange(cursor.last_leaf, leaf) != leaf) buffers_.read(leaf, cursor.process);
+  if (std::exchange(cursor.last_leaf, leaf) != leaf) buffers_.read(leaf, process_of(cursor));
 
   // An entry's row is always in the same place. Strays are few where the correlation is high.
   const std::uint64_t seed = scramble(static_cast<std::uint64_t>(entry) << 20 ^ flow.file);
@@ -115,7 +157,7 @@ void Executor::probe(Cursor& cursor, std::uint64_t step) {
   const Page heap =
       page_at(index.table, table.pages, in_order ? entry / entries : as_share(seed + 1));
   if (as_share(heap) >= flow.heap_share) return;
-  if (std::exchange(cursor.last_heap, heap) != heap) buffers_.read(heap, cursor.process);
+  if (std::exchange(cursor.last_heap, heap) != heap) buffers_.read(heap, process_of(cursor));
   change_rows(cursor, heap);
 }
 
@@ -129,8 +171,7 @@ void Executor::fetch(Cursor& cursor, std::uint64_t step) {
   const double last =
       length < 1 ? pages : pages - static_cast<double>(cursor.steps_per_loop - step - 1);
   const double left = static_cast<double>(cursor.steps_per_loop - step);
-  if (length == 1)
-    cursor.start += std::floor((last - cursor.start) * (1 - std::pow(1 - random(), 1 / left)));
+  if (length == 1) cursor.start += std::floor((last - cursor.start) * least_of(left));
   const Page page =
       page_of(flow.file, static_cast<std::uint64_t>(std::clamp(cursor.start++, 0.0, pages - 1)));
   buffers_.read(page, cursor.process,

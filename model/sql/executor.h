@@ -15,6 +15,11 @@ struct Cursor {
   std::uint64_t steps = 0;
   std::uint64_t done = 0;
   double start = 0;  ///< Of this loop, as a share of the keys or pages.
+  double sweep = 0;  ///< How far through the keys a sweep has come.
+  std::vector<std::pair<std::uint64_t, std::uint64_t>>
+      chunks{};  ///< What each worker has left of its own.
+  std::uint64_t handed_out = 0;
+  std::size_t worker = 0;
   Page last_leaf = ~Page{0};
   Page last_heap = ~Page{0};
 };
@@ -36,11 +41,15 @@ class Executor {
   double random();
 
  private:
+  /// Of so many random shares.
+  double least_of(double count);
   void scan(Cursor& cursor, std::uint64_t step);
   void probe(Cursor& cursor, std::uint64_t step);
   void fetch(Cursor& cursor, std::uint64_t step);
   void spill(const Cursor& cursor, std::uint64_t step);
-  double start_of_loop(const Cursor& cursor, std::size_t table, double length);
+  std::uint64_t next_of_workers(Cursor& cursor);
+  static std::uint32_t process_of(const Cursor& cursor);
+  double start_of_loop(Cursor& cursor, std::size_t table, double length);
   Page descend(std::size_t index, double key, std::uint32_t process);
   void change_rows(const Cursor& cursor, Page page);
   /// `key` is the row's place in the table's order, if it has one.

@@ -39,7 +39,7 @@ struct Flow {
   double heap_share = 1;    ///< Of an index's entries, whose rows are fetched.
   bool sweeps = false;      ///< The loops go through the keys in order, and not at random.
   bool from_start = false;  ///< Each begins at the first key.
-  unsigned ways = 1;        ///< Workers that share a scan, or files that a spill is dealt to.
+  unsigned ways = 1;        ///< Workers that share the work, or files that a spill is dealt to.
   Change change = Change::none;
   double changed_rows = 0;  ///< For each step.
 };

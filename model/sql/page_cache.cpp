@@ -1,13 +1,17 @@
 #include "model/sql/page_cache.h"
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
 #include <utility>
+
+#include "model/scramble.h"
 
 namespace flashcast::sql {
 namespace {
 
 constexpr std::uint32_t kNoMarker = ~std::uint32_t{0};
+constexpr std::uint32_t kLargestFolio = 256;
 constexpr double kFlusherSeconds = 5;
 
 }  // namespace
@@ -26,8 +30,17 @@ void PageCache::read(Page page, std::uint32_t process, std::uint32_t end, bool a
     fetch(file_of(page), {number_of(page), 1, kNoMarker}, end);
   } else if (found == entries_.end()) {
     on_miss(page, window, end);
-  } else if (std::exchange(found->second.marked, false)) {
-    on_marker(page, window, end);
+  } else if (const std::uint32_t folio = found->second.marked; folio > 0) {
+    const Page first = page - number_of(page) % folio;
+    for (Page each = first; each < first + folio; ++each) {
+      if (const auto other = entries_.find(each); other != entries_.end()) other->second.marked = 0;
+    }
+    // Another worker may reach the next window while it is being set up, which cuts it short. The
+    // constant was chosen to match traces of a parallel join at three sizes of read-ahead.
+    constexpr double kRacePages = 9;
+    const double chance = process < kWorker ? 0 : std::pow(kRacePages / most_ahead_, 2);
+    if (static_cast<double>(scramble(++races_) % 1000) >= 1000 * chance)
+      on_marker(first, window, end);
   }
   window.next = number_of(page) + 1;
   if (const auto found = entries_.find(page); found != entries_.end()) touch(found->second);
@@ -54,6 +67,7 @@ void PageCache::on_miss(Page page, ReadAhead& window, std::uint32_t end) {
 
 void PageCache::on_marker(Page page, ReadAhead& window, std::uint32_t end) {
   const std::uint32_t number = number_of(page);
+  const std::uint32_t folio = window.folio;
   if (number == window.marker) {
     window = {window.start + window.size, grown(window.size), window.start + window.size};
   } else {
@@ -63,15 +77,28 @@ void PageCache::on_marker(Page page, ReadAhead& window, std::uint32_t end) {
     if (ahead > most_ahead_) return;
     window = {number + ahead, grown(ahead + 1), number + ahead};
   }
+  if (settings_.large_folios) {
+    // Folios grow fourfold with each window, which ends on one's edge.
+    window.folio = std::min({std::max(4 * folio, 2U), std::bit_floor(most_ahead_), kLargestFolio});
+    const std::uint32_t beyond = (window.start + window.size) % window.folio;
+    if (beyond < window.size) window.size -= beyond;
+  }
   fetch(file_of(page), window, end);
 }
 
 void PageCache::fetch(std::uint32_t file, const ReadAhead& window, std::uint32_t end) {
+  // A folio is aligned to its size, and is not made where part of it is cached.
+  std::uint32_t folio = std::min({std::max(window.folio, 1U), std::bit_floor(window.size),
+                                  1U << std::countr_zero(window.marker | kLargestFolio)});
+  for (std::uint32_t i = 0; i < folio && folio > 1; ++i) {
+    if (entries_.contains(page_of(file, window.marker + i))) folio = 1;
+  }
   std::vector<Page> missing;
   for (std::uint32_t number = window.start; number < std::min(window.start + window.size, end);
        ++number) {
     if (entries_.contains(page_of(file, number))) continue;
-    insert(missing.emplace_back(page_of(file, number))).marked = number == window.marker;
+    insert(missing.emplace_back(page_of(file, number))).marked = static_cast<std::uint16_t>(
+        number >= window.marker && number - window.marker < folio ? folio : 0);
   }
   send(Op::read, missing);
 }
@@ -81,7 +108,13 @@ PageCache::Entry& PageCache::insert(Page page) {
     // The active list may be as long as the inactive, and in a large cache several times so.
     const double ratio =
         std::max(std::sqrt(10 * std::floor(settings_.page_cache / (1 << 30))), 1.0);
-    while (static_cast<double>(active_.size()) > ratio * static_cast<double>(inactive_.size())) {
+    const auto active_per_inactive = [&] {
+      return static_cast<double>(active_.size()) / static_cast<double>(inactive_.size() + 1);
+    };
+    // While evicted pages come back, as they do here, it also ages as fast as the inactive one.
+    ageing_ += std::min(active_per_inactive(), ratio);
+    while (!active_.empty() && (ageing_ >= 1 || active_per_inactive() > ratio)) {
+      ageing_ = std::max(ageing_ - 1, 0.0);
       inactive_.splice(inactive_.begin(), active_, std::prev(active_.end()));
       entries_[inactive_.front()].active = false;
     }

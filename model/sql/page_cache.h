@@ -21,6 +21,9 @@ class PageCache {
  public:
   using OnRequest = std::function<void(Op op, Page first, std::uint32_t pages)>;
 
+  /// Processes from this number up share their scans with others.
+  static constexpr std::uint32_t kWorker = 1 << 16;
+
   PageCache(const Settings& settings, OnRequest on_request);
 
   /// Each process has its own read-ahead for each file. `end` is the file's length. A page that was
@@ -39,12 +42,14 @@ class PageCache {
     std::list<Page>::iterator place;
     bool active = false;
     bool referenced = false;
-    bool marked = false;  ///< Reading it starts the next read-ahead.
+    /// If not 0, the pages of its folio, whose first read starts the next read-ahead.
+    std::uint16_t marked = 0;
   };
   struct ReadAhead {
     std::uint32_t start = 0;
     std::uint32_t size = 0;
     std::uint32_t marker = 0;
+    std::uint32_t folio = 0;                 ///< The most pages in one; 0 for the smallest.
     std::uint32_t next = ~std::uint32_t{0};  ///< After the last page that was read.
   };
 
@@ -67,6 +72,8 @@ class PageCache {
   std::unordered_map<std::uint64_t, ReadAhead> windows_;  ///< By file and process.
   std::set<Page> dirty_;
   std::map<std::uint32_t, double> dirty_since_;  ///< By file.
+  std::uint64_t races_ = 0;
+  double ageing_ = 0;
   double now_ = 0;
   double next_flush_ = 0;
 };

@@ -29,6 +29,7 @@ from harness import (
     simulated_rows,
     wait_for,
 )
+from layout_report import advisor, sql, tablespaces
 from placement_report import placement
 from streams_report import streams, tuner, unlooped
 from workloads_report import database, fitting, halves, left_out, runner
@@ -216,9 +217,11 @@ def replica(folder):
 
 
 def main():
-    need_root = (idle, replica, unlooped, runner, fitting, left_out)
+    need_root = (idle, replica, unlooped, runner, fitting, left_out, sql, tablespaces)
     need_traces = (accuracy, models, selection, streams, tuner, halves)
-    benchmarks = {f.__name__: f for f in (speed, alerts, memory, traces, database, placement, *need_traces, *need_root)}
+    benchmarks = {
+        f.__name__: f for f in (speed, alerts, memory, traces, database, placement, advisor, *need_traces, *need_root)
+    }
     chosen = sys.argv[1:] or benchmarks
     if not set(chosen) <= set(benchmarks):
         print(f"the benchmarks are: {', '.join(benchmarks)}", file=sys.stderr)

@@ -5,6 +5,7 @@ add_executable(unit_tests
   features_test.cpp
   forecast_test.cpp
   formats_test.cpp
+  layout_test.cpp
   learners_test.cpp
   learning_test.cpp
   nvme_test.cpp
@@ -27,7 +28,7 @@ target_compile_options(unit_tests PRIVATE -O1)
 target_link_libraries(unit_tests PRIVATE flashcast_daemon flashcast_test_support GTest::gtest_main
                       Eigen3::Eigen PkgConfig::libhwy PkgConfig::libmurmurhash rapidcheck)
 
-compile_by_folder(unit_tests)
+compile_together(unit_tests)
 
 add_test(NAME unit COMMAND unit_tests --gtest_brief=1)
 set_tests_properties(unit PROPERTIES ENVIRONMENT "RC_PARAMS=seed=1")
