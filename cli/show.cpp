@@ -12,7 +12,7 @@
 namespace flashcast::cli {
 namespace {
 
-constexpr const char* kStatsColumns = "{:>6} {:>9}  {:>8} {:>8}  {:>8} {:>8}  {:>8} {:>8}";
+constexpr const char* kStatsLayout = "{:>6} {:>9}  {:>8} {:>8}  {:>8} {:>8}  {:>8} {:>8}";
 
 }  // namespace
 
@@ -27,13 +27,13 @@ std::string predictor_label(const Json& with_model_version) {
 }
 
 std::string stats_heading() {
-  return fmt::format(kStatsColumns, "IOPS", "bytes/s", "p50", "pred.p50", "p99", "pred.p99",
-                     "error", "naive");
+  return fmt::format(kStatsLayout, "IOPS", "bytes/s", "p50", "pred.p50", "p99", "pred.p99", "error",
+                     "naive");
 }
 
 std::string stats_row(const Json& stats) {
   return fmt::format(
-      kStatsColumns, format_count(stats.at("iops")), format_size(stats.at("bytes_per_second")),
+      kStatsLayout, format_count(stats.at("iops")), format_size(stats.at("bytes_per_second")),
       duration_at(stats, "/measured/p50_ns"), duration_at(stats, "/predicted/p50_ns"),
       duration_at(stats, "/measured/p99_ns"), duration_at(stats, "/predicted/p99_ns"),
       duration_at(stats, "/mean_error_ns"), duration_at(stats, "/moving_average_error_ns"));

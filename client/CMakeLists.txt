@@ -5,6 +5,8 @@ set_target_properties(flashcast_client PROPERTIES POSITION_INDEPENDENT_CODE ON)
 target_include_directories(flashcast_client PUBLIC include)
 target_link_libraries(flashcast_client PRIVATE PkgConfig::liburing PkgConfig::libzmq)
 
+compile_together(flashcast_client subscriber.cpp)
+
 add_library(flashcast_shared SHARED $<TARGET_OBJECTS:flashcast_client>)
 add_library(flashcast::client ALIAS flashcast_shared)
 set_target_properties(flashcast_shared PROPERTIES

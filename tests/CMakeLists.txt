@@ -6,6 +6,7 @@ pkg_check_modules(libmurmurhash REQUIRED IMPORTED_TARGET libmurmurhash)
 add_library(flashcast_test_support STATIC support/synthetic.cpp support/trace_text.cpp
             support/writes.cpp)
 target_link_libraries(flashcast_test_support PUBLIC flashcast_agent)
+compile_together(flashcast_test_support)
 
 add_executable(write_tool support/write_tool.cpp)
 target_link_libraries(write_tool PRIVATE flashcast::client fmt::fmt)

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include <bit>
 #include <cmath>
 #include <deque>
 #include <nlohmann/json.hpp>
@@ -103,16 +104,25 @@ std::size_t index_by_name(const std::vector<Item>& items, const std::string& nam
 
 Object object_from(const Fields& fields) {
   constexpr double kLarge = 1e18;
+  const std::string name = fields.text("name", true);
+  const std::string usual_kind = name == "wal" || name == "temp" ? name : "table";
   const std::string kind =
-      fields.find("kind") != nullptr ? to_lower(trim(fields.text("kind"))) : "table";
+      fields.find("kind") != nullptr ? to_lower(trim(fields.text("kind"))) : usual_kind;
+  std::string schema = fields.text("schema");
+  std::string relation = fields.text("relation");
+  if (const std::size_t dot = name.find('.');
+      schema.empty() && relation.empty() && dot != name.npos) {
+    schema = name.substr(0, dot);
+    relation = name.substr(dot + 1);
+  }
   const auto* const found = std::ranges::find(kKindNames, kind);
   if (found == kKindNames.end())
     throw fields.error("kind", fmt::format("it must be one of {}", fmt::join(kKindNames, ", ")));
   return {
-      fields.text("name", true),
+      name,
       static_cast<Kind>(found - kKindNames.begin()),
-      fields.text("schema"),
-      fields.text("relation"),
+      schema,
+      relation,
       fields.number("size", 0, kLarge, {}, true),
       {fields.number("burst_seconds", 1e-9, 1e9, 1), fields.number("gap_seconds", 0, 1e9, 0),
        fields.number("read_rate", 0, 1e12, 0), fields.number("write_rate", 0, 1e12, 0),
@@ -166,6 +176,8 @@ class ProblemReader {
     if (top.number("version", 1, 1e9, 1) > kProblemVersion)
       throw Error(name + " is from a later release of flashcast");
     problem_.stripe_bytes = top.number("stripe_size", 4096, 1 << 30, problem_.stripe_bytes, true);
+    if (!std::has_single_bit(static_cast<std::uint64_t>(problem_.stripe_bytes)))
+      throw top.error("stripe_size", "LVM needs a power of two, such as 128KiB");
     const auto place = [&](const char* what, const Parsed& item, std::size_t number) {
       return fmt::format("{}: {} {}", name, what,
                          item.contains("name") && item["name"].is_string()

@@ -50,7 +50,7 @@ bool has_large_folios(const std::string& folder) {
 
 // Tables come before indexes.
 constexpr const char* kRelations = R"(
-SELECT c.oid, n.nspname, c.relname, c.relkind, pg_table_size(c.oid), pg_relation_size(c.oid) / 8192,
+SELECT c.oid, n.nspname, c.relname, c.relkind, {},
        c.relpages, c.reltuples, c.relallvisible, c.relpersistence = 'p',
        array_to_string(c.reloptions, ' ') ~ 'fillfactor=[0-9][0-9]( |$)',
        pg_stat_get_tuples_updated(c.oid), pg_stat_get_tuples_hot_updated(c.oid), i.indrelid, m.amname,
@@ -64,6 +64,25 @@ SELECT c.oid, n.nspname, c.relname, c.relkind, pg_table_size(c.oid), pg_relation
  WHERE c.relkind IN ('r', 'm', 'i') AND c.relpersistence <> 't'
    AND n.nspname !~ '^pg_' AND n.nspname <> 'information_schema'
  ORDER BY c.relkind = 'i', n.nspname, c.relname)";
+
+Session::Rows query_relations(Session& session) {
+  try {
+    return session.query(
+        fmt::format(kRelations, "pg_table_size(c.oid), pg_relation_size(c.oid) / 8192"));
+  } catch (const Error& error) {
+    log::warning("sizes are as of the last VACUUM or ANALYZE, as today's cannot be had: {}",
+                 error.what());
+    return session.query(fmt::format(kRelations, "c.relpages * 8192.0, c.relpages"));
+  }
+}
+
+/// Ours among them, queries of the catalog are no part of a workload.
+bool mentions_catalog(const std::string& text) {
+  for (std::size_t at = text.find("pg_"); at != text.npos; at = text.find("pg_", at + 1)) {
+    if (at == 0 || (std::isalnum(text[at - 1] & 0xFF) == 0 && text[at - 1] != '_')) return true;
+  }
+  return false;
+}
 
 sql::Relation relation_from(const std::vector<std::string>& row) {
   using layout::Kind;
@@ -91,7 +110,7 @@ sql::Catalog read_catalog(Session& session) try {
   sql::Catalog catalog{{}, read_settings(session)};
   std::map<std::string, std::size_t> by_oid;
   std::map<std::pair<std::string, std::string>, std::size_t> by_name;
-  for (const auto& row : session.query(kRelations)) {
+  for (const auto& row : query_relations(session)) {
     sql::Relation relation = relation_from(row);
     const std::size_t place = by_oid[row[0]] = by_name[{row[1], row[2]}] = catalog.relations.size();
     if (relation.kind == layout::Kind::index)
@@ -105,6 +124,14 @@ sql::Catalog read_catalog(Session& session) try {
     sql::Relation& table = catalog.relations[found->second];
     const double distinct = number_in(row[4]);
     table.columns[row[2]] = {number_in(row[3]), distinct < 0 ? -distinct * table.tuples : distinct};
+  }
+  for (const auto& row :
+       session.query("SELECT n.nspname, c.relname, t.relid::oid FROM pg_class c JOIN pg_namespace "
+                     "n ON n.oid = c.relnamespace, "
+                     "LATERAL (WITH RECURSIVE below(relid) AS (SELECT c.oid UNION SELECT inhrelid "
+                     "FROM pg_inherits JOIN below ON inhparent = relid) TABLE below) t "
+                     "WHERE c.relkind = 'p'")) {
+    if (by_oid.contains(row[2])) catalog.partitions[{row[0], row[1]}].push_back(by_oid[row[2]]);
   }
   return catalog;
 } catch (const Error& error) {
@@ -139,7 +166,19 @@ void read_kernel_settings(const std::string& folder, sql::Settings& settings) {
   }
 }
 
-std::vector<sql::Transaction> read_statement_statistics(Session& session, std::size_t most) {
+void plan(Session& session, sql::Statement& statement) {
+  statement.plan = session.explain(statement.text);
+  // Parameters stand as nulls, which match no partition.
+  constexpr std::string_view kRemoved = R"("Subplans Removed": )";
+  const std::string& text = statement.plan;
+  for (std::size_t at = text.find(kRemoved); at != text.npos; at = text.find(kRemoved, at + 1))
+    statement.picks_partition |=
+        text[at + kRemoved.size()] != '0' && statement.text.find("$1") != text.npos;
+  if (statement.picks_partition) statement.plan = session.explain(statement.text, false);
+}
+
+std::vector<sql::Transaction> read_statement_statistics(Session& session, std::size_t most,
+                                                        std::set<std::string>& warnings) {
   const Session::Rows schema = session.query(
       "SELECT extnamespace::regnamespace FROM pg_extension WHERE extname = 'pg_stat_statements'");
   if (schema.empty())
@@ -148,22 +187,34 @@ std::vector<sql::Transaction> read_statement_statistics(Session& session, std::s
   std::vector<sql::Transaction> all;
   double commits = 0;
   double writes = 0;
-  for (const auto& row : session.query(fmt::format(
-           "SELECT query, sum(calls), queryid FROM {}.pg_stat_statements WHERE queryid IS NOT NULL "
-           "AND dbid = "
-           "(SELECT oid FROM pg_database WHERE datname = current_database()) GROUP BY 1, 3 "
-           "ORDER BY sum(shared_blks_hit + shared_blks_read + temp_blks_written) DESC, 1",
-           schema[0][0]))) {
+  std::array<double, 2> pages{};  // Of those that are taken, and of the rest.
+  for (const auto& row :
+       session.query(fmt::format("SELECT query, sum(calls), queryid, sum(shared_blks_hit + "
+                                 "shared_blks_read + temp_blks_written) "
+                                 "FROM {}.pg_stat_statements WHERE dbid = (SELECT oid FROM "
+                                 "pg_database WHERE datname = current_database()) "
+                                 "GROUP BY 1, 3 ORDER BY 4 DESC, 1",
+                                 schema[0][0]))) {
     const std::string word = sql::first_word(row[0]);
     const double calls = number_in(row[1]);
     const bool changes =
         word == "insert" || word == "update" || word == "delete" || word == "merge";
     commits += word == "commit" || word == "end" ? calls : 0;
     writes += changes ? calls : 0;
-    // Queries of the catalog, ours among them, are no part of the workload.
-    if ((changes || word == "select" || word == "with") &&
-        row[0].find("pg_") == std::string::npos && calls > 0 && all.size() < most)
-      all.push_back({{{row[0], fmt::format("query {} ({})", row[2], quote(row[0]))}}, calls});
+    if (mentions_catalog(row[0]) || calls == 0) continue;
+    const bool taken =
+        (changes || word == "select" || word == "with" || word == "table") && all.size() < most;
+    pages[taken ? 0 : 1] += number_in(row[3]);
+    if (taken)
+      all.push_back(
+          {{{sql::with_casts(row[0]), fmt::format("query {} ({})", row[2], quote(row[0]))}},
+           calls});
+  }
+  if (pages[1] > 0.02 * pages[0]) {
+    warnings.insert(fmt::format(
+        "{:.0f}% of the pages were used by statements that are left out: COPY and other commands, "
+        "other roles' without pg_read_all_stats, or any past the first {}",
+        100 * pages[1] / (pages[0] + pages[1]), most));
   }
   for (sql::Transaction& each : all)
     each.commits = commits > 0 ? std::min(commits / std::max(writes, 1.0), 1.0) : 1;

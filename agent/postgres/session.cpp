@@ -78,9 +78,10 @@ Session::Rows Session::query(const std::string& text) {
 
 // The statement's text goes only to the parser, which takes one at a time. It is never part of
 // ours.
-std::string Session::explain(const std::string& statement) {
+std::string Session::explain(const std::string& statement, bool prunes_partitions) {
   PGconn* connection = connection_.get();
   const Savepoint savepoint(connection);
+  if (!prunes_partitions) run("SET LOCAL enable_partition_pruning = off");
   const std::string name = fmt::format("flashcast_{}", ++prepared_);
   checked(connection, PQprepare(connection, name.c_str(), statement.c_str(), 0, nullptr));
   const int parameters =

@@ -23,7 +23,7 @@ class Session {
 
   /// The plan of one statement, which is not run. With parameters it is the generic plan. Throws
   /// with the server's message.
-  std::string explain(const std::string& statement);
+  std::string explain(const std::string& statement, bool prunes_partitions = true);
 
   /// Whether it is reached through a socket file or loopback.
   [[nodiscard]] bool is_local() const;

@@ -20,7 +20,7 @@ using estimate::Method;
 using estimate::Pace;
 
 /// One drive's estimate, summed as the trace is read.
-struct Candidate {
+struct DriveEstimate {
   std::string path;
   estimate::Database database;
   std::map<Method, double> seconds{};
@@ -116,26 +116,27 @@ int run_estimate(const Arguments& arguments) {
   const Method method = method_from(arguments);
   const std::optional<Pace> asked = pace_from(arguments);
   Findings findings(arguments);
-  std::vector<Candidate> drives;
+  std::vector<DriveEstimate> drives;
   for (const std::string& path : std::span(files).first(files.size() - 1))
     drives.push_back({path, read_database(path)});
-  const bool all_timed = std::ranges::all_of(
-      drives, [](const Candidate& drive) { return drive.database.usual_pace() == Pace::timed; });
+  const bool all_timed = std::ranges::all_of(drives, [](const DriveEstimate& drive) {
+    return drive.database.usual_pace() == Pace::timed;
+  });
   const Pace pace = asked.value_or(all_timed ? Pace::timed : Pace::flat_out);
 
   Trace trace(files.back(), trace_options_from(arguments));
   const std::uint64_t requests =
       read_windows(trace, [&](std::span<const estimate::Window> windows) {
-        for (Candidate& drive : drives) drive.add(windows, method, pace);
+        for (DriveEstimate& drive : drives) drive.add(windows, method, pace);
       });
   std::ranges::stable_sort(drives, {},
-                           [&](const Candidate& drive) { return drive.seconds.at(method); });
+                           [&](const DriveEstimate& drive) { return drive.seconds.at(method); });
 
   Json ranking = Json::array();
   report::Table table{{"drive", "busy", "from", "to", "at depth", "by average page", "unlike"}};
   std::vector<report::Bar> bars;
   std::vector<double> depths;
-  for (const Candidate& drive : drives) {
+  for (const DriveEstimate& drive : drives) {
     const double seconds = drive.seconds.at(method);
     const double factor = drive.database.model(pace).error_factor(method);
     const double by_page = drive.seconds.at(Method::average_page);

@@ -136,7 +136,7 @@ int run_advise(const Arguments& arguments) {
   report.paragraph("None of this has been run. First, as root:");
   report.listing(commands.shell);
   if (!commands.sql.empty()) {
-    report.paragraph("Then in the database:");
+    report.paragraph("Then in the database, with psql -v ON_ERROR_STOP=1:");
     report.listing(commands.sql);
   }
   for (const std::string& note : commands.notes) report.paragraph(note);

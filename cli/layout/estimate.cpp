@@ -59,7 +59,7 @@ void plan_all(std::vector<sql::Transaction>& transactions, postgres::Session& se
     for (sql::Statement& statement : transaction.statements) {
       progress.report(statement.place);
       try {
-        statement.plan = session.explain(statement.text);
+        postgres::plan(session, statement);
       } catch (const Error& error) {
         const std::string cause =
             fmt::format("{}: the statement does not plan: {}", statement.place, error.what());
@@ -82,7 +82,8 @@ int run_layout_estimate(const Arguments& arguments) {
   {
     // The transaction is not held open through the simulation.
     postgres::Session session(arguments.has("--postgres") ? arguments.text("--postgres") : "");
-    if (from_statistics) transactions = postgres::read_statement_statistics(session, 1000);
+    if (from_statistics)
+      transactions = postgres::read_statement_statistics(session, 1000, warnings);
     catalog = postgres::read_catalog(session);
     set_up_host(arguments, session, catalog.settings);
     plan_all(transactions, session, from_statistics || arguments.has("--skip-unplanned"), warnings);
@@ -101,6 +102,7 @@ int run_layout_estimate(const Arguments& arguments) {
   sql::Estimate estimate = simulate(
       programs, catalog, point, [&](double share) { progress->report(report::percent(share)); });
   progress.reset();
+  warnings.insert(estimate.warnings.begin(), estimate.warnings.end());
   description.deliver(std::move(estimate.objects), estimate.dropped_objects,
                       {warnings.begin(), warnings.end()},
                       {{"source", "simulated"},

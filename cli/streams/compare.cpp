@@ -28,8 +28,8 @@ std::optional<double> share_of_oracle(std::span<const PolicySpec> specs,
   return (none - results[index].counts.write_amplification()) / room;
 }
 
-void add_figures(std::span<const PolicySpec> specs, std::span<const Simulated> results,
-                 report::Report& report) {
+void add_policy_figures(std::span<const PolicySpec> specs, std::span<const Simulated> results,
+                        report::Report& report) {
   std::vector<report::Bar> bars;
   std::vector<report::Series> series;
   double highest = 1.1;
@@ -96,7 +96,7 @@ Json add_subject(const Subject& subject, std::span<const PolicySpec> specs,
   report.paragraph(describe(subject));
   report.table(table);
   if (!notes.empty()) report.paragraph(fmt::to_string(fmt::join(notes, " ")));
-  add_figures(specs, results, report);
+  add_policy_figures(specs, results, report);
   return json;
 }
 

@@ -11,7 +11,6 @@
 namespace flashcast::cli {
 namespace {
 
-using streams::Evaluation;
 using streams::PolicySpec;
 
 const std::vector<std::string> kWeightNames{"p50", "p90", "p99", "p99.99", "waf", "throughput"};
@@ -49,9 +48,9 @@ class Judge {
         subjects_(load_subjects(arguments)),
         without_(simulate_all(subjects_, std::array{PolicySpec{}}, progress_)) {}
 
-  void evaluate(std::span<Evaluation> evaluations) {
+  void evaluate(std::span<streams::Evaluation> evaluations) {
     std::vector<PolicySpec> specs;
-    for (const Evaluation& evaluation : evaluations) specs.push_back(evaluation.spec);
+    for (const streams::Evaluation& evaluation : evaluations) specs.push_back(evaluation.spec);
     const auto results =
         simulate_all(subjects_, specs, progress_, fmt::format("{} settings tried; ", tried_));
     tried_ += specs.size();
@@ -100,10 +99,10 @@ class Judge {
 
 struct Search {
   std::string name;
-  std::vector<Evaluation> evaluations;
+  std::vector<streams::Evaluation> evaluations;
 
-  [[nodiscard]] const Evaluation& best() const {
-    return *std::ranges::max_element(evaluations, {}, &Evaluation::reward);
+  [[nodiscard]] const streams::Evaluation& best() const {
+    return *std::ranges::max_element(evaluations, {}, &streams::Evaluation::reward);
   }
 };
 
@@ -146,7 +145,9 @@ int run_tune(const Arguments& arguments) {
 
   Judge judge(arguments);
   const streams::Grid grid = start.grid_on(judge.smallest_drive());
-  const auto evaluate = [&](std::span<Evaluation> evaluations) { judge.evaluate(evaluations); };
+  const auto evaluate = [&](std::span<streams::Evaluation> evaluations) {
+    judge.evaluate(evaluations);
+  };
   std::vector<Search> searches;
   if (how != "exhaustive") {
     const std::size_t count =
@@ -156,7 +157,7 @@ int run_tune(const Arguments& arguments) {
   if (how != "bandit")
     searches.push_back({"exhaustive", search_exhaustively(start, grid, evaluate)});
 
-  const Evaluation& best = searches.back().best();
+  const streams::Evaluation& best = searches.back().best();
   Json json = to_json(best.spec);
   json.update({{"reward", best.reward}, {"simulated", true}, {"settings", streams::size_of(grid)}});
   report::Report report("Tuning " + start.kind);

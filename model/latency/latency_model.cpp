@@ -29,7 +29,7 @@ NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(LatencyModel, version, trained_rows, trained_
 
 namespace {
 
-constexpr StoredFormat kFormat{"model", 1};
+constexpr StoredFormat kModelFormat{"model", 1};
 
 /// The key under which each alternative of Parameters is stored.
 constexpr std::array kParameterKeys{"ensemble", "forest", "network"};
@@ -52,12 +52,12 @@ std::string serialize(const LatencyModel& model) {
   nlohmann::json json = model;
   std::visit([&](const auto& held) { json[kParameterKeys.at(model.parameters.index())] = held; },
              model.parameters);
-  return seal(kFormat, json.dump());
+  return seal(kModelFormat, json.dump());
 }
 
 LatencyModel parse_latency_model(std::string_view file) {
   try {
-    const auto json = nlohmann::json::parse(unseal(kFormat, file).payload);
+    const auto json = nlohmann::json::parse(unseal(kModelFormat, file).payload);
     for (const char* key : {"version", "trained_rows", "trained_at_unix_s"}) whole(json.at(key));
     auto model = json.get<LatencyModel>();
     model.parameters = parameters_in(json);

@@ -1,6 +1,7 @@
 #include "model/layout/commands.h"
 
 #include <fmt/format.h>
+#include <xxhash.h>
 
 #include <algorithm>
 #include <cmath>
@@ -46,13 +47,16 @@ class Writer {
         allocated_(problem.targets.size()) {}
 
   void add_group(const std::vector<double>& shares, const std::vector<const Object*>& members) {
-    const std::string name = fmt::format("flashcast_{}", ++groups_);
+    const std::string name = name_for(shares, members);
+    const std::size_t first_line = commands.shell.size();
     const auto only = std::ranges::find_if(shares, [](double share) { return share > 1 - 1e-9; });
     std::string folder =
         only == shares.end() ? "" : problem_.targets[only - shares.begin()].directory;
     if (folder.empty()) {
       double bytes = 0;
-      for (const Object* object : members) bytes += object->bytes;
+      // Running out of either of these stops queries, or the server.
+      for (const Object* object : members)
+        bytes += (object->kind == Kind::wal || object->kind == Kind::temp ? 2 : 1) * object->bytes;
       // Room for the file system and a little growth.
       add_volume(name, shares, 1.1 * bytes + 64 * kMib);
       folder = "/mnt/" + name;
@@ -70,7 +74,7 @@ class Writer {
       if (object->kind == Kind::wal) {
         commands.notes.push_back(
             fmt::format("To move the WAL, stop the server, move pg_wal's contents to {}, and make "
-                        "pg_wal a link to that.",
+                        "pg_wal a link to that. If it fills, the server stops.",
                         shell_word(make_folder(name + "_wal"))));
       } else if (object->kind == Kind::other) {
         commands.notes.push_back(fmt::format("{} is no relation; put it under {}.",
@@ -82,6 +86,9 @@ class Writer {
         add_move(*object, name);
       }
     }
+    // Nothing is formatted unless it has just been made.
+    for (std::size_t line = first_line; line + 1 < commands.shell.size(); ++line)
+      commands.shell[line] += " &&";
   }
 
   void add_notes() {
@@ -108,6 +115,19 @@ class Writer {
   Commands commands;
 
  private:
+  /// Another advice must not take this one's volumes for its own.
+  [[nodiscard]] std::string name_for(const std::vector<double>& shares,
+                                     const std::vector<const Object*>& members) const {
+    std::string all;
+    for (std::size_t j = 0; j < shares.size(); ++j) {
+      const Target& target = problem_.targets[j];
+      if (shares[j] > 0)
+        all += fmt::format("{} {} {} {} ", shares[j], target.name, target.device, target.directory);
+    }
+    for (const Object* object : members) all += object->name;
+    return fmt::format("flashcast_{:08x}", XXH3_64bits(all.data(), all.size()) >> 32);
+  }
+
   [[nodiscard]] std::string device_of(std::size_t j) const {
     const Target& target = problem_.targets[j];
     return shell_word(target.device.empty() ? "/path/to/" + target.name : target.device);
@@ -147,7 +167,7 @@ class Writer {
       commands.sql.emplace_back("SELECT pg_reload_conf();");
       commands.notes.emplace_back(
           "Temporary files go only to a tablespace in which the user may create, hence the GRANT; "
-          "narrow it to your roles.");
+          "narrow it to your roles. Any query that needs more than fits there will fail.");
       return;
     }
     const char* what = object.kind == Kind::table
@@ -162,7 +182,6 @@ class Writer {
   const Problem& problem_;
   std::string volume_group_;
   std::vector<double> allocated_;
-  int groups_ = 0;
 };
 
 }  // namespace
@@ -186,7 +205,8 @@ Commands commands_for(const Problem& problem, const Layout& layout,
   for (std::size_t i = 0; i < problem.objects.size(); ++i) {
     std::vector<double> shares(layout[i].begin(), layout[i].end());
     for (double& share : shares) share = std::round(share * 1e9) / 1e9;
-    if (problem.objects[i].kind != Kind::other || problem.objects[i].bytes > 0)
+    // What has no size, such as temporary space that was not seen in use, stays where it is.
+    if (problem.objects[i].kind < Kind::wal || problem.objects[i].bytes > 0)
       groups[shares].push_back(&problem.objects[i]);
   }
   Writer writer(problem, volume_group);

@@ -60,6 +60,8 @@ struct Settings {
 struct Catalog {
   std::vector<Relation> relations;
   Settings settings{};
+  /// By the schema and name of a partitioned table.
+  std::map<std::pair<std::string, std::string>, std::vector<std::size_t>> partitions{};
 
   /// The objects are the relations, and then these two.
   [[nodiscard]] std::size_t wal() const { return relations.size(); }

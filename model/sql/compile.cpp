@@ -94,27 +94,33 @@ class Compiler {
         {"SetOp", &Compiler::aggregate},
         {"Materialize", &Compiler::materialize},
         {"CTE Scan", &Compiler::materialize},
+        {"WindowAgg", &Compiler::window},
         {"Gather", &Compiler::gather},
         {"Gather Merge", &Compiler::gather},
         {"Limit", &Compiler::limit},
         {"ModifyTable", &Compiler::modify},
         {"LockRows", &Compiler::modify}};
     // These touch no page themselves.
-    static const std::set<std::string> kStreaming{"Result",         "ProjectSet",
-                                                  "Subquery Scan",  "Values Scan",
-                                                  "Function Scan",  "Table Function Scan",
-                                                  "WorkTable Scan", "Named Tuplestore Scan",
-                                                  "Merge Append",   "Merge Join",
-                                                  "Memoize",        "Incremental Sort",
-                                                  "Group",          "Unique",
-                                                  "WindowAgg",      "Hash"};
+    static const std::set<std::string> kStreaming{"Result",
+                                                  "ProjectSet",
+                                                  "Subquery Scan",
+                                                  "Values Scan",
+                                                  "Function Scan",
+                                                  "Table Function Scan",
+                                                  "WorkTable Scan",
+                                                  "Named Tuplestore Scan",
+                                                  "Merge Append",
+                                                  "Merge Join",
+                                                  "Memoize",
+                                                  "Incremental Sort",
+                                                  "Group",
+                                                  "Unique",
+                                                  "Hash"};
     if (++nodes_ > 100'000 || depth_ > 500)
       throw Error(statement_.place + ": the plan is over the limit of 100,000 nodes or 500 levels");
     const std::string type = text_of(node, "Node Type");
-    if (node.value("Subplans Removed", 0) > 0)
-      warn(
-          "partitions that are chosen by a parameter are not in its plan; write it with a typical "
-          "constant");
+    if (statement_.picks_partition)
+      warn("a parameter picks its partition, and each is taken to be as likely");
     const auto handler = kHandlers.find(type);
     if (handler == kHandlers.end() && !kStreaming.contains(type))
       warn(
@@ -160,7 +166,10 @@ class Compiler {
                         });
       if (once) {
         const double split = std::min(cost_of(*subplan) / cost_of(node), 0.99);
-        run(*subplan, {use.span.part(0, split)});
+        const Output output = run(*subplan, {use.span.part(0, split)});
+        if (text_of(*subplan, "Subplan Name").starts_with("CTE ") &&
+            memory_bytes(*subplan) > catalog_.settings.work_mem)
+          spill(spilled_pages(*subplan), 1, {}, output.span, use.span.part(split, 1));
         use.span = use.span.part(split, 1);
       } else {
         // It runs for each row that is tested, and the planner's cost says about how many those
@@ -181,6 +190,11 @@ class Compiler {
     return output;
   }
 
+  [[nodiscard]] double choices_in(const Node& node) const {
+    const bool picks = statement_.picks_partition && text_of(node, "Node Type") == "Append";
+    return picks ? static_cast<double>(children_of(node, false).size()) : 1;
+  }
+
   Output in_turn(const Node& node, const Use& use) {
     const std::vector<const Node*> children = children_of(node, false);
     double total = 0;
@@ -193,6 +207,7 @@ class Compiler {
       // Under a parallel Append, one worker takes all of a child that is not itself parallel.
       if (node.value("Parallel Aware", false) && !child->value("Parallel Aware", false))
         part.loops /= use.workers;
+      part.loops /= choices_in(node);
       if (part.share > 0) run(*child, part);
     }
     return {use.span};
@@ -398,6 +413,17 @@ class Compiler {
     return {use.span.part(split, 1)};
   }
 
+  /// Straight over a scan, all the rows are taken for one partition.
+  Output window(const Node& node, const Use& use) {
+    const Node& input = *children_of(node, false).at(0);
+    if (text_of(input, "Node Type") != "Seq Scan" ||
+        memory_bytes(input) <= catalog_.settings.work_mem)
+      return together(node, use);
+    spill(spilled_pages(input), 1, use, together(node, use.wholly(0, 0.7)).span,
+          use.span.part(0.7, 1));
+    return {use.span.part(0.7, 1)};
+  }
+
   Output materialize(const Node& node, const Use& use) {
     Use once = use;
     once.loops = std::min(use.loops, use.workers);
@@ -443,18 +469,32 @@ class Compiler {
     return Flow::Change::update;
   }
 
+  void insert(const Node& node, const Span& span, double rows) {
+    const auto partitions =
+        catalog_.partitions.find({text_of(node, "Schema"), text_of(node, "Relation Name")});
+    if (partitions == catalog_.partitions.end()) {
+      if (const auto table = table_of(node))
+        flows_.push_back({Flow::Kind::insert, *table, span, 1, rows});
+      return;
+    }
+    warn("its rows are spread evenly over the partitions");
+    for (const std::size_t table : partitions->second)
+      flows_.push_back(
+          {Flow::Kind::insert, table, span, rows / static_cast<double>(partitions->second.size())});
+  }
+
   Output modify(const Node& node, const Use& use) {
     const std::string operation = text_of(node, "Operation");
     const std::size_t first = flows_.size();
     const Output output = together(node, use);
     const std::vector<const Node*> input = children_of(node, false);
-    const double rows = use.loops * use.share * (input.empty() ? 1 : rows_of(*input[0]));
+    const double rows =
+        use.loops * use.share * (input.empty() ? 1 : rows_of(*input[0]) / choices_in(*input[0]));
     if (operation == "Merge" || node.contains("Conflict Resolution"))
       warn(operation == "Merge" ? "every row of a MERGE is taken for an update"
                                 : "every row with ON CONFLICT is taken for an insert");
     if (operation == "Insert") {
-      if (const auto table = table_of(node))
-        flows_.push_back({Flow::Kind::insert, *table, output.span, 1, rows});
+      insert(node, output.span, rows);
       return output;
     }
     std::set<std::optional<std::size_t>> targets;
@@ -512,6 +552,9 @@ Program compile(const Transaction& transaction, const Catalog& catalog,
   Program program{{}, 0, transaction.weight, transaction.commits};
   for (const Statement& statement : transaction.statements) {
     if (statement.plan.empty()) continue;
+    if (program.place.empty()) program.place = statement.place;
+    if (const std::string word = first_word(statement.text); word == "create" || word == "refresh")
+      warnings.insert(statement.place + ": what it writes is not simulated");
     try {
       // A rule can make several plans of one statement.
       for (const Node& each : Node::parse(statement.plan)) {

@@ -49,6 +49,7 @@ struct Program {
   double cost = 0;  ///< The planner's, which stands for its time.
   double weight = 1;
   double commits = 1;
+  std::string place{};  ///< Of its first statement.
 
   [[nodiscard]] double steps() const;
 };

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <array>
 #include <optional>
 #include <utility>
 
@@ -40,7 +41,12 @@ std::size_t comment_length(std::string_view text) {
 
 /// Of the token that the text starts with; npos for a quote or a comment that is never closed.
 std::size_t token_length(std::string_view text) {
-  if (text.starts_with("--") || text[0] == '\\') return std::min(text.find('\n'), text.size());
+  if (text.starts_with("--") || text[0] == '\\') {
+    std::size_t end = text.find('\n');
+    while (text[0] == '\\' && end != text.npos && end > 1 && text[end - 1] == '\\')
+      end = text.find('\n', end + 1);
+    return std::min(end, text.size());
+  }
   if (text.starts_with("/*")) return comment_length(text);
   if (text[0] == '\'' || text[0] == '"') return quoted_length(text, 0, false);
   if (text.starts_with("E'") || text.starts_with("e'")) return quoted_length(text, 1, true);
@@ -92,6 +98,13 @@ class ScriptReader {
 
   void take(std::string_view token) {
     if (token.starts_with("--")) take_comment(to_lower(trim(token.substr(2))));
+    if (token.starts_with("\\if"))
+      throw Error(place(line_) + ": which branch runs is not known",
+                  "write each as a transaction with a weight");
+    if (token.starts_with("\\set "))
+      numbers_.push_back(
+          ':' +
+          std::string(trim(token.substr(5)).substr(0, trim(token.substr(5)).find_first_of(" \t"))));
     // psql's \g and its kin end a statement too.
     if (token == ";" || token.starts_with("\\g")) return end_statement();
     if (is_blank(token)) {
@@ -105,7 +118,8 @@ class ScriptReader {
       return;
     }
     if (std::ranges::count(variables_, token) == 0) variables_.push_back(token);
-    text_ += fmt::format("${}", std::ranges::find(variables_, token) - variables_.begin() + 1);
+    text_ += fmt::format("${}{}", std::ranges::find(variables_, token) - variables_.begin() + 1,
+                         std::ranges::count(numbers_, token) > 0 ? "::bigint" : "");
   }
 
   void take_comment(const std::string& comment) {
@@ -142,6 +156,7 @@ class ScriptReader {
   std::vector<Transaction> all_;
   std::string text_;
   std::vector<std::string_view> variables_;
+  std::vector<std::string> numbers_;  ///< The variables that pgbench's \set gives.
   std::size_t line_ = 1;
   std::size_t first_line_ = 0;
   std::size_t last_line_ = 0;
@@ -161,6 +176,28 @@ std::string first_word(std::string_view statement) {
     if (word != "(") return to_lower(word);
   }
   return {};
+}
+
+std::string with_casts(std::string_view statement) {
+  constexpr std::array kTypes{"interval", "date", "timestamp", "timestamptz", "time"};
+  const std::vector<std::string_view> words = words_of(statement);
+  std::string text(statement);
+  const auto replace = [&](std::size_t i, const std::string& with) {
+    text.replace(words[i].data() - statement.data(), words[i].size(), with);
+  };
+  // From the end, so that earlier places stay right.
+  for (std::size_t i = words.size(); i-- > 1;) {
+    if (words[i][0] != '$') continue;
+    if (std::ranges::count(kTypes, to_lower(words[i - 1])) > 0) {
+      replace(i, fmt::format("{}::{}", words[i], words[i - 1]));
+      replace(i - 1, "");
+    } else if (i > 1 && i + 1 < words.size() && to_lower(words[i - 2]) == "extract" &&
+               to_lower(words[i + 1]) == "from") {
+      replace(i + 1, ",");
+      replace(i - 2, "date_part");
+    }
+  }
+  return text;
 }
 
 std::vector<std::string> assigned_columns(std::string_view statement) {

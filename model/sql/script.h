@@ -7,8 +7,9 @@ namespace flashcast::sql {
 
 struct Statement {
   std::string text;
-  std::string place;   ///< For messages, such as "mix.sql, line 3".
-  std::string plan{};  ///< From EXPLAIN (FORMAT JSON, VERBOSE); empty if it did not plan.
+  std::string place;             ///< For messages, such as "mix.sql, line 3".
+  std::string plan{};            ///< From EXPLAIN (FORMAT JSON, VERBOSE); empty if it did not plan.
+  bool picks_partition = false;  ///< The plan has every partition, of which a parameter picks one.
 };
 
 struct Transaction {
@@ -24,6 +25,10 @@ std::vector<Transaction> parse_script(std::string_view text, const std::string& 
 
 /// The first word, in lower case, after any comments and brackets.
 std::string first_word(std::string_view statement);
+
+/// pg_stat_statements writes `interval $1` and `extract($1 from t)`, which do not parse. This mends
+/// them.
+std::string with_casts(std::string_view statement);
 
 /// In an UPDATE, the columns that it sets.
 std::vector<std::string> assigned_columns(std::string_view statement);

@@ -206,10 +206,16 @@ Estimate simulate(std::span<const Program> programs, const Catalog& catalog,
   const double runs = point.cold ? 1 : 2;
   const double steps_each = runs * weighted_mean(programs, &Program::steps);
   const auto kinds = static_cast<double>(std::max<std::size_t>(programs.size(), point.concurrency));
-  const double usual = std::max(
-      std::min(std::max(2 * catalog.settings.checkpoint_seconds * point.throughput, 10 * kinds),
-               kUsualSteps / steps_each),
-      kinds);
+  // A rare transaction matters if it does a hundredth of the work.
+  double weights = 0;
+  for (const Program& program : programs) weights += program.weight;
+  const auto matters = [&](const Program& program) {
+    return 100 * runs * program.weight / weights * program.steps() >= steps_each;
+  };
+  double wanted = std::max(2 * catalog.settings.checkpoint_seconds * point.throughput, 10 * kinds);
+  for (const Program& program : programs)
+    wanted = std::max(wanted, matters(program) ? 10 * weights / program.weight : 0);
+  const double usual = std::max(std::min(wanted, kUsualSteps / steps_each), kinds);
   const double transactions =
       std::max(std::round(point.seconds ? *point.seconds * point.throughput : usual), 1.0);
   double steps = transactions * steps_each;
@@ -235,6 +241,15 @@ Estimate simulate(std::span<const Program> programs, const Catalog& catalog,
   const double took = simulation.run(count, true, progress_from(runs - 1));
   Estimate estimate{catalog.objects(), transactions / point.throughput, count};
   estimate.objects[catalog.temp()].bytes = std::ceil(simulation.most_temp_bytes());
+  for (const Program& program : programs) {
+    const double times = transactions * program.weight / weights;
+    if (matters(program) && times < 5 && std::abs(times - std::round(times)) > 0.1 * times) {
+      estimate.warnings.push_back(
+          fmt::format("{}: it is due {:.2g} times in the simulated run, so its I/O is too low or "
+                      "too high; lengthen --duration",
+                      program.place, times));
+    }
+  }
   estimate.dropped_objects = simulation.fitter().finish(took, estimate.objects);
   // Sessions that end early make the run longer than the throughput says.
   for (layout::Object& object : estimate.objects) {

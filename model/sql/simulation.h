@@ -22,6 +22,7 @@ struct Estimate {
   double seconds = 0;
   std::uint64_t transactions = 0;
   std::size_t dropped_objects = 0;
+  std::vector<std::string> warnings{};
 };
 
 /// Sessions take the programs in turn, by weight, and each runs for a time in proportion to its

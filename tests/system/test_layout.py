@@ -59,7 +59,7 @@ def test_lvm_segments_add_up_to_the_shares_and_the_shell_gets_each_word_whole(fo
     assert advice["layout"]["t"] == pytest.approx({"x": 0.5, "y": 0.3, "z": 0.2})
     taken = dict.fromkeys(devices.values(), 0)
     for line in (line for line in advice["commands"]["shell"] if line.startswith("lv")):
-        words = run("sh", "-c", f"printf '%s\\n' {line}").stdout.splitlines()
+        words = run("sh", "-c", f"printf '%s\\n' {line.removesuffix('&&')}").stdout.splitlines()
         stripes = int(words[words.index("--stripes") + 1])
         for device in words[-stripes:]:
             taken[device] += int(re.sub(r"\D", "", words[words.index("--size") + 1])) / stripes

@@ -55,7 +55,11 @@ def test_the_pages_that_a_plan_reads_are_those_that_the_server_counts(server, no
 
 @pytest.mark.parametrize(
     "query",
-    ["SELECT * FROM orders ORDER BY day + 1", "SELECT l.note, o.note FROM lines l JOIN orders o ON o.id = l.part"],
+    [
+        "SELECT * FROM orders ORDER BY day + 1",
+        "SELECT sum(id) OVER (), note FROM orders",
+        "SELECT l.note, o.note FROM lines l JOIN orders o ON o.id = l.part",
+    ],
 )
 def test_a_spill_is_as_large_as_the_servers(server, query):
     plan = json.loads(psql(server, "EXPLAIN (ANALYZE, BUFFERS, FORMAT JSON) " + query))[0]["Plan"]
@@ -98,6 +102,22 @@ def test_what_cannot_be_planned_reached_or_simulated_is_named(server):
     assert "'Foreign Scan' is not simulated" in run(*ESTIMATE, *connection(server), input="TABLE far").stderr
     endless = "SELECT * FROM lines a, lines b, lines c WHERE (SELECT max(price) FROM lines WHERE part = a.part + b.part) > c.price"
     assert "the limit is" in run(*ESTIMATE, *connection(server), input=endless, status=1).stderr
+
+
+def test_a_parameter_picks_among_partitions_and_a_rare_scan_is_not_lost(server):
+    psql(
+        server,
+        "CREATE TABLE split (id int PRIMARY KEY, name text) PARTITION BY HASH (id);"
+        + "".join(f"CREATE TABLE s{i} PARTITION OF split FOR VALUES WITH (MODULUS 2, REMAINDER {i});" for i in (0, 1))
+        + "INSERT INTO split SELECT id, repeat('x', 500) FROM orders; ANALYZE split",
+    )
+    flags = [*connection(server), "--throughput", 100, "--duration", "1s", "--cold", "--read-ahead", "8KiB"]
+    pages = pages_read(describe("estimate", "-", *flags, input="UPDATE split SET name = $2 WHERE id = $1"))
+    assert [pages["public.s0"], pages["public.s1"]] == pytest.approx([50, 50], abs=15)
+    assert pages_read(describe("estimate", "-", *flags, input="INSERT INTO split VALUES ($1, $2)"))["wal"] >= 100
+    mix = "-- weight: 20000\nSELECT * FROM orders WHERE id = 1; \nSELECT sum(price) FROM lines"
+    assert "line 3: it is due 0.005 times" in run(*ESTIMATE[:4], *flags, input=mix).stderr
+    assert pages_read(describe(*ESTIMATE[2:], *connection(server), "--memory", "1MiB", input=mix))["public.lines"] > 0
 
 
 def test_weights_come_from_a_file_or_from_pg_stat_statements(server):

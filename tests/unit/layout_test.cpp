@@ -103,6 +103,7 @@ double best_regular(const Utilization& model, Layout& layout, std::size_t object
 }
 
 TEST(Layout, TheRegularLayoutIsWithinFivePercentOfTheBestOfAll) {
+  int solvable = 0;
   for (unsigned seed = 0; seed < 45; ++seed) {
     const auto [objects, targets] =
         std::array{std::pair{9, 2}, std::pair{5, 3}, std::pair{4, 4}}[seed % 3];
@@ -110,10 +111,12 @@ TEST(Layout, TheRegularLayoutIsWithinFivePercentOfTheBestOfAll) {
     for (Target& target : problem.targets) target.bytes *= seed % 2 == 0 ? 1 : 0.7;
     const Utilization model(problem);
     Layout scratch(objects, targets);
-    EXPECT_LE(model.highest(advise(problem, Shape::regular).layout),
-              1.05 * best_regular(model, scratch))
-        << seed;
+    const double best = best_regular(model, scratch);
+    if (std::isinf(best)) continue;
+    ++solvable;
+    EXPECT_LE(model.highest(advise(problem, Shape::regular).layout), 1.05 * best) << seed;
   }
+  EXPECT_GT(solvable, 40);
 }
 
 TEST(Layout, AdviceIsValidAndNeverWorseThanStripingEverything) {
@@ -145,7 +148,7 @@ TEST(Layout, AdviceIsValidAndNeverWorseThanStripingEverything) {
 
 TEST(Layout, AScriptIsCutAtSemicolonsOutsideQuotesAndComments) {
   const auto all = sql::parse_script(
-      "\\set id random(1, 9)\n-- Weight: 2.5\nBEGIN; UPDATE t SET a = ';', \"B\" = f(c, d = 1) "
+      "\\set id random(1, \\\n9)\n-- Weight: 2.5\nBEGIN; UPDATE t SET a = ';', \"B\" = f(c, d = 1) "
       "WHERE e = :id::int /* ; /* ; */ */;\n"
       "SELECT $x$;$x$, E'\\';', v[1:n], :id, :n, :id; COMMIT;\n-- weights differ\nSELECT 3; -- "
       "weight=7",
@@ -153,11 +156,14 @@ TEST(Layout, AScriptIsCutAtSemicolonsOutsideQuotesAndComments) {
   ASSERT_EQ(all.size(), 2);
   EXPECT_EQ(all[0].weight, 2.5);
   EXPECT_EQ(all[1].weight, 7);
-  EXPECT_EQ(all[0].statements.at(1).text, "SELECT $x$;$x$, E'\\';', v[1:n], $1, $2, $1");
-  EXPECT_EQ(all[0].statements[1].place, "s, line 4");
+  EXPECT_EQ(all[0].statements.at(1).text,
+            "SELECT $x$;$x$, E'\\';', v[1:n], $1::bigint, $2, $1::bigint");
+  EXPECT_EQ(all[0].statements[1].place, "s, line 5");
   EXPECT_EQ(sql::assigned_columns(all[0].statements[0].text), (std::vector<std::string>{"a", "B"}));
   EXPECT_TRUE(
       testing::fails_with("s, line 2: a quote", [] { sql::parse_script("\nSELECT 'a;", "s"); }));
+  EXPECT_EQ(sql::with_casts("SELECT extract($1 FROM t), t - INTERVAL $2"),
+            "SELECT date_part($1 , t), t -  $2::INTERVAL");
   EXPECT_TRUE(
       testing::fails_with("the weight 'lots'", [] { sql::parse_script("-- weight: lots", "s"); }));
 }
