@@ -71,6 +71,9 @@ target_link_libraries(flashcast_agent
   PRIVATE flashcast_bpf CLI11::CLI11 nlohmann_json::nlohmann_json PkgConfig::libcurl PkgConfig::libpq PkgConfig::libxxhash
           ${NVME_LIBRARY} PkgConfig::liburing PkgConfig::libzstd PkgConfig::tomlplusplus ZLIB::ZLIB)
 compile_together(flashcast_agent process/command_line.cpp)
+# Apart, so that the daemon loads neither libcurl nor libpq.
+set_source_files_properties(fleet/fleet.cpp fleet/prometheus.cpp postgres/catalog_reader.cpp
+                            postgres/session.cpp PROPERTIES UNITY_GROUP UnifiedSource_servers)
 
 # The patterns are built in, so that they are there wherever the program is.
 file(GLOB pattern_files CONFIGURE_DEPENDS workload/patterns/*.toml)

@@ -88,7 +88,7 @@ Fleet read_fleet(const Prometheus& prometheus, std::chrono::nanoseconds oldest) 
   for (auto& [place, gathered] : found) {
     const auto& [host, device] = place;
     MeasuredDrive& drive = gathered.drive;
-    drive.name = host + '/' + device;
+    drive.name = fmt::format("{}/{}", host, device);
     if (!gathered.is_whole()) {
       fleet.left_out[drive.name] = "some of its metrics are missing";
       continue;

@@ -61,10 +61,9 @@ class Fields {
                               std::optional<double> fallback, bool is_size = false) const {
     const Parsed* value = find(key);
     if (value == nullptr && !fallback) throw error(key, "it is missing");
+    if (value == nullptr) return *fallback;
     std::optional<double> found =
-        value == nullptr
-            ? fallback
-            : (value->is_number() ? std::optional(value->get<double>()) : std::nullopt);
+        value->is_number() ? std::optional(value->get<double>()) : std::nullopt;
     try {
       if (!found && value->is_string())
         found = is_size ? static_cast<double>(parse_size(text(key))) : parse_number(text(key));

@@ -20,7 +20,7 @@ constexpr std::size_t kFolds = 3;
 /// same number, so that a short measurement counts beside a long one.
 std::vector<std::vector<Window>> sample_stretches(
     std::span<const Measurement* const> measurements) {
-  std::size_t total = 0;
+  std::size_t total = 1;
   for (const Measurement* measurement : measurements) total += measurement->steps.size();
   const std::size_t most = kSampledWindows / std::max(kStretches, measurements.size()) + 1;
   std::vector<std::vector<Window>> stretches;

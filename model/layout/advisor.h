@@ -30,7 +30,8 @@ Advice advise(const Problem& problem, Shape shape,
 Layout solve_continuous(const Utilization& model, Layout start, int evaluations);
 
 /// Takes each object in turn, the heaviest first, to its best regular layout of those that follow
-/// its shares or relieve the idlest targets. Then anneals, for about `effort` look-ups.
+/// its shares or relieve the idlest targets. Then tries every regular layout if
+/// they are few, and otherwise anneals for about `effort` look-ups.
 Layout regularize(const Utilization& model, const Layout& start, Shape shape, std::uint64_t effort,
                   std::uint64_t seed);
 

@@ -65,7 +65,8 @@ class LiveLayout {
       norm += term;
     }
     const double over = excess();
-    return std::log(most) + std::log(norm) / 32 + (over > 0 ? 0.2 + 10 * over : 0);
+    return speed_weight * (std::log(most) + std::log(norm) / 32) +
+           (over > 0 ? overfill_penalty + 10 * over : 0);
   }
 
   [[nodiscard]] const Layout& layout() const { return layout_; }
@@ -75,6 +76,8 @@ class LiveLayout {
   }
 
   std::uint64_t work = 0;
+  double speed_weight = 1;
+  double overfill_penalty = 0.2;  ///< Low enough to pass through a layout that does not fit.
 
  private:
   void refresh(std::size_t object, std::size_t target) {
@@ -123,12 +126,12 @@ class SetAnnealing {
                Shape shape, std::uint64_t seed)
       : live_(live), sets_(sets), movable_(movable), shape_(shape), state_(seed << 40) {}
 
-  /// Leaves the best sets that it met.
-  void run(std::uint64_t effort) {
+  /// Leaves the best sets that it met. `warmth` scales how much worse a step may be at first.
+  void run(std::uint64_t effort, double warmth) {
     std::vector<TargetSet> best = sets_;
     std::pair best_merit(live_.excess(), live_.highest());
     double strain = live_.strain();
-    const double heat = 0.5 / static_cast<double>(movable_.size());
+    const double heat = warmth / static_cast<double>(movable_.size());
     for (live_.work = 0; live_.work < effort;) {
       const double left = 1 - static_cast<double>(live_.work) / static_cast<double>(effort);
       const std::vector<std::pair<std::size_t, TargetSet>>& undo = step();
@@ -144,6 +147,7 @@ class SetAnnealing {
         live_.spread(change->first, sets_[change->first] = change->second);
     }
     sets_ = std::move(best);
+    for (const std::size_t object : movable_) live_.spread(object, sets_[object]);
   }
 
  private:
@@ -158,6 +162,8 @@ class SetAnnealing {
   TargetSet near(TargetSet set) {
     const std::size_t kind = below(8);
     if (shape_ == Shape::whole || kind == 0) return any_target();
+    if (kind == 1 && live_.totals().size() <= 8)
+      return 1 + below((std::size_t{1} << live_.totals().size()) - 1);
     TargetSet next = set ^ any_target();
     if (kind > 3) {
       TargetSet rest = set;
@@ -188,6 +194,52 @@ class SetAnnealing {
   std::vector<std::pair<std::size_t, TargetSet>> undo_;
 };
 
+void anneal(LiveLayout& live, std::vector<TargetSet>& sets, std::span<const std::size_t> movable,
+            Shape shape, std::uint64_t effort, std::uint64_t seed) {
+  SetAnnealing annealing(live, sets, movable, shape, seed);
+  // A small problem has effort to spare for fresh starts, hot enough to leave any local optimum.
+  const std::uint64_t rounds = std::clamp<std::uint64_t>(
+      effort / (50 * movable.size() * movable.size() * live.totals().size()), 1, 24);
+  for (std::uint64_t round = 0; round < rounds; ++round) {
+    live.overfill_penalty = std::array{0.2, 2.0, 8.0}[round % 3];
+    annealing.run(effort / rounds, std::array{0.5, 2.0, 8.0, 32.0}[round % 4]);
+  }
+  // Where room is short, the quickest layouts may be far from any that fits. Then it packs first.
+  if (live.excess() > 0) {
+    live.speed_weight = 0;
+    annealing.run(effort / 2, 8);
+    live.speed_weight = 1;
+    live.overfill_penalty = 100;
+    annealing.run(effort / 2, 0.5);
+  }
+}
+
+constexpr double kMostEnumerated = 300'000;
+
+/// Counts through every choice of sets, and leaves the best.
+void try_all(LiveLayout& live, std::vector<TargetSet>& sets, std::span<const std::size_t> movable,
+             Shape shape) {
+  const std::size_t targets = live.totals().size();
+  const TargetSet last =
+      shape == Shape::whole ? TargetSet{1} << (targets - 1) : ~TargetSet{0} >> (64 - targets);
+  std::vector<TargetSet> best = sets;
+  std::pair best_merit(live.excess(), live.highest());
+  for (const std::size_t i : movable) live.spread(i, sets[i] = 1);
+  for (bool more = true; more;) {
+    // Rounding must not displace the start, which has balanced the other targets too.
+    if (std::pair(live.excess(), live.highest() * (1 + 1e-9)) < best_merit) {
+      best_merit = {live.excess(), live.highest()};
+      best = sets;
+    }
+    more = std::ranges::any_of(movable, [&](std::size_t i) {
+      const bool wraps = sets[i] == last;
+      live.spread(i, sets[i] = wraps ? 1 : (shape == Shape::whole ? 2 * sets[i] : sets[i] + 1));
+      return !wraps;
+    });
+  }
+  sets = std::move(best);
+}
+
 }  // namespace
 
 Layout regularize(const Utilization& model, const Layout& start, Shape shape, std::uint64_t effort,
@@ -201,7 +253,13 @@ Layout regularize(const Utilization& model, const Layout& start, Shape shape, st
   }
   std::ranges::stable_sort(movable, std::greater(), [&](std::size_t i) { return live.load_of(i); });
   for (const std::size_t i : movable) live.spread(i, sets[i] = best_set_for(live, i, shape));
-  if (!movable.empty()) SetAnnealing(live, sets, movable, shape, seed).run(effort);
+  const auto targets = static_cast<double>(problem.targets.size());
+  if (std::pow(shape == Shape::whole ? targets : std::exp2(targets) - 1, movable.size()) <=
+      kMostEnumerated) {
+    try_all(live, sets, movable, shape);
+  } else {
+    anneal(live, sets, movable, shape, effort, seed);
+  }
   Layout layout = start;
   for (std::size_t i = 0; i < sets.size(); ++i) layout.spread(i, sets[i]);
   return layout;

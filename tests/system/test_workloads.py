@@ -1,6 +1,5 @@
 """The pattern warehouse: `flashcast workload list`, `generate`, `gallery` and `fit`."""
 
-import collections
 import os
 import shlex
 import statistics
@@ -10,7 +9,7 @@ import pytest
 from applications import recording
 from browser import Page
 from harness import FLASHCAST, RECORDING, REFERENCE_TRACES, converted, flashcast_json, loop_device, needs_root, run
-from likeness import SIZE, compare_with_fit, figures, generated, rows_of
+from likeness import SIZE, Row, compare_with_fit, figures, generated, rows_of
 
 PATTERNS = "ac bda brw bs bsds bshdv bsvdv fsh ho hs raindrops ridv sprinkler swmjdo vc".split()
 APPLICATIONS = "cassandra forestdb mongodb mysql rocksdb".split()

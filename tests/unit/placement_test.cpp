@@ -149,8 +149,8 @@ TEST(Placement, TheDetectorFollows32StreamsWithGapsOfUpTo128KiB) {
   EXPECT_EQ(sequential_share(33, 4096, 257), 0);
   EXPECT_EQ(sequential_share(1, 4096, 256), 0) << "it must cover more than 1 MiB";
   EXPECT_EQ(sequential_share(1, 2048, 400), 0) << "what overlaps counts once";
-  EXPECT_EQ(sequential_share(1, 33 * 4096, 300), 1);
-  EXPECT_EQ(sequential_share(1, 34 * 4096, 300), 0);
+  EXPECT_EQ(sequential_share(1, 33UL * 4096, 300), 1);
+  EXPECT_EQ(sequential_share(1, 34UL * 4096, 300), 0);
 }
 
 TEST(Placement, TheSketchCountsDistinctPages) {
