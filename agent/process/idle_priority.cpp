@@ -5,8 +5,11 @@
 #include <sys/prctl.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <cerrno>
 #include <csignal>
+
+#include "agent/process/clock.h"
 
 namespace flashcast {
 namespace {
@@ -18,8 +21,13 @@ constexpr itimerspec kOneTurn{{0, 0}, {0, 250'000}};
 void step_off(int /*signal*/, siginfo_t* info, void* /*context*/) {
   const int saved = errno;
   const timespec moment{0, 10'000};
+  const std::int64_t before_ns = thread_cpu_ns();
   ::nanosleep(&moment, nullptr);
-  ::timer_settime(*static_cast<timer_t*>(info->si_value.sival_ptr), 0, &kOneTurn, nullptr);
+  // On an emulated processor, stepping off can itself take a whole turn, and leave none for work.
+  itimerspec turn = kOneTurn;
+  turn.it_value.tv_nsec = std::clamp<std::int64_t>(10 * (thread_cpu_ns() - before_ns),
+                                                   turn.it_value.tv_nsec, 20'000'000);
+  ::timer_settime(*static_cast<timer_t*>(info->si_value.sival_ptr), 0, &turn, nullptr);
   errno = saved;
 }
 

@@ -65,7 +65,7 @@ def tablespaces(folder):
             loop, point = disks[name]
             throttled.throttle(loop, read_iops=iops, read_bps=megabytes << 20)
             calibrate = ["layout", "calibrate", folder / f"{name}.costs", "--target", point, "--size", "64MiB"]
-            run(*throttled.enter, FLASHCAST, *calibrate, "--duration", "60s")
+            run(*throttled.enter, FLASHCAST, *calibrate, "--duration", "40s")
             # The fast one cannot take everything.
             capacity = "200MiB" if name == "fast" else "900MiB"
             targets.append({"name": name, "capacity": capacity, "drive": f"{name}.costs", "directory": str(point)})

@@ -169,7 +169,8 @@ def test_an_overrun_is_counted_to_the_event(folder):
 def test_a_replugged_drive_gets_its_model_back_under_another_name(daemon):
     assert daemon.reload("retrain_every = '500ms'\nmodel.trees = 16")
     disk = named("large")
-    wait_for(lambda: fio(disk, *MIXED) or daemon.device(disk)["model_version"] > 0, "a model")
+    # The retrainer takes only idle time, so leave it some.
+    wait_for(lambda: fio(disk, *MIXED) or time.sleep(3) or daemon.device(disk)["model_version"] > 0, "a model")
     assert daemon.reload("retrain_every = '1h'\nmodel.trees = 16")
     identity = daemon.device(disk)["identity"]
 
