@@ -161,7 +161,9 @@ def test_an_overrun_is_counted_to_the_event(folder):
         fio(disk, "rw=randread ioengine=libaio iodepth=16 number_ios=2000")
         daemon.process.send_signal(signal.SIGCONT)
         device = daemon.settled(disk)
-    assert device["issued"]["read"] + device["completed"]["read"] + device["dropped"] == 2 * 2000
+        # A completion that interrupts the probe is withheld by the kernel, and counted for all disks together.
+        skipped = daemon.status()["skipped_events"]
+    assert 0 <= 2 * 2000 - (device["issued"]["read"] + device["completed"]["read"] + device["dropped"]) <= skipped
     assert device["issued"]["read"] == device["completed"]["read"] + device["unmatched"]
     assert device["unmatched"] > 0
 
