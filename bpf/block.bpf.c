@@ -138,10 +138,15 @@ static __always_inline void copy_name(const struct gendisk* disk, __u64* name) {
   }
 }
 
+struct route {
+  void* ring;
+  struct fc_channel* channel;
+};
+
 /* Returns a record with its common part filled in, or null if the disk is not traced or its ring
  * is full. */
 static __always_inline void* reserve(const struct request* rq, enum fc_kind kind, __u64 size,
-                                     struct fc_channel** channel) {
+                                     struct route* route) {
   const struct gendisk* disk = disk_of(rq);
   if (!disk) {
     if (kind == FC_ISSUE) __sync_fetch_and_add(&diskless_requests, 1);
@@ -166,14 +171,15 @@ static __always_inline void* reserve(const struct request* rq, enum fc_kind kind
   event->drops = state->dropped_issues + state->dropped_endings;
   event->kind = kind;
   event->op = op_of(rq->cmd_flags);
-  *channel = state;
+  *route = (struct route){ring, state};
   return event;
 }
 
-/* A wake-up costs an interrupt. A busy reader polls, so only a sleeping one is woken, and once. */
-static __always_inline void submit(void* record, struct fc_channel* channel) {
-  if (channel->reader_sleeps) {
-    channel->reader_sleeps = 0;
+/* A wake-up costs an interrupt, so it is sent only when the reader has asked for one, and once. */
+static __always_inline void submit(void* record, struct route route) {
+  const __u64 wake_at_bytes = route.channel->wake_at_bytes;
+  if (wake_at_bytes && bpf_ringbuf_query(route.ring, BPF_RB_AVAIL_DATA) >= wake_at_bytes) {
+    route.channel->wake_at_bytes = 0;
     bpf_ringbuf_submit(record, BPF_RB_FORCE_WAKEUP);
   } else {
     bpf_ringbuf_submit(record, BPF_RB_NO_WAKEUP);
@@ -182,8 +188,8 @@ static __always_inline void submit(void* record, struct fc_channel* channel) {
 
 /* Sector and size are taken here, because completion consumes them. */
 static __always_inline int report_issue(const struct request* rq) {
-  struct fc_channel* channel = 0;
-  struct fc_issue* issue = reserve(rq, FC_ISSUE, sizeof(*issue), &channel);
+  struct route route = {};
+  struct fc_issue* issue = reserve(rq, FC_ISSUE, sizeof(*issue), &route);
   if (!issue) return 0;
   issue->sector = rq->__sector;
   issue->cgroup = cgroup_of(rq);
@@ -191,26 +197,26 @@ static __always_inline int report_issue(const struct request* rq) {
   const unsigned int op = rq->cmd_flags & KERNEL_OP_MASK;
   if (op == KERNEL_OP_WRITE) issue->flags |= tags_of(rq);
   if (op == KERNEL_OP_DRV_OUT && reads_passthrough) note_nvme_write(rq, issue);
-  submit(issue, channel);
+  submit(issue, route);
   return 0;
 }
 
 static __always_inline int report_requeue(const struct request* rq) {
-  struct fc_channel* channel = 0;
-  struct fc_event* event = reserve(rq, FC_REQUEUE, sizeof(*event), &channel);
-  if (event) submit(event, channel);
+  struct route route = {};
+  struct fc_event* event = reserve(rq, FC_REQUEUE, sizeof(*event), &route);
+  if (event) submit(event, route);
   return 0;
 }
 
 SEC("tp_btf/block_rq_complete")
 int on_complete(const __u64* arguments) {
-  struct fc_channel* channel = 0;
+  struct route route = {};
   struct fc_complete* complete =
-      reserve((const struct request*)arguments[0], FC_COMPLETE, sizeof(*complete), &channel);
+      reserve((const struct request*)arguments[0], FC_COMPLETE, sizeof(*complete), &route);
   if (!complete) return 0;
   complete->status = (__s32)arguments[1];
   complete->bytes = arguments[2];
-  submit(complete, channel);
+  submit(complete, route);
   return 0;
 }
 

@@ -61,7 +61,9 @@ struct fc_complete {
 struct fc_channel {
   __u64 dropped_issues;
   __u64 dropped_endings; /* Completions and requeues. */
-  __u64 reader_sleeps;   /* Set by the reader; the next event clears it and sends a wake-up. */
+  /* Set by the reader. The event that finds so many bytes in the ring clears it and wakes the
+   * reader. */
+  __u64 wake_at_bytes;
   __u64 unused[5];
 };
 

@@ -60,6 +60,15 @@ std::string describe_alert(const Json& alert) {
                      printable(alert.at("message").get<std::string>()));
 }
 
+std::optional<std::string> describe_sampling(const Json& summary) {
+  const Json& total = summary.at("total");
+  const double requests = total.at("requests");
+  const double predicted = total.value("predicted_requests", requests);
+  if (predicted == requests) return std::nullopt;
+  return fmt::format("to save processor time, {} of {} requests were predicted; all were measured",
+                     format_count(predicted), format_count(requests));
+}
+
 std::vector<std::string> describe_streams(const Json& streams) {
   const auto figure = [&](const char* key) {
     return streams.at(key).is_number() ? fmt::format("{:.2f}", streams[key].get<double>()) : "-";

@@ -2,6 +2,7 @@
 
 // How the daemon's JSON reads as text. Shared by the commands that show it.
 
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -22,6 +23,8 @@ std::string stats_row(const Json& stats);
 /// One sentence each.
 std::string describe_model(const Json& model);
 std::string describe_alert(const Json& alert);
+/// Nothing if every request of that second was predicted.
+std::optional<std::string> describe_sampling(const Json& summary);
 
 /// The advice, and then what is known of the real drive.
 std::vector<std::string> describe_streams(const Json& streams);

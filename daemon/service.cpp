@@ -15,7 +15,6 @@ namespace {
 
 using namespace std::chrono_literals;
 
-constexpr std::chrono::nanoseconds kLongestSleep = 250ms;
 constexpr std::uint64_t kRepeatEveryTicks = 10;
 constexpr std::uint64_t kSaveEveryTicks = 60;
 
@@ -49,9 +48,12 @@ Service::Service(std::function<Config()> load_config)
       probes_(load_probes(config_)),
       directory_locks_(claim_directories(config_)),
       transport_(loop_, config_.remote),
-      publisher_(loop_, transport_, config_),
+      publisher_(loop_, transport_, config_, [this] { greet(); }),
       control_(loop_, transport_, config_, [this] { return status_report(facts(), cgroups_); }),
-      devices_(loop_, config_, publisher_, background_, [this] { poll(); }),
+      readers_(loop_, config_.runtime_dir,
+               [this](const std::string& device) { note_reader(device); }),
+      devices_(loop_, config_, publisher_, background_,
+               [this](Pipeline& pipeline) { after_poll(pipeline); }),
       started_unix_s_(unix_seconds()) {
   loop_.on_signal(SIGTERM, [this] { loop_.stop(); });
   loop_.on_signal(SIGINT, [this] { loop_.stop(); });
@@ -92,7 +94,8 @@ void Service::serve_metrics() {
 }
 
 int Service::run() {
-  poll_timer_.after({});
+  if (replay_ != nullptr && !config_.replay->wait_for_subscriber) greet();
+  if (readers_.is_blind()) note_reader({});
   tick_timer_.every(1s);
   retrain_timer_.every(config_.retrain_every);
   log::info("ready; publishing on {}, with control on {}", fmt::join(config_.publish, " and "),
@@ -108,7 +111,6 @@ int Service::run() {
 
   notify_systemd("STOPPING=1");
   const bool stopped = background_.stop(3s);
-  if (stopped) background_.exchange();
   devices_.close();
   if (!stopped) {
     // On a host with no idle time the retrainer can take minutes to notice. Saves are atomic, so it
@@ -120,53 +122,40 @@ int Service::run() {
   return status;
 }
 
-// While requests flow, the rings are polled and the probes wake nobody. When they stop, the probes
-// are asked for one wake-up, and the polls, which then only age the forecasts, thin out.
-void Service::poll() {
-  if (replay_ != nullptr &&
-      (!config_.replay->wait_for_subscriber || publisher_.has_subscribers())) {
-    replay_->start();
-  }
-  background_.exchange();
-  const bool newcomers = publisher_.take_newcomers();
-  auto backlog = Source::Backlog::none;
+void Service::after_poll(Pipeline& pipeline) {
+  publish_news(pipeline);
+  if (replay_ != nullptr && replay_->finished() && !replay_over_.exchange(true))
+    loop_.post([this] { end_replay(); });
+}
+
+void Service::end_replay() {
+  log::info("the trace has ended");
+  if (!config_.replay->exit_at_end) return;
+  tick();
+  publisher_.flush_on_close();
+  loop_.stop();
+}
+
+void Service::greet() {
   devices_.for_each([&](Pipeline& pipeline) {
-    backlog = std::max(backlog, pipeline.poll());
-    announce(pipeline, newcomers);
+    if (replay_ != nullptr) replay_->start();
+    repeat_announcements(pipeline);
   });
-  polled_ = true;
+}
 
-  const bool quiet = backlog == Source::Backlog::none;
-  if (quiet || quiet_for_ > 0ns) devices_.request_wakeups(quiet);
-  quiet_for_ = quiet ? std::clamp(2 * quiet_for_, 2 * config_.poll_interval, kLongestSleep) : 0ns;
-  poll_timer_.after(
-      backlog == Source::Backlog::waiting ? 0ns : std::max(quiet_for_, config_.poll_interval));
-
-  if (replay_ != nullptr && replay_->finished() && !std::exchange(replay_over_, true)) {
-    log::info("the trace has ended");
-    if (config_.replay->exit_at_end) {
-      tick();
-      publisher_.flush_on_close();
-      loop_.stop();
-    }
+void Service::note_reader(const std::string& device) {
+  if (readers_.is_blind()) {
+    devices_.for_each(&Pipeline::note_reader);
+  } else {
+    devices_.with(device, &Pipeline::note_reader);
   }
 }
 
-void Service::announce(Pipeline& pipeline, bool repeat) {
-  if (pipeline.take_model_news() || repeat) publish_model(pipeline);
-  if (pipeline.take_stream_news() || repeat) publish_streams(pipeline);
-  if (repeat) publish_placement(pipeline, placement_);
-  const bool alerts_changed = pipeline.take_alert_news();
-  if (alerts_changed || repeat) publish_alerts(pipeline);
-  if (!alerts_changed) return;
-  bool slow = false;
-  for (const Op op : kPredictedOps) {
-    if (const std::optional<Slowdown> slowdown = pipeline.alert(op)) {
-      log::warning("{}: slow drive: {}", pipeline.disk().name, describe(op, *slowdown));
-      slow = true;
-    }
-  }
-  if (!slow) log::info("{}: the drive is back to its usual speed", pipeline.disk().name);
+void Service::repeat_announcements(Pipeline& pipeline) const {
+  publish_model(pipeline);
+  publish_streams(pipeline);
+  publish_placement(pipeline, placement_);
+  publish_alerts(pipeline);
 }
 
 void Service::tick() {
@@ -174,16 +163,16 @@ void Service::tick() {
   devices_.for_each([&](Pipeline& pipeline) {
     pipeline.tick();
     publish_summary(pipeline, cgroups_);
-    announce(pipeline, ticks_ % kRepeatEveryTicks == 0);
+    publish_news(pipeline);
+    if (ticks_ % kRepeatEveryTicks == 0) repeat_announcements(pipeline);
     if (ticks_ % kSaveEveryTicks == 0 || !pipeline.retrains().save_problem.empty()) pipeline.save();
   });
   // A device's first figures do not wait for a retrain, and nor does its leaving.
   if (placement_.drives.size() != devices_.size() || ticks_ == kRepeatEveryTicks)
     advise_placement();
-  // Only a pass over every pipeline counts as progress.
-  if (std::exchange(polled_, false)) {
-    notify_systemd(fmt::format("WATCHDOG=1\nSTATUS=Devices traced: {}", devices_.size()));
-  }
+  devices_.rebalance();
+  // Each worker has let this thread in, so none is stuck.
+  notify_systemd(fmt::format("WATCHDOG=1\nSTATUS=Devices traced: {}", devices_.size()));
 }
 
 void Service::retrain() {
@@ -205,14 +194,16 @@ void Service::rescan() {
   devices_.reconcile(*probes_, false);
   // Mounts are not announced, and in a container neither are devices.
   rescan_timer_.after(10s);
-  poll();
+  if (readers_.is_blind()) note_reader({});
 }
 
 void Service::reload() {
   notify_systemd("RELOADING=1");
   try {
     const auto period = config_.retrain_every;
-    const Reloaded reloaded = apply_reload(config_, load_config_());
+    Config fresh = load_config_();
+    Reloaded reloaded;
+    devices_.while_paused([&] { reloaded = apply_reload(config_, std::move(fresh)); });
     for (const std::string& key : reloaded.need_restart) {
       log::warning("the change to {} takes effect at the next restart", key);
     }
@@ -234,7 +225,7 @@ void Service::reload() {
   notify_systemd("READY=1");
 }
 
-DaemonFacts Service::facts() const {
+DaemonFacts Service::facts() {
   DaemonFacts facts{{},
                     devices_.problems(),
                     started_unix_s_,
@@ -243,10 +234,16 @@ DaemonFacts Service::facts() const {
                     publisher_.messages_sent(),
                     transport_.refused_peers(),
                     reload_problem_.empty()};
-  devices_.for_each([&](const Pipeline& pipeline) { facts.pipelines.push_back(&pipeline); });
+  facts.for_each_pipeline = [this](const std::function<void(const Pipeline&)>& visit) {
+    devices_.for_each([&](Pipeline& pipeline) {
+      // So that the counts include what has finished since its last poll.
+      if (replay_ == nullptr) pipeline.poll();
+      visit(pipeline);
+    });
+  };
   std::ranges::copy(lasting_problems_, std::back_inserter(facts.problems));
   if (!reload_problem_.empty()) facts.problems.push_back(reload_problem_);
-  if (replay_ != nullptr) facts.replay_finished = replay_over_;
+  if (replay_ != nullptr) facts.replay_finished = replay_over_.load();
   facts.placement = &placement_;
   return facts;
 }

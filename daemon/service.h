@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <functional>
 #include <optional>
 
@@ -9,11 +10,12 @@
 #include "daemon/serve/control.h"
 #include "daemon/serve/http_server.h"
 #include "daemon/serve/publisher.h"
+#include "daemon/serve/reader_watch.h"
 #include "daemon/serve/reports.h"
 
 namespace flashcast {
 
-/// The daemon: it owns the parts, and decides when each of them runs.
+/// The daemon: it owns the parts, and runs on the event loop all that is not done for each request.
 class Service {
  public:
   /// Everything that can stop the daemon from starting throws here. `load_config` is called now,
@@ -25,14 +27,18 @@ class Service {
 
  private:
   void serve_metrics();
-  void poll();
-  void announce(Pipeline& pipeline, bool repeat);
+  /// On the pipeline's worker.
+  void after_poll(Pipeline& pipeline);
+  void end_replay();
+  void greet();
+  void note_reader(const std::string& device);
+  void repeat_announcements(Pipeline& pipeline) const;
   void tick();
   void retrain();
   void advise_placement();
   void rescan();
   void reload();
-  [[nodiscard]] DaemonFacts facts() const;
+  [[nodiscard]] DaemonFacts facts();
 
   std::function<Config()> load_config_;
   Config config_;
@@ -44,22 +50,20 @@ class Service {
   Control control_;
   std::optional<HttpServer> metrics_;
   Background background_;
-  DeviceSet devices_;
   ReplaySource* replay_ = nullptr;
+  std::atomic<bool> replay_over_ = false;
+  ReaderWatch readers_;
+  DeviceSet devices_;
   CgroupNames cgroups_;
   placement::HintKeeper hint_keeper_{3};
   PoolAdvice placement_;
   HotplugListener hotplug_;
   std::optional<ReadWatch> hotplug_watch_;
 
-  Timer poll_timer_{loop_, [this] { poll(); }};
   Timer tick_timer_{loop_, [this] { tick(); }};
   Timer rescan_timer_{loop_, [this] { rescan(); }};
   Timer retrain_timer_{loop_, [this] { retrain(); }};
 
-  std::chrono::nanoseconds quiet_for_{};
-  bool polled_ = false;
-  bool replay_over_ = false;
   bool rescan_pending_ = false;
   std::uint64_t ticks_ = 0;
   std::int64_t started_unix_s_;

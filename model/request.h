@@ -30,6 +30,14 @@ struct PerOp {
   constexpr const T& operator[](Op op) const { return values[static_cast<std::size_t>(op)]; }
 };
 
+/// Over the four operations that are predicted.
+template <typename T>
+constexpr T sum_of(const PerOp<T>& values) {
+  T sum{};
+  for (const Op op : kPredictedOps) sum += values[op];
+  return sum;
+}
+
 /// Bits of `Request::flags`. They are published, so their values are fixed.
 namespace request_flag {
 inline constexpr std::uint16_t kSync = 1U << 0;  ///< Someone waits for it; not a cache flush.

@@ -18,6 +18,9 @@
 namespace flashcast {
 namespace {
 
+constexpr std::size_t kMeanRecordBytes =
+    (sizeof(fc_issue) + sizeof(fc_complete)) / 2 + BPF_RINGBUF_HDR_SZ;
+
 int print_libbpf(libbpf_print_level level, const char* format, va_list arguments) {
   const bool wanted = level != LIBBPF_DEBUG && std::getenv("FLASHCAST_DEBUG_BPF") != nullptr;
   return wanted ? std::vfprintf(stderr, format, arguments) : 0;
@@ -166,6 +169,8 @@ bool Channel::drain(std::vector<Event>& events, std::size_t limit) {
 
 /// A negative result stops libbpf after this record.
 int Channel::receive(const fc_event& record) {
+  // Another processor wrote what comes next. The ring is mapped twice, so this is within it.
+  __builtin_prefetch(reinterpret_cast<const char*>(&record) + 512);
   switch (record.kind) {
     case FC_ISSUE: matcher_.issue(reinterpret_cast<const fc_issue&>(record), *sink_); break;
     case FC_COMPLETE:
@@ -176,9 +181,11 @@ int Channel::receive(const fc_event& record) {
   return sink_->size() < sink_limit_ ? 0 : -EAGAIN;
 }
 
-void Channel::request_wakeup(bool wanted) {
-  std::atomic_ref(state_->reader_sleeps).store(wanted ? 1 : 0);
+void Channel::wake_at(std::size_t events) {
+  std::atomic_ref(state_->wake_at_bytes).store(events <= 1 ? events : events * kMeanRecordBytes);
 }
+
+std::size_t Channel::capacity_of(std::size_t ring_bytes) { return ring_bytes / kMeanRecordBytes; }
 
 std::uint64_t Channel::dropped() const {
   return dropped_issues() + read_shared(state_->dropped_endings);

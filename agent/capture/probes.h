@@ -48,8 +48,11 @@ class Channel {
   /// Appends the waiting events, or about `limit` of them. Returns true if it emptied the ring.
   bool drain(std::vector<Event>& events, std::size_t limit);
 
-  /// Asks that the next event make `fd()` signal. Otherwise no event does, and the reader polls.
-  void request_wakeup(bool wanted);
+  /// Asks that `fd()` signal once, when about so many events wait; never if that is 0. It is
+  /// readable whenever any event waits, so watch it by edges.
+  void wake_at(std::size_t events);
+  /// About how many events the ring holds.
+  static std::size_t capacity_of(std::size_t ring_bytes);
   [[nodiscard]] int fd() const { return ring_.get(); }
 
   /// Events that found the ring full, and the issues among them.

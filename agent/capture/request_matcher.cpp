@@ -35,11 +35,8 @@ std::int32_t errno_of(std::int32_t status) {
 void RequestMatcher::issue(const fc_issue& record, std::vector<Event>& events) {
   observe(record.event, events);
   if (in_flight() == kMaxInFlight) retire(kAllTime, kMaxInFlight / 2, events);
-  if (entries_.size() > std::size_t{4} * kMaxInFlight) {  // Changing a scheduler makes a new set.
-    std::erase_if(entries_, [](const auto& item) { return item.second.state == State::idle; });
-  }
 
-  Entry& entry = entries_[record.event.request];
+  Entry& entry = entry_of(record.event.request);
   if (entry.state == State::requeued && entry.continues_with(record.event)) {
     entry.state = State::issued;
     return;
@@ -108,6 +105,17 @@ void RequestMatcher::retire_oldest(std::int64_t cutoff_ns, std::size_t keep, boo
   for (std::size_t i = 0; i + keep < old.size(); ++i) abandon(*old[i], events);
 }
 
+RequestMatcher::Entry& RequestMatcher::entry_of(std::uint64_t request) {
+  Entries::value_type*& shortcut = shortcuts_[request * 0x9E3779B97F4A7C15U >> 54];
+  if (shortcut != nullptr && shortcut->first == request) return shortcut->second;
+  if (entries_.size() > std::size_t{4} * kMaxInFlight) {  // Changing a scheduler makes a new set.
+    std::erase_if(entries_, [](const auto& item) { return item.second.state == State::idle; });
+    shortcuts_ = {};
+  }
+  shortcut = &*entries_.try_emplace(request).first;
+  return shortcut->second;
+}
+
 void RequestMatcher::observe(const fc_event& record, std::vector<Event>& events) {
   // Two processors can read the clock and enter the ring in opposite orders.
   now_ns_ = std::max(now_ns_, static_cast<std::int64_t>(record.time_ns));
@@ -120,10 +128,10 @@ void RequestMatcher::observe(const fc_event& record, std::vector<Event>& events)
 
 RequestMatcher::Entry* RequestMatcher::find(const fc_event& record, std::vector<Event>& events) {
   observe(record, events);
-  const auto found = entries_.find(record.request);
-  if (found == entries_.end() || found->second.state == State::idle) return nullptr;
-  if (found->second.continues_with(record)) return &found->second;
-  abandon(found->second, events);  // The address has passed to another request.
+  Entry& entry = entry_of(record.request);
+  if (entry.state == State::idle) return nullptr;
+  if (entry.continues_with(record)) return &entry;
+  abandon(entry, events);  // The address has passed to another request.
   return nullptr;
 }
 

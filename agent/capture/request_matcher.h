@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <unordered_map>
 #include <vector>
@@ -43,6 +44,10 @@ class RequestMatcher {
     }
   };
 
+  using Entries = std::unordered_map<std::uint64_t, Entry>;
+
+  /// A new one is idle.
+  Entry& entry_of(std::uint64_t request);
   void observe(const fc_event& record, std::vector<Event>& events);
   /// The request in flight that a completion or requeue belongs to, or null.
   Entry* find(const fc_event& record, std::vector<Event>& events);
@@ -52,7 +57,9 @@ class RequestMatcher {
   void release(Entry& entry);
 
   /// The kernel reuses a fixed set of requests, so entries stay when idle and are reused too.
-  std::unordered_map<std::uint64_t, Entry> entries_;
+  Entries entries_;
+  /// Direct-mapped, in front of the map, whose every look-up divides.
+  std::array<Entries::value_type*, 1024> shortcuts_{};
   std::vector<Entry*> by_slot_;
   SlotPool slots_;
   std::int64_t now_ns_ = 0;

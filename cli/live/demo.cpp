@@ -69,7 +69,7 @@ class Scoreboard {
       say(fmt::format("\n{:31}{:^19}  {:>9}", "", "mean latency", "mean"));
       say(fmt::format(kRow, "time", "requests", "predictor", "measured", "predicted", "error", ""));
     }
-    const double error_ns = total.at("mean_error_ns");
+    const double error_ns = total.value("mean_error_ns", 0.0);
     if (version == 0) bar_unit_ns_ = std::max(before_.error_ns / before_.requests / 14, 1.0);
     const auto bar = static_cast<std::size_t>(std::clamp(error_ns / bar_unit_ns_, 1.0, 20.0));
     say(fmt::format(kRow, fmt::format("{}s", seconds_), total["requests"].dump(),
@@ -166,13 +166,14 @@ int run_demo(const Arguments& arguments) {
   Child daemon(daemon_command_line(scratch.path(), load.get()), log_file);
   client::Subscriber subscriber("ipc://" + (scratch.path() / "publish.sock").string());
   subscriber.subscribe("summary");
+  subscriber.subscribe("predict.bin");  // So that every request is predicted.
   if (load) load->start();
 
   // A busy host leaves the retrainer little time, so wait a while for its first model.
   while (!interrupted() && board.seconds() < seconds + (board.has_result() ? 0 : 60)) {
     if (load) load->check();
     if (const std::optional<client::Message> message = subscriber.receive(250ms)) {
-      board.add(Json::parse(message->payload));
+      if (message->topic.starts_with("summary/")) board.add(Json::parse(message->payload));
     } else if (const std::optional<int> status = daemon.exit_status()) {
       if (*status == 0) break;
       throw Error("flashcastd stopped: " + read_attribute(log_file).value_or(""));

@@ -17,6 +17,7 @@ void print_device(const std::string& name, const Json& device) {
   for (const Json& problem : device.at("problems")) fmt::print("  problem: {}\n", text_of(problem));
   for (const Json& alert : device.at("alerts")) fmt::print("  {}\n", describe_alert(alert));
   fmt::print("  {}\n", describe_model(device.at("model")));
+  if (const auto line = describe_sampling(device.at("summary"))) fmt::print("  {}\n", *line);
   if (device.contains("streams")) {
     for (const std::string& line : describe_streams(device["streams"])) fmt::print("  {}\n", line);
   }

@@ -89,6 +89,8 @@ void TopView::add_device(const std::string& name, const Json& device, std::size_
       {Style::title, fmt::format("{}: {}, {} in flight, {} unmatched, {} dropped", printable(name),
                                  predictor_label(device), device.at("in_flight").dump(),
                                  device.at("unmatched").dump(), device.at("dropped").dump())});
+  if (const std::optional<std::string> line = describe_sampling(summary))
+    lines.push_back({Style::plain, *line});
   if (device.contains("streams") && device.at("issued").at("write") != 0) {
     for (const std::string& line : describe_streams(device["streams"]))
       lines.push_back({Style::plain, line});

@@ -3,7 +3,6 @@
 #include <nlohmann/json.hpp>
 
 #include "agent/process/parallel.h"
-#include "agent/sheets/placement_files.h"
 #include "cli/commands.h"
 #include "cli/place/plans.h"
 #include "model/report/charts.h"
@@ -14,10 +13,9 @@ namespace {
 int run_comparison(const Arguments& arguments) {
   const placement::Rules rules = rules_from(arguments);
   Findings findings(arguments);
-  const std::vector<placement::Drive> drives = placement::read_drives(arguments.text("disks"));
-  const std::vector<placement::Workload> workloads =
-      placement::read_workloads(arguments.text("workloads"), drives);
-  check_pool_size(drives.size(), workloads.size());
+  const GivenPool pool = read_pool(arguments);
+  const std::vector<placement::Drive>& drives = pool.drives;
+  const std::vector<placement::Workload>& workloads = pool.workloads;
   std::vector<Json> summaries(placement::kPolicyNames.size());
   {
     Progress progress("placing");
@@ -32,7 +30,9 @@ int run_comparison(const Arguments& arguments) {
     json["policies"][placement::kPolicyNames[i]] = summaries[i];
   const std::optional<placement::Plan> best = place_best(drives, workloads, rules);
   if (best) json["best"] = plan_summary(*best);
-  const double least = (best ? json["best"] : summaries.front())["tco_per_gb"];
+  const Json& yardstick = best ? json["best"] : summaries.front();
+  const double least = yardstick["tco_per_gb"];
+  const std::size_t most_placed = yardstick["placed"];
 
   report::Table table{{"policy", "per GB", best ? "over the best" : "over min-tco", "placed",
                        "disks", "space", "its variation", "IOPS", "its variation"}};
@@ -41,8 +41,8 @@ int run_comparison(const Arguments& arguments) {
     const double per_gb = plan["tco_per_gb"];
     const double gap = least > 0 ? per_gb / least - 1 : 0;
     if (best) plan["gap_to_best"] = gap;
-    report::Row row{name, money(per_gb), report::percent(gap), plan["placed"].dump(),
-                    plan["disks_used"].dump()};
+    report::Row row{name, money(per_gb), plan["placed"] == most_placed ? report::percent(gap) : "-",
+                    plan["placed"].dump(), plan["disks_used"].dump()};
     for (const char* key : {"space_utilization", "iops_utilization"})
       row.insert(row.end(),
                  {report::percent(plan[key]["mean"]), report::decimal(plan[key]["variation"], 2)});

@@ -2,7 +2,6 @@
 
 #include <nlohmann/json.hpp>
 
-#include "agent/sheets/placement_files.h"
 #include "cli/commands.h"
 #include "cli/place/plans.h"
 #include "model/text.h"
@@ -18,10 +17,7 @@ int run_online(const Arguments& arguments) {
                                  fmt::join(names, ", ")));
   const placement::Rules rules = rules_from(arguments);
   Findings findings(arguments);
-  const std::vector<placement::Drive> drives = placement::read_drives(arguments.text("disks"));
-  const std::vector<placement::Workload> workloads =
-      placement::read_workloads(arguments.text("workloads"), drives);
-  check_pool_size(drives.size(), workloads.size());
+  const auto [drives, workloads] = read_pool(arguments);
   const auto policy = static_cast<placement::Policy>(name - names.begin());
   Json json =
       plan_json(place_online(drives, workloads, policy, rules), workloads, names_of(drives));

@@ -6,6 +6,7 @@
 #include <nlohmann/json.hpp>
 
 #include "agent/process/log.h"
+#include "agent/sheets/placement_files.h"
 #include "model/report/charts.h"
 #include "model/text.h"
 
@@ -104,6 +105,13 @@ placement::Rules rules_from(const Arguments& arguments) {
       throw UsageError("--weights: give five numbers from 0 to a million");
   }
   return rules;
+}
+
+GivenPool read_pool(const Arguments& arguments) {
+  GivenPool pool{placement::read_drives(arguments.text("disks"))};
+  pool.workloads = placement::read_workloads(arguments.text("workloads"), pool.drives);
+  check_pool_size(pool.drives.size(), pool.workloads.size());
+  return pool;
 }
 
 void check_pool_size(std::size_t drives, std::size_t workloads) {

@@ -17,6 +17,14 @@ double days_from(const Arguments& arguments, const std::string& name);
 /// Each workload is tried on each drive, so this throws past ten billion pairs.
 void check_pool_size(std::size_t drives, std::size_t workloads);
 
+struct GivenPool {
+  std::vector<placement::Drive> drives;
+  std::vector<placement::Workload> workloads;
+};
+
+/// The two files, for the online policies.
+GivenPool read_pool(const Arguments& arguments);
+
 /// Totals, and the mean and the coefficient of variation of the drives' utilisations.
 Json plan_summary(const placement::Plan& plan);
 

@@ -36,7 +36,7 @@ struct StreamSettings {
   unsigned count = 8;
   double spare = 0.10;
   streams::Cleaning cleaning = streams::Cleaning::greedy;
-  double cpu_budget = 0.02;  ///< Of a processor, for each device.
+  double cpu_budget = 0.005;  ///< Of a processor, for each device.
 };
 
 struct PlacementSettings : placement::HintSettings {
@@ -57,6 +57,10 @@ struct Config {
 
   std::size_t ring_bytes = std::size_t{4} << 20;
   std::chrono::nanoseconds poll_interval = std::chrono::milliseconds(1);
+  /// Shares of a processor, for each device.
+  double cpu_budget = 1;
+  double unwatched_cpu_budget = 0.02;
+  std::size_t threads = 4;
   LearningSettings learning;
   std::filesystem::path first_model_file;
   std::optional<LatencyModel> first_model;  ///< That file's contents.

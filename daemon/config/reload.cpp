@@ -16,6 +16,7 @@ Reloaded apply_reload(Config& running, Config fresh) {
   keep("control", running.control, fresh.control);
   keep("metrics", running.metrics, fresh.metrics);
   keep("capture.ring_size", running.ring_bytes, fresh.ring_bytes);
+  keep("cpu.threads", running.threads, fresh.threads);
   keep("model.features", running.learning.features, fresh.learning.features);
   keep("model.sample_rows", running.learning.sample_rows, fresh.learning.sample_rows);
   keep("model.trees", running.learning.fit.boosting.trees, fresh.learning.fit.boosting.trees);

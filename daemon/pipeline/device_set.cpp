@@ -1,9 +1,11 @@
 #include "daemon/pipeline/device_set.h"
 
 #include <fmt/format.h>
+#include <sched.h>
 
 #include "agent/devices/mounts.h"
 #include "agent/process/log.h"
+#include "daemon/pipeline/balance.h"
 
 namespace flashcast {
 namespace {
@@ -17,15 +19,20 @@ void require_mounted(const std::string& given) {
   }
 }
 
+std::size_t usable_processors() {
+  cpu_set_t allowed;
+  return ::sched_getaffinity(0, sizeof(allowed), &allowed) == 0 ? CPU_COUNT(&allowed) : CPU_SETSIZE;
+}
+
 }  // namespace
 
 DeviceSet::DeviceSet(EventLoop& loop, const Config& config, Publisher& publisher,
-                     Background& background, std::function<void()> on_events)
+                     Background& background, std::function<void(Pipeline&)> after_poll)
     : loop_(loop),
       config_(config),
       publisher_(publisher),
       background_(background),
-      on_events_(std::move(on_events)) {}
+      after_poll_(std::move(after_poll)) {}
 
 void DeviceSet::add(const Disk& disk, std::unique_ptr<Source> source, LiveSource* live) {
   // Two paths to one SCSI drive share an identity, and must not write over each other's state.
@@ -33,18 +40,32 @@ void DeviceSet::add(const Disk& disk, std::unique_ptr<Source> source, LiveSource
   for (const auto& [name, other] : devices_) {
     if (other.pipeline->disk().identity == disk.identity) unique.identity += "@" + disk.name;
   }
-  const int fd = source->fd();
   Device device{
       disk, std::make_unique<Pipeline>(unique, std::move(source), config_, publisher_, background_),
-      live};
-  if (fd >= 0) device.watch.emplace(loop_, fd, on_events_);
+      live, choose_worker()};
+  if (live != nullptr) {
+    live->read_usage(config_.recording_bytes > 0 ||
+                     std::ranges::any_of(
+                         device.pipeline->predictor().columns(),
+                         [](const std::string& name) { return name.starts_with("disk_usage"); }));
+  }
 
   const std::uint64_t version = device.pipeline->predictor().model_version();
   log::info("{}: {} {}, with {}", disk.name, live != nullptr ? "tracing" : "playing",
             unique.identity,
             version == 0 ? "a moving average until the first retrain"
                          : fmt::format("stored model version {}", version));
-  devices_.emplace(disk.name, std::move(device));
+  const Device& added = devices_.emplace(disk.name, std::move(device)).first->second;
+  workers_[added.worker]->add(*added.pipeline);
+}
+
+std::size_t DeviceSet::choose_worker() {
+  std::vector<std::size_t> counts(std::min(config_.threads, usable_processors()));
+  counts.resize(std::max(counts.size(), workers_.size()));
+  for (const auto& [name, device] : devices_) ++counts[device.worker];
+  const std::size_t chosen = std::ranges::min_element(counts) - counts.begin();
+  if (chosen == workers_.size()) workers_.push_back(std::make_unique<Worker>(loop_, after_poll_));
+  return chosen;
 }
 
 std::map<std::string, Disk> DeviceSet::find_wanted(bool strict, std::set<std::string>& problems) {
@@ -90,6 +111,7 @@ void DeviceSet::reconcile(Probes& probes, bool strict) {
     const auto found = wanted.find(name);
     if (found != wanted.end() && found->second.identity == device.disk.identity) return false;
     log::info("{}: no longer tracing {}", name, device.disk.identity);
+    workers_[device.worker]->remove(*device.pipeline);
     device.pipeline->close();
     return true;
   });
@@ -100,6 +122,7 @@ void DeviceSet::reconcile(Probes& probes, bool strict) {
       if (running == devices_.end()) {
         start_tracing(probes, disk);
       } else if (running->second.disk != disk) {
+        const auto held = workers_[running->second.worker]->hold();
         running->second.live->update(running->second.disk = disk);
       }
     } catch (const std::exception& error) {
@@ -118,23 +141,48 @@ void DeviceSet::start_tracing(Probes& probes, const Disk& disk) {
   auto source = std::make_unique<LiveSource>(probes, disk, config_.ring_bytes);
   LiveSource* live = source.get();
   add(disk, std::move(source), live);
-  const FeatureNames& columns = devices_.at(disk.name).pipeline->predictor().columns();
-  live->read_usage(config_.recording_bytes > 0 ||
-                   std::ranges::any_of(columns, [](const std::string& name) {
-                     return name.starts_with("disk_usage");
-                   }));
 }
 
 void DeviceSet::close() {
-  for_each([](Pipeline& pipeline) { pipeline.close(); });
+  workers_.clear();
+  for (const auto& [name, device] : devices_) device.pipeline->close();
   devices_.clear();
 }
 
-void DeviceSet::request_wakeups(bool wanted) {
-  for (auto& [name, device] : devices_) {
-    device.pipeline->source().request_wakeup(wanted);
-    if (wanted && device.watch) device.watch->arm();
+void DeviceSet::rebalance() {
+  std::vector<DeviceLoad> loads;
+  // Only this thread closes intervals.
+  for (const auto& [name, device] : devices_)
+    loads.push_back({device.worker, device.pipeline->last_interval().cpu_seconds});
+  const std::optional<Handover> handover = best_handover(loads, workers_.size());
+  if (!handover) return;
+  Device& device =
+      std::next(devices_.begin(), static_cast<std::ptrdiff_t>(handover->device))->second;
+  workers_[std::exchange(device.worker, handover->worker)]->remove(*device.pipeline);
+  workers_[device.worker]->add(*device.pipeline);
+}
+
+void DeviceSet::for_each(const std::function<void(Pipeline&)>& visit) {
+  for (const auto& [name, device] : devices_) {
+    const auto held = workers_[device.worker]->hold();
+    visit(*device.pipeline);
   }
+  for (const auto& worker : workers_) worker->wake();
+}
+
+void DeviceSet::with(const std::string& name, const std::function<void(Pipeline&)>& visit) {
+  const auto found = devices_.find(name);
+  if (found == devices_.end()) return;
+  Worker& worker = *workers_[found->second.worker];
+  const auto held = worker.hold();
+  visit(*found->second.pipeline);
+  worker.wake();
+}
+
+void DeviceSet::while_paused(const std::function<void()>& change) {
+  std::vector<std::unique_lock<std::mutex>> held;
+  for (const auto& worker : workers_) held.push_back(worker->hold());
+  change();
 }
 
 }  // namespace flashcast

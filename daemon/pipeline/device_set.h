@@ -7,17 +7,17 @@
 #include <vector>
 
 #include "daemon/pipeline/live_source.h"
-#include "daemon/pipeline/pipeline.h"
-#include "daemon/serve/event_loop.h"
+#include "daemon/pipeline/worker.h"
 
 namespace flashcast {
 
-/// The running pipelines. It keeps them in step with the configuration and the hardware.
+/// The running pipelines. It keeps them in step with the configuration and the hardware, and
+/// spreads them over its workers. Only the event loop calls it.
 class DeviceSet {
  public:
-  /// `on_events` is called when a source that was asked for a wake-up has one.
+  /// `after_poll` runs on the pipeline's worker.
   DeviceSet(EventLoop& loop, const Config& config, Publisher& publisher, Background& background,
-            std::function<void()> on_events);
+            std::function<void(Pipeline&)> after_poll);
 
   /// `live` is `source` itself if that is a disk of this host, and null for a replay.
   void add(const Disk& disk, std::unique_ptr<Source> source, LiveSource* live = nullptr);
@@ -29,12 +29,15 @@ class DeviceSet {
   /// Closes and removes every pipeline.
   void close();
 
-  void request_wakeups(bool wanted);
+  /// Moves a pipeline from the busiest worker to the idlest, if the last second says that it helps.
+  void rebalance();
 
-  template <typename Visit>
-  void for_each(Visit visit) const {
-    for (const auto& [name, device] : devices_) visit(*device.pipeline);
-  }
+  /// Each pipeline's worker waits while it is visited.
+  void for_each(const std::function<void(Pipeline&)>& visit);
+  /// Does nothing if there is no such device.
+  void with(const std::string& name, const std::function<void(Pipeline&)>& visit);
+  /// Every worker waits, so `change` may alter the configuration.
+  void while_paused(const std::function<void()>& change);
 
   [[nodiscard]] std::size_t size() const { return devices_.size(); }
   [[nodiscard]] std::vector<std::string> problems() const {
@@ -46,21 +49,24 @@ class DeviceSet {
     Disk disk;
     std::unique_ptr<Pipeline> pipeline;
     LiveSource* live = nullptr;
-    std::optional<ReadWatch> watch;
+    std::size_t worker = 0;
   };
 
   std::map<std::string, Disk> find_wanted(bool strict, std::set<std::string>& problems);
   void start_tracing(Probes& probes, const Disk& disk);
+  /// The one with the fewest devices, which may be a new one.
+  std::size_t choose_worker();
 
   EventLoop& loop_;
   const Config& config_;
   Publisher& publisher_;
   Background& background_;
-  std::function<void()> on_events_;
+  std::function<void(Pipeline&)> after_poll_;
   DiskFinder finder_;
   std::map<std::string, Device> devices_;
   std::set<std::string> problems_;
   std::set<std::string> explained_;
+  std::vector<std::unique_ptr<Worker>> workers_;  ///< Last, so that they stop first.
 };
 
 }  // namespace flashcast

@@ -6,7 +6,8 @@
 namespace flashcast {
 namespace {
 
-constexpr std::size_t kEventsPerDrain = 4096;
+constexpr std::size_t kEventsPerDrain = 512;  // They stay in the nearest cache for every stage.
+constexpr std::size_t kEventsPerInspection = 4096;
 constexpr std::int64_t kOverdueNs = 500'000'000;
 constexpr std::int64_t kLongOverdueNs = 10'000'000'000;  // For those that it may not count.
 constexpr std::int64_t kHopelessNs = 120'000'000'000;    // Four times the usual command timeout.
@@ -25,8 +26,12 @@ void LiveSource::update(const Disk& disk) {
 }
 
 Source::Backlog LiveSource::drain(std::vector<Event>& events) {
+  return read_ring(events, kEventsPerDrain);
+}
+
+Source::Backlog LiveSource::read_ring(std::vector<Event>& events, std::size_t limit) {
   const std::size_t before = events.size();
-  const bool emptied = channel_.drain(events, kEventsPerDrain);
+  const bool emptied = channel_.drain(events, limit);
   if (events.size() == before) return Backlog::none;
   heard_ = true;
   return emptied ? Backlog::soon : Backlog::waiting;
@@ -37,7 +42,7 @@ void LiveSource::inspect(std::vector<Event>& events) {
   const std::optional<DiskActivity> activity = finder_.activity(disk_);
   // With the ring emptied after the kernel's count was read, any old request that we hold beyond
   // that count has finished unseen.
-  if (drain(events) != Backlog::waiting && activity) {
+  if (read_ring(events, kEventsPerInspection) != Backlog::waiting && activity) {
     channel_.matcher().retire_counted(now - kOverdueNs, activity->in_flight, events);
     channel_.matcher().retire(now - kLongOverdueNs, activity->in_flight, events);
   }

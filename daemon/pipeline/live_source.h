@@ -23,9 +23,10 @@ class LiveSource final : public Source {
   [[nodiscard]] std::int64_t now_ns() const override;
   [[nodiscard]] CaptureHealth health() const override;
   [[nodiscard]] int fd() const override { return channel_.fd(); }
-  void request_wakeup(bool wanted) override { channel_.request_wakeup(wanted); }
+  void wake_at(std::size_t events) override { channel_.wake_at(events); }
 
  private:
+  Backlog read_ring(std::vector<Event>& events, std::size_t limit);
   void check_for_silence(const DiskActivity& activity);
 
   DiskFinder finder_;

@@ -2,12 +2,16 @@
 
 #include <utility>
 
+#include "agent/capture/probes.h"
 #include "agent/process/clock.h"
 #include "agent/process/log.h"
 #include "agent/record/rolling_files.h"
 
 namespace flashcast {
 namespace {
+
+constexpr std::size_t kEventsPerPoll = 4096;
+constexpr std::chrono::milliseconds kUnreadForecastInterval{400};
 
 Predictor restore_predictor(DriveState& state, const Config& config) {
   const LearningSettings& settings = config.learning;
@@ -27,13 +31,15 @@ Pipeline::Pipeline(Disk disk, std::unique_ptr<Source> source, const Config& conf
       source_(std::move(source)),
       config_(config),
       state_(config.state_dir, disk_.identity),
+      errands_(background),
       topics_(publisher, disk_.name),
       predictor_(restore_predictor(state_, config)),
-      retrainer_(disk_.name, config.learning, predictor_, state_, background),
+      retrainer_(disk_.name, config.learning, predictor_, state_, errands_),
       detector_(state_.load_reference().value_or(LoadReference())),
       forecast_(config.runtime_dir, disk_.name),
-      streams_(disk_, config, state_, background),
-      account_(disk_, config, state_, background),
+      streams_(disk_, config, state_, errands_),
+      account_(disk_, config, state_, errands_),
+      pace_(Channel::capacity_of(config.ring_bytes)),
       interval_start_ns_(monotonic_ns()) {
   last_.ended_unix_s = unix_seconds();
   if (config.recording_bytes == 0) return;
@@ -42,31 +48,58 @@ Pipeline::Pipeline(Disk disk, std::unique_ptr<Source> source, const Config& conf
   recorder_.emplace([files](std::string_view frame) { files->append(frame); }, files->block_rows());
 }
 
-Source::Backlog Pipeline::poll() {
-  const Source::Backlog backlog = source_->drain(events_);
-  process();
+void Pipeline::poll() {
+  errands_.exchange();
+  watched_ = topics_.has_request_subscriber() || has_reader_ || config_.replay;
+  auto backlog = Source::Backlog::waiting;
+  std::size_t events = 0;
+  while (backlog == Source::Backlog::waiting && events < kEventsPerPoll) {
+    backlog = source_->drain(events_);
+    events += events_.size();
+    process();
+  }
+  if (events > 0) backlog = std::max(backlog, Source::Backlog::soon);
   const std::int64_t now = source_->now_ns();
   forecast_.refresh(predictor_, now, stall_.stalled_ns(now), backlog != Source::Backlog::none,
-                    config_.poll_interval);
+                    has_reader_ ? config_.poll_interval : kUnreadForecastInterval);
   streams_.refresh();
-  return backlog;
+
+  pace_.note(monotonic_ns(), backlog, events, watched_, config_.poll_interval.count());
+  source_->wake_at(pace_.wake_at());
+}
+
+void Pipeline::charge(std::int64_t cpu_ns) {
+  cpu_ns_ += cpu_ns;
+  budget_.charge(cpu_ns);
 }
 
 void Pipeline::process() {
   if (events_.empty()) return;
-  predictor_.process(events_);
+  predict();
   stall_.observe(events_, predictor_.in_flight().count());
   if (recorder_) recorder_->add(events_);
   streams_.observe(events_);
   account_.observe(events_);
   events_.clear();
-  topics_.publish(predictor_);
   forecast_.note(predictor_.predictions());
   current_.add(predictor_.outcomes());
+  current_.add(predictor_.measurements());
   if (config_.alerts) {
     detector_.set_tolerance(config_.alert_tolerance);
     alert_news_ |= detector_.observe(predictor_.outcomes());
   }
+}
+
+void Pipeline::predict() {
+  const double share = watched_ ? config_.cpu_budget : config_.unwatched_cpu_budget;
+  // A replay has no host to disturb, and waits for the pipeline.
+  if (config_.replay || budget_.allows(monotonic_ns(), share, pace_.is_behind())) {
+    predictor_.process(events_);
+    budget_.count(predictor_.predictions().size());
+  } else {
+    predictor_.pass_over(events_);
+  }
+  topics_.publish(predictor_);
 }
 
 void Pipeline::tick() {
@@ -75,24 +108,34 @@ void Pipeline::tick() {
   read_wear();
   streams_.tick(wear_);
   account_.tick(predictor_, source_->now_ns());
+  if (recorder_) recorder_->flush(source_->health().dropped);
 
-  const std::int64_t now = monotonic_ns();
-  const std::uint64_t dropped = source_->health().dropped;
+  const bool was_dropping = last_.dropped > 0;
+  close_interval();
   if (stall_.is_hung() != std::exchange(said_hung_, stall_.is_hung())) {
     log::warning("{}: the drive {}", disk_.name,
                  said_hung_ ? "has stopped answering" : "answers again");
   }
-  if (dropped > dropped_before_ && last_.dropped == 0) {
+  if (last_.dropped > 0 && !was_dropping) {
     log::warning("{}: the ring buffer overran, and {} events were lost; raise capture.ring_size",
-                 disk_.name, dropped - dropped_before_);
+                 disk_.name, last_.dropped);
   }
-  if (recorder_) recorder_->flush(dropped);
-  for (const Op op : kPredictedOps) totals_[op].merge(current_.by_op[op]);
-  last_.stats = std::exchange(current_, {});
-  last_.ended_unix_s = unix_seconds();
-  last_.seconds = static_cast<double>(now - std::exchange(interval_start_ns_, now)) / 1e9;
-  last_.dropped = dropped - std::exchange(dropped_before_, dropped);
-  last_.unmatched = unmatched() - std::exchange(unmatched_before_, unmatched());
+  if (last_.unpredicted > 0 && watched_ && !std::exchange(said_sampling_, true)) {
+    log::info("{}: while there is no time for every request, a sample is predicted; see cpu.budget",
+              disk_.name);
+  }
+}
+
+void Pipeline::close_interval() {
+  const auto growth = [](auto& before, auto now) { return now - std::exchange(before, now); };
+  for (const Op op : kPredictedOps) totals_[op].merge_and_extrapolate(current_.by_op[op]);
+  last_ = {std::exchange(current_, {}),
+           unix_seconds(),
+           static_cast<double>(growth(interval_start_ns_, monotonic_ns())) / 1e9,
+           growth(before_.dropped, source_->health().dropped),
+           growth(before_.unmatched, unmatched()),
+           growth(before_.unpredicted, sum_of(predictor_.counts().unpredicted)),
+           growth(before_.cpu_seconds, cpu_seconds())};
 }
 
 void Pipeline::read_wear() {
@@ -121,6 +164,8 @@ void Pipeline::save() {
 }
 
 void Pipeline::close() {
+  errands_.exchange();
+  errands_.cancel();
   source_->close(events_);
   process();
   if (recorder_) recorder_->flush(source_->health().dropped);
@@ -147,12 +192,6 @@ LatencyStats Pipeline::totals(Op op) const {
 
 std::optional<Recorder::Totals> Pipeline::recording() const {
   return recorder_ ? std::optional(recorder_->totals()) : std::nullopt;
-}
-
-std::uint64_t Pipeline::unmatched() const {
-  std::uint64_t total = 0;
-  for (const Op op : kPredictedOps) total += predictor_.counts().unmatched[op];
-  return total;
 }
 
 std::vector<std::string> Pipeline::problems() const {

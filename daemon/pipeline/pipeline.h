@@ -8,6 +8,8 @@
 #include "agent/devices/disks.h"
 #include "agent/record/recorder.h"
 #include "daemon/config/config.h"
+#include "daemon/pipeline/cpu_budget.h"
+#include "daemon/pipeline/pace.h"
 #include "daemon/pipeline/source.h"
 #include "daemon/pipeline/stream_advice.h"
 #include "daemon/pipeline/wear_account.h"
@@ -29,8 +31,14 @@ class Pipeline {
   Pipeline(Disk disk, std::unique_ptr<Source> source, const Config& config, Publisher& publisher,
            Background& background);
 
-  /// Handles the events that are waiting.
-  Source::Backlog poll();
+  /// Handles the events that are waiting, and sets `pace()`.
+  void poll();
+
+  /// Counts processor time against its budget.
+  void charge(std::int64_t cpu_ns);
+
+  /// From now on it is polled as if it had a subscriber.
+  void note_reader() { has_reader_ = true; }
 
   /// Once a second: checks on the source and closes the interval.
   void tick();
@@ -57,10 +65,16 @@ class Pipeline {
     double seconds = 0;
     std::uint64_t dropped = 0;
     std::uint64_t unmatched = 0;
+    std::uint64_t unpredicted = 0;
+    double cpu_seconds = 0;
   };
 
   [[nodiscard]] const Disk& disk() const { return disk_; }
   [[nodiscard]] Source& source() const { return *source_; }
+  [[nodiscard]] const Pace& pace() const { return pace_; }
+  /// Whether anyone waits for its predictions, its forecast or its stream table.
+  [[nodiscard]] bool is_watched() const { return watched_; }
+  [[nodiscard]] double cpu_seconds() const { return static_cast<double>(cpu_ns_) / 1e9; }
   [[nodiscard]] DeviceTopics& topics() { return topics_; }
   [[nodiscard]] const Predictor& predictor() const { return predictor_; }
   [[nodiscard]] const Retrainer::History& retrains() const { return retrainer_.history(); }
@@ -72,7 +86,7 @@ class Pipeline {
   [[nodiscard]] const Interval& last_interval() const { return last_; }
   /// From the start up to now.
   [[nodiscard]] LatencyStats totals(Op op) const;
-  [[nodiscard]] std::uint64_t unmatched() const;
+  [[nodiscard]] std::uint64_t unmatched() const { return sum_of(predictor_.counts().unmatched); }
   /// Nothing unless it keeps a rolling recording.
   [[nodiscard]] std::optional<Recorder::Totals> recording() const;
   [[nodiscard]] std::filesystem::path recording_folder() const { return state_.recording_folder(); }
@@ -81,12 +95,15 @@ class Pipeline {
 
  private:
   void process();
+  void predict();
+  void close_interval();
   void read_wear();
 
   Disk disk_;
   std::unique_ptr<Source> source_;
   const Config& config_;
   DriveState state_;
+  Errands errands_;
   DeviceTopics topics_;
   Predictor predictor_;
   Retrainer retrainer_;
@@ -100,16 +117,27 @@ class Pipeline {
   std::optional<Recorder> recorder_;
   std::vector<Event> events_;
 
+  Pace pace_;
+  CpuBudget budget_;
+  std::int64_t cpu_ns_ = 0;
+  bool has_reader_ = false;
+  bool watched_ = false;
+
   IntervalStats current_;
   std::int64_t interval_start_ns_;
-  std::uint64_t dropped_before_ = 0;
-  std::uint64_t unmatched_before_ = 0;
+  struct {
+    std::uint64_t dropped = 0;
+    std::uint64_t unmatched = 0;
+    std::uint64_t unpredicted = 0;
+    double cpu_seconds = 0;
+  } before_;  ///< The totals at the interval's start.
   Interval last_;
   PerOp<LatencyStats> totals_;
 
   std::uint64_t retrains_announced_ = 0;
   bool alert_news_ = false;
   bool said_hung_ = false;
+  bool said_sampling_ = false;
   std::uint64_t windows_saved_ = 0;
 };
 

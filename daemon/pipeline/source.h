@@ -19,7 +19,7 @@ struct CaptureHealth {
 class Source {
  public:
   enum class Backlog {
-    none,     ///< Nothing more until `fd()` signals.
+    none,     ///< There was nothing.
     soon,     ///< Poll again after the usual interval.
     waiting,  ///< More is there already.
   };
@@ -40,9 +40,9 @@ class Source {
 
   [[nodiscard]] virtual CaptureHealth health() const { return {}; }
 
-  /// Signals once after `request_wakeup(true)`, when there is an event. Negative if there is none.
+  /// After `wake_at`, it signals once, when so many events wait. Negative if there is none.
   [[nodiscard]] virtual int fd() const { return -1; }
-  virtual void request_wakeup(bool /*wanted*/) {}
+  virtual void wake_at(std::size_t /*events*/) {}
 };
 
 }  // namespace flashcast

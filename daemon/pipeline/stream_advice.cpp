@@ -25,23 +25,14 @@ std::uint64_t pages_in(std::uint64_t bytes) {
 
 /// Returns why it failed, or nothing.
 std::string try_saving(const DriveState& stored, Archive& archive, streams::Trials& trials) {
-  try {
-    stored.save_streams(AdviceState::finish_saving(archive, trials));
-    return {};
-  } catch (const std::exception& error) {
-    return error.what();
-  }
+  return failure_of([&] { stored.save_streams(AdviceState::finish_saving(archive, trials)); });
 }
 
 }  // namespace
 
 StreamAdvice::StreamAdvice(const Disk& disk, const Config& config, DriveState& stored,
-                           Background& background)
-    : disk_(disk),
-      config_(config),
-      stored_(stored),
-      background_(background),
-      saved_ns_(monotonic_ns()) {
+                           Errands& errands)
+    : disk_(disk), config_(config), stored_(stored), errands_(errands), saved_ns_(monotonic_ns()) {
   if (config.streams.policy.kind == "none") return;
   table_.emplace(config.runtime_dir, disk.name);
   std::unique_ptr<AdviceState> state = stored.load_streams();
@@ -57,10 +48,6 @@ StreamAdvice::StreamAdvice(const Disk& disk, const Config& config, DriveState& s
   }
 }
 
-StreamAdvice::~StreamAdvice() {
-  if (link_) link_->owner = nullptr;
-}
-
 streams::Drive StreamAdvice::drive_of(std::uint64_t pages) const {
   streams::Drive drive{pages, config_.streams.count, config_.streams.spare};
   drive.cleaning = config_.streams.cleaning;
@@ -71,10 +58,10 @@ streams::Drive StreamAdvice::drive_of(std::uint64_t pages) const {
 }
 
 void StreamAdvice::start(std::unique_ptr<AdviceState> state) {
-  if (link_) link_->owner = nullptr;
+  if (link_) link_->retired = true;
   link_ = std::make_shared<Link>();
-  link_->owner = this;
   state_ = std::move(state);
+  requests_.clear();
   waiting_.clear();
   waiting_runs_ = saved_clock_ = 0;
   busy_ = false;
@@ -82,6 +69,7 @@ void StreamAdvice::start(std::unique_ptr<AdviceState> state) {
 }
 
 void StreamAdvice::observe(std::span<const Event> events) {
+  requests_.clear();
   for (const Event& event : events) {
     const auto* issue = std::get_if<Issue>(&event);
     if (issue == nullptr || issue->request.op == Op::read) continue;
@@ -92,20 +80,40 @@ void StreamAdvice::observe(std::span<const Event> events) {
       carried_.by_hint[issue->request.hint()] += issue->request.size;
       carried_.by_stream[issue->request.stream()] += issue->request.size;
     }
-    if (!enabled() || (!state_ && !writes)) continue;
-    follow(*request);
-    if (writes && state_) {
+    if (!enabled() || (!state_ && !writes) || !make_room_for(*request)) continue;
+    requests_.push_back(*request);
+    if (writes) {
       // The NVMe driver passes no lifetime hint on.
       const bool hinted = issue->request.hint() > 1 && !disk_.name.starts_with("nvme");
       state_->reality.note_write(static_cast<double>(issue->request.size),
                                  hinted || issue->request.stream() > 0);
     }
   }
+  // The tables are far larger than any cache.
+  constexpr std::size_t kAhead = 8;
+  for (std::size_t i = 0; i < requests_.size(); ++i) {
+    if (is_swamped()) {
+      if (requests_[i].op == Op::write) unfollowed_pages_ += requests_[i].pages;
+      continue;
+    }
+    if (i + kAhead < requests_.size()) state_->advisor.prefetch(requests_[i + kAhead].page);
+    follow(requests_[i]);
+  }
+  if (state_) {
+    const std::uint64_t one_in = state_->advisor.one_in();
+    skipped_pages_ += unfollowed_pages_ / one_in;
+    unfollowed_pages_ %= one_in;
+  }
 }
 
-void StreamAdvice::follow(const streams::PageRequest& request) {
+bool StreamAdvice::is_swamped() const {
+  return waiting_runs_ >= kMostWaitingRuns && state_->advisor.verdict().choice == 0 &&
+         !config_.replay;
+}
+
+bool StreamAdvice::make_room_for(const streams::PageRequest& request) {
   const std::uint64_t end = request.page + request.pages;
-  if (end > streams::kMostPages || request.pages > streams::Run::kMostPages) return;
+  if (end > streams::kMostPages || request.pages > streams::Run::kMostPages) return false;
   if (!state_ || end > state_->drive.pages) {
     // A trace does not say how large its drive is. A drive can grow, and the kernel lets a
     // passthrough write go anywhere.
@@ -114,11 +122,15 @@ void StreamAdvice::follow(const streams::PageRequest& request) {
             ? std::max(end + end / 8, kFewestPages)
             : pages_in(512 * std::strtoull(DiskFinder().attribute(disk_.name, "size").c_str(),
                                            nullptr, 10));
-    if (end > pages) return;
+    if (end > pages) return false;
     state_.reset();
     start(std::make_unique<AdviceState>(drive_of(std::min(pages, streams::kMostPages)),
                                         config_.streams.policy));
   }
+  return true;
+}
+
+void StreamAdvice::follow(const streams::PageRequest& request) {
   if (request.op == Op::write) {
     placed_.clear();
     state_->advisor.place(state_->tracker.add(request), placed_);
@@ -155,10 +167,9 @@ void StreamAdvice::refresh() {
 
 void StreamAdvice::submit_trials() {
   busy_ = true;
-  waiting_runs_ = 0;
   auto batches = std::make_shared<std::vector<streams::Batch>>(std::exchange(waiting_, {}));
-  background_.submit(
-      [batches, link = link_, trials = state_->trials, barred = state_->reality.barred(),
+  errands_.submit(
+      [this, batches, link = link_, trials = state_->trials, barred = state_->reality.barred(),
        allowed_ns = config_.replay ? 1e18 : 1e9 * credit_seconds_](const std::stop_token& stop) {
         const std::scoped_lock lock(link->trials);
         const FrequentYield yielding;
@@ -169,18 +180,19 @@ void StreamAdvice::submit_trials() {
           trials->run(*next, barred);
           spent_ns = static_cast<double>(thread_cpu_ns() - start_ns);
         }
+        std::size_t tried_runs = 0;
+        for (const streams::Batch& batch : std::span(batches->begin(), next))
+          tried_runs += batch.contexts.size();
         batches->erase(batches->begin(), next);
-        return [batches, link, spent_ns, verdict = trials->verdict()] {
-          StreamAdvice* const advice = link->owner;
-          if (advice == nullptr) return;
-          advice->busy_ = false;
-          advice->credit_seconds_ -= spent_ns / 1e9;
-          advice->cpu_seconds_ += spent_ns / 1e9;
-          for (const streams::Batch& batch : *batches)
-            advice->waiting_runs_ += batch.contexts.size();
-          advice->waiting_.insert(advice->waiting_.begin(), std::move_iterator(batches->begin()),
-                                  std::move_iterator(batches->end()));
-          advice->adopt(verdict);
+        return [this, batches, link, spent_ns, tried_runs, verdict = trials->verdict()] {
+          if (link->retired) return;
+          busy_ = false;
+          credit_seconds_ -= spent_ns / 1e9;
+          cpu_seconds_ += spent_ns / 1e9;
+          waiting_runs_ -= tried_runs;
+          waiting_.insert(waiting_.begin(), std::move_iterator(batches->begin()),
+                          std::move_iterator(batches->end()));
+          adopt(verdict);
         };
       });
 }
@@ -229,25 +241,24 @@ void StreamAdvice::submit_save() {
   busy_ = true;
   changed_ = save_wanted_ = false;
   saved_ns_ = monotonic_ns();
-  background_.submit([archive = std::make_shared<Archive>(state_->start_saving()), link = link_,
-                      trials = state_->trials, stored = stored_,
-                      clock = state_->tracker.clock()](const std::stop_token&) {
+  errands_.submit([this, archive = std::make_shared<Archive>(state_->start_saving()), link = link_,
+                   trials = state_->trials, stored = stored_,
+                   clock = state_->tracker.clock()](const std::stop_token&) {
     const std::scoped_lock lock(link->trials);
     // A device that has gone has saved something newer.
-    return [link, clock,
-            failure = link->owner == nullptr ? "" : try_saving(stored, *archive, *trials)] {
-      StreamAdvice* const advice = link->owner;
-      if (advice == nullptr) return;
-      advice->busy_ = false;
-      if (failure.empty()) advice->saved_clock_ = clock;
-      advice->note_save(failure);
-    };
+    return
+        [this, link, clock, failure = link->retired ? "" : try_saving(stored, *archive, *trials)] {
+          if (link->retired) return;
+          busy_ = false;
+          if (failure.empty()) saved_clock_ = clock;
+          note_save(failure);
+        };
   });
 }
 
 void StreamAdvice::close() {
   if (!state_) return;
-  link_->owner = nullptr;
+  link_->retired = true;
   if (state_->tracker.clock() == saved_clock_ && !changed_) return;
   // On a host with no idle time, a job can hold the trials for minutes.
   const std::unique_lock lock(link_->trials, std::chrono::milliseconds(500));

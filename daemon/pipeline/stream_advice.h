@@ -13,7 +13,7 @@
 
 namespace flashcast {
 
-/// One device's stream advice. It follows the writes on the event loop, has the trials run on the
+/// One device's stream advice. It follows the writes as they come, has the trials run on the
 /// background thread within their budget, and keeps the table and the stored state up to date.
 class StreamAdvice {
  public:
@@ -24,10 +24,7 @@ class StreamAdvice {
   };
 
   /// Loads the drive's stored state. The references must outlive this object.
-  StreamAdvice(const Disk& disk, const Config& config, DriveState& stored, Background& background);
-  StreamAdvice(const StreamAdvice&) = delete;
-  StreamAdvice& operator=(const StreamAdvice&) = delete;
-  ~StreamAdvice();
+  StreamAdvice(const Disk& disk, const Config& config, DriveState& stored, Errands& errands);
 
   void observe(std::span<const Event> events);
   /// After each poll, whether or not it had events.
@@ -51,14 +48,19 @@ class StreamAdvice {
 
  private:
   /// Shared with the jobs of one state. They lock it while they use the trials, and their results
-  /// are dropped once `owner` is null.
+  /// are dropped once it is `retired`.
   struct Link {
     std::timed_mutex trials;
-    std::atomic<StreamAdvice*> owner = nullptr;
+    std::atomic<bool> retired = false;
   };
 
   [[nodiscard]] streams::Drive drive_of(std::uint64_t pages) const;
   void start(std::unique_ptr<streams::AdviceState> state);
+  /// Starts anew if the request lies past the drive's end. Returns false if it cannot be followed.
+  bool make_room_for(const streams::PageRequest& request);
+  /// While nothing is advised and the trials have no time for more, to follow a write serves
+  /// nobody.
+  [[nodiscard]] bool is_swamped() const;
   void follow(const streams::PageRequest& request);
   void queue_batch();
   void submit_trials();
@@ -69,19 +71,21 @@ class StreamAdvice {
   const Disk& disk_;
   const Config& config_;
   DriveState& stored_;
-  Background& background_;
+  Errands& errands_;
   std::optional<StreamTableWriter> table_;
   std::unique_ptr<streams::AdviceState> state_;
   std::shared_ptr<Link> link_;
+  std::vector<streams::PageRequest> requests_;
   std::vector<streams::Run> placed_;
   Carried carried_;
 
   std::vector<streams::Batch> waiting_;
-  std::size_t waiting_runs_ = 0;
-  bool busy_ = false;  ///< A job has the trials.
+  std::size_t waiting_runs_ = 0;  ///< With those that a job has taken.
+  bool busy_ = false;             ///< A job has the trials.
   double credit_seconds_ = 0;
   double cpu_seconds_ = 0;
   std::uint64_t skipped_pages_ = 0;
+  std::uint64_t unfollowed_pages_ = 0;  ///< Too few to add a sampled page to those.
 
   bool news_ = false;
   bool changed_ = false;  ///< In a way that must be saved soon.

@@ -15,23 +15,14 @@ constexpr double kAssumedCycles = 3000;
 /// Stands for a limit that is not known.
 constexpr double kAnyIops = 1e9;
 
-std::string try_saving_ledger(const DriveState& state, const std::string& file) {
-  try {
-    state.save_ledger(file);
-    return {};
-  } catch (const std::exception& error) {
-    return error.what();
-  }
-}
-
 }  // namespace
 
 WearAccount::WearAccount(const Disk& disk, const Config& config, DriveState& state,
-                         Background& background)
+                         Errands& errands)
     : disk_(disk),
       config_(config),
       state_(state),
-      background_(background),
+      errands_(errands),
       ledger_(state.load_ledger().value_or(placement::Ledger())),
       saved_gb_(ledger_.written_gb()) {}
 
@@ -121,25 +112,21 @@ placement::MeasuredDrive WearAccount::measure(const std::optional<Wear>& wear, s
 void WearAccount::save_if_due() {
   constexpr std::int64_t kPauseNs = 600'000'000'000;
   const double unsaved_gb = ledger_.written_gb() - saved_gb_;
-  if (problem_->empty() && (unsaved_gb < 0.01 || (unsaved_gb < 10 && saved_ns_ > 0 &&
-                                                  monotonic_ns() - saved_ns_ < kPauseNs)))
+  if (problem_.empty() && (unsaved_gb < 0.01 || (unsaved_gb < 10 && saved_ns_ > 0 &&
+                                                 monotonic_ns() - saved_ns_ < kPauseNs)))
     return;
   saved_gb_ = ledger_.written_gb();
   saved_ns_ = monotonic_ns();
-  background_.submit([state = state_, file = ledger_.serialize(),
-                      weak = std::weak_ptr(problem_)](const std::stop_token&) {
-    // A device that has gone has saved something newer.
-    return [weak, failure = weak.expired() ? "" : try_saving_ledger(state, file)] {
-      if (const auto problem = weak.lock()) *problem = failure;
-    };
+  errands_.submit([this, state = state_, file = ledger_.serialize()](const std::stop_token&) {
+    return [this, failure = failure_of([&] { state.save_ledger(file); })] { problem_ = failure; };
   });
 }
 
 void WearAccount::close() {
   ledger_.close_epoch(described().curve, [](std::uint64_t) { return "#"; });
   if (ledger_.written_gb() == 0) return;
-  if (const std::string failure = try_saving_ledger(state_, ledger_.serialize()); !failure.empty())
-    log::warning("{}: {}", disk_.name, failure);
+  const std::string failure = failure_of([&] { state_.save_ledger(ledger_.serialize()); });
+  if (!failure.empty()) log::warning("{}: {}", disk_.name, failure);
 }
 
 }  // namespace flashcast

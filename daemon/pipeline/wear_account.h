@@ -1,7 +1,5 @@
 #pragma once
 
-#include <memory>
-
 #include "agent/devices/cgroups.h"
 #include "agent/devices/wear.h"
 #include "daemon/config/config.h"
@@ -16,7 +14,7 @@ namespace flashcast {
 class WearAccount {
  public:
   /// All must outlive it.
-  WearAccount(const Disk& disk, const Config& config, DriveState& state, Background& background);
+  WearAccount(const Disk& disk, const Config& config, DriveState& state, Errands& errands);
 
   void observe(std::span<const Event> events) { ledger_.observe(events); }
 
@@ -30,7 +28,7 @@ class WearAccount {
   /// Closes the last epoch, and saves on this thread.
   void close();
 
-  [[nodiscard]] const std::string& problem() const { return *problem_; }
+  [[nodiscard]] const std::string& problem() const { return problem_; }
 
  private:
   /// From the operator's row for it, if there is one, and what is known of its amplification.
@@ -40,13 +38,13 @@ class WearAccount {
   const Disk& disk_;
   const Config& config_;
   const DriveState& state_;
-  Background& background_;
+  Errands& errands_;
   placement::Ledger ledger_;
   std::optional<Wear> wear_;
   PerOp<double> latency_ns_;
   double saved_gb_;
   std::int64_t saved_ns_ = 0;
-  std::shared_ptr<std::string> problem_ = std::make_shared<std::string>();
+  std::string problem_;
 };
 
 }  // namespace flashcast

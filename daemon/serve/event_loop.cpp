@@ -4,6 +4,7 @@
 
 #include <boost/asio/io_context.hpp>
 #include <boost/asio/posix/stream_descriptor.hpp>
+#include <boost/asio/post.hpp>
 #include <boost/asio/signal_set.hpp>
 #include <boost/asio/steady_timer.hpp>
 #include <map>
@@ -32,6 +33,10 @@ EventLoop::~EventLoop() = default;
 void EventLoop::run() { state_->context.run(); }
 void EventLoop::stop() { state_->context.stop(); }
 asio::io_context& EventLoop::context() const { return state_->context; }
+
+void EventLoop::post(std::function<void()> handler) {
+  asio::post(state_->context, std::move(handler));
+}
 
 void EventLoop::on_signal(int signal, std::function<void()> handler) {
   state_->handlers[signal] = std::move(handler);

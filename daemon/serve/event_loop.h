@@ -22,6 +22,9 @@ class EventLoop {
   void run();
   void stop();
 
+  /// Has the loop call `handler`. Nothing else here may be used from another thread.
+  void post(std::function<void()> handler);
+
   /// The handler runs on the loop, like any other.
   void on_signal(int signal, std::function<void()> handler);
 

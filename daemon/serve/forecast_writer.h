@@ -25,7 +25,7 @@ class ForecastWriter {
   void note(std::span<const Prediction> predictions);
 
   /// Predicts a request of each operation and size, at an address that was not used lately. A busy
-  /// device is refreshed at most every `interval`, and a quiet one ever less often.
+  /// device is refreshed at most twice in `interval`, and a quiet one ever less often.
   /// A drive that has not answered for `stalled_ns` is expected to take at least as long again.
   void refresh(Predictor& predictor, std::int64_t event_time_ns, std::int64_t stalled_ns, bool busy,
                std::chrono::nanoseconds interval);

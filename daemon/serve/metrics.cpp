@@ -25,6 +25,9 @@ void add_operation(Exposition& out, const Pipeline& pipeline, Op op, const std::
             pipeline.predictor().in_flight().count(op));
   if (op == Op::other) return;
 
+  out.counter("flashcast_requests_unpredicted_total",
+              "Requests that were counted and measured, but not predicted, to save processor time.",
+              labels, counts.unpredicted[op]);
   const LatencyStats stats = pipeline.totals(op);
   out.histogram("flashcast_request_latency_seconds", "Measured latency of requests that succeeded.",
                 labels, stats.measured);
@@ -36,7 +39,7 @@ void add_operation(Exposition& out, const Pipeline& pipeline, Op op, const std::
               "Sum of the absolute errors that a moving average would have made.", labels,
               stats.average_error_ns / 1e9);
   out.counter("flashcast_p99_exceeded_total", "Requests that took longer than their p99 bound.",
-              labels, stats.measured.count() - stats.within_p99);
+              labels, stats.predicted.count() - stats.within_p99);
 
   const std::optional<Slowdown> alert = pipeline.alert(op);
   out.gauge("flashcast_slow_drive",
@@ -115,6 +118,9 @@ void add_device(Exposition& out, const Pipeline& pipeline) {
   out.gauge("flashcast_device_healthy",
             "0 while the drive hangs, or tracing, retraining or saving has a problem.", device,
             pipeline.problems().empty());
+  out.counter("flashcast_pipeline_cpu_seconds_total",
+              "CPU time of following the device's requests, without retraining and trials.", device,
+              pipeline.cpu_seconds());
   const CaptureHealth capture = pipeline.source().health();
   out.counter("flashcast_events_dropped_total", "Events that found the ring buffer full.", device,
               capture.dropped);
@@ -147,7 +153,7 @@ void add_device(Exposition& out, const Pipeline& pipeline) {
 
 std::string metrics_report(const DaemonFacts& daemon) {
   Exposition out;
-  for (const Pipeline* pipeline : daemon.pipelines) add_device(out, *pipeline);
+  daemon.for_each_pipeline([&](const Pipeline& pipeline) { add_device(out, pipeline); });
   add_placement(out, *daemon.placement);
   out.gauge("flashcast_build_info", "The running release.", label("version", FLASHCAST_VERSION), 1);
   out.gauge("flashcast_config_last_reload_successful", "0 if the last reload was refused.", "",

@@ -6,9 +6,11 @@
 
 namespace flashcast {
 
-Publisher::Publisher(EventLoop& loop, Transport& transport, const Config& config)
+Publisher::Publisher(EventLoop& loop, Transport& transport, const Config& config,
+                     std::function<void()> on_newcomer)
     : socket_(loop, transport.context(), ZMQ_XPUB,
-              [this](const Frames& frames) { note_subscription(frames); }) {
+              [this](const Frames& frames) { note_subscription(frames); }),
+      greeting_(loop, std::move(on_newcomer)) {
   socket_.set_option(ZMQ_SNDHWM, kQueuedMessages);
   socket_.set_option(ZMQ_XPUB_VERBOSE, 1);  // Report a topic's second subscriber too.
   socket_.set_option(ZMQ_TCP_KEEPALIVE, 1);
@@ -17,7 +19,7 @@ Publisher::Publisher(EventLoop& loop, Transport& transport, const Config& config
 }
 
 bool Publisher::has_subscriber(std::string_view topic) const {
-  if (prefixes_.empty()) return false;
+  const std::scoped_lock lock(mutex_);
   // The nearest prefix at or before a text is either a prefix of it, or rules out the longer ones.
   while (true) {
     auto nearest = prefixes_.upper_bound(topic);
@@ -26,6 +28,11 @@ bool Publisher::has_subscriber(std::string_view topic) const {
     if (topic.starts_with(*nearest)) return true;
     topic = {topic.begin(), std::ranges::mismatch(topic, *nearest).in1};
   }
+}
+
+std::uint64_t Publisher::next_sequence(const std::string& topic) {
+  const std::scoped_lock lock(mutex_);
+  return sequences_[topic]++;
 }
 
 void Publisher::send(std::string_view topic, std::string_view payload) {
@@ -40,9 +47,11 @@ void Publisher::note_subscription(const Frames& frames) {
   constexpr std::size_t kLongestTopic = 64;
   const std::string& frame = frames.front();
   if (frame.empty() || frame.size() > kLongestTopic) return;
+  const std::scoped_lock lock(mutex_);
+  ++changes_;
   if (frame[0] == 1) {
     prefixes_.insert(frame.substr(1));
-    newcomers_ = true;
+    greeting_.after({});
   } else if (frame[0] == 0) {
     prefixes_.erase(frame.substr(1));
   }

@@ -1,30 +1,32 @@
 #pragma once
 
+#include <atomic>
 #include <map>
+#include <mutex>
 #include <set>
 #include <string>
-#include <utility>
 
 #include "daemon/serve/sockets.h"
 
 namespace flashcast {
 
 /// The publishing socket. It knows who listens to what, so that nothing is encoded for nobody.
+/// Any thread may ask and send.
 class Publisher {
  public:
   /// Messages that wait for each subscriber. Past that it misses them, and nobody else is affected.
   static constexpr int kQueuedMessages = 1000;
 
-  Publisher(EventLoop& loop, Transport& transport, const Config& config);
+  /// `on_newcomer` is called on the loop, once after any number of new subscriptions.
+  Publisher(EventLoop& loop, Transport& transport, const Config& config,
+            std::function<void()> on_newcomer);
 
   [[nodiscard]] bool has_subscriber(std::string_view topic) const;
-  [[nodiscard]] bool has_subscribers() const { return !prefixes_.empty(); }
-
-  /// True once after anyone has subscribed.
-  bool take_newcomers() { return std::exchange(newcomers_, false); }
+  /// Changes whenever the answers to that may.
+  [[nodiscard]] std::uint64_t subscription_changes() const { return changes_; }
 
   /// Counts the topic's messages from 0, also across a device's leaving and coming back.
-  std::uint64_t next_sequence(const std::string& topic) { return sequences_[topic]++; }
+  std::uint64_t next_sequence(const std::string& topic);
 
   void send(std::string_view topic, std::string_view payload);
 
@@ -38,10 +40,12 @@ class Publisher {
   void note_subscription(const Frames& frames);
 
   Socket socket_;
+  Timer greeting_;
+  mutable std::mutex mutex_;  ///< For the next two.
   std::set<std::string, std::less<>> prefixes_;
   std::map<std::string, std::uint64_t> sequences_;
-  bool newcomers_ = false;
-  std::uint64_t sent_ = 0;
+  std::atomic<std::uint64_t> changes_ = 0;
+  std::atomic<std::uint64_t> sent_ = 0;
 };
 
 }  // namespace flashcast

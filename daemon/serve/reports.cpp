@@ -6,6 +6,7 @@
 #include <nlohmann/json.hpp>
 
 #include "agent/process/clock.h"
+#include "agent/process/log.h"
 #include "agent/process/usage.h"
 
 namespace flashcast {
@@ -29,14 +30,18 @@ Json percentiles(const LatencyHistogram& histogram) {
 Json stats_json(const LatencyStats& stats, double seconds) {
   const auto count = static_cast<double>(stats.measured.count());
   if (count == 0) return {{"requests", 0}, {"iops", 0}, {"bytes_per_second", 0}};
-  return {{"requests", stats.measured.count()},
-          {"iops", std::round(10 * count / seconds) / 10},
-          {"bytes_per_second", std::llround(static_cast<double>(stats.bytes) / seconds)},
-          {"measured", percentiles(stats.measured)},
-          {"predicted", percentiles(stats.predicted)},
-          {"mean_error_ns", std::llround(stats.error_ns / count)},
-          {"moving_average_error_ns", std::llround(stats.average_error_ns / count)},
-          {"p99_coverage", static_cast<double>(stats.within_p99) / count}};
+  Json json{{"requests", stats.measured.count()},
+            {"iops", std::round(10 * count / seconds) / 10},
+            {"bytes_per_second", std::llround(static_cast<double>(stats.bytes) / seconds)},
+            {"measured", percentiles(stats.measured)},
+            {"predicted_requests", stats.predicted.count()}};
+  const auto sample = static_cast<double>(stats.predicted.count());
+  if (sample == 0) return json;
+  json.update({{"predicted", percentiles(stats.predicted)},
+               {"mean_error_ns", std::llround(stats.error_ns / sample)},
+               {"moving_average_error_ns", std::llround(stats.average_error_ns / sample)},
+               {"p99_coverage", static_cast<double>(stats.within_p99) / sample}});
+  return json;
 }
 
 Json summary_json(const Pipeline& pipeline, CgroupNames& cgroup_names) {
@@ -60,6 +65,7 @@ Json summary_json(const Pipeline& pipeline, CgroupNames& cgroup_names) {
           {"in_flight", pipeline.predictor().in_flight().count()},
           {"dropped", interval.dropped},
           {"unmatched", interval.unmatched},
+          {"unpredicted", interval.unpredicted},
           {"total", stats_json(total, interval.seconds)},
           {"operations", operations},
           {"cgroups", cgroups}};
@@ -120,6 +126,9 @@ Json device_json(const Pipeline& pipeline, CgroupNames& cgroups) {
             {"completed", by_op(counts.completed)},
             {"failed", by_op(counts.failed)},
             {"unmatched", pipeline.unmatched()},
+            {"unpredicted", by_op(counts.unpredicted)},
+            {"watched", pipeline.is_watched()},
+            {"cpu_seconds", pipeline.cpu_seconds()},
             {"in_flight", in_flight.count() - in_flight.count(Op::other)},
             {"other_commands", counts.issued[Op::other]},
             {"requeued", capture.requeued},
@@ -165,6 +174,21 @@ void publish_placement(Pipeline& pipeline, const PoolAdvice& placement) {
   }
 }
 
+void publish_news(Pipeline& pipeline) {
+  if (pipeline.take_model_news()) publish_model(pipeline);
+  if (pipeline.take_stream_news()) publish_streams(pipeline);
+  if (!pipeline.take_alert_news()) return;
+  publish_alerts(pipeline);
+  bool slow = false;
+  for (const Op op : kPredictedOps) {
+    if (const std::optional<Slowdown> slowdown = pipeline.alert(op)) {
+      log::warning("{}: slow drive: {}", pipeline.disk().name, describe(op, *slowdown));
+      slow = true;
+    }
+  }
+  if (!slow) log::info("{}: the drive is back to its usual speed", pipeline.disk().name);
+}
+
 std::string describe(Op op, const Slowdown& slowdown) {
   return fmt::format("{}s take {:.1f} times as long as they used to under the same load",
                      name_of(op), slowdown.factor);
@@ -172,9 +196,9 @@ std::string describe(Op op, const Slowdown& slowdown) {
 
 std::string status_report(const DaemonFacts& daemon, CgroupNames& cgroups) {
   Json devices = Json::object();
-  for (const Pipeline* pipeline : daemon.pipelines) {
-    devices[pipeline->disk().name] = device_json(*pipeline, cgroups);
-  }
+  daemon.for_each_pipeline([&](const Pipeline& pipeline) {
+    devices[pipeline.disk().name] = device_json(pipeline, cgroups);
+  });
   for (std::size_t i = 0; i < daemon.placement->drives.size(); ++i) {
     const std::string& name = daemon.placement->drives[i].name;
     if (devices.contains(name)) devices[name]["placement"] = placement_json(*daemon.placement, i);

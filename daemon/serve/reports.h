@@ -3,7 +3,7 @@
 // The slower topics' payloads, and the status. docs/topics.md lists their fields.
 
 #include <cstdint>
-#include <memory>
+#include <functional>
 #include <string>
 #include <vector>
 
@@ -15,7 +15,7 @@ namespace flashcast {
 
 /// What is true of the daemon as a whole.
 struct DaemonFacts {
-  std::vector<const Pipeline*> pipelines;
+  std::function<void(const std::function<void(const Pipeline&)>&)> for_each_pipeline;
   std::vector<std::string> problems;
   std::int64_t started_unix_s = 0;
   std::uint64_t skipped_events = 0;
@@ -33,6 +33,9 @@ void publish_model(Pipeline& pipeline);
 void publish_alerts(Pipeline& pipeline);
 void publish_streams(Pipeline& pipeline);
 void publish_placement(Pipeline& pipeline, const PoolAdvice& placement);
+
+/// Publishes what has changed of the model, the streams and the alerts, and logs the last.
+void publish_news(Pipeline& pipeline);
 
 Json streams_json(const Pipeline& pipeline);
 

@@ -46,7 +46,8 @@ void check_vacant(const Endpoint& endpoint) {
 
 Socket::Socket(EventLoop& loop, zmq::context_t& context, int type,
                std::function<void(Frames)> handler)
-    : socket_(std::make_unique<zmq::socket_t>(context, type)),
+    : loop_(loop),
+      socket_(std::make_unique<zmq::socket_t>(context, type)),
       handler_(std::move(handler)),
       watch_(loop, socket_->get(zmq::sockopt::fd), [this] { receive_waiting(); }),
       recheck_(loop, [this] {
@@ -68,6 +69,7 @@ void Socket::remove_files() {
 }
 
 void Socket::set_option(int option, int value) {
+  const std::scoped_lock lock(mutex_);
   if (zmq_setsockopt(socket_->handle(), option, &value, sizeof(value)) != 0) throw zmq::error_t();
 }
 
@@ -104,6 +106,7 @@ std::vector<std::string> Socket::rebind_tcp(const std::string& secret_key) {
       bound_.emplace_back(endpoint, name);
       continue;
     }
+    std::unique_lock lock(mutex_);
     socket_->unbind(name);
     // The port is freed on ZeroMQ's own thread, a moment later.
     for (int attempts_left = 500;; --attempts_left) {
@@ -117,7 +120,9 @@ std::vector<std::string> Socket::rebind_tcp(const std::string& secret_key) {
                                " could not be opened again, and stays closed until a restart"));
           break;
         }
+        lock.unlock();
         std::this_thread::sleep_for(std::chrono::milliseconds(2));
+        lock.lock();
       }
     }
   }
@@ -126,6 +131,7 @@ std::vector<std::string> Socket::rebind_tcp(const std::string& secret_key) {
 }
 
 void Socket::send(std::span<const std::string_view> frames) {
+  const std::scoped_lock lock(mutex_);
   for (std::size_t i = 0; i < frames.size(); ++i) {
     const int flags = ZMQ_DONTWAIT | (i + 1 < frames.size() ? ZMQ_SNDMORE : 0);
     while (zmq_send(socket_->handle(), frames[i].data(), frames[i].size(), flags) < 0 &&
@@ -133,24 +139,32 @@ void Socket::send(std::span<const std::string_view> frames) {
     }
   }
   // Sending can swallow the descriptor's signal that something has come in.
-  if (!std::exchange(recheck_pending_, true)) recheck_.after(std::chrono::milliseconds(20));
+  if (!recheck_pending_.exchange(true))
+    loop_.post([this] { recheck_.after(std::chrono::milliseconds(20)); });
+}
+
+Frames Socket::receive() {
+  const std::scoped_lock lock(mutex_);
+  Frames frames;
+  zmq::message_t frame;
+  std::size_t count = 0;
+  do {
+    if (zmq_msg_recv(frame.handle(), socket_->handle(), ZMQ_DONTWAIT) < 0) return {};
+    if (count++ < kMostIncomingFrames) frames.push_back(frame.to_string());
+  } while (frame.more());
+  // ZeroMQ limits a frame, but holds a whole message of any number of them.
+  if (count > kMostIncomingFrames) ::malloc_trim(0);
+  return frames;
 }
 
 void Socket::receive_waiting() {
   // A flood gets short turns with pauses between them, and cannot crowd out prediction.
   for (int turn = 0; turn < kMessagesPerTurn; ++turn) {
-    Frames frames;
-    zmq::message_t frame;
-    std::size_t count = 0;
-    do {
-      if (zmq_msg_recv(frame.handle(), socket_->handle(), ZMQ_DONTWAIT) < 0) {
-        watch_.arm();
-        return;
-      }
-      if (count++ < kMostIncomingFrames) frames.push_back(frame.to_string());
-    } while (frame.more());
-    // ZeroMQ limits a frame, but holds a whole message of any number of them.
-    if (count > kMostIncomingFrames) ::malloc_trim(0);
+    Frames frames = receive();
+    if (frames.empty()) {
+      watch_.arm();
+      return;
+    }
     handler_(std::move(frames));
   }
   recheck_pending_ = true;

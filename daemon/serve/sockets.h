@@ -1,7 +1,9 @@
 #pragma once
 
+#include <atomic>
 #include <functional>
 #include <memory>
+#include <mutex>
 #include <span>
 #include <string>
 #include <string_view>
@@ -41,19 +43,23 @@ class Socket {
 
   void remove_files();
 
-  /// A peer whose queue is full misses the message.
+  /// A peer whose queue is full misses the message. Any thread may call this.
   void send(std::span<const std::string_view> frames);
 
  private:
   void receive_waiting();
+  /// Empty if no message waits.
+  Frames receive();
   void listen(const Endpoint& endpoint, const std::string& secret_key);
 
+  EventLoop& loop_;
+  std::mutex mutex_;  ///< For `socket_`, once other threads send.
   std::unique_ptr<zmq::socket_t> socket_;
   std::function<void(Frames)> handler_;
   std::vector<std::pair<Endpoint, std::string>> bound_;  ///< Each with ZeroMQ's own name for it.
   ReadWatch watch_;
   Timer recheck_;
-  bool recheck_pending_ = false;
+  std::atomic<bool> recheck_pending_ = false;
 };
 
 /// The ZeroMQ context, and the guard that lets in only the allowed CURVE keys.

@@ -59,10 +59,10 @@ DeviceTopics::DeviceTopics(Publisher& publisher, const std::string& device)
     : publisher_(publisher),
       device_(device),
       envelope_(to_text({{"schema", kSchema}, {"host", host_name()}, {"device", device}})),
-      predict_(topic("predict")),
-      predict_binary_(topic("predict.bin")),
-      outcome_(topic("outcome")),
-      outcome_binary_(topic("outcome.bin")) {
+      predict_{topic("predict")},
+      predict_binary_{topic("predict.bin")},
+      outcome_{topic("outcome")},
+      outcome_binary_{topic("outcome.bin")} {
   envelope_.pop_back();
 }
 
@@ -70,19 +70,31 @@ std::string DeviceTopics::topic(std::string_view kind) const {
   return fmt::format("{}/{}/", kind, device_);
 }
 
+bool DeviceTopics::has_request_subscriber() {
+  const std::uint64_t changes = publisher_.subscription_changes();
+  const bool changed = std::exchange(subscription_changes_, changes) != changes;
+  bool any = false;
+  for (RequestTopic* each : {&predict_, &predict_binary_, &outcome_, &outcome_binary_}) {
+    if (changed) each->wanted = publisher_.has_subscriber(each->name);
+    any |= each->wanted;
+  }
+  return any;
+}
+
 void DeviceTopics::publish(const Predictor& predictor) {
+  if (!has_request_subscriber()) return;
   const std::uint64_t model_version = predictor.model_version();
   in_batches(predictor.predictions(), [&](std::span<const Prediction> batch) {
-    if (publisher_.has_subscriber(predict_binary_)) {
-      send_binary(predict_binary_, batch, model_version, prediction_record);
+    if (predict_binary_.wanted) {
+      send_binary(predict_binary_.name, batch, model_version, prediction_record);
     }
-    if (publisher_.has_subscriber(predict_)) send_json(batch, predictor);
+    if (predict_.wanted) send_json(batch, predictor);
   });
   in_batches(predictor.outcomes(), [&](std::span<const Outcome> batch) {
-    if (publisher_.has_subscriber(outcome_binary_)) {
-      send_binary(outcome_binary_, batch, model_version, outcome_record);
+    if (outcome_binary_.wanted) {
+      send_binary(outcome_binary_.name, batch, model_version, outcome_record);
     }
-    if (publisher_.has_subscriber(outcome_)) send_json(batch);
+    if (outcome_.wanted) send_json(batch);
   });
 }
 
@@ -120,9 +132,11 @@ void DeviceTopics::send_binary(const std::string& topic, std::span<const Item> i
 // a JSON tree. They hold only numbers and fixed words.
 
 void DeviceTopics::send_json(std::span<const Prediction> predictions, const Predictor& predictor) {
-  begin_json(predict_);
-  fmt::format_to(std::back_inserter(buffer_), R"("model_version":{},"predictor":"{}","requests":[)",
-                 predictor.model_version(), predictor_name(predictor));
+  begin_json(predict_.name);
+  fmt::format_to(std::back_inserter(buffer_),
+                 R"("model_version":{},"predictor":"{}","unpredicted":{},"requests":[)",
+                 predictor.model_version(), predictor_name(predictor),
+                 sum_of(predictor.counts().unpredicted));
   std::array<char, 320> text;
   for (const Prediction& prediction : predictions) {
     const client::PredictionRecord record = prediction_record(prediction);
@@ -136,11 +150,11 @@ void DeviceTopics::send_json(std::span<const Prediction> predictions, const Pred
                        record.cgroup));
   }
   close_list(buffer_);
-  publisher_.send(predict_, buffer_ += '}');
+  publisher_.send(predict_.name, buffer_ += '}');
 }
 
 void DeviceTopics::send_json(std::span<const Outcome> outcomes) {
-  begin_json(outcome_);
+  begin_json(outcome_.name);
   buffer_ += R"("requests":[)";
   std::array<char, 128> text;
   for (const Outcome& outcome : outcomes) {
@@ -156,7 +170,7 @@ void DeviceTopics::send_json(std::span<const Outcome> outcomes) {
     if (!outcome.matched) buffer_.append(std::to_string(outcome.prediction.id)) += ',';
   }
   close_list(buffer_);
-  publisher_.send(outcome_, buffer_ += '}');
+  publisher_.send(outcome_.name, buffer_ += '}');
 }
 
 }  // namespace flashcast

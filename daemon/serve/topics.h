@@ -25,6 +25,9 @@ class DeviceTopics {
  public:
   DeviceTopics(Publisher& publisher, const std::string& device);
 
+  /// Whether anyone subscribes to its predictions or outcomes.
+  bool has_request_subscriber();
+
   /// The predictions and outcomes of the events that it has just processed.
   void publish(const Predictor& predictor);
 
@@ -33,6 +36,11 @@ class DeviceTopics {
   void publish(std::string_view kind, const Json& body);
 
  private:
+  struct RequestTopic {
+    std::string name;
+    bool wanted = false;
+  };
+
   [[nodiscard]] std::string topic(std::string_view kind) const;
   /// Starts `buffer_` with the fields that every JSON payload has.
   void begin_json(const std::string& topic);
@@ -45,10 +53,11 @@ class DeviceTopics {
   Publisher& publisher_;
   std::string device_;
   std::string envelope_;
-  std::string predict_;
-  std::string predict_binary_;
-  std::string outcome_;
-  std::string outcome_binary_;
+  RequestTopic predict_;
+  RequestTopic predict_binary_;
+  RequestTopic outcome_;
+  RequestTopic outcome_binary_;
+  std::uint64_t subscription_changes_ = 0;  ///< That those four have followed.
   std::string buffer_;
 };
 

@@ -2,27 +2,12 @@
 
 #include <pthread.h>
 
-#include <algorithm>
-
 #include "agent/process/idle_priority.h"
 #include "agent/process/log.h"
 
 namespace flashcast {
 
 Background::Background() : thread_([this](const std::stop_token& stop) { work(stop); }) {}
-
-void Background::submit(Job job) { unsent_.push_back(std::move(job)); }
-
-void Background::exchange() {
-  std::vector<Result> results;
-  if (const std::unique_lock lock(mutex_, std::try_to_lock); lock) {
-    std::swap(results, results_);
-    std::ranges::move(unsent_, std::back_inserter(jobs_));
-    if (!unsent_.empty()) changed_.notify_one();
-    unsent_.clear();
-  }
-  for (const Result& result : results) result();
-}
 
 bool Background::stop(std::chrono::milliseconds patience) {
   thread_.request_stop();
@@ -40,15 +25,43 @@ void Background::work(const std::stop_token& stop) {
   }
   std::unique_lock lock(mutex_);
   while (changed_.wait(lock, stop, [&] { return !jobs_.empty(); }) && !stop.stop_requested()) {
-    Job job = std::move(jobs_.front());
+    auto [job, tray] = std::move(jobs_.front());
     jobs_.pop_front();
     lock.unlock();
-    Result result = job(stop);
+    Result result;
+    if (std::stop_source cancelled = tray->cancelled; !cancelled.stop_requested()) {
+      const std::stop_callback pass_on(stop, [&] { cancelled.request_stop(); });
+      result = job(cancelled.get_token());
+    }
     job = nullptr;
     lock.lock();
-    results_.push_back(std::move(result));
+    if (!result) continue;
+    tray->results.push_back(std::move(result));
+    tray->has_results = true;
   }
   ended_ = true;
+}
+
+void Errands::exchange() {
+  if (unsent_.empty() && !tray_->has_results) return;
+  std::vector<Background::Result> results;
+  if (const std::unique_lock lock(background_.mutex_, std::try_to_lock); lock) {
+    std::swap(results, tray_->results);
+    tray_->has_results = false;
+    for (Background::Job& job : unsent_) background_.jobs_.emplace_back(std::move(job), tray_);
+    if (!unsent_.empty()) background_.changed_.notify_one();
+    unsent_.clear();
+  }
+  for (const Background::Result& result : results) result();
+}
+
+std::string failure_of(const std::function<void()>& action) {
+  try {
+    action();
+    return {};
+  } catch (const std::exception& error) {
+    return error.what();
+  }
 }
 
 }  // namespace flashcast

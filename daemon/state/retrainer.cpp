@@ -13,13 +13,10 @@ namespace {
 /// Saves whichever is not null. Returns why it failed, or nothing.
 std::string try_saving(const DriveState& state, const BoundModel* model,
                        const LoadReference* reference) {
-  try {
+  return failure_of([&] {
     if (model != nullptr) state.save(model->model());
     if (reference != nullptr && reference->known_classes() > 0) state.save(*reference);
-    return {};
-  } catch (const std::exception& error) {
-    return error.what();
-  }
+  });
 }
 
 }  // namespace
@@ -58,11 +55,11 @@ struct Retrainer::Attempt {
 };
 
 Retrainer::Retrainer(std::string device, const LearningSettings& settings, Predictor& predictor,
-                     const DriveState& state, Background& background)
+                     const DriveState& state, Errands& errands)
     : device_(std::move(device)),
       predictor_(predictor),
       state_(state),
-      background_(background),
+      errands_(errands),
       learner_(std::make_shared<Learner>(settings, predictor.columns())) {}
 
 void Retrainer::retrain() {
@@ -71,12 +68,9 @@ void Retrainer::retrain() {
   training_ = true;
   auto attempt = std::make_shared<Attempt>(
       Attempt{predictor_.take_fresh_rows(), predictor_.model(), predictor_.columns()});
-  background_.submit([attempt, learner = learner_, state = state_,
-                      self = std::weak_ptr(self_)](const std::stop_token& stop) {
-    if (!self.expired()) attempt->run(*learner, state, stop);
-    return [attempt, self] {
-      if (const auto alive = self.lock()) (*alive)->finish(*attempt);
-    };
+  errands_.submit([this, attempt, learner = learner_, state = state_](const std::stop_token& stop) {
+    attempt->run(*learner, state, stop);
+    return [this, attempt] { finish(*attempt); };
   });
 }
 
@@ -109,18 +103,12 @@ bool Retrainer::save(const LoadReference& reference) {
   if (std::exchange(saving_, true)) return false;
   // A retrain that is under way saves a newer model, which this one must not replace.
   const auto model = model_unsaved_ && !training_ ? predictor_.model() : nullptr;
-  background_.submit([model, reference, state = state_,
-                      self = std::weak_ptr(self_)](const std::stop_token&) {
-    // A device that has gone has saved something newer.
-    return
-        [failure = self.expired() ? "" : try_saving(state, model.get(), &reference), model, self] {
-          const auto alive = self.lock();
-          if (!alive) return;
-          Retrainer& retrainer = **alive;
-          retrainer.saving_ = false;
-          if (model && failure.empty()) retrainer.model_unsaved_ = false;
-          if (!failure.empty() || !retrainer.model_unsaved_) retrainer.note_save(failure);
-        };
+  errands_.submit([this, model, reference, state = state_](const std::stop_token&) {
+    return [this, model, failure = try_saving(state, model.get(), &reference)] {
+      saving_ = false;
+      if (model && failure.empty()) model_unsaved_ = false;
+      if (!failure.empty() || !model_unsaved_) note_save(failure);
+    };
   });
   return true;
 }

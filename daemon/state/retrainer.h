@@ -11,8 +11,7 @@
 
 namespace flashcast {
 
-/// Refits one device's model in the background, and keeps the device's state saved. Only the event
-/// loop calls it. It may be destroyed while a job is running.
+/// Refits one device's model in the background, and keeps the device's state saved.
 class Retrainer {
  public:
   struct History {
@@ -30,7 +29,7 @@ class Retrainer {
   };
 
   Retrainer(std::string device, const LearningSettings& settings, Predictor& predictor,
-            const DriveState& state, Background& background);
+            const DriveState& state, Errands& errands);
 
   /// Starts a retrain, unless one is running or too few requests have finished since the last.
   void retrain();
@@ -53,14 +52,12 @@ class Retrainer {
   std::string device_;
   Predictor& predictor_;
   const DriveState& state_;
-  Background& background_;
+  Errands& errands_;
   std::shared_ptr<Learner> learner_;  ///< The background thread's while `training_`.
   bool training_ = false;
   bool saving_ = false;
   bool model_unsaved_ = false;
   History history_;
-  /// Results hold it weakly, to find out whether this object is still there.
-  std::shared_ptr<Retrainer*> self_ = std::make_shared<Retrainer*>(this);
 };
 
 }  // namespace flashcast

@@ -4,7 +4,6 @@
 #include <cmath>
 #include <numeric>
 
-#include "model/learners/tree_scorer.h"
 #include "model/learners/xgboost.h"
 
 namespace flashcast::estimate {
@@ -107,6 +106,7 @@ Regression::Regression(std::span<const Window> sample, Pace pace) {
     booster.grow(gradients, weights);
   }
   correction_.trees = booster.trees();
+  scorer_.emplace(correction_, columns_);
 }
 
 double Regression::busy_ns(std::span<const Window> windows) const {
@@ -114,7 +114,7 @@ double Regression::busy_ns(std::span<const Window> windows) const {
   for (std::size_t i = 0; i < windows.size(); ++i)
     encode_features(windows[i].features, &codes[i * kFeatures]);
   std::vector<float> corrections(windows.size());
-  TreeScorer(correction_, columns_).score(codes, kFeatures, corrections);
+  scorer_.value().score(codes, kFeatures, corrections);
   double total_ns = 0;
   for (std::size_t i = 0; i < windows.size(); ++i)
     total_ns += price_ns(amounts_of(windows[i])) * std::exp(corrections[i]);
@@ -129,7 +129,7 @@ void Regression::transfer(Archive& archive) {
   Archive::require(
       !columns_.empty() && std::ranges::max(columns_) < kFeatures &&
       std::ranges::all_of(prices_ns_, [](double price) { return price >= 0 && price < 1e30; }));
-  const TreeScorer throws_if_malformed(correction_, columns_);
+  if (archive.loading()) scorer_.emplace(correction_, columns_);
 }
 
 }  // namespace flashcast::estimate

@@ -1,8 +1,10 @@
 #pragma once
 
+#include <optional>
+
 #include "model/archive.h"
 #include "model/estimate/window.h"
-#include "model/learners/tree_ensemble.h"
+#include "model/learners/tree_scorer.h"
 
 namespace flashcast::estimate {
 
@@ -30,6 +32,7 @@ class Regression {
   std::array<double, kAmounts> prices_ns_{};
   std::vector<std::uint16_t> columns_;
   TreeEnsemble correction_;  ///< Its logarithm.
+  std::optional<TreeScorer> scorer_;
 };
 
 }  // namespace flashcast::estimate

@@ -46,7 +46,7 @@ std::span<const float> FeatureStream::play(const TracedRequest& request) {
   player_.play(request, events_);
   for (const Event& event : events_) {
     if (const auto* issue = std::get_if<Issue>(&event)) {
-      average_ns_ = extractor_.issue(*issue, row_);
+      average_ns_ = extractor_.issue(*issue, row_).average_ns;
     } else {
       extractor_.follow(event);
     }

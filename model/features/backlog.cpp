@@ -2,28 +2,30 @@
 
 #include <array>
 #include <bit>
-#include <cmath>
 
 #include "model/features/family.h"
-#include "model/features/moving_average.h"
 
 namespace flashcast::features {
 namespace {
 
 class Backlog final : public Family {
  public:
-  explicit Backlog(std::span<const Wanted> wanted) : wanted_(wanted.begin(), wanted.end()) {}
+  explicit Backlog(std::span<const Wanted> wanted) : outputs_(wanted) {}
 
   void arrive(const Arrival& arrival, float* row) override {
-    const auto alone_ns =
-        static_cast<std::int64_t>(latency_or_average(alone_[arrival.request], arrival));
-    for (const Wanted wanted : wanted_) {
-      row[wanted.column] = value(static_cast<Feature>(wanted.feature), arrival, alone_ns);
-    }
+    const std::uint32_t depth = arrival.in_flight.count();
+    const Smoothed& alone = alone_[arrival.request];
+    const Smoothed& at_depth = by_depth_[arrival.request.op][std::bit_width(depth)];
+    const FourFloats known_ns = quick_exp(FourFloats{alone.value_or(0), at_depth.value_or(0)});
+    const float fallback_ns = arrival.guesses.average_ns;
+    const auto alone_ns = static_cast<std::int64_t>(alone.known() ? known_ns[0] : fallback_ns);
+    outputs_.write({static_cast<float>(alone_ns), static_cast<float>(queued_work_ns_ + alone_ns),
+                    at_depth.known() ? known_ns[1] : fallback_ns,
+                    service_ns_.value_or(0) * as_float(depth + 1), arrival.guesses.drain_ns},
+                   row);
     if (!arrival.real) return;
     work_ns_.claim(arrival.slot) = alone_ns;
     queued_work_ns_ += alone_ns;
-    if (arrival.in_flight.count() == 0) service_start_ns_ = arrival.request.time_ns;
   }
 
   void depart(const Departure& departure) override {
@@ -31,61 +33,19 @@ class Backlog final : public Family {
     if (!departure.measured) return;
     const Request& request = departure.request;
     if (departure.depth == 0) alone_[request].add(departure.log_latency_ns, 0.1F);
-    by_depth_[request.op][depth_class(departure.depth)].add(departure.log_latency_ns, 0.1F);
-    const float service_ns = gap_ns(service_start_ns_, departure.time_ns);
-    service_start_ns_ = departure.time_ns;
-    quick_service_ns_.add(service_ns, 0.2F);
-    steady_service_ns_.add(service_ns, 0.02F);
-    steady_bytes_.add(static_cast<float>(transferred(request) + kOverheadBytes), 0.02F);
+    by_depth_[request.op][std::bit_width(departure.depth)].add(departure.log_latency_ns, 0.1F);
+    service_ns_.add(departure.service_ns, 0.2F);
   }
 
  private:
-  enum class Feature { alone, queued_work, depth_average, drain, drain_by_bytes };
-
-  /// What a request is taken to cost before it moves any data.
-  static constexpr std::uint64_t kOverheadBytes = 4096;
   static constexpr std::size_t kDepthClasses = std::bit_width(kMaxInFlight) + 1;
 
-  static std::size_t depth_class(std::uint32_t depth) { return std::bit_width(depth); }
-
-  static std::uint64_t transferred(const Request& request) {
-    return request.op == Op::read || request.op == Op::write ? request.size : 0;
-  }
-
-  static float latency_or_average(const Smoothed& log_ns, const Arrival& arrival) {
-    return log_ns.known() ? std::exp(log_ns.value_or(0)) : arrival.average_ns;
-  }
-
-  [[nodiscard]] float value(Feature feature, const Arrival& arrival, std::int64_t alone_ns) const {
-    const InFlight& queue = arrival.in_flight;
-    const std::uint64_t requests = queue.count() + 1;
-    switch (feature) {
-      case Feature::alone: return static_cast<float>(alone_ns);
-      case Feature::queued_work: return static_cast<float>(queued_work_ns_ + alone_ns);
-      case Feature::depth_average:
-        return latency_or_average(by_depth_[arrival.request.op][depth_class(queue.count())],
-                                  arrival);
-      case Feature::drain: return quick_service_ns_.value_or(0) * static_cast<float>(requests);
-      case Feature::drain_by_bytes: {
-        const std::uint64_t bytes = queue.bytes(Op::read) + queue.bytes(Op::write) +
-                                    transferred(arrival.request) + requests * kOverheadBytes;
-        return steady_service_ns_.value_or(0) / steady_bytes_.value_or(1) *
-               static_cast<float>(bytes);
-      }
-    }
-    return 0;
-  }
-
-  std::vector<Wanted> wanted_;
+  Outputs<5> outputs_;
   PerOpAndSize<Smoothed> alone_;  ///< Of requests that found the device idle.
   PerOp<std::array<Smoothed, kDepthClasses>> by_depth_;
   PerSlot<std::int64_t> work_ns_;
   std::int64_t queued_work_ns_ = 0;  ///< An integer, so that adding and removing never drifts.
-  /// The last completion, or the end of the last idle spell if that is later.
-  std::int64_t service_start_ns_ = 0;
-  Smoothed quick_service_ns_;
-  Smoothed steady_service_ns_;
-  Smoothed steady_bytes_;
+  Smoothed service_ns_;
 };
 
 }  // namespace

@@ -7,12 +7,15 @@ namespace {
 
 class Basic final : public Family {
  public:
-  explicit Basic(std::span<const Wanted> wanted) : wanted_(wanted.begin(), wanted.end()) {}
+  explicit Basic(std::span<const Wanted> wanted) : outputs_(wanted) {}
 
   void arrive(const Arrival& arrival, float* row) override {
-    for (const Wanted wanted : wanted_) {
-      row[wanted.column] = value(static_cast<Feature>(wanted.feature), arrival.request);
-    }
+    const Request& request = arrival.request;
+    const auto is = [&](Op op) { return static_cast<float>(request.op == op); };
+    outputs_.write({as_float(request.size), is(Op::read), is(Op::write), is(Op::sync),
+                    is(Op::discard), static_cast<float>(last_.fraction),
+                    static_cast<float>(usage_per_second_), static_cast<float>(request.flags)},
+                   row);
   }
 
   // The paper interpolates between readings, which needs the next one. This keeps the last.
@@ -25,23 +28,7 @@ class Basic final : public Family {
   }
 
  private:
-  enum class Feature { size, read, write, sync, discard, usage, usage_rate, flags };
-
-  [[nodiscard]] float value(Feature feature, const Request& request) const {
-    switch (feature) {
-      case Feature::size: return static_cast<float>(request.size);
-      case Feature::read: return request.op == Op::read ? 1 : 0;
-      case Feature::write: return request.op == Op::write ? 1 : 0;
-      case Feature::sync: return request.op == Op::sync ? 1 : 0;
-      case Feature::discard: return request.op == Op::discard ? 1 : 0;
-      case Feature::usage: return static_cast<float>(last_.fraction);
-      case Feature::usage_rate: return static_cast<float>(usage_per_second_);
-      case Feature::flags: return request.flags;
-    }
-    return 0;
-  }
-
-  std::vector<Wanted> wanted_;
+  Outputs<8> outputs_;
   DiskUsage last_{kNever, 0};
   double usage_per_second_ = 0;
 };

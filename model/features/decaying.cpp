@@ -3,6 +3,7 @@
 
 #include <fmt/core.h>
 
+#include <array>
 #include <cmath>
 
 #include "model/features/family.h"
@@ -39,20 +40,24 @@ class Decaying final : public Family {
     const std::vector<DecayParameters> all = decaying_parameters();
     for (const auto [feature, column] : wanted) {
       const DecayParameters& chosen = all[feature];
-      find_or_add(rates_, chosen.rate).counters.push_back({0, column, chosen.op, chosen.by_bytes});
+      Counter counter{.column = column,
+                      .by_bytes = chosen.by_bytes ? std::uint8_t{1} : std::uint8_t{0}};
+      counter.share[chosen.op] = 1;
+      find_or_add(rates_, chosen.rate).counters.push_back(counter);
     }
   }
 
   void arrive(const Arrival& arrival, float* row) override {
     const Request& request = arrival.request;
     const double seconds = static_cast<double>(request.time_ns - last_ns_) / 1e9;
+    const std::array<double, 2> weights{1, static_cast<double>(request.size)};
     for (Rate& rate : rates_) {
       const double exponent = rate.key * seconds;
       const double decay = exponent < kForgotten ? std::exp(-exponent) : 0;
       for (Counter& counter : rate.counters) {
-        const double weight = counter.by_bytes ? static_cast<double>(request.size) : 1;
-        double value = counter.value * decay + (counter.op == request.op ? weight : 0);
-        if (value < kNegligible) value = 0;
+        double value =
+            counter.value * decay + counter.share[request.op] * weights[counter.by_bytes];
+        value = value < kNegligible ? 0 : value;
         row[counter.column] = static_cast<float>(value);
         if (arrival.real) counter.value = value;
       }
@@ -66,10 +71,10 @@ class Decaying final : public Family {
   static constexpr double kNegligible = 1e-20;
 
   struct Counter {
-    double value;
+    double value = 0;
     std::uint16_t column;
-    Op op;
-    bool by_bytes;
+    std::uint8_t by_bytes;
+    PerOp<float> share{};  ///< 1 for its own operation. It saves a branch that cannot be predicted.
   };
   struct Rate {
     double key = 0;

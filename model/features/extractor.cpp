@@ -63,14 +63,18 @@ FeatureExtractor::FeatureExtractor(FeatureNames names) : names_(std::move(names)
   }
 }
 
-float FeatureExtractor::issue(const Issue& issue, std::span<float> row) {
-  const float average_ns =
-      issue.request.op == Op::other ? 0 : describe(issue.request, issue.slot, true, row);
-  in_flight_.add(issue.slot, issue.request);
-  return average_ns;
+Guesses FeatureExtractor::issue(const Issue& issue, std::span<float> row) {
+  if (issue.request.op == Op::other) {
+    pass_over(issue);
+    return {};
+  }
+  const Guesses guesses = describe(issue.request, issue.slot, true, row);
+  rules_.arrive(issue, in_flight_);
+  in_flight_.add(issue.slot, issue.request, true);
+  return guesses;
 }
 
-float FeatureExtractor::preview(const Request& request, std::span<float> row) {
+Guesses FeatureExtractor::preview(const Request& request, std::span<float> row) {
   return describe(request, 0, false, row);
 }
 
@@ -84,22 +88,23 @@ void FeatureExtractor::follow(const Event& event) {
   }
 }
 
-float FeatureExtractor::describe(const Request& request, Slot slot, bool real,
-                                 std::span<float> row) {
-  const features::Arrival arrival{request, in_flight_, average_.predict_ns(request), slot, real};
+Guesses FeatureExtractor::describe(const Request& request, Slot slot, bool real,
+                                   std::span<float> row) {
+  const features::Arrival arrival{request, in_flight_, rules_.guess(request, in_flight_), slot,
+                                  real};
   for (const auto& family : families_) family->arrive(arrival, row.data());
-  return arrival.average_ns;
+  return arrival.guesses;
 }
 
 void FeatureExtractor::depart(const Completion& completion, bool measured) {
   const InFlight::Entry& entry = in_flight_.remove(completion.slot);
-  if (entry.request.op == Op::other) return;
+  if (!entry.described) return;
   features::Departure departure{
-      entry.request, entry.depth, completion.slot, completion.time_ns, measured, 0, 0};
+      entry.request, entry.depth, completion.slot, completion.time_ns, measured, 0, 0, 0};
   if (measured) {
     departure.latency_ns = static_cast<float>(completion.latency_ns);
     departure.log_latency_ns = log_latency(completion.latency_ns);
-    average_.add(entry.request, departure.log_latency_ns);
+    departure.service_ns = rules_.finish(entry.request, completion, departure.log_latency_ns);
   }
   for (const auto& family : families_) family->depart(departure);
 }

@@ -7,11 +7,10 @@
 
 #include "model/event.h"
 #include "model/features/family.h"
-#include "model/features/in_flight.h"
-#include "model/features/moving_average.h"
 
 namespace flashcast {
 
+using features::Guesses;
 using FeatureNames = std::vector<std::string>;
 
 /// Every feature there is. Stored models refer to these names, so a name never changes its meaning.
@@ -27,12 +26,15 @@ class FeatureExtractor {
   /// Throws if a name is unknown or repeated. Columns are in the order of `names`.
   explicit FeatureExtractor(FeatureNames names);
 
-  /// Fills `row` and returns the moving average's prediction. For `Op::other` it only notes that
+  /// Fills `row`. For `Op::other` it only notes that
   /// the request is in flight.
-  float issue(const Issue& issue, std::span<float> row);
+  Guesses issue(const Issue& issue, std::span<float> row);
+
+  /// Only notes that the request is in flight. No other feature will know of it.
+  void pass_over(const Issue& issue) { in_flight_.add(issue.slot, issue.request, false); }
 
   /// What `issue` would give for this request, without issuing it.
-  float preview(const Request& request, std::span<float> row);
+  Guesses preview(const Request& request, std::span<float> row);
 
   /// Any event but an Issue.
   void follow(const Event& event);
@@ -41,13 +43,13 @@ class FeatureExtractor {
   [[nodiscard]] const InFlight& in_flight() const { return in_flight_; }
 
  private:
-  float describe(const Request& request, Slot slot, bool real, std::span<float> row);
+  Guesses describe(const Request& request, Slot slot, bool real, std::span<float> row);
   void depart(const Completion& completion, bool measured);
 
   FeatureNames names_;
   std::vector<std::unique_ptr<features::Family>> families_;
   InFlight in_flight_;
-  MovingAverage average_;
+  features::RulesOfThumb rules_;
 };
 
 }  // namespace flashcast

@@ -4,6 +4,7 @@
 // and in the list in extractor.cpp.
 
 #include <algorithm>
+#include <array>
 #include <cstdint>
 #include <memory>
 #include <span>
@@ -11,7 +12,7 @@
 #include <vector>
 
 #include "model/event.h"
-#include "model/features/in_flight.h"
+#include "model/features/rules_of_thumb.h"
 
 namespace flashcast::features {
 
@@ -19,7 +20,7 @@ namespace flashcast::features {
 struct Arrival {
   const Request& request;
   const InFlight& in_flight;  ///< The others; the request itself is not among them yet.
-  float average_ns;           ///< The moving average's prediction for it.
+  Guesses guesses;
   Slot slot;
   bool real;  ///< False for a what-if, which must leave no trace in the family's state.
 };
@@ -30,9 +31,10 @@ struct Departure {
   std::uint32_t depth;  ///< How many others were in flight at its issue.
   Slot slot;
   std::int64_t time_ns;
-  bool measured;  ///< False if it failed or is unmatched. The latencies are then 0.
+  bool measured;  ///< False if it failed or is unmatched. The times below are then 0.
   float latency_ns;
   float log_latency_ns;
+  float service_ns;  ///< The drive's busy time since the completion before.
 };
 
 class Family {
@@ -49,6 +51,27 @@ class Family {
 struct Wanted {
   std::uint16_t feature;
   std::uint16_t column;
+};
+
+/// For features that cost less to compute than to ask whether they are wanted.
+template <std::size_t kFeatures>
+class Outputs {
+ public:
+  /// An unwanted one is written to a wanted one's column, and before it.
+  explicit Outputs(std::span<const Wanted> wanted) : last_(wanted.front()) {
+    columns_.fill(last_.column);
+    for (const auto [feature, column] : wanted) columns_[feature] = column;
+  }
+
+  void write(const std::array<float, kFeatures>& values, float* row) const {
+#pragma GCC unroll 16
+    for (std::size_t i = 0; i < kFeatures; ++i) row[columns_[i]] = values[i];
+    row[last_.column] = values[last_.feature];
+  }
+
+ private:
+  std::array<std::uint16_t, kFeatures> columns_;
+  Wanted last_;
 };
 
 struct FeatureInfo {
@@ -72,16 +95,6 @@ FamilyInfo live_family(std::initializer_list<const char*> names) {
   FamilyInfo info{{}, make_family<Kind>};
   for (const char* name : names) info.features.push_back({name, false});
   return info;
-}
-
-/// A gap is cut off here, so that a clock jump looks like any other idle spell.
-inline constexpr std::int64_t kLongestGapNs = 10'000'000'000;
-
-/// Stands for the time of something that has not happened yet.
-inline constexpr std::int64_t kNever = -kLongestGapNs;
-
-inline float gap_ns(std::int64_t since_ns, std::int64_t now_ns) {
-  return static_cast<float>(std::min(now_ns - since_ns, kLongestGapNs));
 }
 
 /// Finds the element with this `key`, appending it if there is none. For features that share state.

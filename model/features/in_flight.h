@@ -20,12 +20,13 @@ class InFlight {
   struct Entry {
     Request request;
     std::uint32_t depth = 0;  ///< How many others were in flight at its issue.
+    bool described = false;   ///< Whether its features were computed.
     Slot older = kNone;
     Slot newer = kNone;
   };
 
-  void add(Slot slot, const Request& request) {
-    entries_.claim(slot) = {request, total_, newest_, kNone};
+  void add(Slot slot, const Request& request, bool described) {
+    entries_.claim(slot) = {request, total_, described, newest_, kNone};
     (newest_ == kNone ? oldest_ : entries_[newest_].newer) = slot;
     newest_ = slot;
     ++total_;

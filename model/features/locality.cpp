@@ -57,7 +57,7 @@ class Locality final : public Family {
     const std::vector<LocalityParameters> all = locality_parameters();
     for (const auto [feature, column] : wanted) {
       Table& table = find_or_add(tables_, all[feature].scale);
-      table.log_decay = std::log(table.key.decay);
+      table.growth = 1 / table.key.decay;
       (all[feature].variation ? table.variation_column : table.score_column) = column;
     }
   }
@@ -70,11 +70,9 @@ class Locality final : public Family {
     }
     for (Table& table : tables_) {
       const double decay = table.key.decay;
-      Bin& bin =
+      double& bin =
           table.bins[murmur3(request.offset >> (table.key.coarse ? kCoarseShift : 0)) % kBins];
-      // Bins decay only when they are hit, by all the requests that they sat out.
-      const double exponent = static_cast<double>(requests_ - bin.updated) * table.log_decay;
-      const double before = exponent > -50 ? bin.value * std::exp(exponent) : 0;
+      const double before = bin * table.unit;
       const double score = decay * before + 1;
       Spread spread = table.spread;
       if (table.variation_column != kUnused) {
@@ -85,31 +83,38 @@ class Locality final : public Family {
       }
       write(table, score, spread, row);
       if (arrival.real) {
-        bin = {score, requests_ + 1};
+        table.fade();
+        bin = score * table.per_unit;
         table.spread = spread;
       }
     }
-    if (arrival.real) ++requests_;
   }
 
  private:
   static constexpr int kUnused = -1;
 
-  struct Bin {
-    double value = 0;
-    std::uint64_t updated = 0;
-  };
   struct Spread {
     double mean = 0;
     double variance = 0;
   };
   struct Table {
     Scale key;
-    double log_decay = 0;
+    double growth = 1;
     int score_column = kUnused;
     int variation_column = kUnused;
     Spread spread;
-    std::array<Bin, kBins> bins{};
+    /// All the bins decay at once, as the unit that they are kept in shrinks.
+    double unit = 1;
+    double per_unit = 1;
+    std::array<double, kBins> bins{};
+
+    void fade() {
+      unit *= key.decay;
+      per_unit *= growth;
+      if (unit > 1e-200) return;
+      for (double& bin : bins) bin = bin * unit < 1e-50 ? 0 : bin * unit;
+      unit = per_unit = 1;
+    }
   };
 
   static void write(const Table& table, double score, Spread spread, float* row) {
@@ -121,7 +126,6 @@ class Locality final : public Family {
   }
 
   std::vector<Table> tables_;
-  std::uint64_t requests_ = 0;
 };
 
 }  // namespace

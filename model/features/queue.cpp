@@ -7,15 +7,20 @@ namespace {
 
 class Queue final : public Family {
  public:
-  explicit Queue(std::span<const Wanted> wanted) : wanted_(wanted.begin(), wanted.end()) {}
+  explicit Queue(std::span<const Wanted> wanted) : outputs_(wanted) {}
 
   void arrive(const Arrival& arrival, float* row) override {
-    for (const Wanted wanted : wanted_) {
-      row[wanted.column] = value(static_cast<Feature>(wanted.feature), arrival);
-    }
-    if (!arrival.real) return;
-    last_issue_ns_ = arrival.request.time_ns;
-    if (arrival.request.op == Op::write) last_write_ns_ = arrival.request.time_ns;
+    const InFlight& queue = arrival.in_flight;
+    const std::int64_t now = arrival.request.time_ns;
+    outputs_.write({as_float(queue.count()), as_float(queue.count(Op::read)),
+                    as_float(queue.count(Op::write)), as_float(queue.count(Op::sync)),
+                    as_float(queue.count(Op::discard)), as_float(queue.bytes(Op::read)),
+                    as_float(queue.bytes(Op::write)), as_float(queue.bytes(Op::discard)),
+                    as_float(queue.bytes(Op::read) + queue.bytes(Op::write) + arrival.request.size),
+                    gap_ns(0, queue.oldest_age_ns(now)), gap_ns(last_issue_ns_, now),
+                    gap_ns(last_of_op_ns_[Op::write], now), gap_ns(last_completion_ns_, now)},
+                   row);
+    if (arrival.real) last_issue_ns_ = last_of_op_ns_[arrival.request.op] = now;
   }
 
   void depart(const Departure& departure) override {
@@ -23,48 +28,9 @@ class Queue final : public Family {
   }
 
  private:
-  enum class Feature {
-    all,
-    reads,
-    writes,
-    syncs,
-    discards,
-    read_bytes,
-    write_bytes,
-    discard_bytes,
-    transfer_bytes,
-    oldest_age,
-    since_issue,
-    since_write,
-    since_completion,
-  };
-
-  [[nodiscard]] float value(Feature feature, const Arrival& arrival) const {
-    const InFlight& queue = arrival.in_flight;
-    const std::int64_t now = arrival.request.time_ns;
-    switch (feature) {
-      case Feature::all: return static_cast<float>(queue.count());
-      case Feature::reads: return static_cast<float>(queue.count(Op::read));
-      case Feature::writes: return static_cast<float>(queue.count(Op::write));
-      case Feature::syncs: return static_cast<float>(queue.count(Op::sync));
-      case Feature::discards: return static_cast<float>(queue.count(Op::discard));
-      case Feature::read_bytes: return static_cast<float>(queue.bytes(Op::read));
-      case Feature::write_bytes: return static_cast<float>(queue.bytes(Op::write));
-      case Feature::discard_bytes: return static_cast<float>(queue.bytes(Op::discard));
-      case Feature::transfer_bytes:
-        return static_cast<float>(queue.bytes(Op::read) + queue.bytes(Op::write) +
-                                  arrival.request.size);
-      case Feature::oldest_age: return gap_ns(0, queue.oldest_age_ns(now));
-      case Feature::since_issue: return gap_ns(last_issue_ns_, now);
-      case Feature::since_write: return gap_ns(last_write_ns_, now);
-      case Feature::since_completion: return gap_ns(last_completion_ns_, now);
-    }
-    return 0;
-  }
-
-  std::vector<Wanted> wanted_;
+  Outputs<13> outputs_;
   std::int64_t last_issue_ns_ = kNever;
-  std::int64_t last_write_ns_ = kNever;
+  PerOp<std::int64_t> last_of_op_ns_{{kNever, kNever, kNever, kNever, kNever}};
   std::int64_t last_completion_ns_ = kNever;
 };
 

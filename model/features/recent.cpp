@@ -3,32 +3,28 @@
 #include <fmt/core.h>
 
 #include <array>
-#include <cmath>
+#include <utility>
 
 #include "model/features/family.h"
-#include "model/features/moving_average.h"
 
 namespace flashcast::features {
 namespace {
 
 constexpr std::size_t kRemembered = 3;
 constexpr std::array kWeights{0.5F, 0.1F, 0.01F};
-constexpr std::size_t kPerScope = kRemembered + kWeights.size();
 
 class Recent final : public Family {
  public:
-  explicit Recent(std::span<const Wanted> wanted) : wanted_(wanted.begin(), wanted.end()) {}
+  explicit Recent(std::span<const Wanted> wanted) : outputs_(wanted) {}
 
   void arrive(const Arrival& arrival, float* row) override {
-    for (const auto [feature, column] : wanted_) {
-      if (feature < kPerScope) {
-        row[column] = device_.value(feature);
-      } else if (feature < 2 * kPerScope) {
-        row[column] = by_op_[arrival.request.op].value(feature - kPerScope);
-      } else {
-        row[column] = arrival.average_ns;
-      }
-    }
+    const History& op = by_op_[arrival.request.op];
+    const FourFloats all_ns = device_.averages_ns();
+    const FourFloats op_ns = op.averages_ns();
+    outputs_.write({device_.last_ns[0], device_.last_ns[1], device_.last_ns[2], all_ns[0],
+                    all_ns[1], all_ns[2], op.last_ns[0], op.last_ns[1], op.last_ns[2], op_ns[0],
+                    op_ns[1], op_ns[2], arrival.guesses.average_ns},
+                   row);
   }
 
   void depart(const Departure& departure) override {
@@ -38,27 +34,25 @@ class Recent final : public Family {
   }
 
  private:
-  class History {
-   public:
+  struct History {
+    std::array<float, kRemembered> last_ns{};
+    FourFloats log_averages{};
+    bool known = false;
+
     void add(const Departure& departure) {
-      last_ns_ = {departure.latency_ns, last_ns_[0], last_ns_[1]};
-      for (std::size_t i = 0; i < kWeights.size(); ++i) {
-        averages_[i].add(departure.log_latency_ns, kWeights[i]);
-      }
+      last_ns[2] = std::exchange(last_ns[1], std::exchange(last_ns[0], departure.latency_ns));
+      const FourFloats weights =
+          known ? FourFloats{kWeights[0], kWeights[1], kWeights[2], 0} : FourFloats{1, 1, 1, 0};
+      log_averages += weights * (departure.log_latency_ns - log_averages);
+      known = true;
     }
 
-    [[nodiscard]] float value(std::size_t index) const {
-      if (index < kRemembered) return last_ns_[index];
-      const Smoothed& average = averages_[index - kRemembered];
-      return average.known() ? std::exp(average.value_or(0)) : 0;
+    [[nodiscard]] FourFloats averages_ns() const {
+      return known ? quick_exp(log_averages) : FourFloats{};
     }
-
-   private:
-    std::array<float, kRemembered> last_ns_{};
-    std::array<Smoothed, kWeights.size()> averages_{};
   };
 
-  std::vector<Wanted> wanted_;
+  Outputs<2 * (kRemembered + kWeights.size()) + 1> outputs_;
   History device_;
   PerOp<History> by_op_;
 };

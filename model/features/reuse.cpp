@@ -21,34 +21,40 @@ constexpr std::array kMeasures{"in_flight", "since_access", "since_write", "late
 class Reuse final : public Family {
  public:
   explicit Reuse(std::span<const Wanted> wanted) {
-    for (const auto [feature, column] : wanted) {
-      find_or_add(tables_, kGrains[feature / kMeasures.size()].shift)
-          .wanted.push_back({static_cast<std::uint16_t>(feature % kMeasures.size()), column});
+    for (std::size_t grain = 0; grain < kGrains.size(); ++grain) {
+      std::vector<Wanted> measures;
+      for (const auto [feature, column] : wanted) {
+        if (feature / kMeasures.size() == grain)
+          measures.push_back({static_cast<std::uint16_t>(feature % kMeasures.size()), column});
+      }
+      if (!measures.empty())
+        tables_.push_back({kGrains[grain].shift, Outputs<kMeasures.size()>(measures)});
     }
   }
 
   void arrive(const Arrival& arrival, float* row) override {
+    static constexpr Place kUnused;
     const Request& request = arrival.request;
+    const std::int64_t now = request.time_ns;
     for (Table& table : tables_) {
-      const std::uint64_t address = request.offset >> table.key;
+      const std::uint64_t address = request.offset >> table.shift;
       Place& stored = table.place_of(address);
-      Place place = request.has_address() && stored.address == address ? stored : Place{address};
-      const std::array<float, kMeasures.size()> measures{
-          static_cast<float>(place.in_flight), gap_ns(place.accessed_ns, request.time_ns),
-          gap_ns(place.written_ns, request.time_ns), place.latency_ns};
-      for (const auto [measure, column] : table.wanted) row[column] = measures[measure];
+      // Indexed, as no processor can predict this choice.
+      const Place& place = *std::array<const Place*, 2>{
+          &kUnused, &stored}[request.has_address() && stored.address == address ? 1 : 0];
+      table.outputs.write({as_float(place.in_flight), gap_ns(place.accessed_ns, now),
+                           gap_ns(place.written_ns, now), place.latency_ns},
+                          row);
       if (!arrival.real || !request.has_address()) continue;
-      ++place.in_flight;
-      place.accessed_ns = request.time_ns;
-      if (request.op != Op::read) place.written_ns = request.time_ns;
-      stored = place;
+      stored = {address, now, std::max(place.written_ns, request.op == Op::read ? kNever : now),
+                place.latency_ns, place.in_flight + 1};
     }
   }
 
   void depart(const Departure& departure) override {
     if (!departure.request.has_address()) return;
     for (Table& table : tables_) {
-      const std::uint64_t address = departure.request.offset >> table.key;
+      const std::uint64_t address = departure.request.offset >> table.shift;
       Place& place = table.place_of(address);
       if (place.address != address) continue;
       if (place.in_flight > 0) --place.in_flight;
@@ -69,8 +75,8 @@ class Reuse final : public Family {
 
   /// Direct-mapped: an address is forgotten when another takes its place.
   struct Table {
-    unsigned key = 0;  ///< The grain's shift.
-    std::vector<Wanted> wanted;
+    unsigned shift;
+    Outputs<kMeasures.size()> outputs;
     std::vector<Place> places = std::vector<Place>(std::size_t{1} << kPlaceBits);
 
     Place& place_of(std::uint64_t address) {

@@ -91,7 +91,8 @@ BoundModel::BoundModel(LatencyModel model, const FeatureNames& columns)
       scorer_(make_scorer(model_.parameters, columns_of(model_.features, columns))) {}
 
 void BoundModel::predict(std::span<const FeatureCode> rows, std::span<float> latencies_ns) const {
-  constexpr float kLongestNs = 1e14F;  // Leaves room to turn a bound above it into an integer.
+  // It leaves room to correct it, and to turn a bound above that into an integer.
+  constexpr float kLongestNs = 1e12F;
   scorer_->predict(rows, width_, latencies_ns);
   for (float& value : latencies_ns) value = value >= 1 ? std::min(value, kLongestNs) : 1;
 }

@@ -4,7 +4,7 @@
 #include <cmath>
 
 #include "model/error.h"
-#include "model/learners/tree_scorer.h"
+#include "model/learners/packed_trees.h"
 #include "model/text.h"
 
 namespace flashcast {
@@ -120,7 +120,7 @@ FeatureNames expand_features(const std::vector<std::string>& words) {
     for (const std::string& name : meant) {
       if (std::ranges::count(names, name) == 0) names.push_back(name);
     }
-    if (names.size() > TreeScorer::kMaxFeatures) break;  // Then one of them is unknown.
+    if (names.size() > PackedTrees::kMaxFeatures) break;  // Then one of them is unknown.
   }
   if (names.empty()) throw Error("it must name at least one feature");
   return FeatureExtractor(names).names();  // It checks them.

@@ -17,14 +17,23 @@ Predictor::Predictor(FeatureNames columns, std::size_t sample_rows)
 // Features never depend on predictions. So a batch takes three passes: compute the features, score
 // them all at once, and walk the events again to calibrate in the order that things happened.
 void Predictor::process(std::span<const Event> events) {
-  predictions_.clear();
-  outcomes_.clear();
+  clear_results();
+  for (; warm_up_ > 0 && !events.empty(); events = events.subspan(1)) {
+    leave_out(events.front(), true);
+    if (std::holds_alternative<Issue>(events.front())) --warm_up_;
+  }
   while (!events.empty()) {
     const std::size_t taken = extract(events);
     score();
     settle(events.first(taken));
     events = events.subspan(taken);
   }
+}
+
+void Predictor::pass_over(std::span<const Event> events) {
+  clear_results();
+  for (const Event& event : events) leave_out(event, false);
+  warm_up_ = kWarmUpRequests + in_flight().count();
 }
 
 void Predictor::preview(std::span<Prediction> predictions) {
@@ -35,12 +44,49 @@ void Predictor::preview(std::span<Prediction> predictions) {
       append_row(extractor_.preview(prediction.request, row_));
     }
     score();
-    for (std::size_t row = 0; row < batch.size(); ++row) answer(row, batch[row]);
+    for (std::size_t row = 0; row < batch.size(); ++row) {
+      Pending imagined{batch[row]};
+      answer(row, imagined);
+      batch[row] = imagined.prediction;
+    }
     predictions = predictions.subspan(batch.size());
   }
 }
 
 Sample Predictor::take_fresh_rows() { return std::exchange(fresh_, Sample(width_, sample_rows_)); }
+
+void Predictor::clear_results() {
+  predictions_.clear();
+  outcomes_.clear();
+  measurements_.clear();
+}
+
+void Predictor::leave_out(const Event& event, bool warms_up) {
+  const auto* issue = std::get_if<Issue>(&event);
+  if (issue == nullptr) {
+    extractor_.follow(event);
+    end(event);
+    return;
+  }
+  if (warms_up) {
+    extractor_.issue(*issue, row_);
+  } else {
+    extractor_.pass_over(*issue);
+  }
+  count(*issue);
+  if (issue->request.op == Op::other) return;
+  ++counts_.unpredicted[issue->request.op];
+  ++next_id_;
+  last_issue_ns_ = issue->request.time_ns;
+}
+
+void Predictor::count(const Issue& issue) {
+  ++counts_.issued[issue.request.op];
+  counts_.issued_bytes[issue.request.op] += issue.request.size;
+  Pending& pending = pending_.claim(issue.slot);
+  pending.prediction.request = issue.request;
+  pending.predicted = false;
+}
 
 std::size_t Predictor::extract(std::span<const Event> events) {
   batch_size_ = 0;
@@ -49,8 +95,8 @@ std::size_t Predictor::extract(std::span<const Event> events) {
     const Event& event = events[taken];
     if (const auto* issue = std::get_if<Issue>(&event)) {
       ahead_[batch_size_] = in_flight().ahead();
-      const float average_ns = extractor_.issue(*issue, row_);
-      if (issue->request.op != Op::other) append_row(average_ns);
+      const Guesses guesses = extractor_.issue(*issue, row_);
+      if (issue->request.op != Op::other) append_row(guesses);
     } else {
       extractor_.follow(event);
     }
@@ -58,20 +104,25 @@ std::size_t Predictor::extract(std::span<const Event> events) {
   return taken;
 }
 
-void Predictor::append_row(float average_ns) {
+void Predictor::append_row(const Guesses& guesses) {
   encode_features(row_, &batch_[batch_size_ * width_]);
-  average_ns_[batch_size_++] = average_ns;
+  guesses_[batch_size_++] = guesses;
 }
 
 void Predictor::score() {
   if (model_) model_->predict(batch_, std::span(model_ns_).first(batch_size_));
 }
 
-void Predictor::answer(std::size_t row, Prediction& prediction) const {
-  prediction.average_ns = average_ns_[row];
-  prediction.predicted_ns =
-      model_ ? safeguard_.blend(prediction.request, model_ns_[row], average_ns_[row])
-             : average_ns_[row];
+void Predictor::answer(std::size_t row, Pending& pending) const {
+  Prediction& prediction = pending.prediction;
+  prediction.predicted_ns = prediction.average_ns = guesses_[row].average_ns;
+  pending.model_ns = 0;
+  if (model_) {
+    pending.terms = Correction::terms_of(model_ns_[row], guesses_[row]);
+    pending.model_ns = correction_.corrected_ns(prediction.request.op, pending.terms);
+    prediction.predicted_ns =
+        safeguard_.blend(prediction.request, pending.model_ns, prediction.average_ns);
+  }
   prediction.p99_ns = tail_.bound_ns(prediction.request.op, prediction.predicted_ns);
 }
 
@@ -79,27 +130,22 @@ void Predictor::settle(std::span<const Event> events) {
   std::size_t row = 0;
   for (const Event& event : events) {
     if (const auto* issue = std::get_if<Issue>(&event)) {
-      const Request& request = issue->request;
-      ++counts_.issued[request.op];
-      counts_.issued_bytes[request.op] += request.size;
-      pending_.claim(issue->slot).prediction.request = request;
-      if (request.op != Op::other) begin(*issue, row++);
-    } else if (const auto* completion = std::get_if<Completion>(&event)) {
-      end(*completion, true);
-    } else if (const auto* unmatched = std::get_if<Unmatched>(&event)) {
-      end({unmatched->time_ns, 0, unmatched->slot, 0}, false);
+      count(*issue);
+      if (issue->request.op != Op::other) begin(*issue, row++);
+    } else {
+      end(event);
     }
   }
 }
 
 void Predictor::begin(const Issue& issue, std::size_t row) {
   Pending& pending = pending_[issue.slot];
+  pending.predicted = true;
   pending.prediction.id = next_id_++;
   pending.prediction.ahead = ahead_[row];
   pending.prediction.follows_closely =
       issue.request.time_ns - std::exchange(last_issue_ns_, issue.request.time_ns) < kBackToBackNs;
-  answer(row, pending.prediction);
-  pending.model_ns = model_ ? model_ns_[row] : 0;
+  answer(row, pending);
   predictions_.push_back(pending.prediction);
 
   pending.sampled = thinner_.admit(issue.request.op);
@@ -109,21 +155,36 @@ void Predictor::begin(const Issue& issue, std::size_t row) {
   }
 }
 
-void Predictor::end(const Completion& completion, bool matched) {
+void Predictor::end(const Event& event) {
+  if (const auto* lost = std::get_if<Unmatched>(&event)) {
+    const Pending& pending = pending_[lost->slot];
+    ++counts_.unmatched[pending.prediction.request.op];
+    if (pending.predicted) outcomes_.push_back({pending.prediction, lost->time_ns, 0, 0, false});
+  }
+  const auto* completion = std::get_if<Completion>(&event);
+  if (completion == nullptr) return;
+  const Pending& pending = pending_[completion->slot];
+  const Request& request = pending.prediction.request;
+  ++counts_.completed[request.op];
+  if (completion->error != 0) ++counts_.failed[request.op];
+  if (pending.predicted) {
+    outcomes_.push_back(
+        {pending.prediction, completion->time_ns, completion->latency_ns, completion->error});
+    if (completion->error == 0) learn(*completion);
+  } else if (completion->error == 0 && request.op != Op::other) {
+    measurements_.push_back(
+        {request.cgroup, request.size, static_cast<float>(completion->latency_ns), request.op});
+  }
+}
+
+void Predictor::learn(const Completion& completion) {
   const Pending& pending = pending_[completion.slot];
   const Prediction& prediction = pending.prediction;
   const Op op = prediction.request.op;
-  ++(matched ? counts_.completed : counts_.unmatched)[op];
-  if (completion.error != 0) ++counts_.failed[op];
-  if (op == Op::other) return;
-
-  outcomes_.push_back(
-      {prediction, completion.time_ns, completion.latency_ns, completion.error, matched});
-  if (!outcomes_.back().measured()) return;
-
   const auto latency_ns = static_cast<float>(completion.latency_ns);
   tail_.learn(op, prediction.predicted_ns, prediction.p99_ns, latency_ns);
   if (pending.model_ns > 0) {
+    correction_.learn(op, pending.terms, prediction.ahead.requests, latency_ns);
     safeguard_.learn(prediction.request, pending.model_ns, prediction.average_ns, latency_ns);
   }
   if (pending.sampled) {

@@ -7,6 +7,7 @@
 
 #include "model/event.h"
 #include "model/features/extractor.h"
+#include "model/latency/correction.h"
 #include "model/latency/latency_model.h"
 #include "model/latency/safeguard.h"
 #include "model/latency/sample.h"
@@ -15,7 +16,7 @@
 namespace flashcast {
 
 struct Prediction {
-  std::uint64_t id = 0;  ///< Counts the device's predicted requests from 0.
+  std::uint64_t id = 0;  ///< Counts the device's requests from 0, but for `Op::other`.
   Request request;
   float predicted_ns = 0;
   float p99_ns = 0;
@@ -35,12 +36,21 @@ struct Outcome {
   [[nodiscard]] bool measured() const { return matched && error == 0; }
 };
 
+/// A request that succeeded, and was not predicted.
+struct Measurement {
+  std::uint64_t cgroup = 0;
+  std::uint64_t size = 0;
+  float latency_ns = 0;
+  Op op = Op::read;
+};
+
 struct RequestCounts {
   PerOp<std::uint64_t> issued;
   PerOp<std::uint64_t> issued_bytes;
   PerOp<std::uint64_t> completed;  ///< Includes the failed ones.
   PerOp<std::uint64_t> failed;
   PerOp<std::uint64_t> unmatched;
+  PerOp<std::uint64_t> unpredicted;  ///< Those of `issued` that were passed over.
 };
 
 /// Predicts each request of one device from the events before it, and collects rows to learn from.
@@ -49,11 +59,16 @@ class Predictor {
  public:
   Predictor(FeatureNames columns, std::size_t sample_rows);
 
-  /// Replaces `predictions()` and `outcomes()` with those of these events.
+  /// Replaces `predictions()`, `outcomes()` and `measurements()` with those of these events.
   void process(std::span<const Event> events);
+
+  /// The same for far less work: new requests are counted and measured, but not predicted. Nor are
+  /// the first few after them, which bring the features up to date.
+  void pass_over(std::span<const Event> events);
 
   [[nodiscard]] std::span<const Prediction> predictions() const { return predictions_; }
   [[nodiscard]] std::span<const Outcome> outcomes() const { return outcomes_; }
+  [[nodiscard]] std::span<const Measurement> measurements() const { return measurements_; }
 
   /// Predicts requests that have not been issued, each as if it were the next. Their time must not
   /// be before the last event's. Fills in everything but `id` and `request`.
@@ -79,20 +94,30 @@ class Predictor {
   static constexpr std::size_t kBatchRows = 256;
   static constexpr std::int64_t kBackToBackNs = 20'000;
 
+  /// On top of a whole queue's worth.
+  static constexpr std::uint32_t kWarmUpRequests = 64;
+
   struct Pending {
     Prediction prediction;
-    float model_ns = 0;  ///< 0 if there was no model.
+    Correction::Terms terms{};
+    float model_ns = 0;  ///< Corrected; 0 if there was no model.
+    bool predicted = false;
     bool sampled = false;
   };
 
+  void clear_results();
+  /// Follows an event outside a batch. If it is an issue, the request is not predicted.
+  void leave_out(const Event& event, bool warms_up);
+  void count(const Issue& issue);
   /// Computes features until the batch is full, and returns how many events that took.
   std::size_t extract(std::span<const Event> events);
-  void append_row(float average_ns);
+  void append_row(const Guesses& guesses);
   void score();
-  void answer(std::size_t row, Prediction& prediction) const;
+  void answer(std::size_t row, Pending& pending) const;
   void settle(std::span<const Event> events);
   void begin(const Issue& issue, std::size_t row);
-  void end(const Completion& completion, bool matched);
+  void end(const Event& event);
+  void learn(const Completion& completion);
   std::span<FeatureCode> kept_row(Slot slot) {
     return std::span(kept_rows_).subspan(slot * width_, width_);
   }
@@ -101,6 +126,7 @@ class Predictor {
   std::size_t width_;
   std::size_t sample_rows_;
   std::shared_ptr<const BoundModel> model_;
+  Correction correction_;
   Safeguard safeguard_;
   TailBound tail_;
   Thinner thinner_;
@@ -108,6 +134,7 @@ class Predictor {
   RequestCounts counts_;
   std::uint64_t next_id_ = 0;
   std::int64_t last_issue_ns_ = 0;
+  std::uint32_t warm_up_ = 0;  ///< Requests that must still pass before the next prediction.
 
   PerSlot<Pending> pending_;
   std::vector<FeatureCode> kept_rows_;  ///< By slot: the features of sampled requests in flight.
@@ -115,12 +142,13 @@ class Predictor {
   std::vector<float> row_;
   std::size_t batch_size_ = 0;
   std::vector<FeatureCode> batch_;
-  std::array<float, kBatchRows> average_ns_{};
+  std::array<Guesses, kBatchRows> guesses_{};
   std::array<float, kBatchRows> model_ns_{};
   std::array<QueueAhead, kBatchRows> ahead_{};
 
   std::vector<Prediction> predictions_;
   std::vector<Outcome> outcomes_;
+  std::vector<Measurement> measurements_;
 };
 
 }  // namespace flashcast

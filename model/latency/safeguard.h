@@ -11,10 +11,11 @@ namespace flashcast {
 class Safeguard {
  public:
   /// A mean of the two, weighted by the inverse eighth power of their recent errors: a predictor
-  /// whose error is a third larger has a tenth of the weight.
+  /// whose error is a third larger has a tenth of the weight. The model's counts as a quarter less
+  /// than it is, since in a near tie the model has more often been right next.
   [[nodiscard]] float blend(const Request& request, float model_ns, float average_ns) const {
     const Errors& errors = errors_[request];
-    float odds = std::min((errors.model_ns + 1) / (errors.average_ns + 1), 100.0F);
+    float odds = std::min(0.75F * (errors.model_ns + 1) / (errors.average_ns + 1), 100.0F);
     odds *= odds;
     odds *= odds;
     odds *= odds;
@@ -28,7 +29,7 @@ class Safeguard {
   }
 
  private:
-  static constexpr float kWeight = 0.01F;
+  static constexpr float kWeight = 0.003F;
 
   struct Errors {
     float model_ns = 0;

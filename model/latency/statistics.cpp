@@ -16,6 +16,26 @@ double lower_edge_ns(std::size_t bin) {
   return std::bit_cast<float>(kBitsOfOne + (static_cast<std::uint32_t>(bin) << kBinShift));
 }
 
+/// Finds each request's cgroup. They come in runs from one.
+class CgroupCursor {
+ public:
+  explicit CgroupCursor(IntervalStats& stats) : groups_(stats.by_cgroup) {}
+
+  LatencyStats& operator[](std::uint64_t id) {
+    if (group_ == nullptr || id_ != id) {
+      id_ = id;
+      const bool fits = groups_.size() < IntervalStats::kMostCgroups || groups_.contains(id);
+      group_ = &groups_[fits ? id : IntervalStats::kOtherCgroups];
+    }
+    return *group_;
+  }
+
+ private:
+  std::unordered_map<std::uint64_t, LatencyStats>& groups_;
+  LatencyStats* group_ = nullptr;
+  std::uint64_t id_ = 0;
+};
+
 }  // namespace
 
 void LatencyHistogram::add(float latency_ns) {
@@ -30,6 +50,20 @@ void LatencyHistogram::merge(const LatencyHistogram& other) {
   std::ranges::transform(bins_, other.bins_, bins_.begin(), std::plus());
   count_ += other.count_;
   sum_ns_ += other.sum_ns_;
+}
+
+void LatencyHistogram::grow_to(std::uint64_t count) {
+  const double factor = static_cast<double>(count) / static_cast<double>(count_);
+  // The running totals are rounded, so that no bin shrinks and together they come to `count`.
+  std::uint64_t before = 0;
+  std::uint64_t after = 0;
+  for (std::uint64_t& bin : bins_) {
+    before += bin;
+    bin = std::llround(factor * static_cast<double>(before)) - after;
+    after += bin;
+  }
+  count_ = after;
+  sum_ns_ *= factor;
 }
 
 double LatencyHistogram::percentile_ns(double percent) const {
@@ -60,6 +94,23 @@ void LatencyStats::add(const Outcome& outcome) {
   average_error_ns += std::abs(prediction.average_ns - latency_ns);
 }
 
+void LatencyStats::add(const Measurement& measurement) {
+  measured.add(measurement.latency_ns);
+  bytes += measurement.size;
+}
+
+void LatencyStats::merge_and_extrapolate(LatencyStats other) {
+  const std::uint64_t lacking = measured.count() + other.measured.count() - predicted.count();
+  if (const std::uint64_t sample = other.predicted.count(); sample > 0 && lacking > sample) {
+    const double factor = static_cast<double>(lacking) / static_cast<double>(sample);
+    other.predicted.grow_to(lacking);
+    other.within_p99 = std::llround(factor * static_cast<double>(other.within_p99));
+    other.error_ns *= factor;
+    other.average_error_ns *= factor;
+  }
+  merge(other);
+}
+
 void LatencyStats::merge(const LatencyStats& other) {
   measured.merge(other.measured);
   predicted.merge(other.predicted);
@@ -70,18 +121,19 @@ void LatencyStats::merge(const LatencyStats& other) {
 }
 
 void IntervalStats::add(std::span<const Outcome> outcomes) {
-  LatencyStats* group = nullptr;  // Requests come in runs from one cgroup.
-  std::uint64_t group_id = 0;
+  CgroupCursor cgroups(*this);
   for (const Outcome& outcome : outcomes) {
     if (!outcome.measured()) continue;
-    const Request& request = outcome.prediction.request;
-    by_op[request.op].add(outcome);
-    if (group == nullptr || group_id != request.cgroup) {
-      group_id = request.cgroup;
-      const bool fits = by_cgroup.size() < kMostCgroups || by_cgroup.contains(group_id);
-      group = &by_cgroup[fits ? group_id : kOtherCgroups];
-    }
-    group->add(outcome);
+    by_op[outcome.prediction.request.op].add(outcome);
+    cgroups[outcome.prediction.request.cgroup].add(outcome);
+  }
+}
+
+void IntervalStats::add(std::span<const Measurement> measurements) {
+  CgroupCursor cgroups(*this);
+  for (const Measurement& measurement : measurements) {
+    by_op[measurement.op].add(measurement);
+    cgroups[measurement.cgroup].add(measurement);
   }
 }
 

@@ -14,6 +14,8 @@ class LatencyHistogram {
  public:
   void add(float latency_ns);
   void merge(const LatencyHistogram& other);
+  /// Keeps its shape. It must not be empty.
+  void grow_to(std::uint64_t count);
 
   [[nodiscard]] std::uint64_t count() const { return count_; }
   [[nodiscard]] double sum_ns() const { return sum_ns_; }
@@ -31,7 +33,8 @@ class LatencyHistogram {
   double sum_ns_ = 0;
 };
 
-/// Measured against predicted, over a set of requests that succeeded.
+/// Measured against predicted, over a set of requests that succeeded. `measured` and `bytes` cover
+/// them all, and the rest those that were predicted.
 struct LatencyStats {
   LatencyHistogram measured;
   LatencyHistogram predicted;
@@ -41,7 +44,10 @@ struct LatencyStats {
   double average_error_ns = 0;  ///< The same for the moving average alone.
 
   void add(const Outcome& outcome);
+  void add(const Measurement& measurement);
   void merge(const LatencyStats& other);
+  /// Merges, and lets the predicted requests of `other` stand for all that have no prediction.
+  void merge_and_extrapolate(LatencyStats other);
 };
 
 /// The statistics of one device over one interval.
@@ -54,6 +60,7 @@ struct IntervalStats {
   std::unordered_map<std::uint64_t, LatencyStats> by_cgroup;
 
   void add(std::span<const Outcome> outcomes);
+  void add(std::span<const Measurement> measurements);
 };
 
 }  // namespace flashcast

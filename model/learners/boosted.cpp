@@ -62,7 +62,7 @@ Boosted boost_trees(const TrainingJob& job, const BoostingSettings& settings) {
                             {"nthread", fmt::to_string(job.threads)},
                             {"seed", "1"},
                             {"base_score", fmt::to_string(bias)},
-                            {"max_depth", fmt::to_string(TreeScorer::kDepth)},
+                            {"max_depth", fmt::to_string(PackedTrees::kDepth)},
                             {"max_bin", fmt::to_string(settings.bins)},
                             {"eta", fmt::to_string(settings.learning_rate)},
                             {"lambda", "5"},

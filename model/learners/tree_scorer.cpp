@@ -1,9 +1,6 @@
 #include "model/learners/tree_scorer.h"
 
 #include <algorithm>
-#include <cmath>
-
-#include "model/error.h"
 
 // Highway compiles this file once for each instruction set.
 #undef HWY_TARGET_INCLUDE
@@ -16,64 +13,143 @@ namespace flashcast::HWY_NAMESPACE {
 
 namespace hn = hwy::HWY_NAMESPACE;
 
-constexpr std::size_t kBlockRows = 32;
+using PackedTree = PackedTrees::Tree;
+constexpr std::size_t kBlockRows = PackedTrees::kBlockRows;
+/// The bytes of so many leaves add up within 16 bits, and the leaves within 32.
+constexpr std::size_t kTreesAtOnce = 256;
 
 #if HWY_TARGET == HWY_SCALAR
 
-void score_block(std::span<const TreeScorer::PaddedTree> trees, const FeatureCode* block,
-                 std::size_t rows, float* sums) {
-  for (const TreeScorer::PaddedTree& tree : trees) {
+void add_leaves(std::span<const PackedTree> trees, const std::int8_t* block, std::size_t rows,
+                double* sums) {
+  for (const PackedTree& tree : trees) {
     for (std::size_t row = 0; row < rows; ++row) {
-      std::size_t node = 1;
-      while (node < TreeScorer::kLeaves) {
-        const auto [position, threshold] = tree.splits[node];
-        node = 2 * node + (block[position + row] < static_cast<FeatureCode>(threshold) ? 0 : 1);
+      std::size_t path = 0;
+      for (std::size_t turn = 1; turn < PackedTrees::kLeaves; turn *= 2) {
+        if (block[tree.positions[turn + path] + row] > tree.thresholds[turn + path]) path += turn;
       }
-      sums[row] += tree.leaves[node - TreeScorer::kLeaves];
+      for (std::size_t byte = 0; byte < PackedTrees::kLeafBytes; ++byte)
+        sums[row] += static_cast<std::uint8_t>(tree.leaves[byte][path]) << (8 * byte);
     }
   }
 }
 
 #else
 
-using Codes = hn::CappedTag<FeatureCode, kBlockRows>;
-using Words = hn::Repartition<std::uint32_t, Codes>;
+using Bytes = hn::CappedTag<std::int8_t, kBlockRows>;
+using Pairs = hn::Repartition<std::uint16_t, Bytes>;
 
-/// For each lane, the leaf that it reaches from this node.
-template <std::size_t kNode>
-HWY_INLINE hn::Vec<Codes> reach_leaf(const TreeScorer::Split* splits, const FeatureCode* block) {
-  if constexpr (kNode >= TreeScorer::kLeaves) {
-    return hn::Set(Codes(), static_cast<FeatureCode>(kNode - TreeScorer::kLeaves));
-  } else {
-    const auto left = reach_leaf<2 * kNode>(splits, block);
-    const auto right = reach_leaf<2 * kNode + 1>(splits, block);
-    const auto threshold = hn::BitCast(Codes(), hn::Set(Words(), splits[kNode].threshold));
-    return hn::IfThenElse(hn::Lt(hn::Load(Codes(), block + splits[kNode].position), threshold),
-                          left, right);
+/// For each row, the input of the node that its turns, the latest first, have led to.
+HWY_INLINE hn::Vec<Bytes> input_at(const std::uint16_t* positions, const std::int8_t* block) {
+  return hn::Load(Bytes(), block + *positions);
+}
+
+template <typename... Earlier>
+HWY_INLINE hn::Vec<Bytes> input_at(const std::uint16_t* positions, const std::int8_t* block,
+                                   hn::Mask<Bytes> latest, Earlier... earlier) {
+  return hn::IfThenElse(latest, input_at(positions + (1 << sizeof...(earlier)), block, earlier...),
+                        input_at(positions, block, earlier...));
+}
+
+/// For each row, `table[path]`. A shuffle covers the first four turns, and blends any later ones.
+HWY_INLINE hn::Vec<Bytes> look_up(const std::int8_t* table, hn::Vec<Bytes> path) {
+  return hn::TableLookupBytes(hn::LoadDup128(Bytes(), table), path);
+}
+
+template <typename... Earlier>
+HWY_INLINE hn::Vec<Bytes> look_up(const std::int8_t* table, hn::Vec<Bytes> path,
+                                  hn::Mask<Bytes> latest, Earlier... earlier) {
+  return hn::IfThenElse(latest, look_up(table + (16 << sizeof...(earlier)), path, earlier...),
+                        look_up(table, path, earlier...));
+}
+
+/// Adds up vectors of bytes as pairs, which saves widening them.
+HWY_INLINE void add_bytes(hn::Vec<Bytes> bytes, hn::Vec<Pairs>& pairs, hn::Vec<Pairs>& odd) {
+  pairs = hn::Add(pairs, hn::BitCast(Pairs(), bytes));
+  odd = hn::Add(odd, hn::ShiftRight<8>(hn::BitCast(Pairs(), bytes)));
+}
+
+HWY_INLINE void unpair(hn::Vec<Pairs> pairs, hn::Vec<Pairs> odd, int shift, std::uint32_t* totals) {
+  HWY_ALIGN std::array<std::uint16_t, kBlockRows / 2> of_even;
+  HWY_ALIGN std::array<std::uint16_t, kBlockRows / 2> of_odd;
+  hn::Store(hn::Sub(pairs, hn::ShiftLeft<8>(odd)), Pairs(), of_even.data());
+  hn::Store(odd, Pairs(), of_odd.data());
+  for (std::size_t i = 0; i < hn::Lanes(Pairs()); ++i) {
+    totals[2 * i] += std::uint32_t{of_even[i]} << shift;
+    totals[2 * i + 1] += std::uint32_t{of_odd[i]} << shift;
   }
 }
 
-void score_block(std::span<const TreeScorer::PaddedTree> trees, const FeatureCode* block,
-                 std::size_t rows, float* sums) {
-  const hn::Half<Codes> half;
-  const hn::Repartition<std::int32_t, Codes> indices;
-  const hn::Repartition<float, Codes> floats;
-  for (std::size_t row = 0; row < rows; row += hn::Lanes(Codes())) {
-    auto lower = hn::Load(floats, sums + row);
-    auto upper = hn::Load(floats, sums + row + hn::Lanes(floats));
-    for (const TreeScorer::PaddedTree& tree : trees) {
-      const auto leaf = reach_leaf<1>(tree.splits.data(), block + row);
-      lower = hn::Add(lower, hn::GatherIndex(floats, tree.leaves.data(),
-                                             hn::PromoteTo(indices, hn::LowerHalf(half, leaf))));
-      upper = hn::Add(upper, hn::GatherIndex(floats, tree.leaves.data(),
-                                             hn::PromoteTo(indices, hn::UpperHalf(half, leaf))));
+void add_leaves(std::span<const PackedTree> trees, const std::int8_t* block, std::size_t rows,
+                double* sums) {
+  const Bytes tag;
+  std::array<std::uint32_t, kBlockRows> totals{};
+  for (std::size_t row = 0; row < rows; row += hn::Lanes(tag)) {
+    const std::int8_t* inputs = block + row;
+    auto low = hn::Zero(Pairs());
+    auto low_odd = low;
+    auto middle = low;
+    auto middle_odd = low;
+    auto high = low;
+    auto high_odd = low;
+    for (const PackedTree& tree : trees) {
+      const std::uint16_t* at = tree.positions.data();
+      const std::int8_t* limits = tree.thresholds.data();
+      const auto t0 = hn::Gt(input_at(at + 1, inputs), hn::Set(tag, limits[1]));
+      auto path = hn::IfThenElseZero(t0, hn::Set(tag, 1));
+      const auto t1 = hn::Gt(input_at(at + 2, inputs, t0), look_up(limits + 2, path));
+      path = hn::Or(path, hn::IfThenElseZero(t1, hn::Set(tag, 2)));
+      const auto t2 = hn::Gt(input_at(at + 4, inputs, t1, t0), look_up(limits + 4, path));
+      path = hn::Or(path, hn::IfThenElseZero(t2, hn::Set(tag, 4)));
+      const auto t3 = hn::Gt(input_at(at + 8, inputs, t2, t1, t0), look_up(limits + 8, path));
+      path = hn::Or(path, hn::IfThenElseZero(t3, hn::Set(tag, 8)));
+      const auto t4 = hn::Gt(input_at(at + 16, inputs, t3, t2, t1, t0), look_up(limits + 16, path));
+      const auto t5 =
+          hn::Gt(input_at(at + 32, inputs, t4, t3, t2, t1, t0), look_up(limits + 32, path, t4));
+      add_bytes(look_up(tree.leaves[0].data(), path, t5, t4), low, low_odd);
+      add_bytes(look_up(tree.leaves[1].data(), path, t5, t4), middle, middle_odd);
+      add_bytes(look_up(tree.leaves[2].data(), path, t5, t4), high, high_odd);
     }
-    hn::Store(lower, floats, sums + row);
-    hn::Store(upper, floats, sums + row + hn::Lanes(floats));
+    unpair(low, low_odd, 0, &totals[row]);
+    unpair(middle, middle_odd, 8, &totals[row]);
+    unpair(high, high_odd, 16, &totals[row]);
   }
+  for (std::size_t row = 0; row < rows; ++row) sums[row] += totals[row];
 }
 
 #endif
+
+void rank_inputs(const PackedTrees& packed, const FeatureCode* rows, std::size_t width,
+                 std::size_t count, std::int8_t* block) {
+  for (const auto [column, lowest, highest, first_rank] : packed.inputs) {
+    const std::int8_t* ranks = &packed.ranks[first_rank];
+#pragma GCC unroll 8
+    for (std::size_t row = 0; row < count; ++row) {
+      const FeatureCode code = rows[row * width + column];
+      block[row] = ranks[std::min(std::max<std::int32_t>(code, lowest), highest) - lowest];
+    }
+    block += kBlockRows;
+  }
+}
+
+void score_rows(const PackedTrees& packed, std::span<const FeatureCode> rows, std::size_t width,
+                std::span<float> scores) {
+  HWY_ALIGN_MAX std::array<std::int8_t, PackedTrees::kMaxInputs * kBlockRows> block;
+  // Spare lanes of a short block are scored too, and thrown away.
+  std::fill_n(block.begin(), std::max<std::size_t>(packed.inputs.size(), 1) * kBlockRows, 0);
+  for (std::size_t first = 0; first < scores.size(); first += kBlockRows) {
+    const std::size_t count = std::min(kBlockRows, scores.size() - first);
+    rank_inputs(packed, &rows[first * width], width, count, block.data());
+    std::array<double, kBlockRows> sums{};
+    for (std::span<const PackedTree> left = packed.trees; !left.empty();) {
+      const std::size_t trees = std::min(left.size(), kTreesAtOnce);
+      add_leaves(left.first(trees), block.data(), count, sums.data());
+      left = left.subspan(trees);
+    }
+    for (std::size_t row = 0; row < count; ++row)
+      scores[first + row] = static_cast<float>(packed.lowest_sum + packed.step * sums[row]);
+  }
+}
 
 void encode(std::span<const float> values, FeatureCode* codes) {
   for (std::size_t i = 0; i < values.size(); ++i) codes[i] = encode_feature(values[i]);
@@ -88,74 +164,15 @@ HWY_AFTER_NAMESPACE();
 namespace flashcast {
 namespace {
 
-constexpr std::size_t kBlockRows = HWY_NAMESPACE::kBlockRows;
-
 HWY_EXPORT(encode);
-HWY_EXPORT(score_block);
+HWY_EXPORT(score_rows);
 HWY_EXPORT(instruction_set);
-
-/// The smallest code that is not less than `threshold`.
-FeatureCode encode_threshold(float threshold) {
-  const FeatureCode below = encode_feature(threshold);
-  return decode_feature(below) < threshold ? static_cast<FeatureCode>(below + 1) : below;
-}
-
-/// Copies the subtree at `from` to heap position `to`. A leaf that comes early fills every leaf
-/// below it, so the splits in between do not matter.
-void pad(const Tree& tree, std::size_t from, std::size_t features, TreeScorer::PaddedTree& padded,
-         std::size_t to) {
-  if (from >= tree.size() || !std::isfinite(tree[from].value) ||
-      tree[from].feature >= static_cast<std::int32_t>(features)) {
-    throw Error("a tree has a malformed node");
-  }
-  const TreeNode& node = tree[from];
-  if (to >= TreeScorer::kLeaves) {
-    if (!node.is_leaf()) throw Error("a tree is deeper than the scorer's six levels");
-    padded.leaves[to - TreeScorer::kLeaves] = node.value;
-    return;
-  }
-  if (!node.is_leaf()) {
-    const auto code = static_cast<std::uint16_t>(encode_threshold(node.value));
-    padded.splits[to] = {
-        static_cast<std::uint32_t>(static_cast<std::size_t>(node.feature) * kBlockRows),
-        code * 0x10001U};
-  }
-  pad(tree, node.is_leaf() ? from : node.left, features, padded, 2 * to);
-  pad(tree, node.is_leaf() ? from : node.right, features, padded, 2 * to + 1);
-}
 
 }  // namespace
 
-TreeScorer::TreeScorer(const TreeEnsemble& ensemble, std::span<const std::uint16_t> columns)
-    : bias_(ensemble.bias),
-      columns_(columns.begin(), columns.end()),
-      trees_(ensemble.trees.size()) {
-  if (columns.empty() || columns.size() > kMaxFeatures) {
-    throw Error("a model must have between 1 and 256 features");
-  }
-  for (std::size_t i = 0; i < trees_.size(); ++i) {
-    pad(ensemble.trees[i], 0, columns.size(), trees_[i], 1);
-  }
-}
-
 void TreeScorer::score(std::span<const FeatureCode> rows, std::size_t width,
                        std::span<float> scores) const {
-  HWY_ALIGN_MAX std::array<FeatureCode, kMaxFeatures * kBlockRows> block;
-  HWY_ALIGN_MAX std::array<float, kBlockRows> sums;
-  // Spare lanes of a short block are scored too, and thrown away.
-  if (scores.size() < kBlockRows) std::fill_n(block.begin(), columns_.size() * kBlockRows, 0);
-  for (std::size_t first = 0; first < scores.size(); first += kBlockRows) {
-    const std::size_t count = std::min(kBlockRows, scores.size() - first);
-    for (std::size_t feature = 0; feature < columns_.size(); ++feature) {
-      const FeatureCode* source = &rows[first * width + columns_[feature]];
-      for (std::size_t row = 0; row < count; ++row) {
-        block[feature * kBlockRows + row] = source[row * width];
-      }
-    }
-    sums.fill(bias_);
-    HWY_DYNAMIC_DISPATCH(score_block)(trees_, block.data(), count, sums.data());
-    std::copy_n(sums.begin(), count, &scores[first]);
-  }
+  HWY_DYNAMIC_DISPATCH(score_rows)(packed_, rows, width, scores);
 }
 
 void encode_features(std::span<const float> values, FeatureCode* codes) {

@@ -40,6 +40,7 @@ void Ledger::transfer(Archive& archive) {
 }
 
 Profile& Ledger::profile_for(std::uint64_t cgroup) {
+  if (!entries_.empty() && entries_.front().cgroup == cgroup) return entries_.front().profile;
   auto found = std::ranges::find(entries_, cgroup, &Entry::cgroup);
   if (found == entries_.end()) {
     // Restored ones do not count, or they would keep their own cgroups out.

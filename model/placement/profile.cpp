@@ -7,25 +7,34 @@
 
 namespace flashcast::placement {
 
+bool SequenceDetector::may_reach(std::uint64_t offset) const {
+  const auto page = static_cast<std::uint32_t>(offset >> 12);
+  unsigned any = 0;
+#pragma GCC unroll 1  // Or it is unrolled instead of being vectorised.
+  for (std::size_t i = 0; i < kStreams; ++i)
+    any |= static_cast<unsigned>(page - start_pages_[i] <= reach_pages_[i]);
+  return any != 0;
+}
+
 std::uint64_t SequenceDetector::add(std::uint64_t offset, std::uint64_t bytes) {
   constexpr std::uint64_t kGap = 128 << 10;
   constexpr std::uint64_t kSequentialSize = 1 << 20;
-  Stream* found = nullptr;
-  Stream* oldest = streams_.data();
-  for (Stream& stream : streams_) {
-    if (offset - stream.start < stream.reach &&
-        (found == nullptr || stream.used_at > found->used_at))
-      found = &stream;
-    oldest = stream.used_at < oldest->used_at ? &stream : oldest;
+  std::size_t age = may_reach(offset) ? 0 : kStreams;
+  while (age < kStreams && offset - streams_[by_age(age)].start >= streams_[by_age(age)].reach)
+    ++age;
+  if (age == kStreams) {
+    latest_ = (latest_ + kStreams - 1) % kStreams;  // The oldest becomes the latest.
+    streams_[by_age(0)] = {};
+  } else {
+    for (; age > 0; --age) std::swap(by_age(age), by_age(age - 1));
   }
-  Stream& stream = found != nullptr ? *found : (*oldest = {});
+  Stream& stream = streams_[by_age(0)];
   const std::uint64_t end = std::max(offset + bytes, stream.end);
-  stream = {offset,
-            bytes + kGap + 1,
-            end,
-            stream.covered + end - std::max(offset, stream.end),
-            stream.uncounted + bytes,
-            ++writes_};
+  stream = {offset, bytes + kGap + 1, end, stream.covered + end - std::max(offset, stream.end),
+            stream.uncounted + bytes};
+  start_pages_[by_age(0)] = static_cast<std::uint32_t>(offset >> 12);
+  reach_pages_[by_age(0)] =
+      static_cast<std::uint32_t>(std::min<std::uint64_t>((stream.reach >> 12) + 1, ~0U));
   return stream.covered > kSequentialSize ? std::exchange(stream.uncounted, 0) : 0;
 }
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <numeric>
 
 #include "model/archive.h"
 #include "model/placement/cost.h"
@@ -18,17 +19,31 @@ class SequenceDetector {
   std::uint64_t add(std::uint64_t offset, std::uint64_t bytes);
 
  private:
+  static constexpr std::size_t kStreams = 32;
+
   struct Stream {
     std::uint64_t start = 0;  ///< Of its last write.
     std::uint64_t reach = 0;  ///< Offsets less than this far from `start` continue it.
     std::uint64_t end = 0;
     std::uint64_t covered = 0;
     std::uint64_t uncounted = 0;
-    std::uint64_t used_at = 0;
   };
 
-  std::array<Stream, 32> streams_{};
-  std::uint64_t writes_ = 0;
+  /// Never false if a stream reaches the offset, and seldom true if none does.
+  [[nodiscard]] bool may_reach(std::uint64_t offset) const;
+  /// The stream that was used so many streams before the latest.
+  std::uint8_t& by_age(std::size_t age) { return order_[(latest_ + age) % kStreams]; }
+
+  std::array<Stream, kStreams> streams_{};
+  /// `start` and `reach` in pages and 32 bits, so that all are compared in a few instructions.
+  std::array<std::uint32_t, kStreams> start_pages_{};
+  std::array<std::uint32_t, kStreams> reach_pages_{};
+  std::array<std::uint8_t, kStreams> order_ = [] {
+    std::array<std::uint8_t, kStreams> all{};
+    std::iota(all.begin(), all.end(), 0);
+    return all;
+  }();
+  std::size_t latest_ = 0;
 };
 
 /// Counts distinct pages to within about 1.6%, in 4 KiB: a HyperLogLog sketch.

@@ -135,8 +135,8 @@ Chart scatter_chart(const Axis& x, const Axis& y, std::span<const Series> series
     std::string path;
     for (const auto& [left, top] : dots) path += fmt::format("M{} {}h0", left, top);
     drawn += fmt::format(
-        R"(<path d="{}" stroke="{}" stroke-width="2" stroke-linecap="round" opacity=".75"/>)", path,
-        kColors[i % kColors.size()]);
+        R"(<path d="{}" stroke="{}" stroke-width="{}" stroke-linecap="round" opacity=".75"/>)",
+        path, kColors[i % kColors.size()], dots.size() < 50 ? 7 : 2);
   }
   return svg(kHeight, drawn);
 }

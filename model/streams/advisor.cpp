@@ -82,6 +82,13 @@ void Advisor::place(const Write& write, std::vector<Run>& runs) {
   }
 }
 
+void Advisor::prefetch(std::uint64_t page) const {
+  history_.prefetch(page);
+  for (const auto& policy : policies_) {
+    if (policy) policy->prefetch(page);
+  }
+}
+
 void Advisor::discard(const Run& run) {
   history_.discard(run);
   sample_.project(run, batch_.contexts);

@@ -19,6 +19,11 @@ class Advisor final : public Policy {
   void discard(const Run& run) override;
   [[nodiscard]] const PolicySpec* choice() const override { return &verdict_.chosen().spec; }
 
+  /// Starts to fetch what a write to the page will need.
+  void prefetch(std::uint64_t page) const;
+
+  /// The sample has one of so many pages.
+  [[nodiscard]] std::uint64_t one_in() const { return sample_.one_in(); }
   /// Whether the batch should be taken now, so that no epoch or refit is late.
   [[nodiscard]] bool batch_is_full() const;
   Batch take_batch();

@@ -25,6 +25,8 @@ class ChunkHistory {
     });
   }
 
+  void prefetch(std::uint64_t page) const { __builtin_prefetch(&chunks_[page >> shift_], 1); }
+
   /// Only of the chunks that it covers whole.
   void discard(const Run& run) {
     const std::uint64_t first = (run.page + (std::uint64_t{1} << shift_) - 1) >> shift_;

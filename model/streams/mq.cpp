@@ -31,6 +31,10 @@ class Mq final : public ChunkPolicy {
     return stream_of_count(chunks_[chunk].count + 1U, streams_);
   }
 
+  void prefetch(std::uint64_t page) const override {
+    __builtin_prefetch(&chunks_[page >> shift_], 1);
+  }
+
   void transfer(Archive& archive) override {
     archive.numbers(now_, expiry_, hottest_);
     archive.items(chunks_);

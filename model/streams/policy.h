@@ -33,6 +33,8 @@ class ChunkPolicy : public Policy {
  public:
   /// The stream that a write to the chunk would get now.
   [[nodiscard]] virtual std::uint32_t peek(std::uint64_t chunk, std::int64_t time_ns) const = 0;
+  /// Starts to fetch what a write to the page will need.
+  virtual void prefetch(std::uint64_t page) const = 0;
   virtual void transfer(Archive& archive) = 0;
 };
 

@@ -36,6 +36,10 @@ class Sfr final : public ChunkPolicy {
     return stream_of_count(next_count(chunks_[chunk], ticks(time_ns)), streams_);
   }
 
+  void prefetch(std::uint64_t page) const override {
+    __builtin_prefetch(&chunks_[page >> shift_], 1);
+  }
+
   void transfer(Archive& archive) override { archive.items(chunks_); }
 
  private:
@@ -47,8 +51,12 @@ class Sfr final : public ChunkPolicy {
   /// Halved for each decay period without a write, and whenever all counts have aged.
   [[nodiscard]] std::uint32_t next_count(const Chunk& chunk, std::uint32_t now) const {
     const std::uint64_t idle = now - chunk.written;
+    // Most often the answer is 0, and a division costs more than the rest together.
+    const auto periods = [](std::uint64_t time, std::uint64_t period) {
+      return time < period ? 0 : time / period;
+    };
     const std::uint64_t halvings =
-        idle / decay_ticks_ + (chunk.written % aging_ticks_ + idle) / aging_ticks_;
+        periods(idle, decay_ticks_) + periods(chunk.written % aging_ticks_ + idle, aging_ticks_);
     return halvings < 32 ? std::min(chunk.count >> halvings, 1U << 30) + 1 : 1;
   }
 

@@ -1,4 +1,4 @@
-"""Runs the benchmarks that are named, or all, and prints each figure beside its peer or target."""
+"""Runs the benchmarks that are named, or all but the soak, and prints each figure beside its peer or target."""
 
 import json
 import os
@@ -12,25 +12,11 @@ from pathlib import Path
 from accuracy import score_reference_traces
 from alert_trials import first_alert
 from figures import show
-from harness import (
-    BUILD,
-    FLASHCAST,
-    HEADER,
-    RECORDING,
-    REFERENCE_TRACES,
-    Daemon,
-    background,
-    fio,
-    fio_command,
-    flashcast_json,
-    loop_device,
-    mounted,
-    run,
-    simulated_rows,
-    wait_for,
-)
+from harness import BUILD, FLASHCAST, HEADER, RECORDING, REFERENCE_TRACES, Daemon, flashcast_json, run, simulated_rows
 from layout_report import advisor, sql, tablespaces
+from live_report import budget, delay, devices, idle, overhead, replica
 from placement_report import placement
+from soak import soak
 from streams_report import streams, tuner, unlooped
 from workloads_report import database, fitting, halves, left_out, runner
 
@@ -50,6 +36,8 @@ def speed(_):
         "--benchmark_enable_random_interleaving=true",
     ).stdout
     medians = {b["run_name"]: b for b in json.loads(output)["benchmarks"] if b.get("aggregate_name") == "median"}
+    if not any(name.endswith("avx512") for name in medians):
+        show("scorer/avx512", "not measured", "this processor lacks it")
     rates = {name: median["items_per_second"] for name, median in medians.items()}
     for name, rate in sorted(rates.items()):
         if name.startswith("features"):
@@ -181,48 +169,27 @@ def selection(_):
             )
 
 
-def idle(folder):
-    """A traced loop device that has a model, and no I/O for 30 s."""
-    with loop_device(folder / "a.img") as loop, Daemon(
-        folder / "s", "--device", loop, "--retrain-every", "2s"
-    ) as daemon:
-        job = "rw=randrw bsrange=4k-256k ioengine=io_uring iodepth=8 runtime=1 time_based"
-        wait_for(lambda: fio(loop, job) or daemon.device(loop)["model_version"])
-        time.sleep(8)
-        before = daemon.status()["cpu_seconds"]
-        time.sleep(30)
-        show("CPU time", f"{(daemon.status()['cpu_seconds'] - before) / 30:.3%}", "of a core; limit 0.5%")
-
-
-def replica(folder):
-    """4 KiB reads from two loop devices in memory, while one gets bursts of large writes."""
-    bursts = (
-        "rw=randwrite bs=1m ioengine=io_uring iodepth=16 iodepth_batch=16 thinktime=30ms "
-        "thinktime_blocks=256 runtime=600 time_based"
-    )
-    with mounted("tmpfs", folder / "memory", "-t", "tmpfs") as images, loop_device(
-        images / "a.img"
-    ) as calm, loop_device(images / "b.img") as loaded, Daemon(
-        folder / "s", "--device", calm, "--device", loaded, "--retrain-every", "5s"
-    ) as daemon:
-        for loop in (calm, loaded):
-            fio(loop, "rw=write bs=1m")
-        with background(*fio_command(loaded, bursts), stdout=subprocess.DEVNULL):
-            example = [BUILD / "bin/pick_replica", f"/dev/{calm}", f"/dev/{loaded}"]
-            run(*example, 3000, daemon.state)  # So that both have a model.
-            table = run(*example, 8000, daemon.state).stdout
-    rules = {name: (float(mean), float(p99)) for name, mean, p99 in map(str.split, table.splitlines()[1:])}
-    for name, (mean, p99) in rules.items():
-        show(name, f"{mean:.0f} us", f"{mean / rules['random'][0]:.2f} x random; p99 {p99:.0f} us")
-
-
 def main():
-    need_root = (idle, replica, unlooped, runner, fitting, left_out, sql, tablespaces)
+    need_root = (
+        soak,
+        overhead,
+        delay,
+        devices,
+        budget,
+        idle,
+        replica,
+        unlooped,
+        runner,
+        fitting,
+        left_out,
+        sql,
+        tablespaces,
+    )
     need_traces = (accuracy, models, selection, streams, tuner, halves)
     benchmarks = {
         f.__name__: f for f in (speed, alerts, memory, traces, database, placement, advisor, *need_traces, *need_root)
     }
-    chosen = sys.argv[1:] or benchmarks
+    chosen = sys.argv[1:] or [name for name in benchmarks if name != "soak"]
     if not set(chosen) <= set(benchmarks):
         print(f"the benchmarks are: {', '.join(benchmarks)}", file=sys.stderr)
         sys.exit(2)

@@ -227,6 +227,11 @@ class Daemon:
 
         return wait_for(still, "the device to settle")
 
+    def thread_seconds(self, name):
+        """The processor time of each of its threads that has this name."""
+        tasks = [(task / "stat").read_text().split() for task in Path(f"/proc/{self.process.pid}/task").iterdir()]
+        return [(int(stat[13]) + int(stat[14])) / os.sysconf("SC_CLK_TCK") for stat in tasks if stat[1] == f"({name})"]
+
     def metrics(self):
         return http_get(f"http://{self.metrics_address}/metrics")
 

@@ -106,5 +106,25 @@ TEST(Features, AnUnknownNameGetsTheNearest) {
   EXPECT_TRUE(fails_with("twice", [] { FeatureExtractor({"size", "size"}); }));
 }
 
+TEST(Features, LocalityHoldsAcrossChangesOfItsUnit) {
+  // At the quickest decay the unit changes every 665 requests.
+  const std::vector<TracedRequest> trace = synthetic_trace(760, 6);
+  const FeatureNames names{"locality_score_a0.5", "mlocality_score_a0.5", "locality_cv_a0.5"};
+  const Rows rows = extract(names, trace);
+  for (std::size_t i = 680; i < trace.size(); i += 3) {
+    const SlowFeatures::Values slow = SlowFeatures::of_last(std::span(trace).first(i + 1));
+    for (std::size_t column = 0; column < names.size(); ++column)
+      ASSERT_NEAR(rows[i][column], slow.at(names[column]), 1e-4 * slow.at(names[column])) << i;
+  }
+}
+
+TEST(Features, TheQuickExponentialAgreesWithTheLibrarys) {
+  for (int step = -8000; step <= 8000; ++step) {
+    const float x = static_cast<float>(step) / 100;
+    ASSERT_NEAR(features::quick_exp(features::FourFloats{x})[0] / std::exp(double{x}), 1, 1e-6)
+        << x;
+  }
+}
+
 }  // namespace
 }  // namespace flashcast::testing

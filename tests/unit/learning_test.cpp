@@ -149,5 +149,34 @@ TEST(IntervalStats, BoundsItsCgroupsAndLosesNoRequest) {
   EXPECT_EQ(stats.by_cgroup.at(IntervalStats::kOtherCgroups).measured.count(), 360);
 }
 
+TEST(LatencyStats, ASampleStandsForAllAndNoTotalEverFalls) {
+  std::mt19937 random(1);
+  LatencyStats totals;
+  for (int second = 0; second < 200; ++second) {
+    LatencyStats interval;
+    // Some seconds have no prediction at all. One in ten breaks its bound.
+    const int predicted = second % 7 == 3 ? 0 : 10 + 10 * static_cast<int>(random() % 9);
+    for (int i = 0; i < predicted; ++i)
+      interval.add(Outcome{
+          {.predicted_ns = i % 2 == 0 ? 700.0F : 1300.0F, .p99_ns = i % 10 == 0 ? 900.0F : 2000.0F},
+          0,
+          1000});
+    for (auto i = random() % 1000; i > 0; --i) interval.add(Measurement{.latency_ns = 1000});
+    LatencyStats before = totals;
+    before.merge(interval);
+    totals.merge_and_extrapolate(interval);
+    ASSERT_GE(totals.predicted.count_up_to(10), before.predicted.count_up_to(10));
+    ASSERT_GE(totals.predicted.count() - totals.within_p99,
+              before.predicted.count() - before.within_p99);
+    if (predicted > 0) {
+      ASSERT_EQ(totals.predicted.count(), totals.measured.count());
+    }
+  }
+  const auto count = static_cast<double>(totals.predicted.count());
+  EXPECT_NEAR(totals.error_ns / count, 300, 0.01);
+  EXPECT_NEAR(static_cast<double>(totals.within_p99) / count, 0.9, 0.001);
+  EXPECT_NEAR(static_cast<double>(totals.predicted.count_up_to(10)) / count, 0.5, 0.001);
+}
+
 }  // namespace
 }  // namespace flashcast::testing

@@ -153,6 +153,40 @@ TEST(Placement, TheDetectorFollows32StreamsWithGapsOfUpTo128KiB) {
   EXPECT_EQ(sequential_share(1, 34UL * 4096, 300), 0);
 }
 
+TEST(Placement, TheDetectorAgreesWithAPlainListOfStreams) {
+  struct Stream {
+    std::uint64_t start, size, end, covered, uncounted;
+  };
+  std::mt19937_64 random(1);
+  std::vector<Stream> latest_first;
+  std::array<std::uint64_t, 36> heads{};
+  // Pairs of them are 16 TiB apart, which 32 bits of pages cannot tell.
+  for (std::size_t i = 0; i < heads.size(); ++i) heads[i] = (i % 2 << 44) + (i / 2 << 26);
+  SequenceDetector detector;
+  std::uint64_t total = 0;
+  for (int i = 0; i < 50'000; ++i) {
+    const std::uint64_t size = 512 * (1 + random() % 512);
+    std::uint64_t& head = heads[random() % heads.size()];
+    const std::uint64_t offset = head + 512 * (random() % 270);
+    head = offset + size;
+    auto found = std::ranges::find_if(latest_first, [&](const Stream& stream) {
+      return offset >= stream.start && offset <= stream.start + stream.size + (128 << 10);
+    });
+    Stream stream = found == latest_first.end() ? Stream{} : *found;
+    if (found != latest_first.end()) latest_first.erase(found);
+    const std::uint64_t end = std::max(head, stream.end);
+    stream = {offset, size, end, stream.covered + end - std::max(offset, stream.end),
+              stream.uncounted + size};
+    const std::uint64_t expected =
+        stream.covered > 1 << 20 ? std::exchange(stream.uncounted, 0) : 0;
+    latest_first.insert(latest_first.begin(), stream);
+    latest_first.resize(std::min<std::size_t>(latest_first.size(), 32));
+    ASSERT_EQ(detector.add(offset, size), expected) << i;
+    total += expected;
+  }
+  EXPECT_GT(total, 1 << 30);
+}
+
 TEST(Placement, TheSketchCountsDistinctPages) {
   for (const std::uint64_t pages : {1, 300, 10'000, 14'000, 3'000'000}) {
     PageSketch sketch;

@@ -3,6 +3,7 @@
 #include <cerrno>
 #include <random>
 
+#include "model/latency/statistics.h"
 #include "model/latency/trace_predictor.h"
 #include "tests/support/synthetic.h"
 
@@ -102,6 +103,75 @@ TEST(Predictor, FailedUnmatchedAndOtherRequestsAreCountedButNotLearned) {
   ASSERT_EQ(predictor.predictions().size(), 4);
   EXPECT_EQ(predictor.predictions()[3].id, 3);
   EXPECT_NEAR(predictor.predictions()[3].predicted_ns, 50'000, 1);
+}
+
+TEST(Predictor, ASampleKeepsEveryCountAndNearlyTheAccuracy) {
+  const std::vector<TracedRequest> trace = synthetic_trace(40'000, 5);
+  const auto model =
+      std::make_shared<BoundModel>(train_on(std::span(trace).first(6000)), default_features());
+  const std::vector<Event> events = events_of(std::span(trace).subspan(6000));
+  Predictor whole(default_features(), 1000);
+  Predictor sampling(default_features(), 1000);
+  whole.set_model(model);
+  sampling.set_model(model);
+  whole.process(events);
+  IntervalStats all;
+  all.add(whole.outcomes());
+
+  IntervalStats sampled;
+  double error_ns = 0;
+  double whole_error_ns = 0;
+  std::size_t predicted = 0;
+  for (std::size_t first = 0; first < events.size(); first += 500) {
+    const auto batch =
+        std::span(events).subspan(first, std::min<std::size_t>(500, events.size() - first));
+    if (first / 2000 % 3 == 1) {
+      sampling.process(batch);
+    } else {
+      sampling.pass_over(batch);
+    }
+    sampled.add(sampling.outcomes());
+    sampled.add(sampling.measurements());
+    for (const Outcome& outcome : sampling.outcomes()) {
+      const Prediction& same = whole.predictions()[outcome.prediction.id];
+      ASSERT_EQ(outcome.prediction.request, same.request);
+      ASSERT_EQ(outcome.prediction.ahead.bytes, same.ahead.bytes);
+      error_ns +=
+          std::abs(outcome.prediction.predicted_ns - static_cast<float>(outcome.latency_ns));
+      whole_error_ns += std::abs(same.predicted_ns - static_cast<float>(outcome.latency_ns));
+      ++predicted;
+    }
+  }
+  EXPECT_NEAR(static_cast<double>(predicted) / 34'000, 0.3, 0.03);
+  EXPECT_EQ(predicted + sum_of(sampling.counts().unpredicted), 34'000);
+  EXPECT_LT(error_ns, 1.05 * whole_error_ns);
+  EXPECT_EQ(sampling.counts().issued_bytes.values, whole.counts().issued_bytes.values);
+  EXPECT_EQ(sampling.counts().completed.values, whole.counts().completed.values);
+  for (const Op op : kPredictedOps) {
+    EXPECT_EQ(sampled.by_op[op].measured.count(), all.by_op[op].measured.count());
+    EXPECT_EQ(sampled.by_op[op].measured.percentile_ns(99),
+              all.by_op[op].measured.percentile_ns(99));
+  }
+}
+
+TEST(Predictor, ItLearnsToGoPastTheLargestSizeThatItsModelSaw) {
+  // A drive that takes a nanosecond for each byte, and later gets far larger requests too.
+  std::mt19937 random(1);
+  std::vector<TracedRequest> trace;
+  for (std::int64_t i = 0; i < 6000; ++i) {
+    const std::uint64_t size = std::uint64_t{4096}
+                               << (i >= 3000 && i % 50 == 0 ? 6 + i / 50 % 4 : random() % 4);
+    trace.push_back(
+        {{i * 10'000'000, 0, size}, 16'000 + static_cast<std::int64_t>(size) + i % 2 * 4000});
+  }
+  trace.back() = {{trace.back().request.time_ns, 0, 6 << 20}, 6 << 20};
+  Predictor predictor(default_features(), 1000);
+  predictor.set_model(
+      std::make_shared<BoundModel>(train_on(std::span(trace).first(3000)), default_features()));
+  predictor.process(events_of(std::span(trace).subspan(3000)));
+  // No request of its size class has finished, and none that the model saw took over 50 us.
+  EXPECT_GT(predictor.predictions().back().predicted_ns, 2e6);
+  EXPECT_LT(predictor.predictions().back().predicted_ns, 9e6);
 }
 
 TEST(TracePlayer, KeepsNoMoreThanTheLimitInFlight) {

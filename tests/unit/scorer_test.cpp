@@ -97,5 +97,47 @@ TEST(FeatureCodes, RoundDownWithinOnePercentAndKeepOrder) {
   }));
 }
 
+TEST(Scorer, EqualsAPlainWalkWithAnyNumberOfTreesAndThresholds) {
+  std::mt19937 random(3);
+  const std::vector<float> values = random_rows(3000, 4);
+  std::vector<FeatureCode> codes(values.size());
+  encode_features(values, codes.data());
+  std::vector<std::uint16_t> columns(kWidth);
+  std::iota(columns.begin(), columns.end(), 0);
+  // 600 full trees give each of the wide features over a thousand thresholds.
+  for (const std::size_t count : {0, 1, 600}) {
+    TreeEnsemble ensemble{2, std::vector<Tree>(count)};
+    for (Tree& tree : ensemble.trees) {
+      for (std::uint32_t node = 0; node < 127; ++node) {
+        const std::size_t at = random() % values.size();
+        tree.push_back(node < 63 ? TreeNode{static_cast<std::int32_t>(at % kWidth), values[at],
+                                            2 * node + 1, 2 * node + 2}
+                                 : TreeNode{-1, std::normal_distribution<float>()(random)});
+      }
+    }
+    std::vector<double> expected(200, ensemble.bias);
+    for (std::size_t row = 0; row < expected.size(); ++row) {
+      for (const Tree& tree : ensemble.trees) {
+        const TreeNode* node = tree.data();
+        while (!node->is_leaf())
+          node = &tree[decode_feature(codes[row * kWidth + node->feature]) < node->value
+                           ? node->left
+                           : node->right];
+        expected[row] += node->value;
+      }
+    }
+    const TreeScorer scorer(ensemble, columns);
+    for (const std::int64_t target : hwy::SupportedAndGeneratedTargets()) {
+      hwy::SetSupportedTargetsForTest(target);
+      std::vector<float> scores(expected.size());
+      scorer.score(codes, kWidth, scores);
+      for (std::size_t row = 0; row < scores.size(); ++row)
+        ASSERT_NEAR(scores[row], expected[row], 1e-4)
+            << scorer_instruction_set() << ", row " << row;
+    }
+    hwy::SetSupportedTargetsForTest(0);
+  }
+}
+
 }  // namespace
 }  // namespace flashcast::testing

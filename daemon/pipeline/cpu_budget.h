@@ -1,0 +1,53 @@
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+
+namespace flashcast {
+
+/// Decides which of a device's requests are predicted, so that it keeps to a share of a processor.
+///
+/// The sample is taken in runs. Features depend on the requests just before, so to predict every
+/// tenth request would cost most of what predicting them all does.
+class CpuBudget {
+ public:
+  static constexpr std::uint64_t kShortestRun = 1024;
+  /// So that models, forecasts and alerts always have something recent to go by.
+  static constexpr std::int64_t kLongestPauseNs = 250'000'000;
+
+  /// Whether to predict the next requests. `behind` says that the ring is filling up, which stops
+  /// prediction whatever the share. A share of 1 stops it for no other reason.
+  bool allows(std::int64_t now_ns, double share, bool behind) {
+    const double most_ns = share * kSavedUpNs;
+    credit_ns_ = share >= 1
+                     ? most_ns
+                     : std::clamp(credit_ns_ + share * static_cast<double>(now_ns - asked_ns_),
+                                  -share * kLongestPauseNs, most_ns);
+    asked_ns_ = now_ns;
+    const bool affordable = credit_ns_ > 0 && !behind;
+    if (paused_ && (affordable || now_ns - paused_ns_ >= kLongestPauseNs)) {
+      paused_ = false;
+      run_ = 0;
+    } else if (!paused_ && !affordable && run_ >= kShortestRun) {
+      paused_ = true;
+      paused_ns_ = now_ns;
+    }
+    return !paused_;
+  }
+
+  void count(std::uint64_t predictions) { run_ += predictions; }
+  /// For all the device's work, whether it predicted or not.
+  void charge(std::int64_t cpu_ns) { credit_ns_ -= static_cast<double>(cpu_ns); }
+
+ private:
+  /// Unused time is saved up for so long, so that a short burst is predicted whole.
+  static constexpr double kSavedUpNs = 2e9;
+
+  double credit_ns_ = 0;
+  std::int64_t asked_ns_ = static_cast<std::int64_t>(-kSavedUpNs);
+  bool paused_ = false;
+  std::int64_t paused_ns_ = 0;
+  std::uint64_t run_ = 0;
+};
+
+}  // namespace flashcast

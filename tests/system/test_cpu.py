@@ -1,0 +1,125 @@
+"""How the live daemon spends processor time: its budget, its polls and its threads."""
+
+import contextlib
+import re
+import time
+
+import pytest
+
+from harness import (
+    FLASHCAST,
+    Daemon,
+    Subscriber,
+    assert_counts_match,
+    background,
+    fio,
+    fio_command,
+    kernel_counts,
+    loop_device,
+    needs_root,
+    run,
+    wait_for,
+)
+
+pytestmark = needs_root
+
+BUSY = "rw=randrw ioengine=io_uring iodepth=8 rate_iops=10000"
+
+
+def metric(text, name):
+    return sum(map(float, re.findall(rf"^{name}{{.*}} (\S+)$", text, re.M)))
+
+
+def test_past_its_budget_it_predicts_a_sample_says_so_and_counts_everything(folder, loop):
+    with Daemon(folder / "s", "--device", loop, config="cpu.budget = 0.001") as daemon, Subscriber(
+        daemon.publish, "predict/", "outcome/", "summary/"
+    ) as sub:
+        wait_for(lambda: daemon.device(loop)["watched"])
+        before, kernel_before = daemon.settled(loop), kernel_counts(loop)
+        with background(*fio_command(loop, BUSY + " runtime=600 time_based")):
+            wait_for(lambda: "were predicted; all were" in run(FLASHCAST, "status", "--control", daemon.control).stdout)
+            time.sleep(2)
+        after = daemon.settled(loop)
+        assert_counts_match(before, after, kernel_before, kernel_counts(loop))
+        assert "a sample is predicted" in daemon.log
+        wait_for(lambda: daemon.device(loop)["summary"]["total"]["requests"] == 0)
+        metrics = daemon.metrics()
+        messages = sub.drain(0.1)
+
+    def payloads(kind):
+        return [payload for topic, payload in messages if topic.startswith(kind)]
+
+    issued, left_out = (sum(after[key].values()) - sum(before[key].values()) for key in ("issued", "unpredicted"))
+    ids = [request["id"] for batch in payloads("predict") for request in batch["requests"]]
+    assert 1024 < len(ids) == issued - left_out < issued
+    ended = [r["id"] for batch in payloads("outcome") for r in batch["requests"]]
+    assert sorted(ended + [number for batch in payloads("outcome") for number in batch["unmatched"]]) == ids
+    # The gaps in the IDs are the requests that were left out.
+    assert ids[-1] + 1 - len(ids) == payloads("predict")[-1]["unpredicted"] > 0
+    assert sum(summary["unpredicted"] for summary in payloads("summary")) == left_out
+    measured = sum(after["completed"].values())
+    assert sum(summary["total"]["requests"] for summary in payloads("summary")) == measured
+
+    assert metric(metrics, "flashcast_requests_unpredicted_total") == left_out
+    assert metric(metrics, "flashcast_request_latency_seconds_count") == measured
+    # Only those of a last second with no prediction in it are not yet stood for.
+    assert measured >= metric(metrics, "flashcast_predicted_latency_seconds_count") > len(ids)
+
+
+def test_a_subscriber_ends_the_sampling_of_an_unwatched_device(folder, loop):
+    with Daemon(folder / "s", "--device", loop, config="cpu.unwatched_budget = 0.001") as daemon:
+        wait_for(lambda: fio(loop, BUSY + " number_ios=20000") or any(daemon.settled(loop)["unpredicted"].values()))
+        assert not daemon.device(loop)["watched"]
+        with Subscriber(daemon.publish, f"predict.bin/{loop}/"):
+            wait_for(lambda: daemon.device(loop)["watched"])
+            fio(loop, BUSY + " number_ios=200")  # It brings the features up to date.
+            before = daemon.settled(loop)
+            fio(loop, BUSY + " number_ios=20000")
+            assert daemon.settled(loop)["unpredicted"] == before["unpredicted"]
+        wait_for(lambda: not daemon.device(loop)["watched"])
+
+
+@pytest.mark.parametrize("kind", ["forecast", "streams"])
+def test_opening_a_shared_file_makes_that_device_alone_watched(folder, loop, kind):
+    with loop_device(folder / "other.img") as other, Daemon(
+        folder / "s", "--device", loop, "--device", other
+    ) as daemon:
+        assert not any(device["watched"] for device in daemon.status()["devices"].values())
+        open(daemon.state / kind / loop).close()
+        wait_for(lambda: daemon.device(loop)["watched"])
+        assert not daemon.device(other)["watched"]
+
+
+def test_an_unwatched_ring_wakes_the_daemon_before_it_fills(folder, loop):
+    # It holds 2,700 requests, and the clock alone would leave it unread for 5,000.
+    with Daemon(folder / "s", "--device", loop, config='capture.ring_size = "256KiB"') as daemon:
+        fio(loop, BUSY + " number_ios=40000")
+        after = daemon.settled(loop)
+        assert (after["dropped"], after["watched"]) == (0, False)
+        assert sum(after["issued"].values()) >= 40000
+
+
+def test_busy_devices_end_up_on_different_threads_and_lose_nothing_by_moving(folder):
+    with contextlib.ExitStack() as stack:
+        loops = sorted(stack.enter_context(loop_device(folder / f"{i}.img")) for i in range(3))
+        flags = [flag for loop in loops for flag in ("--device", loop)]
+        config = 'capture.poll_interval = "50us"\ncpu.threads = 2'
+        daemon = stack.enter_context(Daemon(folder / "s", *flags, config=config))
+        if len(daemon.thread_seconds("pipelines")) < 2:
+            pytest.skip("needs two processors")
+        stack.enter_context(Subscriber(daemon.publish, "predict.bin/", rcvhwm=10))
+        # They are dealt out in turn, so these two start on one thread.
+        busy = loops[0], loops[2]
+        before = {loop: (daemon.settled(loop), kernel_counts(loop)) for loop in busy}
+
+        def both_threads_work():
+            start = daemon.thread_seconds("pipelines")
+            time.sleep(1)
+            least, most = sorted(now - then for now, then in zip(daemon.thread_seconds("pipelines"), start))
+            return least > 0.02 and least > most / 3
+
+        job = "rw=randread ioengine=io_uring iodepth=8 rate_iops=50000 runtime=600 time_based"
+        with background(*fio_command(":/dev/".join(busy), job)):
+            wait_for(both_threads_work, "the devices to be spread")
+        for loop, (status, kernel) in before.items():
+            assert_counts_match(status, daemon.settled(loop), kernel, kernel_counts(loop))
