@@ -32,11 +32,14 @@ std::string stats_heading() {
 }
 
 std::string stats_row(const Json& stats) {
-  return fmt::format(
-      kStatsLayout, format_count(stats.at("iops")), format_size(stats.at("bytes_per_second")),
-      duration_at(stats, "/measured/p50_ns"), duration_at(stats, "/predicted/p50_ns"),
-      duration_at(stats, "/measured/p99_ns"), duration_at(stats, "/predicted/p99_ns"),
-      duration_at(stats, "/mean_error_ns"), duration_at(stats, "/moving_average_error_ns"));
+  const auto predicted = [&](const char* pointer) {
+    return stats.value("predicted_requests", 1) > 0 ? duration_at(stats, pointer) : "-";
+  };
+  return fmt::format(kStatsLayout, format_count(stats.at("iops")),
+                     format_size(stats.at("bytes_per_second")),
+                     duration_at(stats, "/measured/p50_ns"), predicted("/predicted/p50_ns"),
+                     duration_at(stats, "/measured/p99_ns"), predicted("/predicted/p99_ns"),
+                     predicted("/mean_error_ns"), predicted("/moving_average_error_ns"));
 }
 
 std::string describe_model(const Json& model) {

@@ -12,6 +12,7 @@ add_library(flashcast_daemon STATIC
   pipeline/replay_source.cpp
   pipeline/stream_advice.cpp
   pipeline/wear_account.cpp
+  pipeline/worker.cpp
   serve/control.cpp
   serve/event_loop.cpp
   serve/forecast_writer.cpp
@@ -20,6 +21,7 @@ add_library(flashcast_daemon STATIC
   serve/placement_metrics.cpp
   serve/placement_report.cpp
   serve/publisher.cpp
+  serve/reader_watch.cpp
   serve/reports.cpp
   serve/shared_file.cpp
   serve/sockets.cpp

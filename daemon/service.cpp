@@ -94,7 +94,7 @@ void Service::serve_metrics() {
 }
 
 int Service::run() {
-  if (replay_ != nullptr && !config_.replay->wait_for_subscriber) greet();
+  if (replay_ != nullptr && !config_.replay->wait_for_subscriber) start_replay();
   if (readers_.is_blind()) note_reader({});
   tick_timer_.every(1s);
   retrain_timer_.every(config_.retrain_every);
@@ -137,10 +137,13 @@ void Service::end_replay() {
 }
 
 void Service::greet() {
-  devices_.for_each([&](Pipeline& pipeline) {
-    if (replay_ != nullptr) replay_->start();
-    repeat_announcements(pipeline);
-  });
+  devices_.for_each([&](Pipeline& pipeline) { repeat_announcements(pipeline); });
+  // Its other subscriptions may be a moment behind.
+  if (replay_ != nullptr && !std::exchange(replay_due_, true)) replay_timer_.after(100ms);
+}
+
+void Service::start_replay() {
+  devices_.for_each([&](Pipeline&) { replay_->start(); });
 }
 
 void Service::note_reader(const std::string& device) {
@@ -236,8 +239,7 @@ DaemonFacts Service::facts() {
                     reload_problem_.empty()};
   facts.for_each_pipeline = [this](const std::function<void(const Pipeline&)>& visit) {
     devices_.for_each([&](Pipeline& pipeline) {
-      // So that the counts include what has finished since its last poll.
-      if (replay_ == nullptr) pipeline.poll();
+      pipeline.catch_up();
       visit(pipeline);
     });
   };

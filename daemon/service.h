@@ -29,6 +29,7 @@ class Service {
   void serve_metrics();
   /// On the pipeline's worker.
   void after_poll(Pipeline& pipeline);
+  void start_replay();
   void end_replay();
   void greet();
   void note_reader(const std::string& device);
@@ -60,10 +61,12 @@ class Service {
   HotplugListener hotplug_;
   std::optional<ReadWatch> hotplug_watch_;
 
+  Timer replay_timer_{loop_, [this] { start_replay(); }};
   Timer tick_timer_{loop_, [this] { tick(); }};
   Timer rescan_timer_{loop_, [this] { rescan(); }};
   Timer retrain_timer_{loop_, [this] { retrain(); }};
 
+  bool replay_due_ = false;
   bool rescan_pending_ = false;
   std::uint64_t ticks_ = 0;
   std::int64_t started_unix_s_;

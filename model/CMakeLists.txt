@@ -23,6 +23,7 @@ add_library(flashcast_model STATIC
   features/spatial.cpp
   health/load_reference.cpp
   health/slowdown_detector.cpp
+  latency/correction.cpp
   latency/latency_model.cpp
   latency/learner.cpp
   latency/predictor.cpp
@@ -42,6 +43,7 @@ add_library(flashcast_model STATIC
   learners/forests.cpp
   learners/learners.cpp
   learners/network.cpp
+  learners/packed_trees.cpp
   learners/tree_scorer.cpp
   learners/xgboost.cpp
   placement/cost.cpp
@@ -57,9 +59,13 @@ add_library(flashcast_model STATIC
   sealed.cpp
   sql/buffers.cpp
   sql/catalog.cpp
-  sql/compile.cpp
   sql/executor.cpp
   sql/page_cache.cpp
+  sql/plans/changes.cpp
+  sql/plans/compiler.cpp
+  sql/plans/program.cpp
+  sql/plans/scans.cpp
+  sql/plans/spills.cpp
   sql/script.cpp
   sql/simulation.cpp
   streams/address_sample.cpp

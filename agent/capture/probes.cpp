@@ -4,6 +4,8 @@
 #include <bpf/btf.h>
 #include <bpf/libbpf.h>
 #include <fmt/core.h>
+#include <sys/mman.h>
+#include <unistd.h>
 
 #include <algorithm>
 #include <atomic>
@@ -114,13 +116,19 @@ Channel::Channel(Probes& probes, std::size_t ring_bytes)
     : probes_(probes),
       ring_(bpf_map_create(BPF_MAP_TYPE_RINGBUF, "flashcast_ring", 0, 0,
                            static_cast<__u32>(ring_bytes), nullptr)),
-      reader_(nullptr, ring_buffer__free) {
+      reader_(nullptr, ring_buffer__free),
+      ring_bytes_(ring_bytes) {
   if (!ring_) throw refusal("make a ring buffer");
   const auto on_record = [](void* self, void* record, std::size_t /*size*/) {
     return static_cast<Channel*>(self)->receive(*static_cast<const fc_event*>(record));
   };
   reader_.reset(ring_buffer__new(ring_.get(), on_record, this, nullptr));
   if (!reader_) throw refusal("map a ring buffer");
+  // libbpf tells how full a ring is only from its version 1.3.
+  const std::size_t bytes = std::size_t{2} * ::getpagesize();
+  void* pages = ::mmap(nullptr, bytes, PROT_READ, MAP_SHARED, ring_.get(), 0);
+  if (pages == MAP_FAILED) throw refusal("map a ring buffer");
+  positions_ = {static_cast<const char*>(pages), [=](const char*) { ::munmap(pages, bytes); }};
   if (probes.channel_numbers_.in_use() == FC_MAX_CHANNELS) {
     throw Error(fmt::format("at most {} devices can be traced", +FC_MAX_CHANNELS));
   }
@@ -183,6 +191,16 @@ int Channel::receive(const fc_event& record) {
 
 void Channel::wake_at(std::size_t events) {
   std::atomic_ref(state_->wake_at_bytes).store(events <= 1 ? events : events * kMeanRecordBytes);
+}
+
+double Channel::fill() const {
+  // The reader's position starts the first page, and the probes' the second.
+  const auto position = [&](int page) {
+    return __atomic_load_n(reinterpret_cast<const unsigned long*>(
+                               positions_.get() + std::ptrdiff_t{page} * ::getpagesize()),
+                           __ATOMIC_RELAXED);
+  };
+  return static_cast<double>(position(1) - position(0)) / static_cast<double>(ring_bytes_);
 }
 
 std::size_t Channel::capacity_of(std::size_t ring_bytes) { return ring_bytes / kMeanRecordBytes; }

@@ -51,6 +51,8 @@ class Channel {
   /// Asks that `fd()` signal once, when about so many events wait; never if that is 0. It is
   /// readable whenever any event waits, so watch it by edges.
   void wake_at(std::size_t events);
+  /// The share of the ring that is in use.
+  [[nodiscard]] double fill() const;
   /// About how many events the ring holds.
   static std::size_t capacity_of(std::size_t ring_bytes);
   [[nodiscard]] int fd() const { return ring_.get(); }
@@ -69,6 +71,8 @@ class Channel {
   Probes& probes_;
   Descriptor ring_;
   std::unique_ptr<ring_buffer, void (*)(ring_buffer*)> reader_;
+  std::size_t ring_bytes_;
+  std::shared_ptr<const char> positions_;  ///< The ring's first two pages.
   std::uint32_t number_ = 0;
   fc_channel* state_ = nullptr;
   std::vector<std::string> disk_names_;

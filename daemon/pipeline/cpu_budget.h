@@ -15,7 +15,7 @@ class CpuBudget {
   /// So that models, forecasts and alerts always have something recent to go by.
   static constexpr std::int64_t kLongestPauseNs = 250'000'000;
 
-  /// Whether to predict the next requests. `behind` says that the ring is filling up, which stops
+  /// Whether to predict the next requests. `behind` says that the ring is nearly full, which stops
   /// prediction whatever the share. A share of 1 stops it for no other reason.
   bool allows(std::int64_t now_ns, double share, bool behind) {
     const double most_ns = share * kSavedUpNs;

@@ -22,6 +22,7 @@ class LiveSource final : public Source {
   void close(std::vector<Event>& events) override;
   [[nodiscard]] std::int64_t now_ns() const override;
   [[nodiscard]] CaptureHealth health() const override;
+  [[nodiscard]] double fill() const override { return channel_.fill(); }
   [[nodiscard]] int fd() const override { return channel_.fd(); }
   void wake_at(std::size_t events) override { channel_.wake_at(events); }
 

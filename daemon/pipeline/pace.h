@@ -23,15 +23,12 @@ class Pace {
   explicit Pace(std::size_t ring_events) : ring_events_(ring_events) {}
 
   /// Takes what a poll found. `interval_ns` is for a busy device that is watched.
-  void note(std::int64_t now_ns, Source::Backlog backlog, std::size_t events, bool watched,
-            std::int64_t interval_ns) {
+  void note(std::int64_t now_ns, Source::Backlog backlog, bool watched, std::int64_t interval_ns) {
     if (backlog == Source::Backlog::waiting) {
-      unbroken_ += events;
       due_ns_ = now_ns;
       wake_at_ = 0;
       return;
     }
-    unbroken_ = 0;
     if (!watched) {
       sleep_ns_ = kLongestSleepNs;
       wake_at_ = std::min(kBatchEvents, ring_events_ / 8);
@@ -50,12 +47,9 @@ class Pace {
   [[nodiscard]] std::int64_t due_ns() const { return due_ns_; }
   /// So many waiting events bring the poll forward; none do if it is 0.
   [[nodiscard]] std::size_t wake_at() const { return wake_at_; }
-  /// Whether a quarter of the ring has been read without reaching its end.
-  [[nodiscard]] bool is_behind() const { return unbroken_ > ring_events_ / 4; }
 
  private:
   std::size_t ring_events_;
-  std::size_t unbroken_ = 0;
   std::int64_t sleep_ns_ = 0;
   std::int64_t due_ns_ = 0;
   std::size_t wake_at_ = 0;

@@ -10,8 +10,9 @@
 namespace flashcast {
 namespace {
 
+constexpr double kNearlyFull = 0.75;
 constexpr std::size_t kEventsPerPoll = 4096;
-constexpr std::chrono::milliseconds kUnreadForecastInterval{400};
+constexpr std::chrono::milliseconds kUnreadForecastInterval{100};
 
 Predictor restore_predictor(DriveState& state, const Config& config) {
   const LearningSettings& settings = config.learning;
@@ -64,8 +65,19 @@ void Pipeline::poll() {
                     has_reader_ ? config_.poll_interval : kUnreadForecastInterval);
   streams_.refresh();
 
-  pace_.note(monotonic_ns(), backlog, events, watched_, config_.poll_interval.count());
+  set_pace(backlog);
+}
+
+void Pipeline::set_pace(Source::Backlog backlog) {
+  pace_.note(monotonic_ns(), backlog, watched_, config_.poll_interval.count());
   source_->wake_at(pace_.wake_at());
+}
+
+void Pipeline::catch_up() {
+  const std::int64_t start_ns = thread_cpu_ns();
+  if (!config_.replay) poll();
+  charge(thread_cpu_ns() - start_ns);
+  add_to_totals();
 }
 
 void Pipeline::charge(std::int64_t cpu_ns) {
@@ -93,7 +105,7 @@ void Pipeline::process() {
 void Pipeline::predict() {
   const double share = watched_ ? config_.cpu_budget : config_.unwatched_cpu_budget;
   // A replay has no host to disturb, and waits for the pipeline.
-  if (config_.replay || budget_.allows(monotonic_ns(), share, pace_.is_behind())) {
+  if (config_.replay || budget_.allows(monotonic_ns(), share, source_->fill() > kNearlyFull)) {
     predictor_.process(events_);
     budget_.count(predictor_.predictions().size());
   } else {
@@ -103,8 +115,11 @@ void Pipeline::predict() {
 }
 
 void Pipeline::tick() {
+  const std::int64_t start_ns = thread_cpu_ns();
   source_->inspect(events_);
+  if (!events_.empty()) set_pace(Source::Backlog::soon);
   process();
+  charge(thread_cpu_ns() - start_ns);
   read_wear();
   streams_.tick(wear_);
   account_.tick(predictor_, source_->now_ns());
@@ -126,9 +141,17 @@ void Pipeline::tick() {
   }
 }
 
+void Pipeline::add_to_totals() {
+  for (const Op op : kPredictedOps) {
+    totals_[op].add(current_.by_op[op]);
+    totalled_[op].merge(std::exchange(current_.by_op[op], {}));
+  }
+}
+
 void Pipeline::close_interval() {
   const auto growth = [](auto& before, auto now) { return now - std::exchange(before, now); };
-  for (const Op op : kPredictedOps) totals_[op].merge_and_extrapolate(current_.by_op[op]);
+  add_to_totals();
+  current_.by_op = std::exchange(totalled_, {});
   last_ = {std::exchange(current_, {}),
            unix_seconds(),
            static_cast<double>(growth(interval_start_ns_, monotonic_ns())) / 1e9,
@@ -164,8 +187,8 @@ void Pipeline::save() {
 }
 
 void Pipeline::close() {
-  errands_.exchange();
   errands_.cancel();
+  errands_.exchange();
   source_->close(events_);
   process();
   if (recorder_) recorder_->flush(source_->health().dropped);
@@ -182,12 +205,6 @@ bool Pipeline::take_alert_news() { return std::exchange(alert_news_, false); }
 
 std::optional<Slowdown> Pipeline::alert(Op op) const {
   return config_.alerts ? detector_.alert(op) : std::nullopt;
-}
-
-LatencyStats Pipeline::totals(Op op) const {
-  LatencyStats stats = totals_[op];
-  stats.merge(current_.by_op[op]);
-  return stats;
 }
 
 std::optional<Recorder::Totals> Pipeline::recording() const {

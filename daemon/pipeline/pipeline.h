@@ -34,6 +34,9 @@ class Pipeline {
   /// Handles the events that are waiting, and sets `pace()`.
   void poll();
 
+  /// For a report, so that it includes every request that has finished.
+  void catch_up();
+
   /// Counts processor time against its budget.
   void charge(std::int64_t cpu_ns);
 
@@ -84,8 +87,8 @@ class Pipeline {
   /// What the drive's logs last said, if they are read.
   [[nodiscard]] const std::optional<Wear>& wear() const { return wear_; }
   [[nodiscard]] const Interval& last_interval() const { return last_; }
-  /// From the start up to now.
-  [[nodiscard]] LatencyStats totals(Op op) const;
+  /// From the start up to the last `tick` or `catch_up`.
+  [[nodiscard]] const LatencyStats& totals(Op op) const { return totals_[op].stats(); }
   [[nodiscard]] std::uint64_t unmatched() const { return sum_of(predictor_.counts().unmatched); }
   /// Nothing unless it keeps a rolling recording.
   [[nodiscard]] std::optional<Recorder::Totals> recording() const;
@@ -94,8 +97,10 @@ class Pipeline {
   [[nodiscard]] std::vector<std::string> problems() const;
 
  private:
+  void set_pace(Source::Backlog backlog);
   void process();
   void predict();
+  void add_to_totals();
   void close_interval();
   void read_wear();
 
@@ -124,6 +129,7 @@ class Pipeline {
   bool watched_ = false;
 
   IntervalStats current_;
+  PerOp<LatencyStats> totalled_;  ///< Of this interval too, but moved out of `current_`.
   std::int64_t interval_start_ns_;
   struct {
     std::uint64_t dropped = 0;
@@ -132,7 +138,7 @@ class Pipeline {
     double cpu_seconds = 0;
   } before_;  ///< The totals at the interval's start.
   Interval last_;
-  PerOp<LatencyStats> totals_;
+  PerOp<RunningTotals> totals_;
 
   std::uint64_t retrains_announced_ = 0;
   bool alert_news_ = false;

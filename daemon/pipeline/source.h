@@ -40,6 +40,9 @@ class Source {
 
   [[nodiscard]] virtual CaptureHealth health() const { return {}; }
 
+  /// The share of its buffer that waiting events take.
+  [[nodiscard]] virtual double fill() const { return 0; }
+
   /// After `wake_at`, it signals once, when so many events wait. Negative if there is none.
   [[nodiscard]] virtual int fd() const { return -1; }
   virtual void wake_at(std::size_t /*events*/) {}

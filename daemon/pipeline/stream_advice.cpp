@@ -259,7 +259,7 @@ void StreamAdvice::submit_save() {
 void StreamAdvice::close() {
   if (!state_) return;
   link_->retired = true;
-  if (state_->tracker.clock() == saved_clock_ && !changed_) return;
+  if (state_->tracker.clock() == saved_clock_ && !changed_ && !busy_) return;
   // On a host with no idle time, a job can hold the trials for minutes.
   const std::unique_lock lock(link_->trials, std::chrono::milliseconds(500));
   if (!lock) {

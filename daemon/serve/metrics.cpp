@@ -28,7 +28,7 @@ void add_operation(Exposition& out, const Pipeline& pipeline, Op op, const std::
   out.counter("flashcast_requests_unpredicted_total",
               "Requests that were counted and measured, but not predicted, to save processor time.",
               labels, counts.unpredicted[op]);
-  const LatencyStats stats = pipeline.totals(op);
+  const LatencyStats& stats = pipeline.totals(op);
   out.histogram("flashcast_request_latency_seconds", "Measured latency of requests that succeeded.",
                 labels, stats.measured);
   out.histogram("flashcast_predicted_latency_seconds", "Predicted latency of the same requests.",

@@ -27,7 +27,8 @@ Json percentiles(const LatencyHistogram& histogram) {
           {"p999_ns", at(99.9)}};
 }
 
-Json stats_json(const LatencyStats& stats, double seconds) {
+/// If none of its requests was predicted, those of `wider` stand in.
+Json stats_json(const LatencyStats& stats, const LatencyStats& wider, double seconds) {
   const auto count = static_cast<double>(stats.measured.count());
   if (count == 0) return {{"requests", 0}, {"iops", 0}, {"bytes_per_second", 0}};
   Json json{{"requests", stats.measured.count()},
@@ -35,12 +36,13 @@ Json stats_json(const LatencyStats& stats, double seconds) {
             {"bytes_per_second", std::llround(static_cast<double>(stats.bytes) / seconds)},
             {"measured", percentiles(stats.measured)},
             {"predicted_requests", stats.predicted.count()}};
-  const auto sample = static_cast<double>(stats.predicted.count());
-  if (sample == 0) return json;
-  json.update({{"predicted", percentiles(stats.predicted)},
-               {"mean_error_ns", std::llround(stats.error_ns / sample)},
-               {"moving_average_error_ns", std::llround(stats.average_error_ns / sample)},
-               {"p99_coverage", static_cast<double>(stats.within_p99) / sample}});
+  const LatencyStats& sample = stats.predicted.count() > 0 ? stats : wider;
+  const auto size = static_cast<double>(sample.predicted.count());
+  if (size == 0) return json;
+  json.update({{"predicted", percentiles(sample.predicted)},
+               {"mean_error_ns", std::llround(sample.error_ns / size)},
+               {"moving_average_error_ns", std::llround(sample.average_error_ns / size)},
+               {"p99_coverage", static_cast<double>(sample.within_p99) / size}});
   return json;
 }
 
@@ -48,14 +50,19 @@ Json summary_json(const Pipeline& pipeline, CgroupNames& cgroup_names) {
   const Pipeline::Interval& interval = pipeline.last_interval();
   Json operations;
   LatencyStats total;
+  LatencyStats so_far;
+  for (const Op op : kPredictedOps) so_far.merge(pipeline.totals(op));
   for (const Op op : kPredictedOps) {
-    operations[std::string(name_of(op))] = stats_json(interval.stats.by_op[op], interval.seconds);
+    const LatencyStats& wider =
+        pipeline.totals(op).predicted.count() > 0 ? pipeline.totals(op) : so_far;
+    operations[std::string(name_of(op))] =
+        stats_json(interval.stats.by_op[op], wider, interval.seconds);
     total.merge(interval.stats.by_op[op]);
   }
   Json cgroups = Json::object();
   for (const auto& [id, stats] : interval.stats.by_cgroup) {
     cgroups[id == IntervalStats::kOtherCgroups ? "others" : cgroup_names.name_of(id)] =
-        stats_json(stats, interval.seconds);
+        stats_json(stats, so_far, interval.seconds);
   }
   const std::uint64_t version = pipeline.predictor().model_version();
   return {{"unix_time", interval.ended_unix_s},
@@ -66,7 +73,7 @@ Json summary_json(const Pipeline& pipeline, CgroupNames& cgroup_names) {
           {"dropped", interval.dropped},
           {"unmatched", interval.unmatched},
           {"unpredicted", interval.unpredicted},
-          {"total", stats_json(total, interval.seconds)},
+          {"total", stats_json(total, so_far, interval.seconds)},
           {"operations", operations},
           {"cgroups", cgroups}};
 }

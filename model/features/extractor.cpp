@@ -98,7 +98,10 @@ Guesses FeatureExtractor::describe(const Request& request, Slot slot, bool real,
 
 void FeatureExtractor::depart(const Completion& completion, bool measured) {
   const InFlight::Entry& entry = in_flight_.remove(completion.slot);
-  if (!entry.described) return;
+  if (!entry.described) {
+    if (measured && entry.request.op != Op::other) rules_.finish_unknown(completion.time_ns);
+    return;
+  }
   features::Departure departure{
       entry.request, entry.depth, completion.slot, completion.time_ns, measured, 0, 0, 0};
   if (measured) {

@@ -44,6 +44,9 @@ class RulesOfThumb {
     return service_ns;
   }
 
+  /// For one whose arrival it was not told of.
+  void finish_unknown(std::int64_t time_ns) { service_start_ns_ = time_ns; }
+
  private:
   /// In bytes, what a request is taken to cost before it moves any data.
   static constexpr std::uint64_t kDrainOverhead = 4096;

@@ -1,7 +1,6 @@
 #pragma once
 
 #include <algorithm>
-#include <cmath>
 
 #include "model/features/rules_of_thumb.h"
 
@@ -32,35 +31,10 @@ class Correction {
   }
 
   /// `depth` is how many others were in flight at the request's issue.
-  void learn(Op op, Terms terms, std::uint32_t depth, float latency_ns) {
-    Operation& operation = operations_[op];
-    // With today's shares, not those at its issue. Otherwise a deep queue makes them swing.
-    const float now_ns = corrected_ns(op, terms);
-    operation.error_ns.add(std::abs(now_ns - latency_ns), kMemory);
-    operation.square_ns.add(terms[0] * terms[0], kMemory);
-    const float error_ns = operation.error_ns.value_or(0) + 1;
-
-    // An excess is rare, so a large one must teach much. The first term is always there.
-    Terms steps = terms * (kExcessRate / error_ns);
-    steps[0] =
-        kScaleRate * error_ns * terms[0] / (operation.square_ns.value_or(0) + error_ns * error_ns);
-    steps = steps < kLargestStep ? steps : kLargestStep;
-    // The requests of one queue are slow together, so each of them tells less.
-    const float pull = std::clamp((latency_ns - now_ns) / (kHuberShare * now_ns), -1.0F, 1.0F) *
-                       kIndependentDepth / (kIndependentDepth + static_cast<float>(depth));
-    const Terms shares = operation.shares + pull * steps;
-    operation.shares = shares < kLeastShares ? kLeastShares : shares > 1 ? 1 : shares;
-  }
+  void learn(Op op, Terms terms, std::uint32_t depth, float latency_ns);
 
  private:
   static constexpr float kLargestExcess = 100;
-  static constexpr float kMemory = 0.002F;
-  static constexpr float kExcessRate = 0.0007F;
-  static constexpr float kScaleRate = 0.0015F;
-  static constexpr float kLargestStep = 0.03F;
-  static constexpr float kHuberShare = 0.5F;
-  static constexpr float kIndependentDepth = 16;
-  static constexpr Terms kLeastShares{-0.3F, 0, 0, 0};
 
   struct Operation {
     Terms shares{};

@@ -18,10 +18,7 @@ Predictor::Predictor(FeatureNames columns, std::size_t sample_rows)
 // them all at once, and walk the events again to calibrate in the order that things happened.
 void Predictor::process(std::span<const Event> events) {
   clear_results();
-  for (; warm_up_ > 0 && !events.empty(); events = events.subspan(1)) {
-    leave_out(events.front(), true);
-    if (std::holds_alternative<Issue>(events.front())) --warm_up_;
-  }
+  events = warm_up(events);
   while (!events.empty()) {
     const std::size_t taken = extract(events);
     score();
@@ -34,6 +31,7 @@ void Predictor::pass_over(std::span<const Event> events) {
   clear_results();
   for (const Event& event : events) leave_out(event, false);
   warm_up_ = kWarmUpRequests + in_flight().count();
+  passed_over_ns_ = last_issue_ns_;
 }
 
 void Predictor::preview(std::span<Prediction> predictions) {
@@ -59,6 +57,20 @@ void Predictor::clear_results() {
   predictions_.clear();
   outcomes_.clear();
   measurements_.clear();
+}
+
+std::span<const Event> Predictor::warm_up(std::span<const Event> events) {
+  for (; warm_up_ > 0 && !events.empty(); events = events.subspan(1)) {
+    if (const auto* issue = std::get_if<Issue>(&events.front())) {
+      if (issue->request.time_ns - passed_over_ns_ > kLongestWarmUpNs) {
+        warm_up_ = 0;
+        break;
+      }
+      --warm_up_;
+    }
+    leave_out(events.front(), true);
+  }
+  return events;
 }
 
 void Predictor::leave_out(const Event& event, bool warms_up) {

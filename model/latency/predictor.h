@@ -96,6 +96,8 @@ class Predictor {
 
   /// On top of a whole queue's worth.
   static constexpr std::uint32_t kWarmUpRequests = 64;
+  /// By then, what was passed over is past.
+  static constexpr std::int64_t kLongestWarmUpNs = 100'000'000;
 
   struct Pending {
     Prediction prediction;
@@ -106,6 +108,8 @@ class Predictor {
   };
 
   void clear_results();
+  /// Returns the events that are left.
+  std::span<const Event> warm_up(std::span<const Event> events);
   /// Follows an event outside a batch. If it is an issue, the request is not predicted.
   void leave_out(const Event& event, bool warms_up);
   void count(const Issue& issue);
@@ -135,6 +139,7 @@ class Predictor {
   std::uint64_t next_id_ = 0;
   std::int64_t last_issue_ns_ = 0;
   std::uint32_t warm_up_ = 0;  ///< Requests that must still pass before the next prediction.
+  std::int64_t passed_over_ns_ = 0;
 
   PerSlot<Pending> pending_;
   std::vector<FeatureCode> kept_rows_;  ///< By slot: the features of sampled requests in flight.

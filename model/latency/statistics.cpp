@@ -52,9 +52,9 @@ void LatencyHistogram::merge(const LatencyHistogram& other) {
   sum_ns_ += other.sum_ns_;
 }
 
-void LatencyHistogram::grow_to(std::uint64_t count) {
+void LatencyHistogram::scale_to(std::uint64_t count) {
   const double factor = static_cast<double>(count) / static_cast<double>(count_);
-  // The running totals are rounded, so that no bin shrinks and together they come to `count`.
+  // The running totals are rounded, so that the bins come to exactly `count`.
   std::uint64_t before = 0;
   std::uint64_t after = 0;
   for (std::uint64_t& bin : bins_) {
@@ -99,18 +99,6 @@ void LatencyStats::add(const Measurement& measurement) {
   bytes += measurement.size;
 }
 
-void LatencyStats::merge_and_extrapolate(LatencyStats other) {
-  const std::uint64_t lacking = measured.count() + other.measured.count() - predicted.count();
-  if (const std::uint64_t sample = other.predicted.count(); sample > 0 && lacking > sample) {
-    const double factor = static_cast<double>(lacking) / static_cast<double>(sample);
-    other.predicted.grow_to(lacking);
-    other.within_p99 = std::llround(factor * static_cast<double>(other.within_p99));
-    other.error_ns *= factor;
-    other.average_error_ns *= factor;
-  }
-  merge(other);
-}
-
 void LatencyStats::merge(const LatencyStats& other) {
   measured.merge(other.measured);
   predicted.merge(other.predicted);
@@ -118,6 +106,24 @@ void LatencyStats::merge(const LatencyStats& other) {
   within_p99 += other.within_p99;
   error_ns += other.error_ns;
   average_error_ns += other.average_error_ns;
+}
+
+void RunningTotals::add(const LatencyStats& fresh) {
+  stats_.merge(fresh);
+  if (fresh.predicted.count() > 0) sample_ = fresh;
+  const std::uint64_t lacking = stats_.measured.count() - stats_.predicted.count();
+  if (lacking == 0 || sample_.predicted.count() == 0) return;
+  const double factor =
+      static_cast<double>(lacking) / static_cast<double>(sample_.predicted.count());
+  LatencyStats stand_ins{
+      {},
+      sample_.predicted,
+      0,
+      static_cast<std::uint64_t>(std::llround(factor * static_cast<double>(sample_.within_p99))),
+      factor * sample_.error_ns,
+      factor * sample_.average_error_ns};
+  stand_ins.predicted.scale_to(lacking);
+  stats_.merge(stand_ins);
 }
 
 void IntervalStats::add(std::span<const Outcome> outcomes) {

@@ -15,7 +15,7 @@ class LatencyHistogram {
   void add(float latency_ns);
   void merge(const LatencyHistogram& other);
   /// Keeps its shape. It must not be empty.
-  void grow_to(std::uint64_t count);
+  void scale_to(std::uint64_t count);
 
   [[nodiscard]] std::uint64_t count() const { return count_; }
   [[nodiscard]] double sum_ns() const { return sum_ns_; }
@@ -46,8 +46,18 @@ struct LatencyStats {
   void add(const Outcome& outcome);
   void add(const Measurement& measurement);
   void merge(const LatencyStats& other);
-  /// Merges, and lets the predicted requests of `other` stand for all that have no prediction.
-  void merge_and_extrapolate(LatencyStats other);
+};
+
+/// Statistics that only grow, and in which every request counts as predicted: the latest that were
+/// stand in for those that were not.
+class RunningTotals {
+ public:
+  void add(const LatencyStats& fresh);
+  [[nodiscard]] const LatencyStats& stats() const { return stats_; }
+
+ private:
+  LatencyStats stats_;
+  LatencyStats sample_;
 };
 
 /// The statistics of one device over one interval.

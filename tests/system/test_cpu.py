@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+import signal
 import time
 
 import pytest
@@ -56,14 +57,15 @@ def test_past_its_budget_it_predicts_a_sample_says_so_and_counts_everything(fold
     assert sorted(ended + [number for batch in payloads("outcome") for number in batch["unmatched"]]) == ids
     # The gaps in the IDs are the requests that were left out.
     assert ids[-1] + 1 - len(ids) == payloads("predict")[-1]["unpredicted"] > 0
+    figures = [stats for each in payloads("summary") for stats in (each["total"], *each["operations"].values())]
+    assert all(stats["predicted"]["p50_ns"] > 0 for stats in figures if stats["requests"])
     assert sum(summary["unpredicted"] for summary in payloads("summary")) == left_out
     measured = sum(after["completed"].values())
     assert sum(summary["total"]["requests"] for summary in payloads("summary")) == measured
 
     assert metric(metrics, "flashcast_requests_unpredicted_total") == left_out
     assert metric(metrics, "flashcast_request_latency_seconds_count") == measured
-    # Only those of a last second with no prediction in it are not yet stood for.
-    assert measured >= metric(metrics, "flashcast_predicted_latency_seconds_count") > len(ids)
+    assert metric(metrics, "flashcast_predicted_latency_seconds_count") == measured
 
 
 def test_a_subscriber_ends_the_sampling_of_an_unwatched_device(folder, loop):
@@ -72,7 +74,6 @@ def test_a_subscriber_ends_the_sampling_of_an_unwatched_device(folder, loop):
         assert not daemon.device(loop)["watched"]
         with Subscriber(daemon.publish, f"predict.bin/{loop}/"):
             wait_for(lambda: daemon.device(loop)["watched"])
-            fio(loop, BUSY + " number_ios=200")  # It brings the features up to date.
             before = daemon.settled(loop)
             fio(loop, BUSY + " number_ios=20000")
             assert daemon.settled(loop)["unpredicted"] == before["unpredicted"]
@@ -123,3 +124,20 @@ def test_busy_devices_end_up_on_different_threads_and_lose_nothing_by_moving(fol
             wait_for(both_threads_work, "the devices to be spread")
         for loop, (status, kernel) in before.items():
             assert_counts_match(status, daemon.settled(loop), kernel, kernel_counts(loop))
+
+
+def test_a_nearly_full_ring_is_caught_up_with_by_a_sample(folder, loop):
+    # It holds 10,900 requests.
+    with Daemon(folder / "s", "--device", loop, config='capture.ring_size = "1MiB"') as daemon, Subscriber(
+        daemon.publish, "predict.bin/"
+    ):
+        wait_for(lambda: daemon.device(loop)["watched"])
+        left_out = []
+        for requests in (7000, 10_500):
+            daemon.process.send_signal(signal.SIGSTOP)
+            fio(loop, f"rw=randread ioengine=io_uring iodepth=8 number_ios={requests}")
+            daemon.process.send_signal(signal.SIGCONT)
+            after = daemon.settled(loop)
+            left_out.append(after["unpredicted"]["read"])
+        assert left_out[0] == after["dropped"] == 0
+        assert 1500 < left_out[1] < 3000

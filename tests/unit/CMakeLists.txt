@@ -14,6 +14,7 @@ add_executable(unit_tests
   profile_test.cpp
   recording_test.cpp
   request_matcher_test.cpp
+  scheduling_test.cpp
   scorer_test.cpp
   slowdown_test.cpp
   stored_test.cpp

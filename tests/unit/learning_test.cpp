@@ -149,9 +149,10 @@ TEST(IntervalStats, BoundsItsCgroupsAndLosesNoRequest) {
   EXPECT_EQ(stats.by_cgroup.at(IntervalStats::kOtherCgroups).measured.count(), 360);
 }
 
-TEST(LatencyStats, ASampleStandsForAllAndNoTotalEverFalls) {
+TEST(RunningTotals, ASampleStandsForAllAndNoTotalEverFalls) {
   std::mt19937 random(1);
-  LatencyStats totals;
+  RunningTotals running;
+  const LatencyStats& totals = running.stats();
   for (int second = 0; second < 200; ++second) {
     LatencyStats interval;
     // Some seconds have no prediction at all. One in ten breaks its bound.
@@ -164,13 +165,11 @@ TEST(LatencyStats, ASampleStandsForAllAndNoTotalEverFalls) {
     for (auto i = random() % 1000; i > 0; --i) interval.add(Measurement{.latency_ns = 1000});
     LatencyStats before = totals;
     before.merge(interval);
-    totals.merge_and_extrapolate(interval);
+    running.add(interval);
     ASSERT_GE(totals.predicted.count_up_to(10), before.predicted.count_up_to(10));
     ASSERT_GE(totals.predicted.count() - totals.within_p99,
               before.predicted.count() - before.within_p99);
-    if (predicted > 0) {
-      ASSERT_EQ(totals.predicted.count(), totals.measured.count());
-    }
+    ASSERT_EQ(totals.predicted.count(), totals.measured.count());
   }
   const auto count = static_cast<double>(totals.predicted.count());
   EXPECT_NEAR(totals.error_ns / count, 300, 0.01);

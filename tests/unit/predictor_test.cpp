@@ -154,6 +154,27 @@ TEST(Predictor, ASampleKeepsEveryCountAndNearlyTheAccuracy) {
   }
 }
 
+TEST(Predictor, APauseIsNotTakenForTheDrivesServiceTime) {
+  // Always four in flight, and one finishes every 10 us.
+  std::vector<TracedRequest> trace;
+  for (std::int64_t i = 0; i < 9000; ++i) trace.push_back({{i * 10'000, 0, 4096}, 45'000});
+  FeatureExtractor extractor({"drain_time", "drain_time_by_bytes"});
+  std::vector<float> row(2);
+  int issues = 0;
+  for (const Event& event : events_of(trace)) {
+    const auto* issue = std::get_if<Issue>(&event);
+    if (issue == nullptr) {
+      extractor.follow(event);
+    } else if (++issues > 1000 && issues < 8990) {
+      extractor.pass_over(*issue);
+    } else {
+      extractor.issue(*issue, row);
+    }
+  }
+  EXPECT_NEAR(row[0], 50'000, 10);
+  EXPECT_NEAR(row[1], 50'000, 10);
+}
+
 TEST(Predictor, ItLearnsToGoPastTheLargestSizeThatItsModelSaw) {
   // A drive that takes a nanosecond for each byte, and later gets far larger requests too.
   std::mt19937 random(1);

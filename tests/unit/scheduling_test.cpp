@@ -46,31 +46,26 @@ TEST(CpuBudget, LeavesARunInEachQuarterSecondEvenWithNoTimeAtAll) {
 TEST(Pace, PollsByTheClockOnlyWhileAWatchedDeviceIsBusy) {
   using Backlog = Source::Backlog;
   Pace pace(80'000);
-  pace.note(10'300, Backlog::soon, 5, true, 1000);
+  pace.note(10'300, Backlog::soon, true, 1000);
   EXPECT_EQ(pace.due_ns(), 11'000);
   EXPECT_EQ(pace.wake_at(), 0);
-  pace.note(11'000, Backlog::none, 0, true, 1000);
+  pace.note(11'000, Backlog::none, true, 1000);
   EXPECT_EQ(pace.due_ns(), 12'000);
   EXPECT_EQ(pace.wake_at(), 1);
-  for (int poll = 0; poll < 30; ++poll) pace.note(pace.due_ns(), Backlog::none, 0, true, 1000);
+  for (int poll = 0; poll < 30; ++poll) pace.note(pace.due_ns(), Backlog::none, true, 1000);
   EXPECT_GT(pace.due_ns(), 10 * Pace::kLongestSleepNs);
 
-  pace.note(0, Backlog::soon, 5, false, 1000);
+  pace.note(0, Backlog::soon, false, 1000);
   EXPECT_EQ(pace.due_ns(), Pace::kLongestSleepNs);
   EXPECT_EQ(pace.wake_at(), Pace::kBatchEvents);
 }
 
-TEST(Pace, WakesLongBeforeASmallRingFillsAndKnowsWhenItIsBehind) {
+TEST(Pace, WakesLongBeforeASmallRingFillsAndGoesOnWhileEventsWait) {
   Pace pace(800);
-  pace.note(0, Source::Backlog::none, 0, false, 1000);
+  pace.note(0, Source::Backlog::none, false, 1000);
   EXPECT_EQ(pace.wake_at(), 100);
-  pace.note(7, Source::Backlog::waiting, 150, false, 1000);
+  pace.note(7, Source::Backlog::waiting, false, 1000);
   EXPECT_EQ(pace.due_ns(), 7);
-  EXPECT_FALSE(pace.is_behind());
-  pace.note(8, Source::Backlog::waiting, 150, false, 1000);
-  EXPECT_TRUE(pace.is_behind());
-  pace.note(9, Source::Backlog::soon, 150, false, 1000);
-  EXPECT_FALSE(pace.is_behind());
 }
 
 TEST(Balance, SpreadsBusyDevicesAndThenLeavesThemAlone) {
