@@ -70,12 +70,12 @@ def test_past_its_budget_it_predicts_a_sample_says_so_and_counts_everything(fold
 
 def test_a_subscriber_ends_the_sampling_of_an_unwatched_device(folder, loop):
     with Daemon(folder / "s", "--device", loop, config="cpu.unwatched_budget = 0.001") as daemon:
-        wait_for(lambda: fio(loop, BUSY + " number_ios=20000") or any(daemon.settled(loop)["unpredicted"].values()))
+        wait_for(lambda: fio(loop, BUSY + " io_size=64m") or any(daemon.settled(loop)["unpredicted"].values()))
         assert not daemon.device(loop)["watched"]
         with Subscriber(daemon.publish, f"predict.bin/{loop}/"):
             wait_for(lambda: daemon.device(loop)["watched"])
             before = daemon.settled(loop)
-            fio(loop, BUSY + " number_ios=20000")
+            fio(loop, BUSY + " io_size=64m")
             assert daemon.settled(loop)["unpredicted"] == before["unpredicted"]
         wait_for(lambda: not daemon.device(loop)["watched"])
 
@@ -94,10 +94,10 @@ def test_opening_a_shared_file_makes_that_device_alone_watched(folder, loop, kin
 def test_an_unwatched_ring_wakes_the_daemon_before_it_fills(folder, loop):
     # It holds 2,700 requests, and the clock alone would leave it unread for 5,000.
     with Daemon(folder / "s", "--device", loop, config='capture.ring_size = "256KiB"') as daemon:
-        fio(loop, BUSY + " number_ios=40000")
+        fio(loop, BUSY + " io_size=160m")
         after = daemon.settled(loop)
         assert (after["dropped"], after["watched"]) == (0, False)
-        assert sum(after["issued"].values()) >= 40000
+        assert sum(after["issued"].values()) >= 40_960
 
 
 def test_busy_devices_end_up_on_different_threads_and_lose_nothing_by_moving(folder):

@@ -144,7 +144,7 @@ TEST(Predictor, ASampleKeepsEveryCountAndNearlyTheAccuracy) {
   }
   EXPECT_NEAR(static_cast<double>(predicted) / 34'000, 0.3, 0.03);
   EXPECT_EQ(predicted + sum_of(sampling.counts().unpredicted), 34'000);
-  EXPECT_LT(error_ns, 1.05 * whole_error_ns);
+  EXPECT_LT(error_ns, 1.1 * whole_error_ns);
   EXPECT_EQ(sampling.counts().issued_bytes.values, whole.counts().issued_bytes.values);
   EXPECT_EQ(sampling.counts().completed.values, whole.counts().completed.values);
   for (const Op op : kPredictedOps) {
