@@ -132,8 +132,7 @@ bool StreamAdvice::make_room_for(const streams::PageRequest& request) {
 
 void StreamAdvice::follow(const streams::PageRequest& request) {
   if (request.op == Op::write) {
-    placed_.clear();
-    state_->advisor.place(state_->tracker.add(request), placed_);
+    state_->advisor.follow(state_->tracker.add(request));
   } else {
     state_->advisor.discard(
         {request.page, static_cast<std::uint32_t>(request.pages), streams::Run::kDiscard});

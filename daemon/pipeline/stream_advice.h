@@ -76,7 +76,6 @@ class StreamAdvice {
   std::unique_ptr<streams::AdviceState> state_;
   std::shared_ptr<Link> link_;
   std::vector<streams::PageRequest> requests_;
-  std::vector<streams::Run> placed_;
   Carried carried_;
 
   std::vector<streams::Batch> waiting_;

@@ -60,15 +60,15 @@ void Advisor::adopt(Verdict verdict) {
   streams_ = choice()->streams(drive_);
 }
 
-void Advisor::place(const Write& write, std::vector<Run>& runs) {
+void Advisor::follow(const Write& write, std::vector<Run>* runs) {
   const Rule& rule = *verdict_.rule;
   scratch_.clear();
   history_.add(write, rule, scratch_);
   const std::size_t sampled = batch_.contexts.size();
   for (const Run& run : scratch_) {
     sample_.project(run, batch_.contexts);
-    if (!policies_[verdict_.choice])
-      runs.push_back({run.page, run.pages, rule.stream_of(rule.level_of(run.value), streams_)});
+    if (runs != nullptr && !policies_[verdict_.choice])
+      runs->push_back({run.page, run.pages, rule.stream_of(rule.level_of(run.value), streams_)});
   }
   for (const Run& run : std::span(batch_.contexts).subspan(sampled)) batch_pages_ += run.pages;
 
@@ -76,7 +76,8 @@ void Advisor::place(const Write& write, std::vector<Run>& runs) {
     if (!policies_[index]) continue;
     scratch_.clear();
     policies_[index]->place(write, scratch_);
-    if (index == verdict_.choice) runs.insert(runs.end(), scratch_.begin(), scratch_.end());
+    if (runs != nullptr && index == verdict_.choice)
+      runs->insert(runs->end(), scratch_.begin(), scratch_.end());
     if (batch_.contexts.size() == sampled) continue;
     for (const Run& run : scratch_) sample_.project(run, batch_.streams[index]);
   }

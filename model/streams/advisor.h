@@ -15,7 +15,9 @@ class Advisor final : public Policy {
  public:
   Advisor(const Drive& drive, Verdict verdict);
 
-  void place(const Write& write, std::vector<Run>& runs) override;
+  void place(const Write& write, std::vector<Run>& runs) override { follow(write, &runs); }
+  /// The daemon needs no runs, since applications look their streams up for themselves.
+  void follow(const Write& write, std::vector<Run>* runs = nullptr);
   void discard(const Run& run) override;
   [[nodiscard]] const PolicySpec* choice() const override { return &verdict_.chosen().spec; }
 

@@ -15,7 +15,7 @@ void follow(AdviceState& state, const testing::PageRequests& requests) {
   std::vector<Run> placed;
   for (const PageRequest& request : requests) {
     placed.clear();
-    state.advisor.place(state.tracker.add(request), placed);
+    state.advisor.follow(state.tracker.add(request));
     if (!state.advisor.batch_is_full()) continue;
     state.trials->run(state.advisor.take_batch());
     state.advisor.adopt(state.trials->verdict());

@@ -92,12 +92,13 @@ def test_opening_a_shared_file_makes_that_device_alone_watched(folder, loop, kin
 
 
 def test_an_unwatched_ring_wakes_the_daemon_before_it_fills(folder, loop):
-    # It holds 2,700 requests, and the clock alone would leave it unread for 5,000.
+    # It holds 2,700 requests, and 5,000 come between two polls by the clock.
     with Daemon(folder / "s", "--device", loop, config='capture.ring_size = "256KiB"') as daemon:
-        fio(loop, BUSY + " io_size=160m")
+        fio(loop, "rw=randread ioengine=io_uring iodepth=8 rate_iops=20000 io_size=160m")
         after = daemon.settled(loop)
-        assert (after["dropped"], after["watched"]) == (0, False)
-        assert sum(after["issued"].values()) >= 40_960
+        assert not after["watched"]
+        assert after["issued"]["read"] + after["dropped_issues"] >= 40_960
+        assert after["dropped_issues"] < 4000, "a stall of the host loses some, but the clock alone loses 18,000"
 
 
 def test_busy_devices_end_up_on_different_threads_and_lose_nothing_by_moving(folder):

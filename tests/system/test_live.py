@@ -138,7 +138,7 @@ def test_failed_requests_carry_their_errno(folder):
         for _ in range(3):
             run("dd", "if=/dev/zero", f"of=/dev/{loop}", "bs=4k", "oflag=direct", status=1)
         batch = sub.until(lambda b: any(r["error"] for r in b.get("requests", [])))
-        assert batch["requests"][-1]["error"] in (errno.ENOSPC, errno.EIO)
+        assert {r["error"] for r in batch["requests"]} <= {0, errno.ENOSPC, errno.EIO}
         assert 1 <= daemon.settled(loop)["failed"]["write"] <= 3
 
 

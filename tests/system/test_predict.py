@@ -17,7 +17,7 @@ def test_accuracy_on_the_reference_traces():
     for name, scored in scores.items():
         assert scored["over_moving_average"] <= 1.02, name
         assert 0.98 <= scored["coverage"] <= 0.997, name
-    assert statistics.geometric_mean(scored["over_boosted"] for scored in scores.values()) <= 1
+    assert statistics.geometric_mean(scored["over_boosted"] for scored in scores.values()) <= 0.9
 
 
 def test_the_bound_holds_on_our_own_recording():
