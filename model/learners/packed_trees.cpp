@@ -66,7 +66,7 @@ PackedTrees::Tree pack(const FullTree& full, std::span<const Thresholds> by_feat
   PackedTrees::Tree tree{};
   const double lowest = std::ranges::min(full.leaves);
   for (std::size_t i = 0; i < PackedTrees::kLeaves; ++i) {
-    const auto steps = static_cast<std::uint32_t>((full.leaves[i] - lowest) / step + 0.5);
+    const auto steps = std::lround((full.leaves[i] - lowest) / step);
     for (std::size_t byte = 0; byte < PackedTrees::kLeafBytes; ++byte)
       tree.leaves[byte][i] = static_cast<std::int8_t>(steps >> (8 * byte));
 

@@ -118,14 +118,16 @@ def delay(folder):
                 with background(
                     *fio_command(loop, paced(20_000) + " runtime=99 time_based"), stdout=subprocess.DEVNULL
                 ):
+                    start = time.monotonic()
                     runs = [json.loads(run(*meter(daemon, 4)).stdout) for _ in range(5)]
-                    retraining = sum(daemon.thread_seconds("retrainer"))
+                    retraining = sum(daemon.thread_seconds("retrainer")) / (time.monotonic() - start)
             middle = {key: statistics.median(each[key] for each in runs) for key in runs[0]}
             show(
                 name,
                 f"p99 {middle['p99_ns'] / 1e6:.2f} ms",
-                f"limit 2; worst run {max(each['p99_ns'] for each in runs) / 1e6:.2f}; p50 {middle['p50_ns'] / 1e6:.2f}; "
-                f"{middle['requests'] / 4:.0f} IOPS; the retrainer ran for {retraining:.1f} s",
+                f"limit 2; worst run {max(each['p99_ns'] for each in runs) / 1e6:.2f}; "
+                f"p50 {middle['p50_ns'] / 1e6:.2f}; {middle['requests'] / 4:.0f} IOPS; "
+                f"the retrainer had {retraining:.0%} of a core",
             )
 
 

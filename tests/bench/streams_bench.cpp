@@ -12,9 +12,7 @@ namespace {
 constexpr std::uint64_t kSixteenTerabytes = 16'000'000'000'000 / kPageBytes;
 
 void follow(AdviceState& state, const testing::PageRequests& requests) {
-  std::vector<Run> placed;
   for (const PageRequest& request : requests) {
-    placed.clear();
     state.advisor.follow(state.tracker.add(request));
     if (!state.advisor.batch_is_full()) continue;
     state.trials->run(state.advisor.take_batch());

@@ -36,6 +36,11 @@ needs_reference_traces = pytest.mark.skipif(
     not REFERENCE_TRACES.is_dir(), reason="the reference traces are not beside the checkout"
 )
 
+# `./run test-sanitizers` sets that variable, for all of them.
+needs_plain_memory = pytest.mark.skipif(
+    "TSAN_OPTIONS" in os.environ, reason="a sanitizer reserves terabytes of address space"
+)
+
 # Runs a program as the same user, but without any capability.
 UNPRIVILEGED = ["setpriv", "--bounding-set=-all", "--inh-caps=-all"] if os.geteuid() == 0 else []
 

@@ -44,6 +44,7 @@ def test_compact_equals_the_same_trace_without_its_holes(folder):
     assert wafs[0] == wafs[1] > 1.5
 
 
+@needs_plain_memory
 def test_a_drive_of_16_tb_is_sampled_in_little_memory(folder):
     rng = random.Random(1)
     rows = "".join(f"{i},write,{rng.randrange(15_000) << 30},{1 << 30}\n" for i in range(3000))

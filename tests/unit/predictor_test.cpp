@@ -106,7 +106,7 @@ TEST(Predictor, FailedUnmatchedAndOtherRequestsAreCountedButNotLearned) {
 }
 
 TEST(Predictor, ASampleKeepsEveryCountAndNearlyTheAccuracy) {
-  const std::vector<TracedRequest> trace = synthetic_trace(40'000, 5);
+  const std::vector<TracedRequest> trace = synthetic_trace(150'000, 5);
   const auto model =
       std::make_shared<BoundModel>(train_on(std::span(trace).first(6000)), default_features());
   const std::vector<Event> events = events_of(std::span(trace).subspan(6000));
@@ -142,8 +142,8 @@ TEST(Predictor, ASampleKeepsEveryCountAndNearlyTheAccuracy) {
       ++predicted;
     }
   }
-  EXPECT_NEAR(static_cast<double>(predicted) / 34'000, 0.3, 0.03);
-  EXPECT_EQ(predicted + sum_of(sampling.counts().unpredicted), 34'000);
+  EXPECT_NEAR(static_cast<double>(predicted) / 144'000, 0.3, 0.03);
+  EXPECT_EQ(predicted + sum_of(sampling.counts().unpredicted), 144'000);
   EXPECT_LT(error_ns, 1.1 * whole_error_ns);
   EXPECT_EQ(sampling.counts().issued_bytes.values, whole.counts().issued_bytes.values);
   EXPECT_EQ(sampling.counts().completed.values, whole.counts().completed.values);
