@@ -12,6 +12,7 @@ from harness import (
     RECORDING,
     REFERENCE_TRACES,
     flashcast_json,
+    needs_plain_memory,
     needs_reference_traces,
     run,
     write_skewed_trace,
