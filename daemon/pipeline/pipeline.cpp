@@ -110,6 +110,11 @@ void Pipeline::predict() {
     budget_.count(predictor_.predictions().size());
   } else {
     predictor_.pass_over(events_);
+    if (watched_ && !std::exchange(said_sampling_, true)) {
+      log::info(
+          "{}: while there is no time for every request, a sample is predicted; see cpu.budget",
+          disk_.name);
+    }
   }
   topics_.publish(predictor_);
 }
@@ -134,10 +139,6 @@ void Pipeline::tick() {
   if (last_.dropped > 0 && !was_dropping) {
     log::warning("{}: the ring buffer overran, and {} events were lost; raise capture.ring_size",
                  disk_.name, last_.dropped);
-  }
-  if (last_.unpredicted > 0 && watched_ && !std::exchange(said_sampling_, true)) {
-    log::info("{}: while there is no time for every request, a sample is predicted; see cpu.budget",
-              disk_.name);
   }
 }
 

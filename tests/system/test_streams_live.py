@@ -93,7 +93,18 @@ def test_the_trials_keep_to_their_budget_and_count_what_they_skip(folder, loop):
 
 
 def learn(daemon, device, load):
-    wait_for(lambda: load() or daemon.device(device)["streams"]["policy"] != "none", "a choice")
+    def tried():
+        before = daemon.device(device)["streams"]["drive_writes"]
+        time.sleep(0.4)
+        return daemon.device(device)["streams"]["drive_writes"] == before
+
+    def chosen():
+        # No faster than the trials, or on a slow machine every chunk has become hot by then.
+        load()
+        wait_for(tried)
+        return daemon.device(device)["streams"]["policy"] != "none"
+
+    wait_for(chosen, "a choice")
 
 
 @needs_root
