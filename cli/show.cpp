@@ -68,7 +68,7 @@ std::optional<std::string> describe_sampling(const Json& summary) {
   const double requests = total.at("requests");
   const double predicted = total.value("predicted_requests", requests);
   if (predicted == requests) return std::nullopt;
-  return fmt::format("to save processor time, {} of {} requests were predicted; all were measured",
+  return fmt::format("last second, {} of {} requests were predicted; all were measured (see [cpu])",
                      format_count(predicted), format_count(requests));
 }
 
@@ -140,8 +140,11 @@ std::vector<std::string> describe_placement(const std::string& device, const Jso
                   100 * number("worn_gb") / std::max(number("write_limit_gb"), 1e-9),
                   word("wear_source"), format_count(number("write_limit_gb")), word("limit_source"),
                   number("waf"), word("waf_source")),
-      fmt::format("wears out: {}, at {:.4g} GB a day", wear_out_date(placement),
-                  number("write_gb_per_day"))};
+      "wears out: no writes had been seen at the last retrain"};
+  if (const double daily = number("write_gb_per_day"); daily > 0) {
+    lines.back() = fmt::format("wears out: {}, at {} GB a day", wear_out_date(placement),
+                               daily < 9999 ? fmt::format("{:.4g}", daily) : format_count(daily));
+  }
   if (placement.at("tco_per_gb").is_number())
     lines.back() += fmt::format("; a GB costs {:.3g}", number("tco_per_gb"));
   if (placement.at("best_drive") == device) lines.back() += "; best for a new workload";

@@ -77,6 +77,7 @@ void StreamAdvice::observe(std::span<const Event> events) {
     if (!request) continue;
     const bool writes = request->op == Op::write;
     if (writes) {
+      written_ = true;
       carried_.by_hint[issue->request.hint()] += issue->request.size;
       carried_.by_stream[issue->request.stream()] += issue->request.size;
     }
@@ -215,7 +216,9 @@ void StreamAdvice::adopt(streams::Verdict verdict) {
 
 void StreamAdvice::tick(const std::optional<Wear>& wear) {
   const double budget = config_.streams.cpu_budget;
-  credit_seconds_ = std::min(credit_seconds_ + budget, kMostCreditSeconds * budget);
+  // An idle host should stay so, and its backlog can wait.
+  const double earned = std::exchange(written_, false) ? budget : budget / 4;
+  credit_seconds_ = std::min(credit_seconds_ + earned, kMostCreditSeconds * budget);
   if (!state_) return;
   const std::string kind = state_->advisor.choice()->kind;
   if (wear && wear->media_bytes > 0 &&

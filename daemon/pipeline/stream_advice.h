@@ -81,6 +81,7 @@ class StreamAdvice {
   std::vector<streams::Batch> waiting_;
   std::size_t waiting_runs_ = 0;  ///< With those that a job has taken.
   bool busy_ = false;             ///< A job has the trials.
+  bool written_ = false;          ///< Since the last tick.
   double credit_seconds_ = 0;
   double cpu_seconds_ = 0;
   std::uint64_t skipped_pages_ = 0;

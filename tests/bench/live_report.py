@@ -42,15 +42,16 @@ def iops(loop, job, seconds):
     return result["read"]["iops"] + result["write"]["iops"]
 
 
-def paced(rate):
-    return f"rw=randrw ioengine=io_uring iodepth=8 rate_iops={rate // 2}"
+def paced(rate, seconds):
+    # By size, since fio 3.33 can abort when a job with two rates runs out of time.
+    return f"rw=randrw ioengine=io_uring iodepth=8 rate_iops={rate // 2} io_size={4096 * rate * seconds}"
 
 
 def with_a_model(folder, loop):
     """The configuration that starts every device with a model of this one, under [model]."""
     with background(FLASHCAST, "record", folder / "t.fcr", "--device", loop, stderr=subprocess.DEVNULL):
         wait_for((folder / "t.fcr").exists)
-        iops(loop, paced(20_000), 2)
+        fio(loop, paced(20_000, 2))
     run(FLASHCAST, "train", folder / "t.fcr", "--output", folder / "first.model")
     return f'[model]\nstart_from = "{folder}/first.model"\n'
 
@@ -115,9 +116,7 @@ def delay(folder):
         model = with_a_model(folder, loop)
         for name, period in (("between retrains", "1h"), ("while retraining", "200ms")):
             with Daemon(folder / period, "--device", loop, "--retrain-every", period, config=model) as daemon:
-                with background(
-                    *fio_command(loop, paced(20_000) + " runtime=99 time_based"), stdout=subprocess.DEVNULL
-                ):
+                with background(*fio_command(loop, paced(20_000, 99)), stdout=subprocess.DEVNULL):
                     start = time.monotonic()
                     runs = [json.loads(run(*meter(daemon, 4)).stdout) for _ in range(5)]
                     retraining = sum(daemon.thread_seconds("retrainer")) / (time.monotonic() - start)
@@ -140,9 +139,9 @@ def devices(folder):
             flags = [flag for loop in loops[:count] for flag in ("--device", loop)]
             with Daemon(folder / "s", *flags, config=config) as daemon:
                 targets = ":/dev/".join(loops[:count])
-                iops(targets, paced(64_000), 1)
+                fio(targets, paced(64_000, 1))
                 before = daemon.status()["devices"]
-                iops(targets, paced(64_000), 2)
+                fio(targets, paced(64_000, 2))
                 after = daemon.status()["devices"]
                 shares = daemon.thread_seconds("pipelines")
             assert not any(device["dropped"] or total(device, "unpredicted") for device in after.values())
