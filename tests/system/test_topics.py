@@ -99,7 +99,8 @@ def test_only_topics_with_a_subscriber_are_encoded(folder):
 
 
 def test_a_stuck_subscriber_costs_only_its_own_messages(folder):
-    trace = write_trace(folder / "t.csv", 40_000)
+    # Slow enough that even a slow daemon sends it as thousands of messages.
+    trace = write_trace(folder / "t.csv", 15_000, gap_ns=400_000)
     with Daemon(folder / "s", "--replay", trace, "--retrain-every", "1s") as daemon, Subscriber(
         daemon.publish, "predict/", rcvhwm=1
     ) as stuck, Subscriber(daemon.publish, "predict/") as healthy:
@@ -108,7 +109,7 @@ def test_a_stuck_subscriber_costs_only_its_own_messages(folder):
         daemon.wait_for_log("the trace has ended")
         wait_for(lambda: daemon.device()["model_version"] > 0, "a model")
         ids = [r["id"] for _, batch in healthy.drain() for r in batch["requests"]]
-        assert ids == list(range(ids[0], 40_000))
+        assert ids == list(range(ids[0], 15_000))
         assert sum(len(batch["requests"]) for _, batch in stuck.drain()) < len(ids)
     assert list((folder / "s").glob("drives/*/latency.model"))
 
