@@ -19,7 +19,7 @@ FeatureNames all_features();
 /// Table 2 of Tarihi et al., "Quick Generation of SSD Performance Models Using Machine Learning".
 FeatureNames paper_features();
 
-/// Computes the named features of each request of one device, and no others, in constant time and
+/// Computes the named features of each request of one device, in constant time and
 /// memory, from nothing but the events so far.
 class FeatureExtractor {
  public:
