@@ -10,6 +10,7 @@ add_library(flashcast_agent STATIC
   devices/holders.cpp
   devices/hotplug.cpp
   devices/mounts.cpp
+  devices/nvme_namespace.cpp
   devices/wear.cpp
   fleet/fleet.cpp
   fleet/prometheus.cpp

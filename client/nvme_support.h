@@ -21,9 +21,15 @@ struct Query {
 /// Fills the buffer. Returns 0, an NVMe status, or minus an errno.
 using Ask = std::function<int(const Query&, std::span<std::uint8_t>)>;
 
+/// By stream, the values that a write may carry for it. With FDP there is one for each reclaim group.
+using StreamIds = std::vector<std::vector<std::uint16_t>>;
+
+/// One value for each stream, counting up from `first`.
+StreamIds numbered_streams(unsigned count, std::uint16_t first);
+
 struct Support {
   client::RouteChoice choice;
-  std::vector<std::uint16_t> ids{};  ///< What to send for each stream.
+  StreamIds ids{};
 };
 
 /// Which passthrough route a namespace has ready.

@@ -8,7 +8,6 @@
 #include <array>
 #include <filesystem>
 #include <fstream>
-#include <numeric>
 
 #include "client/nvme_support.h"
 
@@ -71,9 +70,7 @@ const char* prepare_passthrough(int fd, const fs::path& folder, RouteDetails& de
 
 void number_streams(RouteDetails& details) {
   details.choice.streams = std::min(details.choice.streams, client::StreamTable::kMostStreams);
-  details.ids.resize(details.choice.streams);
-  std::iota(details.ids.begin(), details.ids.end(),
-            details.choice.route == Route::nvme_fdp ? 0 : 1);
+  details.ids = nvme::numbered_streams(details.choice.streams, details.choice.route == Route::nvme_fdp ? 0 : 1);
 }
 
 }  // namespace
@@ -105,11 +102,16 @@ RouteDetails find_route_details(int fd, const std::optional<client::RouteChoice>
     if (!details.passes_through()) return details;
   }
   if (const char* reason = prepare_passthrough(fd, folder, details)) return none(reason);
-  if (force) return details;
   nvme::Support support =
       nvme::find_support([fd](const nvme::Query& query,
                               std::span<std::uint8_t> data) { return ask_drive(fd, query, data); },
                          details.nsid);
+  if (force) {
+    // The drive's own IDs are better than counting, which reaches only the first reclaim group.
+    if (support.choice.route == force->route && support.ids.size() >= details.ids.size())
+      details.ids = std::move(support.ids);
+    return details;
+  }
   details.choice = std::move(support.choice);
   details.ids = std::move(support.ids);
   return details;

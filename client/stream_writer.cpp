@@ -9,6 +9,7 @@
 #include <cstring>
 
 #include "client/route.h"
+#include "client/nvme_spec.h"
 
 namespace flashcast::client {
 namespace {
@@ -138,7 +139,7 @@ class StreamWriter::State {
       const auto part =
           data.first(passes ? std::min(data.size(), details_.largest_write) : data.size());
       if (passes) {
-        prepare_passthrough(*sqe, part, offset, details_.ids[stream - 1]);
+        prepare_passthrough(*sqe, part, offset, details_.id_for(stream, offset));
       } else {
         io_uring_prep_write(sqe, fd_, part.data(), static_cast<unsigned>(part.size()), offset);
         reinterpret_cast<std::uint8_t*>(sqe)[kWriteStreamAt] = static_cast<std::uint8_t>(stream);
@@ -154,19 +155,20 @@ class StreamWriter::State {
 
   void prepare_passthrough(io_uring_sqe& sqe, std::span<const std::byte> data, std::uint64_t offset,
                            std::uint16_t id) const {
+    using namespace nvme::write_command;
     const std::uint64_t block = offset / details_.block_bytes;
-    const std::uint32_t directive = details_.choice.route == Route::nvme_fdp ? 2 : 1;
+    const std::uint32_t directive = details_.choice.route == Route::nvme_fdp ? nvme::kPlacementDirective : nvme::kStreamsDirective;
     const std::uint32_t force_unit_access = (flags_ & O_DSYNC) != 0 ? 1 : 0;
     nvme_uring_cmd command{};
-    command.opcode = 0x01;  // Write
+    command.opcode = nvme::kWriteOpcode;
     command.nsid = details_.nsid;
     command.addr = reinterpret_cast<std::uintptr_t>(data.data());
     command.data_len = static_cast<std::uint32_t>(data.size());
     command.cdw10 = static_cast<std::uint32_t>(block);
     command.cdw11 = static_cast<std::uint32_t>(block >> 32);
     command.cdw12 =
-        force_unit_access << 30 | directive << 20 | (command.data_len / details_.block_bytes - 1);
-    command.cdw13 = std::uint32_t{id} << 16;
+        force_unit_access << kForceUnitAccessShift | directive << kDirectiveTypeShift | (command.data_len / details_.block_bytes - 1);
+    command.cdw13 = std::uint32_t{id} << kDirectiveValueShift;
 
     auto* bytes = reinterpret_cast<std::byte*>(&sqe);
     std::memset(bytes, 0, 2 * sizeof(sqe));

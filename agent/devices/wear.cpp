@@ -11,6 +11,7 @@
 #include "agent/process/files.h"
 #include "model/sealed.h"
 #include "model/stored_json.h"
+#include "agent/devices/nvme_namespace.h"
 
 namespace flashcast {
 
@@ -21,6 +22,7 @@ namespace {
 
 constexpr StoredFormat kFormat{"wear", 1};
 constexpr std::uint8_t kOcpLog = 0xC0;
+constexpr std::size_t kOcpMediaWrittenAt = 0;
 constexpr std::size_t kOcpGuidAt = 496;
 constexpr std::array<std::uint8_t, 16> kOcpGuid{0xC5, 0xAF, 0x10, 0x28, 0xEA, 0xBF, 0xF2, 0xA4,
                                                 0x9C, 0x4F, 0x6F, 0x7C, 0xC9, 0x14, 0xD5, 0xAF};
@@ -28,49 +30,21 @@ constexpr unsigned kReadingsPerRetry = 144;  // A day, at the service's pace.
 constexpr double kSmartUnit = 512'000;
 constexpr double kEnduranceUnit = 1e9;
 
-using Page = std::array<std::uint8_t, 512>;
+using LogPage = std::array<std::uint8_t, 512>;
 
 /// Of 128 bits, little-endian.
-double counter(const Page& page, std::size_t at) {
+double counter(const LogPage& page, std::size_t at) {
   double value = 0;
   for (std::size_t i = 16; i-- > 0;) value = 256 * value + page[at + i];
   return value;
 }
 
-struct Namespace {
-  explicit Namespace(const Disk& disk) : node("/dev/" + disk.name) {
-    if (!disk.name.starts_with("nvme")) throw Error(disk.name + " is not an NVMe drive");
-    file = open_file(node, O_RDONLY);
-    nvme_id_ctrl controller{};
-    nvme_id_ns space{};
-    int status = nvme_get_nsid(file.get(), &nsid);
-    if (status == 0) status = nvme_identify_ctrl(file.get(), &controller);
-    if (status == 0) status = nvme_identify_ns(file.get(), nsid, &space);
-    check(status, "identify");
-    features = {(controller.ctratt & NVME_CTRL_CTRATT_FDPS) != 0, space.endgid};
-    has_directives = (controller.oacs & NVME_CTRL_OACS_DIRECTIVES) != 0;
-  }
-
-  void check(int status, const char* action) const {
-    if (status < 0) throw errno_error(action, node, "this needs CAP_SYS_ADMIN");
-    if (status > 0)
-      throw Error(
-          fmt::format("cannot {} {}: {}", action, node, nvme_status_to_string(status, false)));
-  }
-
-  std::string node;
-  Descriptor file;
-  std::uint32_t nsid = 0;
-  WearReader::Features features;
-  bool has_directives = false;
-};
-
 }  // namespace
 
 Wear WearReader::read(const Disk& disk) {
-  const Namespace space(disk);
+  const NvmeNamespace space(disk);
   Wear wear = read(
-      space.features, [&](std::uint8_t page, std::uint16_t group, std::span<std::uint8_t> data) {
+      {space.has_fdp, space.endurance_group}, [&](std::uint8_t page, std::uint16_t group, std::span<std::uint8_t> data) {
         nvme_get_log_args request{};
         request.args_size = sizeof(request);
         request.fd = space.file.get();
@@ -89,8 +63,8 @@ Wear WearReader::read(const Disk& disk) {
 }
 
 Wear WearReader::read(const Features& features, const ReadLog& read_log) {
-  Page page{};
-  const auto has = [&](std::uint8_t id, std::uint16_t group, std::size_t bytes = sizeof(Page)) {
+  LogPage page{};
+  const auto has = [&](std::uint8_t id, std::uint16_t group, std::size_t bytes = sizeof(LogPage)) {
     unsigned& pause = pauses_[id];
     if (pause == 0 && read_log(id, group, std::span(page).first(bytes))) return true;
     pause = (pause == 0 ? kReadingsPerRetry : pause) - 1;
@@ -121,7 +95,7 @@ Wear WearReader::read(const Features& features, const ReadLog& read_log) {
     return wear;
   }
   if (has(kOcpLog, 0) && std::ranges::equal(std::span(page).subspan(kOcpGuidAt), kOcpGuid) &&
-      take("ocp", wear.host_bytes, counter(page, 0), kSmartUnit)) {
+      take("ocp", wear.host_bytes, counter(page, kOcpMediaWrittenAt), kSmartUnit)) {
     return wear;
   }
   if (group != 0 && has(NVME_LOG_LID_ENDURANCE_GROUP, group)) {
@@ -153,22 +127,6 @@ std::optional<Wear> load_wear(const std::filesystem::path& folder, const Disk& d
   } catch (const std::exception& error) {
     throw Error(fmt::format("{} is damaged: {}", path.string(), error.what()));
   }
-}
-
-void enable_stream_directive(const Disk& disk) {
-  const Namespace space(disk);
-  if (!space.has_directives) throw Error(disk.name + " has neither NVMe Streams nor FDP");
-  std::array<std::uint8_t, 64> handles{};
-  const bool placement =
-      space.features.fdp && nvme_fdp_reclaim_unit_handle_status(
-                                space.file.get(), space.nsid, handles.size(), handles.data()) == 0;
-  // Built here, since libnvme's helper puts the directive's type elsewhere than the kernel does.
-  nvme_passthru_cmd command{};
-  command.opcode = nvme_admin_directive_send;
-  command.nsid = space.nsid;
-  command.cdw11 = NVME_DIRECTIVE_SEND_IDENTIFY_DOPER_ENDIR;
-  command.cdw12 = (placement ? 2 : 1) << 8 | 1;
-  space.check(nvme_submit_admin_passthru(space.file.get(), &command, nullptr), "enable streams on");
 }
 
 }  // namespace flashcast

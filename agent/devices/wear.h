@@ -49,8 +49,4 @@ void save_wear(const std::filesystem::path& folder, const std::string& device, c
 /// Nothing if there is no file, or it is another drive's. Throws if it is damaged.
 std::optional<Wear> load_wear(const std::filesystem::path& folder, const Disk& disk);
 
-/// Turns on the directive that tagged passthrough writes need: data placement where FDP is set up,
-/// and otherwise Streams. Throws if the drive refuses.
-void enable_stream_directive(const Disk& disk);
-
 }  // namespace flashcast

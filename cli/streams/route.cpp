@@ -4,7 +4,7 @@
 
 #include <nlohmann/json.hpp>
 
-#include "agent/devices/wear.h"
+#include "agent/devices/nvme_namespace.h"
 #include "agent/process/files.h"
 #include "cli/commands.h"
 #include "cli/show.h"

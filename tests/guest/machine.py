@@ -1,14 +1,20 @@
 """Boots Debian's kernels in QEMU, without KVM or a network."""
 
-import re
 import shutil
 import subprocess
 from pathlib import Path
 
-from harness import BUILD, run
+import debian
+from harness import run
 
 HERE = Path(__file__).resolve().parent
-METAPACKAGES = {"6.1": "linux-image-amd64", "6.12": "linux-image-6.12-amd64"}
+# By the name that `./run test-guests` takes: the Debian suite that has the kernel.
+KERNELS = {
+    "5.10": ["bullseye"],
+    "6.1": ["bookworm"],
+    "6.12": ["trixie"],
+    "newest": ["trixie-backports"],
+}
 MODULES = [
     "virtio_pci",
     "virtio_blk",
@@ -24,36 +30,6 @@ MODULES = [
 ]
 
 
-def kernel_tree(series):
-    """Returns a folder with the kernel as `vmlinuz`, and `root/` with the modules that we use."""
-    depends = run("apt-cache", "depends", METAPACKAGES[series]).stdout
-    package = re.search(r"Depends: (linux-image-\S+)", depends)[1]
-    release = package.removeprefix("linux-image-")
-    tree = BUILD / "guest" / release
-    if (tree / "vmlinuz").exists():
-        return tree
-
-    shutil.rmtree(tree, ignore_errors=True)
-    whole = tree / "whole"
-    whole.mkdir(parents=True)
-    run("apt-get", "download", package, cwd=whole)
-    run("dpkg-deb", "--extract", *whole.glob("*.deb"), whole)
-    if not (whole / "lib").exists():
-        (whole / "lib").symlink_to("usr/lib")
-    run("depmod", "--basedir", whole, release)
-    needed = run("modprobe", "--dirname", whole, "--set-version", release, "--show-depends", "--all", *MODULES).stdout
-    modules = tree / "root/lib/modules" / release
-    modules.mkdir(parents=True)
-    for file in set(re.findall(r"^insmod (\S+)", needed, re.M)):
-        if Path(shutil.copy(file, modules)).suffix == ".xz":
-            run("unxz", modules / Path(file).name)
-    shutil.copy(whole / "lib/modules" / release / "modules.builtin", modules)
-    run("depmod", "--basedir", tree / "root", release)
-    (whole / f"boot/vmlinuz-{release}").rename(tree / "vmlinuz")
-    shutil.rmtree(whole)
-    return tree
-
-
 def nvme_drive(folder, name, *options):
     """QEMU's arguments for a namespace over a new image. Its controller must come just before."""
     with open(folder / f"{name}.img", "wb") as image:
@@ -66,13 +42,24 @@ def nvme_drive(folder, name, *options):
     ]
 
 
+def fdp_drive(folder, name, reclaim_groups):
+    """A drive with Flexible Data Placement: eight handles, and reclaim units of 64 MiB."""
+    return [
+        "-device",
+        f"nvme-subsys,id={name}-system,nqn={name},fdp=on,fdp.nruh=8,fdp.nrg={reclaim_groups},fdp.runs=64M",
+        "-device",
+        f"nvme,id={name}-controller,serial={name},subsys={name}-system",
+        *nvme_drive(folder, name, f"bus={name}-controller", "fdp.ruhs=0-7"),
+    ]
+
+
 def boot(series, folder, hardware, script=None):
     """Returns the console's text.
 
     With a `script`, the guest sees this host's files read-only, and runs it. Without one, it starts
     the system on its first virtio disk.
     """
-    tree = kernel_tree(series)
+    tree = debian.kernel(series, KERNELS[series], "linux-image-amd64", MODULES)
     root = shutil.copytree(tree / "root", folder / "initramfs")
     (root / "bin").mkdir()
     shutil.copy("/bin/busybox", root / "bin")
@@ -84,7 +71,7 @@ def boot(series, folder, hardware, script=None):
     run("cpio", "--create", "--format=newc", "-O", folder / "initrd", input=names, cwd=root)
 
     command = [
-        "qemu-system-x86_64",
+        *debian.qemu(),
         "-nodefaults",
         "-nic",
         "none",

@@ -25,7 +25,7 @@ struct MadeUpDrive {
   nvme_id_ctrl controller{};
   nvme_id_directives directives{};
   nvme_streams_directive_params streams{};
-  std::vector<std::uint16_t> placement_ids;
+  std::vector<std::pair<std::uint16_t, std::uint16_t>> placement_ids;  ///< With their handles.
   bool privileged = true;
 
   int ask(const nvme::Query& query, std::span<std::uint8_t> data) const {
@@ -46,7 +46,10 @@ struct MadeUpDrive {
       return NVME_SC_INVALID_FIELD;
     }
     auto& status = *reinterpret_cast<nvme_fdp_ruh_status*>(data.data());
-    for (const std::uint16_t id : placement_ids) status.ruhss[status.nruhsd++].pid = id;
+    status.nruhsd = static_cast<std::uint16_t>(placement_ids.size());
+    const std::size_t room = (data.size() - sizeof(status)) / sizeof(nvme_fdp_ruh_status_desc);
+    for (std::size_t i = 0; i < std::min(room, placement_ids.size()); ++i)
+      status.ruhss[i] = {placement_ids[i].first, placement_ids[i].second};
     return 0;
   }
 
@@ -70,7 +73,7 @@ TEST(NvmeSupport, StreamsMustBeThereAndEnabled) {
   EXPECT_EQ(drive.support().choice.streams, 16);
   drive.streams.nsa = 3;
   EXPECT_EQ(drive.support().choice.route, Route::nvme_streams);
-  EXPECT_EQ(drive.support().ids, (std::vector<std::uint16_t>{1, 2, 3}));
+  EXPECT_EQ(drive.support().ids, (nvme::StreamIds{{1}, {2}, {3}}));
   drive.privileged = false;
   EXPECT_TRUE(drive.has_no_route("CAP_SYS_ADMIN"));
   drive.space.flbas = 2;
@@ -82,11 +85,28 @@ TEST(NvmeSupport, FdpGivesItsOwnPlacementIds) {
   MadeUpDrive drive;
   drive.controller.ctratt = NVME_CTRL_CTRATT_FDPS;
   EXPECT_TRUE(drive.has_no_route("not set up"));
-  drive.placement_ids = {0, 0x8001, 7};
+  drive.placement_ids = {{0, 4}, {0x8001, 2}, {7, 9}};
   EXPECT_TRUE(drive.has_no_route("--enable"));
   drive.directives.enabled[0] = 1 << 2;
   EXPECT_EQ(drive.support().choice.route, Route::nvme_fdp);
-  EXPECT_EQ(drive.support().ids, drive.placement_ids);
+  EXPECT_EQ(drive.support().ids, (nvme::StreamIds{{0}, {0x8001}, {7}}));
+}
+
+TEST(NvmeSupport, AHandleIsOneStreamHoweverManyReclaimGroupsItIsIn) {
+  // More descriptors than fit in a page, and more handles than the library uses.
+  MadeUpDrive drive;
+  drive.controller.ctratt = NVME_CTRL_CTRATT_FDPS;
+  drive.directives.enabled[0] = 1 << 2;
+  for (int handle = 0; handle < 20; ++handle) {
+    for (int group = 0; group < 16; ++group)
+      drive.placement_ids.emplace_back(group << 12 | handle, 100 + handle);
+  }
+  const nvme::Support support = drive.support();
+  EXPECT_EQ(support.choice.streams, 16);
+  for (int handle = 0; handle < 16; ++handle) {
+    ASSERT_EQ(support.ids[handle].size(), 16);
+    for (int group = 0; group < 16; ++group) EXPECT_EQ(support.ids[handle][group], group << 12 | handle);
+  }
 }
 
 TEST(WearReader, TakesTheFinestLogThatCountsAndAsksForAMissingOneOnce) {

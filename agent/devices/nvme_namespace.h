@@ -1,0 +1,31 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+
+#include "agent/devices/disks.h"
+#include "agent/process/files.h"
+
+namespace flashcast {
+
+/// An NVMe namespace that is open for commands, with what its controller says that it can do.
+struct NvmeNamespace {
+  /// Throws if the disk is not NVMe, or this process may not ask it.
+  explicit NvmeNamespace(const Disk& disk);
+
+  /// Throws unless a command's `status`, as libnvme returns it, is success.
+  void check(int status, const char* action) const;
+
+  std::string node;
+  Descriptor file;
+  std::uint32_t nsid = 0;
+  std::uint16_t endurance_group = 0;
+  bool has_fdp = false;
+  bool has_directives = false;
+};
+
+/// Turns on the data placement directive if the namespace has FDP set up, and otherwise the Streams
+/// directive. One that is on already is left alone.
+void enable_stream_directive(const Disk& disk);
+
+}  // namespace flashcast
