@@ -5,19 +5,20 @@ project(flashcast VERSION 0.1.0 LANGUAGES C CXX
 option(BUILD_TESTING "Build the tests and benchmarks" ON)
 option(FLASHCAST_WERROR "Treat compiler warnings as errors" OFF)
 option(FLASHCAST_FUZZ "Build the fuzz targets; needs clang" OFF)
-set(FLASHCAST_UNITY target CACHE STRING
-    "Compile each target as one unit, which is quickest from cold; or each folder; or OFF")
+option(FLASHCAST_UNITY "Compile each target as one unit, which is quickest from cold" ON)
 set(FLASHCAST_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined")
 
 include(GNUInstallDirs)
 include(cmake/compiler.cmake)
 include(cmake/dependencies.cmake)
 
+add_subdirectory(base)
 add_subdirectory(bpf)
 add_subdirectory(model)
 add_subdirectory(agent)
 add_subdirectory(client)
 add_subdirectory(daemon)
+add_subdirectory(tools)
 add_subdirectory(cli)
 
 include(cmake/install.cmake)

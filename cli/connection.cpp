@@ -5,7 +5,7 @@
 
 #include <nlohmann/json.hpp>
 
-#include "agent/process/files.h"
+#include "base/io/files.h"
 #include "daemon/config/addresses.h"
 #include "daemon/config/keys.h"
 

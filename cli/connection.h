@@ -4,13 +4,10 @@
 
 #include <flashcast/subscriber.h>
 
-#include <nlohmann/json_fwd.hpp>
-
-#include "agent/process/command_line.h"
+#include "base/json.h"
+#include "base/process/command_line.h"
 
 namespace flashcast::cli {
-
-using Json = nlohmann::ordered_json;
 
 enum class DaemonSocket { publish, control };
 
@@ -29,7 +26,5 @@ void check_reachable(const Connection& connection);
 
 /// Throws if no daemon answers.
 Json fetch_status(const Connection& connection);
-
-inline const Option kJsonOption{"--json", "", "Print JSON"};
 
 }  // namespace flashcast::cli

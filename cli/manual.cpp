@@ -1,11 +1,11 @@
-#include "agent/process/manual.h"
+#include "base/process/manual.h"
 
 #include <fmt/core.h>
 
+#include "base/error.h"
+#include "base/text.h"
 #include "cli/commands.h"
 #include "daemon/config/flags.h"
-#include "model/error.h"
-#include "model/text.h"
 
 namespace flashcast::cli {
 namespace {

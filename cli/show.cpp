@@ -1,13 +1,11 @@
 #include "cli/show.h"
 
-#include <fmt/chrono.h>
-#include <unistd.h>
-
 #include <nlohmann/json.hpp>
 
-#include "agent/process/clock.h"
-#include "agent/process/files.h"
-#include "model/text.h"
+#include <fmt/format.h>
+
+#include "agent/placement/placement_report.h"
+#include "base/text.h"
 
 namespace flashcast::cli {
 namespace {
@@ -115,21 +113,6 @@ std::vector<std::string> describe_streams(const Json& streams) {
   return lines;
 }
 
-std::string wear_out_date(const Json& placement) {
-  if (placement.at("days_left").is_null()) return "never";
-  if (placement["days_left"] == 0) return "already";
-  if (placement["days_left"] > 36'500) return "in over 100 years";
-  return fmt::format("{:%F}", fmt::localtime(placement.at("wear_out_at").get<std::time_t>()));
-}
-
-std::string describe_move(const Json& move) {
-  return printable(
-      fmt::format("move {} from {} to {} to save {:.0f}, or {:.1f}% of the pool's cost",
-                  move.at("workload").get<std::string>(), move.at("from").get<std::string>(),
-                  move.at("to").get<std::string>(), move.at("saving").get<double>(),
-                  100 * move.at("saving_share").get<double>()));
-}
-
 std::vector<std::string> describe_placement(const std::string& device, const Json& placement) {
   const auto number = [&](const char* key) { return placement.at(key).get<double>(); };
   const auto word = [&](const char* key) {
@@ -153,17 +136,6 @@ std::vector<std::string> describe_placement(const std::string& device, const Jso
     lines.push_back("  " + printable(move.at("reason").get<std::string>()));
   }
   return lines;
-}
-
-std::string local_time(std::int64_t seconds) {
-  const std::tm then = fmt::localtime(seconds);
-  const std::tm now = fmt::localtime(unix_seconds());
-  const bool today = then.tm_yday == now.tm_yday && then.tm_year == now.tm_year;
-  return today ? fmt::format("{:%T}", then) : fmt::format("{:%F %T}", then);
-}
-
-void print_line(const std::string& line) {
-  write_all(STDOUT_FILENO, line + '\n', "standard output");
 }
 
 }  // namespace flashcast::cli

@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "base/io/terminal.h"
 #include "cli/connection.h"
 
 namespace flashcast::cli {
@@ -31,14 +32,4 @@ std::vector<std::string> describe_streams(const Json& streams);
 
 /// A drive's wear and cost, and then the hints that concern it.
 std::vector<std::string> describe_placement(const std::string& device, const Json& placement);
-std::string describe_move(const Json& move);
-/// Such as "2031-05-17", "never", or "in over 100 years".
-std::string wear_out_date(const Json& placement);
-
-/// The local time of day, with the date if it is not today.
-std::string local_time(std::int64_t unix_seconds);
-
-/// Writes a line to standard output at once, or throws.
-void print_line(const std::string& line);
-
 }  // namespace flashcast::cli

@@ -27,18 +27,20 @@ inline constexpr unsigned kDirectiveValueShift = 16;   // In cdw13.
 // Names that end in At are offsets in bytes.
 
 namespace identify_namespace {
-inline constexpr std::uint32_t kSelector = 0;  // CNS
+inline constexpr std::uint32_t kSelector = 0;      // CNS
 inline constexpr std::size_t kFormatInUseAt = 26;  // FLBAS
 inline constexpr std::size_t kFormatsAt = 128;     // Each starts with its metadata size.
 inline constexpr std::size_t kFormatBytes = 4;
 
 /// The index has its low four bits in bits 3:0 of FLBAS, and its high two in bits 6:5.
-constexpr unsigned format_index(std::uint8_t flbas) { return (flbas & 0xFU) | (flbas >> 1 & 0x30U); }
+constexpr unsigned format_index(std::uint8_t flbas) {
+  return (flbas & 0xFU) | (flbas >> 1 & 0x30U);
+}
 }  // namespace identify_namespace
 
 namespace identify_controller {
-inline constexpr std::uint32_t kSelector = 1;         // CNS
-inline constexpr std::size_t kAttributesAt = 96;      // CTRATT
+inline constexpr std::uint32_t kSelector = 1;     // CNS
+inline constexpr std::size_t kAttributesAt = 96;  // CTRATT
 inline constexpr unsigned kFdpBit = 19;
 inline constexpr std::size_t kAdminCommandsAt = 256;  // OACS
 inline constexpr unsigned kDirectivesBit = 5;

@@ -21,7 +21,8 @@ struct Query {
 /// Fills the buffer. Returns 0, an NVMe status, or minus an errno.
 using Ask = std::function<int(const Query&, std::span<std::uint8_t>)>;
 
-/// By stream, the values that a write may carry for it. With FDP there is one for each reclaim group.
+/// By stream, the values that a write may carry for it. With FDP there is one for each reclaim
+/// group.
 using StreamIds = std::vector<std::vector<std::uint16_t>>;
 
 /// One value for each stream, counting up from `first`.

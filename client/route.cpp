@@ -70,7 +70,8 @@ const char* prepare_passthrough(int fd, const fs::path& folder, RouteDetails& de
 
 void number_streams(RouteDetails& details) {
   details.choice.streams = std::min(details.choice.streams, client::StreamTable::kMostStreams);
-  details.ids = nvme::numbered_streams(details.choice.streams, details.choice.route == Route::nvme_fdp ? 0 : 1);
+  details.ids = nvme::numbered_streams(details.choice.streams,
+                                       details.choice.route == Route::nvme_fdp ? 0 : 1);
 }
 
 }  // namespace

@@ -11,7 +11,7 @@ namespace flashcast {
 /// All that is needed to send tagged writes to the drive behind a descriptor.
 struct RouteDetails {
   client::RouteChoice choice;
-  std::string disk{};                ///< Empty unless it is a whole disk.
+  std::string disk{};  ///< Empty unless it is a whole disk.
   nvme::StreamIds ids{};
 
   // For passthrough.
@@ -21,8 +21,9 @@ struct RouteDetails {
   std::uint64_t capacity_bytes = 0;
   std::uint64_t largest_write = 0;
 
-  /// What a write at this offset carries for a stream, which counts from 1. Reclaim groups take turns
-  /// by address, so that each holds an equal share of the data and a rewrite stays in its group.
+  /// What a write at this offset carries for a stream, which counts from 1. Reclaim groups take
+  /// turns by address, so that each holds an equal share of the data and a rewrite stays in its
+  /// group.
   [[nodiscard]] std::uint16_t id_for(unsigned stream, std::uint64_t offset) const {
     constexpr std::uint64_t kStripeBytes = std::uint64_t{1} << 20;
     const std::vector<std::uint16_t>& by_group = ids[stream - 1];

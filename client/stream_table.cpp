@@ -131,7 +131,7 @@ class StreamTable::State {
   SharedPage<StreamPage> page_;
   StreamPage::Shape shape_;
   std::uint64_t cgroup_ = own_cgroup();
-  streams::RecentEnds ends_;
+  streams::SequentialPages ends_;
   streams::Write write_;
   unsigned previous_ = 0;
   unsigned unchecked_ = 0;

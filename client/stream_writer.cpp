@@ -8,8 +8,8 @@
 #include <array>
 #include <cstring>
 
-#include "client/route.h"
 #include "client/nvme_spec.h"
+#include "client/route.h"
 
 namespace flashcast::client {
 namespace {
@@ -157,7 +157,9 @@ class StreamWriter::State {
                            std::uint16_t id) const {
     using namespace nvme::write_command;
     const std::uint64_t block = offset / details_.block_bytes;
-    const std::uint32_t directive = details_.choice.route == Route::nvme_fdp ? nvme::kPlacementDirective : nvme::kStreamsDirective;
+    const std::uint32_t directive = details_.choice.route == Route::nvme_fdp
+                                        ? nvme::kPlacementDirective
+                                        : nvme::kStreamsDirective;
     const std::uint32_t force_unit_access = (flags_ & O_DSYNC) != 0 ? 1 : 0;
     nvme_uring_cmd command{};
     command.opcode = nvme::kWriteOpcode;
@@ -166,8 +168,8 @@ class StreamWriter::State {
     command.data_len = static_cast<std::uint32_t>(data.size());
     command.cdw10 = static_cast<std::uint32_t>(block);
     command.cdw11 = static_cast<std::uint32_t>(block >> 32);
-    command.cdw12 =
-        force_unit_access << kForceUnitAccessShift | directive << kDirectiveTypeShift | (command.data_len / details_.block_bytes - 1);
+    command.cdw12 = force_unit_access << kForceUnitAccessShift | directive << kDirectiveTypeShift |
+                    (command.data_len / details_.block_bytes - 1);
     command.cdw13 = std::uint32_t{id} << kDirectiveValueShift;
 
     auto* bytes = reinterpret_cast<std::byte*>(&sqe);

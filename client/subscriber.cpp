@@ -8,11 +8,11 @@
 namespace flashcast::client {
 namespace {
 
-struct Connection {
+struct ClientSocket {
   zmq::context_t context;
   zmq::socket_t socket;
 
-  Connection(zmq::socket_type type, const std::string& endpoint, const Keys& keys)
+  ClientSocket(zmq::socket_type type, const std::string& endpoint, const Keys& keys)
       : socket(context, type) {
     socket.set(zmq::sockopt::linger, 0);
     if (!keys.server_public.empty() || !keys.own_secret.empty()) use_keys(keys);
@@ -52,8 +52,8 @@ struct Connection {
 
 }  // namespace
 
-struct Subscriber::State : Connection {
-  using Connection::Connection;
+struct Subscriber::State : ClientSocket {
+  using ClientSocket::ClientSocket;
 };
 
 Subscriber::Subscriber(const std::string& endpoint, const Keys& keys)
@@ -74,7 +74,7 @@ std::optional<Message> Subscriber::receive(std::chrono::milliseconds timeout) {
 
 std::optional<std::string> query_status(const std::string& endpoint,
                                         std::chrono::milliseconds timeout, const Keys& keys) {
-  Connection connection(zmq::socket_type::req, endpoint, keys);
+  ClientSocket connection(zmq::socket_type::req, endpoint, keys);
   if (!connection.socket.send(zmq::str_buffer(R"({"command":"status"})"),
                               zmq::send_flags::dontwait)) {
     return std::nullopt;

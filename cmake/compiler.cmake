@@ -30,9 +30,9 @@ if(FLASHCAST_FUZZ)
   add_compile_options(-fsanitize=fuzzer-no-link)
 endif()
 
-# Compiles a target as one unit, or as one for each folder, but for the files that are named. Most of
-# a unit's time goes to the libraries' headers, above all in clang-tidy. So private names must differ
-# within a target's namespace. The analyser looks into a unit only under this name.
+# Compiles a target as one unit, but for the files that are named. Most of a unit's time goes to the
+# libraries' headers, above all in clang-tidy. So private names must differ within a target's
+# namespace. The analyser looks into a unit only under this name.
 function(compile_together target)
   if(NOT FLASHCAST_UNITY)
     return()
@@ -40,11 +40,12 @@ function(compile_together target)
   set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
   get_target_property(sources ${target} SOURCES)
   list(REMOVE_ITEM sources ${ARGN} "")
-  foreach(source IN LISTS sources)
-    if(NOT FLASHCAST_UNITY STREQUAL "target")
-      cmake_path(GET source PARENT_PATH folder)
-    endif()
-    string(MAKE_C_IDENTIFIER "UnifiedSource_${folder}" group)
-    set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${group})
-  endforeach()
+  set_source_files_properties(${sources} PROPERTIES UNITY_GROUP UnifiedSource)
+endfunction()
+
+# For a target whose time goes to loops over numbers.
+function(optimize_arithmetic target)
+  if(NOT FLASHCAST_SANITIZE)
+    target_compile_options(${target} PRIVATE $<$<CONFIG:Release>:-O3> -fno-math-errno -fno-trapping-math)
+  endif()
 endfunction()

@@ -31,8 +31,8 @@ generate_manual(zsh/vendor-completions/_flashcastd zsh --daemon)
 generate_manual(fish/vendor_completions.d/flashcast.fish fish)
 generate_manual(fish/vendor_completions.d/flashcastd.fish fish --daemon)
 install(DIRECTORY ${generated}/ TYPE DATA)
-install(DIRECTORY agent/workload/patterns TYPE DOC)
-install(FILES README.md TYPE DOC)
+install(DIRECTORY tools/workload/patterns TYPE DOC)
+install(FILES README.md CONTRIBUTING.md TYPE DOC)
 install(DIRECTORY docs TYPE DOC PATTERN __pycache__ EXCLUDE)
 
 # The service. Its paths depend on the prefix, which can be chosen as late as the install.

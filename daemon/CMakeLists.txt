@@ -10,7 +10,6 @@ add_library(flashcast_daemon STATIC
   pipeline/live_source.cpp
   pipeline/pipeline.cpp
   pipeline/replay_source.cpp
-  pipeline/stream_advice.cpp
   pipeline/wear_account.cpp
   pipeline/worker.cpp
   serve/control.cpp
@@ -19,19 +18,22 @@ add_library(flashcast_daemon STATIC
   serve/http_server.cpp
   serve/metrics.cpp
   serve/placement_metrics.cpp
-  serve/placement_report.cpp
   serve/publisher.cpp
   serve/reader_watch.cpp
   serve/reports.cpp
   serve/shared_file.cpp
   serve/sockets.cpp
   serve/stream_report.cpp
-  serve/stream_table_writer.cpp
   serve/topics.cpp
   service.cpp
   state/background.cpp
+  state/background_save.cpp
   state/retrainer.cpp
-  state/state_store.cpp)
+  state/state_store.cpp
+  streams/advice_store.cpp
+  streams/stream_advice.cpp
+  streams/stream_table_writer.cpp
+  streams/trial_runner.cpp)
 # Boost 1.74's coroutine header does not compile as C++20.
 target_compile_definitions(flashcast_daemon PRIVATE BOOST_ASIO_DISABLE_CO_AWAIT)
 target_link_libraries(flashcast_daemon

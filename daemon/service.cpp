@@ -6,8 +6,8 @@
 #include <csignal>
 #include <cstdlib>
 
-#include "agent/process/clock.h"
-#include "agent/process/log.h"
+#include "base/process/clock.h"
+#include "base/process/log.h"
 #include "daemon/config/reload.h"
 
 namespace flashcast {
@@ -16,7 +16,6 @@ namespace {
 using namespace std::chrono_literals;
 
 constexpr std::uint64_t kRepeatEveryTicks = 10;
-constexpr std::uint64_t kSaveEveryTicks = 60;
 
 /// The likeliest mistakes are reported first, and before anything is created.
 std::optional<Probes> load_probes(const Config& config) {
@@ -65,6 +64,7 @@ Service::Service(std::function<Config()> load_config)
     replay_ = source.get();
     const std::string file = std::filesystem::path(config_.replay->trace).filename();
     devices_.add({.name = "replay", .identity = "trace:" + file}, std::move(source));
+    devices_.for_each(&Pipeline::note_reader);
     return;
   }
   devices_.reconcile(*probes_, config_.devices_must_exist);
@@ -168,7 +168,6 @@ void Service::tick() {
     publish_summary(pipeline, cgroups_);
     publish_news(pipeline);
     if (ticks_ % kRepeatEveryTicks == 0) repeat_announcements(pipeline);
-    if (ticks_ % kSaveEveryTicks == 0 || !pipeline.retrains().save_problem.empty()) pipeline.save();
   });
   // A device's first figures do not wait for a retrain, and nor does its leaving.
   if (placement_.drives.size() != devices_.size() || ticks_ == kRepeatEveryTicks)
@@ -185,8 +184,12 @@ void Service::retrain() {
 
 void Service::advise_placement() {
   placement_ = {.unix_s = unix_seconds()};
+  // A trace's cgroups are not this host's.
+  const NameCgroup name_cgroup = [this](std::uint64_t id) {
+    return replay_ != nullptr && id != 0 ? "/cgroup-" + std::to_string(id) : cgroups_.name_of(id);
+  };
   devices_.for_each(
-      [&](Pipeline& pipeline) { placement_.drives.push_back(pipeline.measure(cgroups_)); });
+      [&](Pipeline& pipeline) { placement_.drives.push_back(pipeline.measure(name_cgroup)); });
   note_finished_moves(placement_.drives);
   placement_.hints = hint_keeper_.advise(placement_.drives, config_.placement);
   devices_.for_each([&](Pipeline& pipeline) { publish_placement(pipeline, placement_); });

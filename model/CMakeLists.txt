@@ -1,17 +1,4 @@
 add_library(flashcast_model STATIC
-  archive.cpp
-  estimate/calibration.cpp
-  estimate/clusters.cpp
-  estimate/coverage.cpp
-  estimate/database.cpp
-  estimate/drive_model.cpp
-  estimate/foresee.cpp
-  estimate/regression.cpp
-  estimate/steps.cpp
-  estimate/window.cpp
-  evaluation/dataset.cpp
-  evaluation/scores.cpp
-  evaluation/selection.cpp
   features/backlog.cpp
   features/basic.cpp
   features/decaying.cpp
@@ -30,15 +17,6 @@ add_library(flashcast_model STATIC
   latency/sample.cpp
   latency/statistics.cpp
   latency/tail_bound.cpp
-  latency/trace_predictor.cpp
-  layout/advisor.cpp
-  layout/commands.cpp
-  layout/continuous.cpp
-  layout/cost_table.cpp
-  layout/example.cpp
-  layout/problem.cpp
-  layout/regular.cpp
-  layout/rome.cpp
   learners/boosted.cpp
   learners/forests.cpp
   learners/learners.cpp
@@ -50,24 +28,7 @@ add_library(flashcast_model STATIC
   placement/curve.cpp
   placement/hints.cpp
   placement/ledger.cpp
-  placement/offline.cpp
-  placement/online.cpp
   placement/profile.cpp
-  placement/scores.cpp
-  report/charts.cpp
-  report/report.cpp
-  sealed.cpp
-  sql/buffers.cpp
-  sql/catalog.cpp
-  sql/executor.cpp
-  sql/page_cache.cpp
-  sql/plans/changes.cpp
-  sql/plans/compiler.cpp
-  sql/plans/program.cpp
-  sql/plans/scans.cpp
-  sql/plans/spills.cpp
-  sql/script.cpp
-  sql/simulation.cpp
   streams/address_sample.cpp
   streams/advice_state.cpp
   streams/advisor.cpp
@@ -76,37 +37,21 @@ add_library(flashcast_model STATIC
   streams/lifetime.cpp
   streams/lifetime_learner.cpp
   streams/mq.cpp
-  streams/oracle.cpp
   streams/policy.cpp
+  streams/policy_kinds.cpp
   streams/policy_spec.cpp
   streams/reality_check.cpp
   streams/sfr.cpp
-  streams/simulation.cpp
-  streams/timing.cpp
   streams/trials.cpp
-  streams/tuner.cpp
-  streams/workload.cpp
   streams/write_tracker.cpp
-  text.cpp
   trace_assembler.cpp
-  trace_player.cpp
-  workload/access_map.cpp
-  workload/fio_job.cpp
-  workload/fit.cpp
-  workload/generator.cpp
-  workload/mixed_bursts.cpp
-  workload/page_sampler.cpp
-  workload/profile.cpp
-  workload/strand.cpp)
-if(NOT FLASHCAST_SANITIZE)
-  target_compile_options(flashcast_model PRIVATE -O3 -fno-math-errno -fno-trapping-math)
-endif()
+  trace_player.cpp)
+target_link_libraries(flashcast_model
+  PUBLIC flashcast_base
+  PRIVATE Eigen3::Eigen nlohmann_json::nlohmann_json PkgConfig::libhwy PkgConfig::libxxhash PkgConfig::xgboost)
+compile_together(flashcast_model learners/network.cpp learners/tree_scorer.cpp)
+optimize_arithmetic(flashcast_model)
 if(FLASHCAST_FUZZ)
   # It parses nothing, and is by far the slowest file to instrument.
   set_source_files_properties(learners/tree_scorer.cpp PROPERTIES COMPILE_OPTIONS -fno-sanitize=fuzzer-no-link)
 endif()
-target_link_libraries(flashcast_model
-  PUBLIC fmt::fmt
-  PRIVATE Eigen3::Eigen nlohmann_json::nlohmann_json
-          PkgConfig::libhwy PkgConfig::libxxhash PkgConfig::libzstd PkgConfig::nlopt PkgConfig::xgboost)
-compile_together(flashcast_model learners/network.cpp learners/tree_scorer.cpp)

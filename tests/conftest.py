@@ -8,6 +8,10 @@ pytest.register_assert_rewrite("browser", "harness", "installed")
 from harness import loop_device  # noqa: E402
 
 
+def pytest_addoption(parser):
+    parser.addoption("--in-guest", default="", metavar="EXPRESSION", help="like -k, for the tests inside a guest")
+
+
 @pytest.fixture
 def folder():
     """Like tmp_path, but short enough to hold sockets, and removed afterwards."""

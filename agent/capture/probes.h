@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "agent/capture/request_matcher.h"
-#include "agent/process/files.h"
+#include "base/io/files.h"
 
 struct block_probes;
 struct ring_buffer;

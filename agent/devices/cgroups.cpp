@@ -5,9 +5,9 @@
 #include <vector>
 
 #include "agent/devices/mounts.h"
-#include "agent/process/clock.h"
-#include "agent/process/files.h"
-#include "model/text.h"
+#include "base/io/files.h"
+#include "base/process/clock.h"
+#include "base/text.h"
 
 namespace flashcast {
 namespace fs = std::filesystem;

@@ -7,7 +7,7 @@
 #include "agent/capture/requirements.h"
 #include "agent/devices/cgroups.h"
 #include "agent/devices/hotplug.h"
-#include "model/text.h"
+#include "base/text.h"
 
 namespace flashcast {
 namespace {

@@ -11,8 +11,8 @@
 #include <sstream>
 
 #include "agent/devices/mounts.h"
-#include "agent/process/files.h"
-#include "model/text.h"
+#include "base/io/files.h"
+#include "base/text.h"
 
 namespace flashcast {
 namespace fs = std::filesystem;

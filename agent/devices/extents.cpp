@@ -7,8 +7,8 @@
 #include <sys/stat.h>
 #include <sys/sysmacros.h>
 
-#include "agent/process/files.h"
-#include "model/text.h"
+#include "base/io/files.h"
+#include "base/text.h"
 
 namespace flashcast {
 namespace fs = std::filesystem;

@@ -5,7 +5,7 @@
 
 #include <optional>
 
-#include "agent/process/files.h"
+#include "base/io/files.h"
 
 namespace flashcast {
 namespace fs = std::filesystem;

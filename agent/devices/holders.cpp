@@ -10,8 +10,8 @@
 #include <thread>
 
 #include "agent/devices/mounts.h"
-#include "agent/process/files.h"
-#include "model/text.h"
+#include "base/io/files.h"
+#include "base/text.h"
 
 namespace flashcast {
 namespace {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "agent/process/files.h"
+#include "base/io/files.h"
 
 namespace flashcast {
 

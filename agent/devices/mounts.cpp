@@ -4,7 +4,7 @@
 
 #include <sstream>
 
-#include "agent/process/files.h"
+#include "base/io/files.h"
 
 namespace flashcast {
 namespace {

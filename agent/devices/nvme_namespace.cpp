@@ -35,7 +35,8 @@ NvmeNamespace::NvmeNamespace(const Disk& disk) : node("/dev/" + disk.name) {
 void NvmeNamespace::check(int status, const char* action) const {
   if (status < 0) throw errno_error(action, node, "this needs CAP_SYS_ADMIN");
   if (status > 0)
-    throw Error(fmt::format("cannot {} {}: {}", action, node, nvme_status_to_string(status, false)));
+    throw Error(
+        fmt::format("cannot {} {}: {}", action, node, nvme_status_to_string(status, false)));
 }
 
 void enable_stream_directive(const Disk& disk) {
@@ -54,9 +55,10 @@ void enable_stream_directive(const Disk& disk) {
   // A drive may refuse to enable what is enabled.
   if ((directives.enabled[0] >> type & 1) != 0) return;
   if ((directives.supported[0] >> type & 1) == 0) {
-    throw space.has_fdp ? Error(disk.name + " has FDP, but it is not set up",
-                                "it is turned on for the endurance group, while that has no namespace")
-                        : Error(has_neither);
+    throw space.has_fdp
+        ? Error(disk.name + " has FDP, but it is not set up",
+                "it is turned on for the endurance group, while that has no namespace")
+        : Error(has_neither);
   }
 
   // Built here, since libnvme's helper puts the directive's type elsewhere than the kernel does.

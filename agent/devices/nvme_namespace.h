@@ -4,7 +4,7 @@
 #include <string>
 
 #include "agent/devices/disks.h"
-#include "agent/process/files.h"
+#include "base/io/files.h"
 
 namespace flashcast {
 

@@ -7,11 +7,11 @@
 #include <algorithm>
 #include <array>
 
-#include "agent/process/clock.h"
-#include "agent/process/files.h"
-#include "model/sealed.h"
-#include "model/stored_json.h"
 #include "agent/devices/nvme_namespace.h"
+#include "base/io/files.h"
+#include "base/process/clock.h"
+#include "base/sealed.h"
+#include "base/stored_json.h"
 
 namespace flashcast {
 
@@ -43,21 +43,23 @@ double counter(const LogPage& page, std::size_t at) {
 
 Wear WearReader::read(const Disk& disk) {
   const NvmeNamespace space(disk);
-  Wear wear = read(
-      {space.has_fdp, space.endurance_group}, [&](std::uint8_t page, std::uint16_t group, std::span<std::uint8_t> data) {
-        nvme_get_log_args request{};
-        request.args_size = sizeof(request);
-        request.fd = space.file.get();
-        request.log = data.data();
-        request.len = static_cast<std::uint32_t>(data.size());
-        request.lid = static_cast<nvme_cmd_get_log_lid>(page);
-        request.nsid = group == 0 ? NVME_NSID_ALL : NVME_NSID_NONE;
-        request.lsi = group;
-        request.rae = true;  // An event that the log reports is left for whoever waits for it.
-        const int status = nvme_get_log(&request);
-        if (status < 0 || page == NVME_LOG_LID_SMART) space.check(status, "read the logs of");
-        return status == 0;
-      });
+  Wear wear = read({space.has_fdp, space.endurance_group},
+                   [&](std::uint8_t page, std::uint16_t group, std::span<std::uint8_t> data) {
+                     nvme_get_log_args request{};
+                     request.args_size = sizeof(request);
+                     request.fd = space.file.get();
+                     request.log = data.data();
+                     request.len = static_cast<std::uint32_t>(data.size());
+                     request.lid = static_cast<nvme_cmd_get_log_lid>(page);
+                     request.nsid = group == 0 ? NVME_NSID_ALL : NVME_NSID_NONE;
+                     request.lsi = group;
+                     request.rae =
+                         true;  // An event that the log reports is left for whoever waits for it.
+                     const int status = nvme_get_log(&request);
+                     if (status < 0 || page == NVME_LOG_LID_SMART)
+                       space.check(status, "read the logs of");
+                     return status == 0;
+                   });
   wear.identity = disk.identity;
   return wear;
 }

@@ -16,7 +16,7 @@ namespace {
 
 enum Field { kGap, kOp, kSize, kJump, kLatency, kFlags, kError, kCgroup, kUsage, kFields };
 
-using Column = std::vector<std::uint64_t>;
+using FieldValues = std::vector<std::uint64_t>;
 
 struct BlockHeader {
   Losses losses;
@@ -40,9 +40,9 @@ std::uint64_t unfold_jump(std::uint64_t folded, unsigned shift) {
   return (folded >> 1 ^ (0 - (folded & 1))) << shift;
 }
 
-std::array<Column, kFields> columns_of(std::span<const TracedRequest> rows) {
-  std::array<Column, kFields> columns;
-  for (Column& column : columns) column.resize(rows.size());
+std::array<FieldValues, kFields> columns_of(std::span<const TracedRequest> rows) {
+  std::array<FieldValues, kFields> columns;
+  for (FieldValues& column : columns) column.resize(rows.size());
   std::uint64_t end = 0;
   for (std::size_t i = 0; i < rows.size(); ++i) {
     const auto& [request, latency_ns, error, usage] = rows[i];
@@ -60,14 +60,14 @@ std::array<Column, kFields> columns_of(std::span<const TracedRequest> rows) {
   return columns;
 }
 
-std::uint64_t all_bits(const Column& column) {
+std::uint64_t all_bits(const FieldValues& column) {
   std::uint64_t bits = 0;
   for (const std::uint64_t value : column) bits |= value;
   return bits;
 }
 
 /// Throws if a value is one that no trace may have.
-TracedRequest row_at(const std::array<Column, kFields>& columns, std::size_t i,
+TracedRequest row_at(const std::array<FieldValues, kFields>& columns, std::size_t i,
                      std::int64_t& time_ns, std::uint64_t& end) {
   const auto limited = [&](Field field, std::uint64_t limit) {
     if (columns[field][i] > limit) throw Error("a request in it is malformed");
@@ -97,7 +97,7 @@ TracedRequest row_at(const std::array<Column, kFields>& columns, std::size_t i,
 std::string block(std::span<const TracedRequest> rows, Losses losses) {
   BlockHeader header{losses, rows.empty() ? 0 : rows[0].request.time_ns,
                      static_cast<std::uint32_t>(rows.size())};
-  std::array<Column, kFields> columns = columns_of(rows);
+  std::array<FieldValues, kFields> columns = columns_of(rows);
   const std::unique_ptr<ZSTD_CCtx, std::size_t (*)(ZSTD_CCtx*)> zstd(ZSTD_createCCtx(),
                                                                      ZSTD_freeCCtx);
   ZSTD_CCtx_setParameter(zstd.get(), ZSTD_c_compressionLevel, 1);
@@ -114,7 +114,7 @@ std::string block(std::span<const TracedRequest> rows, Losses losses) {
   };
 
   for (std::size_t field = 0; field < kFields; ++field) {
-    Column& column = columns[field];
+    FieldValues& column = columns[field];
     const unsigned shift = std::countr_zero(all_bits(column)) % 64;
     for (std::uint64_t& value : column)
       value = field == kJump ? fold_jump(value, shift) : value >> shift;
@@ -149,10 +149,10 @@ Losses parse_block(std::string_view payload, std::vector<TracedRequest>& rows) {
     throw Error("a block in it is malformed");
   }
 
-  std::array<Column, kFields> columns;
+  std::array<FieldValues, kFields> columns;
   const std::uint8_t* next = bytes.data();
   for (std::size_t field = 0; field < kFields; ++field) {
-    Column& column = columns[field] = Column(header.rows);
+    FieldValues& column = columns[field] = FieldValues(header.rows);
     for (unsigned byte = 0; byte < header.widths[field]; ++byte) {
       for (std::uint64_t& value : column) value |= std::uint64_t{*next++} << 8 * byte;
     }

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <utility>
 
-#include "agent/process/clock.h"
-#include "agent/process/usage.h"
+#include "base/process/clock.h"
+#include "base/process/usage.h"
 
 namespace flashcast {
 namespace {

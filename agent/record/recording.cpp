@@ -6,7 +6,7 @@
 #include <cstddef>
 #include <cstring>
 
-#include "model/stored_json.h"
+#include "base/stored_json.h"
 
 namespace flashcast::recording {
 

@@ -8,7 +8,7 @@
 #include <string>
 #include <vector>
 
-#include "agent/trace/byte_stream.h"
+#include "base/io/byte_stream.h"
 #include "model/trace_player.h"
 
 namespace flashcast::recording {

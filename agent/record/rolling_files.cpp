@@ -7,7 +7,7 @@
 #include <algorithm>
 #include <map>
 
-#include "agent/trace/csv.h"
+#include "base/numbers.h"
 
 namespace flashcast {
 namespace fs = std::filesystem;
@@ -37,7 +37,7 @@ void RollingFiles::start_file() {
   std::map<std::uint64_t, fs::path> files;
   std::uint64_t total = file_limit();
   for (const fs::directory_entry& entry : fs::directory_iterator(folder_)) {
-    const std::optional<std::uint64_t> number = csv::parse_whole(entry.path().stem().native());
+    const std::optional<std::uint64_t> number = parse_whole(entry.path().stem().native());
     if (!number || entry.path().extension() != recording::kExtension) continue;
     files[*number] = entry.path();
     total += entry.file_size();

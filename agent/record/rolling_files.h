@@ -2,8 +2,8 @@
 
 #include <filesystem>
 
-#include "agent/process/files.h"
 #include "agent/record/recording.h"
+#include "base/io/files.h"
 
 namespace flashcast {
 

@@ -5,9 +5,9 @@
 #include <algorithm>
 #include <filesystem>
 
-#include "agent/trace/byte_stream.h"
-#include "model/error.h"
-#include "model/text.h"
+#include "base/error.h"
+#include "base/io/byte_stream.h"
+#include "base/text.h"
 
 namespace flashcast {
 

@@ -6,7 +6,7 @@
 #include <utility>
 
 #include "agent/trace/formats/formats.h"
-#include "model/text.h"
+#include "base/text.h"
 
 namespace flashcast {
 namespace {
@@ -34,10 +34,14 @@ std::uint32_t TraceInfo::device_index(std::string_view device) {
   return indices_[devices.back()] = static_cast<std::uint32_t>(devices.size() - 1);
 }
 
-void require_one_device(const TraceInfo& info, const TraceRow& row, std::uint32_t first_device) {
-  if (row.device == first_device) return;
-  throw Error(fmt::format("{} has several devices ({})", info.name, list_devices(info)),
-              "choose one with --device");
+const TraceRow* Trace::next_of_one_device() {
+  const TraceRow* row = next();
+  if (row != nullptr &&
+      std::exchange(only_device_, row->device).value_or(row->device) != row->device) {
+    throw Error(fmt::format("{} has several devices ({})", info_.name, list_devices(info_)),
+                "choose one with --device");
+  }
+  return row;
 }
 
 Trace::Trace(const std::string& path, TraceOptions options, const std::stop_token& stop)

@@ -32,22 +32,22 @@ struct TraceInfo {
   std::vector<std::string> further_columns;
 
   /// What only a recording knows of a device.
-  struct Drive {
+  struct RecordedDrive {
     std::string identity;
     std::string product;
     std::string host;
     std::uint64_t capacity_bytes = 0;
     std::int64_t started_unix_ns = 0;
   };
-  std::map<std::uint32_t, Drive> drives;  ///< By device.
+  std::map<std::uint32_t, RecordedDrive> drives;  ///< By device.
 
   std::uint64_t lost_events = 0;     ///< By the tracer's own account.
   std::uint64_t other_commands = 0;  ///< Left out, being none of the four operations.
   std::vector<std::string> warnings;
 
   /// Blank if nothing is known of it.
-  [[nodiscard]] Drive drive(std::uint32_t device) const {
-    return drives.contains(device) ? drives.at(device) : Drive{};
+  [[nodiscard]] RecordedDrive drive(std::uint32_t device) const {
+    return drives.contains(device) ? drives.at(device) : RecordedDrive{};
   }
 
   /// Adds the device if it is new. Throws past kMostDevices.
@@ -92,6 +92,11 @@ class Trace {
   /// Null at the end. The row lasts until the next call. The rows before a bad one all come first.
   const TraceRow* next();
 
+  /// For a reader of one device: throws, with the choices, at the first row of a second one.
+  const TraceRow* next_of_one_device();
+  /// That device, once it has given a row.
+  [[nodiscard]] std::uint32_t only_device() const { return only_device_.value_or(0); }
+
   [[nodiscard]] const TraceInfo& info() const { return info_; }
   [[nodiscard]] const TraceOptions& options() const { return options_; }
 
@@ -117,6 +122,7 @@ class Trace {
   std::size_t count_ = 0;
   std::vector<Late> late_;  ///< A heap of the others.
   TraceRow current_;
+  std::optional<std::uint32_t> only_device_;
 
   std::uint64_t rows_read_ = 0;
   std::int64_t latest_read_ns_ = 0;
@@ -126,8 +132,5 @@ class Trace {
 
 /// The names that `TraceOptions::format` takes.
 std::vector<std::string> trace_format_names();
-
-/// For a reader of one device: throws, with the choices, unless `row` is from `first_device`.
-void require_one_device(const TraceInfo& info, const TraceRow& row, std::uint32_t first_device);
 
 }  // namespace flashcast

@@ -2,7 +2,7 @@
 
 #include <filesystem>
 
-#include "agent/process/log.h"
+#include "base/process/log.h"
 
 namespace flashcast {
 
@@ -28,10 +28,7 @@ void TraceFeed::read(const std::string& path, TraceOptions options, const std::s
   try {
     options.live = path == "-" || std::filesystem::is_fifo(path);
     Trace trace(path, options, stop);
-    std::optional<std::uint32_t> device;
-    while (const TraceRow* row = trace.next()) {
-      require_one_device(trace.info(), *row, device.value_or(row->device));
-      device = row->device;
+    while (const TraceRow* row = trace.next_of_one_device()) {
       std::unique_lock lock(mutex_);
       const auto has_room = [&] { return ready_.size() < kRowsAhead; };
       if (!has_room() && !room_.wait(lock, stop, has_room)) break;

@@ -2,8 +2,8 @@
 
 // The flags of every command that reads a trace.
 
-#include "agent/process/command_line.h"
 #include "agent/trace/trace.h"
+#include "base/process/command_line.h"
 
 namespace flashcast {
 

@@ -6,8 +6,8 @@
 #include <utility>
 
 #include "agent/record/recording.h"
-#include "agent/trace/csv.h"
-#include "model/text.h"
+#include "base/io/csv.h"
+#include "base/text.h"
 
 namespace flashcast {
 
@@ -72,15 +72,14 @@ void write_trace_csv(Trace& trace, OutputFile& output, const std::function<void(
 
 void write_recording(Trace& trace, OutputFile& output, const std::function<void()>& on_row) {
   const TraceInfo& info = trace.info();
-  const TraceRow* row = trace.next();
-  const std::uint32_t device = row != nullptr ? row->device : 0;
-  const TraceInfo::Drive drive = info.drive(device);
+  const TraceRow* row = trace.next_of_one_device();
+  const std::uint32_t device = trace.only_device();
+  const TraceInfo::RecordedDrive drive = info.drive(device);
   output.buffer() +=
       recording::opening({info.devices.empty() ? "" : info.devices[device], drive.identity,
                           drive.product, drive.host, drive.capacity_bytes, drive.started_unix_ns});
   std::vector<TracedRequest> block;
-  for (; row != nullptr; row = trace.next(), on_row()) {
-    require_one_device(info, *row, device);
+  for (; row != nullptr; row = trace.next_of_one_device(), on_row()) {
     block.push_back(*row);
     if (block.size() == recording::kBlockRows)
       output.buffer() += recording::block(std::exchange(block, {}), {});
@@ -96,12 +95,10 @@ void write_fio_log(Trace& trace, OutputFile& output, const std::string& target,
                      "use one without spaces, and point fio elsewhere with --replay_redirect");
   }
   output.buffer() += fmt::format("fio version 3 iolog\n0 {0} add\n0 {0} open\n", target);
-  const TraceRow* row = trace.next();
-  const std::uint32_t device = row != nullptr ? row->device : 0;
+  const TraceRow* row = trace.next_of_one_device();
   const std::int64_t start_ns = row != nullptr ? row->request.time_ns : 0;
   std::int64_t time_us = 0;
-  for (; row != nullptr; row = trace.next(), on_row()) {
-    require_one_device(trace.info(), *row, device);
+  for (; row != nullptr; row = trace.next_of_one_device(), on_row()) {
     const Request& request = row->request;
     time_us = (request.time_ns - start_ns) / 1000;
     fmt::format_to(std::back_inserter(output.buffer()), FMT_COMPILE("{} {} {} {} {}\n"), time_us,

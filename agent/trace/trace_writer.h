@@ -5,8 +5,8 @@
 #include <string>
 #include <vector>
 
-#include "agent/process/output_file.h"
 #include "agent/trace/trace.h"
+#include "base/io/output_file.h"
 
 namespace flashcast {
 

@@ -3,15 +3,30 @@
 #include <flashcast/forecast.h>
 #include <fmt/core.h>
 
-#include "agent/sheets/placement_files.h"
+#include <cmath>
+
+#include "agent/placement/drive_sheet.h"
 #include "agent/trace/model_file.h"
+#include "base/error.h"
 #include "daemon/config/addresses.h"
 #include "daemon/config/keys.h"
-#include "model/error.h"
 
 namespace flashcast {
 
+namespace {
+
+/// A replay has no host to disturb, and waits for its pipeline. So it needs no budget, and what it
+/// finds does not depend on the clock.
+void lift_limits(Config& config) {
+  config.cpu_budget = config.unwatched_cpu_budget = 1;
+  config.streams.cpu_budget = HUGE_VAL;
+  config.streams.longest_batch = std::chrono::nanoseconds::max();
+}
+
+}  // namespace
+
 void complete_config(Config& config) {
+  if (config.replay) lift_limits(config);
   if (config.runtime_dir.empty()) config.runtime_dir = client::kDefaultRuntimeDirectory;
   if (config.state_dir.empty()) config.state_dir = "/var/lib/flashcast";
   const auto socket = [&](const char* name) {

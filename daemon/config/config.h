@@ -32,11 +32,13 @@ struct ReplayOptions {
 struct StreamSettings {
   std::string kind = "auto";
   std::string parameters;
-  streams::PolicySpec policy{"auto"};  ///< Those two, parsed.
+  streams::PolicySpec policy = streams::PolicySpec::parse(kind);  ///< Those two, parsed.
   unsigned count = 8;
   double spare = 0.10;
   streams::Cleaning cleaning = streams::Cleaning::greedy;
   double cpu_budget = 0.005;  ///< Of a processor, for each device.
+  /// A batch that is not full goes to the trials at the first tick after so long. No key sets it.
+  std::chrono::nanoseconds longest_batch = std::chrono::milliseconds(500);
 };
 
 struct PlacementSettings : placement::HintSettings {

@@ -6,12 +6,12 @@
 #include <map>
 #include <set>
 
-#include "agent/trace/text_file.h"
+#include "base/error.h"
+#include "base/io/text_file.h"
+#include "base/text.h"
 #include "daemon/config/addresses.h"
 #include "daemon/config/config.h"
 #include "daemon/config/keys.h"
-#include "model/error.h"
-#include "model/text.h"
 
 namespace flashcast {
 namespace {
@@ -97,9 +97,10 @@ std::vector<int> hidden_layers(const Value& value) {
 }
 
 std::string stream_policy(const Value& value) {
-  std::string kind = streams::PolicySpec::parse(text(value)).kind;
-  if (kind == "oracle") throw Error("the oracle needs the future, so it can only be simulated");
-  return kind;
+  const streams::PolicyKind& kind = streams::policy_named(text(value));
+  if (kind.role == streams::PolicyKind::Role::oracle)
+    throw Error("the oracle needs the future, so it can only be simulated");
+  return kind.name;
 }
 
 using Setters = std::map<std::string, std::function<void(const Value&)>>;
@@ -162,9 +163,9 @@ Setters setters_for(Config& c) {
   };
 }
 
-class Reader {
+class ConfigReader {
  public:
-  Reader(std::string file, Config& config)
+  ConfigReader(std::string file, Config& config)
       : file_(std::move(file)), setters_(setters_for(config)) {}
 
   void read(const toml::table& table, const std::string& prefix = {}) {
@@ -217,7 +218,7 @@ class Reader {
 
 void read_config_file(const std::filesystem::path& path, Config& config) {
   try {
-    Reader(path, config).read(toml::parse(read_text_file(path, std::size_t{1} << 20)));
+    ConfigReader(path, config).read(toml::parse(read_text_file(path, std::size_t{1} << 20)));
   } catch (const toml::parse_error& error) {
     throw Error(fmt::format("{}, line {}: this is not valid TOML: {}", path.string(),
                             error.source().begin.line, error.description()));

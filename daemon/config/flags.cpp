@@ -7,9 +7,9 @@
 
 #include "agent/trace/model_file.h"
 #include "agent/trace/trace_options.h"
+#include "base/error.h"
+#include "base/text.h"
 #include "daemon/config/addresses.h"
-#include "model/error.h"
-#include "model/text.h"
 
 namespace flashcast {
 namespace {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "agent/process/command_line.h"
+#include "base/process/command_line.h"
 #include "daemon/config/config.h"
 
 namespace flashcast {

@@ -6,9 +6,9 @@
 
 #include <array>
 
-#include "agent/process/files.h"
-#include "agent/trace/text_file.h"
-#include "model/text.h"
+#include "base/io/files.h"
+#include "base/io/text_file.h"
+#include "base/text.h"
 
 namespace flashcast {
 namespace {

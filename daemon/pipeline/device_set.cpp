@@ -4,7 +4,7 @@
 #include <sched.h>
 
 #include "agent/devices/mounts.h"
-#include "agent/process/log.h"
+#include "base/process/log.h"
 #include "daemon/pipeline/balance.h"
 
 namespace flashcast {
@@ -26,7 +26,7 @@ std::size_t usable_processors() {
 
 }  // namespace
 
-DeviceSet::DeviceSet(EventLoop& loop, const Config& config, Publisher& publisher,
+DeviceSet::DeviceSet(EventLoop& loop, const Config& config, MessageSink& publisher,
                      Background& background, std::function<void(Pipeline&)> after_poll)
     : loop_(loop),
       config_(config),
@@ -34,15 +34,19 @@ DeviceSet::DeviceSet(EventLoop& loop, const Config& config, Publisher& publisher
       background_(background),
       after_poll_(std::move(after_poll)) {}
 
-void DeviceSet::add(const Disk& disk, std::unique_ptr<Source> source, LiveSource* live) {
+void DeviceSet::add(const Disk& disk, std::unique_ptr<EventSource> source, LiveSource* live) {
   // Two paths to one SCSI drive share an identity, and must not write over each other's state.
   Disk unique = disk;
   for (const auto& [name, other] : devices_) {
     if (other.pipeline->disk().identity == disk.identity) unique.identity += "@" + disk.name;
   }
-  Device device{
-      disk, std::make_unique<Pipeline>(unique, std::move(source), config_, publisher_, background_),
-      live, choose_worker()};
+  const auto jobs = std::make_shared<BackgroundJobs>(background_);
+  PipelineServices services{publisher_, Clock::system(), jobs, jobs};
+  // A trace waits for its trials, and so they miss nothing.
+  if (live == nullptr) services.stream_jobs = std::make_shared<InlineJobs>();
+  Device device{disk,
+                std::make_unique<Pipeline>(unique, std::move(source), config_, std::move(services)),
+                live, choose_worker()};
   if (live != nullptr) {
     live->read_usage(config_.recording_bytes > 0 ||
                      std::ranges::any_of(

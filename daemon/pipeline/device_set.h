@@ -8,6 +8,7 @@
 
 #include "daemon/pipeline/live_source.h"
 #include "daemon/pipeline/worker.h"
+#include "daemon/state/background.h"
 
 namespace flashcast {
 
@@ -16,11 +17,11 @@ namespace flashcast {
 class DeviceSet {
  public:
   /// `after_poll` runs on the pipeline's worker.
-  DeviceSet(EventLoop& loop, const Config& config, Publisher& publisher, Background& background,
+  DeviceSet(EventLoop& loop, const Config& config, MessageSink& publisher, Background& background,
             std::function<void(Pipeline&)> after_poll);
 
   /// `live` is `source` itself if that is a disk of this host, and null for a replay.
-  void add(const Disk& disk, std::unique_ptr<Source> source, LiveSource* live = nullptr);
+  void add(const Disk& disk, std::unique_ptr<EventSource> source, LiveSource* live = nullptr);
 
   /// Starts tracing the wanted disks that have come, and stops for those that have gone. A disk
   /// that cannot be traced is logged and listed in `problems()`; if `strict`, it throws instead.
@@ -59,7 +60,7 @@ class DeviceSet {
 
   EventLoop& loop_;
   const Config& config_;
-  Publisher& publisher_;
+  MessageSink& publisher_;
   Background& background_;
   std::function<void(Pipeline&)> after_poll_;
   DiskFinder finder_;

@@ -48,7 +48,7 @@ void LiveRecording::write(std::string_view frame) {
 }
 
 bool LiveRecording::poll() {
-  const bool more = source_.drain(events_) == Source::Backlog::waiting;
+  const bool more = source_.drain(events_) == EventSource::Backlog::waiting;
   recorder_.add(events_);
   events_.clear();
   return more;

@@ -1,7 +1,7 @@
 #include "daemon/pipeline/live_source.h"
 
-#include "agent/process/clock.h"
-#include "agent/process/log.h"
+#include "base/process/clock.h"
+#include "base/process/log.h"
 
 namespace flashcast {
 namespace {
@@ -25,11 +25,11 @@ void LiveSource::update(const Disk& disk) {
   channel_.trace(disk.paths);
 }
 
-Source::Backlog LiveSource::drain(std::vector<Event>& events) {
+EventSource::Backlog LiveSource::drain(std::vector<Event>& events) {
   return read_ring(events, kEventsPerDrain);
 }
 
-Source::Backlog LiveSource::read_ring(std::vector<Event>& events, std::size_t limit) {
+EventSource::Backlog LiveSource::read_ring(std::vector<Event>& events, std::size_t limit) {
   const std::size_t before = events.size();
   const bool emptied = channel_.drain(events, limit);
   if (events.size() == before) return Backlog::none;
@@ -70,6 +70,10 @@ void LiveSource::check_for_silence(const DiskActivity& activity) {
   }
   sectors_ = activity.sectors;
   heard_ = false;
+}
+
+std::uint64_t LiveSource::capacity_bytes(std::uint64_t /*end_byte*/) const {
+  return 512 * std::strtoull(finder_.attribute(disk_.name, "size").c_str(), nullptr, 10);
 }
 
 std::int64_t LiveSource::now_ns() const { return monotonic_ns(); }

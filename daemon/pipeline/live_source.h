@@ -2,12 +2,12 @@
 
 #include "agent/capture/probes.h"
 #include "agent/devices/disks.h"
-#include "daemon/pipeline/source.h"
+#include "daemon/pipeline/event_source.h"
 
 namespace flashcast {
 
 /// A disk's events from the probes, checked against the kernel's own statistics.
-class LiveSource final : public Source {
+class LiveSource final : public EventSource {
  public:
   LiveSource(Probes& probes, const Disk& disk, std::size_t ring_bytes);
 
@@ -20,6 +20,8 @@ class LiveSource final : public Source {
   Backlog drain(std::vector<Event>& events) override;
   void inspect(std::vector<Event>& events) override;
   void close(std::vector<Event>& events) override;
+  [[nodiscard]] bool runs_ahead() const override { return true; }
+  [[nodiscard]] std::uint64_t capacity_bytes(std::uint64_t end_byte) const override;
   [[nodiscard]] std::int64_t now_ns() const override;
   [[nodiscard]] CaptureHealth health() const override;
   [[nodiscard]] double fill() const override { return channel_.fill(); }

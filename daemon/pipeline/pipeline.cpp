@@ -3,14 +3,14 @@
 #include <utility>
 
 #include "agent/capture/probes.h"
-#include "agent/process/clock.h"
-#include "agent/process/log.h"
 #include "agent/record/rolling_files.h"
+#include "base/process/log.h"
 
 namespace flashcast {
 namespace {
 
 constexpr double kNearlyFull = 0.75;
+constexpr std::int64_t kSaveReferenceEveryNs = 60'000'000'000;
 constexpr std::size_t kEventsPerPoll = 4096;
 constexpr std::chrono::milliseconds kUnreadForecastInterval{100};
 
@@ -26,23 +26,30 @@ Predictor restore_predictor(DriveState& state, const Config& config) {
 
 }  // namespace
 
-Pipeline::Pipeline(Disk disk, std::unique_ptr<Source> source, const Config& config,
-                   Publisher& publisher, Background& background)
+Pipeline::Pipeline(Disk disk, std::unique_ptr<EventSource> source, const Config& config,
+                   PipelineServices services)
     : disk_(std::move(disk)),
       source_(std::move(source)),
       config_(config),
       state_(config.state_dir, disk_.identity),
-      errands_(background),
-      topics_(publisher, disk_.name),
+      services_(std::move(services)),
+      topics_(services_.messages, disk_.name),
       predictor_(restore_predictor(state_, config)),
-      retrainer_(disk_.name, config.learning, predictor_, state_, errands_),
+      retrainer_(disk_.name, config.learning, predictor_, state_, *services_.jobs, services_.clock),
       detector_(state_.load_reference().value_or(LoadReference())),
-      forecast_(config.runtime_dir, disk_.name),
-      streams_(disk_, config, state_, errands_),
-      account_(disk_, config, state_, errands_),
-      pace_(Channel::capacity_of(config.ring_bytes)),
-      interval_start_ns_(monotonic_ns()) {
-  last_.ended_unix_s = unix_seconds();
+      reference_save_(disk_.name, *services_.jobs, services_.clock,
+                      [this] {
+                        return [state = state_, reference = detector_.reference()] {
+                          state.save(reference);
+                        };
+                      }),
+      forecast_(config.runtime_dir, disk_.name, services_.clock),
+      streams_(disk_, *source_, config, state_, *services_.stream_jobs, services_.clock),
+      account_(disk_, config, state_, *services_.jobs, services_.clock),
+      schedule_(Channel::capacity_of(config.ring_bytes)),
+      interval_start_ns_(services_.clock.now_ns()),
+      reference_saved_ns_(interval_start_ns_) {
+  last_.ended_unix_s = services_.clock.unix_s();
   if (config.recording_bytes == 0) return;
   const auto files = std::make_shared<RollingFiles>(state_.recording_folder(), subject_of(disk_),
                                                     config.recording_bytes);
@@ -50,33 +57,34 @@ Pipeline::Pipeline(Disk disk, std::unique_ptr<Source> source, const Config& conf
 }
 
 void Pipeline::poll() {
-  errands_.exchange();
-  watched_ = topics_.has_request_subscriber() || has_reader_ || config_.replay;
-  auto backlog = Source::Backlog::waiting;
+  services_.jobs->deliver();
+  services_.stream_jobs->deliver();
+  watched_ = topics_.has_request_subscriber() || has_reader_;
+  auto backlog = EventSource::Backlog::waiting;
   std::size_t events = 0;
-  while (backlog == Source::Backlog::waiting && events < kEventsPerPoll) {
+  while (backlog == EventSource::Backlog::waiting && events < kEventsPerPoll) {
     backlog = source_->drain(events_);
     events += events_.size();
     process();
   }
-  if (events > 0) backlog = std::max(backlog, Source::Backlog::soon);
+  if (events > 0) backlog = std::max(backlog, EventSource::Backlog::soon);
   const std::int64_t now = source_->now_ns();
-  forecast_.refresh(predictor_, now, stall_.stalled_ns(now), backlog != Source::Backlog::none,
+  forecast_.refresh(predictor_, now, stall_.stalled_ns(now), backlog != EventSource::Backlog::none,
                     has_reader_ ? config_.poll_interval : kUnreadForecastInterval);
   streams_.refresh();
 
-  set_pace(backlog);
+  reschedule(backlog);
 }
 
-void Pipeline::set_pace(Source::Backlog backlog) {
-  pace_.note(monotonic_ns(), backlog, watched_, config_.poll_interval.count());
-  source_->wake_at(pace_.wake_at());
+void Pipeline::reschedule(EventSource::Backlog backlog) {
+  schedule_.note(services_.clock.now_ns(), backlog, watched_, config_.poll_interval.count());
+  source_->wake_at(schedule_.wake_at());
 }
 
 void Pipeline::catch_up() {
-  const std::int64_t start_ns = thread_cpu_ns();
-  if (!config_.replay) poll();
-  charge(thread_cpu_ns() - start_ns);
+  const std::int64_t start_ns = services_.clock.cpu_ns();
+  if (source_->runs_ahead()) poll();
+  charge(services_.clock.cpu_ns() - start_ns);
   add_to_totals();
 }
 
@@ -104,8 +112,7 @@ void Pipeline::process() {
 
 void Pipeline::predict() {
   const double share = watched_ ? config_.cpu_budget : config_.unwatched_cpu_budget;
-  // A replay has no host to disturb, and waits for the pipeline.
-  if (config_.replay || budget_.allows(monotonic_ns(), share, source_->fill() > kNearlyFull)) {
+  if (budget_.allows(services_.clock.now_ns(), share, source_->fill() > kNearlyFull)) {
     predictor_.process(events_);
     budget_.count(predictor_.predictions().size());
   } else {
@@ -120,14 +127,16 @@ void Pipeline::predict() {
 }
 
 void Pipeline::tick() {
-  const std::int64_t start_ns = thread_cpu_ns();
+  const std::int64_t start_ns = services_.clock.cpu_ns();
   source_->inspect(events_);
-  if (!events_.empty()) set_pace(Source::Backlog::soon);
+  if (!events_.empty()) reschedule(EventSource::Backlog::soon);
   process();
-  charge(thread_cpu_ns() - start_ns);
+  charge(services_.clock.cpu_ns() - start_ns);
   read_wear();
   streams_.tick(wear_);
   account_.tick(predictor_, source_->now_ns());
+  retrainer_.tick();
+  save_reference_if_due();
   if (recorder_) recorder_->flush(source_->health().dropped);
 
   const bool was_dropping = last_.dropped > 0;
@@ -154,8 +163,8 @@ void Pipeline::close_interval() {
   add_to_totals();
   current_.by_op = std::exchange(totalled_, {});
   last_ = {std::exchange(current_, {}),
-           unix_seconds(),
-           static_cast<double>(growth(interval_start_ns_, monotonic_ns())) / 1e9,
+           services_.clock.unix_s(),
+           static_cast<double>(growth(interval_start_ns_, services_.clock.now_ns())) / 1e9,
            growth(before_.dropped, source_->health().dropped),
            growth(before_.unmatched, unmatched()),
            growth(before_.unpredicted, sum_of(predictor_.counts().unpredicted)),
@@ -173,27 +182,45 @@ void Pipeline::read_wear() {
 
 void Pipeline::retrain() { retrainer_.retrain(); }
 
-placement::MeasuredDrive Pipeline::measure(CgroupNames& cgroups) {
-  placement::MeasuredDrive drive = account_.measure(wear_, source_->now_ns(), cgroups);
+placement::MeasuredDrive Pipeline::measure(const NameCgroup& name_cgroup) {
+  placement::MeasuredDrive drive = account_.measure(wear_, source_->now_ns(), name_cgroup);
   drive.healthy = !stall_.is_hung() &&
                   std::ranges::none_of(kPredictedOps, [&](Op op) { return alert(op).has_value(); });
   return drive;
 }
 
-void Pipeline::save() {
+void Pipeline::save_reference_if_due() {
   // Only what was learned, or the saves' own writes would keep a traced disk awake for ever.
-  const bool due =
-      detector_.windows_learned() != windows_saved_ || !retrains().save_problem.empty();
-  if (due && retrainer_.save(detector_.reference())) windows_saved_ = detector_.windows_learned();
+  if (services_.clock.now_ns() - reference_saved_ns_ >= kSaveReferenceEveryNs &&
+      detector_.windows_learned() != windows_saved_ && detector_.reference().known_classes() > 0) {
+    reference_saved_ns_ = services_.clock.now_ns();
+    windows_saved_ = detector_.windows_learned();
+    reference_save_.request();
+  }
+  reference_save_.poll();
+}
+
+std::array<const BackgroundSave*, 4> Pipeline::saves() const {
+  return {&retrainer_.save(), &reference_save_, &streams_.save(), &account_.save()};
+}
+
+std::uint64_t Pipeline::failed_saves() const {
+  std::uint64_t count = 0;
+  for (const BackgroundSave* save : saves()) count += save->failures();
+  return count;
 }
 
 void Pipeline::close() {
-  errands_.cancel();
-  errands_.exchange();
+  for (const auto& jobs : {services_.jobs, services_.stream_jobs}) {
+    jobs->cancel();
+    jobs->deliver();
+  }
   source_->close(events_);
   process();
   if (recorder_) recorder_->flush(source_->health().dropped);
-  retrainer_.save_now(detector_.reference());
+  retrainer_.close();
+  if (detector_.reference().known_classes() > 0) reference_save_.request();
+  reference_save_.close();
   streams_.close();
   account_.close();
 }
@@ -213,15 +240,18 @@ std::optional<Recorder::Totals> Pipeline::recording() const {
 }
 
 std::vector<std::string> Pipeline::problems() const {
-  std::vector<std::string> problems = streams_.problems();
+  std::vector<std::string> problems;
   if (source_->health().silent) {
     problems.emplace_back("the kernel's statistics show I/O, but the probes see none");
   }
   if (stall_.is_hung()) problems.emplace_back("the drive has stopped answering");
   if (last_.dropped > 0) problems.emplace_back("the ring buffer is overrunning");
-  for (const std::string& problem : {retrains().retrain_problem, retrains().save_problem,
-                                     forecast_.problem(), wear_problem_, account_.problem()}) {
+  for (const std::string& problem :
+       {retrains().retrain_problem, streams_.problem(), forecast_.problem(), wear_problem_}) {
     if (!problem.empty()) problems.push_back(problem);
+  }
+  for (const BackgroundSave* save : saves()) {
+    if (!save->problem().empty()) problems.push_back(save->problem());
   }
   if (const auto totals = recording(); totals && !totals->problem.empty()) {
     problems.push_back("recording: " + totals->problem);

@@ -9,13 +9,13 @@
 #include "agent/record/recorder.h"
 #include "daemon/config/config.h"
 #include "daemon/pipeline/cpu_budget.h"
-#include "daemon/pipeline/pace.h"
-#include "daemon/pipeline/source.h"
-#include "daemon/pipeline/stream_advice.h"
+#include "daemon/pipeline/event_source.h"
+#include "daemon/pipeline/poll_schedule.h"
 #include "daemon/pipeline/wear_account.h"
 #include "daemon/serve/forecast_writer.h"
 #include "daemon/serve/topics.h"
 #include "daemon/state/retrainer.h"
+#include "daemon/streams/stream_advice.h"
 #include "model/health/slowdown_detector.h"
 #include "model/health/stall_watch.h"
 #include "model/latency/predictor.h"
@@ -23,15 +23,24 @@
 
 namespace flashcast {
 
+/// What a pipeline gets from outside: the daemon's own parts, or a test's.
+struct PipelineServices {
+  MessageSink& messages;
+  const Clock& clock;
+  std::shared_ptr<JobRunner> jobs;  ///< For retrains and saves.
+  std::shared_ptr<JobRunner>
+      stream_jobs;  ///< For the stream trials and their saves. May be the same.
+};
+
 /// Everything that happens to one device's events: predict, publish, keep score, watch for a
 /// slowdown, advise on streams, account for wear, and refresh the forecast.
 class Pipeline {
  public:
   /// Loads the drive's stored state. `config`, which a reload may change, must outlive this object.
-  Pipeline(Disk disk, std::unique_ptr<Source> source, const Config& config, Publisher& publisher,
-           Background& background);
+  Pipeline(Disk disk, std::unique_ptr<EventSource> source, const Config& config,
+           PipelineServices services);
 
-  /// Handles the events that are waiting, and sets `pace()`.
+  /// Handles the events that are waiting, and sets `schedule()`.
   void poll();
 
   /// For a report, so that it includes every request that has finished.
@@ -43,15 +52,14 @@ class Pipeline {
   /// From now on it is polled as if it had a subscriber.
   void note_reader() { has_reader_ = true; }
 
-  /// Once a second: checks on the source and closes the interval.
+  /// Once a second: checks on the source, closes the interval, and saves what is due.
   void tick();
 
-  /// Both only start the work, on the background thread.
+  /// Only starts the job.
   void retrain();
-  void save();
 
   /// Its workloads and wear, up to now.
-  placement::MeasuredDrive measure(CgroupNames& cgroups);
+  placement::MeasuredDrive measure(const NameCgroup& name_cgroup);
 
   /// Ends every request, and saves on this thread. Nothing else may follow.
   void close();
@@ -73,8 +81,8 @@ class Pipeline {
   };
 
   [[nodiscard]] const Disk& disk() const { return disk_; }
-  [[nodiscard]] Source& source() const { return *source_; }
-  [[nodiscard]] const Pace& pace() const { return pace_; }
+  [[nodiscard]] EventSource& source() const { return *source_; }
+  [[nodiscard]] const PollSchedule& schedule() const { return schedule_; }
   /// Whether anyone waits for its predictions, its forecast or its stream table.
   [[nodiscard]] bool is_watched() const { return watched_; }
   [[nodiscard]] double cpu_seconds() const { return static_cast<double>(cpu_ns_) / 1e9; }
@@ -93,26 +101,31 @@ class Pipeline {
   /// Nothing unless it keeps a rolling recording.
   [[nodiscard]] std::optional<Recorder::Totals> recording() const;
   [[nodiscard]] std::filesystem::path recording_folder() const { return state_.recording_folder(); }
+  /// Of all its stored files together.
+  [[nodiscard]] std::uint64_t failed_saves() const;
   /// What keeps the device from being healthy, in words.
   [[nodiscard]] std::vector<std::string> problems() const;
 
  private:
-  void set_pace(Source::Backlog backlog);
+  void reschedule(EventSource::Backlog backlog);
   void process();
   void predict();
   void add_to_totals();
   void close_interval();
   void read_wear();
+  void save_reference_if_due();
+  [[nodiscard]] std::array<const BackgroundSave*, 4> saves() const;
 
   Disk disk_;
-  std::unique_ptr<Source> source_;
+  std::unique_ptr<EventSource> source_;
   const Config& config_;
   DriveState state_;
-  Errands errands_;
+  PipelineServices services_;
   DeviceTopics topics_;
   Predictor predictor_;
   Retrainer retrainer_;
   SlowdownDetector detector_;
+  BackgroundSave reference_save_;
   StallWatch stall_;
   ForecastWriter forecast_;
   StreamAdvice streams_;
@@ -122,7 +135,7 @@ class Pipeline {
   std::optional<Recorder> recorder_;
   std::vector<Event> events_;
 
-  Pace pace_;
+  PollSchedule schedule_;
   CpuBudget budget_;
   std::int64_t cpu_ns_ = 0;
   bool has_reader_ = false;
@@ -145,6 +158,7 @@ class Pipeline {
   bool said_hung_ = false;
   bool said_sampling_ = false;
   std::uint64_t windows_saved_ = 0;
+  std::int64_t reference_saved_ns_;
 };
 
 }  // namespace flashcast

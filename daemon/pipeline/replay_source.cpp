@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <utility>
 
-#include "agent/process/clock.h"
+#include "base/process/clock.h"
 
 namespace flashcast {
 namespace {
@@ -14,11 +14,16 @@ constexpr std::int64_t kEndOfTime = std::int64_t{1} << 62;
 
 }  // namespace
 
+std::uint64_t ReplaySource::capacity_bytes(std::uint64_t end_byte) const {
+  constexpr std::uint64_t kSmallest = std::uint64_t{64} << 20;
+  return std::max(end_byte + end_byte / 8 / 4096 * 4096, kSmallest);
+}
+
 void ReplaySource::start() {
   if (!std::exchange(started_, true)) wall_ns_ = monotonic_ns();
 }
 
-Source::Backlog ReplaySource::drain(std::vector<Event>& events) {
+EventSource::Backlog ReplaySource::drain(std::vector<Event>& events) {
   if (!started_ || finished()) return Backlog::none;
   const TracedRequest* row = feed_.peek();
   if (finished()) {

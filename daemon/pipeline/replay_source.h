@@ -2,12 +2,12 @@
 
 #include "agent/trace/trace_feed.h"
 #include "daemon/config/config.h"
-#include "daemon/pipeline/source.h"
+#include "daemon/pipeline/event_source.h"
 
 namespace flashcast {
 
 /// A trace's events, at the pace of the trace. No idle gap lasts more than a second.
-class ReplaySource final : public Source {
+class ReplaySource final : public EventSource {
  public:
   /// Nothing plays until `start`.
   explicit ReplaySource(const ReplayOptions& options)
@@ -18,6 +18,8 @@ class ReplaySource final : public Source {
 
   /// Throws at a malformed row, once the rows before it have been drained.
   Backlog drain(std::vector<Event>& events) override;
+  /// A trace does not say, so this guesses an eighth more than it has reached.
+  [[nodiscard]] std::uint64_t capacity_bytes(std::uint64_t end_byte) const override;
   [[nodiscard]] std::int64_t now_ns() const override { return trace_ns_; }
 
  private:

@@ -2,10 +2,8 @@
 
 #include <algorithm>
 
-#include "agent/process/clock.h"
-#include "agent/process/log.h"
-#include "agent/process/usage.h"
-#include "model/text.h"
+#include "base/process/usage.h"
+#include "base/text.h"
 
 namespace flashcast {
 namespace {
@@ -17,16 +15,19 @@ constexpr double kAnyIops = 1e9;
 
 }  // namespace
 
-WearAccount::WearAccount(const Disk& disk, const Config& config, DriveState& state,
-                         Errands& errands)
+WearAccount::WearAccount(const Disk& disk, const Config& config, DriveState& state, JobRunner& jobs,
+                         const Clock& clock)
     : disk_(disk),
       config_(config),
-      state_(state),
-      errands_(errands),
+      clock_(clock),
       ledger_(state.load_ledger().value_or(placement::Ledger())),
-      saved_gb_(ledger_.written_gb()) {}
+      saved_gb_(ledger_.written_gb()),
+      save_(disk.name, jobs, clock, [this, &state] {
+        return [state, file = ledger_.serialize()] { state.save_ledger(file); };
+      }) {}
 
 void WearAccount::tick(Predictor& predictor, std::int64_t now_ns) {
+  save_.poll();
   ledger_.advance_to(now_ns);
   for (const Op op : {Op::read, Op::write}) {
     if (predictor.counts().completed[op] == predictor.counts().failed[op]) continue;
@@ -67,14 +68,11 @@ placement::MeasuredDrive WearAccount::described() const {
 }
 
 placement::MeasuredDrive WearAccount::measure(const std::optional<Wear>& wear, std::int64_t now_ns,
-                                              CgroupNames& cgroups) {
+                                              const NameCgroup& name_cgroup) {
   ledger_.advance_to(now_ns);
   wear_ = wear;
   placement::MeasuredDrive drive = described();
-  // A trace's cgroups are not this host's.
-  ledger_.close_epoch(drive.curve, [&](std::uint64_t id) {
-    return config_.replay && id != 0 ? "/cgroup-" + std::to_string(id) : cgroups.name_of(id);
-  });
+  ledger_.close_epoch(drive.curve, name_cgroup);
   save_if_due();
   drive.worn_gb += ledger_.worn_gb();
   drive.written_gb += ledger_.written_gb();
@@ -112,21 +110,19 @@ placement::MeasuredDrive WearAccount::measure(const std::optional<Wear>& wear, s
 void WearAccount::save_if_due() {
   constexpr std::int64_t kPauseNs = 600'000'000'000;
   const double unsaved_gb = ledger_.written_gb() - saved_gb_;
-  if (problem_.empty() && (unsaved_gb < 0.01 || (unsaved_gb < 10 && saved_ns_ > 0 &&
-                                                 monotonic_ns() - saved_ns_ < kPauseNs)))
+  if (unsaved_gb < 0.01 ||
+      (unsaved_gb < 10 && saved_ns_ > 0 && clock_.now_ns() - saved_ns_ < kPauseNs))
     return;
   saved_gb_ = ledger_.written_gb();
-  saved_ns_ = monotonic_ns();
-  errands_.submit([this, state = state_, file = ledger_.serialize()](const std::stop_token&) {
-    return [this, failure = failure_of([&] { state.save_ledger(file); })] { problem_ = failure; };
-  });
+  saved_ns_ = clock_.now_ns();
+  save_.request();
+  save_.poll();
 }
 
 void WearAccount::close() {
   ledger_.close_epoch(described().curve, [](std::uint64_t) { return "#"; });
-  if (ledger_.written_gb() == 0) return;
-  const std::string failure = failure_of([&] { state_.save_ledger(ledger_.serialize()); });
-  if (!failure.empty()) log::warning("{}: {}", disk_.name, failure);
+  if (ledger_.written_gb() > 0) save_.request();
+  save_.close();
 }
 
 }  // namespace flashcast

@@ -1,20 +1,23 @@
 #pragma once
 
-#include "agent/devices/cgroups.h"
 #include "agent/devices/wear.h"
 #include "daemon/config/config.h"
-#include "daemon/state/background.h"
+#include "daemon/state/background_save.h"
 #include "daemon/state/state_store.h"
 #include "model/latency/predictor.h"
 #include "model/placement/ledger.h"
 
 namespace flashcast {
 
+/// A cgroup's path, by its ID.
+using NameCgroup = std::function<std::string(std::uint64_t)>;
+
 /// Keeps one device's ledger, and joins it with what the operator and the drive itself say.
 class WearAccount {
  public:
   /// All must outlive it.
-  WearAccount(const Disk& disk, const Config& config, DriveState& state, Errands& errands);
+  WearAccount(const Disk& disk, const Config& config, DriveState& state, JobRunner& jobs,
+              const Clock& clock);
 
   void observe(std::span<const Event> events) { ledger_.observe(events); }
 
@@ -23,12 +26,12 @@ class WearAccount {
 
   /// Closes an epoch, and saves now and then.
   placement::MeasuredDrive measure(const std::optional<Wear>& wear, std::int64_t now_ns,
-                                   CgroupNames& cgroups);
+                                   const NameCgroup& name_cgroup);
 
   /// Closes the last epoch, and saves on this thread.
   void close();
 
-  [[nodiscard]] const std::string& problem() const { return problem_; }
+  [[nodiscard]] const BackgroundSave& save() const { return save_; }
 
  private:
   /// From the operator's row for it, if there is one, and what is known of its amplification.
@@ -37,14 +40,13 @@ class WearAccount {
 
   const Disk& disk_;
   const Config& config_;
-  const DriveState& state_;
-  Errands& errands_;
+  const Clock& clock_;
   placement::Ledger ledger_;
   std::optional<Wear> wear_;
   PerOp<double> latency_ns_;
   double saved_gb_;
   std::int64_t saved_ns_ = 0;
-  std::string problem_;
+  BackgroundSave save_;
 };
 
 }  // namespace flashcast

@@ -7,7 +7,7 @@
 
 #include <array>
 
-#include "agent/process/clock.h"
+#include "base/process/clock.h"
 
 namespace flashcast {
 
@@ -73,20 +73,20 @@ void Worker::run(const std::stop_token& stop) {
   while (!stop.stop_requested()) {
     const bool rung = std::ranges::count(signalled, this) > 0;
     const std::int64_t now_ns = monotonic_ns();
-    std::int64_t next_ns = now_ns + Pace::kLongestSleepNs;
+    std::int64_t next_ns = now_ns + PollSchedule::kLongestSleepNs;
     // By index, as the list can change between two turns. The bell then brings another pass.
     for (std::size_t index = 0;; ++index) {
       const auto held = hold();
       if (index >= pipelines_.size()) break;
       Pipeline& pipeline = *pipelines_[index];
-      if (rung || pipeline.pace().due_ns() <= now_ns ||
+      if (rung || pipeline.schedule().due_ns() <= now_ns ||
           std::ranges::count(signalled, &pipeline) > 0) {
         pipeline.poll();
         after_poll_(pipeline);
         const std::int64_t before_ns = std::exchange(cpu_ns, thread_cpu_ns());
         pipeline.charge(cpu_ns - before_ns);
       }
-      next_ns = std::min(next_ns, pipeline.pace().due_ns());
+      next_ns = std::min(next_ns, pipeline.schedule().due_ns());
     }
     sleep_until(next_ns, signalled);
   }

@@ -6,8 +6,8 @@
 
 #include <map>
 
+#include "base/text.h"
 #include "model/latency/statistics.h"
-#include "model/text.h"
 
 namespace flashcast {
 

@@ -2,9 +2,8 @@
 
 #include <algorithm>
 
-#include "agent/process/clock.h"
-#include "agent/process/files.h"
-#include "agent/process/log.h"
+#include "base/io/files.h"
+#include "base/process/log.h"
 
 namespace flashcast {
 namespace {
@@ -18,8 +17,9 @@ constexpr std::uint16_t kCommonFlags = request_flag::kSync;
 
 }  // namespace
 
-ForecastWriter::ForecastWriter(const std::filesystem::path& runtime_dir, const std::string& device)
-    : path_(runtime_dir / "forecast" / device) {
+ForecastWriter::ForecastWriter(const std::filesystem::path& runtime_dir, const std::string& device,
+                               const Clock& clock)
+    : clock_(clock), path_(runtime_dir / "forecast" / device) {
   create();
 }
 
@@ -28,7 +28,7 @@ ForecastWriter::~ForecastWriter() {
 }
 
 void ForecastWriter::create() {
-  refreshed_ns_ = monotonic_ns();
+  refreshed_ns_ = clock_.now_ns();
   try {
     const ForecastPage empty{ForecastPage::kMagic, ForecastPage::kVersion};
     file_.emplace(path_, std::string_view(reinterpret_cast<const char*>(&empty), sizeof(empty)),
@@ -51,7 +51,7 @@ void ForecastWriter::note(std::span<const Prediction> predictions) {
 void ForecastWriter::refresh(Predictor& predictor, std::int64_t event_time_ns,
                              std::int64_t stalled_ns, bool busy,
                              std::chrono::nanoseconds interval) {
-  const std::int64_t now = monotonic_ns();
+  const std::int64_t now = clock_.now_ns();
   if (page_ == nullptr && now - refreshed_ns_ > kRetryNs) create();
   if (busy) busy_ns_ = now;
   const std::int64_t pause_ns =

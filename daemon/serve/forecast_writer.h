@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "base/process/clock.h"
 #include "client/forecast_page.h"
 #include "daemon/serve/shared_file.h"
 #include "model/latency/predictor.h"
@@ -16,7 +17,8 @@ namespace flashcast {
 class ForecastWriter {
  public:
   /// If the file cannot be made, as on a full disk, `problem()` says why and it is tried again.
-  ForecastWriter(const std::filesystem::path& runtime_dir, const std::string& device);
+  ForecastWriter(const std::filesystem::path& runtime_dir, const std::string& device,
+                 const Clock& clock = Clock::system());
   ForecastWriter(const ForecastWriter&) = delete;
   ForecastWriter& operator=(const ForecastWriter&) = delete;
   ~ForecastWriter();
@@ -35,6 +37,7 @@ class ForecastWriter {
  private:
   void create();
 
+  const Clock& clock_;
   std::filesystem::path path_;
   std::optional<SharedFile> file_;
   client::ForecastPage* page_ = nullptr;

@@ -8,7 +8,7 @@
 #include <boost/beast/http.hpp>
 #include <deque>
 
-#include "model/error.h"
+#include "base/error.h"
 
 namespace flashcast {
 namespace {

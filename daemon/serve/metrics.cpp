@@ -1,8 +1,8 @@
 #include <fmt/format.h>
 
 #include "agent/devices/file_hints.h"
-#include "agent/process/clock.h"
-#include "agent/process/usage.h"
+#include "base/process/clock.h"
+#include "base/process/usage.h"
 #include "daemon/serve/exposition.h"
 #include "daemon/serve/reports.h"
 
@@ -81,7 +81,7 @@ void add_streams(Exposition& out, const Pipeline& pipeline, const std::string& d
   const streams::Verdict verdict =
       state != nullptr ? state->advisor.verdict() : streams::Verdict{{{}}};
   out.gauge("flashcast_stream_policy_info", "The policy that is advised.",
-            device + ',' + label("policy", verdict.chosen().spec.kind), 1);
+            device + ',' + label("policy", verdict.chosen().spec.name()), 1);
   out.gauge("flashcast_stream_expected_gain_ratio",
             "The share of the flash's writes that the advice saves in simulation.", device,
             verdict.expected_gain());
@@ -146,7 +146,7 @@ void add_device(Exposition& out, const Pipeline& pipeline) {
   out.counter("flashcast_retrain_seconds_total", "Time that retrains took.", device,
               history.seconds);
   out.counter("flashcast_state_save_failures_total", "Failed attempts to save state.", device,
-              history.failed_saves);
+              pipeline.failed_saves());
 }
 
 }  // namespace

@@ -1,7 +1,7 @@
 #include <set>
 
 #include "daemon/serve/exposition.h"
-#include "daemon/serve/placement_report.h"
+#include "daemon/serve/reports.h"
 #include "model/placement/gauges.h"
 
 namespace flashcast {

@@ -6,13 +6,13 @@
 #include <set>
 #include <string>
 
+#include "daemon/serve/message_sink.h"
 #include "daemon/serve/sockets.h"
 
 namespace flashcast {
 
-/// The publishing socket. It knows who listens to what, so that nothing is encoded for nobody.
-/// Any thread may ask and send.
-class Publisher {
+/// The publishing socket.
+class Publisher final : public MessageSink {
  public:
   /// Messages that wait for each subscriber. Past that it misses them, and nobody else is affected.
   static constexpr int kQueuedMessages = 1000;
@@ -21,14 +21,10 @@ class Publisher {
   Publisher(EventLoop& loop, Transport& transport, const Config& config,
             std::function<void()> on_newcomer);
 
-  [[nodiscard]] bool has_subscriber(std::string_view topic) const;
-  /// Changes whenever the answers to that may.
-  [[nodiscard]] std::uint64_t subscription_changes() const { return changes_; }
-
-  /// Counts the topic's messages from 0, also across a device's leaving and coming back.
-  std::uint64_t next_sequence(const std::string& topic);
-
-  void send(std::string_view topic, std::string_view payload);
+  [[nodiscard]] bool has_subscriber(std::string_view topic) const override;
+  [[nodiscard]] std::uint64_t subscription_changes() const override { return changes_; }
+  std::uint64_t next_sequence(const std::string& topic) override;
+  void send(std::string_view topic, std::string_view payload) override;
 
   /// Gives queued messages up to a second to leave when the socket closes.
   void flush_on_close();

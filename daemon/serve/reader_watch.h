@@ -5,7 +5,7 @@
 #include <optional>
 #include <string>
 
-#include "agent/process/files.h"
+#include "base/io/files.h"
 #include "daemon/serve/event_loop.h"
 
 namespace flashcast {

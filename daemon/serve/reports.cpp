@@ -5,9 +5,9 @@
 #include <cmath>
 #include <nlohmann/json.hpp>
 
-#include "agent/process/clock.h"
-#include "agent/process/log.h"
-#include "agent/process/usage.h"
+#include "base/process/clock.h"
+#include "base/process/log.h"
+#include "base/process/usage.h"
 
 namespace flashcast {
 namespace {

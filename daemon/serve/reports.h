@@ -8,8 +8,8 @@
 #include <vector>
 
 #include "agent/devices/cgroups.h"
+#include "agent/placement/placement_report.h"
 #include "daemon/pipeline/pipeline.h"
-#include "daemon/serve/placement_report.h"
 
 namespace flashcast {
 
@@ -43,6 +43,9 @@ Json streams_json(const Pipeline& pipeline);
 std::string describe(Op op, const Slowdown& slowdown);
 
 std::string status_report(const DaemonFacts& daemon, CgroupNames& cgroups);
+
+class Exposition;
+void add_placement(Exposition& out, const PoolAdvice& placement);
 
 /// In Prometheus's text format.
 std::string metrics_report(const DaemonFacts& daemon);

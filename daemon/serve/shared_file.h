@@ -4,7 +4,7 @@
 #include <filesystem>
 #include <string_view>
 
-#include "agent/process/files.h"
+#include "base/io/files.h"
 
 namespace flashcast {
 

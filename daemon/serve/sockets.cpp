@@ -10,9 +10,9 @@
 #include <thread>
 #include <zmq.hpp>
 
-#include "agent/process/clock.h"
-#include "agent/process/files.h"
-#include "agent/process/log.h"
+#include "base/io/files.h"
+#include "base/process/clock.h"
+#include "base/process/log.h"
 
 namespace flashcast {
 namespace {

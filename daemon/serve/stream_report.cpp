@@ -15,12 +15,12 @@ Json candidate_json(const streams::Verdict::Candidate& candidate) {
   Json parameters = Json::object();
   for (std::size_t i = 0; i < candidate.spec.values.size(); ++i)
     parameters[candidate.spec.parameters()[i].name] = candidate.spec.values[i];
-  return {{"policy", candidate.spec.kind},
+  return {{"policy", candidate.spec.name()},
           {"parameters", parameters},
           {"simulated_waf", rounded(candidate.write_amplification)}};
 }
 
-Json carried_json(const StreamAdvice::Carried& carried) {
+Json carried_json(const CarriedStreams& carried) {
   Json json{{"hints", Json::object()}, {"streams", Json::object()}};
   for (std::size_t hint = 0; hint < kHintNames.size(); ++hint)
     json["hints"][std::string(kHintNames[hint])] = carried.by_hint[hint];

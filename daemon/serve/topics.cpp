@@ -6,8 +6,7 @@
 #include <cmath>
 #include <nlohmann/json.hpp>
 
-#include "agent/process/usage.h"
-#include "daemon/serve/publisher.h"
+#include "base/process/usage.h"
 
 namespace flashcast {
 namespace {
@@ -51,11 +50,7 @@ std::string predictor_name(const Predictor& predictor) {
   return predictor.model() ? predictor.model()->model().kind : "moving_average";
 }
 
-std::string to_text(const Json& json) {
-  return json.dump(-1, ' ', false, Json::error_handler_t::replace);
-}
-
-DeviceTopics::DeviceTopics(Publisher& publisher, const std::string& device)
+DeviceTopics::DeviceTopics(MessageSink& publisher, const std::string& device)
     : publisher_(publisher),
       device_(device),
       envelope_(to_text({{"schema", kSchema}, {"host", host_name()}, {"device", device}})),

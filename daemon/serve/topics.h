@@ -1,29 +1,23 @@
 #pragma once
 
-#include <nlohmann/json_fwd.hpp>
 #include <span>
 #include <string>
 
+#include "base/json.h"
+#include "daemon/serve/message_sink.h"
 #include "model/latency/predictor.h"
 
 namespace flashcast {
-
-class Publisher;
-
-using Json = nlohmann::ordered_json;
 
 inline constexpr int kSchema = 1;
 
 /// What answers: "moving_average", or the model's kind.
 std::string predictor_name(const Predictor& predictor);
 
-/// Text from outside may be in any encoding; what is not UTF-8 is replaced.
-std::string to_text(const Json& json);
-
 /// Encodes one device's messages, for the topics that have a subscriber.
 class DeviceTopics {
  public:
-  DeviceTopics(Publisher& publisher, const std::string& device);
+  DeviceTopics(MessageSink& publisher, const std::string& device);
 
   /// Whether anyone subscribes to its predictions or outcomes.
   bool has_request_subscriber();
@@ -50,7 +44,7 @@ class DeviceTopics {
   void send_json(std::span<const Prediction> predictions, const Predictor& predictor);
   void send_json(std::span<const Outcome> outcomes);
 
-  Publisher& publisher_;
+  MessageSink& publisher_;
   std::string device_;
   std::string envelope_;
   RequestTopic predict_;

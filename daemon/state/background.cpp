@@ -2,8 +2,8 @@
 
 #include <pthread.h>
 
-#include "agent/process/idle_priority.h"
-#include "agent/process/log.h"
+#include "base/process/idle_priority.h"
+#include "base/process/log.h"
 
 namespace flashcast {
 
@@ -25,43 +25,34 @@ void Background::work(const std::stop_token& stop) {
   }
   std::unique_lock lock(mutex_);
   while (changed_.wait(lock, stop, [&] { return !jobs_.empty(); }) && !stop.stop_requested()) {
-    auto [job, tray] = std::move(jobs_.front());
+    auto [job, mailbox] = std::move(jobs_.front());
     jobs_.pop_front();
     lock.unlock();
-    Result result;
-    if (std::stop_source cancelled = tray->cancelled; !cancelled.stop_requested()) {
+    JobRunner::Result result;
+    if (std::stop_source cancelled = mailbox->cancelled; !cancelled.stop_requested()) {
       const std::stop_callback pass_on(stop, [&] { cancelled.request_stop(); });
       result = job(cancelled.get_token());
     }
     job = nullptr;
     lock.lock();
     if (!result) continue;
-    tray->results.push_back(std::move(result));
-    tray->has_results = true;
+    mailbox->results.push_back(std::move(result));
+    mailbox->has_results = true;
   }
   ended_ = true;
 }
 
-void Errands::exchange() {
-  if (unsent_.empty() && !tray_->has_results) return;
-  std::vector<Background::Result> results;
+void BackgroundJobs::deliver() {
+  if (unsent_.empty() && !mailbox_->has_results) return;
+  std::vector<Result> results;
   if (const std::unique_lock lock(background_.mutex_, std::try_to_lock); lock) {
-    std::swap(results, tray_->results);
-    tray_->has_results = false;
-    for (Background::Job& job : unsent_) background_.jobs_.emplace_back(std::move(job), tray_);
+    std::swap(results, mailbox_->results);
+    mailbox_->has_results = false;
+    for (Job& job : unsent_) background_.jobs_.emplace_back(std::move(job), mailbox_);
     if (!unsent_.empty()) background_.changed_.notify_one();
     unsent_.clear();
   }
-  for (const Background::Result& result : results) result();
-}
-
-std::string failure_of(const std::function<void()>& action) {
-  try {
-    action();
-    return {};
-  } catch (const std::exception& error) {
-    return error.what();
-  }
+  for (const Result& result : results) result();
 }
 
 }  // namespace flashcast

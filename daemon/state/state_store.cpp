@@ -8,8 +8,8 @@
 #include <algorithm>
 #include <cctype>
 
-#include "agent/process/log.h"
 #include "agent/trace/model_file.h"
+#include "base/process/log.h"
 #include "model/streams/advice_state.h"
 
 namespace flashcast {

@@ -5,7 +5,7 @@
 #include <optional>
 #include <string>
 
-#include "agent/process/files.h"
+#include "base/io/files.h"
 #include "model/health/load_reference.h"
 #include "model/latency/latency_model.h"
 #include "model/placement/ledger.h"

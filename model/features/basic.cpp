@@ -18,7 +18,7 @@ class Basic final : public Family {
                    row);
   }
 
-  // The paper interpolates between readings, which needs the next one. This keeps the last.
+  // Tarihi et al. interpolate between readings, which needs the next one. This keeps the last.
   void observe(const DiskUsage& usage) override {
     if (last_.time_ns != kNever && usage.time_ns > last_.time_ns) {
       const double seconds = static_cast<double>(usage.time_ns - last_.time_ns) / 1e9;

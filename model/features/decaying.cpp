@@ -1,4 +1,4 @@
-// Counters that decay with time (the paper's equations 5 to 7):
+// Counters that decay with time (Tarihi et al.'s equations 5 to 7):
 // x(t) = sum over requests k so far of weight_k * exp(-rate * (t - t_k)), with t in seconds.
 
 #include <fmt/core.h>
@@ -28,7 +28,7 @@ std::vector<DecayParameters> decaying_parameters() {
   };
   add({Op::read, Op::write, Op::sync}, false, {0.0001, 0.001, 0.01, 0.1, 1}, true);
   add({Op::read, Op::write, Op::discard}, true, {0.0001, 0.001, 0.01, 0.1, 1, 10}, true);
-  // Memories as short as a request, which see a burst where the paper's see a trend.
+  // Memories as short as a request, which see a burst where Tarihi et al.'s see a trend.
   add({Op::read, Op::write}, false, {100, 1000, 10000}, false);
   add({Op::read, Op::write}, true, {100, 1000, 10000}, false);
   return all;

@@ -1,4 +1,4 @@
-// Locality score and its coefficient of variation (the paper's equations 8 to 10, algorithm 1).
+// Locality score and its coefficient of variation (Tarihi et al.'s equations 8 to 10, algorithm 1).
 
 #include <fmt/core.h>
 
@@ -27,15 +27,15 @@ constexpr std::uint32_t murmur3(std::uint64_t key) {
   return hash ^ (hash >> 16);
 }
 
-struct Scale {
+struct LocalityScale {
   bool coarse = false;
-  double decay = 0;  ///< The paper's alpha, per request.
+  double decay = 0;  ///< Tarihi et al.'s alpha, per request.
 
-  bool operator==(const Scale&) const = default;
+  bool operator==(const LocalityScale&) const = default;
 };
 
 struct LocalityParameters {
-  Scale scale;
+  LocalityScale scale;
   bool variation;
 };
 
@@ -98,7 +98,7 @@ class Locality final : public Family {
     double variance = 0;
   };
   struct Table {
-    Scale key;
+    LocalityScale key;
     double growth = 1;
     int score_column = kUnused;
     int variation_column = kUnused;

@@ -1,4 +1,5 @@
-// Queue-based spatial distance, its four classes and their counters (the paper's equations 1 to 4).
+// Queue-based spatial distance, its four classes and their counters (Tarihi et al.'s equations 1 to
+// 4).
 
 #include <fmt/core.h>
 
@@ -9,22 +10,22 @@
 namespace flashcast::features {
 namespace {
 
-enum class Kind { distance, sequential, overlapped, random, strided, score, weighted_score };
+enum class SpatialKind { distance, sequential, overlapped, random, strided, score, weighted_score };
 
 constexpr std::array kKindNames{"min_distance", "is_sequential", "is_overlapped", "is_random",
                                 "is_strided",   "seq_d_score",   "seq_d_wscore"};
 constexpr std::size_t kLongestQueue = 32;
 
-struct Window {
-  std::uint64_t threshold = 0;  ///< The paper's RT, in bytes.
-  std::size_t length = 0;       ///< The paper's Q.
+struct SpatialQueue {
+  std::uint64_t threshold = 0;  ///< Tarihi et al.'s RT, in bytes.
+  std::size_t length = 0;       ///< Tarihi et al.'s Q.
 
-  bool operator==(const Window&) const = default;
+  bool operator==(const SpatialQueue&) const = default;
 };
 
 struct SpatialParameters {
-  Window window;
-  Kind kind;
+  SpatialQueue window;
+  SpatialKind kind;
   double decay;  ///< Per request; only for the two scores.
 };
 
@@ -32,11 +33,12 @@ std::vector<SpatialParameters> spatial_parameters() {
   std::vector<SpatialParameters> all;
   for (const std::uint64_t threshold : {512U, 4096U, 131072U}) {
     for (const std::size_t length : {2U, 8U, 32U}) {
-      for (const Kind kind :
-           {Kind::distance, Kind::sequential, Kind::overlapped, Kind::random, Kind::strided}) {
+      for (const SpatialKind kind :
+           {SpatialKind::distance, SpatialKind::sequential, SpatialKind::overlapped,
+            SpatialKind::random, SpatialKind::strided}) {
         all.push_back({{threshold, length}, kind, 0});
       }
-      for (const Kind kind : {Kind::score, Kind::weighted_score}) {
+      for (const SpatialKind kind : {SpatialKind::score, SpatialKind::weighted_score}) {
         for (const double decay : {0.9, 0.99, 0.999, 0.9999}) {
           all.push_back({{threshold, length}, kind, decay});
         }
@@ -62,11 +64,11 @@ class Spatial final : public Family {
     for (Group& group : groups_) {
       // A request without an address is far from everything, and in none of the classes.
       const Nearest nearest = addressed ? find_nearest(group.key, request.offset)
-                                        : Nearest{2 * group.key.threshold, Kind::distance};
+                                        : Nearest{2 * group.key.threshold, SpatialKind::distance};
       for (Output& output : group.outputs) {
-        if (output.kind == Kind::distance) {
+        if (output.kind == SpatialKind::distance) {
           row[output.column] = static_cast<float>(nearest.distance);
-        } else if (output.kind < Kind::score) {
+        } else if (output.kind < SpatialKind::score) {
           row[output.column] = nearest.kind == output.kind ? 1 : 0;
         } else {
           const double score = addressed ? next_score(output, nearest, request) : output.score;
@@ -84,13 +86,13 @@ class Spatial final : public Family {
 
  private:
   struct Output {
-    Kind kind;
+    SpatialKind kind;
     std::uint16_t column;
     double decay;
     double score;
   };
   struct Group {
-    Window key;
+    SpatialQueue key;
     std::vector<Output> outputs;
   };
   struct Extent {
@@ -99,28 +101,28 @@ class Spatial final : public Family {
   };
   struct Nearest {
     std::uint64_t distance;
-    Kind kind;
+    SpatialKind kind;
   };
 
-  /// The paper leaves ties open. Here the most recent request decides.
-  [[nodiscard]] Nearest find_nearest(Window window, std::uint64_t offset) const {
+  /// Tarihi et al. leave ties open. Here the most recent request decides.
+  [[nodiscard]] Nearest find_nearest(SpatialQueue window, std::uint64_t offset) const {
     std::uint64_t distance = 2 * window.threshold;
     for (const Extent& earlier :
          std::span(recent_).subspan(newest_, std::min(window.length, remembered_))) {
       // An offset before the earlier request wraps around to a huge distance.
       const std::uint64_t past_start = offset - earlier.offset;
       if (past_start > earlier.size + window.threshold) continue;
-      if (past_start < earlier.size) return {0, Kind::overlapped};
-      if (past_start == earlier.size) return {0, Kind::sequential};
+      if (past_start < earlier.size) return {0, SpatialKind::overlapped};
+      if (past_start == earlier.size) return {0, SpatialKind::sequential};
       distance = std::min(distance, past_start - earlier.size);
     }
-    return {distance, distance < window.threshold ? Kind::strided : Kind::random};
+    return {distance, distance < window.threshold ? SpatialKind::strided : SpatialKind::random};
   }
 
   static double next_score(const Output& output, Nearest nearest, const Request& request) {
-    const double weight = output.kind == Kind::score ? 1 : static_cast<double>(request.size);
+    const double weight = output.kind == SpatialKind::score ? 1 : static_cast<double>(request.size);
     const double score =
-        output.score * output.decay + (nearest.kind == Kind::sequential ? weight : 0);
+        output.score * output.decay + (nearest.kind == SpatialKind::sequential ? weight : 0);
     return score < 1e-20 ? 0 : score;  // Subnormal numbers are slow.
   }
 
@@ -138,7 +140,7 @@ FamilyInfo spatial_family() {
   for (const auto& [window, kind, decay] : spatial_parameters()) {
     std::string name = fmt::format("{}_rt{}_q{}", kKindNames[static_cast<std::size_t>(kind)],
                                    window.threshold, window.length);
-    if (kind >= Kind::score) name += fmt::format("_a{}", decay);
+    if (kind >= SpatialKind::score) name += fmt::format("_a{}", decay);
     info.features.push_back({name, true});
   }
   return info;

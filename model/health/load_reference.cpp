@@ -6,9 +6,9 @@
 #include <bit>
 #include <cmath>
 
-#include "model/error.h"
-#include "model/sealed.h"
-#include "model/stored_json.h"
+#include "base/error.h"
+#include "base/sealed.h"
+#include "base/stored_json.h"
 
 namespace flashcast {
 namespace {
@@ -34,8 +34,7 @@ LoadClassifier::Class LoadClassifier::classify(const Prediction& prediction) {
   const bool mostly_reads = 2 * (ahead.reads + (request.op == Op::read ? 1 : 0)) > depth;
   const bool woke = depth == 1 && request.time_ns - last_issue_ns_ > kAsleepAfterNs;
   const bool sequential =
-      request.has_address() && std::ranges::count(recent_ends_, request.offset) > 0;
-  recent_ends_[next_++ % recent_ends_.size()] = request.offset + request.size;
+      sequential_.add(request.offset, request.offset + request.size) && request.has_address();
   last_issue_ns_ = std::max(last_issue_ns_, request.time_ns);
 
   Class load = 0;

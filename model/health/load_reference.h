@@ -8,6 +8,7 @@
 #include <string_view>
 
 #include "model/latency/predictor.h"
+#include "model/sequential.h"
 
 namespace flashcast {
 
@@ -25,8 +26,7 @@ class LoadClassifier {
   static unsigned depth_level(Class load) { return load & 31U; }
 
  private:
-  std::array<std::uint64_t, 8> recent_ends_{};
-  std::size_t next_ = 0;
+  SequentialDetector<std::uint64_t> sequential_;
   std::int64_t last_issue_ns_ = 0;
 };
 

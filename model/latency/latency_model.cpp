@@ -4,10 +4,10 @@
 
 #include <algorithm>
 
-#include "model/error.h"
-#include "model/sealed.h"
-#include "model/stored_json.h"
-#include "model/text.h"
+#include "base/error.h"
+#include "base/sealed.h"
+#include "base/stored_json.h"
+#include "base/text.h"
 
 namespace flashcast {
 

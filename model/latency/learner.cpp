@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <cmath>
 
-#include "model/error.h"
+#include "base/error.h"
+#include "base/text.h"
 #include "model/learners/packed_trees.h"
-#include "model/text.h"
 
 namespace flashcast {
 namespace {

@@ -1,4 +1,4 @@
-// The paper's decision tree, and its three ensembles of such trees. Each tree minimises squared
+// Tarihi et al.'s decision tree, and its three ensembles of such trees. Each tree minimises squared
 // error, with at most 32 levels and 10,000 leaves of at least five requests.
 
 #include <fmt/format.h>
@@ -8,7 +8,7 @@
 #include <numeric>
 #include <random>
 
-#include "model/error.h"
+#include "base/error.h"
 #include "model/learners/xgboost.h"
 
 namespace flashcast {

@@ -5,20 +5,20 @@
 #include <algorithm>
 #include <array>
 
-#include "model/error.h"
-#include "model/text.h"
+#include "base/error.h"
+#include "base/text.h"
 
 namespace flashcast {
 namespace {
 
-struct Kind {
+struct ModelKind {
   std::string_view name;
   Parameters (*fit)(const TrainingJob&, const FitSettings&);
 };
 
-constexpr std::array kKinds{Kind{"boosted", fit_boosted},   Kind{"tree", fit_tree},
-                            Kind{"bagging", fit_bagging},   Kind{"forest", fit_forest},
-                            Kind{"adaboost", fit_adaboost}, Kind{"network", fit_network}};
+constexpr std::array kKinds{ModelKind{"boosted", fit_boosted},   ModelKind{"tree", fit_tree},
+                            ModelKind{"bagging", fit_bagging},   ModelKind{"forest", fit_forest},
+                            ModelKind{"adaboost", fit_adaboost}, ModelKind{"network", fit_network}};
 
 }  // namespace
 
@@ -35,12 +35,12 @@ bool TrainingJob::goes_on(const char* unit, int done, int most) const {
 std::vector<std::string> model_kinds() {
   std::vector<std::string> names;
   names.reserve(kKinds.size());
-  for (const Kind& kind : kKinds) names.emplace_back(kind.name);
+  for (const ModelKind& kind : kKinds) names.emplace_back(kind.name);
   return names;
 }
 
 void check_model_kind(const std::string& kind) {
-  if (std::ranges::count(kKinds, kind, &Kind::name) > 0) return;
+  if (std::ranges::count(kKinds, kind, &ModelKind::name) > 0) return;
   throw UsageError(fmt::format("{} is not a kind of model", quote(kind)),
                    fmt::format("there are {}", fmt::join(model_kinds(), ", ")));
 }
@@ -48,7 +48,7 @@ void check_model_kind(const std::string& kind) {
 Parameters fit(const TrainingJob& job, const FitSettings& settings) {
   check_model_kind(settings.kind);
   if (job.latencies_ns.empty()) throw Error("there are no requests to train on");
-  return std::ranges::find(kKinds, settings.kind, &Kind::name)->fit(job, settings);
+  return std::ranges::find(kKinds, settings.kind, &ModelKind::name)->fit(job, settings);
 }
 
 std::unique_ptr<Scorer> make_scorer(const Parameters& parameters, Columns columns) {

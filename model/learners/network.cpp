@@ -1,4 +1,4 @@
-// The paper's feed-forward network: sigmoid layers with dropout, Adam on the L1 loss, and early
+// Tarihi et al.'s feed-forward network: sigmoid layers with dropout, Adam on the L1 loss, and early
 // stopping. It learns the logarithm of latency, whose median is the same and is far easier to
 // reach.
 
@@ -9,7 +9,7 @@
 #include <tuple>
 #include <utility>
 
-#include "model/error.h"
+#include "base/error.h"
 #include "model/learners/learners.h"
 #include "model/learners/network_math.h"
 

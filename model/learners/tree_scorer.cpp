@@ -36,35 +36,35 @@ void add_leaves(std::span<const PackedTree> trees, const std::int8_t* block, std
 
 #else
 
-using Bytes = hn::CappedTag<std::int8_t, kBlockRows>;
-using Pairs = hn::Repartition<std::uint16_t, Bytes>;
+using ByteLanes = hn::CappedTag<std::int8_t, kBlockRows>;
+using Pairs = hn::Repartition<std::uint16_t, ByteLanes>;
 
 /// For each row, the input of the node that its turns, the latest first, have led to.
-HWY_INLINE hn::Vec<Bytes> input_at(const std::uint16_t* positions, const std::int8_t* block) {
-  return hn::Load(Bytes(), block + *positions);
+HWY_INLINE hn::Vec<ByteLanes> input_at(const std::uint16_t* positions, const std::int8_t* block) {
+  return hn::Load(ByteLanes(), block + *positions);
 }
 
 template <typename... Earlier>
-HWY_INLINE hn::Vec<Bytes> input_at(const std::uint16_t* positions, const std::int8_t* block,
-                                   hn::Mask<Bytes> latest, Earlier... earlier) {
+HWY_INLINE hn::Vec<ByteLanes> input_at(const std::uint16_t* positions, const std::int8_t* block,
+                                       hn::Mask<ByteLanes> latest, Earlier... earlier) {
   return hn::IfThenElse(latest, input_at(positions + (1 << sizeof...(earlier)), block, earlier...),
                         input_at(positions, block, earlier...));
 }
 
 /// For each row, `table[path]`. A shuffle covers the first four turns, and blends any later ones.
-HWY_INLINE hn::Vec<Bytes> look_up(const std::int8_t* table, hn::Vec<Bytes> path) {
-  return hn::TableLookupBytes(hn::LoadDup128(Bytes(), table), path);
+HWY_INLINE hn::Vec<ByteLanes> look_up(const std::int8_t* table, hn::Vec<ByteLanes> path) {
+  return hn::TableLookupBytes(hn::LoadDup128(ByteLanes(), table), path);
 }
 
 template <typename... Earlier>
-HWY_INLINE hn::Vec<Bytes> look_up(const std::int8_t* table, hn::Vec<Bytes> path,
-                                  hn::Mask<Bytes> latest, Earlier... earlier) {
+HWY_INLINE hn::Vec<ByteLanes> look_up(const std::int8_t* table, hn::Vec<ByteLanes> path,
+                                      hn::Mask<ByteLanes> latest, Earlier... earlier) {
   return hn::IfThenElse(latest, look_up(table + (16 << sizeof...(earlier)), path, earlier...),
                         look_up(table, path, earlier...));
 }
 
 /// Adds up vectors of bytes as pairs, which saves widening them.
-HWY_INLINE void add_bytes(hn::Vec<Bytes> bytes, hn::Vec<Pairs>& pairs, hn::Vec<Pairs>& odd) {
+HWY_INLINE void add_bytes(hn::Vec<ByteLanes> bytes, hn::Vec<Pairs>& pairs, hn::Vec<Pairs>& odd) {
   pairs = hn::Add(pairs, hn::BitCast(Pairs(), bytes));
   odd = hn::Add(odd, hn::ShiftRight<8>(hn::BitCast(Pairs(), bytes)));
 }
@@ -82,7 +82,7 @@ HWY_INLINE void unpair(hn::Vec<Pairs> pairs, hn::Vec<Pairs> odd, int shift, std:
 
 void add_leaves(std::span<const PackedTree> trees, const std::int8_t* block, std::size_t rows,
                 double* sums) {
-  const Bytes tag;
+  const ByteLanes tag;
   std::array<std::uint32_t, kBlockRows> totals{};
   for (std::size_t row = 0; row < rows; row += hn::Lanes(tag)) {
     const std::int8_t* inputs = block + row;

@@ -29,17 +29,6 @@ using Curve = BasicCurve<double>;
 /// What `simulate_curve` gives with 10% spare, for a drive of which nothing is known.
 inline constexpr Curve kGenericCurve{5.675, -0.440, 0.38, -0.025, -10.819};
 
-struct CurvePoint {
-  double sequential;
-  double write_amplification;
-};
-
-/// Least squares, over every turning point in steps of 1%. Throws with under 4 different shares.
-Curve fit_curve(std::span<const CurvePoint> points);
-
-/// On a full simulated drive without streams, in steps of 10%.
-std::vector<CurvePoint> simulate_curve(double spare);
-
 struct StoredCurve {
   Curve curve;
   bool simulated = false;

@@ -3,11 +3,9 @@
 #include <algorithm>
 #include <cmath>
 
-#include "model/scramble.h"
-
 namespace flashcast::placement {
 
-bool SequenceDetector::may_reach(std::uint64_t offset) const {
+bool LongRunDetector::may_reach(std::uint64_t offset) const {
   const auto page = static_cast<std::uint32_t>(offset >> 12);
   unsigned any = 0;
 #pragma GCC unroll 1  // Or it is unrolled instead of being vectorised.
@@ -16,7 +14,7 @@ bool SequenceDetector::may_reach(std::uint64_t offset) const {
   return any != 0;
 }
 
-std::uint64_t SequenceDetector::add(std::uint64_t offset, std::uint64_t bytes) {
+std::uint64_t LongRunDetector::add(std::uint64_t offset, std::uint64_t bytes) {
   constexpr std::uint64_t kGap = 128 << 10;
   constexpr std::uint64_t kSequentialSize = 1 << 20;
   std::size_t age = may_reach(offset) ? 0 : kStreams;
@@ -36,31 +34,6 @@ std::uint64_t SequenceDetector::add(std::uint64_t offset, std::uint64_t bytes) {
   reach_pages_[by_age(0)] =
       static_cast<std::uint32_t>(std::min<std::uint64_t>((stream.reach >> 12) + 1, ~0U));
   return stream.covered > kSequentialSize ? std::exchange(stream.uncounted, 0) : 0;
-}
-
-void PageSketch::add(std::uint64_t offset, std::uint64_t bytes) {
-  // No drive takes more in one request.
-  const std::uint64_t end = (offset + std::min(bytes, std::uint64_t{1} << 28) + 4095) / 4096;
-  for (std::uint64_t page = offset / 4096; page < end; ++page) {
-    const std::uint64_t hash = scramble(page + 1);
-    std::uint8_t& rank = ranks[hash % 4096];
-    rank = std::max(rank, static_cast<std::uint8_t>(std::countl_zero(hash | 4096) + 1));
-  }
-}
-
-void PageSketch::merge(const PageSketch& other) {
-  for (std::size_t i = 0; i < ranks.size(); ++i) ranks[i] = std::max(ranks[i], other.ranks[i]);
-}
-
-double PageSketch::bytes() const {
-  constexpr double kCells = 4096;
-  double sum = 0;
-  for (const std::uint8_t rank : ranks)
-    sum += 1 / static_cast<double>(std::int64_t{1} << (rank & 63) % 63);
-  const auto empty = static_cast<double>(std::ranges::count(ranks, 0));
-  const double pages = 0.7213 * kCells * kCells / sum;
-  // While cells are empty, their number tells more.
-  return 4096 * (pages < 2.75 * kCells && empty > 0 ? kCells * std::log(kCells / empty) : pages);
 }
 
 std::uint64_t Profile::add(const Request& request) {
@@ -90,7 +63,7 @@ void Profile::pass(double seconds) {
   if ((week_seconds_ += closed) < kWeekSeconds) return;
   week_seconds_ = 0;
   peak_iops_ = {0, peak_iops_[0]};
-  pages_ = {PageSketch(), pages_[0]};
+  pages_ = {WorkingSetSketch<>(), pages_[0]};
 }
 
 void Profile::absorb(const Profile& newer) {
@@ -107,7 +80,7 @@ void Profile::absorb(const Profile& newer) {
 
 Workload Profile::workload(std::string name) const {
   const double seconds = std::max(seconds_, 1e-3);
-  PageSketch pages = pages_[0];
+  WorkingSetSketch<> pages = pages_[0];
   pages.merge(pages_[1]);
   // Until a whole window has passed, the mean stands for the peak.
   const double peak =
@@ -128,7 +101,7 @@ void Profile::transfer(Archive& archive) {
     archive.numbers(*value);
     Archive::require(*value >= 0 && *value < 1e30);
   }
-  for (PageSketch& sketch : pages_) archive.items(sketch.ranks);
+  for (WorkingSetSketch<>& sketch : pages_) archive.items(sketch.ranks);
 }
 
 }  // namespace flashcast::placement

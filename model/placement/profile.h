@@ -3,16 +3,17 @@
 #include <array>
 #include <numeric>
 
-#include "model/archive.h"
+#include "base/archive.h"
 #include "model/placement/cost.h"
 #include "model/request.h"
+#include "model/working_set.h"
 
 namespace flashcast::placement {
 
-/// The paper's detector. It follows the 32 latest streams of writes. A write joins one if it starts
-/// within its last write or up to 128 KiB after, and a stream is sequential once it covers over 1
-/// MiB.
-class SequenceDetector {
+/// The sequential ratio of Yang et al., which counts only runs long enough to fill flash blocks. It
+/// follows the 32 latest streams of writes. A write joins one if it starts within its last write or
+/// up to 128 KiB after, and a stream is sequential once it covers over 1 MiB.
+class LongRunDetector {
  public:
   /// The bytes that this write shows to be sequential: its own, and at first its stream's earlier
   /// ones.
@@ -44,16 +45,6 @@ class SequenceDetector {
     return all;
   }();
   std::size_t latest_ = 0;
-};
-
-/// Counts distinct pages to within about 1.6%, in 4 KiB: a HyperLogLog sketch.
-class PageSketch {
- public:
-  void add(std::uint64_t offset, std::uint64_t bytes);
-  void merge(const PageSketch& other);
-  [[nodiscard]] double bytes() const;
-
-  std::array<std::uint8_t, 4096> ranks{};
 };
 
 /// Reads and writes that move data.
@@ -96,8 +87,8 @@ class Profile {
   double week_seconds_ = 0;
   // This week's, and the last's.
   std::array<double, 2> peak_iops_{};
-  std::array<PageSketch, 2> pages_;
-  SequenceDetector detector_;
+  std::array<WorkingSetSketch<>, 2> pages_;
+  LongRunDetector detector_;
 };
 
 }  // namespace flashcast::placement

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "model/scramble.h"
+#include "base/scramble.h"
 
 namespace flashcast::streams {
 namespace {
@@ -16,16 +16,16 @@ std::uint64_t divide_up(std::uint64_t value, std::uint64_t by) { return (value +
 
 }  // namespace
 
-AddressSample::AddressSample(const Drive& drive, std::uint64_t one_in)
+AddressSample::AddressSample(const FlashGeometry& drive, std::uint64_t one_in)
     : one_in_(one_in), unit_pages_(divide_up(drive.block_pages, kUnitsPerBlock)), small_(drive) {
   if (one_in > 1) small_.pages = divide_up(drive.pages, unit_pages_ * one_in) * unit_pages_;
 }
 
-AddressSample AddressSample::at_most(const Drive& drive, std::uint64_t pages) {
+AddressSample AddressSample::at_most(const FlashGeometry& drive, std::uint64_t pages) {
   return {drive, divide_up(drive.pages, std::min(pages, kMostBlocks * drive.block_pages))};
 }
 
-void AddressSample::project(const Run& run, std::vector<Run>& sampled) const {
+void AddressSample::project(const PageRun& run, std::vector<PageRun>& sampled) const {
   if (one_in_ == 1) {
     sampled.push_back(run);
     return;

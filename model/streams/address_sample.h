@@ -11,16 +11,16 @@ namespace flashcast::streams {
 /// group of so many units it takes one, always the same, so a page is followed for all its life.
 class AddressSample {
  public:
-  AddressSample(const Drive& drive, std::uint64_t one_in);
+  AddressSample(const FlashGeometry& drive, std::uint64_t one_in);
   /// The largest share that has at most so many pages, and at most 32,768 blocks.
-  static AddressSample at_most(const Drive& drive, std::uint64_t pages);
+  static AddressSample at_most(const FlashGeometry& drive, std::uint64_t pages);
 
   [[nodiscard]] std::uint64_t one_in() const { return one_in_; }
   /// The smaller drive that the sample makes up.
-  [[nodiscard]] const Drive& drive() const { return small_; }
+  [[nodiscard]] const FlashGeometry& drive() const { return small_; }
 
   /// Appends the sampled parts of a run, at their addresses on the smaller drive.
-  void project(const Run& run, std::vector<Run>& sampled) const;
+  void project(const PageRun& run, std::vector<PageRun>& sampled) const;
 
   /// A flash for the smaller drive, which will be given so many streams.
   [[nodiscard]] Flash flash(unsigned streams) const;
@@ -28,7 +28,7 @@ class AddressSample {
  private:
   std::uint64_t one_in_;
   std::uint64_t unit_pages_;
-  Drive small_;
+  FlashGeometry small_;
 };
 
 }  // namespace flashcast::streams

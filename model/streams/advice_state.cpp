@@ -6,16 +6,16 @@ namespace {
 constexpr StoredFormat kFormat{"streams", 1};
 constexpr std::size_t kMostBytes = std::size_t{64} << 20;
 
-void transfer_settings(Archive& archive, Drive& drive, PolicySpec& wanted) {
+void transfer_settings(Archive& archive, FlashGeometry& drive, PolicySpec& wanted) {
   auto cleaning = static_cast<std::uint8_t>(drive.cleaning);
   archive.numbers(drive.pages, drive.streams, drive.spare, drive.block_pages, cleaning);
   drive.cleaning = Cleaning{cleaning};
   Archive::require(drive.cleaning <= Cleaning::cost_benefit && drive.pages >= 1 &&
                    drive.pages <= kMostPages && drive.streams >= 1 &&
                    drive.streams <= kMostStreams && drive.spare >= 0 && drive.spare <= 2 &&
-                   drive.block_pages >= 1 && drive.block_pages <= Drive{}.block_pages);
+                   drive.block_pages >= 1 && drive.block_pages <= FlashGeometry{}.block_pages);
   wanted.transfer(archive, drive);
-  Archive::require(wanted.kind != "oracle" && wanted.kind != "none");
+  Archive::require(!wanted.is(PolicyKind::Role::oracle) && !wanted.is(PolicyKind::Role::baseline));
 }
 
 void transfer_front(Archive& archive, AdviceState& state) {
@@ -26,7 +26,7 @@ void transfer_front(Archive& archive, AdviceState& state) {
 
 }  // namespace
 
-AdviceState::AdviceState(const Drive& simulated, const PolicySpec& policy)
+AdviceState::AdviceState(const FlashGeometry& simulated, const PolicySpec& policy)
     : drive(simulated),
       wanted(policy.fitted_to(drive)),
       trials(std::make_shared<Trials>(drive, wanted)),
@@ -36,7 +36,7 @@ AdviceState::AdviceState(const Drive& simulated, const PolicySpec& policy)
 
 std::unique_ptr<AdviceState> AdviceState::parse(std::string_view file) {
   Archive archive(kFormat, file, kMostBytes);
-  Drive drive;
+  FlashGeometry drive;
   PolicySpec wanted;
   transfer_settings(archive, drive, wanted);
   auto state = std::make_unique<AdviceState>(drive, wanted);

@@ -13,7 +13,7 @@ namespace flashcast::streams {
 /// All that the daemon has learned of one drive's writes, and its stored form.
 struct AdviceState {
   /// `policy` is `auto`, `sfr`, `mq` or `lifetime`.
-  AdviceState(const Drive& simulated, const PolicySpec& policy);
+  AdviceState(const FlashGeometry& simulated, const PolicySpec& policy);
 
   /// Throws an Error that says what is wrong with the file.
   static std::unique_ptr<AdviceState> parse(std::string_view file);
@@ -22,7 +22,7 @@ struct AdviceState {
   [[nodiscard]] Archive start_saving();
   static std::string finish_saving(Archive& archive, Trials& of_state);
 
-  Drive drive;
+  FlashGeometry drive;
   PolicySpec wanted;  ///< Fitted to the drive.
   std::shared_ptr<Trials> trials;
   WriteTracker tracker;

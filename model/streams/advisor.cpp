@@ -11,15 +11,15 @@ constexpr std::size_t kMostRunsInBatch = 16384;
 /// Both halves on one thread.
 class Auto final : public Policy {
  public:
-  explicit Auto(const Drive& drive)
-      : trials_(drive, PolicySpec::parse("auto")), advisor_(drive, trials_.verdict()) {}
+  Auto(const PolicySpec& spec, const FlashGeometry& drive)
+      : trials_(drive, spec), advisor_(drive, trials_.verdict()) {}
 
-  void place(const Write& write, std::vector<Run>& runs) override {
+  void place(const Write& write, std::vector<PageRun>& runs) override {
     advisor_.place(write, runs);
     try_batch();
   }
 
-  void discard(const Run& run) override {
+  void discard(const PageRun& run) override {
     advisor_.discard(run);
     try_batch();
   }
@@ -39,9 +39,11 @@ class Auto final : public Policy {
 
 }  // namespace
 
-std::unique_ptr<Policy> make_auto(const Drive& drive) { return std::make_unique<Auto>(drive); }
+std::unique_ptr<Policy> make_auto(const PolicySpec& spec, const FlashGeometry& drive) {
+  return std::make_unique<Auto>(spec, drive);
+}
 
-Advisor::Advisor(const Drive& drive, Verdict verdict)
+Advisor::Advisor(const FlashGeometry& drive, Verdict verdict)
     : drive_(drive),
       sample_(Trials::sample_of(drive)),
       history_(drive, lifetime_spec_among(verdict, drive).chunk_shift()),
@@ -60,17 +62,17 @@ void Advisor::adopt(Verdict verdict) {
   streams_ = choice()->streams(drive_);
 }
 
-void Advisor::follow(const Write& write, std::vector<Run>* runs) {
+void Advisor::follow(const Write& write, std::vector<PageRun>* runs) {
   const Rule& rule = *verdict_.rule;
   scratch_.clear();
   history_.add(write, rule, scratch_);
   const std::size_t sampled = batch_.contexts.size();
-  for (const Run& run : scratch_) {
+  for (const PageRun& run : scratch_) {
     sample_.project(run, batch_.contexts);
     if (runs != nullptr && !policies_[verdict_.choice])
       runs->push_back({run.page, run.pages, rule.stream_of(rule.level_of(run.value), streams_)});
   }
-  for (const Run& run : std::span(batch_.contexts).subspan(sampled)) batch_pages_ += run.pages;
+  for (const PageRun& run : std::span(batch_.contexts).subspan(sampled)) batch_pages_ += run.pages;
 
   for (std::size_t index = 0; index < policies_.size(); ++index) {
     if (!policies_[index]) continue;
@@ -79,7 +81,7 @@ void Advisor::follow(const Write& write, std::vector<Run>* runs) {
     if (runs != nullptr && index == verdict_.choice)
       runs->insert(runs->end(), scratch_.begin(), scratch_.end());
     if (batch_.contexts.size() == sampled) continue;
-    for (const Run& run : scratch_) sample_.project(run, batch_.streams[index]);
+    for (const PageRun& run : scratch_) sample_.project(run, batch_.streams[index]);
   }
 }
 
@@ -90,7 +92,7 @@ void Advisor::prefetch(std::uint64_t page) const {
   }
 }
 
-void Advisor::discard(const Run& run) {
+void Advisor::discard(const PageRun& run) {
   history_.discard(run);
   sample_.project(run, batch_.contexts);
   for (std::size_t index = 0; index < policies_.size(); ++index) {
@@ -103,9 +105,9 @@ bool Advisor::batch_is_full() const {
          batch_.contexts.size() >= kMostRunsInBatch;
 }
 
-Batch Advisor::take_batch() {
+TrialBatch Advisor::take_batch() {
   batch_pages_ = 0;
-  return std::exchange(batch_, {{}, std::vector<std::vector<Run>>(policies_.size())});
+  return std::exchange(batch_, {{}, std::vector<std::vector<PageRun>>(policies_.size())});
 }
 
 std::uint64_t Advisor::entry(std::uint64_t chunk, std::int64_t time_ns) const {

@@ -13,12 +13,12 @@ namespace flashcast::streams {
 /// This is the cheap half of the work, in constant time for each chunk.
 class Advisor final : public Policy {
  public:
-  Advisor(const Drive& drive, Verdict verdict);
+  Advisor(const FlashGeometry& drive, Verdict verdict);
 
-  void place(const Write& write, std::vector<Run>& runs) override { follow(write, &runs); }
+  void place(const Write& write, std::vector<PageRun>& runs) override { follow(write, &runs); }
   /// The daemon needs no runs, since applications look their streams up for themselves.
-  void follow(const Write& write, std::vector<Run>* runs = nullptr);
-  void discard(const Run& run) override;
+  void follow(const Write& write, std::vector<PageRun>* runs = nullptr);
+  void discard(const PageRun& run) override;
   [[nodiscard]] const PolicySpec* choice() const override { return &verdict_.chosen().spec; }
 
   /// Starts to fetch what a write to the page will need.
@@ -28,7 +28,7 @@ class Advisor final : public Policy {
   [[nodiscard]] std::uint64_t one_in() const { return sample_.one_in(); }
   /// Whether the batch should be taken now, so that no epoch or refit is late.
   [[nodiscard]] bool batch_is_full() const;
-  Batch take_batch();
+  TrialBatch take_batch();
 
   void adopt(Verdict verdict);
   [[nodiscard]] const Verdict& verdict() const { return verdict_; }
@@ -41,15 +41,15 @@ class Advisor final : public Policy {
   void transfer(Archive& archive);
 
  private:
-  Drive drive_;
+  FlashGeometry drive_;
   AddressSample sample_;
   Verdict verdict_;
   unsigned streams_ = 1;
   ChunkHistory history_;
   std::vector<std::unique_ptr<ChunkPolicy>> policies_;  ///< By candidate; null for other kinds.
-  Batch batch_;
+  TrialBatch batch_;
   std::uint64_t batch_pages_ = 0;
-  std::vector<Run> scratch_;
+  std::vector<PageRun> scratch_;
 };
 
 }  // namespace flashcast::streams

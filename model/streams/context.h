@@ -12,33 +12,25 @@
 #include <cmath>
 #include <cstdint>
 
-#include "model/streams/drive.h"
+#include "model/sequential.h"
+#include "model/streams/geometry.h"
 
 namespace flashcast::streams {
 
-/// Tells whether a write carries on from one of the last few.
-class RecentEnds {
+/// Of writes, by the low 32 bits of their page numbers, which compare in one instruction.
+class SequentialPages {
  public:
   bool add(std::uint64_t page, std::uint64_t pages) {
-    unsigned found = 0;
-    for (const std::uint32_t end : ends_) found |= static_cast<unsigned>(meets(end, page));
-    ends_[next_++ % ends_.size()] = static_cast<std::uint32_t>(page + pages);
-    return found != 0;
+    return detector_.add(low(page), low(page + pages));
   }
-  /// Writing the last page again is not going on.
   [[nodiscard]] bool goes_on_from_last(std::uint64_t page, std::uint64_t pages) const {
-    const std::uint32_t end = ends_[(next_ - 1) % ends_.size()];
-    return meets(end, page) && end != static_cast<std::uint32_t>(page + pages);
+    return detector_.goes_on_from_last(low(page), low(page + pages));
   }
 
  private:
-  /// A write that is not aligned to pages shares one with its neighbour.
-  static bool meets(std::uint32_t end, std::uint64_t page) {
-    return end - static_cast<std::uint32_t>(page) <= 1;
-  }
+  static std::uint32_t low(std::uint64_t page) { return static_cast<std::uint32_t>(page); }
 
-  std::array<std::uint32_t, 8> ends_{~0U, ~0U, ~0U, ~0U, ~0U, ~0U, ~0U, ~0U};
-  std::size_t next_ = 0;
+  SequentialDetector<std::uint32_t, 1> detector_;
 };
 
 /// What is known of a write when it is issued.
@@ -49,7 +41,7 @@ struct Write {
   std::uint64_t pages = 0;
   std::uint64_t clock = 0;
   std::int64_t time_ns = 0;
-  bool sequential = false;    ///< It starts where one of the last eight ended.
+  bool sequential = false;
   bool follows_last = false;  ///< It starts where the very last one ended.
   std::uint8_t cgroup_class = 0;
 };

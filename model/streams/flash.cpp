@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "model/archive.h"
+#include "base/archive.h"
 
 namespace flashcast::streams {
 namespace {
@@ -22,13 +22,13 @@ std::uint32_t block_of(std::uint32_t place, std::uint64_t per_block) {
 
 }  // namespace
 
-std::uint32_t Flash::blocks_for(const Drive& drive) {
+std::uint32_t Flash::blocks_for(const FlashGeometry& drive) {
   const double logical = static_cast<double>(drive.pages) / drive.block_pages;
   return std::max(static_cast<std::uint32_t>(std::ceil(logical * (1 + drive.spare) - 1e-6)),
                   static_cast<std::uint32_t>(std::ceil(logical)) + drive.streams + kBlocksToClean);
 }
 
-Flash::Flash(const Drive& drive, std::uint32_t extra_blocks)
+Flash::Flash(const FlashGeometry& drive, std::uint32_t extra_blocks)
     : block_pages_(drive.block_pages),
       per_block_((std::uint64_t{1} << kDivisionShift) / block_pages_ + 1),
       cleaning_(drive.cleaning),
@@ -60,9 +60,9 @@ void Flash::rebuild() {
   std::ranges::fill(open_, copies_ = {});
 }
 
-void Flash::apply(const Run& run) {
+void Flash::apply(const PageRun& run) {
   const auto first = static_cast<std::uint32_t>(run.page);
-  if (run.value == Run::kDiscard) {
+  if (run.value == PageRun::kDiscard) {
     for (std::uint32_t page = first; page < first + run.pages; ++page) invalidate(page);
     return;
   }
@@ -81,7 +81,7 @@ void Flash::apply(const Run& run) {
   open.used_at = counts_.written += run.pages;
 }
 
-void Flash::apply(std::span<const Run> runs) {
+void Flash::apply(std::span<const PageRun> runs) {
   for (std::size_t i = 0; i < runs.size(); ++i) {
     if (i + 16 < runs.size()) {
       expect(runs[i + 16].page);

@@ -4,7 +4,7 @@
 #include <span>
 #include <vector>
 
-#include "model/streams/drive.h"
+#include "model/streams/geometry.h"
 
 namespace flashcast {
 class Archive;
@@ -33,15 +33,15 @@ class Flash {
   };
 
   /// What the drive's spare space gives, but never too few to hold its open blocks and still clean.
-  static std::uint32_t blocks_for(const Drive& drive);
+  static std::uint32_t blocks_for(const FlashGeometry& drive);
 
-  explicit Flash(const Drive& drive, std::uint32_t extra_blocks = 0);
+  explicit Flash(const FlashGeometry& drive, std::uint32_t extra_blocks = 0);
 
   /// The run must lie within the drive. A stream that the drive lacks counts as its last.
-  void apply(const Run& run);
+  void apply(const PageRun& run);
 
   /// The same for each, but quicker.
-  void apply(std::span<const Run> runs);
+  void apply(std::span<const PageRun> runs);
 
   /// Starts fetching what a write to the page will need. Any page may be given.
   void expect(std::uint64_t page) const {

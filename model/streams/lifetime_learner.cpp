@@ -3,7 +3,7 @@
 #include <cmath>
 #include <numeric>
 
-#include "model/archive.h"
+#include "base/archive.h"
 #include "model/streams/bands.h"
 
 namespace flashcast::streams {
@@ -38,12 +38,12 @@ float LifetimeLearner::score_of(const Page& page) const {
   return std::sqrt(std::min(age / horizon_pages_, 1.0F));
 }
 
-void LifetimeLearner::observe(const Run& run) {
+void LifetimeLearner::observe(const PageRun& run) {
   for (Page& page : std::span(pages_).subspan(run.page, run.pages)) {
     if (page.context != kUnfollowed) bury(page);
-    if (run.value != Run::kDiscard) page = {static_cast<std::uint32_t>(clock_++), run.value};
+    if (run.value != PageRun::kDiscard) page = {static_cast<std::uint32_t>(clock_++), run.value};
   }
-  if (run.value == Run::kDiscard) return;
+  if (run.value == PageRun::kDiscard) return;
   const auto births = static_cast<float>(run.pages);
   groups_[Rule::group_of(run.value)].births += births;
   Slot& slot = slots_[Rule::slot_of(run.value)];

@@ -20,7 +20,7 @@ class LifetimeLearner {
   LifetimeLearner(const AddressSample& sample, std::uint64_t horizon);
 
   /// A run of the sample, whose value is a context or a discard.
-  void observe(const Run& run);
+  void observe(const PageRun& run);
 
   /// Makes a new rule if enough has been written since the last.
   void refit_if_due();

@@ -3,7 +3,7 @@
 
 #include <numeric>
 
-#include "model/archive.h"
+#include "base/archive.h"
 #include "model/streams/policy.h"
 
 namespace flashcast::streams {
@@ -11,7 +11,7 @@ namespace {
 
 class Mq final : public ChunkPolicy {
  public:
-  Mq(const PolicySpec& spec, const Drive& drive)
+  Mq(const PolicySpec& spec, const FlashGeometry& drive)
       : streams_(drive.streams),
         shift_(spec.chunk_shift()),
         divisor_(static_cast<std::uint32_t>(spec.value("adjust_ref_cnt"))),
@@ -21,7 +21,7 @@ class Mq final : public ChunkPolicy {
     empty_queues();
   }
 
-  void place(const Write& write, std::vector<Run>& runs) override {
+  void place(const Write& write, std::vector<PageRun>& runs) override {
     split_by_chunk(write, shift_, runs, [&](std::uint64_t page) {
       return visit(static_cast<std::uint32_t>(page >> shift_));
     });
@@ -123,7 +123,7 @@ class Mq final : public ChunkPolicy {
 
 }  // namespace
 
-std::unique_ptr<ChunkPolicy> make_mq(const PolicySpec& spec, const Drive& drive) {
+std::unique_ptr<ChunkPolicy> make_mq(const PolicySpec& spec, const FlashGeometry& drive) {
   return std::make_unique<Mq>(spec, drive);
 }
 

@@ -1,6 +1,6 @@
 #pragma once
 
-// To add a policy, write its file, and name it in the lists in policy_spec.cpp and policy.cpp.
+// To add a policy, write its file, and give it an entry in the table in policy_kinds.cpp.
 
 #include <memory>
 #include <string>
@@ -21,8 +21,8 @@ class Policy {
   virtual ~Policy() = default;
 
   /// Appends runs that cover the write, in order. It has under 2^32 pages, all within the drive.
-  virtual void place(const Write& write, std::vector<Run>& runs) = 0;
-  virtual void discard(const Run& /*run*/) {}
+  virtual void place(const Write& write, std::vector<PageRun>& runs) = 0;
+  virtual void discard(const PageRun& /*run*/) {}
 
   /// For a policy that chooses among others: the one that it uses now.
   [[nodiscard]] virtual const PolicySpec* choice() const { return nullptr; }
@@ -41,24 +41,19 @@ class ChunkPolicy : public Policy {
 // Each takes a spec that is fitted to the drive.
 
 /// Any but the oracle.
-std::unique_ptr<Policy> make_policy(const PolicySpec& spec, const Drive& drive);
+std::unique_ptr<Policy> make_policy(const PolicySpec& spec, const FlashGeometry& drive);
 /// Null if it is of another kind.
-std::unique_ptr<ChunkPolicy> make_chunk_policy(const PolicySpec& spec, const Drive& drive);
-
-std::unique_ptr<ChunkPolicy> make_sfr(const PolicySpec& spec, const Drive& drive);
-std::unique_ptr<ChunkPolicy> make_mq(const PolicySpec& spec, const Drive& drive);
-std::unique_ptr<Policy> make_lifetime(const PolicySpec& spec, const Drive& drive);
-std::unique_ptr<Policy> make_auto(const Drive& drive);
+std::unique_ptr<ChunkPolicy> make_chunk_policy(const PolicySpec& spec, const FlashGeometry& drive);
 
 /// Appends a run for each chunk of the write, with the value that `value_at` gives its first page.
 /// Neighbours with one value are joined.
 template <typename ValueAt>
-void split_by_chunk(const Write& write, unsigned chunk_shift, std::vector<Run>& runs,
+void split_by_chunk(const Write& write, unsigned chunk_shift, std::vector<PageRun>& runs,
                     ValueAt value_at) {
   const std::uint64_t end = write.page + write.pages;
   for (std::uint64_t page = write.page, next = 0; page < end; page = next) {
     next = std::min(((page >> chunk_shift) + 1) << chunk_shift, end);
-    const Run run{page, static_cast<std::uint32_t>(next - page), value_at(page)};
+    const PageRun run{page, static_cast<std::uint32_t>(next - page), value_at(page)};
     if (page > write.page && runs.back().value == run.value) {
       runs.back().pages += run.pages;
     } else {

@@ -2,7 +2,8 @@
 
 #include <algorithm>
 
-#include "model/archive.h"
+#include "base/archive.h"
+#include "model/streams/policy_kinds.h"
 
 namespace flashcast::streams {
 namespace {
@@ -42,7 +43,7 @@ bool RealityCheck::judge(const std::string& kind) {
   std::erase_if(bars_, [](const Bar& bar) { return bar.spans_left <= 1; });
   for (Bar& bar : bars_) --bar.spans_left;
   const double tagged = tagged_bytes_ / std::max(traced_bytes_, 1.0);
-  if (kind == "none" || tagged < kIgnored) {
+  if (kind == policy_with(PolicyKind::Role::baseline).name || tagged < kIgnored) {
     baseline_ = baseline_ > 0 ? baseline_ + (latest_ - baseline_) / kSpansPerDriveWrite : latest_;
     worse_spans_ = 0;
     return false;

@@ -1,7 +1,7 @@
 // Sequentiality, frequency and recency, after Yang et al., "AutoStream: Automatic Stream Management
 // for Multi-streamed SSDs".
 
-#include "model/archive.h"
+#include "base/archive.h"
 #include "model/streams/policy.h"
 
 namespace flashcast::streams {
@@ -15,14 +15,14 @@ std::uint32_t ticks(std::int64_t time_ns) {
 
 class Sfr final : public ChunkPolicy {
  public:
-  Sfr(const PolicySpec& spec, const Drive& drive)
+  Sfr(const PolicySpec& spec, const FlashGeometry& drive)
       : streams_(drive.streams),
         shift_(spec.chunk_shift()),
         decay_ticks_(spec.value("decay_sec") * kTicksPerSecond),
         aging_ticks_(spec.value("freq_aging_sec") * kTicksPerSecond),
         chunks_(chunks_of(drive, shift_)) {}
 
-  void place(const Write& write, std::vector<Run>& runs) override {
+  void place(const Write& write, std::vector<PageRun>& runs) override {
     const std::uint32_t now = ticks(write.time_ns);
     split_by_chunk(write, shift_, runs, [&](std::uint64_t page) {
       if (write.follows_last) return last_stream_;
@@ -70,7 +70,7 @@ class Sfr final : public ChunkPolicy {
 
 }  // namespace
 
-std::unique_ptr<ChunkPolicy> make_sfr(const PolicySpec& spec, const Drive& drive) {
+std::unique_ptr<ChunkPolicy> make_sfr(const PolicySpec& spec, const FlashGeometry& drive) {
   return std::make_unique<Sfr>(spec, drive);
 }
 

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <random>
 
-#include "model/archive.h"
+#include "base/archive.h"
 
 namespace flashcast::streams {
 namespace {
@@ -17,29 +17,29 @@ constexpr std::uint32_t kLastingEpochs = 6;
 constexpr std::uint32_t kSettlingEpochs = 12;  // Until then a drive shows how it was filled before.
 constexpr std::uint64_t kEpochsPerSetting = 32;
 
-Verdict first_verdict(const Drive& drive, const PolicySpec& wanted) {
+Verdict first_verdict(const FlashGeometry& drive, const PolicySpec& wanted) {
   Verdict verdict{{{}}};
   const auto add = [&](const PolicySpec& spec) {
     const PolicySpec fitted = spec.fitted_to(drive);
     if (std::ranges::count(verdict.candidates, fitted, &Verdict::Candidate::spec) == 0)
       verdict.candidates.push_back({fitted});
   };
-  if (wanted.kind != "auto") {
+  if (!wanted.is(PolicyKind::Role::chooser)) {
     add(wanted);
     verdict.choice = static_cast<std::uint32_t>(verdict.candidates.size() - 1);
     return verdict;
   }
-  // Each stream ties up a half-filled block, so fewer can be better.
-  for (const unsigned streams : {drive.streams / 4 + 1, drive.streams / 2 + 1, drive.streams})
-    add(PolicySpec::parse("lifetime", "streams=" + std::to_string(std::max(streams, 2U))));
-  add(PolicySpec::parse("mq"));
-  add(PolicySpec::parse("sfr"));
-  add(PolicySpec::parse("sfr", "chunk_size_sector=8,decay_sec=300"));
+  // The stored state lists the candidates in this order.
+  for (auto kind = policy_kinds().rbegin(); kind != policy_kinds().rend(); ++kind) {
+    if (kind->trial_settings == nullptr) continue;
+    for (const std::string& setting : kind->trial_settings(drive))
+      add(PolicySpec::parse(kind->name, setting));
+  }
   return verdict;
 }
 
 /// One parameter moved by one to three steps of its grid.
-PolicySpec neighbour_of(PolicySpec spec, const Drive& drive, std::uint64_t seed) {
+PolicySpec neighbour_of(PolicySpec spec, const FlashGeometry& drive, std::uint64_t seed) {
   std::mt19937_64 random(seed);
   const auto grid = spec.grid_on(drive);
   const PolicySpec start = spec;
@@ -52,7 +52,7 @@ PolicySpec neighbour_of(PolicySpec spec, const Drive& drive, std::uint64_t seed)
   return spec;
 }
 
-bool is_tuned(const PolicySpec& spec) { return spec.kind == "sfr" || spec.kind == "mq"; }
+bool is_tuned(const PolicySpec& spec) { return spec.kind->make_by_chunk != nullptr; }
 
 }  // namespace
 
@@ -61,58 +61,59 @@ double Verdict::expected_gain() const {
                  candidates.front().write_amplification.value_or(1);
 }
 
-PolicySpec lifetime_spec_among(const Verdict& verdict, const Drive& drive) {
+PolicySpec lifetime_spec_among(const Verdict& verdict, const FlashGeometry& drive) {
+  const PolicyKind& lifetime = policy_with(PolicyKind::Lookup::lifetime_rule);
   for (const Verdict::Candidate& candidate : verdict.candidates) {
-    if (candidate.spec.kind == "lifetime") return candidate.spec;
+    if (candidate.spec.kind == &lifetime) return candidate.spec;
   }
-  return PolicySpec::parse("lifetime").fitted_to(drive);
+  return PolicySpec::parse(lifetime.name).fitted_to(drive);
 }
 
-AddressSample Trials::sample_of(const Drive& drive) {
+AddressSample Trials::sample_of(const FlashGeometry& drive) {
   return AddressSample::at_most(drive,
                                 std::max<std::uint64_t>(kSamplePages, 256UL * drive.block_pages));
 }
 
-Trials::Trials(const Drive& drive, const PolicySpec& wanted)
+Trials::Trials(const FlashGeometry& drive, const PolicySpec& wanted)
     : drive_(drive),
       sample_(sample_of(drive)),
-      pinned_(wanted.kind != "auto"),
+      pinned_(!wanted.is(PolicyKind::Role::chooser)),
       verdict_(first_verdict(drive, wanted)),
       learner_(sample_, lifetime_spec_among(verdict_, drive).value("horizon")) {
   for (const Verdict::Candidate& candidate : verdict_.candidates)
-    shadows_.push_back({sample_.flash(candidate.spec.streams(drive))});
+    simulated_.push_back({sample_.flash(candidate.spec.streams(drive))});
   report();
 }
 
-void Trials::run(const Batch& batch, std::span<const std::string> barred) {
+void Trials::run(const TrialBatch& batch, std::span<const std::string> barred) {
   const Rule& rule = *learner_.rule();
-  std::vector<Run> levels = batch.contexts;
-  for (Run& run : levels) {
-    if (run.value != Run::kDiscard) run.value = rule.level_of(run.value);
+  std::vector<PageRun> levels = batch.contexts;
+  for (PageRun& run : levels) {
+    if (run.value != PageRun::kDiscard) run.value = rule.level_of(run.value);
   }
-  std::vector<Run> placed;
-  for (std::size_t index = 0; index < shadows_.size(); ++index) {
+  std::vector<PageRun> placed;
+  for (std::size_t index = 0; index < simulated_.size(); ++index) {
     const PolicySpec& spec = verdict_.candidates[index].spec;
-    Flash& flash = shadows_[index].flash;
+    Flash& flash = simulated_[index].flash;
     if (is_tuned(spec)) {
       flash.apply(batch.streams[index]);
       continue;
     }
     const unsigned streams = spec.streams(drive_);
     placed = levels;
-    for (Run& run : placed) {
-      if (run.value != Run::kDiscard) run.value = rule.stream_of(run.value, streams);
+    for (PageRun& run : placed) {
+      if (run.value != PageRun::kDiscard) run.value = rule.stream_of(run.value, streams);
     }
     flash.apply(placed);
   }
-  for (const Run& run : batch.contexts) learner_.observe(run);
+  for (const PageRun& run : batch.contexts) learner_.observe(run);
   learner_.refit_if_due();
 
-  const Shadow& first = shadows_.front();
+  const SimulatedDrive& first = simulated_.front();
   const std::uint64_t epoch_pages = std::max<std::uint64_t>(
       sample_.drive().pages / kEpochsPerDriveWrite, 2UL * drive_.block_pages);
   if ((first.flash.counts() - first.at_epoch).written >= epoch_pages) close_epoch(barred);
-  if (std::ranges::count(barred, verdict_.chosen().spec.kind) > 0 && !pinned_) {
+  if (std::ranges::count(barred, verdict_.chosen().spec.name()) > 0 && !pinned_) {
     verdict_.choice = 0;
     ++verdict_.switches;
   }
@@ -120,12 +121,12 @@ void Trials::run(const Batch& batch, std::span<const std::string> barred) {
 }
 
 void Trials::close_epoch(std::span<const std::string> barred) {
-  for (Shadow& shadow : shadows_) {
-    const Flash::Counts counts = shadow.flash.counts() - shadow.at_epoch;
-    shadow.at_epoch = shadow.flash.counts();
-    shadow.copied = kKeptPerEpoch * shadow.copied + static_cast<double>(counts.copied);
-    shadow.written = kKeptPerEpoch * shadow.written + static_cast<double>(counts.written);
-    shadow.epochs = std::min(shadow.epochs + 1, kSettlingEpochs);
+  for (SimulatedDrive& simulated : simulated_) {
+    const Flash::Counts counts = simulated.flash.counts() - simulated.at_epoch;
+    simulated.at_epoch = simulated.flash.counts();
+    simulated.copied = kKeptPerEpoch * simulated.copied + static_cast<double>(counts.copied);
+    simulated.written = kKeptPerEpoch * simulated.written + static_cast<double>(counts.written);
+    simulated.epochs = std::min(simulated.epochs + 1, kSettlingEpochs);
   }
   ++epochs_;
   if (pinned_) return;
@@ -134,27 +135,27 @@ void Trials::close_epoch(std::span<const std::string> barred) {
 }
 
 double Trials::score(std::size_t candidate) const {
-  const Shadow& shadow = shadows_[candidate];
-  return 1 + shadow.copied / std::max(shadow.written, 1.0);
+  const SimulatedDrive& simulated = simulated_[candidate];
+  return 1 + simulated.copied / std::max(simulated.written, 1.0);
 }
 
 void Trials::choose(std::span<const std::string> barred) {
   const double present = score(verdict_.choice);
   std::optional<std::uint32_t> best;
-  for (std::uint32_t index = 0; index < shadows_.size(); ++index) {
+  for (std::uint32_t index = 0; index < simulated_.size(); ++index) {
     const bool deserves =
         index == 0 ? present > (1 - kWorthKeeping) * score(0)
                    : score(index) < (1 - kClearGain) * std::min(present, score(0)) &&
-                         shadows_[index].epochs >= kSettlingEpochs &&
-                         std::ranges::count(barred, verdict_.candidates[index].spec.kind) == 0;
-    std::uint32_t& lead = shadows_[index].lead;
+                         simulated_[index].epochs >= kSettlingEpochs &&
+                         std::ranges::count(barred, verdict_.candidates[index].spec.name()) == 0;
+    std::uint32_t& lead = simulated_[index].lead;
     lead = deserves && index != verdict_.choice ? lead + 1 : 0;
     if (lead >= kLastingEpochs && (!best || score(index) < score(*best))) best = index;
   }
   if (!best) return;
   verdict_.choice = *best;
   ++verdict_.switches;
-  for (Shadow& shadow : shadows_) shadow.lead = 0;
+  for (SimulatedDrive& simulated : simulated_) simulated.lead = 0;
 }
 
 void Trials::try_a_neighbour() {
@@ -176,32 +177,32 @@ void Trials::try_a_neighbour() {
     return std::pair(index != verdict_.choice, score(index));
   });
   candidates[pair[1]].spec = neighbour_of(candidates[single].spec, drive_, epochs_);
-  shadows_[pair[1]] = shadows_[single];
-  shadows_[pair[1]].epochs = shadows_[pair[1]].lead = 0;
+  simulated_[pair[1]] = simulated_[single];
+  simulated_[pair[1]].epochs = simulated_[pair[1]].lead = 0;
 }
 
 void Trials::report() {
   verdict_.rule = learner_.rule();
-  verdict_.drive_writes = static_cast<double>(shadows_.front().flash.counts().written) /
+  verdict_.drive_writes = static_cast<double>(simulated_.front().flash.counts().written) /
                           static_cast<double>(sample_.drive().pages);
-  for (std::size_t index = 0; index < shadows_.size(); ++index)
+  for (std::size_t index = 0; index < simulated_.size(); ++index)
     verdict_.candidates[index].write_amplification = score(index);
 }
 
 void Trials::transfer(Archive& archive) {
   archive.numbers(epochs_, verdict_.choice, verdict_.switches);
-  Archive::require(verdict_.choice < shadows_.size());
-  for (std::size_t index = 0; index < shadows_.size(); ++index) {
+  Archive::require(verdict_.choice < simulated_.size());
+  for (std::size_t index = 0; index < simulated_.size(); ++index) {
     PolicySpec& spec = verdict_.candidates[index].spec;
     PolicySpec stored = spec;
     stored.transfer(archive, drive_);
     Archive::require(stored == spec || (is_tuned(stored) && is_tuned(spec)));
     spec = stored;
 
-    Shadow& shadow = shadows_[index];
-    archive.numbers(shadow.at_epoch.written, shadow.at_epoch.copied, shadow.copied, shadow.written,
-                    shadow.epochs, shadow.lead);
-    shadow.flash.transfer(archive);
+    SimulatedDrive& simulated = simulated_[index];
+    archive.numbers(simulated.at_epoch.written, simulated.at_epoch.copied, simulated.copied,
+                    simulated.written, simulated.epochs, simulated.lead);
+    simulated.flash.transfer(archive);
   }
   learner_.transfer(archive);
   report();

@@ -13,10 +13,10 @@
 namespace flashcast::streams {
 
 /// The sampled writes and discards of a short while.
-struct Batch {
-  std::vector<Run> contexts;
+struct TrialBatch {
+  std::vector<PageRun> contexts;
   /// By candidate: the streams that it gave, if it is a chunk policy.
-  std::vector<std::vector<Run>> streams;
+  std::vector<std::vector<PageRun>> streams;
 };
 
 /// Where the trials stand.
@@ -45,20 +45,20 @@ struct Verdict {
 /// other.
 class Trials {
  public:
-  static AddressSample sample_of(const Drive& drive);
+  static AddressSample sample_of(const FlashGeometry& drive);
 
   /// `wanted` is `auto`, or a policy to hold to, which is then only compared with none.
-  Trials(const Drive& drive, const PolicySpec& wanted);
+  Trials(const FlashGeometry& drive, const PolicySpec& wanted);
 
   /// Policies of the `barred` kinds are not chosen.
-  void run(const Batch& batch, std::span<const std::string> barred = {});
+  void run(const TrialBatch& batch, std::span<const std::string> barred = {});
 
   [[nodiscard]] const Verdict& verdict() const { return verdict_; }
 
   void transfer(Archive& archive);
 
  private:
-  struct Shadow {
+  struct SimulatedDrive {
     Flash flash;
     Flash::Counts at_epoch{};
     double copied = 0;  ///< Both fade with each epoch.
@@ -73,16 +73,16 @@ class Trials {
   void report();
   [[nodiscard]] double score(std::size_t candidate) const;
 
-  Drive drive_;
+  FlashGeometry drive_;
   AddressSample sample_;
   bool pinned_;
   Verdict verdict_;
-  std::vector<Shadow> shadows_;
+  std::vector<SimulatedDrive> simulated_;
   LifetimeLearner learner_;
   std::uint64_t epochs_ = 0;
 };
 
 /// The setting of `lifetime` whose chunks and horizon these candidates use.
-PolicySpec lifetime_spec_among(const Verdict& verdict, const Drive& drive);
+PolicySpec lifetime_spec_among(const Verdict& verdict, const FlashGeometry& drive);
 
 }  // namespace flashcast::streams

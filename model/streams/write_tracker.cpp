@@ -1,6 +1,6 @@
 #include "model/streams/write_tracker.h"
 
-#include "model/archive.h"
+#include "base/archive.h"
 
 namespace flashcast::streams {
 namespace {

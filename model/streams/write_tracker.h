@@ -49,7 +49,7 @@ class WriteTracker {
   std::uint64_t clock_ = ChunkPast::kDiscarded + 1;
   std::int64_t time_ns_ = 0;
   std::optional<std::int64_t> last_request_ns_;
-  RecentEnds ends_;
+  SequentialPages ends_;
   Cgroups cgroups_{};
   std::array<std::uint64_t, Write::kCgroupClasses> last_written_{};
 };

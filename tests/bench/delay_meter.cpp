@@ -9,7 +9,7 @@
 #include <algorithm>
 #include <vector>
 
-#include "agent/process/clock.h"
+#include "base/process/clock.h"
 
 int main(int argc, char** argv) try {
   using namespace flashcast;

@@ -1,8 +1,8 @@
 #include <benchmark/benchmark.h>
 #include <flashcast/forecast.h>
 
-#include "agent/process/clock.h"
-#include "agent/process/files.h"
+#include "base/io/files.h"
+#include "base/process/clock.h"
 #include "daemon/serve/forecast_writer.h"
 #include "tests/support/synthetic.h"
 

@@ -46,7 +46,7 @@ def sql(folder):
         "serial joins, cold": scan_and_join(folder, [1, 5], 700_000, seed=3, **serial),
         "serial joins, in 200 MiB": scan_and_join(folder, [1, 5], 700_000, memory=200, seed=3, **serial),
     }
-    print(f"  {', '.join(FIGURES)}; the thesis has 15%, 14%, 18% for one, and 33%, 44%, 29% for five")
+    print(f"  {', '.join(FIGURES)}; Ozmen have 15%, 14%, 18% for one, and 33%, 44%, 29% for five")
     for name, results in trials.items():
         for objects, concurrency in zip(results, (1, 5)):
             show(f"{name}, {concurrency} at a time", " ".join(f"{error:4.0%}" for error in weighted_errors(*objects)))
@@ -97,4 +97,4 @@ def tablespaces(folder):
             restart_cold(flags)
             seconds[name] = statistics.median(times)
             show(name, f"{seconds[name]:.1f} s", f"modelled utilisation {advice['max_utilization']:.2f}")
-        show("speed-up", f"{seconds['even'] / seconds['advised']:.2f}", "the thesis: 1.19 to 1.3")
+        show("speed-up", f"{seconds['even'] / seconds['advised']:.2f}", "Ozmen: 1.19 to 1.3")

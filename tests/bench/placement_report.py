@@ -15,7 +15,7 @@ def spread(shares):
 
 
 def placement(folder):
-    """Made-up drives and the paper's workloads, with the simulator's curve, over ten seeds."""
+    """Made-up drives and Yang et al.'s workloads, with the simulator's curve, over ten seeds."""
     run(FLASHCAST, "place", "curve", "--simulate", "--output", folder / "c.curve")
 
     def answers(command, disks, workloads, *flags):

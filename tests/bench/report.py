@@ -41,7 +41,7 @@ def speed(_):
     rates = {name: median["items_per_second"] for name, median in medians.items()}
     for name, rate in sorted(rates.items()):
         if name.startswith("features"):
-            show(name, f"{rate / 1e6:.2f} M/s", f"{rate / PAPER_FEATURES_PER_SECOND:.1f} x the paper's rate")
+            show(name, f"{rate / 1e6:.2f} M/s", f"{rate / PAPER_FEATURES_PER_SECOND:.1f} x Tarihi et al.'s rate")
         elif name.startswith("scorer"):
             show(name, f"{rate / 1e6:.2f} M/s", f"{rate / rates['xgboost_predict']:.1f} x XGBoost")
         elif "_lookup" in name or name == "clock_read":
@@ -156,7 +156,7 @@ def models(_):
 
 
 def selection(_):
-    """The paper's features, on the NVMe reference traces together."""
+    """Tarihi et al.'s features, on the NVMe reference traces together."""
     for model in ("boosted", "forest"):
         for split in ("later", "shuffled"):
             first, *_, last = flashcast_json(

@@ -2,9 +2,9 @@
 #include <flashcast/streams.h>
 #include <malloc.h>
 
-#include "daemon/serve/stream_table_writer.h"
-#include "model/streams/simulation.h"
+#include "daemon/streams/stream_table_writer.h"
 #include "tests/support/writes.h"
+#include "tools/streams/simulation.h"
 
 namespace flashcast::streams {
 namespace {
@@ -43,7 +43,7 @@ BENCHMARK(stream_lookup)->Arg(256)->Arg(1 << 18);
 /// Host writes of single pages at random, on a drive of 1 GiB with 25% spare.
 void flash_simulator(benchmark::State& state) {
   Flash flash({1 << 18, 8, 0.25});
-  std::vector<Run> runs;
+  std::vector<PageRun> runs;
   for (const PageRequest& request : testing::skewed_writes(1 << 18, 1 << 20, 0.1))
     runs.push_back({request.page, 1, 0});
   for ([[maybe_unused]] auto iteration : state) flash.apply(runs);
@@ -53,9 +53,9 @@ BENCHMARK(flash_simulator);
 
 /// The same in requests of so many pages, with a policy and the timing.
 void whole_simulation(benchmark::State& state) {
-  const Drive drive{1 << 18, 8, 0.25};
+  const FlashGeometry drive{1 << 18, 8, 0.25};
   const auto size = static_cast<std::uint64_t>(state.range(0));
-  const Workload workload =
+  const PageTrace workload =
       testing::workload_of(testing::skewed_writes(drive.pages, (1 << 21) / size, 0.1, size));
   for ([[maybe_unused]] auto iteration : state)
     benchmark::DoNotOptimize(simulate(workload, drive, {drive, 1}, {}));

@@ -1,7 +1,7 @@
 #include <benchmark/benchmark.h>
 
-#include "agent/process/files.h"
 #include "agent/trace/trace_writer.h"
+#include "base/io/files.h"
 #include "tests/support/synthetic.h"
 
 namespace flashcast::testing {

@@ -4,7 +4,7 @@
 #include <flashcast/records.h>
 #include <sys/mman.h>
 
-#include "agent/process/files.h"
+#include "base/io/files.h"
 #include "daemon/config/config.h"
 #include "tests/fuzz/fuzz.h"
 

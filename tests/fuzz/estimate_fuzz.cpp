@@ -1,7 +1,7 @@
 // An estimate database, under an envelope that holds.
 
-#include "model/estimate/database.h"
 #include "tests/fuzz/fuzz.h"
+#include "tools/estimate/database.h"
 
 void flashcast::testing::try_input(const std::string& input) {
   std::string contents = input;
@@ -12,5 +12,5 @@ void flashcast::testing::try_input(const std::string& input) {
   const estimate::DriveModel& model = database.model(database.usual_pace());
   std::ignore = model.coverage().novelty(windows.front());
   for (std::size_t method = 0; method < estimate::kMethodNames.size(); ++method)
-    std::ignore = model.busy_ns(static_cast<estimate::Method>(method), windows);
+    std::ignore = model.busy_ns(static_cast<estimate::Estimator>(method), windows);
 }

@@ -3,7 +3,7 @@
 #include <cstdint>
 #include <string>
 
-#include "model/error.h"
+#include "base/error.h"
 
 namespace flashcast::testing {
 

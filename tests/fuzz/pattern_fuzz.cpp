@@ -2,9 +2,9 @@
 
 #include <cstdlib>
 
-#include "agent/workload/warehouse.h"
-#include "model/workload/generator.h"
 #include "tests/fuzz/fuzz.h"
+#include "tools/workload/generator.h"
+#include "tools/workload/warehouse.h"
 
 void flashcast::testing::try_input(const std::string& input) {
   using namespace workload;

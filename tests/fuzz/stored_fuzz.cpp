@@ -1,8 +1,8 @@
 // Models and references: as they are, and under an envelope that holds.
 
+#include "base/sealed.h"
 #include "model/health/load_reference.h"
 #include "model/latency/latency_model.h"
-#include "model/sealed.h"
 #include "tests/fuzz/fuzz.h"
 
 void flashcast::testing::try_input(const std::string& input) {

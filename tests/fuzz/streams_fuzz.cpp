@@ -3,7 +3,7 @@
 #include <fcntl.h>
 
 #include "agent/devices/wear.h"
-#include "agent/process/files.h"
+#include "base/io/files.h"
 #include "model/streams/advice_state.h"
 #include "tests/fuzz/fuzz.h"
 
@@ -29,7 +29,7 @@ void try_state(const std::string& input) {
   Archive archive(0);
   archive.items(changed);
   const auto state = AdviceState::parse(archive.sealed({"streams", 1}));
-  std::vector<streams::Run> placed;
+  std::vector<streams::PageRun> placed;
   for (std::uint64_t i = 0; i < 1100; ++i)
     state->advisor.place(state->tracker.add({0, i * i % state->drive.pages, 1}), placed);
   state->trials->run(state->advisor.take_batch());

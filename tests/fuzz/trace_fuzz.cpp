@@ -4,9 +4,9 @@
 #include <algorithm>
 #include <cstdlib>
 
-#include "model/workload/profile.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/support/trace_text.h"
+#include "tools/traces/profile.h"
 
 void flashcast::testing::try_input(const std::string& input) {
   TraceOptions options{.reorder_window = 8};

@@ -83,7 +83,7 @@ def kernel(name, suites, metapackage, modules):
         (image,) = [package for package in archive.dependencies(metapackage) if package.startswith("linux-image-")]
         release = image.removeprefix("linux-image-")
         # Newer kernels are split into several packages.
-        parts = [part for part in archive.dependencies(image) if part.startswith(("linux-binary-", "linux-modules-"))]
+        parts = [part for part in archive.dependencies(image) if part.endswith(release)]
         whole = tree / "whole"
         archive.unpack([image, *parts], whole)
         if not (whole / "lib").exists():

@@ -12,6 +12,14 @@ only_in_a_guest = pytest.mark.skipif(
     or " / 9p " not in Path("/proc/mounts").read_text(),
     reason="it writes to every disk",
 )
+has_passthrough = pytest.mark.skipif(
+    not Path("/sys/class/nvme-generic").exists(), reason="the kernel has no NVMe passthrough"
+)
+has_scsi_hints = pytest.mark.skipif(
+    not (SCSI_DEBUG / "group_number_stats").exists(), reason="the kernel has no lifetime hints for SCSI"
+)
+has_write_streams = any(Path("/sys/block").glob("*/queue/max_write_streams"))
+KINDS = ("plain", "large", "multipath", "fdp1", "fdp2", "scsi")
 
 
 def named(kind):

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 
-from emulated import SCSI_DEBUG, named, only_in_a_guest
+from emulated import KINDS, SCSI_DEBUG, named, only_in_a_guest
 from harness import (
     FLASHCAST,
     OPS,
@@ -44,7 +44,7 @@ def paths(disk):
 @pytest.fixture(scope="module")
 def daemon():
     """With no device named, and only the service's two capabilities."""
-    wait_for(lambda: all(named(kind) for kind in ("plain", "large", "multipath")))
+    wait_for(lambda: all(named(kind) for kind in KINDS))
     wrapper = ["setpriv", "--inh-caps=-all", "--bounding-set=-all,+bpf,+perfmon"]
     with tempfile.TemporaryDirectory() as folder, Daemon(
         Path(folder) / "s", config="retrain_every = '1h'\nmodel.trees = 16", wrapper=wrapper
@@ -66,7 +66,7 @@ def counted_exactly(daemon, disk, action):
 
 
 def test_every_physical_disk_is_traced_and_no_hidden_one(daemon):
-    assert set(daemon.status()["devices"]) == {named(k) for k in ("plain", "large", "multipath", "scsi")}
+    assert set(daemon.status()["devices"]) == {named(k) for k in KINDS}
 
 
 @pytest.mark.parametrize("kind", ["plain", "large", "multipath", "scsi"])

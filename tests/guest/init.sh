@@ -8,14 +8,15 @@ mount -t devtmpfs dev /dev
 mount -t proc proc /proc
 mount -t sysfs sys /sys
 modprobe -a virtio_pci nvme
+modprobe -q crc32c_generic || true # Newer kernels have no such module.
 
 if [ ! -e /job ]; then
-  modprobe -a virtio_blk crc32c_generic ext4
+  modprobe -a virtio_blk ext4
   mount -t ext4 /dev/vda /new
   exec switch_root /new /sbin/init
 fi
 
-modprobe -a 9pnet_virtio 9p sd_mod dm_mod loop crc32c_generic ext4
+modprobe -a 9pnet_virtio 9p sd_mod dm_mod loop ext4
 modprobe scsi_debug dev_size_mb=64 lbpu=1 delay=0
 ip link set lo up
 mount -t 9p -o trans=virtio,version=9p2000.L,ro,cache=loose,msize=512000 host /new

@@ -1,10 +1,11 @@
 """Stream delivery inside a guest, whose drives are all emulated. test_kernels.py starts it."""
 
 import re
+from pathlib import Path
 
 import pytest
 
-from emulated import SCSI_DEBUG, named, only_in_a_guest
+from emulated import SCSI_DEBUG, has_passthrough, has_scsi_hints, named, only_in_a_guest
 from harness import FLASHCAST, Daemon, Subscriber, fio, flashcast_json, mounted, run, wait_for
 from tagged import HINTS, expected_bytes, hint_of, hot_and_cold_files, write_tagged
 
@@ -29,6 +30,7 @@ def write_commands(folder):
         switch.write_text("0")
 
 
+@has_passthrough
 @pytest.mark.parametrize("kind, block", [("plain", 512), ("large", 4096), ("multipath", 512)])
 def test_passthrough_writes_carry_nvme_clis_bytes_and_read_back_intact(folder, write_commands, kind, block):
     node = f"/dev/{wait_for(lambda: named(kind))}"
@@ -58,6 +60,7 @@ def test_passthrough_writes_carry_nvme_clis_bytes_and_read_back_intact(folder, w
             assert device.read(size) == expected_bytes(offset, size)
 
 
+@has_passthrough
 def test_the_daemon_sees_passthrough_writes_and_they_follow_its_table(folder, write_commands):
     disk = named("large")
     config = "[streams]\npolicy = 'sfr'\nparameters = 'chunk_size=8'"
@@ -77,7 +80,8 @@ def test_the_daemon_sees_passthrough_writes_and_they_follow_its_table(folder, wr
 
 def test_a_drive_with_neither_feature_says_so_and_its_wear_is_read(folder):
     disk = named("plain")
-    assert "neither" in flashcast_json("streams", "route", disk)["devices"][disk]["explanation"]
+    explanation = flashcast_json("streams", "route", disk)["devices"][disk]["explanation"]
+    assert ("neither" if Path("/sys/class/nvme-generic").exists() else "no /dev/ng node") in explanation
     assert "neither" in run(FLASHCAST, "streams", "route", disk, "--enable", status=1).stderr
     assert write_tagged(f"/dev/{disk}", folder, "found", [(0, 4096, 1)])["results"] == [4096]
 
@@ -90,6 +94,7 @@ def test_a_drive_with_neither_feature_says_so_and_its_wear_is_read(folder):
         assert wait_for(lambda: daemon.device(disk)["streams"].get("wear"))["log"] == "smart"
 
 
+@has_scsi_hints
 def test_hot_and_cold_files_reach_different_scsi_streams(folder):
     def groups():
         lines = (SCSI_DEBUG / "group_number_stats").read_text().splitlines()

@@ -2,8 +2,8 @@
 
 #include <string>
 
-#include "agent/trace/byte_stream.h"
 #include "agent/trace/trace_writer.h"
+#include "base/io/byte_stream.h"
 
 namespace flashcast::testing {
 

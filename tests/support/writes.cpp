@@ -29,11 +29,11 @@ PageRequests two_logs(std::uint64_t pages, std::size_t count, double hot_share) 
   return requests;
 }
 
-streams::Workload workload_of(PageRequests requests) {
-  streams::Workload workload;
+streams::PageTrace workload_of(PageRequests requests) {
+  streams::PageTrace workload;
   for (const streams::PageRequest& request : requests)
     workload.written_pages += request.op == Op::write ? request.pages : 0;
-  workload.read = [all = std::move(requests)](const streams::Workload::Visit& visit) {
+  workload.read = [all = std::move(requests)](const streams::PageTrace::Visit& visit) {
     visit(all);
   };
   return workload;

@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "model/streams/workload.h"
+#include "tools/streams/page_trace.h"
 
 namespace flashcast::testing {
 
@@ -17,6 +17,6 @@ PageRequests skewed_writes(std::uint64_t pages, std::size_t count, double hot_sh
 /// mingle, and the first gets `hot_share` of them.
 PageRequests two_logs(std::uint64_t pages, std::size_t count, double hot_share = 0.7);
 
-streams::Workload workload_of(PageRequests requests);
+streams::PageTrace workload_of(PageRequests requests);
 
 }  // namespace flashcast::testing

@@ -36,7 +36,7 @@ def save_pool(folder, disks, workloads, more_columns=()):
 
 
 def enterprise_pool(seed, disks, workloads, waf, models=9):
-    """The paper names no drive or price, so the models are made up: 400 GB to 3.2 TB, good for 1, 3
+    """Yang et al. name no drive or price, so the models are made up: 400 GB to 3.2 TB, good for 1, 3
     or 10 drive writes a day over five years, and dearer for more. Arrivals span about 525 days."""
     rng = random.Random(seed)
     kinds = []

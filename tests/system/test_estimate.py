@@ -1,6 +1,7 @@
 """`flashcast estimate`."""
 
 import random
+import re
 
 import pytest
 
@@ -67,6 +68,20 @@ def test_a_calibration_covers_the_built_in_workloads(folder):
     assert built["pace"] == "flat-out" and 1 < built["models"]["flat-out"]["mean_depth"] <= 4
     trace = run(FLASHCAST, "workload", "generate", "mysql", "rocksdb", "--duration", "5s").stdout
     assert flashcast_json("estimate", "run", folder / "d.db", "-", input=trace)["busy_seconds"] > 0
+
+
+def test_one_calibration_gives_a_database_and_a_cost_table(folder):
+    database, costs = folder / "d.db", folder / "d.costs"
+    flags = ["--calibrate", folder, "--size", "16MiB", "--duration", "3s", "--depth", 4]
+    built = flashcast_json("estimate", "build", database, *flags, "--cost-table", costs)
+    assert built["traces"] == 1 and 1 < built["models"]["flat-out"]["mean_depth"] <= 4
+    problem = run(FLASHCAST, "layout", "example", "--targets", 1).stdout
+    advice = flashcast_json("layout", "advise", "-", input=re.sub(r"generic-[a-z-]+", str(costs), problem))
+    assert [target["drive"] for target in advice["targets"].values()] == [str(costs)]
+    whole = database.read_bytes()
+    assert "is the database too" in run(*BUILD_DB, database, *flags, "--cost-table", database, status=2).stderr
+    assert "needs --calibrate" in run(*BUILD_DB, database, "t.csv", "--cost-table", costs, status=2).stderr
+    assert database.read_bytes() == whole
 
 
 def test_a_damaged_database_or_a_bad_trace_is_named_and_nothing_changes(folder):

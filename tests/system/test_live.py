@@ -30,6 +30,7 @@ from harness import (
     run,
     wait_for,
 )
+from steady import needs_fuse, steady_device
 
 pytestmark = needs_root
 
@@ -197,12 +198,12 @@ def test_a_reload_changes_the_devices(folder, loop):
         assert daemon.settled(other)["issued"]["read"] >= 100
 
 
+@needs_fuse
 @pytest.mark.parametrize("batched", [False, True])
 def test_a_load_that_only_deepens_its_queue_raises_no_alert(folder, batched):
-    # In memory, so that the host's own disk cannot really slow it down.
-    with mounted("tmpfs", folder / "memory", "-t", "tmpfs") as memory, loop_device(memory / "disk.img") as loop, Daemon(
-        folder / "s", "--device", loop
-    ) as daemon, Subscriber(daemon.publish, "summary/") as sub:
+    with steady_device(folder) as (loop, _), Daemon(folder / "s", "--device", loop) as daemon, Subscriber(
+        daemon.publish, "summary/"
+    ) as sub:
         for depth, seconds in ((1, 6), (8, 6), (96, 7)):
             batches = f"iodepth_batch={depth} iodepth_batch_complete={depth}" if batched else ""
             fio(loop, f"rw=randread bs=64k ioengine=io_uring iodepth={depth} {batches} runtime={seconds} time_based")
@@ -211,6 +212,16 @@ def test_a_load_that_only_deepens_its_queue_raises_no_alert(folder, batched):
         medians = [s["total"]["measured"]["p50_ns"] for _, s in sub.drain(0) if s["total"]["iops"]]
         growth = medians[-2] / medians[2] if batched else max(medians) / min(medians)
         assert growth > (5 if batched else 1.2), "the deeper queue made no difference to latency"
+
+
+@needs_fuse
+def test_the_same_device_does_raise_an_alert_when_it_slows_down(folder):
+    with steady_device(folder) as (loop, slow_down), Daemon(folder / "s", "--device", loop) as daemon:
+        with background(*fio_command(loop, "rw=randread bs=64k runtime=600 time_based"), stdout=subprocess.DEVNULL):
+            time.sleep(8)
+            assert "slow drive" not in daemon.log
+            slow_down()
+            daemon.wait_for_log("slow drive")
 
 
 def test_two_capabilities_are_enough_and_a_missing_one_is_named(folder, loop):

@@ -3,7 +3,7 @@
 #include <sys/stat.h>
 
 #include "agent/devices/cgroups.h"
-#include "agent/process/files.h"
+#include "base/io/files.h"
 #include "tests/unit/support.h"
 
 namespace flashcast::testing {

@@ -1,9 +1,9 @@
 #include <random>
 
-#include "model/evaluation/scores.h"
 #include "model/learners/network_math.h"
 #include "tests/support/synthetic.h"
 #include "tests/unit/support.h"
+#include "tools/evaluate/scores.h"
 
 namespace flashcast::testing {
 namespace {

@@ -105,7 +105,8 @@ TEST(NvmeSupport, AHandleIsOneStreamHoweverManyReclaimGroupsItIsIn) {
   EXPECT_EQ(support.choice.streams, 16);
   for (int handle = 0; handle < 16; ++handle) {
     ASSERT_EQ(support.ids[handle].size(), 16);
-    for (int group = 0; group < 16; ++group) EXPECT_EQ(support.ids[handle][group], group << 12 | handle);
+    for (int group = 0; group < 16; ++group)
+      EXPECT_EQ(support.ids[handle][group], group << 12 | handle);
   }
 }
 

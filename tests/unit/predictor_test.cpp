@@ -4,8 +4,8 @@
 #include <random>
 
 #include "model/latency/statistics.h"
-#include "model/latency/trace_predictor.h"
 #include "tests/support/synthetic.h"
+#include "tools/evaluate/trace_predictor.h"
 
 namespace flashcast::testing {
 namespace {

@@ -120,7 +120,7 @@ TEST(Recording, VersionOneOpens) {
       {{9000, 1ULL << 40, 512, 77, Op::write, request_flag::kFua}, 30'000'000'000, 5}};
   EXPECT_EQ(rows_in(trace), expected);
   const TraceInfo& info = trace.info();
-  const TraceInfo::Drive drive = info.drive(0);
+  const TraceInfo::RecordedDrive drive = info.drive(0);
   EXPECT_EQ(std::tie(info.devices.at(0), drive.identity, drive.product, drive.host,
                      drive.capacity_bytes, drive.started_unix_ns, info.lost_events),
             std::tuple("nvme0n1", "wwid:eui.01", "Sample Drive", "storage1", 2ULL << 40,

@@ -1,9 +1,9 @@
 #include <rapidcheck.h>
 
-#include "agent/process/files.h"
+#include "base/io/files.h"
+#include "base/sealed.h"
 #include "model/health/load_reference.h"
 #include "model/latency/latency_model.h"
-#include "model/sealed.h"
 #include "tests/support/synthetic.h"
 #include "tests/unit/support.h"
 

@@ -1,5 +1,6 @@
-#include "model/text.h"
+#include "base/text.h"
 
+#include "base/numbers.h"
 #include "tests/unit/support.h"
 
 namespace flashcast::testing {
@@ -13,6 +14,20 @@ TEST(Text, QuantitiesTakeUnitsInAnyCase) {
   EXPECT_EQ(parse_size("4GiB"), 4ULL << 30);
   EXPECT_EQ(parse_size("4kb"), 4000);
   EXPECT_EQ(parse_size("512"), 512);
+}
+
+TEST(Numbers, TracesAndSheetsGroupDigitsByOneRule) {
+  for (const char* text :
+       {"1,234,567", "12,34,567", "1 234 567", "1'234'567", "1_234_567", "1\u202F234\u202F567"}) {
+    EXPECT_EQ(parse_whole(text), 1'234'567) << text;
+    EXPECT_EQ(parse_local_number(text, '.'), 1'234'567) << text;
+  }
+  EXPECT_EQ(parse_whole("1.234.567"), 1'234'567);
+  EXPECT_EQ(parse_local_number("1.234.567", ','), 1'234'567);
+  for (const char* text : {"1,23", "1,234 567", "0,123", "1234,567", "1,2345"}) {
+    EXPECT_EQ(parse_whole(text), std::nullopt) << text;
+    EXPECT_EQ(parse_local_number(text, '.'), std::nullopt) << text;
+  }
 }
 
 TEST(Text, AnythingElseIsRefused) {

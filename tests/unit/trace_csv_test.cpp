@@ -1,6 +1,6 @@
 #include <rapidcheck.h>
 
-#include "agent/trace/csv.h"
+#include "base/io/csv.h"
 #include "tests/support/synthetic.h"
 #include "tests/support/trace_text.h"
 #include "tests/unit/support.h"

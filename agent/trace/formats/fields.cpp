@@ -4,7 +4,7 @@
 #include <charconv>
 
 #include "agent/trace/formats/formats.h"
-#include "model/text.h"
+#include "base/text.h"
 
 namespace flashcast::formats {
 

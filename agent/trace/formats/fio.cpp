@@ -5,9 +5,9 @@
 #include <algorithm>
 #include <filesystem>
 
-#include "agent/trace/csv.h"
 #include "agent/trace/formats/formats.h"
-#include "model/text.h"
+#include "base/io/csv.h"
+#include "base/text.h"
 
 namespace flashcast::formats {
 namespace {

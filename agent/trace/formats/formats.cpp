@@ -9,7 +9,7 @@
 
 #include "agent/record/recording.h"
 #include "agent/trace/trace_writer.h"
-#include "model/text.h"
+#include "base/text.h"
 
 namespace flashcast {
 namespace formats {

@@ -8,8 +8,8 @@
 #include <string_view>
 #include <vector>
 
-#include "agent/trace/line_reader.h"
 #include "agent/trace/trace.h"
+#include "base/io/line_reader.h"
 
 namespace flashcast::formats {
 

@@ -5,7 +5,7 @@
 #include <algorithm>
 
 #include "agent/trace/formats/block_events.h"
-#include "model/text.h"
+#include "base/text.h"
 
 namespace flashcast::formats {
 namespace {

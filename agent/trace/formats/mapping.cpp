@@ -4,9 +4,10 @@
 
 #include <algorithm>
 
-#include "agent/trace/csv.h"
-#include "model/error.h"
-#include "model/text.h"
+#include "base/error.h"
+#include "base/io/csv.h"
+#include "base/numbers.h"
+#include "base/text.h"
 
 namespace flashcast::formats {
 namespace {
@@ -21,7 +22,7 @@ std::vector<std::string> split(std::string_view text, char separator) {
 
 Column plain_column(std::string_view name) {
   Column column{std::string(trim(name))};
-  const std::optional<std::uint64_t> number = csv::parse_whole(column.name);
+  const std::optional<std::uint64_t> number = parse_whole(column.name);
   if (column.name.empty() || number == 0U)
     throw Error("a column is a name in the header, or a number from 1");
   if (number) column.position = *number - 1;
@@ -61,7 +62,7 @@ void apply(Mapping& mapping, const std::string& key, std::string_view value) {
   } else if (key == "text") {
     mapping.text = plain_column(value);
   } else if (key == "fields") {
-    mapping.fields = csv::parse_whole(value).value_or(0);
+    mapping.fields = parse_whole(value).value_or(0);
   } else if (key == "device") {
     for (const std::string& part : split(value, '+')) mapping.device.push_back(plain_column(part));
   } else if (const auto* op = std::ranges::find(kAllOps, key, name_of); op != kAllOps.end()) {

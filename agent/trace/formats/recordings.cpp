@@ -84,8 +84,8 @@ class Recordings final : public FormatReader {
     opened_ = first_row_ = true;
     clock_offset_ns_ = subject.clock_offset_ns;
     device_ = device_of(subject);
-    const TraceInfo::Drive drive{subject.identity, subject.product, subject.host,
-                                 subject.capacity_bytes};
+    const TraceInfo::RecordedDrive drive{subject.identity, subject.product, subject.host,
+                                         subject.capacity_bytes};
     if (info_.drives.try_emplace(device_, drive).second && device_ == 1)
       info_.warnings.emplace_back("it joins recordings of several drives, one after another");
   }

@@ -5,10 +5,11 @@
 #include <algorithm>
 #include <utility>
 
-#include "agent/trace/csv.h"
 #include "agent/trace/formats/formats.h"
 #include "agent/trace/formats/mapping.h"
-#include "model/text.h"
+#include "base/io/csv.h"
+#include "base/numbers.h"
+#include "base/text.h"
 
 namespace flashcast::formats {
 namespace {
@@ -16,9 +17,9 @@ namespace {
 constexpr int kMostLinesAboveRows = 100;
 constexpr std::array kSeparators{',', ';', '\t', '|', ' '};
 
-class Table final : public FormatReader {
+class TableReader final : public FormatReader {
  public:
-  Table(Bytes text, const std::string& mapping, TraceInfo& info)
+  TableReader(Bytes text, const std::string& mapping, TraceInfo& info)
       : lines_(std::move(text)), map_(Mapping::parse(mapping)), info_(info) {
     info.names_devices = !map_.device.empty();
     info.has_flags = map_.op_is_rwbs;
@@ -173,7 +174,7 @@ class Table final : public FormatReader {
 
   [[nodiscard]] std::uint64_t amount(std::string_view what, const Mapping::Column& column,
                                      std::uint64_t limit) const {
-    const std::optional<std::uint64_t> whole = csv::parse_whole(field(column));
+    const std::optional<std::uint64_t> whole = parse_whole(field(column));
     if (whole && *whole <= limit / column.scale) return *whole * column.scale;
     if (!whole && column.scale > 1024)
       return number(lines_, what, field(column), column.scale, static_cast<std::int64_t>(limit));
@@ -214,7 +215,7 @@ class Table final : public FormatReader {
 }  // namespace
 
 Reader read_table(Bytes text, const std::string& mapping, TraceInfo& info) {
-  return std::make_unique<Table>(std::move(text), mapping, info);
+  return std::make_unique<TableReader>(std::move(text), mapping, info);
 }
 
 }  // namespace flashcast::formats

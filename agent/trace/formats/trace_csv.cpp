@@ -5,10 +5,11 @@
 #include <algorithm>
 #include <utility>
 
-#include "agent/trace/csv.h"
 #include "agent/trace/formats/formats.h"
 #include "agent/trace/trace_writer.h"
-#include "model/text.h"
+#include "base/io/csv.h"
+#include "base/numbers.h"
+#include "base/text.h"
 
 namespace flashcast::formats {
 namespace {
@@ -223,7 +224,7 @@ class TraceCsv final : public FormatReader {
 
   [[nodiscard]] std::uint64_t whole(Standard column, std::uint64_t limit) const {
     const std::string_view text = field(column);
-    const std::optional<std::uint64_t> value = csv::parse_whole(text);
+    const std::optional<std::uint64_t> value = parse_whole(text);
     if (value && *value <= limit) return *value;
     if (text.empty()) throw lines_.error(fmt::format("{} is missing", kColumnNames[column]));
     throw lines_.error(

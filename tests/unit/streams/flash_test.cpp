@@ -5,9 +5,9 @@
 #include <random>
 #include <set>
 
-#include "model/streams/simulation.h"
-#include "model/streams/timing.h"
 #include "tests/support/writes.h"
+#include "tools/streams/simulation.h"
+#include "tools/streams/timing.h"
 
 namespace flashcast::streams {
 namespace {
@@ -15,8 +15,8 @@ namespace {
 using testing::skewed_writes;
 using testing::workload_of;
 
-double amplification(const Workload& workload, const Drive& drive, const char* policy = "none",
-                     std::uint64_t one_in = 1) {
+double amplification(const PageTrace& workload, const FlashGeometry& drive,
+                     const char* policy = "none", std::uint64_t one_in = 1) {
   return simulate(workload, drive, {drive, one_in}, PolicySpec::parse(policy))
       .counts.write_amplification();
 }
@@ -33,7 +33,7 @@ double analytic_amplification(double spare, double block_pages) {
 
 TEST(Flash, UniformWritesCostWhatTheFormulaSays) {
   EXPECT_NEAR(analytic_amplification(0.25, 256), 2.67, 0.01);
-  const Workload uniform = workload_of(skewed_writes(1 << 18, 1 << 20, 0.1));
+  const PageTrace uniform = workload_of(skewed_writes(1 << 18, 1 << 20, 0.1));
   for (const auto& [spare, block_pages] : {std::pair{0.25, 256U}, {0.10, 64U}, {0.5, 100U}}) {
     const double expected = analytic_amplification(spare, block_pages);
     EXPECT_NEAR(amplification(uniform, {1 << 18, 8, spare, block_pages}), expected,
@@ -58,16 +58,16 @@ TEST(Flash, DiscardedSpaceActsAsSpare) {
 }
 
 TEST(Flash, CostBenefitBeatsGreedyOnSkewedWrites) {
-  const Workload skewed = workload_of(skewed_writes(1 << 15, 1 << 20, 0.9));
+  const PageTrace skewed = workload_of(skewed_writes(1 << 15, 1 << 20, 0.9));
   EXPECT_LT(amplification(skewed, {1 << 15, 8, 0.1, 32, Cleaning::cost_benefit}),
             0.95 * amplification(skewed, {1 << 15, 8, 0.1, 32}));
 }
 
 TEST(Flash, NoLivePageIsEverLost) {
   EXPECT_TRUE(rc::check([](bool greedy, std::uint32_t seed) {
-    const Drive drive{*rc::gen::inRange<std::uint64_t>(1, 600), *rc::gen::inRange(1U, 17U),
-                      *rc::gen::element(0.001, 0.1, 1.0), *rc::gen::inRange(1U, 40U),
-                      greedy ? Cleaning::greedy : Cleaning::cost_benefit};
+    const FlashGeometry drive{*rc::gen::inRange<std::uint64_t>(1, 600), *rc::gen::inRange(1U, 17U),
+                              *rc::gen::element(0.001, 0.1, 1.0), *rc::gen::inRange(1U, 40U),
+                              greedy ? Cleaning::greedy : Cleaning::cost_benefit};
     Flash flash(drive);
     std::vector<bool> live(drive.pages, true);
     std::minstd_rand random(seed);
@@ -75,8 +75,8 @@ TEST(Flash, NoLivePageIsEverLost) {
       const std::uint64_t page = random() % drive.pages;
       const auto pages = static_cast<std::uint32_t>(std::min(1 + random() % 9, drive.pages - page));
       const bool discards = random() % 16 == 0;
-      flash.apply(streams::Run{
-          page, pages, discards ? Run::kDiscard : static_cast<std::uint32_t>(random() % 20)});
+      flash.apply(streams::PageRun{
+          page, pages, discards ? PageRun::kDiscard : static_cast<std::uint32_t>(random() % 20)});
       for (std::uint64_t i = page; i < page + pages; ++i) live[i] = !discards;
     }
     const std::uint32_t physical = Flash::blocks_for(drive) * drive.block_pages;
@@ -96,9 +96,9 @@ TEST(Flash, NoLivePageIsEverLost) {
 }
 
 TEST(AddressSample, ASixteenthIsWithinATenthOfTheWhole) {
-  const Drive drive{1 << 19, 8, 0.1, 64};
+  const FlashGeometry drive{1 << 19, 8, 0.1, 64};
   for (const auto& [hot_share, size] : {std::pair{0.1, 1U}, {0.8, 4U}}) {
-    const Workload workload =
+    const PageTrace workload =
         workload_of(skewed_writes(drive.pages, (1 << 21) / size, hot_share, size));
     for (const char* policy : {"none", "oracle"}) {
       const double whole = amplification(workload, drive, policy);
@@ -109,15 +109,15 @@ TEST(AddressSample, ASixteenthIsWithinATenthOfTheWhole) {
 
 TEST(AddressSample, GivesEachSampledPageOnePlaceHoweverItIsWritten) {
   EXPECT_TRUE(rc::check([] {
-    const Drive drive{*rc::gen::inRange<std::uint32_t>(1, 3000), 8, 0.1,
-                      *rc::gen::inRange(1U, 70U)};
+    const FlashGeometry drive{*rc::gen::inRange<std::uint32_t>(1, 3000), 8, 0.1,
+                              *rc::gen::inRange(1U, 70U)};
     const AddressSample sample(drive, *rc::gen::inRange(1U, 9U));
-    std::vector<streams::Run> at_once;
-    std::vector<streams::Run> singly;
+    std::vector<streams::PageRun> at_once;
+    std::vector<streams::PageRun> singly;
     sample.project({0, static_cast<std::uint32_t>(drive.pages), 0}, at_once);
     for (std::uint64_t page = 0; page < drive.pages; ++page) sample.project({page, 1, 0}, singly);
     std::size_t next = 0;
-    for (const streams::Run& run : at_once) {
+    for (const streams::PageRun& run : at_once) {
       for (std::uint64_t page = run.page; page < run.page + run.pages; ++page, ++next)
         RC_ASSERT(singly.at(next).page == page && page == next);
     }

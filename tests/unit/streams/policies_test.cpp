@@ -4,12 +4,12 @@
 #include <numeric>
 #include <random>
 
-#include "agent/process/files.h"
+#include "base/io/files.h"
 #include "model/streams/advice_state.h"
 #include "model/streams/bands.h"
-#include "model/streams/simulation.h"
 #include "tests/support/writes.h"
 #include "tests/unit/support.h"
+#include "tools/streams/simulation.h"
 
 namespace flashcast::streams {
 namespace {
@@ -20,7 +20,7 @@ using testing::skewed_writes;
 using testing::two_logs;
 using testing::workload_of;
 
-constexpr Drive kSmall{16384, 8, 0.1, 16};
+constexpr FlashGeometry kSmall{16384, 8, 0.1, 16};
 
 Simulated play(PageRequests requests, const char* policy) {
   return simulate(workload_of(std::move(requests)), kSmall, {kSmall, 1}, PolicySpec::parse(policy));
@@ -33,7 +33,7 @@ class Heat {
       : policy_(make_policy(PolicySpec::parse(kind, parameters), kSmall)) {}
 
   unsigned operator()(std::uint64_t page, double seconds = 0, int times = 1) {
-    std::vector<streams::Run> runs;
+    std::vector<streams::PageRun> runs;
     for (int i = 0; i < times; ++i) {
       // Another write between, so that none is sequential unless it is meant to be.
       if (page != last_ + 1) std::ignore = tracker_.add({std::llround(seconds * 1e9), 9000, 1});
@@ -81,7 +81,7 @@ TEST(PolicySpec, NamesWhatIsWrongAndKeepsTablesSmall) {
                          [] { PolicySpec::parse("mq", "decay_sec=1"); }));
   EXPECT_TRUE(fails_with("power of two", [] { PolicySpec::parse("mq", "chunk_size=100"); }));
   EXPECT_TRUE(fails_with("decay_sec is '0'", [] { PolicySpec::parse("sfr", "decay_sec=0"); }));
-  const Drive large{1ULL << 32};
+  const FlashGeometry large{1ULL << 32};
   EXPECT_EQ(chunks_of(large, PolicySpec::parse("lifetime").fitted_to(large).chunk_shift()),
             kMostChunks);
 }
@@ -119,7 +119,7 @@ TEST(Lifetime, SeparatesTwoLogsAsTheOracleDoes) {
 }
 
 TEST(Lifetime, TellsHotFromColdByChanceIntervalsToo) {
-  const Drive drive{kSmall.pages, 4, 0.1, 16, Cleaning::cost_benefit};
+  const FlashGeometry drive{kSmall.pages, 4, 0.1, 16, Cleaning::cost_benefit};
   const auto copied = [&](const char* policy) {
     return simulate(workload_of(skewed_writes(drive.pages, 1 << 19, 0.9)), drive, {drive, 1},
                     PolicySpec::parse(policy))
@@ -145,11 +145,11 @@ TEST(Lifetime, LearnsFromCgroupsAndDiscards) {
   }
   const auto policy = make_policy(PolicySpec::parse("lifetime", "streams=2"), kSmall);
   WriteTracker tracker(kSmall.pages);
-  std::vector<streams::Run> runs;
+  std::vector<streams::PageRun> runs;
   std::size_t wrong = 0;
   for (const PageRequest& request : requests) {
     if (request.op == Op::discard) {
-      policy->discard({request.page, static_cast<std::uint32_t>(request.pages), Run::kDiscard});
+      policy->discard({request.page, static_cast<std::uint32_t>(request.pages), PageRun::kDiscard});
       continue;
     }
     policy->place(tracker.add(request), runs);
@@ -173,10 +173,10 @@ TEST(Auto, FollowsAChangeOfWorkloadThereAndBack) {
   EXPECT_LE(result.switches.size(), 5);
   EXPECT_NEAR(result.switches.front().share, 0.45, 0.117);
   EXPECT_NEAR(result.switches.back().share, 0.8, 0.133);
-  EXPECT_EQ(result.switches.back().to.kind, "none");
+  EXPECT_EQ(result.switches.back().to.name(), "none");
 }
 
-void feed(AdviceState& state, const PageRequests& requests, std::vector<streams::Run>& placed,
+void feed(AdviceState& state, const PageRequests& requests, std::vector<streams::PageRun>& placed,
           const std::vector<std::string>& barred = {}) {
   for (const PageRequest& request : requests) {
     state.advisor.place(state.tracker.add(request), placed);
@@ -190,32 +190,32 @@ TEST(Auto, DropsAVetoedPolicyAtOnceAndTriesOtherSettings) {
   AdviceState state(kSmall, PolicySpec::parse("auto"));
   const PolicySpec last = state.advisor.verdict().candidates.back().spec;
   const PolicySpec before_last = state.advisor.verdict().candidates.rbegin()[1].spec;
-  std::vector<streams::Run> placed;
+  std::vector<streams::PageRun> placed;
   feed(state, two_logs(kSmall.pages, 1 << 17), placed);
   const auto& candidates = state.advisor.verdict().candidates;
   EXPECT_TRUE(candidates.back().spec != last || candidates.rbegin()[1].spec != before_last);
-  const std::string kind = state.advisor.choice()->kind;
+  const std::string kind = state.advisor.choice()->name();
   ASSERT_NE(kind, "none");
   for (const std::size_t count : {1 << 10, 1 << 17}) {
     feed(state, two_logs(kSmall.pages, count), placed, {kind});
-    EXPECT_NE(state.advisor.choice()->kind, kind);
+    EXPECT_NE(state.advisor.choice()->name(), kind);
   }
 }
 
 TEST(AdviceState, CarriesOnAfterARestartAsIfThereHadBeenNone) {
   for (const char* policy : {"auto", "sfr", "mq"}) {
     AdviceState state(kSmall, PolicySpec::parse(policy));
-    std::vector<streams::Run> placed;
+    std::vector<streams::PageRun> placed;
     feed(state, two_logs(kSmall.pages, 1 << 17), placed);
     state.trials->run(state.advisor.take_batch());
     state.advisor.adopt(state.trials->verdict());
     Archive archive = state.start_saving();
     const auto loaded = AdviceState::parse(AdviceState::finish_saving(archive, *state.trials));
-    EXPECT_NE(loaded->advisor.choice()->kind, "none");
+    EXPECT_NE(loaded->advisor.choice()->name(), "none");
     EXPECT_EQ(*loaded->advisor.choice(), *state.advisor.choice());
     EXPECT_EQ(loaded->advisor.verdict().expected_gain(), state.advisor.verdict().expected_gain());
 
-    std::array<std::vector<streams::Run>, 2> later;
+    std::array<std::vector<streams::PageRun>, 2> later;
     feed(state, skewed_writes(kSmall.pages, 2000, 0.9, 1, 2), later[0]);
     feed(*loaded, skewed_writes(kSmall.pages, 2000, 0.9, 1, 2), later[1]);
     std::size_t same = 0;
@@ -228,9 +228,9 @@ TEST(AdviceState, CarriesOnAfterARestartAsIfThereHadBeenNone) {
 TEST(AdviceState, VersionOneOpens) {
   // A drive of 1,024 pages with a hot log in its first tenth, and a cold one in the rest.
   const auto state = AdviceState::parse(read_file(TEST_DATA "/streams-v1.state", 1 << 20));
-  EXPECT_EQ(state->drive, (Drive{1024, 2, 0.1, 4}));
+  EXPECT_EQ(state->drive, (FlashGeometry{1024, 2, 0.1, 4}));
   EXPECT_EQ(state->tracker.clock(), 2 + 16384);
-  EXPECT_EQ(state->advisor.choice()->kind, "lifetime");
+  EXPECT_EQ(state->advisor.choice()->name(), "lifetime");
   const auto stream_at = [&](std::uint64_t page) {
     return state->advisor.verdict().rule->stream_of(
         ChunkPast{state->advisor.entry(page, 0)}.level(), 2);

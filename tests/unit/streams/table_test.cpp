@@ -6,7 +6,7 @@
 #include <random>
 #include <set>
 
-#include "daemon/serve/stream_table_writer.h"
+#include "daemon/streams/stream_table_writer.h"
 #include "tests/support/writes.h"
 
 namespace flashcast::streams {
@@ -21,8 +21,8 @@ class Advised {
       write(request);
   }
 
-  std::vector<streams::Run> write(const PageRequest& request) {
-    std::vector<streams::Run> placed;
+  std::vector<streams::PageRun> write(const PageRequest& request) {
+    std::vector<streams::PageRun> placed;
     state_.advisor.place(state_.tracker.add(request), placed);
     writer->update(state_, request.page, request.pages);
     if (state_.advisor.batch_is_full()) {
@@ -55,7 +55,7 @@ TEST(StreamTable, GivesEachPageTheStreamThatWasSimulated) {
       for (std::uint64_t page = request.page + 1; page < next; ++page)
         asked.push_back(advised.table.look_up_part(page * 4096));
       std::vector<unsigned> placed;
-      for (const streams::Run& run : advised.write(request))
+      for (const streams::PageRun& run : advised.write(request))
         placed.resize(placed.size() + run.pages, run.value + 1);
       // Until then, the table has seen other writes than the daemon.
       if (step > 8) {

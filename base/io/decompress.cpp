@@ -1,0 +1,119 @@
+#include <fmt/core.h>
+#define ZLIB_CONST
+#include <zlib.h>
+#include <zstd.h>
+
+#include "base/error.h"
+#include "base/io/byte_stream.h"
+
+namespace flashcast {
+namespace {
+
+using namespace std::string_view_literals;
+
+/// The loop that both formats share. Either may hold several frames in a row.
+class Decompressor : public ByteStream {
+ protected:
+  struct Progress {
+    std::size_t consumed;
+    std::size_t produced;
+    bool frame_ended;
+  };
+
+  explicit Decompressor(std::unique_ptr<ByteStream> source)
+      : ByteStream(source->name()), source_(std::move(source)) {}
+
+  [[nodiscard]] Error damaged(std::string_view reason) const {
+    return Error(fmt::format("{}: the compressed data is damaged after byte {} ({})", name(),
+                             position_, reason));
+  }
+
+ private:
+  virtual Progress step(std::string_view input, std::span<char> output) = 0;
+
+  std::size_t fetch(std::span<char> into) override {
+    while (true) {
+      const std::string_view input = source_->peek();
+      if (input.empty() && between_frames_) return 0;
+      const Progress progress = step(input, into);
+      source_->consume(progress.consumed);
+      position_ += progress.consumed;
+      between_frames_ = progress.frame_ended;
+      if (progress.produced > 0) return progress.produced;
+      if (input.empty() && !between_frames_) throw damaged("it is cut short");
+    }
+  }
+
+  std::unique_ptr<ByteStream> source_;
+  std::uint64_t position_ = 0;
+  bool between_frames_ = true;
+};
+
+class Zstd final : public Decompressor {
+ public:
+  explicit Zstd(std::unique_ptr<ByteStream> source) : Decompressor(std::move(source)) {}
+
+ private:
+  Progress step(std::string_view input, std::span<char> output) override {
+    ZSTD_inBuffer in{input.data(), input.size(), 0};
+    ZSTD_outBuffer out{output.data(), output.size(), 0};
+    const std::size_t status = ZSTD_decompressStream(context_.get(), &out, &in);
+    if (ZSTD_isError(status) != 0) throw damaged(ZSTD_getErrorName(status));
+    return {in.pos, out.pos, status == 0};
+  }
+
+  std::unique_ptr<ZSTD_DCtx, std::size_t (*)(ZSTD_DCtx*)> context_{ZSTD_createDCtx(),
+                                                                   ZSTD_freeDCtx};
+};
+
+class Gzip final : public Decompressor {
+ public:
+  explicit Gzip(std::unique_ptr<ByteStream> source) : Decompressor(std::move(source)) {
+    constexpr int kGzipWindow = 16 + MAX_WBITS;
+    if (inflateInit2(&stream_, kGzipWindow) != Z_OK) throw std::bad_alloc();
+  }
+  Gzip(const Gzip&) = delete;
+  Gzip& operator=(const Gzip&) = delete;
+  ~Gzip() override { inflateEnd(&stream_); }
+
+ private:
+  Progress step(std::string_view input, std::span<char> output) override {
+    stream_.next_in = reinterpret_cast<const Bytef*>(input.data());
+    stream_.avail_in = static_cast<uInt>(input.size());
+    stream_.next_out = reinterpret_cast<Bytef*>(output.data());
+    stream_.avail_out = static_cast<uInt>(output.size());
+    const int status = inflate(&stream_, Z_NO_FLUSH);
+    if (status != Z_OK && status != Z_STREAM_END && status != Z_BUF_ERROR) {
+      throw damaged(stream_.msg != nullptr ? stream_.msg : zError(status));
+    }
+    const Progress progress{input.size() - stream_.avail_in, output.size() - stream_.avail_out,
+                            status == Z_STREAM_END};
+    if (progress.frame_ended) inflateReset(&stream_);
+    return progress;
+  }
+
+  z_stream stream_{};
+};
+
+}  // namespace
+
+std::unique_ptr<ByteStream> decompressed(std::unique_ptr<ByteStream> source) {
+  const std::string_view start = source->peek(6);
+  const bool skippable_frame =  // pzstd starts with one.
+      start.size() >= 4 && (start[0] & 0xF0) == 0x50 && start.substr(1, 3) == "\x2A\x4D\x18";
+  if (start.starts_with("\x28\xB5\x2F\xFD") || skippable_frame) {
+    return std::make_unique<Zstd>(std::move(source));
+  }
+  if (start.starts_with("\x1F\x8B")) return std::make_unique<Gzip>(std::move(source));
+  for (const auto& [magic, kind] : {std::pair{"\xFD\x37\x7A\x58\x5A"sv, "an xz file"},
+                                    {"BZh9"sv, "a bzip2 file"},
+                                    {"PK\x03\x04"sv, "a zip archive or a spreadsheet"}}) {
+    if (start.starts_with(magic)) {
+      throw Error(fmt::format("{} is {}", source->name(), kind),
+                  "give it as plain CSV, or compressed with zstd or gzip");
+    }
+  }
+  return source;
+}
+
+}  // namespace flashcast

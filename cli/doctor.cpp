@@ -1,0 +1,115 @@
+#include <fcntl.h>
+#include <flashcast/streams.h>
+#include <fmt/core.h>
+
+#include <nlohmann/json.hpp>
+
+#include "agent/devices/diagnosis.h"
+#include "base/error.h"
+#include "base/io/files.h"
+#include "base/text.h"
+#include "cli/commands.h"
+#include "cli/show.h"
+
+namespace flashcast::cli {
+namespace {
+
+using Level = Finding::Level;
+
+constexpr std::array kLevelNames{"ok", "note", "warning", "failed"};
+
+Finding diagnose_streams(const Disk& disk) {
+  const Descriptor node(::open(("/dev/" + disk.name).c_str(), O_RDONLY | O_CLOEXEC));
+  if (!node) return {Level::note, disk.name, "streams", "not asked, as this user may not open it"};
+  const client::RouteChoice choice = client::find_route(node.get());
+  if (choice.route == client::Route::none)
+    return {Level::note, disk.name, "streams", "no route: " + choice.explanation};
+  return {Level::ok, disk.name, "streams",
+          fmt::format("{}, by {}", choice.streams, choice.explanation)};
+}
+
+void add_drives(const Arguments& arguments, std::vector<Finding>& findings) {
+  const DiskFinder finder;
+  std::vector<Disk> disks =
+      arguments.has("--device") ? std::vector<Disk>() : finder.physical_disks();
+  for (const std::string& given : arguments.all("--device")) {
+    try {
+      std::ranges::move(finder.resolve(given), std::back_inserter(disks));
+    } catch (const Error& error) {
+      findings.push_back({Level::failed, given, "drive", error.what()});
+    }
+  }
+  if (disks.empty() && !arguments.has("--device")) {
+    findings.push_back({Level::warning, "drives", "drive", "this host has no physical disk",
+                        "name a device with --device"});
+  }
+  for (const Disk& disk : disks) {
+    std::ranges::move(diagnose_drive(finder, disk), std::back_inserter(findings));
+    findings.push_back(diagnose_streams(disk));
+  }
+}
+
+void add_daemon(const Connection& connection, std::vector<Finding>& findings) {
+  try {
+    const Json status = fetch_status(connection);
+    findings.push_back({Level::ok, "daemon", "running",
+                        fmt::format("it answers at {}; devices traced: {}", connection.endpoint,
+                                    status.at("devices").size())});
+    for (const Json& problem : status.at("problems"))
+      findings.push_back({Level::warning, "daemon", "problem", problem});
+    for (const auto& [name, device] : status.at("devices").items()) {
+      for (const Json& problem : device.at("problems")) {
+        findings.push_back(
+            {Level::warning, "daemon", "problem", name + ": " + problem.get<std::string>()});
+      }
+      for (const Json& alert : device.at("alerts")) {
+        findings.push_back(
+            {Level::warning, "daemon", "alert", name + ": " + describe_alert(alert)});
+      }
+    }
+  } catch (const Error& error) {
+    findings.push_back({Level::note, "daemon", "running", error.what()});
+  }
+}
+
+int run_doctor(const Arguments& arguments) {
+  const Connection connection = connection_from(DaemonSocket::control, arguments);
+  std::vector<Finding> findings = diagnose_kernel();
+  add_drives(arguments, findings);
+  add_daemon(connection, findings);
+  const bool ok = std::ranges::count(findings, Level::failed, &Finding::level) == 0;
+
+  Json report{{"ok", ok}, {"findings", Json::array()}};
+  std::string subject;
+  for (const Finding& finding : findings) {
+    const char* level = kLevelNames.at(static_cast<std::size_t>(finding.level));
+    report["findings"].push_back({{"subject", finding.subject},
+                                  {"check", finding.check},
+                                  {"level", level},
+                                  {"detail", finding.detail},
+                                  {"remedy", finding.remedy}});
+    if (arguments.has("--json")) continue;
+    if (std::exchange(subject, finding.subject) != finding.subject) print_line(printable(subject));
+    print_line(fmt::format("  {:<8} {:<11} {}", level, finding.check, printable(finding.detail)));
+    if (!finding.remedy.empty()) print_line(fmt::format("{:23}to mend: {}", "", finding.remedy));
+  }
+  if (arguments.has("--json")) print_line(to_indented_text(report));
+  return ok ? 0 : 1;
+}
+
+}  // namespace
+
+Command doctor_command() {
+  return {
+      "doctor", "Say what this kernel and these drives support, and how to mend what is missing",
+      "It changes nothing. The exit status is 1 if tracing cannot work.",
+      with_connection(DaemonSocket::control,
+                      {{.name = "--device",
+                        .value = "DEVICE",
+                        .help = "Check this device; may be repeated (default: every physical disk)",
+                        .repeatable = true},
+                       kJsonOption}),
+      run_doctor};
+}
+
+}  // namespace flashcast::cli

@@ -1,0 +1,136 @@
+#include <fmt/core.h>
+
+#include <nlohmann/json.hpp>
+#include <thread>
+
+#include "base/process/clock.h"
+#include "base/process/interrupt.h"
+#include "base/process/log.h"
+#include "base/process/progress.h"
+#include "base/text.h"
+#include "cli/commands.h"
+#include "cli/show.h"
+#include "daemon/pipeline/live_recording.h"
+
+namespace flashcast::cli {
+namespace {
+
+using namespace std::chrono_literals;
+
+std::vector<Disk> disks_from(const Arguments& arguments) {
+  const DiskFinder finder;
+  std::vector<Disk> disks =
+      arguments.has("--device") ? std::vector<Disk>() : finder.physical_disks();
+  for (const std::string& given : arguments.all("--device")) {
+    for (const Disk& disk : finder.resolve(given)) {
+      if (std::filesystem::path(given).filename() != disk.name)
+        log::info("{} lies on {}; whole disks are traced", given, disk.name);
+      if (std::ranges::count(disks, disk) == 0) disks.push_back(disk);
+    }
+  }
+  if (disks.empty()) throw Error("this host has no physical disk", "name a device with --device");
+  return disks;
+}
+
+/// With several disks, each gets a file with its name before the ending.
+std::vector<std::string> paths_for(const std::string& output, const std::vector<Disk>& disks) {
+  for (const char* ending : {".csv", ".iolog", ".zst", ".gz"}) {
+    if (output.ends_with(ending))
+      throw UsageError("record writes only recordings",
+                       "name it NAME.fcr, and then use `flashcast convert`");
+  }
+  if (disks.size() == 1) return {output};
+  if (output == "-")
+    throw UsageError("only one disk can be recorded to standard output", "choose it with --device");
+  std::vector<std::string> paths;
+  paths.reserve(disks.size());
+  for (const Disk& disk : disks) {
+    std::filesystem::path path = output;
+    paths.push_back(path.replace_filename(
+        fmt::format("{}-{}{}", path.stem().string(), disk.name, path.extension().string())));
+  }
+  return paths;
+}
+
+void record_until_done(std::deque<LiveRecording>& recordings, std::int64_t end_ns) {
+  Progress progress("recording");
+  std::int64_t tick_ns = 0;
+  while (!interrupted() && monotonic_ns() < end_ns) {
+    bool more = false;
+    for (LiveRecording& recording : recordings) more |= recording.poll();
+    if (monotonic_ns() >= tick_ns) {
+      tick_ns = monotonic_ns() + 1'000'000'000;
+      std::uint64_t requests = 0;
+      for (LiveRecording& recording : recordings) {
+        recording.tick();
+        if (!recording.totals().problem.empty()) return;
+        requests += recording.totals().requests;
+      }
+      progress.report(format_count(static_cast<double>(requests)) + " requests");
+    }
+    if (!more) std::this_thread::sleep_for(5ms);
+  }
+}
+
+int run_record(const Arguments& arguments) {
+  const std::chrono::nanoseconds duration =
+      arguments.has("--duration") ? arguments.duration("--duration") : 100 * 365 * 24h;
+  const std::vector<Disk> disks = disks_from(arguments);
+  const std::vector<std::string> paths = paths_for(arguments.text("output"), disks);
+  for (const std::string& path : paths) LiveRecording::check_path(path, arguments.has("--force"));
+  catch_interrupts();
+  Probes probes;
+  std::deque<LiveRecording> recordings;
+  for (std::size_t i = 0; i < disks.size(); ++i) {
+    recordings.emplace_back(probes, disks[i], paths[i]);
+    log::info("recording {} to {}{}", disks[i].name, paths[i],
+              arguments.has("--duration") ? "" : "; Ctrl-C ends it");
+  }
+  record_until_done(recordings, monotonic_ns() + duration.count());
+
+  Json summary{{"recordings", Json::array()}};
+  int status = 0;
+  for (std::size_t i = 0; i < disks.size(); ++i) {
+    recordings[i].finish();
+    const Recorder::Totals totals = recordings[i].totals();
+    summary["recordings"].push_back({{"device", disks[i].name},
+                                     {"file", paths[i]},
+                                     {"requests", totals.requests},
+                                     {"without_latency", totals.without_latency},
+                                     {"lost_events", totals.lost_events},
+                                     {"bytes", totals.bytes}});
+    log::info("{}: {} requests in {}; {} without a latency, {} events lost", paths[i],
+              totals.requests, format_size(static_cast<double>(totals.bytes)),
+              totals.without_latency, totals.lost_events);
+    if (totals.problem.empty()) continue;
+    log::error("{}; what was written before can be read", totals.problem);
+    status = 1;
+  }
+  if (arguments.has("--json") && paths[0] != "-") print_line(to_indented_text(summary));
+  return status;
+}
+
+}  // namespace
+
+Command record_command() {
+  return {"record",
+          "Record a disk's requests to a compact file",
+          "It runs until Ctrl-C or --duration. With several disks, each gets a file of its own. "
+          "Put the\n"
+          "file on another disk, or its own writes are recorded too.",
+          {{.name = "output",
+            .value = "FILE",
+            .help = "The recording, such as run.fcr; - for standard output",
+            .required = true},
+           {.name = "--device",
+            .value = "DEVICE",
+            .help = "A disk, partition, LVM or md device, or mount point; may be repeated "
+                    "(default: every physical disk)",
+            .repeatable = true},
+           {"--duration", "DURATION", "Stop after this long"},
+           {"--force", "", "Replace a file that exists"},
+           kJsonOption},
+          run_record};
+}
+
+}  // namespace flashcast::cli

@@ -1,0 +1,96 @@
+#include "agent/devices/wear.h"
+
+#include <fmt/core.h>
+
+#include <map>
+#include <nlohmann/json.hpp>
+
+#include "base/error.h"
+#include "base/process/interrupt.h"
+#include "base/process/log.h"
+#include "base/report/report.h"
+#include "base/text.h"
+#include "cli/commands.h"
+#include "cli/show.h"
+
+namespace flashcast::cli {
+namespace {
+
+std::vector<Disk> nvme_disks_from(const Arguments& arguments) {
+  const DiskFinder finder;
+  std::vector<Disk> disks;
+  for (const std::string& given : arguments.all("--device"))
+    std::ranges::move(finder.resolve(given), std::back_inserter(disks));
+  if (arguments.has("--device")) return disks;
+  disks = finder.physical_disks();
+  std::erase_if(disks, [](const Disk& disk) { return !disk.name.starts_with("nvme"); });
+  return disks;
+}
+
+void print(const std::map<std::string, Wear>& drives, bool as_json) {
+  Json json = Json::object();
+  report::Table table{
+      {"device", "used", "host writes", "flash writes", "write amplification", "log"}};
+  for (const auto& [name, wear] : drives) {
+    const bool known = wear.media_bytes > 0;
+    const double amplification = known ? wear.media_bytes / wear.host_bytes : NAN;
+    json[name] = {
+        {"identity", wear.identity},     {"percent_used", wear.percent_used},
+        {"host_bytes", wear.host_bytes}, {"media_bytes", known ? Json(wear.media_bytes) : Json()},
+        {"waf", amplification},          {"log", wear.log}};
+    table.rows.push_back({name, fmt::format("{:.0f}%", wear.percent_used),
+                          format_size(wear.host_bytes), known ? format_size(wear.media_bytes) : "-",
+                          report::decimal(amplification, 2), wear.log});
+  }
+  report::Report report("Wear");
+  report.table(table);
+  print_line(as_json ? Json{{"devices", json}}.dump(2, ' ', false, Json::error_handler_t::replace)
+                     : report.text());
+}
+
+int run_wear(const Arguments& arguments) {
+  const bool repeats = arguments.has("--every");
+  const auto period = repeats ? arguments.duration("--every") : std::chrono::nanoseconds();
+  if (repeats) catch_interrupts();
+  std::map<std::string, WearReader> readers;  // Both by identity.
+  std::map<std::string, std::string> problems;
+  do {
+    const std::vector<Disk> disks = nvme_disks_from(arguments);
+    if (disks.empty() && !repeats) throw Error("this host has no NVMe drive");
+    std::map<std::string, Wear> drives;
+    for (const Disk& disk : disks) {
+      try {
+        const Wear wear = readers[disk.identity].read(disk);
+        if (arguments.has("--save")) save_wear(arguments.text("--save"), disk.name, wear);
+        drives[disk.name] = wear;
+        problems.erase(disk.identity);
+      } catch (const Error& error) {
+        if (std::exchange(problems[disk.identity], error.what()) != error.what())
+          log::error("{}", error.what());
+      }
+    }
+    if (!drives.empty() && !(repeats && arguments.has("--save")))
+      print(drives, arguments.has("--json"));
+  } while (repeats && sleep_unless_interrupted(period));
+  return repeats || problems.empty() ? 0 : 1;
+}
+
+}  // namespace
+
+Command wear_command() {
+  return {
+      "wear",
+      "Read NVMe drives' own wear and write amplification from their logs",
+      "It needs CAP_SYS_ADMIN, and changes nothing on a drive. Not every drive counts its writes\n"
+      "to the flash.",
+      {{.name = "--device",
+        .value = "DEVICE",
+        .help = "May be repeated (default: every NVMe drive)",
+        .repeatable = true},
+       {"--save", "DIR", "Leave the readings there, in the daemon's wear_dir"},
+       {"--every", "DURATION", "Go on, with this pause between readings"},
+       kJsonOption},
+      run_wear};
+}
+
+}  // namespace flashcast::cli

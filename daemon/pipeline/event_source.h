@@ -1,0 +1,56 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "model/event.h"
+
+namespace flashcast {
+
+struct CaptureHealth {
+  std::uint64_t dropped = 0;  ///< Events that found the ring full.
+  std::uint64_t dropped_issues = 0;
+  std::uint64_t requeued = 0;
+  bool silent = false;  ///< The disk's statistics move, but no event arrives.
+};
+
+/// Where a device's events come from: the probes, or a trace.
+class EventSource {
+ public:
+  enum class Backlog {
+    none,     ///< There was nothing.
+    soon,     ///< Poll again after the usual interval.
+    waiting,  ///< More is there already.
+  };
+
+  virtual ~EventSource() = default;
+
+  /// Appends a bounded number of events. Never blocks.
+  virtual Backlog drain(std::vector<Event>& events) = 0;
+
+  /// Called once a second for slower work, which may also append events.
+  virtual void inspect(std::vector<Event>& /*events*/) {}
+
+  /// Stops, and appends the last events. What is still in flight ends as unmatched.
+  virtual void close(std::vector<Event>& /*events*/) {}
+
+  /// Whether events happen by themselves, so that some may be waiting whenever a report is due.
+  [[nodiscard]] virtual bool runs_ahead() const { return false; }
+  /// The drive's present size. It is asked when a request reaches `end_byte`, past the size so far.
+  [[nodiscard]] virtual std::uint64_t capacity_bytes(std::uint64_t end_byte) const = 0;
+
+  /// The present, on the events' clock.
+  [[nodiscard]] virtual std::int64_t now_ns() const = 0;
+
+  [[nodiscard]] virtual CaptureHealth health() const { return {}; }
+
+  /// The share of its buffer that waiting events take.
+  [[nodiscard]] virtual double fill() const { return 0; }
+
+  /// After `wake_at`, it signals once, when so many events wait. Negative if there is none.
+  [[nodiscard]] virtual int fd() const { return -1; }
+  virtual void wake_at(std::size_t /*events*/) {}
+};
+
+}  // namespace flashcast

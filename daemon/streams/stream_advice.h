@@ -1,0 +1,79 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+
+#include "agent/devices/wear.h"
+#include "daemon/config/config.h"
+#include "daemon/pipeline/event_source.h"
+#include "daemon/streams/advice_store.h"
+#include "daemon/streams/carried_streams.h"
+#include "daemon/streams/stream_table_writer.h"
+#include "model/event.h"
+
+namespace flashcast {
+
+/// One device's stream advice. It follows the writes as they come, passes a sample to the trials,
+/// takes up their verdicts, and keeps the shared table up to date.
+class StreamAdvice {
+ public:
+  /// Loads the drive's stored state. The references must outlive this object.
+  StreamAdvice(const Disk& disk, const EventSource& source, const Config& config,
+               DriveState& stored, JobRunner& jobs, const Clock& clock);
+
+  void observe(std::span<const Event> events);
+  /// After each poll, whether or not it had events.
+  void refresh();
+  /// Once a second. `wear` is the drive's latest reading, if there is one.
+  void tick(const std::optional<Wear>& wear);
+  /// Saves on this thread. Nothing else may follow.
+  void close();
+
+  /// True once after each change of the choice.
+  bool take_news() { return std::exchange(news_, false); }
+
+  [[nodiscard]] bool enabled() const { return table_.has_value(); }
+  /// Null until the first write.
+  [[nodiscard]] const streams::AdviceState* state() const { return state_.get(); }
+  [[nodiscard]] const CarriedStreams& carried() const { return carried_; }
+  /// Sampled page writes that the trials had no time for.
+  [[nodiscard]] std::uint64_t skipped_pages() const {
+    return runner_.dropped_pages() + skipped_pages_;
+  }
+  [[nodiscard]] double cpu_seconds() const { return runner_.cpu_seconds(); }
+  [[nodiscard]] const BackgroundSave& save() const { return store_.save(); }
+  [[nodiscard]] std::string problem() const { return table_ ? table_->problem() : ""; }
+
+ private:
+  [[nodiscard]] streams::FlashGeometry drive_of(std::uint64_t pages) const;
+  void start(std::unique_ptr<streams::AdviceState> state);
+  /// Starts anew if the request lies past the drive's end. Returns false if it cannot be followed.
+  bool make_room_for(const streams::PageRequest& request);
+  /// While nothing is advised and the trials have no time for more, to follow a write serves
+  /// nobody.
+  [[nodiscard]] bool is_swamped() const;
+  void follow(const streams::PageRequest& request);
+  void pass_batch_on();
+  void adopt(streams::Verdict verdict);
+  void check_against(const Wear& wear);
+
+  const Disk& disk_;
+  const EventSource& source_;
+  const Config& config_;
+  const Clock& clock_;
+
+  std::unique_ptr<streams::AdviceState> state_;
+  std::optional<StreamTableWriter> table_;
+  TrialRunner runner_;
+  AdviceStore store_;
+  CarriedStreams carried_;
+
+  std::vector<streams::PageRequest> requests_;
+  bool written_ = false;  ///< Since the last tick.
+  bool news_ = false;
+  std::int64_t batch_started_ns_;
+  std::uint64_t skipped_pages_ = 0;     ///< Of the sample, in writes that were not followed.
+  std::uint64_t unfollowed_pages_ = 0;  ///< Too few to add a sampled page to those.
+};
+
+}  // namespace flashcast

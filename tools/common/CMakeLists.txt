@@ -1,0 +1,9 @@
+add_library(flashcast_common STATIC
+  feature_stream.cpp
+  findings.cpp
+  flags.cpp
+  read_trace.cpp)
+target_link_libraries(flashcast_common
+  PUBLIC flashcast_agent
+  PRIVATE nlohmann_json::nlohmann_json)
+compile_together(flashcast_common)

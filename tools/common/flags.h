@@ -1,0 +1,25 @@
+#pragma once
+
+// The flags that several tools share.
+
+#include <optional>
+#include <vector>
+
+#include "agent/trace/trace_options.h"
+#include "base/io/output_file.h"
+
+namespace flashcast {
+
+enum class Traces { one, several };
+
+/// The trace itself, then `options`, then the flags that say how to read it.
+std::vector<Option> with_trace(Traces count, std::vector<Option> options);
+
+std::uint64_t seed_from(const Arguments& arguments);
+
+/// Throws if writing `output` would destroy or extend one of the command's inputs.
+void refuse_to_overwrite_input(const Arguments& arguments, const std::string& output);
+/// Opens --output, if it is given, so that a bad path fails before the work.
+std::optional<OutputFile> optional_output(const Arguments& arguments);
+
+}  // namespace flashcast

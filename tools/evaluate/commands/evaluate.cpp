@@ -1,0 +1,89 @@
+#include <fmt/format.h>
+
+#include <nlohmann/json.hpp>
+
+#include "agent/trace/model_file.h"
+#include "base/text.h"
+#include "model/latency/learner.h"
+#include "tools/evaluate/commands/commands.h"
+#include "tools/evaluate/commands/options.h"
+#include "tools/evaluate/comparison_report.h"
+
+namespace flashcast {
+namespace {
+
+std::vector<Contestant> contestants_from(const Arguments& arguments) {
+  std::vector<std::string> names;
+  for (const std::string& given : arguments.all("--model")) {
+    const std::vector<std::string> meant = to_lower(given) == "all"         ? model_kinds()
+                                           : std::filesystem::exists(given) ? std::vector{given}
+                                                                            : split_list(given);
+    for (const std::string& name : meant) {
+      if (std::ranges::count(names, name) == 0) names.push_back(name);
+    }
+  }
+  std::vector<Contestant> contestants;
+  for (const std::string& name : names) {
+    ModelChoice choice = choose_model(name);
+    contestants.push_back({choice.trained ? name : choice.kind,
+                           fit_settings_from(arguments, choice.kind), std::move(choice.trained)});
+  }
+  return contestants;
+}
+
+int run_evaluate(const Arguments& arguments) {
+  const SplitKind kind = split_from(arguments);
+  const std::vector<Contestant> contestants = contestants_from(arguments);
+  const FeatureNames features = features_from(arguments);
+  FeatureNames columns = features;
+  for (const Contestant& contestant : contestants) {
+    if (contestant.trained) columns = columns_for({.features = columns}, &*contestant.trained);
+  }
+  Findings findings(arguments);
+
+  report::Report report("Latency models compared");
+  Json json{{"split", to_lower(arguments.text("--split"))},
+            {"note", explain(kind)},
+            {"features", features.size()},
+            {"traces", Json::array()}};
+  report.paragraph(explain(kind));
+  if (std::ranges::any_of(contestants, [](const Contestant& contestant) {
+        return contestant.trained.has_value();
+      })) {
+    report.paragraph(
+        "A model from a file is not trained again. Its scores mean little on a trace that it was "
+        "trained on.");
+  }
+  for (const NamedDataset& each : datasets_from(arguments, columns)) {
+    const Evaluation evaluation = compare_models(
+        each, contestants, features, kind, findings.wants_page() || arguments.has("--importance"));
+    json["traces"].push_back(to_json(evaluation));
+    add_to_report(evaluation, report);
+  }
+  findings.deliver(report, json);
+  return 0;
+}
+
+}  // namespace
+
+Command evaluate_command() {
+  return {
+      "evaluate", "Compare models on traces, beside a moving average",
+      "Each model is trained once for each trace. ROC-AUC is for spotting the slowest 5%.",
+      with_trace(
+          Traces::several,
+          with_learning({{.name = "--model",
+                          .value = "LIST",
+                          .help = fmt::format("Any of {}, or all, or a file from `flashcast train`",
+                                              fmt::join(model_kinds(), ", ")),
+                          .fallback = "boosted,forest",
+                          .repeatable = true},
+                         kSplitOption,
+                         {"--rows", "N", "The most requests to take from each trace", "300000"},
+                         {"--importance", "", "Rank the features too, as a report page does"},
+                         kReportOption,
+                         kJsonOption})),
+      run_evaluate};
+}
+
+}  // namespace flashcast

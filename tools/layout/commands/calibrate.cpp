@@ -1,0 +1,61 @@
+#include <fmt/core.h>
+
+#include <nlohmann/json.hpp>
+
+#include "base/text.h"
+#include "tools/calibrate/calibration.h"
+#include "tools/common/findings.h"
+#include "tools/layout/commands/commands.h"
+#include "tools/load/target_flags.h"
+
+namespace flashcast::layout {
+namespace {
+
+int run_calibrate(const Arguments& arguments) {
+  const std::chrono::nanoseconds duration = arguments.duration("--duration");
+  refuse_as_target(arguments.text("output"), arguments.text("--target"));
+  if (arguments.text("output") == "-") throw UsageError("the cost table must be a file");
+  Findings findings(arguments);
+  OutputFile output(arguments.text("output"));
+  const auto [target, bytes] = open_for_calibration(arguments, arguments.text("--target"));
+  const CostTable table = calibrate(target, {bytes, duration}).value();
+  output.buffer() = serialize(table);
+  output.finish();
+
+  Json json{{"target", arguments.text("--target")}, {"sizes", CostTable::kSizes},
+            {"run_counts", CostTable::kRuns},       {"contentions", CostTable::kContentions},
+            {"read_seconds", table.seconds[0]},     {"write_seconds", table.seconds[1]}};
+  report::Table costs{{"request", "random, alone", "one of 16", "sequential, alone", "one of 16"}};
+  for (const Op op : {Op::read, Op::write}) {
+    for (const double size : CostTable::kSizes) {
+      const CostTable::Slice slice = table.at_size(op, size);
+      costs.rows.push_back({fmt::format("{} of {}", name_of(op), format_size(size))});
+      for (const auto& row : {slice.front(), slice.back()})
+        costs.rows.back().insert(costs.rows.back().end(), {format_duration(1e9 * row.front()),
+                                                           format_duration(1e9 * row.back())});
+    }
+  }
+  report::Report report("");
+  report.table(costs, "The time that a request takes of " + arguments.text("--target"));
+  findings.deliver(report, json);
+  return 0;
+}
+
+}  // namespace
+
+Command calibrate_command() {
+  return {"calibrate",
+          "Measure a drive's cost table",
+          "It writes, with the guards of `workload run`. Name the output as a target's drive.\n"
+          "`estimate build --calibrate PATH --cost-table FILE` makes it in one run with an "
+          "estimate database.",
+          {{.name = "output", .value = "FILE", .help = "The cost table to write", .required = true},
+           {.name = "--target", .value = "PATH", .help = kTargetHelp, .required = true},
+           kOverwriteOption,
+           {"--duration", "DURATION", "For all 200 points together", "2min"},
+           kCalibratedSizeOption,
+           kJsonOption},
+          run_calibrate};
+}
+
+}  // namespace flashcast::layout

@@ -1,0 +1,85 @@
+#include <fmt/core.h>
+
+#include <nlohmann/json.hpp>
+
+#include "base/text.h"
+#include "tools/layout/commands/commands.h"
+#include "tools/layout/commands/description_output.h"
+#include "tools/layout/from_sql.h"
+
+namespace flashcast::layout {
+namespace {
+
+sql::OperatingPoint operating_point_from(const Arguments& arguments) {
+  sql::OperatingPoint point{
+      static_cast<unsigned>(arguments.count("--concurrency", sql::OperatingPoint::kMostSessions)),
+      arguments.number("--throughput", 1e-6, 1e7),
+      {},
+      arguments.has("--cold")};
+  if (arguments.has("--duration"))
+    point.seconds = std::chrono::duration<double>(arguments.duration("--duration")).count();
+  return point;
+}
+
+void override_host_settings(const Arguments& arguments, sql::Settings& settings) {
+  const auto take = [&](const char* option, std::uint64_t most, double& setting) {
+    if (arguments.has(option)) setting = static_cast<double>(arguments.size(option, most));
+  };
+  take("--memory", std::uint64_t{1} << 50, settings.page_cache);
+  take("--read-ahead", 1 << 30, settings.read_ahead);
+  take("--max-request", 1 << 30, settings.largest_request);
+}
+
+int run_layout_estimate(const Arguments& arguments) {
+  const bool from_statistics = arguments.has("--pg-stat-statements");
+  if (from_statistics == arguments.has("files"))
+    throw UsageError("give a file of statements, or --pg-stat-statements");
+  const sql::OperatingPoint point = operating_point_from(arguments);
+  DescriptionOutput description(arguments);
+  PlannedWorkload planned = plan_on_server(
+      arguments.has("--postgres") ? arguments.text("--postgres") : "",
+      from_statistics ? std::nullopt : std::optional(read_scripts(arguments.all("files"))),
+      from_statistics || arguments.has("--skip-unplanned"));
+  sql::Settings& settings = planned.catalog.settings;
+  override_host_settings(arguments, settings);
+  const WorkloadDescription simulated = describe_plans(planned, point);
+  description.deliver(simulated, {{"source", "simulated"},
+                                  {"seconds", simulated.seconds},
+                                  {"transactions", simulated.count},
+                                  {"page_cache", settings.page_cache},
+                                  {"read_ahead", settings.read_ahead}});
+  return 0;
+}
+
+}  // namespace
+
+Command estimate_command() {
+  return {
+      "estimate",
+      "Describe a PostgreSQL workload from its SQL, without running it",
+      "It takes plans and sizes from the server in a read-only transaction, and simulates them.",
+      {{.name = "files",
+        .value = "FILE.sql",
+        .help = "Statements, each after an optional `-- weight: N`; or a pgbench script",
+        .repeatable = true},
+       {"--pg-stat-statements", "", "Take the statements and weights from that extension"},
+       kPostgresOption,
+       {.name = "--throughput",
+        .value = "PER_SECOND",
+        .help = "Transactions a second; with --pg-stat-statements, statements",
+        .required = true},
+       {"--concurrency", "N", "How many run at once", "1"},
+       {"--duration", "DURATION",
+        "How much to simulate (default: two checkpoints, or ten of each transaction)"},
+       {"--cold", "", "Start with empty caches"},
+       {"--memory", "SIZE",
+        "Linux's page cache (default: effective_cache_size less shared_buffers)"},
+       {"--read-ahead", "SIZE", "Default: the disk's if the server is on this host, or 128KiB"},
+       {"--max-request", "SIZE", "Default: the same, or 1280KiB"},
+       {"--skip-unplanned", "", "Leave out a statement that does not plan, with a warning"},
+       kDescriptionOption,
+       kJsonOption},
+      run_layout_estimate};
+}
+
+}  // namespace flashcast::layout

@@ -1,0 +1,73 @@
+#pragma once
+
+// What a simulation needs to know of a PostgreSQL database and of its host.
+
+#include <map>
+
+#include "tools/layout/rome.h"
+
+namespace flashcast::sql {
+
+inline constexpr double kBlockBytes = 8192;
+
+struct ColumnStatistics {
+  double correlation = 0;  ///< Of its values with the order on disk.
+  double distinct = 0;     ///< 0 if it is not known.
+};
+
+struct Relation {
+  std::string schema;
+  std::string name;
+  layout::ObjectKind kind = layout::ObjectKind::table;
+  double bytes = 0;  ///< With its TOAST and its other forks.
+  double pages = 0;
+  double tuples = 0;
+  double visible_share = 0;  ///< Of its pages, all-visible.
+  bool logged = true;
+  /// The share of updates that find room on their page, before the simulation has made any.
+  double room_share = 0;
+  std::map<std::string, ColumnStatistics> columns{};
+  std::vector<std::size_t> indexes{};
+  // Of an index.
+  std::size_t table = 0;
+  std::vector<std::string> keys{};
+  std::string method{};
+  std::vector<std::string> files{};  ///< Of it and its TOAST, from the data directory.
+};
+
+/// The defaults are PostgreSQL's and Linux's own.
+struct Settings {
+  double shared_buffers = 128 << 20;
+  double work_mem = 4 << 20;
+  double hash_mem_multiplier = 2;
+  double max_wal_size = 1 << 30;
+  double checkpoint_seconds = 300;
+  double checkpoint_completion = 0.9;
+  double bgwriter_pages_per_second = 500;
+  bool full_page_writes = true;
+  bool synchronous_commit = true;
+  bool prefetches = true;
+  double random_page_cost = 4;
+
+  double page_cache = 4.0 * (1 << 30);
+  double read_ahead = 128 << 10;
+  double largest_request = 1280 << 10;
+  bool large_folios = false;  ///< XFS has them from Linux 5.18, and ext4 from 6.16.
+  double dirty_seconds = 30;
+  double dirty_share = 0.1;  ///< Of the page cache, at which writeback starts.
+};
+
+struct Catalog {
+  std::vector<Relation> relations;
+  Settings settings{};
+  /// By the schema and name of a partitioned table.
+  std::map<std::pair<std::string, std::string>, std::vector<std::size_t>> partitions{};
+
+  /// The objects are the relations, and then these two.
+  [[nodiscard]] std::size_t wal() const { return relations.size(); }
+  [[nodiscard]] std::size_t temp() const { return relations.size() + 1; }
+  /// Without their streams.
+  [[nodiscard]] std::vector<layout::Object> objects() const;
+};
+
+}  // namespace flashcast::sql

@@ -1,0 +1,65 @@
+#pragma once
+
+// A plan, reduced to what it does with pages: flows of steps, each over a part of its run time.
+
+#include <set>
+
+#include "tools/layout/sql/catalog.h"
+#include "tools/layout/sql/script.h"
+
+namespace flashcast::sql {
+
+/// As shares of a transaction's time.
+struct TimeSpan {
+  double from = 0;
+  double to = 1;
+
+  [[nodiscard]] double at(double share) const { return from + share * (to - from); }
+  [[nodiscard]] TimeSpan part(double first, double last) const { return {at(first), at(last)}; }
+};
+
+struct Flow {
+  enum class Kind : std::uint8_t {
+    scan,     ///< A step is a page of a table, in order.
+    index,    ///< A step is an entry of an index, and perhaps its row.
+    bitmap,   ///< A step is a page of a table, in order but with holes.
+    insert,   ///< A step is a row.
+    spill,    ///< A step is a page of a temporary file, written;
+    unspill,  ///< or read back.
+  };
+  enum class Change : std::uint8_t { none, lock, update, update_of_key, remove };
+
+  Kind kind;
+  std::size_t file;  ///< A relation, or the number of a temporary file within the transaction.
+  TimeSpan span;
+  double loops = 1;
+  double steps = 1;  ///< In each loop.
+
+  double correlation = 1;   ///< Of an index or bitmap: the share of rows that lie in key order.
+  double heap_share = 1;    ///< Of an index's entries, whose rows are fetched.
+  bool sweeps = false;      ///< The loops go through the keys in order, and not at random.
+  bool from_start = false;  ///< Each begins at the first key.
+  unsigned ways = 1;        ///< Workers that share the work, or files that a spill is dealt to.
+  Change change = Change::none;
+  double changed_rows = 0;  ///< For each step.
+};
+
+struct Program {
+  std::vector<Flow> flows;
+  double cost = 0;  ///< The planner's, which stands for its time.
+  double weight = 1;
+  double commits = 1;
+  std::string place{};  ///< Of its first statement.
+
+  [[nodiscard]] double steps() const;
+};
+
+/// Finds relations by schema and name.
+using RelationIndex = std::map<std::pair<std::string, std::string>, std::size_t>;
+RelationIndex index_relations(const Catalog& catalog);
+
+/// What cannot be simulated is named in `warnings`.
+Program compile(const Transaction& transaction, const Catalog& catalog,
+                const RelationIndex& relations, std::set<std::string>& warnings);
+
+}  // namespace flashcast::sql

@@ -1,0 +1,70 @@
+// Nodes that insert, change or lock rows.
+
+#include <span>
+
+#include "tools/layout/sql/plans/compiler.h"
+
+namespace flashcast::sql::plans {
+
+Flow::Change Compiler::change_by(const std::string& operation, const Relation& table) const {
+  if (operation.empty()) return Flow::Change::lock;
+  if (operation == "Delete") return Flow::Change::remove;
+  for (const std::string& column : assigned_columns(statement_.text)) {
+    for (const std::size_t index : table.indexes) {
+      if (std::ranges::count(catalog_.relations[index].keys, column) > 0)
+        return Flow::Change::update_of_key;
+    }
+  }
+  return Flow::Change::update;
+}
+
+void Compiler::insert(const Node& node, const TimeSpan& span, double rows) {
+  const auto partitions =
+      catalog_.partitions.find({text_of(node, "Schema"), text_of(node, "Relation Name")});
+  if (partitions == catalog_.partitions.end()) {
+    if (const auto table = table_of(node))
+      flows_.push_back({Flow::Kind::insert, *table, span, 1, rows});
+    return;
+  }
+  warn("its rows are spread evenly over the partitions");
+  for (const std::size_t table : partitions->second)
+    flows_.push_back(
+        {Flow::Kind::insert, table, span, rows / static_cast<double>(partitions->second.size())});
+}
+
+Output Compiler::modify(const Node& node, const Use& use) {
+  const std::string operation = text_of(node, "Operation");
+  const std::size_t first = flows_.size();
+  const Output output = together(node, use);
+  const std::vector<const Node*> input = children_of(node, false);
+  const double rows =
+      use.loops * use.share * (input.empty() ? 1 : rows_of(*input[0]) / choices_in(*input[0]));
+  if (operation == "Merge" || node.contains("Conflict Resolution"))
+    warn(operation == "Merge" ? "every row of a MERGE is taken for an update"
+                              : "every row with ON CONFLICT is taken for an insert");
+  if (operation == "Insert") {
+    insert(node, output.span, rows);
+    return output;
+  }
+  std::set<std::optional<std::size_t>> targets;
+  for (const Node& target : node.value("Target Tables", Node::array({node}))) {
+    if (!operation.empty()) targets.insert(table_of(target));
+  }
+  std::vector<std::pair<Flow*, std::size_t>> fetching;
+  double steps = 0;
+  for (Flow& flow : std::span(flows_).subspan(first)) {
+    if (flow.kind > Flow::Kind::bitmap || flow.heap_share == 0) continue;
+    const std::size_t table =
+        flow.kind == Flow::Kind::index ? catalog_.relations[flow.file].table : flow.file;
+    if (!operation.empty() && !targets.contains(table)) continue;
+    fetching.emplace_back(&flow, table);
+    steps += flow.loops * flow.steps;
+  }
+  for (const auto& [flow, table] : fetching) {
+    flow->change = change_by(operation, catalog_.relations[table]);
+    flow->changed_rows = rows / std::max(steps, 1e-9);
+  }
+  return output;
+}
+
+}  // namespace flashcast::sql::plans

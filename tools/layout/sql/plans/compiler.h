@@ -1,0 +1,122 @@
+#pragma once
+
+// Walks a plan with the planner's row counts in place of data. It includes the JSON library, so
+// only this folder includes it.
+
+#include <algorithm>
+#include <nlohmann/json.hpp>
+
+#include "tools/layout/sql/flow.h"
+
+namespace flashcast::sql::plans {
+
+using Node = nlohmann::json;
+
+inline double rows_of(const Node& node) { return node.value("Plan Rows", 1.0); }
+inline double cost_of(const Node& node) { return std::max(node.value("Total Cost", 0.0), 1e-3); }
+inline std::string text_of(const Node& node, const char* key) { return node.value(key, ""); }
+
+/// As rows are written to a temporary file, and as they lie in memory.
+inline double spilled_pages(const Node& node) {
+  return rows_of(node) * (node.value("Plan Width", 0.0) + 16) / kBlockBytes;
+}
+inline double memory_bytes(const Node& node) {
+  return rows_of(node) * (node.value("Plan Width", 0.0) + 44);
+}
+
+inline std::vector<const Node*> children_of(const Node& node, bool subplans) {
+  std::vector<const Node*> children;
+  if (!node.contains("Plans")) return children;
+  for (const Node& child : node["Plans"]) {
+    const std::string role = text_of(child, "Parent Relationship");
+    if ((role == "InitPlan" || role == "SubPlan") == subplans) children.push_back(&child);
+  }
+  return children;
+}
+
+/// How a node is run.
+struct Use {
+  TimeSpan span;
+  double loops = 1;
+  double share = 1;             ///< Of its rows that are asked for in each loop.
+  double workers = 1;           ///< Under a Gather, what the planner divided the rows by.
+  const Node* outer = nullptr;  ///< The scan that drives the enclosing nested loop.
+
+  [[nodiscard]] Use during(double first, double last) const {
+    return {span.part(first, last), loops, share, workers, outer};
+  }
+  /// For a child that is read to its end before anything comes out.
+  [[nodiscard]] Use wholly(double first, double last) const {
+    return {span.part(first, last), loops, 1, workers, outer};
+  }
+};
+
+/// When a node's rows come out, and the scan whose order they are in.
+struct Output {
+  TimeSpan span;
+  const Node* source = nullptr;
+};
+
+class Compiler {
+ public:
+  Compiler(const Catalog& catalog, const RelationIndex& relations, const Statement& statement,
+           Program& program, std::set<std::string>& warnings)
+      : catalog_(catalog),
+        relations_(relations),
+        statement_(statement),
+        flows_(program.flows),
+        warnings_(warnings) {}
+
+  Output run(const Node& node, Use use);
+
+ private:
+  void warn(const std::string& text);
+  std::optional<std::size_t> find(const std::string& schema, const std::string& name);
+  std::optional<std::size_t> table_of(const Node& node);
+  void run_subplans(const Node& node, Use& use);
+  Output together(const Node& node, const Use& use);
+  [[nodiscard]] double choices_in(const Node& node) const;
+  Output in_turn(const Node& node, const Use& use);
+  Output nested_loop(const Node& node, const Use& use);
+  Output gather(const Node& node, Use const& given);
+  Output limit(const Node& node, const Use& given);
+
+  // In scans.cpp.
+  static Use shared(const Node& node, Use use, double& rows);
+  Output scan(const Node& node, const Use& given);
+  Output some_pages(const Node& node, const Use& use);
+  Output fetch_pages(const Node& node, const Use& use, double rows, double in_order);
+  [[nodiscard]] ColumnStatistics column_of(const Relation& table, const std::string& name) const;
+  bool follows_outer(const std::string& condition, const Node* outer);
+  [[nodiscard]] double entries_read(const Node& node, const Relation& index, double rows,
+                                    double in_order) const;
+  Output index_scan(const Node& node, const Use& given);
+  Output bitmap_scan(const Node& node, const Use& given);
+
+  // In spills.cpp.
+  void spill(double pages, unsigned ways, const Use& use, const TimeSpan& written,
+             const TimeSpan& read, double reads = 1);
+  Output hash_join(const Node& node, const Use& use);
+  Output sort(const Node& node, const Use& use);
+  Output aggregate(const Node& node, const Use& use);
+  Output window(const Node& node, const Use& use);
+  Output materialize(const Node& node, const Use& use);
+
+  // In changes.cpp.
+  [[nodiscard]] Flow::Change change_by(const std::string& operation, const Relation& table) const;
+  void insert(const Node& node, const TimeSpan& span, double rows);
+  Output modify(const Node& node, const Use& use);
+
+  const Catalog& catalog_;
+  const RelationIndex& relations_;
+  const Statement& statement_;
+  std::vector<Flow>& flows_;
+  std::set<std::string>& warnings_;
+  std::size_t nodes_ = 0;
+  std::size_t depth_ = 0;
+  // A Bitmap Index Scan names no schema, and its parent no index.
+  std::string bitmap_schema_;
+  double bitmap_order_ = 0;
+};
+
+}  // namespace flashcast::sql::plans

@@ -1,0 +1,119 @@
+#include "tools/place/fleet.h"
+
+#include <fmt/core.h>
+
+#include <nlohmann/json.hpp>
+
+#include "agent/placement/placement_report.h"
+#include "base/process/clock.h"
+#include "base/process/log.h"
+#include "base/text.h"
+#include "tools/place/commands/commands.h"
+#include "tools/place/commands/options.h"
+#include "tools/place/plan_report.h"
+#include "tools/place/planning.h"
+#include "tools/place/sheets.h"
+
+namespace flashcast::placement {
+namespace {
+
+void add_drives(const PoolAdvice& fleet, Json& json, report::Report& report) {
+  report::Table table{{"drive", "workloads", "GB a day", "amplification", "worn", "by", "limit",
+                       "wears out", "per GB"}};
+  Json::object_t drives;
+  for (std::size_t i = 0; i < fleet.drives.size(); ++i) {
+    const MeasuredDrive& drive = fleet.drives[i];
+    Json about = placement_json(fleet, i);
+    table.rows.push_back({drive.name, std::to_string(drive.workloads.size()),
+                          report::decimal(about["write_gb_per_day"], 1),
+                          report::decimal(about["waf"], 2),
+                          report::percent(drive.worn_gb / std::max(drive.write_limit_gb, 1e-9)),
+                          drive.wear_source, drive.limit_source, wear_out_date(about),
+                          about["tco_per_gb"].is_null() ? "-" : money(about["tco_per_gb"])});
+    for (const char* common :
+         {"unix_time", "pool_tco_per_gb", "best_drive", "best_drive_reason", "moves"})
+      about.erase(common);
+    drives.emplace_back(drive.name, std::move(about));
+  }
+  json["drives"] = std::move(drives);
+  report.table(table);
+}
+
+int run_fleet(const Arguments& arguments) {
+  if (!arguments.has("--prometheus"))
+    throw UsageError("give one of profile, curve, online, offline and compare, or --prometheus URL",
+                     "see --help");
+  const HintSettings settings{days_from(arguments, "--horizon"),
+                              arguments.number("--move-cost", 0, 1e9),
+                              arguments.number("--least-saving", 0.001, 1),
+                              arguments.number("--latency-tolerance", 1, 1e6)};
+  const std::chrono::nanoseconds oldest = arguments.duration("--max-age");
+  Findings findings(arguments);
+  const Prometheus prometheus(arguments.text("--prometheus"));
+  Fleet read = read_fleet(prometheus, oldest);
+  for (const auto& [host, reason] : read.left_out)
+    log::warning("{} is left out: {}", printable(host), reason);
+  if (read.drives.empty())
+    throw Error(prometheus.name() + " has current figures from no flashcast daemon");
+
+  PoolAdvice fleet{std::move(read.drives), {}, unix_seconds()};
+  const Hints& hints = fleet.hints = HintKeeper(1).advise(fleet.drives, settings);
+  Json json{{"hosts", read.hosts},
+            {"left_out", read.left_out},
+            {"tco_per_gb", hints.bill.per_gb()},
+            {"best_drive", hints.best_drive.empty() ? Json() : Json(hints.best_drive)},
+            {"best_drive_reason", hints.best_reason},
+            {"moves", Json::array()}};
+  report::Report report(
+      fmt::format("{} drives on {} hosts", fleet.drives.size(), read.hosts.size()));
+  add_drives(fleet, json, report);
+  for (const auto& [host, reason] : read.left_out)
+    report.paragraph(fmt::format("{} is left out: {}.", host, reason));
+  report.paragraph(fmt::format("For a new workload: {}; {}.",
+                               hints.best_drive.empty() ? "none" : hints.best_drive,
+                               hints.best_reason));
+  for (const Move& move : hints.moves) {
+    json["moves"].push_back(move_json(move));
+    report.paragraph(
+        fmt::format("Hint: {}: {}.", describe_move(json["moves"].back()), move.reason));
+  }
+  if (hints.moves.empty())
+    report.paragraph(hints.bill.cost > 0 ? "No move is worth its cost."
+                                         : "Costs and moves need placement.disks on the daemons.");
+  if (arguments.has("--add")) {
+    report.heading("With the new workloads");
+    PlannedPool pool = pool_in_service(fleet.drives);
+    add_workloads(pool, read_workloads(arguments.text("--add"), pool.drives),
+                  settings.horizon_days);
+    add_plan(json["added"] = plan_json(pool.plan, pool.workloads, pool.names), report);
+  }
+  findings.deliver(report, json);
+  return 0;
+}
+
+}  // namespace
+
+Command command() {
+  const HintSettings usual;
+  return {
+      "place",
+      "Put workloads where they cost least, and tell when drives wear out",
+      "With --prometheus and no subcommand, it plans over every daemon that the server "
+      "scrapes.\nIt never moves data.",
+      {{"--prometheus", "URL", "The server, such as http://localhost:9090"},
+       {"--add", "WORKLOADS.csv", "Also place these on the fleet"},
+       {"--max-age", "DURATION", "Leave out a host whose data is older", "5min"},
+       {"--horizon", "DURATION", "Count costs at most this far ahead",
+        fmt::format("{}d", usual.horizon_days)},
+       {"--move-cost", "PER_GB", "What copying costs", fmt::format("{}", usual.move_cost_per_gb)},
+       {"--least-saving", "SHARE", "Of its two drives' cost, for a move",
+        fmt::format("{}", usual.least_saving)},
+       {"--latency-tolerance", "FACTOR", "How much slower a drive may be",
+        fmt::format("{}", usual.latency_tolerance)},
+       kReportOption,
+       kJsonOption},
+      run_fleet,
+      {profile_command(), curve_command(), online_command(), offline_command(), compare_command()}};
+}
+
+}  // namespace flashcast::placement

@@ -1,0 +1,20 @@
+#pragma once
+
+#include <chrono>
+
+#include "model/placement/hints.h"
+#include "tools/place/prometheus.h"
+
+namespace flashcast {
+
+struct Fleet {
+  std::vector<placement::MeasuredDrive> drives;  ///< Named INSTANCE/DEVICE.
+  std::vector<std::string> hosts;
+  std::map<std::string, std::string> left_out;  ///< By host, the reason.
+};
+
+/// Every daemon that was scraped in the last week. One whose last scrape is over `oldest` ago, or
+/// failed, is left out.
+Fleet read_fleet(const Prometheus& prometheus, std::chrono::nanoseconds oldest);
+
+}  // namespace flashcast

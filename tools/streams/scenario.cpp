@@ -1,0 +1,162 @@
+#include "tools/streams/scenario.h"
+
+#include <fmt/core.h>
+
+#include <utility>
+
+#include "base/io/spool.h"
+#include "base/process/parallel.h"
+#include "base/text.h"
+#include "tools/common/read_trace.h"
+#include "tools/workload/generator.h"
+
+namespace flashcast::streams {
+namespace {
+
+constexpr std::uint64_t kUsualSamplePages = std::uint64_t{1} << 22;
+constexpr double kMostPageWrites = 1e12;
+
+class PageTraceBuilder {
+ public:
+  explicit PageTraceBuilder(bool compact) : compact_(compact) {}
+
+  void add(const Request& whole) {
+    std::optional<PageRequest> request = in_pages(whole);
+    if (!request) return;
+    workload_.pages = std::max(workload_.pages, request->page + request->pages);
+    if (request->op == Op::write) workload_.written_pages += request->pages;
+    if (request->op == Op::write && compact_) compactor_.note_write(*request);
+    for (std::uint64_t left = request->pages; left > 0; request->page += request->pages) {
+      left -= request->pages = std::min(left, PageRun::kMostPages);
+      spool_->add(*request);
+    }
+  }
+
+  /// `capacity_bytes` is 0 if it is not known.
+  PageTrace finish(const std::string& name, std::uint64_t capacity_bytes) {
+    if (workload_.written_pages == 0) throw Error(name + " has no writes");
+    workload_.pages = std::max(workload_.pages, capacity_bytes / kPageBytes);
+    if (compact_) {
+      workload_.pages = compactor_.finish();
+      std::exchange(spool_, std::make_shared<Spool<PageRequest>>())
+          ->read([&](std::span<const PageRequest> requests) {
+            for (const PageRequest& request : requests) spool_->add(compactor_.compacted(request));
+          });
+    }
+    workload_.read = [spool = spool_](const PageTrace::Visit& visit) { spool->read(visit); };
+    return workload_;
+  }
+
+ private:
+  bool compact_;
+  std::shared_ptr<Spool<PageRequest>> spool_ = std::make_shared<Spool<PageRequest>>();
+  PageTrace workload_;
+  Compactor compactor_;
+};
+
+AddressSample sample_for(const FlashGeometry& drive, std::optional<std::uint64_t> one_in) {
+  if (!one_in) return AddressSample::at_most(drive, kUsualSamplePages);
+  const AddressSample sample(drive, *one_in);
+  if (sample.drive().pages > Flash::kLargestPages) {
+    throw UsageError("--sample: at most 256 GiB can be simulated",
+                     fmt::format("give {} or more", drive.pages / Flash::kLargestPages + 1));
+  }
+  return sample;
+}
+
+Scenario on_its_drive(const std::string& name, PageTrace trace, const ScenarioSettings& settings) {
+  trace.loops = settings.loops;
+  FlashGeometry drive = settings.drive;
+  if (drive.pages == 0) drive.pages = trace.pages;
+  if (trace.pages > drive.pages || drive.pages > kMostPages) {
+    throw Error(fmt::format("{} reaches {}, which is past {}", name,
+                            format_size(static_cast<double>(trace.pages) * kPageBytes),
+                            settings.drive.pages > 0 ? "--size" : "the limit of 4 PiB"));
+  }
+  const AddressSample sample = sample_for(drive, settings.one_in);
+  if (static_cast<double>(trace.written_pages) * settings.loops > kMostPageWrites)
+    throw Error(name + " makes more than the limit of a million million page writes");
+  return {name, std::move(trace), drive, sample};
+}
+
+}  // namespace
+
+double Scenario::actual_spare() const {
+  const FlashGeometry& sampled = sample.drive();
+  return static_cast<double>(Flash::blocks_for(sampled)) * sampled.block_pages /
+             static_cast<double>(sampled.pages) -
+         1;
+}
+
+double Scenario::drive_writes() const {
+  return static_cast<double>(workload.written_pages) * workload.loops /
+         static_cast<double>(drive.pages);
+}
+
+std::vector<std::string> Scenario::warnings() const {
+  std::vector<std::string> all;
+  if (actual_spare() > 1.05 * drive.spare + 0.005) {
+    all.push_back(fmt::format(
+        "{}: a drive this small needs {:.0f}% spare to hold its open blocks, and was given "
+        "that; smaller --block-pages would avoid it",
+        name, 100 * actual_spare()));
+  }
+  if (drive_writes() < 2) {
+    all.push_back(fmt::format(
+        "{}: it writes the drive over only {:.2g} times, so cleaning may not have settled; "
+        "see --compact and --loops",
+        name, drive_writes()));
+  }
+  return all;
+}
+
+Scenario scenario_of(const std::string& name, Trace& trace, const ScenarioSettings& settings) {
+  PageTraceBuilder builder(settings.compact);
+  read_one_device(trace, [&](const TraceRow& row) {
+    if (row.error == 0) builder.add(row.request);
+  });
+  const std::uint64_t recorded_bytes = trace.info().drive(trace.only_device()).capacity_bytes;
+  return on_its_drive(
+      name, builder.finish(trace.info().name, settings.drive.pages > 0 ? 0 : recorded_bytes),
+      settings);
+}
+
+Scenario scenario_of(const std::string& name, std::span<const workload::Pattern> patterns,
+                     const workload::Scale& scale, std::uint64_t seed,
+                     const ScenarioSettings& settings) {
+  workload::Generator generator(strands_of(patterns, scale), seed);
+  PageTraceBuilder builder(settings.compact);
+  while (const std::optional<Request> request = generator.next()) builder.add(*request);
+  return on_its_drive(name, builder.finish(name, scale.bytes), settings);
+}
+
+std::vector<std::vector<Simulated>> simulate_all(std::span<const Scenario> scenarios,
+                                                 std::span<const PolicySpec> specs,
+                                                 Progress& progress, const std::string& stage) {
+  std::vector results(scenarios.size(), std::vector<Simulated>(specs.size()));
+  const std::size_t count = scenarios.size() * specs.size();
+  in_parallel(count, [&](std::size_t job, bool is_caller) {
+    const Scenario& scenario = scenarios[job / specs.size()];
+    results[job / specs.size()][job % specs.size()] =
+        simulate(scenario.workload, scenario.drive, scenario.sample, specs[job % specs.size()],
+                 [&](double share) {
+                   if (is_caller)
+                     progress.report(fmt::format("{}run {} of {}, {:.0f}%", stage, job + 1, count,
+                                                 100 * share));
+                 });
+  });
+  return results;
+}
+
+std::optional<double> share_of_oracle(std::span<const PolicySpec> specs,
+                                      std::span<const Simulated> results, std::size_t index) {
+  constexpr double kRoomToHelp = 0.02;
+  if (!specs.front().is(PolicyKind::Role::baseline) || !specs.back().is(PolicyKind::Role::oracle))
+    return std::nullopt;
+  const double none = results.front().counts.write_amplification();
+  const double room = none - results.back().counts.write_amplification();
+  if (room < kRoomToHelp * none) return std::nullopt;
+  return (none - results[index].counts.write_amplification()) / room;
+}
+
+}  // namespace flashcast::streams

@@ -1,0 +1,135 @@
+#include "tools/streams/simulation.h"
+
+#include <cmath>
+#include <set>
+
+#include "model/streams/policy.h"
+#include "tools/streams/oracle.h"
+#include "tools/streams/timing.h"
+
+namespace flashcast::streams {
+namespace {
+
+constexpr double kTimelinePoints = 60;
+
+class FlashSimulation {
+ public:
+  /// An oracle overrules the policy's streams.
+  FlashSimulation(const FlashGeometry& drive, const AddressSample& sample, const PolicySpec& spec,
+                  unsigned streams, const Oracle* oracle)
+      : sample_(sample),
+        oracle_(oracle),
+        streams_(streams),
+        policy_(make_policy(spec, drive)),
+        tracker_(drive.pages),
+        flash_(sample.flash(streams)),
+        timing_(drive.block_pages, sample.one_in()) {
+    result_.stream_pages.resize(streams);
+  }
+
+  Simulated run(const PageTrace& workload, const std::function<void(double)>& on_progress) {
+    const double total = static_cast<double>(workload.written_pages) * workload.loops;
+    const double per_total = (1 + 1e-12) / total;
+    double written = 0;
+    workload.play([&](const PageRequest& request, const PageRequest& soon) {
+      if (sample_.one_in() == 1) flash_.expect(soon.page);
+      if (request.op == Op::write) written += static_cast<double>(request.pages);
+      if (!at_half_ && 2 * written > total) {
+        at_half_ = flash_.counts();
+        timing_.start_measuring();
+      }
+      if (request.op != Op::read) apply(request);
+      timing_.add(request, flash_.counts());
+      if (request.op == Op::write && note(written * per_total) && on_progress)
+        on_progress(written * per_total);
+    });
+    result_.counts = flash_.counts() - at_half_.value_or(Flash::Counts{});
+    for (std::size_t i = 0; i < kLatencyPercentiles.size(); ++i)
+      result_.latency_ns[i] = timing_.latency().percentile_ns(kLatencyPercentiles[i]);
+    result_.bytes_per_second = timing_.bytes_per_second();
+    return result_;
+  }
+
+ private:
+  void apply(const PageRequest& request) {
+    runs_.clear();
+    if (request.op == Op::write) {
+      policy_->place(tracker_.add(request), runs_);
+    } else {
+      runs_.push_back({request.page, static_cast<std::uint32_t>(request.pages), PageRun::kDiscard});
+      policy_->discard(runs_.back());
+    }
+    if (sample_.one_in() > 1) {
+      sampled_.clear();
+      for (const PageRun& run : runs_) sample_.project(run, sampled_);
+      std::swap(runs_, sampled_);
+    }
+    for (const PageRun& run : runs_) {
+      if (run.value == PageRun::kDiscard) {
+        flash_.apply(run);
+      } else if (oracle_ == nullptr) {
+        write(run);
+      } else {
+        for (std::uint64_t page = run.page; page < run.page + run.pages; ++page)
+          write(PageRun{page, 1, oracle_->stream_of(flash_.counts().written, streams_)});
+      }
+    }
+  }
+
+  void write(const PageRun& run) {
+    flash_.apply(run);
+    if (at_half_) result_.stream_pages[run.value] += run.pages;
+  }
+
+  /// Returns whether the timeline has grown.
+  bool note(double share) {
+    const PolicySpec* choice = policy_->choice();
+    if (choice != nullptr && *choice != choice_)
+      result_.switches.push_back({share, choice_ = *choice});
+    if (share * kTimelinePoints < next_point_) return false;
+    next_point_ = std::floor(share * kTimelinePoints) + 1;
+    result_.timeline.emplace_back(share, (flash_.counts() - at_point_).write_amplification());
+    at_point_ = flash_.counts();
+    return true;
+  }
+
+  const AddressSample& sample_;
+  const Oracle* oracle_;
+  unsigned streams_;
+  std::unique_ptr<Policy> policy_;
+  WriteTracker tracker_;
+  Flash flash_;
+  Timing timing_;
+  std::vector<PageRun> runs_;
+  std::vector<PageRun> sampled_;
+
+  Simulated result_;
+  std::optional<Flash::Counts> at_half_;
+  Flash::Counts at_point_;
+  double next_point_ = 1;
+  PolicySpec choice_;
+};
+
+}  // namespace
+
+Simulated simulate(const PageTrace& workload, const FlashGeometry& drive,
+                   const AddressSample& sample, const PolicySpec& spec,
+                   const std::function<void(double)>& on_progress) {
+  if (!spec.is(PolicyKind::Role::oracle)) {
+    const PolicySpec fitted = spec.fitted_to(drive);
+    return FlashSimulation(drive, sample, fitted, fitted.streams(drive), nullptr)
+        .run(workload, on_progress);
+  }
+  // It also knows how many streams are best.
+  const Oracle oracle(workload, sample);
+  std::optional<Simulated> best;
+  for (const unsigned streams :
+       std::set{1U, drive.streams / 4 + 1, drive.streams / 2 + 1, drive.streams}) {
+    Simulated result =
+        FlashSimulation(drive, sample, {}, streams, &oracle).run(workload, on_progress);
+    if (!best || result.counts.copied < best->counts.copied) best = std::move(result);
+  }
+  return best.value();
+}
+
+}  // namespace flashcast::streams

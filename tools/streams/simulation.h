@@ -1,0 +1,37 @@
+#pragma once
+
+#include <array>
+#include <vector>
+
+#include "model/streams/address_sample.h"
+#include "model/streams/policy_spec.h"
+#include "tools/streams/page_trace.h"
+
+namespace flashcast::streams {
+
+inline constexpr std::array kLatencyPercentiles{50.0, 90.0, 99.0, 99.99};
+
+/// All of it is simulated. The first four cover the second half of the writes.
+struct Simulated {
+  Flash::Counts counts;  ///< Of the sample.
+  std::array<double, kLatencyPercentiles.size()> latency_ns{};
+  double bytes_per_second = 0;
+  std::vector<std::uint64_t> stream_pages;
+
+  /// Write amplification, each from the point before up to this share of the writes.
+  std::vector<std::pair<double, double>> timeline;
+
+  struct Switch {
+    double share;  ///< Of the writes.
+    PolicySpec to;
+  };
+  std::vector<Switch> switches;  ///< Of `auto`.
+};
+
+/// `sample` is of `drive`, which has room for the workload. `on_progress` gets the share that is
+/// done.
+Simulated simulate(const PageTrace& workload, const FlashGeometry& drive,
+                   const AddressSample& sample, const PolicySpec& spec,
+                   const std::function<void(double)>& on_progress = {});
+
+}  // namespace flashcast::streams
