@@ -10,7 +10,7 @@ namespace flashcast::testing {
 namespace {
 
 /// Feeds a matcher, ten nanoseconds apart, and tells what came out in short words.
-struct Script {
+struct MatcherScript {
   RequestMatcher matcher;
   std::vector<Event> events;
   std::uint64_t time_ns = 0;
@@ -49,7 +49,7 @@ struct Script {
   }
 };
 
-class Matcher : public ::testing::Test, protected Script {};
+class Matcher : public ::testing::Test, protected MatcherScript {};
 
 TEST_F(Matcher, PairsByRequestNotBySector) {
   issue(1, FC_READ, 512);
@@ -122,7 +122,7 @@ TEST_F(Matcher, ErrorsBecomeErrnoOnOldAndNewKernels) {
 
 TEST(MatcherProperty, EveryIssueEndsOnceWhateverArrives) {
   EXPECT_TRUE(rc::check([] {
-    Script script;
+    MatcherScript script;
     for (const int step : *rc::gen::container<std::vector<int>>(
              300, rc::gen::resize(100, rc::gen::inRange(0, 2000)))) {
       const auto op = static_cast<fc_op>(step / 4 % 2);
