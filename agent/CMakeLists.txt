@@ -1,7 +1,12 @@
 add_library(flashcast_agent STATIC
+  capture/bpf_maps.cpp
+  capture/channel.cpp
+  capture/kernel_counters.cpp
   capture/probes.cpp
   capture/request_matcher.cpp
+  capture/request_table.cpp
   capture/requirements.cpp
+  capture/rings.cpp
   devices/cgroups.cpp
   devices/diagnosis.cpp
   devices/disks.cpp

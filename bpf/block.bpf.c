@@ -1,13 +1,9 @@
-/* Reports the issue, requeue and completion of every request on the chosen disks. It only reads,
- * and when a ring is full it counts the event and lets it go: I/O never waits for the tracer. */
+/* Counts and times every request on the chosen disks, and reports those that the reader wants. It
+ * only reads, and when a ring is full it counts the event and lets it go: I/O never waits for it.
+ */
 
-#include <linux/bpf.h>
-
-#include <bpf/bpf_core_read.h>
-#include <bpf/bpf_helpers.h>
-
-#include "bpf/events.h"
-#include "bpf/kernel.h"
+#include "bpf/counting.bpf.h"
+#include "bpf/request.bpf.h"
 
 /* The kernel lets only GPL-compatible programs read its structures. */
 char LICENSE[] SEC("license") = "Dual BSD/GPL";
@@ -16,13 +12,14 @@ struct {
   __uint(type, BPF_MAP_TYPE_HASH);
   __uint(max_entries, 4 * FC_MAX_CHANNELS);
   __type(key, struct fc_disk_name);
-  __type(value, __u32);
-} channel_of_disk SEC(".maps");
+  __type(value, struct fc_route);
+} routes SEC(".maps");
 
-/* A ring for each device, so that busy devices share no lock and cannot overrun a quiet one. */
+/* Reserving a record takes its ring's lock. So each device has rings of its own, and spreads its
+ * processors over them. */
 struct {
   __uint(type, BPF_MAP_TYPE_ARRAY_OF_MAPS);
-  __uint(max_entries, FC_MAX_CHANNELS);
+  __uint(max_entries, FC_MAX_CHANNELS* FC_MAX_SHARDS);
   __type(key, __u32);
   __array(
       values, struct {
@@ -31,192 +28,281 @@ struct {
       });
 } rings SEC(".maps");
 
-struct fc_channel channels[FC_MAX_CHANNELS];
+CHANNEL_ARRAYS(requests, struct fc_request);
+
+/* For when a queue has been made deeper, or a path added, since its device's table was sized. */
+struct {
+  __uint(type, BPF_MAP_TYPE_HASH);
+  __uint(max_entries, 16384);
+  __type(key, struct fc_overflow_key);
+  __type(value, struct fc_request);
+} overflow SEC(".maps");
+
+struct fc_channel channels[FC_MAX_CHANNELS] __attribute__((aligned(64)));
 __u64 diskless_requests; /* Such as NVMe admin commands. */
-/* The loader clears this on a kernel that is locked down against reading its memory. */
-const volatile __u32 reads_passthrough = 1;
 
-#define HAS_FLAG(cmd_flags, bit) ((cmd_flags) >> bpf_core_enum_value(enum req_flag_bits, bit) & 1)
-
-static __always_inline int is_zone_append(unsigned int op) {
-  if (bpf_core_enum_value_exists(enum req_op, REQ_OP_ZONE_APPEND)) {
-    return op == bpf_core_enum_value(enum req_op, REQ_OP_ZONE_APPEND);
-  }
-  if (bpf_core_enum_value_exists(enum req_opf, REQ_OP_ZONE_APPEND___old)) {
-    return op == bpf_core_enum_value(enum req_opf, REQ_OP_ZONE_APPEND___old);
-  }
-  return 0;
-}
-
-static __always_inline __u8 op_of(unsigned int cmd_flags) {
-  switch (cmd_flags & KERNEL_OP_MASK) {
-    case KERNEL_OP_READ: return FC_READ;
-    case KERNEL_OP_WRITE:
-    case KERNEL_OP_WRITE_ZEROES: return FC_WRITE;
-    case KERNEL_OP_FLUSH: return FC_SYNC;
-    case KERNEL_OP_DISCARD:
-    case KERNEL_OP_SECURE_ERASE: return FC_DISCARD;
-    default: return is_zone_append(cmd_flags & KERNEL_OP_MASK) ? FC_WRITE : FC_OTHER;
-  }
-}
-
-static __always_inline __u32 flags_of(unsigned int cmd_flags) {
-  const unsigned int op = cmd_flags & KERNEL_OP_MASK;
-  __u32 flags = HAS_FLAG(cmd_flags, __REQ_SYNC) * FC_FLAG_SYNC |
-                HAS_FLAG(cmd_flags, __REQ_META) * FC_FLAG_META |
-                HAS_FLAG(cmd_flags, __REQ_FUA) * FC_FLAG_FUA |
-                HAS_FLAG(cmd_flags, __REQ_PREFLUSH) * FC_FLAG_PREFLUSH |
-                HAS_FLAG(cmd_flags, __REQ_RAHEAD) * FC_FLAG_READAHEAD;
-  if (op == KERNEL_OP_WRITE_ZEROES) flags |= FC_FLAG_ZEROES;
-  if (op == KERNEL_OP_SECURE_ERASE) flags |= FC_FLAG_SECURE;
-  if (is_zone_append(op)) flags |= FC_FLAG_NO_ADDRESS;
-  return flags;
-}
-
-/* The bio's cgroup, not the current task's: writeback and dm-crypt issue from kernel threads.
- * A null link, as in a flush, reads as 0. */
-static __always_inline __u64 cgroup_of(const struct request* rq) {
-  const struct bio* bio = rq->bio;
-  if (!bpf_core_field_exists(bio->bi_blkg) || !bio) return 0;
-  const struct blkcg_gq* group = bio->bi_blkg;
-  return group ? group->blkcg->css.cgroup->kn->id : 0;
-}
-
-static __always_inline __u32 stream_flags(__u32 stream) {
-  return (stream < 15 ? stream : 15) << FC_STREAM_SHIFT;
-}
-
-/* The lifetime hint and the stream that a write carries. */
-static __always_inline __u32 tags_of(const struct request* rq) {
-  const struct bio* bio = rq->bio;
-  const struct bio___old* old = (const struct bio___old*)bio;
-  if (!bio) return 0;
-  __u32 hint = 0;
-  if (bpf_core_field_exists(bio->bi_write_hint)) {
-    hint = bio->bi_write_hint;
-  } else if (bpf_core_field_exists(old->bi_write_hint)) {
-    hint = old->bi_write_hint;
-  }
-  return (hint & 7) << FC_HINT_SHIFT |
-         (bpf_core_field_exists(bio->bi_write_stream) ? stream_flags(bio->bi_write_stream) : 0);
-}
-
-static __always_inline const struct gendisk* disk_of(const struct request* rq) {
-  return bpf_core_field_exists(rq->rq_disk) ? rq->rq_disk : rq->q->disk;
-}
-
-/* A write by NVMe passthrough has its address and stream only in its command. The driver's own
- * part of a request follows the block layer's, and starts with a pointer to that command. */
-static __always_inline void note_nvme_write(const struct request* rq, struct fc_issue* issue) {
-  const struct gendisk* disk = disk_of(rq);
-  if (!disk || *(const __u32*)disk->disk_name != ('n' | 'v' << 8 | 'm' << 16 | 'e' << 24)) return;
-  const void* command = 0;
-  __u32 words[14];
-  if (bpf_probe_read_kernel(&command, sizeof(command),
-                            (const char*)rq + bpf_core_type_size(struct request)) != 0 ||
-      bpf_probe_read_kernel(words, sizeof(words), command) != 0 || (words[0] & 0xff) != 1) {
-    return;
-  }
-  /* Streams count from 1, and placement IDs from 0. */
-  const __u32 directive = words[12] >> 20 & 15;
-  issue->flags |= FC_FLAG_PASSTHROUGH_WRITE |
-                  (directive ? stream_flags((words[13] >> 16) + (directive == 2)) : 0);
-  issue->sector = ((__u64)words[11] << 32 | words[10]) * (rq->q->limits.logical_block_size >> 9);
-}
-
-/* Copies up to the terminator, a word at a time. The SCSI driver leaves scraps after it. */
-static __always_inline void copy_name(const struct gendisk* disk, __u64* name) {
-  static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "the first byte must be the lowest");
-  const __u64* words = (const __u64*)disk->disk_name;
-#pragma unroll
-  for (int i = 0; i < FC_DISK_NAME_BYTES / 8; ++i) {
-    const __u64 word = words[i];
-    /* Its lowest bit is the top bit of the first zero byte. */
-    const __u64 zeros = (word - 0x0101010101010101) & ~word & 0x8080808080808080;
-    name[i] = word & (((zeros & -zeros) >> 7) - 1);
-    if (zeros) return;
-  }
-}
-
-struct route {
-  void* ring;
+/* Where one request is counted and kept. */
+struct place {
+  __u32 number;
+  __u32 cpu;
+  __u64 key; /* As in struct fc_event. */
   struct fc_channel* channel;
+  struct fc_counters* counters;
 };
 
-/* Returns a record with its common part filled in, or null if the disk is not traced or its ring
- * is full. */
-static __always_inline void* reserve(const struct request* rq, enum fc_kind kind, __u64 size,
-                                     struct route* route) {
-  const struct gendisk* disk = disk_of(rq);
-  if (!disk) {
-    if (kind == FC_ISSUE) __sync_fetch_and_add(&diskless_requests, 1);
-    return 0;
-  }
+static __always_inline int is_in_table(const struct place* place) { return place->key >> 32 == 0; }
+
+/* Returns 0 if the disk is not traced. */
+static __always_inline int find_place(const struct request* rq, const struct gendisk* disk,
+                                      struct place* place) {
   __u64 name[FC_DISK_NAME_BYTES / 8] = {};
   copy_name(disk, name);
-  const __u32* found = bpf_map_lookup_elem(&channel_of_disk, name);
-  if (!found) return 0;
-  void* ring = bpf_map_lookup_elem(&rings, found);
-  if (!ring) return 0;
+  const struct fc_route* route = bpf_map_lookup_elem(&routes, name);
+  if (!route) return 0;
+  place->number = route->channel & (FC_MAX_CHANNELS - 1);
+  place->channel = &channels[place->number];
+  place->cpu = bpf_get_smp_processor_id();
+  place->counters = element_of(&counters, place->number, place->cpu);
+  /* Under a scheduler, a requeue takes the driver's tag away, and leaves the scheduler's. */
+  const int internal_tag = rq->internal_tag;
+  const __u32 tag = internal_tag >= 0 ? internal_tag : rq->tag;
+  const __u32 queue = rq->mq_hctx->queue_num;
+  place->key = address_of(rq);
+  if (tag < route->tags && queue < route->queues)
+    place->key = route->first_entry + queue * route->tags + tag;
+  return place->counters != 0;
+}
 
-  struct fc_channel* state = &channels[*found & (FC_MAX_CHANNELS - 1)];
-  struct fc_event* event = bpf_ringbuf_reserve(ring, size, 0);
-  if (!event) {
-    __sync_fetch_and_add(kind == FC_ISSUE ? &state->dropped_issues : &state->dropped_endings, 1);
+static __always_inline struct fc_request* entry_at(const struct place* place, int create) {
+  if (is_in_table(place)) return element_of(&requests, place->number, place->key);
+  const struct fc_overflow_key key = {place->key, place->number};
+  if (create) {
+    const struct fc_request idle = {};
+    bpf_map_update_elem(&overflow, &key, &idle, BPF_NOEXIST);
+    ADD(place->counters->overflowed, 1);
+  }
+  return bpf_map_lookup_elem(&overflow, &key);
+}
+
+static __always_inline void release(const struct place* place, struct fc_request* entry) {
+  entry->issued_ns = 0;
+  const struct fc_overflow_key key = {place->key, place->number};
+  if (!is_in_table(place)) bpf_map_delete_elem(&overflow, &key);
+}
+
+static __always_inline struct fc_op_counts* counts_of(const struct place* place, __u64 op) {
+  OPAQUE(op);
+  return &place->counters->ops[op < FC_OPS ? op : FC_OTHER];
+}
+
+static __always_inline int continues(const struct fc_request* entry, const struct request* rq) {
+  return entry->address == (__u32)address_of(rq) && entry->op == op_of(rq->cmd_flags) &&
+         entry->remaining == rq->__data_len;
+}
+
+/* Returns 0 if the ring is full. The record's time was read before this, and the reader's merge
+ * counts on that: whatever is ahead of a record in its ring is older than anything that it caused.
+ */
+static __always_inline int report(const struct place* place, void* record, __u64 size) {
+  struct fc_channel* channel = place->channel;
+  const __u32 shard = place->number * FC_MAX_SHARDS + place->cpu % channel->shards;
+  void* ring = bpf_map_lookup_elem(&rings, &shard);
+  if (!ring) return 0;
+  /* A wake-up costs an interrupt, so it is sent only when the reader has asked for one, and once.
+   */
+  __u64 wake = BPF_RB_NO_WAKEUP;
+  const __u64 wake_at_bytes = channel->wake_at_bytes;
+  const __u64 pause_at_bytes = channel->pause_at_bytes;
+  if (wake_at_bytes | pause_at_bytes) {
+    const __u64 waiting = bpf_ringbuf_query(ring, BPF_RB_AVAIL_DATA) + size;
+    if (wake_at_bytes && waiting >= wake_at_bytes) {
+      channel->wake_at_bytes = 0;
+      wake = BPF_RB_FORCE_WAKEUP;
+    }
+    if (pause_at_bytes && waiting >= pause_at_bytes) {
+      if (channel->reports_all) channel->reports_all = 0;
+      if (((struct fc_event*)record)->kind == FC_SAMPLE) return 0;
+    }
+  }
+  return bpf_ringbuf_output(ring, record, size, wake) == 0;
+}
+
+static __always_inline int is_near_sample(const struct fc_channel* channel, __u64 page, __u64 end) {
+  const __u64 one_in = channel->one_in;
+  const __u64 unit_pages = channel->unit_pages;
+  const __u64 group_pages = one_in * unit_pages;
+  page &= ~channel->margin_mask;
+  end = ((end - 1) | channel->margin_mask) + 1;
+  if (end - page >= group_pages) return 1;
+  /* So it lies in at most two groups. */
+  __u64 group = page / group_pages;
+#pragma unroll
+  for (int i = 0; i < 2 && group * group_pages < end; ++i, ++group) {
+    const __u64 unit = group * group_pages + scramble(group + 1) % one_in * unit_pages;
+    if (unit < end && unit + unit_pages > page) return 1;
+  }
+  return 0;
+}
+
+/* Does for the ledger and the stream trials what the reader would have, had it been told. */
+static __always_inline void account_unreported(const struct place* place, struct fc_issue* issue,
+                                               __u32 slot) {
+  struct fc_counters* own = place->counters;
+  const struct fc_event* event = &issue->event;
+  ADD(counts_of(place, event->op)->unreported, 1);
+  const int writes = writes_data(event);
+  const __u64 page = issue->sector / 8;
+  const __u64 end = (issue->sector * 512 + event->value + 4095) / 4096;
+  if (writes || (event->op == FC_READ && event->value > 0)) {
+    struct fc_cgroup_counts* group = &own->cgroups[slot & (FC_CGROUP_SLOTS - 1)];
+    ADD(group->unreported, 1);
+    ADD(group->unreported_writes, writes);
+    ADD(group->unreported_written_bytes, writes ? event->value : 0);
+    sketch_pages(place->number, slot, page, end);
+  }
+  const int frees = event->op == FC_DISCARD || event->flags & FC_FLAG_ZEROES;
+  if (!(writes || frees) || event->value == 0 || event->flags & FC_FLAG_NO_ADDRESS) return;
+  const __u64 written = writes ? end - page : 0;
+  if (place->channel->one_in) {
+    if (!is_near_sample(place->channel, page, end)) {
+      own->pages_between += written;
+      return;
+    }
+    issue->event.kind = FC_SAMPLE;
+    issue->event.key = own->pages_between;
+    own->pages_between = 0;
+    if (report(place, issue, sizeof(*issue))) return;
+  }
+  ADD(own->unsampled_pages, written);
+}
+
+static __always_inline int note_issue(const struct request* rq) {
+  const struct gendisk* disk = disk_of(rq);
+  if (!disk) {
+    __sync_fetch_and_add(&diskless_requests, 1);
     return 0;
   }
-  event->time_ns = bpf_ktime_get_ns();
-  event->request = (__u64)rq;
-  event->remaining = rq->__data_len;
-  event->drops = state->dropped_issues + state->dropped_endings;
-  event->kind = kind;
-  event->op = op_of(rq->cmd_flags);
-  *route = (struct route){ring, state};
-  return event;
-}
-
-/* A wake-up costs an interrupt, so it is sent only when the reader has asked for one, and once. */
-static __always_inline void submit(void* record, struct route route) {
-  const __u64 wake_at_bytes = route.channel->wake_at_bytes;
-  if (wake_at_bytes && bpf_ringbuf_query(route.ring, BPF_RB_AVAIL_DATA) >= wake_at_bytes) {
-    route.channel->wake_at_bytes = 0;
-    bpf_ringbuf_submit(record, BPF_RB_FORCE_WAKEUP);
-  } else {
-    bpf_ringbuf_submit(record, BPF_RB_NO_WAKEUP);
+  struct place place;
+  if (!find_place(rq, disk, &place)) return 0;
+  struct fc_cgroups* groups = element_of(&cgroups, place.number, 0);
+  if (!groups) return 0;
+  struct fc_request* entry = entry_at(&place, 1);
+  if (entry && entry->issued_ns) {
+    /* A requeued request stays in flight, and its latency runs from its first issue. */
+    if (entry->requeued && continues(entry, rq)) {
+      entry->requeued = 0;
+      return 0;
+    }
+    ADD(counts_of(&place, entry->op)->unmatched, 1);
+    entry->issued_ns = 0;
   }
-}
 
-/* Sector and size are taken here, because completion consumes them. */
-static __always_inline int report_issue(const struct request* rq) {
-  struct route route = {};
-  struct fc_issue* issue = reserve(rq, FC_ISSUE, sizeof(*issue), &route);
-  if (!issue) return 0;
-  issue->sector = rq->__sector;
-  issue->cgroup = cgroup_of(rq);
-  issue->flags = flags_of(rq->cmd_flags);
-  const unsigned int op = rq->cmd_flags & KERNEL_OP_MASK;
-  if (op == KERNEL_OP_WRITE) issue->flags |= tags_of(rq);
-  if (op == KERNEL_OP_DRV_OUT && reads_passthrough) note_nvme_write(rq, issue);
-  submit(issue, route);
+  struct fc_issue issue = {
+      .event = {.time_ns = bpf_ktime_get_ns(), .key = place.key, .kind = FC_ISSUE}};
+  describe(rq, &issue);
+  const struct fc_event* event = &issue.event;
+  const __u32 slot = slot_of(groups, issue.cgroup);
+  struct fc_op_counts* counts = counts_of(&place, event->op);
+  ADD(counts->issued, 1);
+  ADD(counts->issued_bytes, event->value);
+  if (writes_data(event) && !(event->flags & FC_FLAG_NO_ADDRESS)) {
+    ADD(place.counters->written_by_hint[event->flags >> FC_HINT_SHIFT & 7], event->value);
+    ADD(place.counters->written_by_stream[event->flags >> FC_STREAM_SHIFT & 15], event->value);
+  }
+
+  int reported = place.channel->reports_all;
+  if (entry) {
+    *entry = (struct fc_request){0,
+                                 queued_ns_of(rq, event->time_ns),
+                                 address_of(rq),
+                                 event->value,
+                                 event->value,
+                                 event->op,
+                                 slot,
+                                 0,
+                                 reported};
+    /* Last, since the reader takes an entry with a time to be whole. */
+    asm volatile("" ::: "memory");
+    entry->issued_ns = event->time_ns;
+  } else {
+    ADD(counts->unmatched, 1);
+  }
+  if (reported) {
+    if (report(&place, &issue, sizeof(issue))) return 0;
+    ADD(place.counters->dropped_issues, 1);
+    if (entry) entry->reported = 0;
+  }
+  account_unreported(&place, &issue, slot);
   return 0;
 }
 
-static __always_inline int report_requeue(const struct request* rq) {
-  struct route route = {};
-  struct fc_event* event = reserve(rq, FC_REQUEUE, sizeof(*event), &route);
-  if (event) submit(event, route);
+/* The request in flight that a completion or requeue belongs to. A flush sequence completes its
+ * write a second time, and its empty carrier is never issued; neither has one. */
+static __always_inline struct fc_request* find_in_flight(const struct request* rq,
+                                                         struct place* place) {
+  const struct gendisk* disk = disk_of(rq);
+  if (!disk || !find_place(rq, disk, place)) return 0;
+  struct fc_request* entry = entry_at(place, 0);
+  return entry && entry->issued_ns && continues(entry, rq) ? entry : 0;
+}
+
+static __always_inline int note_requeue(const struct request* rq) {
+  struct place place;
+  struct fc_request* entry = find_in_flight(rq, &place);
+  if (!entry) return 0;
+  entry->requeued = 1;
+  ADD(counts_of(&place, entry->op)->requeued, 1);
   return 0;
+}
+
+static __always_inline void add_times(const struct place* place, const struct fc_request* entry,
+                                      __u64 latency_ns) {
+  __u64 op = entry->op;
+  OPAQUE(op);
+  if (op >= FC_OTHER) return;
+  struct fc_op_times* times = &place->counters->times[op];
+  struct fc_cgroup_counts* group =
+      &place->counters->cgroups[entry->cgroup_slot & (FC_CGROUP_SLOTS - 1)];
+  const __u64 bin = bin_of(latency_ns);
+  ADD(place->counters->ops[op].succeeded_bytes, entry->bytes);
+  ADD(group->succeeded_bytes, entry->bytes);
+  add_time(&times->latency, latency_ns, bin);
+  add_time(&group->latency, latency_ns, bin);
+  const __s64 queued_ns = entry->queued_ns;
+  if (queued_ns < 0) return;
+  add_time(&times->queued, queued_ns, bin_of(queued_ns));
+  add_time(&times->total, queued_ns + latency_ns, bin_of(queued_ns + latency_ns));
 }
 
 SEC("tp_btf/block_rq_complete")
 int on_complete(const __u64* arguments) {
-  struct route route = {};
-  struct fc_complete* complete =
-      reserve((const struct request*)arguments[0], FC_COMPLETE, sizeof(*complete), &route);
-  if (!complete) return 0;
-  complete->status = (__s32)arguments[1];
-  complete->bytes = arguments[2];
-  submit(complete, route);
+  const struct request* rq = (const struct request*)arguments[0];
+  const __s32 status = (__s32)arguments[1];
+  const __u32 bytes = arguments[2];
+  struct place place;
+  struct fc_request* entry = find_in_flight(rq, &place);
+  if (!entry) return 0;
+  /* The rest of a request whose first part failed completes later, and is then ignored. */
+  if (bytes < entry->remaining && status == 0) {
+    entry->remaining -= bytes;
+    return 0;
+  }
+  struct fc_complete complete = {{bpf_ktime_get_ns(), place.key, status, 0, FC_COMPLETE, entry->op},
+                                 entry->issued_ns};
+  if (!complete.issued_ns) return 0; /* The reader has just given it up. */
+  struct fc_op_counts* counts = counts_of(&place, entry->op);
+  ADD(counts->completed, 1);
+  if (status == 0) {
+    const __s64 latency_ns = complete.event.time_ns - complete.issued_ns;
+    add_times(&place, entry, latency_ns > 0 ? latency_ns : 0);
+  } else {
+    ADD(counts->failed, 1);
+  }
+  /* Before the entry is freed, so that the reader never finds it free with no record on its way. */
+  if ((entry->reported || place.channel->reports_all) &&
+      !report(&place, &complete, sizeof(complete)))
+    ADD(place.counters->dropped_endings, 1);
+  release(&place, entry);
   return 0;
 }
 
@@ -224,19 +310,17 @@ int on_complete(const __u64* arguments) {
  * kernel's BTF and keeps one of each pair. */
 
 SEC("tp_btf/block_rq_issue")
-int on_issue(const __u64* arguments) { return report_issue((const struct request*)arguments[0]); }
+int on_issue(const __u64* arguments) { return note_issue((const struct request*)arguments[0]); }
 
 SEC("tp_btf/block_rq_issue")
 int on_issue_with_queue(const __u64* arguments) {
-  return report_issue((const struct request*)arguments[1]);
+  return note_issue((const struct request*)arguments[1]);
 }
 
 SEC("tp_btf/block_rq_requeue")
-int on_requeue(const __u64* arguments) {
-  return report_requeue((const struct request*)arguments[0]);
-}
+int on_requeue(const __u64* arguments) { return note_requeue((const struct request*)arguments[0]); }
 
 SEC("tp_btf/block_rq_requeue")
 int on_requeue_with_queue(const __u64* arguments) {
-  return report_requeue((const struct request*)arguments[1]);
+  return note_requeue((const struct request*)arguments[1]);
 }

@@ -1,4 +1,4 @@
-/* The layouts that the probes share with user space. */
+/* What the probes share with user space: each device's settings, and the records of its rings. */
 #pragma once
 
 #include <linux/types.h>
@@ -7,11 +7,12 @@
 #define static_assert _Static_assert
 #endif
 
-enum { FC_MAX_CHANNELS = 1024, FC_DISK_NAME_BYTES = 32 };
+/* A channel is one traced device. Its processors share out at most FC_MAX_SHARDS rings. */
+enum { FC_MAX_CHANNELS = 1024, FC_MAX_SHARDS = 16, FC_DISK_NAME_BYTES = 32 };
 
-enum fc_kind { FC_ISSUE, FC_COMPLETE, FC_REQUEUE };
+enum fc_kind { FC_ISSUE, FC_COMPLETE, FC_SAMPLE };
 
-enum fc_op { FC_READ, FC_WRITE, FC_SYNC, FC_DISCARD, FC_OTHER };
+enum fc_op { FC_READ, FC_WRITE, FC_SYNC, FC_DISCARD, FC_OTHER, FC_OPS };
 
 enum fc_flag {
   FC_FLAG_SYNC = 1 << 0,
@@ -32,43 +33,80 @@ struct fc_disk_name {
   char text[FC_DISK_NAME_BYTES];
 };
 
+/* A kernel disk's channel, and its part of that channel's table of requests. */
+struct fc_route {
+  __u32 channel;
+  __u32 first_entry;
+  __u32 queues;
+  __u32 tags; /* Of each queue. */
+};
+
+/* A request in flight. Its hardware queue and tag give its place in the table, so no two processors
+ * contend for one. A request whose tag lies outside the table is kept in a hash map instead. */
+struct fc_request {
+  __u64 issued_ns; /* 0 while the entry is free. */
+  __s64 queued_ns; /* From its creation to its issue; negative if the kernel does not say. */
+  __u32 address;   /* The low half. A flush borrows the tag of the request that waits for it. */
+  __u32 bytes;
+  __u32 remaining;
+  __u8 op;          /* enum fc_op */
+  __u8 cgroup_slot; /* See counters.h. */
+  __u8 requeued;
+  __u8 reported; /* The reader knows of it, and so waits for its completion. */
+};
+
+struct fc_overflow_key {
+  __u64 address;
+  __u64 channel;
+};
+
 /* Every record starts with this. */
 struct fc_event {
   __u64 time_ns;
-  __u64 request;   /* A kernel address. It pairs events, and must never leave the process. */
-  __u32 remaining; /* The request's unfinished bytes, just before this event. */
-  __u16 drops;     /* The low bits of the channel's drop count: a change marks a gap. */
-  __u8 kind;       /* enum fc_kind */
-  __u8 op;         /* enum fc_op */
+  /* The request's place in the table, or else its kernel address, which must never leave the
+   * process. For FC_SAMPLE: the pages that this processor has seen written outside the sample since
+   * its last such record. */
+  __u64 key;
+  __u32 value; /* Its bytes; for FC_COMPLETE a blk_status_t, or before 5.16 a negative errno. */
+  __u16 flags; /* enum fc_flag */
+  __u8 kind;   /* enum fc_kind */
+  __u8 op;     /* enum fc_op */
 };
 
+/* For FC_ISSUE and FC_SAMPLE. */
 struct fc_issue {
   struct fc_event event;
   __u64 sector; /* Always in units of 512 bytes. */
   __u64 cgroup;
-  __u32 flags; /* enum fc_flag */
-  __u32 unused;
 };
 
 struct fc_complete {
   struct fc_event event;
-  __u32 bytes;  /* Finished by this event. */
-  __s32 status; /* A blk_status_t; on kernels before 5.16, a negative errno. */
+  __u64 issued_ns;
 };
 
-/* A channel is one traced device. User space maps this state, so reading it takes no system call.
- * It fills a cache line, so that devices do not slow each other down. */
+/* What the reader wants of a channel. It fills a cache line, which the probes nearly only read. */
 struct fc_channel {
-  __u64 dropped_issues;
-  __u64 dropped_endings; /* Completions and requeues. */
-  /* Set by the reader. The event that finds so many bytes in the ring clears it and wakes the
-   * reader. */
+  __u32 reports_all; /* Every issue and completion goes to the rings. */
+  __u32 shards;
+  /* The event that finds so many bytes in its ring clears this and wakes the reader; 0 for never.
+   */
   __u64 wake_at_bytes;
-  __u64 unused[5];
+  /* The event that finds so many clears `reports_all`, rather than let the ring overrun. */
+  __u64 pause_at_bytes;
+  /* Otherwise only the writes and discards near a sample of addresses are reported: of each group
+   * of `one_in` units, one. 0 is for none. model/streams/address_sample.h has the same rule. */
+  __u64 one_in;
+  __u64 unit_pages;
+  __u64 margin_mask; /* A request is first rounded out to so many pages, less one. */
+  __u64 unused[2];
 };
 
 static_assert(sizeof(struct fc_disk_name) == 32, "shared layout");
+static_assert(sizeof(struct fc_route) == 16, "shared layout");
+static_assert(sizeof(struct fc_request) == 32, "shared layout");
+static_assert(sizeof(struct fc_overflow_key) == 16, "shared layout");
 static_assert(sizeof(struct fc_event) == 24, "shared layout");
-static_assert(sizeof(struct fc_issue) == 48, "shared layout");
+static_assert(sizeof(struct fc_issue) == 40, "shared layout");
 static_assert(sizeof(struct fc_complete) == 32, "shared layout");
 static_assert(sizeof(struct fc_channel) == 64, "shared layout");

@@ -41,7 +41,14 @@ struct request_queue {
   struct gendisk* disk;
   struct queue_limits limits;
 };
+struct blk_mq_hw_ctx {
+  unsigned int queue_num;
+};
 struct request {
+  struct blk_mq_hw_ctx* mq_hctx;
+  int tag;
+  int internal_tag;
+  __u64 start_time_ns;
   struct request_queue* q;
   struct gendisk* rq_disk; /* Gone since 5.17. */
   struct bio* bio;

@@ -11,6 +11,7 @@ namespace flashcast::cli {
 namespace {
 
 constexpr const char* kStatsLayout = "{:>6} {:>9}  {:>8} {:>8}  {:>8} {:>8}  {:>8} {:>8}";
+constexpr const char* kTimesLayout = "{:>14} {:>8}  {:>14} {:>8}  {:>14} {:>8}";
 
 }  // namespace
 
@@ -38,6 +39,18 @@ std::string stats_row(const Json& stats) {
                      duration_at(stats, "/measured/p50_ns"), predicted("/predicted/p50_ns"),
                      duration_at(stats, "/measured/p99_ns"), predicted("/predicted/p99_ns"),
                      predicted("/mean_error_ns"), predicted("/moving_average_error_ns"));
+}
+
+std::string times_heading() {
+  return fmt::format(kTimesLayout, "queued p50", "p99", "drive p50", "p99", "total p50", "p99");
+}
+
+std::string times_row(const Json& stats) {
+  if (!stats.contains("queued")) return {};
+  return fmt::format(
+      kTimesLayout, duration_at(stats, "/queued/p50_ns"), duration_at(stats, "/queued/p99_ns"),
+      duration_at(stats, "/measured/p50_ns"), duration_at(stats, "/measured/p99_ns"),
+      duration_at(stats, "/total_time/p50_ns"), duration_at(stats, "/total_time/p99_ns"));
 }
 
 std::string describe_model(const Json& model) {

@@ -21,6 +21,11 @@ std::string predictor_label(const Json& with_model_version);
 std::string stats_heading();
 std::string stats_row(const Json& stats);
 
+/// The same for where the time goes: before the issue, in the drive, and both together. A row is
+/// empty if the wait is not known.
+std::string times_heading();
+std::string times_row(const Json& stats);
+
 /// One sentence each.
 std::string describe_model(const Json& model);
 std::string describe_alert(const Json& alert);

@@ -34,6 +34,12 @@ void print_device(const std::string& name, const Json& device) {
                device.at("completed").at(op).dump(), device.at("failed").at(op).dump(),
                stats_row(device.at("summary").at("operations").at(op)));
   }
+  if (device["summary"].at("total").contains("queued"))
+    fmt::print("  {:<8}{}\n", "", times_heading());
+  for (const auto& [op, stats] : device["summary"].at("operations").items()) {
+    if (const std::string row = times_row(stats); !row.empty())
+      fmt::print("  {:<8}{}\n", printable(op), row);
+  }
   fmt::print("  in flight {}, unmatched {}, dropped events {}, requeued {}, other commands {}\n",
              device.at("in_flight").dump(), device.at("unmatched").dump(),
              device.at("dropped").dump(), device.at("requeued").dump(),
@@ -60,7 +66,9 @@ int run_status(const Arguments& arguments) {
 
 Command status_command() {
   return {"status", "Show a running daemon's counts, models, losses and alerts",
-          "The columns on the right cover the last second.\n"
+          "The columns on the right, and the times below them, cover the last second. 'queued' is "
+          "the wait\n"
+          "in the block layer before a request's issue.\n"
           "'error' is the mean absolute error of the predictions, and 'naive' that of a moving "
           "average.",
           with_connection(DaemonSocket::control, {kJsonOption}), run_status};

@@ -104,6 +104,13 @@ void TopView::add_device(const std::string& name, const Json& device, std::size_
     if (device.at("issued").at(op) != 0) add_row(op, stats);
   }
 
+  if (summary.at("total").contains("queued"))
+    lines.push_back({Style::heading, fit("time", name_width) + times_heading()});
+  for (const auto& [op, stats] : summary.at("operations").items()) {
+    if (const std::string row = times_row(stats); !row.empty())
+      lines.push_back({Style::plain, fit(op, name_width) + row});
+  }
+
   if (cgroups && !summary.at("cgroups").empty()) {
     std::vector<std::pair<std::string, const Json*>> busiest;
     for (const auto& [path, stats] : summary["cgroups"].items()) busiest.emplace_back(path, &stats);

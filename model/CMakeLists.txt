@@ -1,4 +1,5 @@
 add_library(flashcast_model STATIC
+  counters.cpp
   features/backlog.cpp
   features/basic.cpp
   features/decaying.cpp
@@ -11,6 +12,7 @@ add_library(flashcast_model STATIC
   health/load_reference.cpp
   health/slowdown_detector.cpp
   latency/correction.cpp
+  latency/histogram.cpp
   latency/latency_model.cpp
   latency/learner.cpp
   latency/predictor.cpp

@@ -44,7 +44,32 @@ struct DiskUsage {
   double fraction = 0;
 };
 
-using Event = std::variant<Issue, Completion, Unmatched, DiskUsage>;
+// A source that reports only runs of requests has two more. Neither has a place in time order.
+
+/// A request that was already in flight when a run began. It ends as an Issue does. Only its time,
+/// size and operation are known.
+struct Adopted {
+  Request request;
+  Slot slot = 0;
+};
+
+/// Between runs, a write or discard near the sampled addresses. Nothing more is heard of it.
+struct SampledWrite {
+  Request request;
+  std::uint32_t pages_between = 0;  ///< Written elsewhere since the one before.
+};
+
+using Event = std::variant<Issue, Completion, Unmatched, DiskUsage, Adopted, SampledWrite>;
+
+/// Which writes and discards to report between runs: those that come within an aligned margin of
+/// the units of an AddressSample.
+struct AddressFilter {
+  std::uint64_t one_in = 0;  ///< 0 for none, and 1 for all.
+  std::uint64_t unit_pages = 1;
+  std::uint64_t margin_pages = 1;  ///< A power of two.
+
+  bool operator==(const AddressFilter&) const = default;
+};
 
 /// Hands out slots, reusing freed ones first so that they stay small.
 class SlotPool {

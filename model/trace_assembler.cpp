@@ -19,8 +19,8 @@ void TraceAssembler::add(std::span<const Event> events) {
       }
     } else if (const auto* unmatched = std::get_if<Unmatched>(&event)) {
       end(unmatched->slot);
-    } else {
-      usage_ = std::get<DiskUsage>(event).fraction;
+    } else if (const auto* usage = std::get_if<DiskUsage>(&event)) {
+      usage_ = usage->fraction;
     }
   }
 }

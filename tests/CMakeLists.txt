@@ -3,10 +3,13 @@ find_package(GTest 1.12 REQUIRED)
 find_package(rapidcheck REQUIRED)
 pkg_check_modules(libmurmurhash REQUIRED IMPORTED_TARGET libmurmurhash)
 
-add_library(flashcast_test_support STATIC support/synthetic.cpp support/trace_text.cpp
+add_library(flashcast_test_support STATIC support/in_runs.cpp support/synthetic.cpp support/trace_text.cpp
             support/writes.cpp)
-target_link_libraries(flashcast_test_support PUBLIC flashcast_streams)
+target_link_libraries(flashcast_test_support PUBLIC flashcast_daemon flashcast_streams)
 compile_together(flashcast_test_support)
+
+add_executable(alerts_in_runs support/alerts_in_runs.cpp)
+target_link_libraries(alerts_in_runs PRIVATE flashcast_test_support)
 
 add_executable(write_tool support/write_tool.cpp)
 target_link_libraries(write_tool PRIVATE flashcast::client fmt::fmt)

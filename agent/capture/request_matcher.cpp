@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cerrno>
-#include <limits>
+#include <utility>
 
 namespace flashcast {
 namespace {
@@ -20,7 +20,6 @@ static_assert(FC_FLAG_SYNC == request_flag::kSync && FC_FLAG_META == request_fla
               FC_STREAM_SHIFT == request_flag::kStreamShift);
 
 constexpr std::uint64_t kSectorBytes = 512;
-constexpr std::int64_t kAllTime = std::numeric_limits<std::int64_t>::max();
 
 /// The first values of blk_status_t are the same in every kernel. Later ones are reported as EIO.
 std::int32_t errno_of(std::int32_t status) {
@@ -30,120 +29,102 @@ std::int32_t errno_of(std::int32_t status) {
   return status < std::ssize(kErrnos) ? kErrnos[status] : EIO;
 }
 
-}  // namespace
-
-void RequestMatcher::issue(const fc_issue& record, std::vector<Event>& events) {
-  observe(record.event, events);
-  if (in_flight() == kMaxInFlight) retire(kAllTime, kMaxInFlight / 2, events);
-
-  Entry& entry = entry_of(record.event.request);
-  if (entry.state == State::requeued && entry.continues_with(record.event)) {
-    entry.state = State::issued;
-    return;
-  }
-  if (entry.state != State::idle) abandon(entry, events);
-
-  entry = {static_cast<std::int64_t>(record.event.time_ns), slots_.acquire(),
-           record.event.remaining, record.event.op, State::issued};
-  if (entry.slot == by_slot_.size()) by_slot_.push_back(nullptr);
-  by_slot_[entry.slot] = &entry;
-
-  Request request{now_ns_,
-                  0,
-                  record.event.remaining,
-                  record.cgroup,
-                  Op{record.event.op},
-                  static_cast<std::uint16_t>(record.flags)};
+Request request_of(const fc_issue& record, std::int64_t time_ns) {
+  Request request{time_ns,           0, record.event.value, record.cgroup, Op{record.event.op},
+                  record.event.flags};
   if (request.has_address() || (request.flags & request_flag::kPassthroughWrite) != 0)
     request.offset = record.sector * kSectorBytes;
-  events.emplace_back(Issue{request, entry.slot});
+  return request;
+}
+
+}  // namespace
+
+void RequestMatcher::add(const fc_event& record, std::vector<Event>& events) {
+  // Two processors can read the clock and enter the rings in opposite orders.
+  now_ns_ = std::max(now_ns_, static_cast<std::int64_t>(record.time_ns));
+  if (record.kind == FC_COMPLETE) {
+    complete(reinterpret_cast<const fc_complete&>(record), events);
+    return;
+  }
+  const Request request = request_of(reinterpret_cast<const fc_issue&>(record), now_ns_);
+  if (record.kind == FC_SAMPLE) {
+    events.emplace_back(
+        SampledWrite{request, static_cast<std::uint32_t>(std::min<__u64>(record.key, ~0U))});
+  } else {
+    const Slot slot = begin(record.key, record.time_ns, events);
+    events.emplace_back(Issue{request, slot});
+  }
+}
+
+void RequestMatcher::adopt(std::uint64_t key, const fc_request& request,
+                           std::vector<Event>& events) {
+  const Slot slot = begin(key, request.issued_ns, events);
+  events.emplace_back(Adopted{{static_cast<std::int64_t>(request.issued_ns), 0, request.bytes, 0,
+                               Op{request.op}, request_flag::kNoAddress},
+                              slot});
+}
+
+Slot RequestMatcher::begin(std::uint64_t key, std::uint64_t issued_ns, std::vector<Event>& events) {
+  if (const Slot earlier = slot_at(key); earlier != kNoSlot) abandon(earlier, events);
+  if (in_flight() == kMaxInFlight) abandon_all(events);
+  const Slot slot = slots_.acquire();
+  if (slot == entries_.size()) entries_.emplace_back();
+  entries_[slot] = {key, issued_ns};
+  (key < by_index_.size() ? by_index_[key] : by_address_[key]) = slot;
+  return slot;
 }
 
 void RequestMatcher::complete(const fc_complete& record, std::vector<Event>& events) {
-  Entry* entry = find(record.event, events);
-  // A flush sequence completes its write a second time, and its empty carrier is never issued.
-  if (entry == nullptr) return;
-  // The rest of a request whose first part failed completes later, and is then ignored.
-  if (record.bytes < entry->remaining && record.status == 0) {
-    entry->remaining -= record.bytes;
-    return;
+  // Its issue may not have been reported.
+  const Slot slot = slot_at(record.event.key);
+  if (slot == kNoSlot || entries_[slot].issued_ns != record.issued_ns) return;
+  const auto latency_ns = static_cast<std::int64_t>(record.event.time_ns - record.issued_ns);
+  events.emplace_back(Completion{now_ns_, std::max<std::int64_t>(latency_ns, 0), slot,
+                                 errno_of(static_cast<std::int32_t>(record.event.value))});
+  release(slot);
+}
+
+void RequestMatcher::doubt_all_but(std::span<const RequestTable::Found> in_flight) {
+  for (Entry& entry : entries_) entry.doubted = entry.issued_ns != 0;
+  for (const auto& [key, request] : in_flight) {
+    const Slot slot = slot_at(key);
+    if (slot != kNoSlot && entries_[slot].issued_ns == request.issued_ns)
+      entries_[slot].doubted = false;
   }
-  const std::int64_t latency_ns =
-      static_cast<std::int64_t>(record.event.time_ns) - entry->issued_ns;
-  events.emplace_back(Completion{now_ns_, std::max<std::int64_t>(latency_ns, 0), entry->slot,
-                                 errno_of(record.status)});
-  release(*entry);
+  has_doubts_ = true;
 }
 
-void RequestMatcher::requeue(const fc_event& record, std::vector<Event>& events) {
-  // It stays in flight, and its latency runs from its first issue.
-  if (Entry* entry = find(record, events)) {
-    entry->state = State::requeued;
-    ++requeues_;
-  }
-}
-
-void RequestMatcher::retire(std::int64_t cutoff_ns, std::size_t keep, std::vector<Event>& events) {
-  retire_oldest(cutoff_ns, keep, false, events);
-}
-
-void RequestMatcher::retire_counted(std::int64_t cutoff_ns, std::size_t keep,
-                                    std::vector<Event>& events) {
-  retire_oldest(cutoff_ns, keep, true, events);
-}
-
-void RequestMatcher::retire_oldest(std::int64_t cutoff_ns, std::size_t keep, bool counted_only,
-                                   std::vector<Event>& events) {
-  std::vector<Entry*> old;
-  for (Entry* entry : by_slot_) {
-    if (entry == nullptr || entry->issued_ns >= cutoff_ns) continue;
-    const bool counted =
-        entry->state == State::issued && entry->op != FC_SYNC && entry->op != FC_OTHER;
-    if (counted || !counted_only) old.push_back(entry);
-  }
-  std::ranges::sort(old, {}, &Entry::issued_ns);
-  for (std::size_t i = 0; i + keep < old.size(); ++i) abandon(*old[i], events);
-}
-
-RequestMatcher::Entry& RequestMatcher::entry_of(std::uint64_t request) {
-  Entries::value_type*& shortcut = shortcuts_[request * 0x9E3779B97F4A7C15U >> 54];
-  if (shortcut != nullptr && shortcut->first == request) return shortcut->second;
-  if (entries_.size() > std::size_t{4} * kMaxInFlight) {  // Changing a scheduler makes a new set.
-    std::erase_if(entries_, [](const auto& item) { return item.second.state == State::idle; });
-    shortcuts_ = {};
-  }
-  shortcut = &*entries_.try_emplace(request).first;
-  return shortcut->second;
-}
-
-void RequestMatcher::observe(const fc_event& record, std::vector<Event>& events) {
-  // Two processors can read the clock and enter the ring in opposite orders.
-  now_ns_ = std::max(now_ns_, static_cast<std::int64_t>(record.time_ns));
-  if (record.drops != drops_) {
-    // Any request in flight may have lost its completion and had its address reused unseen.
-    drops_ = record.drops;
-    retire(kAllTime, 0, events);
+void RequestMatcher::abandon_doubted(std::vector<Event>& events) {
+  if (!std::exchange(has_doubts_, false)) return;
+  for (Slot slot = 0; slot < entries_.size(); ++slot) {
+    if (entries_[slot].doubted) abandon(slot, events);
   }
 }
 
-RequestMatcher::Entry* RequestMatcher::find(const fc_event& record, std::vector<Event>& events) {
-  observe(record, events);
-  Entry& entry = entry_of(record.request);
-  if (entry.state == State::idle) return nullptr;
-  if (entry.continues_with(record)) return &entry;
-  abandon(entry, events);  // The address has passed to another request.
-  return nullptr;
+void RequestMatcher::abandon_all(std::vector<Event>& events) {
+  doubt_all_but({});
+  abandon_doubted(events);
 }
 
-void RequestMatcher::abandon(Entry& entry, std::vector<Event>& events) {
-  events.emplace_back(Unmatched{now_ns_, entry.slot});
-  release(entry);
+Slot RequestMatcher::slot_at(std::uint64_t key) const {
+  if (key < by_index_.size()) return by_index_[key];
+  const auto found = by_address_.find(key);
+  return found == by_address_.end() ? kNoSlot : found->second;
 }
 
-void RequestMatcher::release(Entry& entry) {
-  entry.state = State::idle;
-  by_slot_[entry.slot] = nullptr;
-  slots_.release(entry.slot);
+void RequestMatcher::abandon(Slot slot, std::vector<Event>& events) {
+  events.emplace_back(Unmatched{now_ns_, slot});
+  release(slot);
+}
+
+void RequestMatcher::release(Slot slot) {
+  const std::uint64_t key = std::exchange(entries_[slot], {}).key;
+  if (key < by_index_.size()) {
+    by_index_[key] = kNoSlot;
+  } else {
+    by_address_.erase(key);
+  }
+  slots_.release(slot);
 }
 
 }  // namespace flashcast

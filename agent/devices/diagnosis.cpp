@@ -3,7 +3,7 @@
 #include <fmt/format.h>
 #include <sys/utsname.h>
 
-#include "agent/capture/probes.h"
+#include "agent/capture/channel.h"
 #include "agent/capture/requirements.h"
 #include "agent/devices/cgroups.h"
 #include "agent/devices/hotplug.h"
@@ -17,7 +17,7 @@ using Level = Finding::Level;
 Finding try_probes() {
   try {
     Probes probes;
-    const Channel channel(probes, std::size_t{64} << 10);
+    const Channel channel(probes, std::size_t{64} << 10, {});
     return {Level::ok, "kernel", "probes", "the probes load and attach"};
   } catch (const Error& error) {
     return {Level::failed, "kernel", "probes", error.what()};

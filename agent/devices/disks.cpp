@@ -92,6 +92,21 @@ std::optional<DiskActivity> DiskFinder::activity(const Disk& disk) const {
   return total;
 }
 
+std::map<std::string, QueueShape> DiskFinder::queues(const Disk& disk) const {
+  // What a scheduler that is chosen later starts with, at most.
+  constexpr std::uint32_t kSchedulerTags = 256;
+  std::map<std::string, QueueShape> shapes;
+  for (const std::string& path : disk.paths) {
+    const auto number = [&](const std::string& file) {
+      return static_cast<std::uint32_t>(std::strtoul(attribute(path, file).c_str(), nullptr, 10));
+    };
+    QueueShape& shape = shapes[path] = {0, std::max(number("queue/nr_requests"), kSchedulerTags)};
+    for (; present(sysfs_ / "block" / path / "mq" / std::to_string(shape.queues)); ++shape.queues)
+      shape.tags = std::max(shape.tags, number(fmt::format("mq/{}/nr_tags", shape.queues)));
+  }
+  return shapes;
+}
+
 std::optional<double> DiskFinder::usage(const Disk& disk) const {
   double used = 0;
   double total = 0;

@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <filesystem>
+#include <map>
 #include <optional>
 #include <string>
 #include <vector>
@@ -26,6 +27,12 @@ struct DiskActivity {
   std::uint64_t in_flight = 0;
 };
 
+/// A kernel disk's hardware queues.
+struct QueueShape {
+  std::uint32_t queues = 0;
+  std::uint32_t tags = 0;  ///< The most that one has, of the driver's or a scheduler's.
+};
+
 /// Finds disks in sysfs. Tests give it a tree of their own.
 class DiskFinder {
  public:
@@ -45,6 +52,9 @@ class DiskFinder {
   [[nodiscard]] std::optional<double> usage(const Disk& disk) const;
 
   /// A file of the disk's folder in sysfs, such as "queue/scheduler"; empty if it has none.
+  /// For each of its paths.
+  [[nodiscard]] std::map<std::string, QueueShape> queues(const Disk& disk) const;
+
   [[nodiscard]] std::string attribute(const std::string& disk_name, const std::string& file) const;
 
  private:

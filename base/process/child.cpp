@@ -24,7 +24,9 @@ Child::Child(std::vector<std::string> command, const std::filesystem::path& log_
   if (pid_ < 0) throw errno_error("run", command[0]);
   if (pid_ == 0) {
     ::prctl(PR_SET_PDEATHSIG, SIGTERM);
-    ::setpgid(0, 0);  // Ctrl-C is for the parent, which then stops the child in good order.
+    // Ctrl-C is for the parent, which then stops the child in good order. A session is also a
+    // scheduling group of its own, so a busy terminal does not starve the child's idle threads.
+    ::setsid();
     ::dup2(log.get(), STDERR_FILENO);
     ::execv(words[0], words.data());
     ::_exit(127);

@@ -61,7 +61,7 @@ struct Config {
   std::chrono::nanoseconds poll_interval = std::chrono::milliseconds(1);
   /// Shares of a processor, for each device.
   double cpu_budget = 1;
-  double unwatched_cpu_budget = 0.02;
+  double unwatched_cpu_budget = 0.01;
   std::size_t threads = 4;
   LearningSettings learning;
   std::filesystem::path first_model_file;

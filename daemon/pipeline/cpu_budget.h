@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <optional>
 
 namespace flashcast {
 
@@ -12,8 +13,9 @@ namespace flashcast {
 class CpuBudget {
  public:
   static constexpr std::uint64_t kShortestRun = 1024;
-  /// So that models, forecasts and alerts always have something recent to go by.
-  static constexpr std::int64_t kLongestPauseNs = 250'000'000;
+  /// A run starts at least this often, so that models, forecasts and alerts always have enough to
+  /// go by. A device with under 4,096 requests a second is therefore never sampled.
+  static constexpr std::int64_t kLongestCycleNs = 250'000'000;
 
   /// Whether to predict the next requests. `behind` says that the ring is nearly full, which stops
   /// prediction whatever the share. A share of 1 stops it for no other reason.
@@ -22,17 +24,22 @@ class CpuBudget {
     credit_ns_ = share >= 1
                      ? most_ns
                      : std::clamp(credit_ns_ + share * static_cast<double>(now_ns - asked_ns_),
-                                  -share * kLongestPauseNs, most_ns);
+                                  -share * kLongestCycleNs, most_ns);
     asked_ns_ = now_ns;
     const bool affordable = credit_ns_ > 0 && !behind;
-    if (paused_ && (affordable || now_ns - paused_ns_ >= kLongestPauseNs)) {
+    if ((paused_ && affordable) || now_ns - run_ns_ >= kLongestCycleNs) {
       paused_ = false;
       run_ = 0;
-    } else if (!paused_ && !affordable && run_ >= kShortestRun) {
+      run_ns_ = now_ns;
+    } else if (!affordable && run_ >= kShortestRun) {
       paused_ = true;
-      paused_ns_ = now_ns;
     }
     return !paused_;
+  }
+
+  /// When a run will start at the latest; only while it is paused.
+  [[nodiscard]] std::optional<std::int64_t> next_run_ns() const {
+    return paused_ ? std::optional(run_ns_ + kLongestCycleNs) : std::nullopt;
   }
 
   void count(std::uint64_t predictions) { run_ += predictions; }
@@ -46,7 +53,7 @@ class CpuBudget {
   double credit_ns_ = 0;
   std::int64_t asked_ns_ = static_cast<std::int64_t>(-kSavedUpNs);
   bool paused_ = false;
-  std::int64_t paused_ns_ = 0;
+  std::int64_t run_ns_ = 0;
   std::uint64_t run_ = 0;
 };
 

@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "model/event.h"
+#include "model/counters.h"
 
 namespace flashcast {
 
@@ -15,7 +15,19 @@ struct CaptureHealth {
   bool silent = false;  ///< The disk's statistics move, but no event arrives.
 };
 
-/// Where a device's events come from: the probes, or a trace.
+/// What a pipeline needs to hear of.
+struct EventDemand {
+  enum class Requests {
+    none,
+    for_now,  ///< All, but the source may pause rather than lose any.
+    all,
+  };
+
+  Requests requests = Requests::all;
+  AddressFilter writes;  ///< While requests are not reported.
+};
+
+/// Where a device's events and counters come from: the probes, or a trace.
 class EventSource {
  public:
   enum class Backlog {
@@ -28,6 +40,19 @@ class EventSource {
 
   /// Appends a bounded number of events. Never blocks.
   virtual Backlog drain(std::vector<Event>& events) = 0;
+
+  /// A source may report more than it is asked for. Returns true if a run of requests begins, and
+  /// then appends those that are in flight.
+  virtual bool demand(const EventDemand& /*wanted*/, std::vector<Event>& /*events*/) {
+    return false;
+  }
+  /// The requests that gave no Issue, up to now.
+  [[nodiscard]] virtual PerOp<std::uint64_t> unreported() const { return {}; }
+
+  /// They cover every request up to the last `update_counters` or `inspect`, or at least all
+  /// events.
+  Counters& counters() { return counters_; }
+  virtual void update_counters() {}
 
   /// Called once a second for slower work, which may also append events.
   virtual void inspect(std::vector<Event>& /*events*/) {}
@@ -51,6 +76,9 @@ class EventSource {
   /// After `wake_at`, it signals once, when so many events wait. Negative if there is none.
   [[nodiscard]] virtual int fd() const { return -1; }
   virtual void wake_at(std::size_t /*events*/) {}
+
+ private:
+  Counters counters_;
 };
 
 }  // namespace flashcast

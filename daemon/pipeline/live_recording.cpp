@@ -56,6 +56,7 @@ bool LiveRecording::poll() {
 
 void LiveRecording::tick() {
   source_.inspect(events_);
+  source_.counters().unreported.clear();
   poll();
   recorder_.flush(source_.health().dropped);
 }

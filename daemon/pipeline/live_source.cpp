@@ -8,15 +8,12 @@ namespace {
 
 constexpr std::size_t kEventsPerDrain = 512;  // They stay in the nearest cache for every stage.
 constexpr std::size_t kEventsPerInspection = 4096;
-constexpr std::int64_t kOverdueNs = 500'000'000;
-constexpr std::int64_t kLongOverdueNs = 10'000'000'000;  // For those that it may not count.
-constexpr std::int64_t kHopelessNs = 120'000'000'000;    // Four times the usual command timeout.
 constexpr int kSilentAfterSeconds = 3;
 
 }  // namespace
 
 LiveSource::LiveSource(Probes& probes, const Disk& disk, std::size_t ring_bytes)
-    : channel_(probes, ring_bytes) {
+    : channel_(probes, ring_bytes, finder_.queues(disk)) {
   update(disk);
 }
 
@@ -26,27 +23,26 @@ void LiveSource::update(const Disk& disk) {
 }
 
 EventSource::Backlog LiveSource::drain(std::vector<Event>& events) {
-  return read_ring(events, kEventsPerDrain);
+  const std::size_t before = events.size();
+  if (!channel_.drain(events, kEventsPerDrain)) return Backlog::waiting;
+  return events.size() == before ? Backlog::none : Backlog::soon;
 }
 
-EventSource::Backlog LiveSource::read_ring(std::vector<Event>& events, std::size_t limit) {
-  const std::size_t before = events.size();
-  const bool emptied = channel_.drain(events, limit);
-  if (events.size() == before) return Backlog::none;
-  heard_ = true;
-  return emptied ? Backlog::soon : Backlog::waiting;
+bool LiveSource::demand(const EventDemand& wanted, std::vector<Event>& events) {
+  using Requests = EventDemand::Requests;
+  channel_.sample(wanted.writes);
+  if (wanted.requests != Requests::none)
+    return channel_.start_reporting(wanted.requests == Requests::for_now, events);
+  channel_.pause_reporting();
+  return false;
 }
 
 void LiveSource::inspect(std::vector<Event>& events) {
-  const std::int64_t now = now_ns();
   const std::optional<DiskActivity> activity = finder_.activity(disk_);
-  // With the ring emptied after the kernel's count was read, any old request that we hold beyond
-  // that count has finished unseen.
-  if (read_ring(events, kEventsPerInspection) != Backlog::waiting && activity) {
-    channel_.matcher().retire_counted(now - kOverdueNs, activity->in_flight, events);
-    channel_.matcher().retire(now - kLongOverdueNs, activity->in_flight, events);
-  }
-  channel_.matcher().retire(now - kHopelessNs, 0, events);
+  update_counters();
+  channel_.retire(activity ? std::optional(activity->in_flight) : std::nullopt, counters());
+  const std::int64_t now = now_ns();
+  channel_.drain(events, kEventsPerInspection);
   if (activity) check_for_silence(*activity);
   if (const auto usage = reads_usage_ ? finder_.usage(disk_) : std::nullopt) {
     events.emplace_back(DiskUsage{now, *usage});
@@ -54,14 +50,13 @@ void LiveSource::inspect(std::vector<Event>& events) {
 }
 
 void LiveSource::close(std::vector<Event>& events) {
-  channel_.trace({});
-  while (drain(events) == Backlog::waiting) {
-  }
-  channel_.matcher().retire(now_ns(), 0, events);
+  channel_.close(events);
+  update_counters();
 }
 
 void LiveSource::check_for_silence(const DiskActivity& activity) {
-  if (heard_) {
+  const std::uint64_t issued = sum_of(counters().requests.issued);
+  if (std::exchange(issued_, issued) != issued) {
     silent_seconds_ = 0;
   } else if (activity.sectors != sectors_ && ++silent_seconds_ == kSilentAfterSeconds) {
     log::error(
@@ -69,7 +64,6 @@ void LiveSource::check_for_silence(const DiskActivity& activity) {
         disk_.name);
   }
   sectors_ = activity.sectors;
-  heard_ = false;
 }
 
 std::uint64_t LiveSource::capacity_bytes(std::uint64_t /*end_byte*/) const {
@@ -79,7 +73,9 @@ std::uint64_t LiveSource::capacity_bytes(std::uint64_t /*end_byte*/) const {
 std::int64_t LiveSource::now_ns() const { return monotonic_ns(); }
 
 CaptureHealth LiveSource::health() const {
-  return {channel_.dropped(), channel_.dropped_issues(), channel_.matcher().requeues(),
+  const KernelCounters& counted = channel_.kernel_counters();
+  const std::uint64_t issues = counted.sum(&fc_counters::dropped_issues);
+  return {issues + counted.sum(&fc_counters::dropped_endings), issues, counted.requeued(),
           silent_seconds_ >= kSilentAfterSeconds};
 }
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "agent/capture/probes.h"
+#include "agent/capture/channel.h"
 #include "agent/devices/disks.h"
 #include "daemon/pipeline/event_source.h"
 
@@ -18,6 +18,11 @@ class LiveSource final : public EventSource {
   void read_usage(bool wanted) { reads_usage_ = wanted; }
 
   Backlog drain(std::vector<Event>& events) override;
+  bool demand(const EventDemand& wanted, std::vector<Event>& events) override;
+  [[nodiscard]] PerOp<std::uint64_t> unreported() const override {
+    return channel_.kernel_counters().unreported();
+  }
+  void update_counters() override { channel_.update(counters()); }
   void inspect(std::vector<Event>& events) override;
   void close(std::vector<Event>& events) override;
   [[nodiscard]] bool runs_ahead() const override { return true; }
@@ -29,14 +34,13 @@ class LiveSource final : public EventSource {
   void wake_at(std::size_t events) override { channel_.wake_at(events); }
 
  private:
-  Backlog read_ring(std::vector<Event>& events, std::size_t limit);
   void check_for_silence(const DiskActivity& activity);
 
   DiskFinder finder_;
   Disk disk_;
   Channel channel_;
   bool reads_usage_ = false;
-  bool heard_ = true;  ///< Since the last inspection.
+  std::optional<std::uint64_t> issued_;  ///< At the last inspection, as is `sectors_`.
   int silent_seconds_ = 0;
   std::uint64_t sectors_ = 0;
 };

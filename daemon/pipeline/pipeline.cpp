@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include "agent/capture/probes.h"
+#include "agent/capture/channel.h"
 #include "agent/record/rolling_files.h"
 #include "base/process/log.h"
 
@@ -67,6 +67,7 @@ void Pipeline::poll() {
     events += events_.size();
     process();
   }
+  steer();
   if (events > 0) backlog = std::max(backlog, EventSource::Backlog::soon);
   const std::int64_t now = source_->now_ns();
   forecast_.refresh(predictor_, now, stall_.stalled_ns(now), backlog != EventSource::Backlog::none,
@@ -78,12 +79,15 @@ void Pipeline::poll() {
 
 void Pipeline::reschedule(EventSource::Backlog backlog) {
   schedule_.note(services_.clock.now_ns(), backlog, watched_, config_.poll_interval.count());
+  if (const auto run_ns = budget_.next_run_ns(); run_ns && !needs_all()) schedule_.come_by(*run_ns);
   source_->wake_at(schedule_.wake_at());
 }
 
 void Pipeline::catch_up() {
   const std::int64_t start_ns = services_.clock.cpu_ns();
   if (source_->runs_ahead()) poll();
+  source_->update_counters();
+  take_counters();
   charge(services_.clock.cpu_ns() - start_ns);
   add_to_totals();
 }
@@ -102,17 +106,41 @@ void Pipeline::process() {
   account_.observe(events_);
   events_.clear();
   forecast_.note(predictor_.predictions());
-  current_.add(predictor_.outcomes());
-  current_.add(predictor_.measurements());
+  source_->counters().interval.add(predictor_.outcomes());
   if (config_.alerts) {
     detector_.set_tolerance(config_.alert_tolerance);
     alert_news_ |= detector_.observe(predictor_.outcomes());
   }
 }
 
+bool Pipeline::can_afford_predicting() {
+  return budget_.allows(services_.clock.now_ns(),
+                        watched_ ? config_.cpu_budget : config_.unwatched_cpu_budget,
+                        source_->fill() > kNearlyFull);
+}
+
+void Pipeline::steer() {
+  using Requests = EventDemand::Requests;
+  const Requests requests =
+      needs_all() ? Requests::all : (can_afford_predicting() ? Requests::for_now : Requests::none);
+  if (!source_->demand({requests, streams_.wanted_writes()}, events_)) return;
+  process();
+  const PerOp<std::uint64_t> unreported = source_->unreported();
+  predictor_.note_unreported(unreported);
+  if (std::exchange(unreported_at_run_, sum_of(unreported)) != sum_of(unreported))
+    predictor_.start_run(source_->now_ns());
+}
+
+void Pipeline::take_counters() {
+  Counters& counters = source_->counters();
+  predictor_.note_unreported(counters.requests.unreported);
+  streams_.note(counters);
+  for (const UnreportedLoad& load : counters.unreported) account_.add(load);
+  counters.unreported.clear();
+}
+
 void Pipeline::predict() {
-  const double share = watched_ ? config_.cpu_budget : config_.unwatched_cpu_budget;
-  if (budget_.allows(services_.clock.now_ns(), share, source_->fill() > kNearlyFull)) {
+  if (!needs_all() || can_afford_predicting()) {
     predictor_.process(events_);
     budget_.count(predictor_.predictions().size());
   } else {
@@ -131,6 +159,7 @@ void Pipeline::tick() {
   source_->inspect(events_);
   if (!events_.empty()) reschedule(EventSource::Backlog::soon);
   process();
+  take_counters();
   charge(services_.clock.cpu_ns() - start_ns);
   read_wear();
   streams_.tick(wear_);
@@ -152,22 +181,24 @@ void Pipeline::tick() {
 }
 
 void Pipeline::add_to_totals() {
+  IntervalStats& current = source_->counters().interval;
   for (const Op op : kPredictedOps) {
-    totals_[op].add(current_.by_op[op]);
-    totalled_[op].merge(std::exchange(current_.by_op[op], {}));
+    totals_[op].add(current.by_op[op]);
+    totalled_[op].merge(std::exchange(current.by_op[op], {}));
   }
 }
 
 void Pipeline::close_interval() {
   const auto growth = [](auto& before, auto now) { return now - std::exchange(before, now); };
   add_to_totals();
-  current_.by_op = std::exchange(totalled_, {});
-  last_ = {std::exchange(current_, {}),
+  IntervalStats& current = source_->counters().interval;
+  current.by_op = std::exchange(totalled_, {});
+  last_ = {std::exchange(current, {}),
            services_.clock.unix_s(),
            static_cast<double>(growth(interval_start_ns_, services_.clock.now_ns())) / 1e9,
            growth(before_.dropped, source_->health().dropped),
            growth(before_.unmatched, unmatched()),
-           growth(before_.unpredicted, sum_of(predictor_.counts().unpredicted)),
+           growth(before_.unpredicted, sum_of(predictor_.unpredicted())),
            growth(before_.cpu_seconds, cpu_seconds())};
 }
 
@@ -217,6 +248,7 @@ void Pipeline::close() {
   }
   source_->close(events_);
   process();
+  take_counters();
   if (recorder_) recorder_->flush(source_->health().dropped);
   retrainer_.close();
   if (detector_.reference().known_classes() > 0) reference_save_.request();

@@ -97,7 +97,9 @@ class Pipeline {
   [[nodiscard]] const Interval& last_interval() const { return last_; }
   /// From the start up to the last `tick` or `catch_up`.
   [[nodiscard]] const LatencyStats& totals(Op op) const { return totals_[op].stats(); }
-  [[nodiscard]] std::uint64_t unmatched() const { return sum_of(predictor_.counts().unmatched); }
+  [[nodiscard]] const RequestCounts& counts() const { return source_->counters().requests; }
+  [[nodiscard]] const CarriedStreams& carried() const { return source_->counters().carried; }
+  [[nodiscard]] std::uint64_t unmatched() const { return sum_of(counts().unmatched); }
   /// Nothing unless it keeps a rolling recording.
   [[nodiscard]] std::optional<Recorder::Totals> recording() const;
   [[nodiscard]] std::filesystem::path recording_folder() const { return state_.recording_folder(); }
@@ -110,6 +112,14 @@ class Pipeline {
   void reschedule(EventSource::Backlog backlog);
   void process();
   void predict();
+  /// Whether someone needs every request, so that the budget decides only which are predicted.
+  [[nodiscard]] bool needs_all() const {
+    return watched_ || recorder_.has_value() || config_.unwatched_cpu_budget >= 1;
+  }
+  [[nodiscard]] bool can_afford_predicting();
+  /// Tells the source what to report until the next poll.
+  void steer();
+  void take_counters();
   void add_to_totals();
   void close_interval();
   void read_wear();
@@ -140,9 +150,9 @@ class Pipeline {
   std::int64_t cpu_ns_ = 0;
   bool has_reader_ = false;
   bool watched_ = false;
+  std::uint64_t unreported_at_run_ = 0;  ///< When the latest run began.
 
-  IntervalStats current_;
-  PerOp<LatencyStats> totalled_;  ///< Of this interval too, but moved out of `current_`.
+  PerOp<LatencyStats> totalled_;  ///< Of this interval too, but moved out of the source's counters.
   std::int64_t interval_start_ns_;
   struct {
     std::uint64_t dropped = 0;

@@ -45,6 +45,8 @@ class PollSchedule {
     due_ns_ = (now_ns / sleep_ns_ + 1) * sleep_ns_;
   }
 
+  void come_by(std::int64_t time_ns) { due_ns_ = std::min(due_ns_, time_ns); }
+
   [[nodiscard]] std::int64_t due_ns() const { return due_ns_; }
   /// So many waiting events bring the poll forward; none do if it is 0.
   [[nodiscard]] std::size_t wake_at() const { return wake_at_; }

@@ -24,6 +24,13 @@ void ReplaySource::start() {
 }
 
 EventSource::Backlog ReplaySource::drain(std::vector<Event>& events) {
+  const std::size_t before = events.size();
+  const Backlog backlog = play(events);
+  counter_.count(std::span(events).subspan(before), counters());
+  return backlog;
+}
+
+EventSource::Backlog ReplaySource::play(std::vector<Event>& events) {
   if (!started_ || finished()) return Backlog::none;
   const TracedRequest* row = feed_.peek();
   if (finished()) {

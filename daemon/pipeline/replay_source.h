@@ -23,7 +23,10 @@ class ReplaySource final : public EventSource {
   [[nodiscard]] std::int64_t now_ns() const override { return trace_ns_; }
 
  private:
+  Backlog play(std::vector<Event>& events);
+
   TraceFeed feed_;
+  EventCounter counter_;
   TracePlayer player_;
   double speed_;
   bool started_ = false;

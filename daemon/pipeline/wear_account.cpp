@@ -30,7 +30,7 @@ void WearAccount::tick(Predictor& predictor, std::int64_t now_ns) {
   save_.poll();
   ledger_.advance_to(now_ns);
   for (const Op op : {Op::read, Op::write}) {
-    if (predictor.counts().completed[op] == predictor.counts().failed[op]) continue;
+    if (!predictor.has_learned_of(op)) continue;
     Prediction imagined{.request = {now_ns, std::uint64_t{1} << 60, 4096, 0, op}};
     predictor.preview({&imagined, 1});
     double& mean_ns = latency_ns_[op];

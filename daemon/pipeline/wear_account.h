@@ -21,6 +21,7 @@ class WearAccount {
 
   void observe(std::span<const Event> events) { ledger_.observe(events); }
 
+  void add(const UnreportedLoad& load) { ledger_.add(load); }
   /// Once a second.
   void tick(Predictor& predictor, std::int64_t now_ns);
 

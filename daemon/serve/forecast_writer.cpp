@@ -61,7 +61,7 @@ void ForecastWriter::refresh(Predictor& predictor, std::int64_t event_time_ns,
 
   imagined_.clear();
   for (const Op op : kPredictedOps) {
-    if (predictor.counts().completed[op] == predictor.counts().failed[op]) continue;
+    if (!predictor.has_learned_of(op)) continue;
     for (std::size_t column = 0; column < (op == Op::sync ? 1 : ForecastPage::kSizes); ++column) {
       const std::uint64_t size =
           op == Op::sync ? 0 : std::uint64_t{1} << (ForecastPage::kSmallestShift + column);

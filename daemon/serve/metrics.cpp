@@ -10,7 +10,7 @@ namespace flashcast {
 namespace {
 
 void add_operation(Exposition& out, const Pipeline& pipeline, Op op, const std::string& labels) {
-  const RequestCounts& counts = pipeline.predictor().counts();
+  const RequestCounts& counts = pipeline.counts();
   out.counter("flashcast_requests_issued_total", "Requests sent to the drive.", labels,
               counts.issued[op]);
   out.counter("flashcast_issued_bytes_total", "Bytes that those requests cover.", labels,
@@ -22,17 +22,22 @@ void add_operation(Exposition& out, const Pipeline& pipeline, Op op, const std::
   out.counter("flashcast_requests_unmatched_total", "Requests whose completion was never seen.",
               labels, counts.unmatched[op]);
   out.gauge("flashcast_requests_in_flight", "Requests that the drive is working on.", labels,
-            pipeline.predictor().in_flight().count(op));
+            counts.in_flight(op));
   if (op == Op::other) return;
 
   out.counter("flashcast_requests_unpredicted_total",
               "Requests that were counted and measured, but not predicted, to save processor time.",
-              labels, counts.unpredicted[op]);
+              labels, pipeline.predictor().unpredicted()[op]);
   const LatencyStats& stats = pipeline.totals(op);
   out.histogram("flashcast_request_latency_seconds", "Measured latency of requests that succeeded.",
                 labels, stats.measured);
-  out.histogram("flashcast_predicted_latency_seconds", "Predicted latency of the same requests.",
-                labels, stats.predicted);
+  out.histogram("flashcast_request_queued_seconds",
+                "How long they waited in the block layer before their issue.", labels,
+                stats.queued);
+  out.histogram("flashcast_request_total_seconds", "That wait and the latency together.", labels,
+                stats.total);
+  out.histogram("flashcast_predicted_latency_seconds",
+                "Predicted latency of requests that succeeded.", labels, stats.predicted);
   out.counter("flashcast_prediction_error_seconds_total",
               "Sum of the absolute errors of those predictions.", labels, stats.error_ns / 1e9);
   out.counter("flashcast_moving_average_error_seconds_total",
@@ -57,14 +62,14 @@ void add_streams(Exposition& out, const Pipeline& pipeline, const std::string& d
   for (std::size_t hint = 0; hint < kHintNames.size(); ++hint) {
     out.counter("flashcast_written_by_hint_bytes_total",
                 "Writes, by the lifetime hint that they carried.",
-                device + ',' + label("hint", kHintNames[hint]), advice.carried().by_hint[hint]);
+                device + ',' + label("hint", kHintNames[hint]), pipeline.carried().by_hint[hint]);
   }
-  for (std::size_t stream = 0; stream < advice.carried().by_stream.size(); ++stream) {
-    if (stream > 0 && advice.carried().by_stream[stream] == 0) continue;
+  for (std::size_t stream = 0; stream < pipeline.carried().by_stream.size(); ++stream) {
+    if (stream > 0 && pipeline.carried().by_stream[stream] == 0) continue;
     out.counter("flashcast_written_by_stream_bytes_total",
                 "Writes, by the stream that they carried; 0 for none.",
                 device + ',' + label("stream", std::to_string(stream)),
-                advice.carried().by_stream[stream]);
+                pipeline.carried().by_stream[stream]);
   }
   out.counter("flashcast_stream_trials_cpu_seconds_total", "CPU time of the simulations.", device,
               advice.cpu_seconds());

@@ -27,15 +27,21 @@ Json percentiles(const LatencyHistogram& histogram) {
           {"p999_ns", at(99.9)}};
 }
 
-/// If none of its requests was predicted, those of `wider` stand in.
-Json stats_json(const LatencyStats& stats, const LatencyStats& wider, double seconds) {
+/// If none of its requests was predicted, those of `wider` stand in. A request is counted a moment
+/// before its outcome is read, so the two counts differ by a few even when `all_predicted`.
+Json stats_json(const LatencyStats& stats, const LatencyStats& wider, double seconds,
+                bool all_predicted) {
   const auto count = static_cast<double>(stats.measured.count());
   if (count == 0) return {{"requests", 0}, {"iops", 0}, {"bytes_per_second", 0}};
   Json json{{"requests", stats.measured.count()},
             {"iops", std::round(10 * count / seconds) / 10},
             {"bytes_per_second", std::llround(static_cast<double>(stats.bytes) / seconds)},
             {"measured", percentiles(stats.measured)},
-            {"predicted_requests", stats.predicted.count()}};
+            {"predicted_requests",
+             all_predicted ? stats.measured.count()
+                           : std::min(stats.predicted.count(), stats.measured.count())}};
+  if (stats.queued.count() > 0)
+    json.update({{"queued", percentiles(stats.queued)}, {"total_time", percentiles(stats.total)}});
   const LatencyStats& sample = stats.predicted.count() > 0 ? stats : wider;
   const auto size = static_cast<double>(sample.predicted.count());
   if (size == 0) return json;
@@ -48,6 +54,7 @@ Json stats_json(const LatencyStats& stats, const LatencyStats& wider, double sec
 
 Json summary_json(const Pipeline& pipeline, CgroupNames& cgroup_names) {
   const Pipeline::Interval& interval = pipeline.last_interval();
+  const bool all_predicted = interval.unpredicted == 0;
   Json operations;
   LatencyStats total;
   LatencyStats so_far;
@@ -56,24 +63,25 @@ Json summary_json(const Pipeline& pipeline, CgroupNames& cgroup_names) {
     const LatencyStats& wider =
         pipeline.totals(op).predicted.count() > 0 ? pipeline.totals(op) : so_far;
     operations[std::string(name_of(op))] =
-        stats_json(interval.stats.by_op[op], wider, interval.seconds);
+        stats_json(interval.stats.by_op[op], wider, interval.seconds, all_predicted);
     total.merge(interval.stats.by_op[op]);
   }
   Json cgroups = Json::object();
   for (const auto& [id, stats] : interval.stats.by_cgroup) {
+    if (stats.measured.count() == 0) continue;
     cgroups[id == IntervalStats::kOtherCgroups ? "others" : cgroup_names.name_of(id)] =
-        stats_json(stats, so_far, interval.seconds);
+        stats_json(stats, so_far, interval.seconds, all_predicted);
   }
   const std::uint64_t version = pipeline.predictor().model_version();
   return {{"unix_time", interval.ended_unix_s},
           {"seconds", interval.seconds},
           {"model_version", version},
           {"predictor", predictor_name(pipeline.predictor())},
-          {"in_flight", pipeline.predictor().in_flight().count()},
+          {"in_flight", pipeline.counts().in_flight() + pipeline.counts().in_flight(Op::other)},
           {"dropped", interval.dropped},
           {"unmatched", interval.unmatched},
           {"unpredicted", interval.unpredicted},
-          {"total", stats_json(total, so_far, interval.seconds)},
+          {"total", stats_json(total, so_far, interval.seconds, all_predicted)},
           {"operations", operations},
           {"cgroups", cgroups}};
 }
@@ -120,8 +128,7 @@ Json alerts_json(const Pipeline& pipeline) {
 }
 
 Json device_json(const Pipeline& pipeline, CgroupNames& cgroups) {
-  const RequestCounts& counts = pipeline.predictor().counts();
-  const InFlight& in_flight = pipeline.predictor().in_flight();
+  const RequestCounts& counts = pipeline.counts();
   const CaptureHealth capture = pipeline.source().health();
   const std::vector<std::string> problems = pipeline.problems();
   Json json{{"identity", pipeline.disk().identity},
@@ -133,10 +140,10 @@ Json device_json(const Pipeline& pipeline, CgroupNames& cgroups) {
             {"completed", by_op(counts.completed)},
             {"failed", by_op(counts.failed)},
             {"unmatched", pipeline.unmatched()},
-            {"unpredicted", by_op(counts.unpredicted)},
+            {"unpredicted", by_op(pipeline.predictor().unpredicted())},
             {"watched", pipeline.is_watched()},
             {"cpu_seconds", pipeline.cpu_seconds()},
-            {"in_flight", in_flight.count() - in_flight.count(Op::other)},
+            {"in_flight", counts.in_flight()},
             {"other_commands", counts.issued[Op::other]},
             {"requeued", capture.requeued},
             {"dropped", capture.dropped},

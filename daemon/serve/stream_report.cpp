@@ -51,7 +51,7 @@ Json streams_json(const Pipeline& pipeline) {
                {"measured_waf_without",
                 rounded(state != nullptr ? state->reality.without_streams() : std::nullopt)},
                {"vetoed", state != nullptr ? state->reality.barred() : std::vector<std::string>()},
-               {"carried_bytes", carried_json(advice.carried())}});
+               {"carried_bytes", carried_json(pipeline.carried())}});
   for (const streams::Verdict::Candidate& candidate : verdict.candidates)
     json["candidates"].push_back(candidate_json(candidate));
   if (const std::optional<Wear>& wear = pipeline.wear()) {

@@ -131,7 +131,7 @@ void DeviceTopics::send_json(std::span<const Prediction> predictions, const Pred
   fmt::format_to(std::back_inserter(buffer_),
                  R"("model_version":{},"predictor":"{}","unpredicted":{},"requests":[)",
                  predictor.model_version(), predictor_name(predictor),
-                 sum_of(predictor.counts().unpredicted));
+                 sum_of(predictor.unpredicted()));
   std::array<char, 320> text;
   for (const Prediction& prediction : predictions) {
     const client::PredictionRecord record = prediction_record(prediction);

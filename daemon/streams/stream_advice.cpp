@@ -1,6 +1,7 @@
 #include "daemon/streams/stream_advice.h"
 
 #include <bit>
+#include <numeric>
 
 #include "base/process/log.h"
 
@@ -61,41 +62,68 @@ void StreamAdvice::start(std::unique_ptr<AdviceState> state) {
 }
 
 void StreamAdvice::observe(std::span<const Event> events) {
+  if (!enabled()) return;
   requests_.clear();
   for (const Event& event : events) {
-    const auto* issue = std::get_if<Issue>(&event);
-    if (issue == nullptr || issue->request.op == Op::read) continue;
-    const std::optional<streams::PageRequest> request = streams::in_pages(issue->request);
-    if (!request) continue;
-    const bool writes = request->op == Op::write;
-    if (writes) {
-      written_ = true;
-      carried_.add(issue->request);
-    }
-    if (!enabled() || (!state_ && !writes) || !make_room_for(*request)) continue;
-    requests_.push_back(*request);
-    if (writes) {
-      // The NVMe driver passes no lifetime hint on.
-      const bool hinted = issue->request.hint() > 1 && !disk_.name.starts_with("nvme");
-      state_->reality.note_write(static_cast<double>(issue->request.size),
-                                 hinted || issue->request.stream() > 0);
+    if (const auto* issue = std::get_if<Issue>(&event)) {
+      if (issue->request.op != Op::read) queue(issue->request, 0);
+    } else if (const auto* sampled = std::get_if<SampledWrite>(&event)) {
+      queue(sampled->request, sampled->pages_between);
     }
   }
   // The tables are far larger than any cache.
   constexpr std::size_t kAhead = 8;
+  std::uint64_t unfollowed = 0;
   for (std::size_t i = 0; i < requests_.size(); ++i) {
+    const auto& [request, pages_between] = requests_[i];
     if (is_swamped()) {
-      if (requests_[i].op == Op::write) unfollowed_pages_ += requests_[i].pages;
+      unfollowed += pages_between + (request.op == Op::write ? request.pages : 0);
       continue;
     }
-    if (i + kAhead < requests_.size()) state_->advisor.prefetch(requests_[i + kAhead].page);
-    follow(requests_[i]);
+    if (i + kAhead < requests_.size()) state_->advisor.prefetch(requests_[i + kAhead].first.page);
+    state_->tracker.skip(pages_between);
+    follow(request);
   }
-  if (state_) {
-    const std::uint64_t one_in = state_->advisor.one_in();
-    skipped_pages_ += unfollowed_pages_ / one_in;
-    unfollowed_pages_ %= one_in;
-  }
+  note_unfollowed(unfollowed);
+}
+
+void StreamAdvice::queue(const Request& whole, std::uint64_t pages_between) {
+  const std::optional<streams::PageRequest> request = streams::in_pages(whole);
+  if (request && (state_ || request->op == Op::write) && make_room_for(*request))
+    requests_.emplace_back(*request, pages_between);
+}
+
+void StreamAdvice::note_unfollowed(std::uint64_t pages) {
+  if (!state_ || pages == 0) return;
+  unfollowed_pages_ += pages;
+  skipped_pages_ += unfollowed_pages_ / state_->advisor.one_in();
+  unfollowed_pages_ %= state_->advisor.one_in();
+}
+
+void StreamAdvice::note(const Counters& counters) {
+  note_unfollowed(counters.unsampled_pages -
+                  std::exchange(unsampled_pages_, counters.unsampled_pages));
+  const CarriedStreams before = std::exchange(carried_, counters.carried);
+  const auto grown = [](const auto& now, const auto& then, std::size_t from) {
+    return static_cast<double>(std::accumulate(now.begin() + from, now.end(), 0UL) -
+                               std::accumulate(then.begin() + from, then.end(), 0UL));
+  };
+  const double bytes = grown(carried_.by_stream, before.by_stream, 0);
+  written_ |= bytes > 0;
+  if (!state_) return;
+  // The NVMe driver passes no lifetime hint on, and the first two hints say nothing.
+  const double hinted =
+      disk_.name.starts_with("nvme") ? 0 : grown(carried_.by_hint, before.by_hint, 2);
+  const double tagged = std::max(hinted, grown(carried_.by_stream, before.by_stream, 1));
+  state_->reality.note_write(tagged, true);
+  state_->reality.note_write(std::max(bytes - tagged, 0.0), false);
+}
+
+AddressFilter StreamAdvice::wanted_writes() const {
+  if (!enabled() || (state_ && is_swamped())) return {};
+  // The table must have every chunk's history as soon as a reader opens it.
+  if (!state_ || state_->advisor.verdict().choice != 0) return {.one_in = 1};
+  return state_->advisor.filter_for_trials();
 }
 
 bool StreamAdvice::is_swamped() const {

@@ -7,7 +7,6 @@
 #include "daemon/config/config.h"
 #include "daemon/pipeline/event_source.h"
 #include "daemon/streams/advice_store.h"
-#include "daemon/streams/carried_streams.h"
 #include "daemon/streams/stream_table_writer.h"
 #include "model/event.h"
 
@@ -22,6 +21,11 @@ class StreamAdvice {
                DriveState& stored, JobRunner& jobs, const Clock& clock);
 
   void observe(std::span<const Event> events);
+  /// After the source's counters have been updated.
+  void note(const Counters& counters);
+  /// Between runs of requests.
+  [[nodiscard]] AddressFilter wanted_writes() const;
+
   /// After each poll, whether or not it had events.
   void refresh();
   /// Once a second. `wear` is the drive's latest reading, if there is one.
@@ -35,7 +39,6 @@ class StreamAdvice {
   [[nodiscard]] bool enabled() const { return table_.has_value(); }
   /// Null until the first write.
   [[nodiscard]] const streams::AdviceState* state() const { return state_.get(); }
-  [[nodiscard]] const CarriedStreams& carried() const { return carried_; }
   /// Sampled page writes that the trials had no time for.
   [[nodiscard]] std::uint64_t skipped_pages() const {
     return runner_.dropped_pages() + skipped_pages_;
@@ -52,6 +55,8 @@ class StreamAdvice {
   /// While nothing is advised and the trials have no time for more, to follow a write serves
   /// nobody.
   [[nodiscard]] bool is_swamped() const;
+  void queue(const Request& whole, std::uint64_t pages_between);
+  void note_unfollowed(std::uint64_t pages);
   void follow(const streams::PageRequest& request);
   void pass_batch_on();
   void adopt(streams::Verdict verdict);
@@ -66,9 +71,11 @@ class StreamAdvice {
   std::optional<StreamTableWriter> table_;
   TrialRunner runner_;
   AdviceStore store_;
-  CarriedStreams carried_;
+  CarriedStreams carried_;  ///< At the last `note`, as is the next.
+  std::uint64_t unsampled_pages_ = 0;
 
-  std::vector<streams::PageRequest> requests_;
+  std::vector<std::pair<streams::PageRequest, std::uint64_t>>
+      requests_;          ///< With the pages between.
   bool written_ = false;  ///< Since the last tick.
   bool news_ = false;
   std::int64_t batch_started_ns_;

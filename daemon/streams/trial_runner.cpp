@@ -13,7 +13,7 @@ void TrialRunner::start(std::shared_ptr<streams::Trials> trials) {
   guarded_->trials = std::move(trials);
   waiting_.clear();
   waiting_runs_ = 0;
-  busy_ = false;
+  full_ = busy_ = false;
 }
 
 void TrialRunner::add(streams::TrialBatch batch) {
@@ -23,6 +23,7 @@ void TrialRunner::add(streams::TrialBatch batch) {
   } else if (!batch.contexts.empty()) {
     waiting_runs_ += batch.contexts.size();
     waiting_.push_back(std::move(batch));
+    full_ = waiting_runs_ >= kMostWaitingRuns;
   }
 }
 
@@ -64,6 +65,7 @@ void TrialRunner::finish(std::vector<streams::TrialBatch>& batches, std::size_t 
   const auto rest = batches.begin() + static_cast<std::ptrdiff_t>(played);
   for (auto batch = batches.begin(); batch != rest; ++batch)
     waiting_runs_ -= batch->contexts.size();
+  full_ &= waiting_runs_ > kMostWaitingRuns / 2;
   waiting_.insert(waiting_.begin(), std::move_iterator(rest), std::move_iterator(batches.end()));
 }
 

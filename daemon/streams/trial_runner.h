@@ -48,7 +48,9 @@ class TrialRunner {
   bool stop();
 
   [[nodiscard]] bool is_busy() const { return busy_; }
-  [[nodiscard]] bool is_full() const { return waiting_runs_ >= kMostWaitingRuns; }
+  /// From when the queue fills until it is half empty, so that the trials get long stretches of
+  /// writes.
+  [[nodiscard]] bool is_full() const { return full_; }
   [[nodiscard]] const std::shared_ptr<Guarded>& guarded() const { return guarded_; }
   [[nodiscard]] std::uint64_t dropped_pages() const { return dropped_pages_; }
   [[nodiscard]] double cpu_seconds() const { return cpu_seconds_; }
@@ -63,6 +65,7 @@ class TrialRunner {
   std::shared_ptr<Guarded> guarded_;
   std::vector<streams::TrialBatch> waiting_;
   std::size_t waiting_runs_ = 0;  ///< With those that a job has taken.
+  bool full_ = false;
   bool busy_ = false;
   double credit_seconds_;
   double cpu_seconds_ = 0;

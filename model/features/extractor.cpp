@@ -83,8 +83,10 @@ void FeatureExtractor::follow(const Event& event) {
     depart(*completion, completion->error == 0);
   } else if (const auto* unmatched = std::get_if<Unmatched>(&event)) {
     depart({unmatched->time_ns, 0, unmatched->slot, 0}, false);
-  } else {
-    for (const auto& family : families_) family->observe(std::get<DiskUsage>(event));
+  } else if (const auto* adopted = std::get_if<Adopted>(&event)) {
+    in_flight_.add(adopted->slot, adopted->request, false);
+  } else if (const auto* usage = std::get_if<DiskUsage>(&event)) {
+    for (const auto& family : families_) family->observe(*usage);
   }
 }
 

@@ -14,11 +14,8 @@ class StallWatch {
   /// `in_flight` is the count after these events.
   void observe(std::span<const Event> events, std::uint32_t in_flight) {
     for (const Event& event : events) {
-      if (const auto* issue = std::get_if<Issue>(&event)) {
-        if (issue->request.op != Op::other)
-          unanswered_since_ns_ = std::min(unanswered_since_ns_, issue->request.time_ns);
-        continue;
-      }
+      if (const auto* issue = std::get_if<Issue>(&event)) note_waiting(issue->request);
+      if (const auto* adopted = std::get_if<Adopted>(&event)) note_waiting(adopted->request);
       const bool only_lost =
           in_flight == 0 && std::holds_alternative<Unmatched>(event) && !is_hung_;
       if (only_lost || std::holds_alternative<Completion>(event)) unanswered_since_ns_ = kNone;
@@ -37,6 +34,11 @@ class StallWatch {
   [[nodiscard]] bool is_hung() const { return is_hung_; }
 
  private:
+  void note_waiting(const Request& request) {
+    if (request.op != Op::other)
+      unanswered_since_ns_ = std::min(unanswered_since_ns_, request.time_ns);
+  }
+
   /// Longer than it takes to retire a request whose completion was lost.
   static constexpr std::int64_t kHungAfterNs = 12'000'000'000;
 

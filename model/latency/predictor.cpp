@@ -30,8 +30,21 @@ void Predictor::process(std::span<const Event> events) {
 void Predictor::pass_over(std::span<const Event> events) {
   clear_results();
   for (const Event& event : events) leave_out(event, false);
+  start_run(last_issue_ns_);
+}
+
+void Predictor::start_run(std::int64_t time_ns) {
   warm_up_ = kWarmUpRequests + in_flight().count();
-  passed_over_ns_ = last_issue_ns_;
+  passed_over_ns_ = time_ns;
+}
+
+void Predictor::note_unreported(const PerOp<std::uint64_t>& total) {
+  for (const Op op : kPredictedOps) {
+    const std::uint64_t more = total[op] - std::min(total[op], unreported_[op]);
+    unreported_[op] += more;
+    unpredicted_[op] += more;
+    next_id_ += more;
+  }
 }
 
 void Predictor::preview(std::span<Prediction> predictions) {
@@ -56,7 +69,6 @@ Sample Predictor::take_fresh_rows() { return std::exchange(fresh_, Sample(width_
 void Predictor::clear_results() {
   predictions_.clear();
   outcomes_.clear();
-  measurements_.clear();
 }
 
 std::span<const Event> Predictor::warm_up(std::span<const Event> events) {
@@ -85,19 +97,11 @@ void Predictor::leave_out(const Event& event, bool warms_up) {
   } else {
     extractor_.pass_over(*issue);
   }
-  count(*issue);
+  pending_.claim(issue->slot).predicted = false;
   if (issue->request.op == Op::other) return;
-  ++counts_.unpredicted[issue->request.op];
+  ++unpredicted_[issue->request.op];
   ++next_id_;
   last_issue_ns_ = issue->request.time_ns;
-}
-
-void Predictor::count(const Issue& issue) {
-  ++counts_.issued[issue.request.op];
-  counts_.issued_bytes[issue.request.op] += issue.request.size;
-  Pending& pending = pending_.claim(issue.slot);
-  pending.prediction.request = issue.request;
-  pending.predicted = false;
 }
 
 std::size_t Predictor::extract(std::span<const Event> events) {
@@ -142,7 +146,7 @@ void Predictor::settle(std::span<const Event> events) {
   std::size_t row = 0;
   for (const Event& event : events) {
     if (const auto* issue = std::get_if<Issue>(&event)) {
-      count(*issue);
+      pending_.claim(issue->slot).predicted = false;
       if (issue->request.op != Op::other) begin(*issue, row++);
     } else {
       end(event);
@@ -153,6 +157,7 @@ void Predictor::settle(std::span<const Event> events) {
 void Predictor::begin(const Issue& issue, std::size_t row) {
   Pending& pending = pending_[issue.slot];
   pending.predicted = true;
+  pending.prediction.request = issue.request;
   pending.prediction.id = next_id_++;
   pending.prediction.ahead = ahead_[row];
   pending.prediction.follows_closely =
@@ -168,24 +173,17 @@ void Predictor::begin(const Issue& issue, std::size_t row) {
 }
 
 void Predictor::end(const Event& event) {
-  if (const auto* lost = std::get_if<Unmatched>(&event)) {
-    const Pending& pending = pending_[lost->slot];
-    ++counts_.unmatched[pending.prediction.request.op];
-    if (pending.predicted) outcomes_.push_back({pending.prediction, lost->time_ns, 0, 0, false});
-  }
-  const auto* completion = std::get_if<Completion>(&event);
-  if (completion == nullptr) return;
-  const Pending& pending = pending_[completion->slot];
-  const Request& request = pending.prediction.request;
-  ++counts_.completed[request.op];
-  if (completion->error != 0) ++counts_.failed[request.op];
-  if (pending.predicted) {
+  if (const auto* completion = std::get_if<Completion>(&event)) {
+    const Pending& pending = pending_[completion->slot];
+    if (!pending.predicted) return;
     outcomes_.push_back(
         {pending.prediction, completion->time_ns, completion->latency_ns, completion->error});
     if (completion->error == 0) learn(*completion);
-  } else if (completion->error == 0 && request.op != Op::other) {
-    measurements_.push_back(
-        {request.cgroup, request.size, static_cast<float>(completion->latency_ns), request.op});
+  } else if (const auto* lost = std::get_if<Unmatched>(&event)) {
+    const Pending& pending = pending_[lost->slot];
+    if (pending.predicted) outcomes_.push_back({pending.prediction, lost->time_ns, 0, 0, false});
+  } else if (const auto* adopted = std::get_if<Adopted>(&event)) {
+    pending_.claim(adopted->slot).predicted = false;
   }
 }
 
@@ -194,6 +192,7 @@ void Predictor::learn(const Completion& completion) {
   const Prediction& prediction = pending.prediction;
   const Op op = prediction.request.op;
   const auto latency_ns = static_cast<float>(completion.latency_ns);
+  learned_of_[op] = true;
   tail_.learn(op, prediction.predicted_ns, prediction.p99_ns, latency_ns);
   if (pending.model_ns > 0) {
     correction_.learn(op, pending.terms, prediction.ahead.requests, latency_ns);

@@ -36,39 +36,27 @@ struct Outcome {
   [[nodiscard]] bool measured() const { return matched && error == 0; }
 };
 
-/// A request that succeeded, and was not predicted.
-struct Measurement {
-  std::uint64_t cgroup = 0;
-  std::uint64_t size = 0;
-  float latency_ns = 0;
-  Op op = Op::read;
-};
-
-struct RequestCounts {
-  PerOp<std::uint64_t> issued;
-  PerOp<std::uint64_t> issued_bytes;
-  PerOp<std::uint64_t> completed;  ///< Includes the failed ones.
-  PerOp<std::uint64_t> failed;
-  PerOp<std::uint64_t> unmatched;
-  PerOp<std::uint64_t> unpredicted;  ///< Those of `issued` that were passed over.
-};
-
 /// Predicts each request of one device from the events before it, and collects rows to learn from.
 /// The results do not depend on how the events are cut into batches.
 class Predictor {
  public:
   Predictor(FeatureNames columns, std::size_t sample_rows);
 
-  /// Replaces `predictions()`, `outcomes()` and `measurements()` with those of these events.
+  /// Replaces `predictions()` and `outcomes()` with those of these events.
   void process(std::span<const Event> events);
 
-  /// The same for far less work: new requests are counted and measured, but not predicted. Nor are
+  /// The same for far less work: new requests are not predicted. Nor are
   /// the first few after them, which bring the features up to date.
   void pass_over(std::span<const Event> events);
 
+  /// Takes how many requests the source has left out so far. They get IDs too.
+  void note_unreported(const PerOp<std::uint64_t>& total);
+  /// For the start of a run, after the events that adopt what is in flight. The first few requests
+  /// then only bring the features up to date.
+  void start_run(std::int64_t time_ns);
+
   [[nodiscard]] std::span<const Prediction> predictions() const { return predictions_; }
   [[nodiscard]] std::span<const Outcome> outcomes() const { return outcomes_; }
-  [[nodiscard]] std::span<const Measurement> measurements() const { return measurements_; }
 
   /// Predicts requests that have not been issued, each as if it were the next. Their time must not
   /// be before the last event's. Fills in everything but `id` and `request`.
@@ -87,7 +75,10 @@ class Predictor {
   [[nodiscard]] std::size_t fresh_rows() const { return fresh_.size(); }
 
   [[nodiscard]] const FeatureNames& columns() const { return extractor_.names(); }
-  [[nodiscard]] const RequestCounts& counts() const { return counts_; }
+  /// The requests that it passed over, or was never shown.
+  [[nodiscard]] const PerOp<std::uint64_t>& unpredicted() const { return unpredicted_; }
+  /// Whether a predicted request of this operation has succeeded.
+  [[nodiscard]] bool has_learned_of(Op op) const { return learned_of_[op]; }
   [[nodiscard]] const InFlight& in_flight() const { return extractor_.in_flight(); }
 
  private:
@@ -112,7 +103,6 @@ class Predictor {
   std::span<const Event> warm_up(std::span<const Event> events);
   /// Follows an event outside a batch. If it is an issue, the request is not predicted.
   void leave_out(const Event& event, bool warms_up);
-  void count(const Issue& issue);
   /// Computes features until the batch is full, and returns how many events that took.
   std::size_t extract(std::span<const Event> events);
   void append_row(const Guesses& guesses);
@@ -135,7 +125,9 @@ class Predictor {
   TailBound tail_;
   Thinner thinner_;
   Sample fresh_;
-  RequestCounts counts_;
+  PerOp<std::uint64_t> unpredicted_;
+  PerOp<std::uint64_t> unreported_;
+  PerOp<bool> learned_of_;
   std::uint64_t next_id_ = 0;
   std::int64_t last_issue_ns_ = 0;
   std::uint32_t warm_up_ = 0;  ///< Requests that must still pass before the next prediction.
@@ -153,7 +145,6 @@ class Predictor {
 
   std::vector<Prediction> predictions_;
   std::vector<Outcome> outcomes_;
-  std::vector<Measurement> measurements_;
 };
 
 }  // namespace flashcast

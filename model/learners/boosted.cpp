@@ -64,7 +64,7 @@ Boosted boost_trees(const TrainingJob& job, const BoostingSettings& settings) {
                             {"base_score", fmt::to_string(bias)},
                             {"max_depth", fmt::to_string(PackedTrees::kDepth)},
                             {"max_bin", fmt::to_string(settings.bins)},
-                            {"eta", fmt::to_string(settings.learning_rate)},
+                            {"eta", fmt::to_string(settings.learning_rate())},
                             {"lambda", "5"},
                             {"min_child_weight", fmt::to_string(settings.min_leaf_rows)},
                             {"colsample_bytree", fmt::to_string(settings.feature_share_per_tree)}});

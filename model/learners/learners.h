@@ -2,6 +2,7 @@
 
 // The kinds of model. To add one, write its file, and name it here and in the list in learners.cpp.
 
+#include <algorithm>
 #include <functional>
 #include <memory>
 #include <span>
@@ -46,13 +47,17 @@ using Parameters = std::variant<TreeEnsemble, Forest, Network>;
 
 struct BoostingSettings {
   int trees = 64;
-  float learning_rate = 0.12F;
   /// Errors much larger than this weigh as their absolute value and smaller ones as their square,
   /// so that the fit is near the median and an outlier cannot pull it far.
   float huber_delta = 0.3F;
   float min_leaf_rows = 12;
   float feature_share_per_tree = 0.5F;
   int bins = 256;
+
+  /// Fewer trees must each take a longer step.
+  [[nodiscard]] float learning_rate() const {
+    return std::clamp(7.68F / static_cast<float>(trees), 0.12F, 0.32F);
+  }
 };
 
 struct NetworkSettings {

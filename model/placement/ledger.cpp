@@ -67,6 +67,11 @@ void Ledger::observe(std::span<const Event> events) {
   }
 }
 
+void Ledger::add(const UnreportedLoad& load) {
+  epoch_sequential_bytes_ += profile_for(load.cgroup).add(load);
+  epoch_bytes_ += static_cast<double>(load.written_bytes);
+}
+
 void Ledger::advance_to(std::int64_t time_ns) {
   if (now_ns_ && time_ns <= *now_ns_) return;
   const double seconds = static_cast<double>(time_ns - now_ns_.value_or(time_ns)) / 1e9;

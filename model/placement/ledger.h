@@ -26,6 +26,7 @@ class Ledger {
   [[nodiscard]] std::string serialize() const;
 
   void observe(std::span<const Event> events);
+  void add(const UnreportedLoad& load);
   /// On the events' clock. The first call only sets it.
   void advance_to(std::int64_t time_ns);
 

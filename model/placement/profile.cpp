@@ -46,12 +46,33 @@ std::uint64_t Profile::add(const Request& request) {
   ++writes_;
   written_bytes_ += static_cast<double>(request.size);
   sequential_bytes_ += static_cast<double>(sequential);
+  seen_bytes_ += static_cast<double>(request.size);
+  seen_sequential_bytes_ += static_cast<double>(sequential);
+  return sequential;
+}
+
+double Profile::add(const UnreportedLoad& load) {
+  const auto bytes = static_cast<double>(load.written_bytes);
+  const double sequential =
+      bytes * std::min(seen_sequential_bytes_ / std::max(seen_bytes_, 1.0), 1.0);
+  requests_ += static_cast<double>(load.requests);
+  window_requests_ += static_cast<double>(load.requests);
+  idle_seconds_ = 0;
+  pages_[0].merge(load.pages);
+  writes_ += static_cast<double>(load.writes);
+  written_bytes_ += bytes;
+  sequential_bytes_ += sequential;
   return sequential;
 }
 
 void Profile::pass(double seconds) {
   seconds_ += seconds;
   idle_seconds_ += seconds;
+  if (seen_bytes_ > 1e6) {
+    const double remembered = 1 / (1 + seconds / kSeenSeconds);
+    seen_bytes_ *= remembered;
+    seen_sequential_bytes_ *= remembered;
+  }
   if ((window_seconds_ += seconds) < kPeakSeconds) return;
   peak_iops_[0] = std::max(peak_iops_[0], std::exchange(window_requests_, 0) / kPeakSeconds);
   const double closed = window_seconds_ - std::fmod(window_seconds_, kPeakSeconds);
@@ -76,6 +97,8 @@ void Profile::absorb(const Profile& newer) {
   peak_iops_[0] = std::max(peak_iops_[0], newer.peak_iops_[0]);
   pages_[0].merge(newer.pages_[0]);
   detector_ = newer.detector_;
+  seen_bytes_ = newer.seen_bytes_;
+  seen_sequential_bytes_ = newer.seen_sequential_bytes_;
 }
 
 Workload Profile::workload(std::string name) const {

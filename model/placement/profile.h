@@ -4,9 +4,9 @@
 #include <numeric>
 
 #include "base/archive.h"
+#include "model/counters.h"
 #include "model/placement/cost.h"
 #include "model/request.h"
-#include "model/working_set.h"
 
 namespace flashcast::placement {
 
@@ -64,6 +64,9 @@ class Profile {
 
   /// Takes a request that `is_profiled`. Returns the bytes that were found to be sequential.
   std::uint64_t add(const Request& request);
+  /// Takes requests that are known only in sum, and returns the same. They are taken to be as
+  /// sequential as the latest that were seen.
+  double add(const UnreportedLoad& load);
   void pass(double seconds);
   /// Takes in the start of the same workload's next run, over a time that this has seen too.
   void absorb(const Profile& newer);
@@ -75,6 +78,8 @@ class Profile {
   void transfer(Archive& archive);
 
  private:
+  static constexpr double kSeenSeconds = 5;
+
   std::uint8_t forgets_;
   double seconds_ = 0;
   double requests_ = 0;
@@ -89,6 +94,9 @@ class Profile {
   std::array<double, 2> peak_iops_{};
   std::array<WorkingSetSketch<>, 2> pages_;
   LongRunDetector detector_;
+  // Of the writes that were seen one by one, fading.
+  double seen_bytes_ = 0;
+  double seen_sequential_bytes_ = 0;
 };
 
 }  // namespace flashcast::placement

@@ -16,6 +16,7 @@ class AddressSample {
   static AddressSample at_most(const FlashGeometry& drive, std::uint64_t pages);
 
   [[nodiscard]] std::uint64_t one_in() const { return one_in_; }
+  [[nodiscard]] std::uint64_t unit_pages() const { return unit_pages_; }
   /// The smaller drive that the sample makes up.
   [[nodiscard]] const FlashGeometry& drive() const { return small_; }
 

@@ -60,6 +60,11 @@ void Advisor::adopt(Verdict verdict) {
   }
   verdict_ = std::move(verdict);
   streams_ = choice()->streams(drive_);
+  largest_chunk_shift_ = 0;
+  for (const Verdict::Candidate& candidate : verdict_.candidates) {
+    if (!candidate.spec.values.empty())
+      largest_chunk_shift_ = std::max(largest_chunk_shift_, candidate.spec.chunk_shift());
+  }
 }
 
 void Advisor::follow(const Write& write, std::vector<PageRun>* runs) {

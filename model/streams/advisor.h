@@ -3,6 +3,7 @@
 #include <memory>
 #include <vector>
 
+#include "model/event.h"
 #include "model/streams/chunk_history.h"
 #include "model/streams/trials.h"
 
@@ -26,6 +27,12 @@ class Advisor final : public Policy {
 
   /// The sample has one of so many pages.
   [[nodiscard]] std::uint64_t one_in() const { return sample_.one_in(); }
+  /// The writes that the trials need: the sample, and the rest of each chunk that it touches, since
+  /// those set the chunk's history.
+  [[nodiscard]] AddressFilter filter_for_trials() const {
+    return {sample_.one_in(), sample_.unit_pages(), std::uint64_t{1} << largest_chunk_shift_};
+  }
+
   /// Whether the batch should be taken now, so that no epoch or refit is late.
   [[nodiscard]] bool batch_is_full() const;
   TrialBatch take_batch();
@@ -45,6 +52,7 @@ class Advisor final : public Policy {
   AddressSample sample_;
   Verdict verdict_;
   unsigned streams_ = 1;
+  unsigned largest_chunk_shift_ = 0;
   ChunkHistory history_;
   std::vector<std::unique_ptr<ChunkPolicy>> policies_;  ///< By candidate; null for other kinds.
   TrialBatch batch_;

@@ -45,6 +45,13 @@ std::unique_ptr<Policy> make_policy(const PolicySpec& spec, const FlashGeometry&
 /// Null if it is of another kind.
 std::unique_ptr<ChunkPolicy> make_chunk_policy(const PolicySpec& spec, const FlashGeometry& drive);
 
+// For the table.
+std::unique_ptr<Policy> make_no_streams(const PolicySpec& spec, const FlashGeometry& drive);
+std::unique_ptr<ChunkPolicy> make_sfr(const PolicySpec& spec, const FlashGeometry& drive);
+std::unique_ptr<ChunkPolicy> make_mq(const PolicySpec& spec, const FlashGeometry& drive);
+std::unique_ptr<Policy> make_lifetime(const PolicySpec& spec, const FlashGeometry& drive);
+std::unique_ptr<Policy> make_auto(const PolicySpec& spec, const FlashGeometry& drive);
+
 /// Appends a run for each chunk of the write, with the value that `value_at` gives its first page.
 /// Neighbours with one value are joined.
 template <typename ValueAt>

@@ -10,13 +10,6 @@
 
 namespace flashcast::streams {
 
-// Each is in a file of its own.
-std::unique_ptr<Policy> make_no_streams(const PolicySpec& spec, const FlashGeometry& drive);
-std::unique_ptr<ChunkPolicy> make_sfr(const PolicySpec& spec, const FlashGeometry& drive);
-std::unique_ptr<ChunkPolicy> make_mq(const PolicySpec& spec, const FlashGeometry& drive);
-std::unique_ptr<Policy> make_lifetime(const PolicySpec& spec, const FlashGeometry& drive);
-std::unique_ptr<Policy> make_auto(const PolicySpec& spec, const FlashGeometry& drive);
-
 std::span<const PolicyKind> policy_kinds() {
   using Role = PolicyKind::Role;
   using Lookup = PolicyKind::Lookup;

@@ -34,6 +34,8 @@ class WriteTracker {
   explicit WriteTracker(std::uint64_t drive_pages) : idle_pages_(drive_pages / 16) {}
 
   Write add(const PageRequest& request);
+  /// For pages that were written unseen.
+  void skip(std::uint64_t pages) { clock_ += pages; }
 
   [[nodiscard]] std::uint64_t clock() const { return clock_; }
   [[nodiscard]] std::int64_t time_ns() const { return time_ns_; }

@@ -2,9 +2,12 @@
 
 import contextlib
 import json
+import re
+import shutil
 import statistics
 import subprocess
 import time
+from pathlib import Path
 
 from figures import show
 from harness import (
@@ -64,50 +67,120 @@ def total(device, field):
     return sum(device[field].values())
 
 
-def overhead(folder):
-    """fio on a loop device in memory, beside biolatency; medians of 7 alternating runs of 2 s, each after 1 s more."""
-    with loops_in_memory(folder, 1) as (loop,):
-        model = with_a_model(folder, loop)
+@contextlib.contextmanager
+def probe_statistics():
+    """Has the kernel time every BPF program, which itself costs each run two readings of the clock."""
+    switch = Path("/proc/sys/kernel/bpf_stats_enabled")
+    before = switch.read_text()
+    switch.write_text("1")
+    try:
+        yield
+    finally:
+        switch.write_text(before)
 
-        def untraced(job):
-            iops(loop, job, 1)
-            return iops(loop, job, 2), None
+
+def probes_ns(pid):
+    """The time that a process's BPF programs have run for."""
+    programs = {}
+    for file in Path(f"/proc/{pid}/fdinfo").iterdir():
+        with contextlib.suppress(FileNotFoundError):
+            if found := re.search(r"prog_id:\s*(\d+).*run_time_ns:\s*(\d+)", file.read_text(), re.S):
+                programs[found[1]] = int(found[2])
+    return sum(programs.values())
+
+
+def process_ns(pid):
+    return sum(int((task / "schedstat").read_text().split()[0]) for task in Path(f"/proc/{pid}/task").iterdir())
+
+
+def timed_run(loop, job, pid=None, seconds=2):
+    """IOPS, and the nanoseconds that the tracer's probes and process take for each request."""
+
+    def clocks():
+        done = kernel_counts(loop)
+        return done["read"] + done["write"], probes_ns(pid) if pid else 0, process_ns(pid) if pid else 0
+
+    iops(loop, job, 1)
+    before = clocks()
+    rate = iops(loop, job, seconds)
+    requests, probes, process = (now - then for now, then in zip(clocks(), before))
+    probes, process = probes / requests, process / requests
+    return {"iops": rate, "probes": probes, "process": process, "ns": probes + process}
+
+
+def overhead(folder, jobs=(FLAT_OUT,)):
+    """fio 32 deep on a loop device in memory, beside biolatency; medians of 7 alternating runs of 2 s."""
+    with loops_in_memory(folder, 1) as (loop,), probe_statistics():
+        model = with_a_model(folder, loop)
 
         def biolatency(job):
             with background("stdbuf", "-oL", "biolatency", stdout=subprocess.PIPE) as tool:
                 assert b"Tracing" in tool.stdout.readline()
-                return untraced(job)
+                return timed_run(loop, job, tool.pid)
 
-        def traced(job, config="", flags=(), watched=False):
-            with Daemon(folder / "s", "--device", loop, *flags, config=model + config) as daemon:
+        def traced(job, config="", watched=False):
+            shutil.rmtree(folder / "s", ignore_errors=True)
+            with Daemon(folder / "s", "--device", loop, config=model + config) as daemon:
                 with Subscriber(daemon.publish, "summary/", "alert/", "streams/", "placement/"), (
                     background(*meter(daemon, 60)) if watched else contextlib.nullcontext()
                 ):
                     wait_for(lambda: daemon.device(loop)["watched"] == watched)
-                    return untraced(job)[0], daemon.device(loop)
+                    result, device = timed_run(loop, job, daemon.process.pid), daemon.device(loop)
+            predicted = 1 - total(device, "unpredicted") / total(device, "issued")
+            return {**result, "predicted": predicted, "dropped": device["dropped"]}
 
         ways = {
             "biolatency": biolatency,
-            "untraced": untraced,
-            "the daemon": traced,
-            "recording and retraining": lambda job: traced(job, '[record]\nmax_size = "64MiB"', ["--retrain-every=1s"]),
+            "untraced": lambda job: timed_run(loop, job),
+            "unwatched": traced,
+            "recording": lambda job: traced(job, '[record]\nmax_size = "64MiB"'),
             "with a subscriber to each request": lambda job: traced(job, watched=True),
         }
-        for title, job in (("32 deep", FLAT_OUT), ("one at a time", ONE_AT_A_TIME)):
-            print(f" {title}")
+        for job in jobs:
             rounds = [{name: way(job) for name, way in ways.items()} for _ in range(7)]
-            medians = {name: statistics.median(each[name][0] for each in rounds) for name in ways}
+            medians = {
+                name: {key: statistics.median(each[name][key] for each in rounds) for key in rounds[0][name]}
+                for name in ways
+            }
             for name, median in medians.items():
-                rates, devices = zip(*(each[name] for each in rounds))
-                beside = f"{median / medians['biolatency']:.2f} x biolatency; {min(rates):.0f} to {max(rates):.0f}"
-                if devices[0]:
-                    issued = sum(total(device, "issued") for device in devices)
-                    beside += (
-                        f"; {sum(device['dropped'] for device in devices)} dropped"
-                        f"; {1 - sum(total(device, 'unpredicted') for device in devices) / issued:.0%} predicted"
-                        f"; {1e9 * sum(device['cpu_seconds'] for device in devices) / issued:.0f} ns a request"
-                    )
-                show(name, f"{median:.0f} IOPS", beside)
+                rates = [each[name]["iops"] for each in rounds]
+                beside = f"{median['iops'] / medians['biolatency']['iops']:.2f} x biolatency"
+                show(name, f"{median['iops']:.0f} IOPS", f"{beside}; {min(rates):.0f} to {max(rates):.0f}")
+                if not median["ns"]:
+                    continue
+                beside = f"{median['ns'] / medians['biolatency']['ns']:.2f} x biolatency"
+                beside += f"; probes {median['probes']:.0f}, process {median['process']:.0f}"
+                if "predicted" in median:
+                    dropped = sum(each[name]["dropped"] for each in rounds)
+                    beside += f"; {median['predicted']:.0%} predicted; {dropped} dropped"
+                show("  a request", f"{median['ns']:.0f} ns", beside)
+
+
+def shallow(folder):
+    """The same as `overhead`, for reads one at a time."""
+    overhead(folder, (ONE_AT_A_TIME,))
+
+
+def scaling(folder):
+    """An unwatched daemon's own time at two loads, with all its threads; medians of 7 alternating runs of 3 s."""
+    with loops_in_memory(folder, 1) as (loop,):
+        with Daemon(folder / "s", "--device", loop, config=with_a_model(folder, loop)) as daemon:
+
+            def share(rate):
+                job = f"rw=randrw ioengine=io_uring iodepth=32 rate_iops={rate // 2} io_size={4096 * rate * 4}"
+                with background(*fio_command(loop, job), stdout=subprocess.DEVNULL) as load:
+                    time.sleep(1)  # Spends what it had saved up.
+                    before, issued, start = process_ns(daemon.process.pid), kernel_counts(loop), time.monotonic_ns()
+                    time.sleep(3)
+                    spent, done = process_ns(daemon.process.pid) - before, kernel_counts(loop)
+                    passed = time.monotonic_ns() - start
+                    load.wait()
+                return spent / passed, sum(done[op] - issued[op] for op in ("read", "write")) * 1e9 / passed
+
+            rounds = [{rate: share(rate) for rate in (15_000, 150_000)} for _ in range(7)]
+    medians = {rate: [statistics.median(each[rate][i] for each in rounds) for i in (0, 1)] for rate in rounds[0]}
+    for spent, reached in medians.values():
+        show(f"at {reached:.0f} IOPS", f"{spent:.2%} of a core", f"{spent / medians[15_000][0]:.2f} x the first")
 
 
 def delay(folder):

@@ -10,11 +10,11 @@ import time
 from pathlib import Path
 
 from accuracy import score_reference_traces
-from alert_trials import first_alert
+from alert_trials import alert_from_runs, first_alert
 from figures import show
 from harness import BUILD, FLASHCAST, HEADER, RECORDING, REFERENCE_TRACES, Daemon, flashcast_json, run, simulated_rows
 from layout_report import advisor, sql, tablespaces
-from live_report import budget, delay, devices, idle, overhead, replica
+from live_report import budget, delay, devices, idle, overhead, replica, scaling, shallow
 from placement_report import placement
 from soak import soak
 from streams_report import streams, tuner, unlooped
@@ -77,6 +77,11 @@ def alerts(folder):
             f"{alert['delay_s']:.1f} s" if alert else "missed",
             found + ("A FALSE ALARM" if false_alarm else "no false alarm"),
         )
+        for title, flags in (("in runs", ()), ("in harsh runs", ("harsh",))):
+            doubled, unchanged = (alert_from_runs(folder, trace, factor, *flags) for factor in (2, 1))
+            alarm = "no false alarm" if unchanged["delay_s"] is None else "A FALSE ALARM"
+            delay_s = f"{doubled['delay_s']:.1f} s" if doubled["delay_s"] else "missed"
+            show(f"  {title}", delay_s, f"{doubled['predicted_share']:.0%} seen; {alarm}")
 
 
 def memory(folder):
@@ -173,6 +178,8 @@ def main():
     need_root = (
         soak,
         overhead,
+        shallow,
+        scaling,
         delay,
         devices,
         budget,

@@ -22,6 +22,7 @@ from harness import (
     background,
     converted,
     fio,
+    fio_command,
     kernel_counts,
     mounted,
     run,
@@ -35,6 +36,7 @@ MIXED = (
 )
 
 pytestmark = only_in_a_guest
+WHOLE = "cpu.unwatched_budget = 1\n"  # Every request is reported.
 
 
 def paths(disk):
@@ -156,16 +158,58 @@ def test_failed_requests_are_kept_out_of_training(folder):
 
 def test_an_overrun_is_counted_to_the_event(folder):
     disk = named("plain")
-    with Daemon(folder / "s", "--device", disk, config="capture.ring_size = '64KiB'") as daemon:
+    with Daemon(folder / "s", "--device", disk, config=WHOLE + "capture.ring_size = '64KiB'") as daemon:
         daemon.process.send_signal(signal.SIGSTOP)
-        fio(disk, "rw=randread ioengine=libaio iodepth=16 number_ios=2000")
+        fio(disk, "rw=randread ioengine=libaio iodepth=16 number_ios=4000")
         daemon.process.send_signal(signal.SIGCONT)
         device = daemon.settled(disk)
         # A completion that interrupts the probe is withheld by the kernel, and counted for all disks together.
         skipped = daemon.status()["skipped_events"]
-    assert 0 <= 2 * 2000 - (device["issued"]["read"] + device["completed"]["read"] + device["dropped"]) <= skipped
-    assert device["issued"]["read"] == device["completed"]["read"] + device["unmatched"]
-    assert device["unmatched"] > 0
+    assert device["issued"]["read"] == 4000 == device["completed"]["read"] + device["unmatched"]
+    assert device["unmatched"] <= skipped and device["unpredicted"]["read"] >= device["dropped_issues"] > 0
+    # Two rings hold what was not dropped: from 1,365 issues of 48 bytes, to twice 1,638 completions of 40.
+    assert 1365 <= 2 * 4000 - device["unmatched"] - device["dropped"] <= 2 * 1638
+
+
+@pytest.mark.parametrize("scheduler", ["none", "mq-deadline"])
+def test_counts_stay_exact_and_events_in_order_across_queues_and_runs(folder, scheduler):
+    disk, processors = named("plain"), os.cpu_count()
+    assert len(list(Path(f"/sys/block/{disk}/mq").iterdir())) == processors
+    job = f"rw=randrw ioengine=libaio iodepth=4 number_ios={2400 // processors}"
+    jobs = [f"{job} cpus_allowed={cpu}" for cpu in range(processors)]
+    Path(f"/sys/block/{disk}/queue/scheduler").write_text(scheduler)
+    try:
+        # With so small a ring, the probes end a run whenever the daemon is held up.
+        with Daemon(folder / "s", "--device", disk, config="capture.ring_size = '64KiB'") as daemon:
+
+            def while_held_up():
+                daemon.process.send_signal(signal.SIGSTOP)
+                fio(disk, *jobs, "rw=randwrite fsync=4 number_ios=40", "rw=randread number_ios=1000 cpus_allowed=0")
+                daemon.process.send_signal(signal.SIGCONT)
+
+            counted_exactly(daemon, disk, while_held_up)
+            assert sum(daemon.device(disk)["unpredicted"].values()) > 0
+
+        with Daemon(folder / "t", "--device", disk) as daemon:
+            messages = []
+
+            def while_a_subscriber_comes_and_goes():
+                endless = [re.sub(r"number_ios=\d+", "time_based runtime=900", job) for job in jobs]
+                with background(*fio_command(disk, *endless), stdout=subprocess.DEVNULL):
+                    for _ in range(2):
+                        with Subscriber(daemon.publish, "predict/", "outcome/") as sub:
+                            messages.append([sub.receive()[1] for _ in range(60)])
+                        wait_for(lambda: not daemon.device(disk)["watched"])
+
+            counted_exactly(daemon, disk, while_a_subscriber_comes_and_goes)
+            skipped = daemon.status()["skipped_events"]
+    finally:
+        Path(f"/sys/block/{disk}/queue/scheduler").write_text("none")
+    for visit in messages:
+        times = [request["time_ns"] for batch in visit if "predictor" in batch for request in batch["requests"]]
+        assert times == sorted(times) and len(set(times)) > 0.9 * len(times) > 20
+    # A completion that came before its issue, or after the tag's next use, would leave its request unmatched.
+    assert sum(len(batch.get("unmatched", [])) for visit in messages for batch in visit) <= skipped
 
 
 def test_a_replugged_drive_gets_its_model_back_under_another_name(daemon):

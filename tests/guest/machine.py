@@ -53,7 +53,7 @@ def fdp_drive(folder, name, reclaim_groups):
     ]
 
 
-def boot(series, folder, hardware, script=None):
+def boot(series, folder, hardware, script=None, processors=2):
     """Returns the console's text.
 
     With a `script`, the guest sees this host's files read-only, and runs it. Without one, it starts
@@ -88,7 +88,7 @@ def boot(series, folder, hardware, script=None):
         "-cpu",
         "Nehalem",
         "-smp",
-        "2",
+        str(processors),
         "-m",
         "1536",
         "-kernel",

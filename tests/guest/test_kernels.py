@@ -34,8 +34,7 @@ def hardware(folder):
     ]
 
 
-@pytest.mark.parametrize("series", KERNELS)
-def test_the_probes_on_emulated_drives(series, folder, pytestconfig):
+def run_in_guest(series, folder, chosen, processors=2):
     command = [
         "env",
         f"FLASHCAST_BUILD={BUILD}",
@@ -43,10 +42,20 @@ def test_the_probes_on_emulated_drives(series, folder, pytestconfig):
         "PATH=/usr/sbin:/usr/bin",
         "PYTEST_DISABLE_PLUGIN_AUTOLOAD=1",
         *(sys.executable, "-B", "-m", "pytest", "-v", "-rs", "--tb=short", "--color=no", "--durations=5"),
-        *("-k", pytestconfig.getoption("--in-guest")),
+        *("-k", chosen),
         *(str(HERE / file) for file in FILES),
     ]
-    console = boot(series, folder, hardware(folder), f"echo Linux $(uname -r); {shlex.join(command)}; echo status $?")
+    script = f"echo Linux $(uname -r); {shlex.join(command)}; echo status $?"
+    console = boot(series, folder, hardware(folder), script, processors)
     assert "status 0" in console and (series == "newest" or f"Linux {series}." in console)
     reasons = set(re.findall(r"^SKIPPED \[\d+\] \S+ (.*?)\s*$", console, re.M))
     assert reasons <= {f"the kernel has no {feature}" for feature in LACKS[series]}
+
+
+@pytest.mark.parametrize("series", [*KERNELS, "16-processors"])
+def test_the_probes_on_emulated_drives(series, folder, pytestconfig):
+    chosen = pytestconfig.getoption("--in-guest")
+    if series in KERNELS:
+        run_in_guest(series, folder, chosen)
+    else:
+        run_in_guest("newest", folder, chosen or "across_queues or counts_equal", processors=16)

@@ -2,12 +2,13 @@
 
 import csv
 import io
+import json
 
-from harness import Daemon, Subscriber, run
+from harness import BUILD, Daemon, Subscriber, run
 
 
-def first_alert(folder, trace, factor, share=0.5):
-    """Returns the first alert, or None. `delay_s` and `delay_requests` count from the change."""
+def slowed_copy(folder, trace, factor, share=0.5):
+    """Returns the name of the copy in `folder`, its rows, and the number of the first slow one."""
     header, *rows = csv.reader(io.StringIO(run("zstdcat", trace).stdout))
     change = int(share * len(rows))
     for row in rows[change:]:
@@ -15,7 +16,19 @@ def first_alert(folder, trace, factor, share=0.5):
     name = f"{trace.name[:20]}-{factor}-{change}"
     with open(folder / f"{name}.csv", "w") as file:
         csv.writer(file).writerows([header, *rows])
+    return name, rows, change
 
+
+def alert_from_runs(folder, trace, factor, *flags):
+    """As an unwatched daemon with no time to spare would see it. `delay_s` is None without an alert."""
+    name, rows, change = slowed_copy(folder, trace, factor)
+    found = json.loads(run(BUILD / "bin/alerts_in_runs", folder / f"{name}.csv", *flags).stdout)
+    return {**found, "delay_s": found["raised_ns"] and (found["raised_ns"] - int(rows[change][0])) / 1e9}
+
+
+def first_alert(folder, trace, factor, share=0.5):
+    """Returns the first alert, or None. `delay_s` and `delay_requests` count from the change."""
+    name, rows, change = slowed_copy(folder, trace, factor, share)
     with Daemon(
         folder / name,
         "--replay",

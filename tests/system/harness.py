@@ -7,6 +7,7 @@ import itertools
 import json
 import os
 import random
+import re
 import signal
 import socket
 import subprocess
@@ -164,7 +165,8 @@ class Daemon:
             *flags,
         ]
         with open(self.log_file, "w") as log:
-            self.process = subprocess.Popen([str(w) for w in command], stderr=log, **options)
+            # A session is a scheduling group, as a service's cgroup is. In ours, a busy job would starve the retrainer.
+            self.process = subprocess.Popen([str(w) for w in command], stderr=log, start_new_session=True, **options)
         try:
             if ready:
                 self.wait_for_log("ready")
@@ -301,6 +303,18 @@ def assert_counts_match(before, after, kernel_before, kernel_after):
         traced[f"{op}_sectors"] = (after["issued_bytes"][op] - before["issued_bytes"][op]) // 512
     assert traced == kernel
     assert sum(after["issued"].values()) == sum(after["completed"].values()) + after["unmatched"]
+
+
+@contextlib.contextmanager
+def queue_setting(device, name, value):
+    """A loop device keeps its settings after it is detached, so this puts the old value back."""
+    path = Path(f"/sys/block/{device}/queue/{name}")
+    before = re.sub(r".*\[(.*)].*", r"\1", path.read_text().strip())
+    path.write_text(str(value))
+    try:
+        yield
+    finally:
+        path.write_text(before)
 
 
 @contextlib.contextmanager

@@ -18,6 +18,7 @@ from harness import (
     kernel_counts,
     loop_device,
     needs_root,
+    queue_setting,
     run,
     wait_for,
 )
@@ -92,13 +93,13 @@ def test_opening_a_shared_file_makes_that_device_alone_watched(folder, loop, kin
 
 
 def test_an_unwatched_ring_wakes_the_daemon_before_it_fills(folder, loop):
-    # It holds 2,700 requests, and 5,000 come between two polls by the clock.
-    with Daemon(folder / "s", "--device", loop, config='capture.ring_size = "256KiB"') as daemon:
-        fio(loop, "rw=randread ioengine=io_uring iodepth=8 rate_iops=20000 io_size=160m")
+    # Each holds 3,000 requests, and 5,000 come between two polls by the clock.
+    config = 'capture.ring_size = "256KiB"\ncpu.unwatched_budget = 1'
+    with Daemon(folder / "s", "--device", loop, config=config) as daemon:
+        fio(loop, "rw=randread ioengine=io_uring iodepth=8 rate_iops=20000 io_size=160m cpus_allowed=0")
         after = daemon.settled(loop)
-        assert not after["watched"]
-        assert after["issued"]["read"] + after["dropped_issues"] >= 40_960
-        assert after["dropped_issues"] < 4000, "a stall of the host loses some, but the clock alone loses 18,000"
+        assert not after["watched"] and after["issued"]["read"] >= 40_960
+        assert after["dropped_issues"] < 4000, "a stall of the host loses some, but the clock alone loses thousands"
 
 
 def test_busy_devices_end_up_on_different_threads_and_lose_nothing_by_moving(folder):
@@ -128,17 +129,17 @@ def test_busy_devices_end_up_on_different_threads_and_lose_nothing_by_moving(fol
 
 
 def test_a_nearly_full_ring_is_caught_up_with_by_a_sample(folder, loop):
-    # It holds 10,900 requests.
+    # All is on one processor, whose ring holds 11,900 requests.
     with Daemon(folder / "s", "--device", loop, config='capture.ring_size = "1MiB"') as daemon, Subscriber(
         daemon.publish, "predict.bin/"
-    ):
+    ), queue_setting(loop, "rq_affinity", 2):
         wait_for(lambda: daemon.device(loop)["watched"])
         left_out = []
-        for requests in (7000, 10_500):
+        for requests in (8000, 11_500):
             daemon.process.send_signal(signal.SIGSTOP)
-            fio(loop, f"rw=randread ioengine=io_uring iodepth=8 number_ios={requests}")
+            fio(loop, f"rw=randread ioengine=io_uring iodepth=8 number_ios={requests} cpus_allowed=0")
             daemon.process.send_signal(signal.SIGCONT)
             after = daemon.settled(loop)
             left_out.append(after["unpredicted"]["read"])
         assert left_out[0] == after["dropped"] == 0
-        assert 1500 < left_out[1] < 3000
+        assert 1000 < left_out[1] < 3000

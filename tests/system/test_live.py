@@ -97,17 +97,23 @@ def test_latency_and_address_agree_with_the_caller(folder, loop):
 
 
 def test_an_overrun_ring_is_counted_exactly_and_the_queue_recovers(folder, loop):
-    with Daemon(folder / "s", "--device", loop, config='capture.ring_size = "64KiB"') as daemon:
+    with Daemon(folder / "s", "--device", loop, config='capture.ring_size = "64KiB"') as daemon, Subscriber(
+        daemon.publish, "outcome/"
+    ) as sub:
+        wait_for(lambda: daemon.device(loop)["watched"])
         before, kernel_before = daemon.settled(loop), kernel_counts(loop)
         daemon.process.send_signal(signal.SIGSTOP)
         fio(loop, "rw=randread ioengine=io_uring iodepth=32 number_ios=10000")
         daemon.process.send_signal(signal.SIGCONT)
         after = daemon.settled(loop)
         assert after["dropped_issues"] > 8000
-        assert (
-            after["issued"]["read"] - before["issued"]["read"] + after["dropped_issues"]
-            == kernel_counts(loop)["read"] - kernel_before["read"]
-        )
+        assert_counts_match(before, after, kernel_before, kernel_counts(loop))
+        assert after["unpredicted"]["read"] >= after["dropped_issues"]
+        # Every request that was predicted ends, also if the record of its completion was lost.
+        ended = after["unpredicted"]["read"]
+        while ended < after["issued"]["read"]:
+            batch = sub.receive()[1]
+            ended += len(batch["requests"]) + len(batch["unmatched"])
         assert after["issued"]["read"] == after["completed"]["read"] + after["unmatched"]
         daemon.wait_for_log("overran")
 

@@ -75,7 +75,8 @@ def test_a_prometheus_with_two_daemons_answers_every_dashboard_query(folder):
                 if variable["type"] == "query"
             ]
             assert len(queries) > 15
-            for query in queries:
+            # A trace does not say how long its requests waited; test_counting.py has those queries.
+            for query in (query for query in queries if not re.search("request_(queued|total)_", query)):
                 wait_for(lambda: hosts_answering(query) == hosts, query)
             rules = api("rules")["groups"][0]["rules"]
             assert {(rule["health"], rule["state"]) for rule in rules} == {("ok", "inactive")}

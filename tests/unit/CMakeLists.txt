@@ -2,16 +2,19 @@ add_executable(unit_tests
   daemon/background_save_test.cpp
   daemon/forecast_test.cpp
   daemon/pipeline_test.cpp
+  daemon/runs_test.cpp
   daemon/scheduling_test.cpp
   disks_test.cpp
   features_test.cpp
   formats_test.cpp
+  kernel_counters_test.cpp
   learners_test.cpp
   learning_test.cpp
   nvme_test.cpp
   predictor_test.cpp
   recording_test.cpp
   request_matcher_test.cpp
+  ring_merge_test.cpp
   scorer_test.cpp
   slowdown_test.cpp
   stored_test.cpp

@@ -162,7 +162,7 @@ TEST(RunningTotals, ASampleStandsForAllAndNoTotalEverFalls) {
           {.predicted_ns = i % 2 == 0 ? 700.0F : 1300.0F, .p99_ns = i % 10 == 0 ? 900.0F : 2000.0F},
           0,
           1000});
-    for (auto i = random() % 1000; i > 0; --i) interval.add(Measurement{.latency_ns = 1000});
+    for (auto i = predicted + random() % 1000; i > 0; --i) interval.measured.add(1000);
     LatencyStats before = totals;
     before.merge(interval);
     running.add(interval);

@@ -3,7 +3,7 @@
 #include <cerrno>
 #include <random>
 
-#include "model/latency/statistics.h"
+#include "model/counters.h"
 #include "tests/support/synthetic.h"
 #include "tools/evaluate/trace_predictor.h"
 
@@ -92,7 +92,9 @@ TEST(Predictor, FailedUnmatchedAndOtherRequestsAreCountedButNotLearned) {
   Predictor predictor(default_features(), 100);
   predictor.process(events);
 
-  const RequestCounts& counts = predictor.counts();
+  Counters counters;
+  EventCounter().count(events, counters);
+  const RequestCounts& counts = counters.requests;
   EXPECT_EQ(counts.issued[Op::read], 4);
   EXPECT_EQ(counts.completed[Op::read], 2);
   EXPECT_EQ(counts.failed[Op::read], 1);
@@ -115,10 +117,7 @@ TEST(Predictor, ASampleKeepsEveryCountAndNearlyTheAccuracy) {
   whole.set_model(model);
   sampling.set_model(model);
   whole.process(events);
-  IntervalStats all;
-  all.add(whole.outcomes());
 
-  IntervalStats sampled;
   double error_ns = 0;
   double whole_error_ns = 0;
   std::size_t predicted = 0;
@@ -130,8 +129,6 @@ TEST(Predictor, ASampleKeepsEveryCountAndNearlyTheAccuracy) {
     } else {
       sampling.pass_over(batch);
     }
-    sampled.add(sampling.outcomes());
-    sampled.add(sampling.measurements());
     for (const Outcome& outcome : sampling.outcomes()) {
       const Prediction& same = whole.predictions()[outcome.prediction.id];
       ASSERT_EQ(outcome.prediction.request, same.request);
@@ -143,15 +140,8 @@ TEST(Predictor, ASampleKeepsEveryCountAndNearlyTheAccuracy) {
     }
   }
   EXPECT_NEAR(static_cast<double>(predicted) / 144'000, 0.3, 0.03);
-  EXPECT_EQ(predicted + sum_of(sampling.counts().unpredicted), 144'000);
+  EXPECT_EQ(predicted + sum_of(sampling.unpredicted()), 144'000);
   EXPECT_LT(error_ns, 1.1 * whole_error_ns);
-  EXPECT_EQ(sampling.counts().issued_bytes.values, whole.counts().issued_bytes.values);
-  EXPECT_EQ(sampling.counts().completed.values, whole.counts().completed.values);
-  for (const Op op : kPredictedOps) {
-    EXPECT_EQ(sampled.by_op[op].measured.count(), all.by_op[op].measured.count());
-    EXPECT_EQ(sampled.by_op[op].measured.percentile_ns(99),
-              all.by_op[op].measured.percentile_ns(99));
-  }
 }
 
 TEST(Predictor, APauseIsNotTakenForTheDrivesServiceTime) {

@@ -1,7 +1,7 @@
 #include <gtest/gtest.h>
 
 #include "daemon/state/background_save.h"
-#include "tests/unit/daemon/fakes.h"
+#include "tests/support/fakes.h"
 
 namespace flashcast::testing {
 namespace {

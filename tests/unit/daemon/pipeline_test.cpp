@@ -2,9 +2,9 @@
 
 #include <nlohmann/json.hpp>
 
+#include "tests/support/fakes.h"
 #include "tests/support/synthetic.h"
 #include "tests/support/writes.h"
-#include "tests/unit/daemon/fakes.h"
 
 namespace flashcast::testing {
 namespace {

@@ -39,8 +39,8 @@ TEST(CpuBudget, PredictsAsMuchAsItsShareAllows) {
 
 TEST(CpuBudget, LeavesARunInEachQuarterSecondEvenWithNoTimeAtAll) {
   // Two polls make a run.
-  EXPECT_NEAR(spend(0.001, 512).predicted, 2.0 / 252, 1e-4);
-  EXPECT_NEAR(spend(1, 512, true).predicted, 2.0 / 252, 1e-4);
+  EXPECT_NEAR(spend(0.001, 512).predicted, 2.0 / 250, 1e-4);
+  EXPECT_NEAR(spend(1, 512, true).predicted, 2.0 / 250, 1e-4);
 }
 
 TEST(PollSchedule, PollsByTheClockOnlyWhileAWatchedDeviceIsBusy) {

@@ -37,7 +37,7 @@ TEST(ReadOneDevice, NamesTheChoicesWhenThereAreSeveral) {
       "time_ns,op,offset,size,latency_ns,device\n0,read,0,512,1,sda\n1,read,0,512,1,sdb\n");
   int rows = 0;
   EXPECT_TRUE(
-      fails_with("(sda, sdb)", [&] { read_one_device(trace, [&](const TraceRow&) { ++rows; }); }));
+      fails_with("(sda sdb)", [&] { read_one_device(trace, [&](const TraceRow&) { ++rows; }); }));
   EXPECT_EQ(rows, 1);
 }
 

@@ -18,7 +18,7 @@ DescriptionOutput::DescriptionOutput(const Arguments& arguments)
                arguments.text("--output"))) {}
 
 void DescriptionOutput::deliver(WorkloadDescription description, Json about) {
-  auto& [objects, dropped, seconds, count, warnings] = description;
+  auto [objects, dropped, seconds, count, warnings] = std::move(description);
   if (dropped > 0)
     warnings.push_back(
         fmt::format("the {} idlest objects are left out, to keep to {}", dropped, kMostObjects));

@@ -59,6 +59,7 @@ struct ScriptedSource final : EventSource {
   Backlog drain(std::vector<Event>& events) override {
     const std::size_t count = std::min<std::size_t>(waiting.size(), 512);
     for (std::size_t i = 0; i < count; ++i, waiting.pop_front()) events.push_back(waiting.front());
+    counter.count(std::span(events).last(count), counters());
     if (count == 0) return Backlog::none;
     return waiting.empty() ? Backlog::soon : Backlog::waiting;
   }
@@ -67,6 +68,7 @@ struct ScriptedSource final : EventSource {
   }
   [[nodiscard]] std::int64_t now_ns() const override { return 0; }
 
+  EventCounter counter;
   std::deque<Event> waiting;
   std::uint64_t bytes = 64 << 20;
 };

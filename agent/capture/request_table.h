@@ -1,0 +1,43 @@
+#pragma once
+
+#include <optional>
+#include <span>
+#include <vector>
+
+#include "bpf/events.h"
+#include "model/request.h"
+
+namespace flashcast {
+
+/// The probes' table of one device's requests in flight.
+class RequestTable {
+ public:
+  struct Found {
+    std::uint64_t key;
+    fc_request request;
+  };
+
+  /// `overflow` is the probes' map for the requests that have no place in `entries`.
+  RequestTable(std::span<fc_request> entries, int overflow, std::uint32_t channel)
+      : entries_(entries), overflow_(overflow), channel_(channel) {}
+
+  /// The oldest first. Looking through the overflow takes system calls, so it is asked for.
+  [[nodiscard]] std::vector<Found> in_flight(bool with_overflow) const;
+  /// Asks for its completion's record. Returns false if it has ended, or is in the overflow.
+  bool adopt(const Found& found);
+  /// Frees its entry, so that a late completion is ignored. Returns false if it has ended.
+  bool give_up(const Found& found);
+
+ private:
+  std::span<fc_request> entries_;
+  int overflow_;
+  std::uint32_t channel_;
+};
+
+/// Of requests in flight, oldest first, picks those whose completion must have been lost.
+/// `kernel_in_flight` is the disk's own count, read before them, if it keeps one.
+std::vector<RequestTable::Found> overdue(std::span<const RequestTable::Found> requests,
+                                         std::int64_t now_ns,
+                                         std::optional<std::uint64_t> kernel_in_flight);
+
+}  // namespace flashcast
