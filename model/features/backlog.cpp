@@ -18,14 +18,13 @@ class Backlog final : public Family {
     const Smoothed& at_depth = by_depth_[arrival.request.op][std::bit_width(depth)];
     const FourFloats known_ns = quick_exp(FourFloats{alone.value_or(0), at_depth.value_or(0)});
     const float fallback_ns = arrival.guesses.average_ns;
-    const auto alone_ns = static_cast<std::int64_t>(alone.known() ? known_ns[0] : fallback_ns);
-    outputs_.write({static_cast<float>(alone_ns), static_cast<float>(queued_work_ns_ + alone_ns),
+    const float alone_ns = alone.known() ? known_ns[0] : fallback_ns;
+    outputs_.write({alone_ns, static_cast<float>(queued_work_ns_) + alone_ns,
                     at_depth.known() ? known_ns[1] : fallback_ns,
                     service_ns_.value_or(0) * as_float(depth + 1), arrival.guesses.drain_ns},
                    row);
     if (!arrival.real) return;
-    work_ns_.claim(arrival.slot) = alone_ns;
-    queued_work_ns_ += alone_ns;
+    queued_work_ns_ += work_ns_.claim(arrival.slot) = static_cast<std::int64_t>(alone_ns);
   }
 
   void depart(const Departure& departure) override {

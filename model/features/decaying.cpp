@@ -6,6 +6,7 @@
 #include <array>
 #include <cmath>
 
+#include "model/features/arithmetic.h"
 #include "model/features/family.h"
 
 namespace flashcast::features {
@@ -49,11 +50,13 @@ class Decaying final : public Family {
 
   void arrive(const Arrival& arrival, float* row) override {
     const Request& request = arrival.request;
-    const double seconds = static_cast<double>(request.time_ns - last_ns_) / 1e9;
+    const double seconds = static_cast<double>(request.time_ns - last_ns_) * 1e-9;
     const std::array<double, 2> weights{1, static_cast<double>(request.size)};
     for (Rate& rate : rates_) {
       const double exponent = rate.key * seconds;
-      const double decay = exponent < kForgotten ? std::exp(-exponent) : 0;
+      const double decay = exponent >= kForgotten   ? 0
+                           : rate.key >= kQuickRate ? quick_exp(static_cast<float>(-exponent))
+                                                    : std::exp(-exponent);
       for (Counter& counter : rate.counters) {
         double value =
             counter.value * decay + counter.share[request.op] * weights[counter.by_bytes];
@@ -67,8 +70,11 @@ class Decaying final : public Family {
 
  private:
   // Both keep the arithmetic out of the slow subnormal range.
-  static constexpr double kForgotten = 100;
+  static constexpr double kForgotten = 80;
   static constexpr double kNegligible = 1e-20;
+
+  /// A counter that fades so fast forgets the quick exponential's errors before they add up.
+  static constexpr double kQuickRate = 100;
 
   struct Counter {
     double value = 0;

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <cstdint>
 
+#include "model/features/arithmetic.h"
 #include "model/request.h"
 
 namespace flashcast {
@@ -25,7 +26,7 @@ class Smoothed {
 
 /// Latencies span orders of magnitude, so they are averaged as logarithms.
 inline float log_latency(std::int64_t latency_ns) {
-  return std::log(static_cast<float>(std::max<std::int64_t>(latency_ns, 1)));
+  return features::quick_log(static_cast<float>(std::max<std::int64_t>(latency_ns, 1)));
 }
 
 /// The naive predictor: an average of finished log latencies by operation and power-of-two size.
@@ -41,9 +42,9 @@ class MovingAverage {
     overall_.add(log_ns, kWeight);
   }
 
-  [[nodiscard]] float predict_ns(const Request& request) const {
-    return std::exp(by_size_[request].value_or(
-        by_op_[request.op].value_or(overall_.value_or(kFirstGuessLogNs))));
+  [[nodiscard]] float predict_log_ns(const Request& request) const {
+    return by_size_[request].value_or(
+        by_op_[request.op].value_or(overall_.value_or(kFirstGuessLogNs)));
   }
 
  private:

@@ -20,23 +20,24 @@ class RulesOfThumb {
  public:
   [[nodiscard]] Guesses guess(const Request& request, const InFlight& queue) const {
     const Smoothed& log_pace = log_ns_per_byte_[request.op];
+    const FourFloats ns =
+        quick_exp(FourFloats{average_.predict_log_ns(request), log_pace.value_or(0)});
     return {
-        average_.predict_ns(request),
+        ns[0],
         service_ns_.value_or(0) / served_bytes_.value_or(1) * load(request, queue, kDrainOverhead),
-        log_pace.known() ? std::exp(log_pace.value_or(0)) * load(request, queue, kScaledOverhead)
-                         : 0};
+        log_pace.known() ? ns[1] * load(request, queue, kScaledOverhead) : 0};
   }
 
   /// Before the request joins `queue`.
   void arrive(const Issue& issue, const InFlight& queue) {
-    loads_.claim(issue.slot) = load(issue.request, queue, kScaledOverhead);
+    log_loads_.claim(issue.slot) = quick_log(load(issue.request, queue, kScaledOverhead));
     if (queue.count() == 0) service_start_ns_ = issue.request.time_ns;
   }
 
   /// For a request that succeeded. Returns for how long the drive was busy since the one before.
   float finish(const Request& request, const Completion& completion, float log_latency_ns) {
     average_.add(request, log_latency_ns);
-    log_ns_per_byte_[request.op].add(log_latency_ns - std::log(loads_[completion.slot]), 0.1F);
+    log_ns_per_byte_[request.op].add(log_latency_ns - log_loads_[completion.slot], 0.1F);
     const float service_ns = gap_ns(service_start_ns_, completion.time_ns);
     service_start_ns_ = completion.time_ns;
     service_ns_.add(service_ns, 0.02F);
@@ -63,7 +64,7 @@ class RulesOfThumb {
 
   MovingAverage average_;
   PerOp<Smoothed> log_ns_per_byte_;
-  PerSlot<float> loads_;
+  PerSlot<float> log_loads_;
   /// The last completion, or the end of the last idle spell if that is later.
   std::int64_t service_start_ns_ = 0;
   Smoothed service_ns_;

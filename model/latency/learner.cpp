@@ -59,6 +59,41 @@ FeatureNames default_features() {
   return {"size",
           "is_read",
           "is_write",
+          "flags",
+          "in_flight",
+          "reads_in_flight",
+          "syncs_in_flight",
+          "discard_bytes_in_flight",
+          "read_bytes_in_flight",
+          "write_bytes_in_flight",
+          "bytes_to_transfer",
+          "oldest_age",
+          "since_issue",
+          "since_write",
+          "since_completion",
+          "latency_1",
+          "average_w0.5",
+          "average_w0.1",
+          "op_latency_1",
+          "op_latency_2",
+          "op_average_w0.5",
+          "op_average_w0.1",
+          "size_average",
+          "idle_latency",
+          "queued_work",
+          "depth_average",
+          "drain_time",
+          "drain_time_by_bytes",
+          "block_in_flight",
+          "block_since_access",
+          "block_latency",
+          "write_score_w_b100"};
+}
+
+FeatureNames wide_features() {
+  return {"size",
+          "is_read",
+          "is_write",
           "is_sync",
           "flags",
           "read_score_b1000",
@@ -115,6 +150,7 @@ FeatureNames expand_features(const std::vector<std::string>& words) {
     const std::string word = to_lower(given);
     FeatureNames meant{word};
     if (word == "default") meant = default_features();
+    if (word == "wide") meant = wide_features();
     if (word == "paper") meant = paper_features();
     if (word == "all") meant = all_features();
     for (const std::string& name : meant) {

@@ -10,10 +10,12 @@
 namespace flashcast {
 
 /// The features that measured best on later requests; docs/prediction.md has the figures.
+FeatureNames wide_features();
+/// A subset that is much cheaper and nearly as good. Its codes fill one cache line.
 FeatureNames default_features();
 
-/// Replaces the sets `default`, `paper` and `all` with their members, and drops repeats. Letter
-/// case does not matter. Throws if a name is unknown, or there is none.
+/// Replaces the sets `default`, `wide`, `paper` and `all` with their members, and drops repeats.
+/// Letter case does not matter. Throws if a name is unknown, or there is none.
 FeatureNames expand_features(const std::vector<std::string>& words);
 
 struct LearningSettings {

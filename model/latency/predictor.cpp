@@ -11,7 +11,7 @@ Predictor::Predictor(FeatureNames columns, std::size_t sample_rows)
       sample_rows_(sample_rows),
       thinner_(sample_rows / 2),
       fresh_(width_, sample_rows),
-      row_(width_),
+      rows_(kBatchRows * width_),
       batch_(kBatchRows * width_) {}
 
 // Features never depend on predictions. So a batch takes three passes: compute the features, score
@@ -52,7 +52,8 @@ void Predictor::preview(std::span<Prediction> predictions) {
     const auto batch = predictions.first(std::min(kBatchRows, predictions.size()));
     batch_size_ = 0;
     for (const Prediction& prediction : batch) {
-      append_row(extractor_.preview(prediction.request, row_));
+      guesses_[batch_size_] = extractor_.preview(prediction.request, next_row());
+      ++batch_size_;
     }
     score();
     for (std::size_t row = 0; row < batch.size(); ++row) {
@@ -93,7 +94,7 @@ void Predictor::leave_out(const Event& event, bool warms_up) {
     return;
   }
   if (warms_up) {
-    extractor_.issue(*issue, row_);
+    extractor_.issue(*issue, std::span(rows_).first(width_));
   } else {
     extractor_.pass_over(*issue);
   }
@@ -111,8 +112,8 @@ std::size_t Predictor::extract(std::span<const Event> events) {
     const Event& event = events[taken];
     if (const auto* issue = std::get_if<Issue>(&event)) {
       ahead_[batch_size_] = in_flight().ahead();
-      const Guesses guesses = extractor_.issue(*issue, row_);
-      if (issue->request.op != Op::other) append_row(guesses);
+      guesses_[batch_size_] = extractor_.issue(*issue, next_row());
+      if (issue->request.op != Op::other) ++batch_size_;
     } else {
       extractor_.follow(event);
     }
@@ -120,12 +121,9 @@ std::size_t Predictor::extract(std::span<const Event> events) {
   return taken;
 }
 
-void Predictor::append_row(const Guesses& guesses) {
-  encode_features(row_, &batch_[batch_size_ * width_]);
-  guesses_[batch_size_++] = guesses;
-}
-
 void Predictor::score() {
+  // All at once, since a vector load of what was only just stored piecemeal stalls the processor.
+  encode_features(std::span(rows_).first(batch_size_ * width_), batch_.data());
   if (model_) model_->predict(batch_, std::span(model_ns_).first(batch_size_));
 }
 

@@ -82,7 +82,7 @@ class Predictor {
   [[nodiscard]] const InFlight& in_flight() const { return extractor_.in_flight(); }
 
  private:
-  static constexpr std::size_t kBatchRows = 256;
+  static constexpr std::size_t kBatchRows = 128;
   static constexpr std::int64_t kBackToBackNs = 20'000;
 
   /// On top of a whole queue's worth.
@@ -105,7 +105,7 @@ class Predictor {
   void leave_out(const Event& event, bool warms_up);
   /// Computes features until the batch is full, and returns how many events that took.
   std::size_t extract(std::span<const Event> events);
-  void append_row(const Guesses& guesses);
+  std::span<float> next_row() { return std::span(rows_).subspan(batch_size_ * width_, width_); }
   void score();
   void answer(std::size_t row, Pending& pending) const;
   void settle(std::span<const Event> events);
@@ -136,7 +136,7 @@ class Predictor {
   PerSlot<Pending> pending_;
   std::vector<FeatureCode> kept_rows_;  ///< By slot: the features of sampled requests in flight.
 
-  std::vector<float> row_;
+  std::vector<float> rows_;
   std::size_t batch_size_ = 0;
   std::vector<FeatureCode> batch_;
   std::array<Guesses, kBatchRows> guesses_{};

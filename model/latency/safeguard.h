@@ -14,26 +14,31 @@ class Safeguard {
   /// whose error is a third larger has a tenth of the weight. The model's counts as a quarter less
   /// than it is, since in a near tie the model has more often been right next.
   [[nodiscard]] float blend(const Request& request, float model_ns, float average_ns) const {
-    const Errors& errors = errors_[request];
-    float odds = std::min(0.75F * (errors.model_ns + 1) / (errors.average_ns + 1), 100.0F);
-    odds *= odds;
-    odds *= odds;
-    odds *= odds;
-    return model_ns + odds / (1 + odds) * (average_ns - model_ns);
+    return model_ns + errors_[request].average_share * (average_ns - model_ns);
   }
 
   void learn(const Request& request, float model_ns, float average_ns, float latency_ns) {
     Errors& errors = errors_[request];
     errors.model_ns += kWeight * (std::abs(model_ns - latency_ns) - errors.model_ns);
     errors.average_ns += kWeight * (std::abs(average_ns - latency_ns) - errors.average_ns);
+    errors.average_share = share_of_average(errors.model_ns, errors.average_ns);
   }
 
  private:
   static constexpr float kWeight = 0.003F;
 
+  static constexpr float share_of_average(float model_error_ns, float average_error_ns) {
+    float odds = std::min(0.75F * (model_error_ns + 1) / (average_error_ns + 1), 100.0F);
+    odds *= odds;
+    odds *= odds;
+    odds *= odds;
+    return odds / (1 + odds);
+  }
+
   struct Errors {
     float model_ns = 0;
     float average_ns = 0;
+    float average_share = share_of_average(0, 0);
   };
 
   PerOpAndSize<Errors> errors_;

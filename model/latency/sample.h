@@ -64,7 +64,8 @@ class Thinner {
     if (expected <= rows_per_op_) return true;
     // At random, since a fixed stride could lock onto a periodic workload. Knuth's MMIX generator.
     random_ = random_ * 6364136223846793005U + 1442695040888963407U;
-    return (random_ >> 24) % expected < rows_per_op_;
+    return static_cast<double>(random_ >> 11) * 0x1p-53 * static_cast<double>(expected) <
+           static_cast<double>(rows_per_op_);
   }
 
   void start_period() {

@@ -18,6 +18,21 @@ constexpr std::uint32_t kCalibrateEvery = 32;
 // Bin b ends at an overrun of exp((b / 24)^2): fine steps near 1, and a thousandfold at the top.
 constexpr float kBinsPerRoot = 24;
 
+/// By a table of an overrun's leading bits, with 128 steps to each power of two.
+std::size_t bin_of(float overrun) {
+  constexpr auto kOne = std::bit_cast<std::int32_t>(1.0F);
+  static const auto kTable = [] {
+    std::array<std::uint8_t, std::size_t{11} * 128> table{};
+    for (std::int32_t step = 1; step < std::ssize(table); ++step) {
+      const auto middle = std::bit_cast<float>(kOne + (step << 16) - (1 << 15));
+      table[step] = static_cast<std::uint8_t>(std::sqrt(std::log(middle)) * kBinsPerRoot + 1);
+    }
+    return table;
+  }();
+  const std::int32_t step = (std::bit_cast<std::int32_t>(overrun) - kOne + 0xFFFF) >> 16;
+  return kTable[std::min<std::size_t>(std::max(step, 0), kTable.size() - 1)];
+}
+
 }  // namespace
 
 void TailBound::Overruns::add(std::size_t bin) {
@@ -44,8 +59,8 @@ void TailBound::Overruns::calibrate(float miss_share, const Overruns& prior) {
 }
 
 std::size_t TailBound::octave(float predicted_ns) {
-  return std::min<std::size_t>(std::bit_width(static_cast<std::uint64_t>(predicted_ns)),
-                               kOctaves - 1);
+  const std::int32_t exponent = (std::bit_cast<std::int32_t>(predicted_ns) >> 23) - 126;
+  return std::min<std::size_t>(std::max(exponent, 0), kOctaves - 1);
 }
 
 float TailBound::bound_ns(Op op, float predicted_ns) const {
@@ -63,11 +78,7 @@ void TailBound::learn(Op op, float predicted_ns, float bound_ns, float latency_n
   operation.debt =
       std::clamp(operation.debt + (missed ? 1.0F : 0.0F) - kMissShare, -kDebtScale, kMostDebt);
 
-  const float overrun = std::log(std::max(latency_ns / predicted_ns, 1.0F));
-  const std::size_t bin =
-      overrun > 0
-          ? std::min(static_cast<std::size_t>(std::sqrt(overrun) * kBinsPerRoot) + 1, kBins - 1)
-          : 0;
+  const std::size_t bin = std::min(bin_of(latency_ns / predicted_ns), kBins - 1);
   for (Overruns* overruns : {&operation.pooled, &operation.by_octave[octave(predicted_ns)]}) {
     overruns->add(bin);
     if (overruns->added % kCalibrateEvery == 0 || (missed && overruns->factor > 0)) {

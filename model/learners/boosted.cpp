@@ -7,6 +7,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "model/features/arithmetic.h"
 #include "model/learners/tree_scorer.h"
 
 namespace flashcast {
@@ -42,7 +43,9 @@ class BoostedScorer final : public Scorer {
   void predict(std::span<const FeatureCode> rows, std::size_t width,
                std::span<float> latencies_ns) const override {
     trees_.score(rows, width, latencies_ns);
-    for (float& value : latencies_ns) value = std::exp(value);
+    constexpr float kWidest = 80;
+    for (float& value : latencies_ns) value = std::clamp(value, -kWidest, kWidest);
+    for (float& value : latencies_ns) value = features::quick_exp(value);
   }
 
  private:

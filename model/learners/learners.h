@@ -46,12 +46,12 @@ struct Network {
 using Parameters = std::variant<TreeEnsemble, Forest, Network>;
 
 struct BoostingSettings {
-  int trees = 64;
+  int trees = 32;
   /// Errors much larger than this weigh as their absolute value and smaller ones as their square,
   /// so that the fit is near the median and an outlier cannot pull it far.
   float huber_delta = 0.3F;
   float min_leaf_rows = 12;
-  float feature_share_per_tree = 0.5F;
+  float feature_share_per_tree = 0.65F;
   int bins = 256;
 
   /// Fewer trees must each take a longer step.

@@ -15,19 +15,19 @@ namespace {
 
 constexpr std::size_t kRequests = 100'000;
 
-/// Built once: a trace, its features, and one model that both XGBoost and our scorer run.
+/// A trace, its features, and one model that both XGBoost and our scorer run.
 struct Bench {
   std::vector<TracedRequest> trace = synthetic_trace(kRequests, 1);
   std::vector<Event> events = events_of(trace);
-  FeatureNames names = default_features();
+  FeatureNames names;
   std::vector<float> rows = extract(names);
   std::vector<float> targets;
   std::optional<Boosted> boosted;
 
-  Bench() {
+  Bench(FeatureNames features, const BoostingSettings& settings) : names(std::move(features)) {
     for (const TracedRequest& row : trace)
       targets.push_back(static_cast<float>(row.latency_ns.value()));
-    boosted = boost_trees(training_job(), {});
+    boosted = boost_trees(training_job(), settings);
   }
 
   [[nodiscard]] TrainingJob training_job() const {
@@ -58,13 +58,20 @@ struct Bench {
 const Bench& bench() {
   // Never destroyed: by the time statics are, XGBoost has lost the thread-local state that it
   // needs.
-  static const Bench* const shared = new Bench;
+  static const Bench* const shared = new Bench(default_features(), {});
+  return *shared;
+}
+
+/// What XGBoost is timed with. It stays the same whatever our defaults are.
+const Bench& yardstick() {
+  static const Bench* const shared = new Bench(wide_features(), {.trees = 64});
   return *shared;
 }
 
 template <typename Pass>
 void measure(benchmark::State& state, Pass pass) {
   bench();
+  yardstick();
   for ([[maybe_unused]] auto iteration : state) pass();
   state.SetItemsProcessed(state.iterations() * static_cast<std::int64_t>(kRequests));
 }
@@ -73,6 +80,7 @@ void features(benchmark::State& state, FeatureNames (*names)()) {
   measure(state, [&] { benchmark::DoNotOptimize(bench().extract(names(), false)); });
 }
 BENCHMARK_CAPTURE(features, paper, paper_features);
+BENCHMARK_CAPTURE(features, wide, wide_features);
 BENCHMARK_CAPTURE(features, default, default_features);
 
 /// All that the daemon's predictor does: features, scoring, the p99 bound, and sampling.
@@ -94,25 +102,26 @@ void features_and_prediction(benchmark::State& state) {
 BENCHMARK(features_and_prediction);
 
 void xgboost_predict(benchmark::State& state) {
-  measure(state, [] { benchmark::DoNotOptimize(bench().boosted->booster.predict(bench().rows)); });
+  measure(state,
+          [] { benchmark::DoNotOptimize(yardstick().boosted->booster.predict(yardstick().rows)); });
 }
 BENCHMARK(xgboost_predict);
 
-/// From the same floats that XGBoost is given.
+/// The same trees and floats that XGBoost is given.
 void scorer(benchmark::State& state, std::int64_t target) {
   if ((hwy::SupportedTargets() & target) == 0) {
     state.SkipWithError("this processor lacks the instruction set");
     return;
   }
-  const std::size_t width = bench().names.size();
+  const std::size_t width = yardstick().names.size();
   std::vector<std::uint16_t> columns(width);
   std::iota(columns.begin(), columns.end(), 0);
-  const TreeScorer trees(bench().boosted->ensemble(), columns);
-  std::vector<FeatureCode> codes(bench().rows.size());
+  const TreeScorer trees(yardstick().boosted->ensemble(), columns);
+  std::vector<FeatureCode> codes(yardstick().rows.size());
   std::vector<float> scores(kRequests);
   hwy::SetSupportedTargetsForTest(target);
   measure(state, [&] {
-    encode_features(bench().rows, codes.data());
+    encode_features(yardstick().rows, codes.data());
     trees.score(codes, width, scores);
   });
   hwy::SetSupportedTargetsForTest(0);

@@ -40,7 +40,9 @@ def speed(_):
         show("scorer/avx512", "not measured", "this processor lacks it")
     rates = {name: median["items_per_second"] for name, median in medians.items()}
     for name, rate in sorted(rates.items()):
-        if name.startswith("features"):
+        if name == "features_and_prediction":
+            show(name, f"{rate / 1e6:.2f} M/s", f"{rate / rates['xgboost_predict']:.1f} x XGBoost; target 6")
+        elif name.startswith("features"):
             show(name, f"{rate / 1e6:.2f} M/s", f"{rate / PAPER_FEATURES_PER_SECOND:.1f} x Tarihi et al.'s rate")
         elif name.startswith("scorer"):
             show(name, f"{rate / 1e6:.2f} M/s", f"{rate / rates['xgboost_predict']:.1f} x XGBoost")

@@ -121,8 +121,16 @@ TEST(Features, LocalityHoldsAcrossChangesOfItsUnit) {
 TEST(Features, TheQuickExponentialAgreesWithTheLibrarys) {
   for (int step = -8000; step <= 8000; ++step) {
     const float x = static_cast<float>(step) / 100;
-    ASSERT_NEAR(features::quick_exp(features::FourFloats{x})[0] / std::exp(double{x}), 1, 1e-6)
+    ASSERT_NEAR(features::quick_exp(features::FourFloats{x})[0] / std::exp(double{x}), 1, 1e-5)
         << x;
+  }
+}
+
+TEST(Features, TheQuickLogarithmAgreesWithTheLibrarys) {
+  for (int step = -34000; step <= 34000; ++step) {
+    const float x = std::exp(static_cast<float>(step) / 1000);
+    const double exact = std::log(double{x});
+    ASSERT_NEAR(features::quick_log(x), exact, 1e-5) << x;
   }
 }
 

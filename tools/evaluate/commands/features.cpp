@@ -15,7 +15,7 @@ int run_features(const Arguments& arguments) {
     return 0;
   }
   if (!arguments.has("trace")) throw UsageError("give a trace, or --list");
-  FeatureNames names = features_from(arguments);
+  FeatureNames names = features_from(arguments, "wide");
   std::erase(names, "size");  // The trace has that column.
   Trace trace(arguments.text("trace"), trace_options_from(arguments));
   OutputFile output("-");
@@ -41,7 +41,8 @@ Command features_command() {
   options.front().required = false;
   return {
       "features", "Print each request's features as CSV",
-      "The trace's columns come first, and then one for each feature, as it stood at the issue.",
+      "The trace's columns come first, and then one for each feature, as it stood at the issue.\n"
+      "Without --features, it prints the set `wide`.",
       options, run_features};
 }
 

@@ -7,9 +7,9 @@
 
 namespace flashcast {
 
-inline const Option kFeaturesOption{
-    "--features", "LIST",
-    "Feature names and the sets default, paper and all, with commas between; or a file of them"};
+inline const Option kFeaturesOption{"--features", "LIST",
+                                    "Feature names and the sets default, wide, paper and all, with "
+                                    "commas between; or a file of them"};
 
 /// --features, where `fallback` is the default set.
 FeatureNames features_from(const Arguments& arguments, const char* fallback = "default");
