@@ -176,10 +176,10 @@ static __always_inline void account_unreported(const struct place* place, struct
   ADD(own->unsampled_pages, written);
 }
 
-static __always_inline int note_issue(const struct request* rq) {
+static __always_inline int note_issue(const struct request* rq, enum copy copy) {
   const struct gendisk* disk = disk_of(rq);
   if (!disk) {
-    __sync_fetch_and_add(&diskless_requests, 1);
+    if (copy == PRIMARY) __sync_fetch_and_add(&diskless_requests, 1);
     return 0;
   }
   struct place place;
@@ -187,6 +187,8 @@ static __always_inline int note_issue(const struct request* rq) {
   struct fc_cgroups* groups = element_of(&cgroups, place.number, 0);
   if (!groups) return 0;
   struct fc_request* entry = entry_at(&place, 1);
+  if (copy == STANDBY && (!entry || (entry->issued_ns && !entry->requeued && continues(entry, rq))))
+    return 0;
   if (entry && entry->issued_ns) {
     /* A requeued request stays in flight, and its latency runs from its first issue. */
     if (entry->requeued && continues(entry, rq)) {
@@ -249,7 +251,7 @@ static __always_inline struct fc_request* find_in_flight(const struct request* r
 static __always_inline int note_requeue(const struct request* rq) {
   struct place place;
   struct fc_request* entry = find_in_flight(rq, &place);
-  if (!entry) return 0;
+  if (!entry || entry->requeued) return 0;
   entry->requeued = 1;
   ADD(counts_of(&place, entry->op)->requeued, 1);
   return 0;
@@ -274,8 +276,7 @@ static __always_inline void add_times(const struct place* place, const struct fc
   add_time(&times->total, queued_ns + latency_ns, bin_of(queued_ns + latency_ns));
 }
 
-SEC("tp_btf/block_rq_complete")
-int on_complete(const __u64* arguments) {
+static __always_inline int note_completion(const __u64* arguments) {
   const struct request* rq = (const struct request*)arguments[0];
   const __s32 status = (__s32)arguments[1];
   const __u32 bytes = arguments[2];
@@ -306,15 +307,20 @@ int on_complete(const __u64* arguments) {
   return 0;
 }
 
+SEC("tp_btf/block_rq_complete")
+int on_complete(const __u64* arguments) { return note_completion(arguments); }
+
 /* Before 5.11 and 5.10.137 these two tracepoints passed the queue first. The loader reads the
  * kernel's BTF and keeps one of each pair. */
 
 SEC("tp_btf/block_rq_issue")
-int on_issue(const __u64* arguments) { return note_issue((const struct request*)arguments[0]); }
+int on_issue(const __u64* arguments) {
+  return note_issue((const struct request*)arguments[0], PRIMARY);
+}
 
 SEC("tp_btf/block_rq_issue")
 int on_issue_with_queue(const __u64* arguments) {
-  return note_issue((const struct request*)arguments[1]);
+  return note_issue((const struct request*)arguments[1], PRIMARY);
 }
 
 SEC("tp_btf/block_rq_requeue")
@@ -324,3 +330,18 @@ SEC("tp_btf/block_rq_requeue")
 int on_requeue_with_queue(const __u64* arguments) {
   return note_requeue((const struct request*)arguments[1]);
 }
+
+/* Each of these runs after its primary, and finds nothing left to do unless that was skipped. */
+
+SEC("tp_btf/block_rq_issue")
+int on_issue_standby(const __u64* arguments) {
+  return note_issue((const struct request*)arguments[0], STANDBY);
+}
+
+SEC("tp_btf/block_rq_requeue")
+int on_requeue_standby(const __u64* arguments) {
+  return note_requeue((const struct request*)arguments[0]);
+}
+
+SEC("tp_btf/block_rq_complete")
+int on_complete_standby(const __u64* arguments) { return note_completion(arguments); }

@@ -31,7 +31,12 @@ static __always_inline void* element_of(void* arrays, __u32 channel, __u32 index
   return array ? bpf_map_lookup_elem(array, &index) : 0;
 }
 
-/* Before Linux 6.1, a probe can interrupt itself on one processor. The loader then sets this. */
+/* Linux 7 can preempt a probe, and until that has resumed, skips it for every other task on the
+ * processor. On such a kernel the loader attaches a second copy of each. */
+enum copy { PRIMARY, STANDBY };
+
+/* The loader sets this where a counter's writers can interrupt each other on one processor: with
+ * standby copies, and before Linux 6.1, where a probe can interrupt itself. */
 const volatile __u32 probes_nest = 0;
 
 #define ADD(counter, amount)                    \

@@ -26,7 +26,8 @@ class SupportFinder {
     const bool has_fdp = bit(controller::kAttributesAt, controller::kFdpBit);
     const bool has_directives = bit(controller::kAdminCommandsAt, controller::kDirectivesBit);
 
-    if (has_fdp && read_handles(kPageBytes) && field<std::uint16_t>(handle_status::kCountAt) > 0)
+    if (has_fdp && read_handles(handle_status::kDescriptorsAt) &&
+        field<std::uint16_t>(handle_status::kCountAt) > 0)
       return placement();
     if (has_directives && !read_directive(kIdentifyDirective)) return refused();
     if (has_directives && bit(directive_receive::kSupportedAt, kStreamsDirective)) return streams();
@@ -42,7 +43,7 @@ class SupportFinder {
     using namespace handle_status;
     const std::size_t end = std::min(
         kDescriptorsAt + kDescriptorBytes * field<std::uint16_t>(kCountAt), kLargestAnswer);
-    if (end > data_.size() && !read_handles(end)) return refused();
+    if (!read_handles(end)) return refused();
     Support support{{Route::nvme_fdp, 0, "NVMe passthrough with Flexible Data Placement"}};
     std::vector<std::uint16_t> handles;
     for (std::size_t at = kDescriptorsAt; at + kDescriptorBytes <= end; at += kDescriptorBytes) {
@@ -81,6 +82,8 @@ class SupportFinder {
     return static_cast<std::uint32_t>(bytes / sizeof(std::uint32_t) - 1);
   }
 
+  /// A drive may refuse a buffer that is longer than its answer, as QEMU's does when the kernel
+  /// describes it by a scatter-gather list.
   bool read_handles(std::size_t bytes) {
     return read(
         {false, kIoManagementReceiveOpcode, nsid_, handle_status::kOperation, length_field(bytes)},

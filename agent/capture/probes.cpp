@@ -36,12 +36,38 @@ bool passes_queue(const btf& types, const std::string& tracepoint) {
   return btf_vlen(btf__type_by_id(&types, pointer->type)) == 3;  // With the context argument.
 }
 
+bool is_standby(const bpf_program* program) {
+  return std::string_view(bpf_program__name(program)).ends_with("_standby");
+}
+
+/// How often the kernel has skipped it; nothing if it is not loaded.
+std::optional<std::uint64_t> misses_of(const bpf_program* program) {
+  bpf_prog_info info{};
+  __u32 length = sizeof(info);
+  if (program == nullptr || !bpf_program__autoload(program) ||
+      bpf_obj_get_info_by_fd(bpf_program__fd(program), &info, &length) != 0)
+    return std::nullopt;
+  return info.recursion_misses;
+}
+
 void choose_programs(block_probes& skeleton) {
   const std::unique_ptr<btf, void (*)(btf*)> types(btf__load_vmlinux_btf(), btf__free);
   if (!types) throw refusal("give its BTF");
+  // Preemptible tracepoints are guarded by fast SRCU. Older ones had that variable, but not that
+  // type.
+  const bool preemptible =
+      btf__find_by_name_kind(types.get(), "tracepoint_srcu_srcu_data", BTF_KIND_VAR) > 0 &&
+      btf__find_by_name_kind(types.get(), "srcu_ctr", BTF_KIND_STRUCT) > 0;
+  bpf_program* program = nullptr;
+  bpf_object__for_each_program(program, skeleton.obj) {
+    if (is_standby(program)) bpf_program__set_autoload(program, preemptible);
+  }
   // That function came with the guard against a probe interrupting itself.
   skeleton.rodata->probes_nest =
-      btf__find_by_name_kind(types.get(), "bpf_prog_inc_misses_counter", BTF_KIND_FUNC) < 0 ? 1 : 0;
+      preemptible ||
+              btf__find_by_name_kind(types.get(), "bpf_prog_inc_misses_counter", BTF_KIND_FUNC) < 0
+          ? 1
+          : 0;
   auto& programs = skeleton.progs;
   bpf_program__set_autoload(
       passes_queue(*types, "block_rq_issue") ? programs.on_issue : programs.on_issue_with_queue,
@@ -82,12 +108,12 @@ std::uint64_t Probes::skipped_events() const {
   std::uint64_t total = 0;
   bpf_program* program = nullptr;
   bpf_object__for_each_program(program, skeleton_->obj) {
-    bpf_prog_info info{};
-    __u32 length = sizeof(info);
-    if (bpf_program__autoload(program) &&
-        bpf_obj_get_info_by_fd(bpf_program__fd(program), &info, &length) == 0) {
-      total += info.recursion_misses;
-    }
+    if (is_standby(program)) continue;
+    // An event is lost only if both copies were skipped, so this is an upper bound.
+    const std::string standby = std::string(bpf_program__name(program)) + "_standby";
+    total += std::min(misses_of(program).value_or(0),
+                      misses_of(bpf_object__find_program_by_name(skeleton_->obj, standby.c_str()))
+                          .value_or(UINT64_MAX));
   }
   return total;
 }

@@ -7,7 +7,6 @@
 #include <algorithm>
 #include <cmath>
 
-#include "model/features/arithmetic.h"
 #include "model/learners/tree_scorer.h"
 
 namespace flashcast {
@@ -45,7 +44,7 @@ class BoostedScorer final : public Scorer {
     trees_.score(rows, width, latencies_ns);
     constexpr float kWidest = 80;
     for (float& value : latencies_ns) value = std::clamp(value, -kWidest, kWidest);
-    for (float& value : latencies_ns) value = features::quick_exp(value);
+    for (float& value : latencies_ns) value = std::exp(value);
   }
 
  private:

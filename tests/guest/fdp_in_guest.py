@@ -86,6 +86,6 @@ def test_wear_comes_from_the_fdp_log(kind):
     run("dd", "if=/dev/zero", f"of=/dev/{disk}", "bs=1M", "count=3", "oflag=direct")
     log = run("nvme", "get-log", f"/dev/{disk}", "--log-id=0x22", "--lsi=1", "--log-len=64", "-b", text=False).stdout
     host, media = (int.from_bytes(log[at:][:16], "little") for at in (0, 16))
-    wear = flashcast_json("wear", disk)["devices"][disk]
+    wear = flashcast_json("wear", "--device", disk)["devices"][disk]
     assert (wear["log"], wear["host_bytes"], wear["media_bytes"], wear["waf"]) == ("fdp", host, media, 1)
     assert host >= 3 * MIB

@@ -47,7 +47,7 @@ def paths(disk):
 def daemon():
     """With no device named, and only the service's two capabilities."""
     wait_for(lambda: all(named(kind) for kind in KINDS))
-    wrapper = ["setpriv", "--inh-caps=-all", "--bounding-set=-all,+bpf,+perfmon"]
+    wrapper = ["prlimit", f"--memlock={1 << 30}", "setpriv", "--inh-caps=-all", "--bounding-set=-all,+bpf,+perfmon"]
     with tempfile.TemporaryDirectory() as folder, Daemon(
         Path(folder) / "s", config="retrain_every = '1h'\nmodel.trees = 16", wrapper=wrapper
     ) as running:
@@ -174,10 +174,11 @@ def test_an_overrun_is_counted_to_the_event(folder):
 @pytest.mark.parametrize("scheduler", ["none", "mq-deadline"])
 def test_counts_stay_exact_and_events_in_order_across_queues_and_runs(folder, scheduler):
     disk, processors = named("plain"), os.cpu_count()
-    assert len(list(Path(f"/sys/block/{disk}/mq").iterdir())) == processors
+    (path,) = paths(disk)
+    assert len(list(Path(f"/sys/block/{path}/mq").iterdir())) == processors
     job = f"rw=randrw ioengine=libaio iodepth=4 number_ios={2400 // processors}"
     jobs = [f"{job} cpus_allowed={cpu}" for cpu in range(processors)]
-    Path(f"/sys/block/{disk}/queue/scheduler").write_text(scheduler)
+    Path(f"/sys/block/{path}/queue/scheduler").write_text(scheduler)
     try:
         # With so small a ring, the probes end a run whenever the daemon is held up.
         with Daemon(folder / "s", "--device", disk, config="capture.ring_size = '64KiB'") as daemon:
@@ -204,7 +205,7 @@ def test_counts_stay_exact_and_events_in_order_across_queues_and_runs(folder, sc
             counted_exactly(daemon, disk, while_a_subscriber_comes_and_goes)
             skipped = daemon.status()["skipped_events"]
     finally:
-        Path(f"/sys/block/{disk}/queue/scheduler").write_text("none")
+        Path(f"/sys/block/{path}/queue/scheduler").write_text("none")
     for visit in messages:
         times = [request["time_ns"] for batch in visit if "predictor" in batch for request in batch["requests"]]
         assert times == sorted(times) and len(set(times)) > 0.9 * len(times) > 20
@@ -221,7 +222,7 @@ def test_a_replugged_drive_gets_its_model_back_under_another_name(daemon):
     identity = daemon.device(disk)["identity"]
 
     slots = {
-        kind: re.findall(r"0000:\w\w:\w\w\.\w", str(Path(f"/sys/block/{named(kind)}").resolve()))[-1]
+        kind: re.findall(r"0000:\w\w:\w\w\.\w", str(Path(f"/sys/block/{paths(named(kind))[0]}").resolve()))[-1]
         for kind in ("plain", "large")
     }
     names = {kind: named(kind) for kind in slots}
@@ -255,7 +256,7 @@ def test_a_slow_sync_is_measured_and_not_taken_for_lost(daemon):
 
 
 def test_four_tracers_see_the_same_requests(folder):
-    disk = named("plain")
+    disk = named("scsi")  # QEMU's NVMe drives do their I/O on hidden disks, which blktrace cannot open.
     tracing = Path("/sys/kernel/tracing/instances/own")
     major, minor = map(int, Path(f"/sys/block/{disk}/dev").read_text().split(":"))
     run("mount", "-t", "debugfs", "debugfs", "/sys/kernel/debug")

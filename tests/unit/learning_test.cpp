@@ -145,8 +145,8 @@ TEST(IntervalStats, BoundsItsCgroupsAndLosesNoRequest) {
   IntervalStats stats;
   stats.add(outcomes);
   EXPECT_EQ(stats.by_cgroup.size(), 65);
-  EXPECT_EQ(stats.by_cgroup.at(7).measured.count(), 10);
-  EXPECT_EQ(stats.by_cgroup.at(IntervalStats::kOtherCgroups).measured.count(), 360);
+  EXPECT_EQ(stats.by_cgroup.at(7).predicted.count(), 10);
+  EXPECT_EQ(stats.by_cgroup.at(IntervalStats::kOtherCgroups).predicted.count(), 360);
 }
 
 TEST(RunningTotals, ASampleStandsForAllAndNoTotalEverFalls) {
