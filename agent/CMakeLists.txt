@@ -2,11 +2,14 @@ add_library(flashcast_agent STATIC
   capture/bpf_maps.cpp
   capture/channel.cpp
   capture/kernel_counters.cpp
+  capture/kernel_types.cpp
   capture/probes.cpp
   capture/request_matcher.cpp
   capture/request_table.cpp
   capture/requirements.cpp
   capture/rings.cpp
+  capture/source_names.cpp
+  capture/source_tables.cpp
   devices/cgroups.cpp
   devices/diagnosis.cpp
   devices/disks.cpp
@@ -14,9 +17,13 @@ add_library(flashcast_agent STATIC
   devices/file_hints.cpp
   devices/holders.cpp
   devices/hotplug.cpp
+  devices/mount_points.cpp
   devices/mounts.cpp
   devices/nvme_namespace.cpp
   devices/wear.cpp
+  history/episode_report.cpp
+  history/timeline.cpp
+  history/who.cpp
   placement/drive_sheet.cpp
   placement/placement_report.cpp
   record/block_codec.cpp

@@ -106,7 +106,34 @@ std::string printable(std::string_view text) {
   std::string shown(text);
   std::ranges::replace_if(
       shown, [](unsigned char c) { return c < 0x20 || c == 0x7F; }, '?');
+  // So do the controls from U+0080 to U+009F, in UTF-8 or as lone bytes.
+  for (std::size_t at = 0, continuing = 0; at < shown.size(); ++at) {
+    const auto byte = static_cast<unsigned char>(shown[at]);
+    if (byte >= 0x80 && byte < 0xA0 && (continuing == 0 || shown[at - 1] == '\xC2')) {
+      if (continuing > 0) shown.erase(--at, 1);
+      shown[at] = '?';
+    }
+    const bool continues = continuing > 0 && (byte & 0xC0) == 0x80;
+    continuing = continues      ? continuing - 1
+                 : byte >= 0xF0 ? 3
+                 : byte >= 0xE0 ? 2
+                 : byte >= 0xC2 ? 1
+                                : 0;
+  }
   return shown;
+}
+
+std::vector<std::string> wrap(std::string_view text, std::size_t width) {
+  std::vector<std::string> lines;
+  while (text.size() > width) {
+    std::size_t space = text.rfind(' ', width);
+    if (space == text.npos) space = text.find(' ');
+    if (space == text.npos) break;
+    lines.emplace_back(text.substr(0, space));
+    text.remove_prefix(space + 1);
+  }
+  lines.emplace_back(text);
+  return lines;
 }
 
 std::string quote(std::string_view text) {

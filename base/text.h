@@ -21,6 +21,8 @@ std::vector<std::string> split_list(std::string_view text);
 /// Control characters become `?`, so that outside text cannot steer a terminal or forge a log line.
 std::string printable(std::string_view text);
 
+/// Breaks it at spaces. A longer word gets a line to itself.
+std::vector<std::string> wrap(std::string_view text, std::size_t width);
 /// Outside text for a message: printable, in single quotes, and cut if long.
 std::string quote(std::string_view text);
 

@@ -12,7 +12,8 @@ add_custom_command(
           -c ${CMAKE_CURRENT_SOURCE_DIR}/block.bpf.c -o block.full.o
   COMMAND ${BPFTOOL} gen object block.o block.full.o
   COMMAND ${BPFTOOL} gen skeleton block.o name block_probes > ${skeleton}
-  DEPENDS block.bpf.c counters.h counting.bpf.h events.h kernel.h request.bpf.h
+  DEPENDS block.bpf.c counters.h counting.bpf.h dirtiers.bpf.h events.h kernel.h names.bpf.h origins.bpf.h
+          request.bpf.h source_totals.bpf.h sources.h
   COMMAND_EXPAND_LISTS VERBATIM)
 
 add_library(flashcast_bpf INTERFACE ${skeleton})

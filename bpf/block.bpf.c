@@ -4,16 +4,12 @@
 
 #include "bpf/counting.bpf.h"
 #include "bpf/request.bpf.h"
+#include "bpf/source_totals.bpf.h"
 
 /* The kernel lets only GPL-compatible programs read its structures. */
 char LICENSE[] SEC("license") = "Dual BSD/GPL";
 
-struct {
-  __uint(type, BPF_MAP_TYPE_HASH);
-  __uint(max_entries, 4 * FC_MAX_CHANNELS);
-  __type(key, struct fc_disk_name);
-  __type(value, struct fc_route);
-} routes SEC(".maps");
+struct fc_routed_disk routes[FC_ROUTE_SLOTS + FC_ROUTE_TRIES];
 
 /* Reserving a record takes its ring's lock. So each device has rings of its own, and spreads its
  * processors over them. */
@@ -38,8 +34,10 @@ struct {
   __type(value, struct fc_request);
 } overflow SEC(".maps");
 
-struct fc_channel channels[FC_MAX_CHANNELS] __attribute__((aligned(64)));
 __u64 diskless_requests; /* Such as NVMe admin commands. */
+
+/* Not on the stack, of which Linux 6.1 allows 512 bytes for a whole chain of calls. */
+const struct fc_request idle_request = {};
 
 /* Where one request is counted and kept. */
 struct place {
@@ -52,12 +50,27 @@ struct place {
 
 static __always_inline int is_in_table(const struct place* place) { return place->key >> 32 == 0; }
 
+static __always_inline const struct fc_route* route_of(const struct gendisk* disk) {
+  __u64 name[FC_DISK_NAME_BYTES / 8] = {};
+  copy_text(disk->disk_name, name, sizeof(name));
+  __u64 slot = FC_ROUTE_PLACE(name);
+  const __u64 end = slot + FC_ROUTE_TRIES;
+#pragma unroll
+  for (int try = 0; try < FC_ROUTE_TRIES; ++try, ++slot) {
+    const __u64* held = routes[slot].name;
+    if (held[0] == name[0] &&
+        ((held[1] ^ name[1]) | (held[2] ^ name[2]) | (held[3] ^ name[3])) == 0)
+      break;
+  }
+  if (slot == end) return 0;
+  OPAQUE(slot);
+  return slot < FC_ROUTE_SLOTS + FC_ROUTE_TRIES ? &routes[slot].route : 0;
+}
+
 /* Returns 0 if the disk is not traced. */
 static __always_inline int find_place(const struct request* rq, const struct gendisk* disk,
                                       struct place* place) {
-  __u64 name[FC_DISK_NAME_BYTES / 8] = {};
-  copy_name(disk, name);
-  const struct fc_route* route = bpf_map_lookup_elem(&routes, name);
+  const struct fc_route* route = route_of(disk);
   if (!route) return 0;
   place->number = route->channel & (FC_MAX_CHANNELS - 1);
   place->channel = &channels[place->number];
@@ -77,8 +90,7 @@ static __always_inline struct fc_request* entry_at(const struct place* place, in
   if (is_in_table(place)) return element_of(&requests, place->number, place->key);
   const struct fc_overflow_key key = {place->key, place->number};
   if (create) {
-    const struct fc_request idle = {};
-    bpf_map_update_elem(&overflow, &key, &idle, BPF_NOEXIST);
+    bpf_map_update_elem(&overflow, &key, &idle_request, BPF_NOEXIST);
     ADD(place->counters->overflowed, 1);
   }
   return bpf_map_lookup_elem(&overflow, &key);
@@ -212,10 +224,20 @@ static __always_inline int note_issue(const struct request* rq, enum copy copy) 
     ADD(place.counters->written_by_stream[event->flags >> FC_STREAM_SHIFT & 15], event->value);
   }
 
+  issue.queued_ns = queued_ns_of(rq, event->time_ns);
+  __s64 waited_ns = issue.queued_ns;
+  if (finds_sources) {
+    const struct origin origin = count_sources(place.number, rq);
+    issue.source = origin.source;
+    if (origin.submitted_ns) waited_ns = event->time_ns - origin.submitted_ns;
+  }
+
   int reported = place.channel->reports_all;
   if (entry) {
     *entry = (struct fc_request){0,
-                                 queued_ns_of(rq, event->time_ns),
+                                 issue.queued_ns,
+                                 issue.source,
+                                 waited_ns > 0 ? waited_ns : 0,
                                  address_of(rq),
                                  event->value,
                                  event->value,
@@ -270,6 +292,7 @@ static __always_inline void add_times(const struct place* place, const struct fc
   ADD(group->succeeded_bytes, entry->bytes);
   add_time(&times->latency, latency_ns, bin);
   add_time(&group->latency, latency_ns, bin);
+  if (finds_sources) add_timed(place->number, entry->source, op, latency_ns, entry->waited_ns);
   const __s64 queued_ns = entry->queued_ns;
   if (queued_ns < 0) return;
   add_time(&times->queued, queued_ns, bin_of(queued_ns));
@@ -310,6 +333,22 @@ static __always_inline int note_completion(const __u64* arguments) {
 SEC("tp_btf/block_rq_complete")
 int on_complete(const __u64* arguments) { return note_completion(arguments); }
 
+SEC("tp_btf/block_bio_queue")
+int on_bio(const __u64* arguments) { return note_bio((const struct bio*)arguments[0]); }
+
+SEC("tp_btf/writeback_dirty_folio")
+int on_dirty_folio(const __u64* arguments) {
+  const struct folio* folio = (const struct folio*)arguments[0];
+  return note_dirtied((const struct address_space*)arguments[1], folio->index, pages_of(folio));
+}
+
+/* Its name before 5.16. */
+SEC("tp_btf/writeback_dirty_page")
+int on_dirty_page(const __u64* arguments) {
+  return note_dirtied((const struct address_space*)arguments[1],
+                      ((const struct page___old*)arguments[0])->index, 1);
+}
+
 /* Before 5.11 and 5.10.137 these two tracepoints passed the queue first. The loader reads the
  * kernel's BTF and keeps one of each pair. */
 
@@ -332,6 +371,12 @@ int on_requeue_with_queue(const __u64* arguments) {
 }
 
 /* Each of these runs after its primary, and finds nothing left to do unless that was skipped. */
+
+SEC("tp_btf/block_bio_queue")
+int on_bio_standby(const __u64* arguments) {
+  const struct bio* bio = (const struct bio*)arguments[0];
+  return was_just_noted(bio) ? 0 : note_bio(bio);
+}
 
 SEC("tp_btf/block_rq_issue")
 int on_issue_standby(const __u64* arguments) {

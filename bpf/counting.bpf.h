@@ -23,6 +23,8 @@
         });                                                    \
   } name SEC(".maps")
 
+struct fc_channel channels[FC_MAX_CHANNELS] __attribute__((aligned(64)));
+
 CHANNEL_ARRAYS(counters, struct fc_counters); /* By processor. */
 CHANNEL_ARRAYS(cgroups, struct fc_cgroups);   /* Just one. */
 

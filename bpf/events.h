@@ -28,11 +28,6 @@ enum fc_flag {
 
 enum { FC_HINT_SHIFT = 9, FC_STREAM_SHIFT = 12 };
 
-/* Disks are chosen by name, because NVMe's hidden path disks have no device number in sysfs. */
-struct fc_disk_name {
-  char text[FC_DISK_NAME_BYTES];
-};
-
 /* A kernel disk's channel, and its part of that channel's table of requests. */
 struct fc_route {
   __u32 channel;
@@ -41,11 +36,26 @@ struct fc_route {
   __u32 tags; /* Of each queue. */
 };
 
+/* Disks are chosen by name, because NVMe's hidden path disks have no device number in sysfs. Only
+ * the reader writes to these slots, and a name's first word last. A disk lies in one of the
+ * FC_ROUTE_TRIES from FC_ROUTE_PLACE on, which takes less time than a hash map's look-up. */
+struct fc_routed_disk {
+  __u64 name[FC_DISK_NAME_BYTES / 8];
+  struct fc_route route;
+};
+
+enum { FC_ROUTE_SLOTS = 8192, FC_ROUTE_TRIES = 8 };
+
+#define FC_ROUTE_PLACE(name) \
+  ((((name)[0] ^ (name)[0] >> 29) + 31 * (name)[1]) * 0x9E3779B97F4A7C15 >> 51)
+
 /* A request in flight. Its hardware queue and tag give its place in the table, so no two processors
  * contend for one. A request whose tag lies outside the table is kept in a hash map instead. */
 struct fc_request {
   __u64 issued_ns; /* 0 while the entry is free. */
   __s64 queued_ns; /* From its creation to its issue; negative if the kernel does not say. */
+  __u64 source;    /* See sources.h; 0 if sources are off. */
+  __u64 waited_ns; /* As in struct fc_source_op. */
   __u32 address;   /* The low half. A flush borrows the tag of the request that waits for it. */
   __u32 bytes;
   __u32 remaining;
@@ -78,6 +88,8 @@ struct fc_issue {
   struct fc_event event;
   __u64 sector; /* Always in units of 512 bytes. */
   __u64 cgroup;
+  __u64 source;    /* As in struct fc_request, */
+  __s64 queued_ns; /* and so is this. */
 };
 
 struct fc_complete {
@@ -99,14 +111,16 @@ struct fc_channel {
   __u64 one_in;
   __u64 unit_pages;
   __u64 margin_mask; /* A request is first rounded out to so many pages, less one. */
-  __u64 unused[2];
+  __u32 source_sets; /* See sources.h. A power of two. */
+  __u32 source_half; /* The one that the probes fill. */
+  __u64 unused;
 };
 
-static_assert(sizeof(struct fc_disk_name) == 32, "shared layout");
+static_assert(sizeof(struct fc_routed_disk) == 48, "shared layout");
 static_assert(sizeof(struct fc_route) == 16, "shared layout");
-static_assert(sizeof(struct fc_request) == 32, "shared layout");
+static_assert(sizeof(struct fc_request) == 48, "shared layout");
 static_assert(sizeof(struct fc_overflow_key) == 16, "shared layout");
 static_assert(sizeof(struct fc_event) == 24, "shared layout");
-static_assert(sizeof(struct fc_issue) == 40, "shared layout");
+static_assert(sizeof(struct fc_issue) == 56, "shared layout");
 static_assert(sizeof(struct fc_complete) == 32, "shared layout");
 static_assert(sizeof(struct fc_channel) == 64, "shared layout");

@@ -10,12 +10,114 @@ enum __attribute__((packed)) rw_hint { WRITE_LIFE_NOT_SET };
 
 struct kernfs_node {
   __u64 id;
+  const char* name;
+};
+struct cgroup_root {
+  int hierarchy_id;
 };
 struct cgroup {
   struct kernfs_node* kn;
+  struct cgroup_root* root;
 };
 struct cgroup_subsys_state {
   struct cgroup* cgroup;
+  struct cgroup_subsys_state* parent;
+};
+struct css_set {
+  struct cgroup_subsys_state* subsys[1];
+  struct cgroup* dfl_cgrp;
+};
+struct blk_plug {
+  __u64 cur_ktime;
+};
+struct task_struct {
+  struct blk_plug* plug;
+  unsigned int flags;
+  struct task_struct* group_leader;
+  char comm[16];
+  struct css_set* cgroups;
+  struct bio_list* bio_list;
+};
+
+struct super_block {
+  __u32 s_dev;
+};
+struct hlist_node {
+  struct hlist_node* next;
+};
+struct hlist_head {
+  struct hlist_node* first;
+};
+struct qstr {
+  __u64 hash_len;
+  const unsigned char* name;
+};
+struct dentry {
+  struct dentry* d_parent;
+  struct qstr d_name;
+  struct super_block* d_sb;
+  struct hlist_node d_alias;
+};
+struct dentry___old {
+  union {
+    struct hlist_node d_alias;
+  } d_u;
+};
+struct address_space {
+  struct inode* host;
+};
+struct inode {
+  unsigned short i_mode;
+  unsigned long i_ino;
+  struct address_space* i_mapping;
+  struct hlist_head i_dentry;
+};
+struct file {
+  struct inode* f_inode;
+  struct address_space* f_mapping;
+};
+struct kiocb {
+  struct file* ki_filp;
+  int ki_flags;
+};
+struct iomap_dio {
+  struct kiocb* iocb;
+  struct {
+    struct task_struct* waiter;
+  } submit;
+};
+struct folio {
+  unsigned long index;
+  unsigned long _flags_1; /* Its low byte is a large folio's order. */
+};
+struct folio___old {
+  unsigned char _folio_order; /* Until 6.5. */
+};
+struct page {
+  struct address_space* mapping;
+  unsigned long compound_info;
+  unsigned long __folio_index;
+};
+struct page___old {
+  unsigned long compound_head;
+  unsigned long index;
+};
+
+struct block_device {
+  struct gendisk* bd_disk;
+  void* bd_holder;
+};
+struct bio_vec {
+  struct page* bv_page;
+  unsigned int bv_offset;
+};
+struct bvec_iter {
+  unsigned int bi_size;
+  unsigned int bi_idx;
+  unsigned int bi_offset;
+};
+struct bvec_iter___old {
+  unsigned int bi_bvec_done;
 };
 struct blkcg {
   struct cgroup_subsys_state css;
@@ -24,6 +126,13 @@ struct blkcg_gq {
   struct blkcg* blkcg;
 };
 struct bio {
+  struct bio* bi_next;
+  struct block_device* bi_bdev; /* From 5.12. */
+  unsigned int bi_opf;
+  struct bvec_iter bi_iter;
+  void* bi_private;
+  unsigned short bi_max_vecs;
+  struct bio_vec* bi_io_vec;
   struct blkcg_gq* bi_blkg;
   enum rw_hint bi_write_hint; /* From 6.9. */
   __u8 bi_write_stream;       /* From 6.16. */
@@ -59,7 +168,9 @@ struct request {
 
 #pragma clang attribute pop
 
-enum req_flag_bits { __REQ_SYNC, __REQ_META, __REQ_FUA, __REQ_PREFLUSH, __REQ_RAHEAD };
+enum req_flag_bits { __REQ_SYNC, __REQ_META, __REQ_IDLE, __REQ_FUA, __REQ_PREFLUSH, __REQ_RAHEAD };
+enum pageflags { PG_locked, PG_writeback, PG_head, PG_slab /* Until 6.9. */ };
+enum cgroup_subsys_id { io_cgrp_id };
 
 /* Renumbered in 6.8, so it is looked up. The enum was called req_opf before 6.0. */
 enum req_op { REQ_OP_ZONE_APPEND };
@@ -75,4 +186,11 @@ enum {
   KERNEL_OP_SECURE_ERASE = 5,
   KERNEL_OP_WRITE_ZEROES = 9,
   KERNEL_OP_DRV_OUT = 35,
+  KERNEL_TASK_WORKER = 0x20,
+  KERNEL_TASK_KTHREAD = 0x200000,
+  KERNEL_IOCB_DIRECT = 1 << 17,
+  KERNEL_MAPPING_FLAGS = 3, /* In a page's `mapping`, when that is no file's. */
+  KERNEL_FILE_TYPE = 0170000,
+  KERNEL_REGULAR_FILE = 0100000,
+  KERNEL_BLOCK_DEVICE = 0060000,
 };

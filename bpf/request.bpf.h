@@ -49,13 +49,18 @@ static __always_inline __u32 flags_of(unsigned int cmd_flags) {
   return flags;
 }
 
-/* The bio's cgroup, not the current task's: writeback and dm-crypt issue from kernel threads.
- * A null link, as in a flush, reads as 0. */
+/* The bio's cgroup, not the current task's: writeback and dm-crypt issue from kernel threads. */
+static __always_inline const struct cgroup* cgroup_of_bio(const struct bio* bio) {
+  if (!bpf_core_field_exists(bio->bi_blkg)) return 0;
+  const struct blkcg_gq* group = bio->bi_blkg;
+  return group ? group->blkcg->css.cgroup : 0;
+}
+
+/* A flush has no bio. */
 static __always_inline __u64 cgroup_of(const struct request* rq) {
   const struct bio* bio = rq->bio;
-  if (!bpf_core_field_exists(bio->bi_blkg) || !bio) return 0;
-  const struct blkcg_gq* group = bio->bi_blkg;
-  return group ? group->blkcg->css.cgroup->kn->id : 0;
+  const struct cgroup* cgroup = bio ? cgroup_of_bio(bio) : 0;
+  return cgroup ? cgroup->kn->id : 0;
 }
 
 static __always_inline __u32 stream_flags(__u32 stream) {
@@ -101,11 +106,12 @@ static __always_inline void note_nvme_write(const struct request* rq, struct fc_
 }
 
 /* Copies up to the terminator, a word at a time. The SCSI driver leaves scraps after it. */
-static __always_inline void copy_name(const struct gendisk* disk, __u64* name) {
+static __always_inline void copy_text(const char* text, __u64* name, int bytes) {
   static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "the first byte must be the lowest");
-  const __u64* words = (const __u64*)disk->disk_name;
+  const __u64* words = (const __u64*)text;
 #pragma unroll
   for (int i = 0; i < FC_DISK_NAME_BYTES / 8; ++i) {
+    if (8 * i == bytes) return;
     const __u64 word = words[i];
     /* Its lowest bit is the top bit of the first zero byte. */
     const __u64 zeros = (word - 0x0101010101010101) & ~word & 0x8080808080808080;
@@ -115,8 +121,8 @@ static __always_inline void copy_name(const struct gendisk* disk, __u64* name) {
 }
 
 /* The verifier allows no arithmetic on a pointer, but negating it gives a plain number. */
-static __always_inline __u64 address_of(const struct request* rq) {
-  __u64 negated = -(__u64)rq;
+static __always_inline __u64 address_of(const void* pointer) {
+  __u64 negated = -(__u64)pointer;
   asm volatile("" : "+r"(negated));
   return -negated;
 }

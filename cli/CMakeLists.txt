@@ -2,9 +2,11 @@ add_executable(flashcast
   connection.cpp
   demo.cpp
   doctor.cpp
+  explain.cpp
   keygen.cpp
   main.cpp
   manual.cpp
+  past.cpp
   record.cpp
   show.cpp
   status.cpp
@@ -13,7 +15,8 @@ add_executable(flashcast
   top.cpp
   top_view.cpp
   watch.cpp
-  wear.cpp)
+  wear.cpp
+  who.cpp)
 target_link_libraries(flashcast
   PRIVATE flashcast_daemon flashcast_tools nlohmann_json::nlohmann_json PkgConfig::ncursesw)
 

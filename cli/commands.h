@@ -9,6 +9,7 @@ namespace flashcast::cli {
 
 Command demo_command();
 Command doctor_command();
+Command explain_command();
 Command keygen_command();
 Command manual_command();
 Command record_command();
@@ -18,6 +19,7 @@ Command streams_route_command();
 Command top_command();
 Command watch_command();
 Command wear_command();
+Command who_command();
 
 /// `flashcast` itself, with these and the tools' commands.
 Command program();

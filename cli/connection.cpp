@@ -6,6 +6,7 @@
 #include <nlohmann/json.hpp>
 
 #include "base/io/files.h"
+#include "base/text.h"
 #include "daemon/config/addresses.h"
 #include "daemon/config/keys.h"
 
@@ -67,22 +68,31 @@ void check_reachable(const Connection& connection) {
                               : "start it, or say where its socket is");
 }
 
-Json fetch_status(const Connection& connection) {
+Json ask_daemon(const Connection& connection, const Json& request) {
   check_reachable(connection);
-  const std::optional<std::string> reply =
-      client::query_status(connection.endpoint, std::chrono::seconds(3), connection.keys);
+  const std::optional<std::string> reply = client::query(to_text(request), connection.endpoint,
+                                                         std::chrono::seconds(3), connection.keys);
   if (!reply) {
     throw Error(fmt::format("no flashcastd answered at {} within 3 s", connection.endpoint),
                 connection.endpoint.starts_with("tcp")
                     ? "check that it is running, and that it allows your key"
                     : "check that it is running");
   }
-  Json status = Json::parse(*reply, nullptr, false);
-  if (!status.contains("devices")) {
+  Json answer = Json::parse(*reply, nullptr, false);
+  if (answer.contains("error") && answer["error"].is_string()) {
+    const std::string error = answer["error"];
+    if (error.starts_with("unknown request"))
+      throw Error("the running flashcastd is too old to know this request", "restart it");
+    throw Error(printable(error));
+  }
+  if (!answer.contains("schema"))
     throw Error(
         fmt::format("what answered at {} is not flashcastd's control socket", connection.endpoint));
-  }
-  return status;
+  return answer;
+}
+
+Json fetch_status(const Connection& connection) {
+  return ask_daemon(connection, {{"command", "status"}});
 }
 
 }  // namespace flashcast::cli

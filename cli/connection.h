@@ -24,6 +24,8 @@ Connection connection_from(DaemonSocket socket, const Arguments& arguments);
 /// Throws, with the likely reason, if the endpoint is a socket file that is missing or forbidden.
 void check_reachable(const Connection& connection);
 
+/// Throws if no daemon answers, or if it refuses the request.
+Json ask_daemon(const Connection& connection, const Json& request);
 /// Throws if no daemon answers.
 Json fetch_status(const Connection& connection);
 

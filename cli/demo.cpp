@@ -118,7 +118,7 @@ class Scoreboard {
 /// Null, after saying why, if this process cannot trace a device of its own.
 std::unique_ptr<DemoLoad> try_live_load(const std::filesystem::path& folder) {
   try {
-    const Probes trial;
+    const Probes trial(false);
     return std::make_unique<DemoLoad>(folder);
   } catch (const Error& error) {
     log::warning("the demo cannot run live: {}", error.what());

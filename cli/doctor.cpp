@@ -55,6 +55,9 @@ void add_daemon(const Connection& connection, std::vector<Finding>& findings) {
     findings.push_back({Level::ok, "daemon", "running",
                         fmt::format("it answers at {}; devices traced: {}", connection.endpoint,
                                     status.at("devices").size())});
+    if (const std::string reason = status.value(Json::json_pointer("/sources/why_not"), "");
+        !reason.empty())
+      findings.push_back({Level::note, "daemon", "sources", "they are unknown, because " + reason});
     for (const Json& problem : status.at("problems"))
       findings.push_back({Level::warning, "daemon", "problem", problem});
     for (const auto& [name, device] : status.at("devices").items()) {

@@ -58,6 +58,9 @@ int run_status(const Arguments& arguments) {
              format_duration(status.at("cpu_seconds").get<double>() * 1e9),
              format_size(status.at("resident_bytes")), status.at("skipped_events").dump());
   for (const Json& problem : status.at("problems")) fmt::print("problem: {}\n", text_of(problem));
+  if (const std::string reason = status.value(Json::json_pointer("/sources/why_not"), "");
+      !reason.empty())
+    fmt::print("sources are unknown, because {}\n", printable(reason));
   for (const auto& [name, device] : status.at("devices").items()) print_device(name, device);
   return 0;
 }

@@ -2,9 +2,11 @@
 #include <unistd.h>
 
 #include <clocale>
+#include <map>
 #include <nlohmann/json.hpp>
 
 #include "base/error.h"
+#include "base/process/clock.h"
 #include "base/process/interrupt.h"
 #include "cli/commands.h"
 #include "cli/show.h"
@@ -43,8 +45,8 @@ class Terminal {
   static void draw(std::span<const ScreenLine> lines) {
     werase(stdscr);
     for (int row = 0; row < LINES - 1 && row < std::ssize(lines); ++row) put(row, lines[row]);
-    put(LINES - 1,
-        {Style::heading, "q quit   c cgroups   arrows scroll   naive: a moving average's error"});
+    put(LINES - 1, {Style::heading,
+                    "q quit  w who by  c cgroups  left/right 10 s  ,/. 1 min  </> 1 h  n now"});
     wrefresh(stdscr);
   }
 
@@ -61,49 +63,95 @@ class Terminal {
   SCREEN* screen_;
 };
 
-int run_top(const Arguments& arguments) {
-  const Connection connection = connection_from(DaemonSocket::control, arguments);
-  std::ignore = std::setlocale(LC_CTYPE, "");
-  TopView view(std::string_view(nl_langinfo(CODESET)) == "UTF-8");
-  Json status = fetch_status(connection);
-  if (arguments.has("--json")) {
-    print_line(status.dump(2));
-    return 0;
-  }
-  view.remember(status);
-  if (arguments.has("--once") || ::isatty(STDOUT_FILENO) == 0 || ::isatty(STDIN_FILENO) == 0) {
-    for (const ScreenLine& line : view.lay_out(status, 100, true)) print_line(line.text);
-    return 0;
-  }
+TopData fetch_top(const Connection& connection, const TopSettings& settings) {
+  TopData data{fetch_status(connection)};
+  const auto ask = [&](Json request) {
+    if (settings.moment_unix_s) request["end_unix_s"] = *settings.moment_unix_s;
+    try {
+      return ask_daemon(connection, request);
+    } catch (const Error&) {
+      return Json();  // The daemon is older, or keeps names from this socket.
+    }
+  };
+  const std::size_t seconds = settings.history_seconds();
+  data.who = ask({{"command", "who"},
+                  {"by", history::kViewNames.at(static_cast<std::size_t>(settings.view))},
+                  {"seconds", TopSettings::kWhoSeconds},
+                  {"limit", 5},
+                  {"daily", false}});
+  data.history = ask({{"command", "history"}, {"seconds", seconds}, {"columns", seconds}});
+  data.explain = ask({{"command", "explain"}, {"seconds", seconds}});
+  return data;
+}
 
+/// Returns false if the key changes nothing that the daemon is asked.
+bool apply_key(int key, std::int64_t now_unix_s, TopSettings& settings) {
+  static const std::map<int, std::int64_t> kSteps{{KEY_LEFT, -10}, {KEY_RIGHT, 10}, {',', -60},
+                                                  {'.', 60},       {'<', -3600},    {'>', 3600}};
+  if (const auto step = kSteps.find(key); step != kSteps.end()) {
+    settings.moment_unix_s = settings.moment_unix_s.value_or(now_unix_s) + step->second;
+    if (settings.moment_unix_s >= now_unix_s) settings.moment_unix_s.reset();
+  } else if (key == 'n') {
+    settings.moment_unix_s.reset();
+  } else if (key == 'w') {
+    settings.view = static_cast<history::View>((static_cast<std::size_t>(settings.view) + 1) %
+                                               history::kViewNames.size());
+  } else {
+    return false;
+  }
+  return true;
+}
+
+void watch_screen(const Connection& connection, TopData data, TopSettings settings) {
   catch_interrupts();
   const Terminal terminal;
-  bool cgroups = true;
   int first = 0;
   std::string trouble;
-  while (!interrupted()) {
-    std::vector<ScreenLine> lines = view.lay_out(status, static_cast<std::size_t>(COLS), cgroups);
+  for (bool stale = true; !interrupted();) {
+    settings.columns = static_cast<std::size_t>(COLS);
+    try {
+      if (stale) data = fetch_top(connection, settings);
+      if (stale) trouble.clear();
+    } catch (const Error& error) {
+      trouble = error.what();  // The daemon may be restarting.
+    }
+    std::vector<ScreenLine> lines = lay_out_top(data, settings);
     if (!trouble.empty()) lines.insert(lines.begin(), {Style::alarm, trouble});
     first = std::clamp(first, 0, std::max(static_cast<int>(lines.size()) - LINES + 1, 0));
     Terminal::draw(std::span(lines).subspan(first));
-
-    switch (wgetch(stdscr)) {
+    const int key = wgetch(stdscr);
+    switch (key) {
       case 'q':
-      case 'Q': return 0;
-      case 'c': cgroups = !cgroups; break;
+      case 'Q': return;
+      case 'c': settings.cgroups = !settings.cgroups; break;
       case KEY_UP: --first; break;
       case KEY_DOWN: ++first; break;
       case KEY_PPAGE: first -= LINES - 2; break;
       case KEY_NPAGE: first += LINES - 2; break;
-      default:
-        try {
-          status = fetch_status(connection);
-          view.remember(status);
-          trouble.clear();
-        } catch (const Error& error) {
-          trouble = error.what();  // The daemon may be restarting.
-        }
+      default: break;
     }
+    stale =
+        apply_key(key, data.status.at("unix_time"), settings) || key == ERR || key == KEY_RESIZE;
+  }
+}
+
+int run_top(const Arguments& arguments) {
+  const Connection connection = connection_from(DaemonSocket::control, arguments);
+  std::ignore = std::setlocale(LC_CTYPE, "");
+  TopSettings settings{.unicode = std::string_view(nl_langinfo(CODESET)) == "UTF-8",
+                       .view = history::view_named(arguments.text("--by"))};
+  if (arguments.has("--ago"))
+    settings.moment_unix_s =
+        unix_seconds() -
+        std::chrono::duration_cast<std::chrono::seconds>(arguments.duration("--ago")).count();
+  TopData data = fetch_top(connection, settings);
+  if (arguments.has("--json")) {
+    print_line(data.status.dump(2));
+  } else if (arguments.has("--once") || ::isatty(STDOUT_FILENO) == 0 ||
+             ::isatty(STDIN_FILENO) == 0) {
+    for (const ScreenLine& line : lay_out_top(data, settings)) print_line(line.text);
+  } else {
+    watch_screen(connection, std::move(data), settings);
   }
   return 0;
 }
@@ -112,13 +160,15 @@ int run_top(const Arguments& arguments) {
 
 Command top_command() {
   return {
-      "top", "Watch rates, latency and alerts by device and cgroup",
+      "top", "Watch rates, latency and alerts by device, process, file and cgroup",
       "Each measured percentile stands beside the same percentile of the predictions. 'error' is\n"
       "their mean absolute error, and 'naive' that of a moving average.",
-      with_connection(
-          DaemonSocket::control,
-          {{"--once", "", "Print one screen as plain text"},
-           {"--json", "", "Print what one screen is made from, as `status --json` does"}}),
+      with_connection(DaemonSocket::control,
+                      {{"--by", "VIEW", "Show sources by process, file or cgroup", "process"},
+                       {"--ago", "DURATION", "Open so far back in time"},
+                       {"--once", "", "Print one screen as plain text"},
+                       {"--json", "",
+                        "Print the status that one screen is made from, as `status --json` does"}}),
       run_top};
 }
 

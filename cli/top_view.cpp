@@ -8,6 +8,7 @@
 
 #include "base/text.h"
 #include "cli/show.h"
+#include "tools/explain/explanation.h"
 
 namespace flashcast::cli {
 namespace {
@@ -16,16 +17,17 @@ using Style = ScreenLine::Style;
 
 struct Sparkline {
   const char* label;
-  const char* pointer;
+  const char* key;
 };
 
-constexpr std::array kSeries{Sparkline{"IOPS", "/iops"},
-                             Sparkline{"p50", "/measured/p50_ns"},
-                             Sparkline{"pred.p50", "/predicted/p50_ns"},
-                             Sparkline{"p99", "/measured/p99_ns"},
-                             Sparkline{"pred.p99", "/predicted/p99_ns"},
-                             Sparkline{"error", "/mean_error_ns"}};
-constexpr std::size_t kRemembered = 300;
+constexpr std::array kSeries{Sparkline{"IOPS", "iops"},
+                             Sparkline{"p50", "p50_ns"},
+                             Sparkline{"pred.p50", "predicted_p50_ns"},
+                             Sparkline{"p99", "p99_ns"},
+                             Sparkline{"pred.p99", "predicted_p99_ns"},
+                             Sparkline{"error", "mean_error_ns"}};
+constexpr std::size_t kSparklineMargin = 19;
+constexpr std::size_t kMostEpisodes = 2;
 constexpr std::size_t kMostCgroups = 8;
 constexpr std::size_t kStatsColumns = 73;
 
@@ -35,52 +37,10 @@ std::string fit(std::string name, std::size_t width) {
   return fmt::format("{:<{}}", printable(name), width);
 }
 
-}  // namespace
-
-void TopView::remember(const Json& status) {
-  const Json& devices = status.at("devices");
-  std::erase_if(histories_, [&](const auto& item) { return !devices.contains(item.first); });
-  for (const auto& [name, device] : devices.items()) {
-    const Json& summary = device.at("summary");
-    History& history = histories_[name];
-    if (std::exchange(history.last_unix_time, summary.at("unix_time")) == summary["unix_time"])
-      continue;
-    for (const Sparkline& series : kSeries) {
-      std::deque<double>& values = history.series[series.pointer];
-      values.push_back(summary.at("total").value(Json::json_pointer(series.pointer), 0.0));
-      if (values.size() > kRemembered) values.pop_front();
-    }
-  }
-}
-
-std::vector<ScreenLine> TopView::lay_out(const Json& status, std::size_t columns,
-                                         bool cgroups) const {
-  std::vector<ScreenLine> lines{
-      {Style::title,
-       printable(fmt::format(
-           "flashcast top - {} - {} - daemon memory {}", status.at("host").get<std::string>(),
-           local_time(status.at("unix_time")), format_size(status.at("resident_bytes"))))}};
-  for (const Json& problem : status.at("problems"))
-    lines.push_back({Style::alarm, printable(problem.get<std::string>())});
-  // Alerts come first, where no scrolling can hide them.
-  for (const auto& [name, device] : status.at("devices").items()) {
-    for (const Json& alert : device.at("alerts")) {
-      lines.push_back({Style::alarm, printable(name) + ": " + describe_alert(alert)});
-    }
-    for (const Json& problem : device.at("problems")) {
-      lines.push_back({Style::alarm, printable(name + ": " + problem.get<std::string>())});
-    }
-  }
-  for (const auto& [name, device] : status.at("devices").items())
-    add_device(name, device, columns, cgroups, lines);
-  return lines;
-}
-
-void TopView::add_device(const std::string& name, const Json& device, std::size_t columns,
-                         bool cgroups, std::vector<ScreenLine>& lines) const {
+void add_present(const std::string& name, const Json& device, const TopSettings& settings,
+                 std::vector<ScreenLine>& lines) {
   const Json& summary = device.at("summary");
-  const std::size_t name_width =
-      std::clamp<std::size_t>(columns, kStatsColumns + 7, kStatsColumns + 40) - kStatsColumns;
+  const std::size_t name_width = settings.width() - kStatsColumns;
   const auto add_row = [&](const std::string& label, const Json& stats) {
     lines.push_back({Style::plain, fit(label, name_width) + stats_row(stats)});
   };
@@ -111,7 +71,7 @@ void TopView::add_device(const std::string& name, const Json& device, std::size_
       lines.push_back({Style::plain, fit(op, name_width) + row});
   }
 
-  if (cgroups && !summary.at("cgroups").empty()) {
+  if (settings.cgroups && !summary.at("cgroups").empty()) {
     std::vector<std::pair<std::string, const Json*>> busiest;
     for (const auto& [path, stats] : summary["cgroups"].items()) busiest.emplace_back(path, &stats);
     std::ranges::stable_sort(busiest, std::greater(),
@@ -124,36 +84,104 @@ void TopView::add_device(const std::string& name, const Json& device, std::size_
       add_row(own_line ? "" : path, *stats);
     }
   }
+}
 
-  const History& history = histories_.at(name);
-  lines.push_back({Style::heading,
-                   fit("history, a second a column, with its peak", name_width + kStatsColumns)});
-  for (const std::initializer_list<std::size_t>& rows :
-       {std::initializer_list<std::size_t>{0}, {1, 2}, {3, 4}, {5}}) {
-    add_sparklines(history, rows, name_width + kStatsColumns, lines);
+void add_sources(const Json& rows, const TopSettings& settings, std::vector<ScreenLine>& lines) {
+  const report::Table table = history::who_table(settings.view, rows);
+  const auto text_of = [&](const report::Row& row) {
+    std::string figures;
+    for (const std::string& cell : std::span(row).subspan(1, row.size() - 2))
+      figures += fmt::format("{:>10}", cell);
+    return fit(row.back(), settings.width() - figures.size()) + figures;
+  };
+  report::Row heading = table.heading;
+  heading.back() += fmt::format(", over {} s", TopSettings::kWhoSeconds);
+  lines.push_back({Style::heading, text_of(heading)});
+  for (const report::Row& row : table.rows) lines.push_back({Style::plain, text_of(row)});
+}
+
+/// Scaled together, so that they can be compared.
+void add_sparklines(const Json& timeline, std::initializer_list<std::size_t> rows, bool unicode,
+                    std::vector<ScreenLine>& lines) {
+  constexpr std::array kBlocks{"▁", "▂", "▃", "▄", "▅", "▆", "▇", "█"};
+  constexpr std::array kAscii{"_", ".", "-", "~", "=", "+", "*", "#"};
+  const auto values_of = [&](std::size_t row) {
+    return timeline.at(kSeries[row].key).get<std::vector<double>>();
+  };
+  double top = 0;
+  for (const std::size_t row : rows) top = std::max(top, std::ranges::max(values_of(row)));
+  for (const std::size_t row : rows) {
+    const double peak = std::ranges::max(values_of(row));
+    std::string text = fmt::format("{:<9}{:>8}  ", kSeries[row].label,
+                                   row == 0 ? format_count(peak) : format_duration(peak));
+    for (const double value : values_of(row))
+      text += value > 0 ? (unicode ? kBlocks : kAscii).at(std::lround(7 * value / top)) : " ";
+    lines.push_back({Style::plain, text});
   }
 }
 
-void TopView::add_sparklines(const History& history, std::initializer_list<std::size_t> rows,
-                             std::size_t columns, std::vector<ScreenLine>& lines) const {
-  constexpr std::array kBlocks{"▁", "▂", "▃", "▄", "▅", "▆", "▇", "█"};
-  constexpr std::array kAscii{"_", ".", "-", "~", "=", "+", "*", "#"};
-  const auto visible = [&](std::size_t row) {
-    const std::deque<double>& values = history.series.at(kSeries[row].pointer);
-    return std::vector(values.end() - std::min<std::ptrdiff_t>(std::ssize(values), columns - 19),
-                       values.end());
+void add_past(const std::string& name, const TopData& data, const TopSettings& settings,
+              std::vector<ScreenLine>& lines) {
+  const auto part_of = [&](const Json& answer) {
+    return answer.is_null() ? Json() : answer.at("devices").value(name, Json());
   };
-  double top = 0;
-  for (const std::size_t row : rows) top = std::max(top, std::ranges::max(visible(row)));
-  for (const std::size_t row : rows) {
-    const double peak = std::ranges::max(visible(row));
-    std::string text = fmt::format("{:<9}{:>8}  ", kSeries[row].label,
-                                   row == 0 ? format_count(peak) : format_duration(peak));
-    for (const double value : visible(row)) {
-      text += value > 0 ? (unicode_ ? kBlocks : kAscii).at(std::lround(7 * value / top)) : " ";
-    }
-    lines.push_back({Style::plain, text});
+  if (const Json rows = part_of(data.who); !rows.empty()) add_sources(rows, settings, lines);
+  if (const Json timeline = part_of(data.history); !timeline.is_null()) {
+    lines.push_back(
+        {Style::heading, fit("history, a second a column, with its peak", settings.width())});
+    for (const std::initializer_list<std::size_t>& rows :
+         {std::initializer_list<std::size_t>{0}, {1, 2}, {3, 4}, {5}})
+      add_sparklines(timeline, rows, settings.unicode, lines);
   }
+  if (data.explain.is_null()) return;
+  const Json& episodes = data.explain.at("episodes");
+  std::size_t shown = 0;
+  for (auto episode = episodes.rbegin(); episode != episodes.rend(); ++episode) {
+    if (episode->at("device") != name || ++shown > kMostEpisodes) continue;
+    const std::string text = explain::episode_heading(*episode, data.explain) + ": " +
+                             episode->at("message").get<std::string>();
+    for (std::string& line : wrap(printable(text), settings.width()))
+      lines.push_back({Style::plain, std::move(line)});
+  }
+}
+
+}  // namespace
+
+std::size_t TopSettings::width() const {
+  return std::clamp(columns, kStatsColumns + 7, kStatsColumns + 40);
+}
+
+std::size_t TopSettings::history_seconds() const { return width() - kSparklineMargin; }
+
+std::vector<ScreenLine> lay_out_top(const TopData& data, const TopSettings& settings) {
+  const Json& status = data.status;
+  std::vector<ScreenLine> lines{
+      {Style::title,
+       printable(fmt::format(
+           "flashcast top - {} - {} - daemon memory {}", status.at("host").get<std::string>(),
+           local_time(status.at("unix_time")), format_size(status.at("resident_bytes"))))}};
+  for (const Json& problem : status.at("problems"))
+    lines.push_back({Style::alarm, printable(problem.get<std::string>())});
+  // Alerts come first, where no scrolling can hide them.
+  for (const auto& [name, device] : status.at("devices").items()) {
+    for (const Json& alert : device.at("alerts")) {
+      lines.push_back({Style::alarm, printable(name) + ": " + describe_alert(alert)});
+    }
+    for (const Json& problem : device.at("problems")) {
+      lines.push_back({Style::alarm, printable(name + ": " + problem.get<std::string>())});
+    }
+  }
+  for (const auto& [name, device] : status.at("devices").items()) {
+    if (settings.moment_unix_s) {
+      lines.push_back({Style::plain, ""});
+      lines.push_back({Style::title, fmt::format("{}, as it was at {}", printable(name),
+                                                 local_time(*settings.moment_unix_s))});
+    } else {
+      add_present(name, device, settings, lines);
+    }
+    add_past(name, data, settings, lines);
+  }
+  return lines;
 }
 
 }  // namespace flashcast::cli

@@ -1,10 +1,11 @@
 #pragma once
 
-#include <deque>
-#include <map>
+#include <optional>
 #include <string>
 #include <vector>
 
+#include <nlohmann/json.hpp>
+#include "agent/history/who.h"
 #include "cli/connection.h"
 
 namespace flashcast::cli {
@@ -16,31 +17,30 @@ struct ScreenLine {
   std::string text;
 };
 
-/// Lays out what `flashcast top` shows, and remembers the history for its sparklines.
-class TopView {
- public:
-  explicit TopView(bool unicode) : unicode_(unicode) {}
-
-  /// Takes each device's latest summary into its history, once however often it is seen.
-  void remember(const Json& status);
-
-  [[nodiscard]] std::vector<ScreenLine> lay_out(const Json& status, std::size_t columns,
-                                                bool cgroups) const;
-
- private:
-  struct History {
-    std::int64_t last_unix_time = 0;
-    std::map<std::string, std::deque<double>> series;  ///< By JSON pointer into the statistics.
-  };
-
-  void add_device(const std::string& name, const Json& device, std::size_t columns, bool cgroups,
-                  std::vector<ScreenLine>& lines) const;
-  /// Scaled together, so that they can be compared.
-  void add_sparklines(const History& history, std::initializer_list<std::size_t> rows,
-                      std::size_t columns, std::vector<ScreenLine>& lines) const;
-
-  bool unicode_;
-  std::map<std::string, History> histories_;
+/// What one screen is made from: the daemon's answers to four requests. All but the status are null
+/// if the daemon would not give them.
+struct TopData {
+  Json status;
+  Json who;
+  Json history;
+  Json explain;
 };
+
+struct TopSettings {
+  /// The span that the sources are added up over.
+  static constexpr int kWhoSeconds = 10;
+
+  std::size_t columns = 100;
+  bool unicode = false;
+  bool cgroups = true;
+  history::View view = history::View::process;
+  std::optional<std::int64_t> moment_unix_s;  ///< Unset for the present.
+
+  [[nodiscard]] std::size_t width() const;
+  /// The seconds that a sparkline has room for.
+  [[nodiscard]] std::size_t history_seconds() const;
+};
+
+std::vector<ScreenLine> lay_out_top(const TopData& data, const TopSettings& settings);
 
 }  // namespace flashcast::cli

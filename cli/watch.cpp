@@ -15,7 +15,7 @@ namespace flashcast::cli {
 namespace {
 
 const std::vector<std::string> kKinds{"summary", "predict", "outcome", "predict.bin", "outcome.bin",
-                                      "model",   "alert",   "streams", "placement"};
+                                      "model",   "alert",   "streams", "placement",   "episode"};
 
 /// A binary batch as the JSON that its twin topic carries.
 Json decode_binary(const std::string& kind, const client::Message& message) {
@@ -73,6 +73,10 @@ std::vector<std::string> lines_of(const std::string& kind, const Json& payload) 
     lines = describe_streams(payload);
   } else if (kind == "placement") {
     lines = describe_placement(payload.at("device"), payload);
+  } else if (kind == "episode") {
+    lines.push_back(fmt::format("{} to {}: {}", local_time(payload.at("start_unix_s")),
+                                local_time(payload.at("end_unix_s")),
+                                payload.at("message").get<std::string>()));
   } else if (kind == "alert") {
     for (const Json& alert : payload.at("alerts")) lines.push_back(describe_alert(alert));
     if (lines.empty()) lines.emplace_back("no alerts");

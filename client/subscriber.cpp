@@ -74,9 +74,13 @@ std::optional<Message> Subscriber::receive(std::chrono::milliseconds timeout) {
 
 std::optional<std::string> query_status(const std::string& endpoint,
                                         std::chrono::milliseconds timeout, const Keys& keys) {
+  return query(R"({"command":"status"})", endpoint, timeout, keys);
+}
+
+std::optional<std::string> query(std::string_view request, const std::string& endpoint,
+                                 std::chrono::milliseconds timeout, const Keys& keys) {
   ClientSocket connection(zmq::socket_type::req, endpoint, keys);
-  if (!connection.socket.send(zmq::str_buffer(R"({"command":"status"})"),
-                              zmq::send_flags::dontwait)) {
+  if (!connection.socket.send(zmq::buffer(request), zmq::send_flags::dontwait)) {
     return std::nullopt;
   }
   std::optional<Message> reply = connection.receive(timeout);

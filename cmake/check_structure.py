@@ -27,6 +27,7 @@ MAY_INCLUDE: dict[str, tuple[str, ...]] = {
     "tools/calibrate": (*CORE, "tools/load/"),
     "tools/estimate": (*TOOL, "tools/calibrate/", "tools/load/"),
     "tools/evaluate": TOOL,
+    "tools/explain": TOOL,
     "tools/layout": (*TOOL, "tools/calibrate/", "tools/load/"),
     "tools/place": TOOL,
     "tools/streams": (*TOOL, "tools/workload/"),

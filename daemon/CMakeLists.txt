@@ -5,6 +5,8 @@ add_library(flashcast_daemon STATIC
   config/flags.cpp
   config/keys.cpp
   config/reload.cpp
+  history/history_keeper.cpp
+  history/history_log.cpp
   pipeline/device_set.cpp
   pipeline/live_recording.cpp
   pipeline/live_source.cpp
@@ -15,6 +17,7 @@ add_library(flashcast_daemon STATIC
   serve/control.cpp
   serve/event_loop.cpp
   serve/forecast_writer.cpp
+  serve/history_queries.cpp
   serve/http_server.cpp
   serve/metrics.cpp
   serve/placement_metrics.cpp
@@ -23,6 +26,7 @@ add_library(flashcast_daemon STATIC
   serve/reports.cpp
   serve/shared_file.cpp
   serve/sockets.cpp
+  serve/source_metrics.cpp
   serve/stream_report.cpp
   serve/topics.cpp
   service.cpp

@@ -2,13 +2,16 @@
 
 #include <fmt/format.h>
 #include <systemd/sd-daemon.h>
+#include <nlohmann/json.hpp>
 
+#include <algorithm>
 #include <csignal>
 #include <cstdlib>
 
 #include "base/process/clock.h"
 #include "base/process/log.h"
 #include "daemon/config/reload.h"
+#include "daemon/serve/history_queries.h"
 
 namespace flashcast {
 namespace {
@@ -23,7 +26,10 @@ std::optional<Probes> load_probes(const Config& config) {
   if (config.devices_must_exist) {
     for (const std::string& device : config.devices) std::ignore = DiskFinder().resolve(device);
   }
-  return Probes();
+  Probes probes(config.sources.enabled);
+  if (config.sources.enabled && !probes.finds_sources())
+    log::warning("requests' sources will be unknown, because {}", probes.why_no_sources());
+  return probes;
 }
 
 std::vector<Descriptor> claim_directories(const Config& config) {
@@ -48,7 +54,8 @@ Service::Service(std::function<Config()> load_config)
       directory_locks_(claim_directories(config_)),
       transport_(loop_, config_.remote),
       publisher_(loop_, transport_, config_, [this] { greet(); }),
-      control_(loop_, transport_, config_, [this] { return status_report(facts(), cgroups_); }),
+      control_(loop_, transport_, config_,
+               [this](const Json& request, bool is_local) { return answer(request, is_local); }),
       readers_(loop_, config_.runtime_dir,
                [this](const std::string& device) { note_reader(device); }),
       devices_(loop_, config_, publisher_, background_,
@@ -116,7 +123,7 @@ int Service::run() {
     // On a host with no idle time the retrainer can take minutes to notice. Saves are atomic, so it
     // is safe to leave without it.
     publisher_.socket().remove_files();
-    control_.socket().remove_files();
+    control_.local_socket().remove_files();
     std::_Exit(status);
   }
   return status;
@@ -163,8 +170,16 @@ void Service::repeat_announcements(Pipeline& pipeline) const {
 
 void Service::tick() {
   ++ticks_;
+  const double cpu_wait_ns = replay_ != nullptr ? 0 : run_queue_.mean_wait_ns();
+  // One socket publishes to all its endpoints alike.
+  const bool may_name = config_.sources.names_over_tcp ||
+                        std::ranges::none_of(config_.publish, [](const std::string& endpoint) {
+                          return parse_endpoint(endpoint).socket_file.empty();
+                        });
+  if (probes_) probes_->follow_modules();
   devices_.for_each([&](Pipeline& pipeline) {
-    pipeline.tick();
+    pipeline.tick(cpu_wait_ns);
+    publish_episodes(pipeline, may_name ? history::Names::shown : history::Names::withheld);
     publish_summary(pipeline, cgroups_);
     publish_news(pipeline);
     if (ticks_ % kRepeatEveryTicks == 0) repeat_announcements(pipeline);
@@ -214,7 +229,7 @@ void Service::reload() {
       log::warning("the change to {} takes effect at the next restart", key);
     }
     if (reloaded.access_narrowed) {
-      for (Socket* socket : {&publisher_.socket(), &control_.socket()}) {
+      for (Socket* socket : {&publisher_.socket(), &control_.tcp_socket()}) {
         std::ranges::move(socket->rebind_tcp(config_.remote.secret_key),
                           std::back_inserter(lasting_problems_));
       }
@@ -250,7 +265,27 @@ DaemonFacts Service::facts() {
   if (!reload_problem_.empty()) facts.problems.push_back(reload_problem_);
   if (replay_ != nullptr) facts.replay_finished = replay_over_.load();
   facts.placement = &placement_;
+  if (probes_) facts.why_no_sources = probes_->why_no_sources();
+  facts.names_in_metrics = config_.sources.names_in_metrics;
   return facts;
+}
+
+std::string Service::answer(const Json& request, bool is_local) {
+  const Json command = request.value("command", Json());
+  const DaemonFacts daemon = facts();
+  if (command == "status") return status_report(daemon, cgroups_);
+  if (!is_history_command(command))
+    throw Error("unknown request",
+                R"(send {"command":"status"}, or who, explain or history as the command)");
+  HistoryFacts past{.names = is_local || config_.sources.names_over_tcp ? history::Names::shown
+                                                                        : history::Names::withheld,
+                    .why_no_sources = daemon.why_no_sources};
+  // The workers wait only for these copies, and not for the sums.
+  daemon.for_each_pipeline([&](const Pipeline& pipeline) {
+    past.devices[pipeline.disk().name] = pipeline.history().past();
+  });
+  past.now_unix_ns = unix_nanoseconds();
+  return to_text(answer_from_history(request, past));
 }
 
 }  // namespace flashcast

@@ -5,6 +5,7 @@
 #include <optional>
 
 #include "agent/devices/hotplug.h"
+#include "base/process/usage.h"
 #include "daemon/pipeline/device_set.h"
 #include "daemon/pipeline/replay_source.h"
 #include "daemon/serve/control.h"
@@ -40,6 +41,7 @@ class Service {
   void rescan();
   void reload();
   [[nodiscard]] DaemonFacts facts();
+  [[nodiscard]] std::string answer(const Json& request, bool is_local);
 
   std::function<Config()> load_config_;
   Config config_;
@@ -56,6 +58,7 @@ class Service {
   ReaderWatch readers_;
   DeviceSet devices_;
   CgroupNames cgroups_;
+  RunQueueWatch run_queue_;
   placement::HintKeeper hint_keeper_{3};
   PoolAdvice placement_;
   HotplugListener hotplug_;

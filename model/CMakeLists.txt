@@ -11,6 +11,11 @@ add_library(flashcast_model STATIC
   features/spatial.cpp
   health/load_reference.cpp
   health/slowdown_detector.cpp
+  history/diagnosis.cpp
+  history/episode_finder.cpp
+  history/history.cpp
+  history/past_file.cpp
+  history/slice.cpp
   latency/correction.cpp
   latency/histogram.cpp
   latency/latency_model.cpp
@@ -31,6 +36,7 @@ add_library(flashcast_model STATIC
   placement/hints.cpp
   placement/ledger.cpp
   placement/profile.cpp
+  source.cpp
   streams/address_sample.cpp
   streams/advice_state.cpp
   streams/advisor.cpp

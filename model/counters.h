@@ -55,6 +55,7 @@ struct Counters {
   // Since whoever reads them last emptied them.
   IntervalStats interval;
   std::vector<UnreportedLoad> unreported;
+  ActivityBySource by_source;
 };
 
 class EventCounter {
@@ -62,7 +63,7 @@ class EventCounter {
   void count(std::span<const Event> events, Counters& counters);
 
  private:
-  PerSlot<Request> in_flight_;
+  PerSlot<Issue> in_flight_;
 };
 
 }  // namespace flashcast

@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "model/request.h"
+#include "model/source.h"
 
 namespace flashcast {
 
@@ -23,6 +24,8 @@ inline constexpr Slot kMaxInFlight = 65536;
 struct Issue {
   Request request;
   Slot slot = 0;
+  SourceKey source = 0;
+  std::int64_t queued_ns = -1;  ///< From its creation to its issue; negative if that is not known.
 };
 
 struct Completion {
@@ -57,6 +60,7 @@ struct Adopted {
 struct SampledWrite {
   Request request;
   std::uint32_t pages_between = 0;  ///< Written elsewhere since the one before.
+  SourceKey source = 0;
 };
 
 using Event = std::variant<Issue, Completion, Unmatched, DiskUsage, Adopted, SampledWrite>;

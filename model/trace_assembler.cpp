@@ -10,8 +10,10 @@ void TraceAssembler::add(std::span<const Event> events) {
       const bool other = issue->request.op == Op::other;
       numbers_.claim(issue->slot) = other ? 0 : first_number_ + rows_.size();
       other_commands_ += other ? 1 : 0;
-      if (!other)
-        rows_.push_back({{issue->request, std::nullopt, 0, std::exchange(usage_, std::nullopt)}});
+      if (other) continue;
+      rows_.push_back(
+          {{issue->request, std::nullopt, 0, std::exchange(usage_, std::nullopt),
+            name_source_ ? name_source_(issue->source) : SourceRef(), issue->queued_ns}});
     } else if (const auto* completion = std::get_if<Completion>(&event)) {
       if (Row* row = end(completion->slot)) {
         row->traced.latency_ns = completion->latency_ns;
@@ -35,7 +37,7 @@ TraceAssembler::Row* TraceAssembler::end(Slot slot) {
 bool TraceAssembler::take(std::vector<TracedRequest>& rows, std::size_t limit) {
   while (rows.size() < limit && !rows_.empty() &&
          (rows_.front().ended || !waits_ || rows_.size() > kMostWaiting)) {
-    rows.push_back(rows_.front().traced);
+    rows.push_back(std::move(rows_.front().traced));
     rows_.pop_front();
     ++first_number_;
   }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <deque>
+#include <functional>
 #include <span>
 
 #include "model/trace_player.h"
@@ -12,6 +13,11 @@ class TraceAssembler {
  public:
   /// A request that is still in flight after this many later ones is given without its latency.
   static constexpr std::size_t kMostWaiting = 1U << 20;
+
+  using NameSource = std::function<SourceRef(SourceKey)>;
+
+  /// Without `name_source`, the rows have none.
+  explicit TraceAssembler(NameSource name_source = {}) : name_source_(std::move(name_source)) {}
 
   void add(std::span<const Event> events);
 
@@ -32,6 +38,7 @@ class TraceAssembler {
   /// Null if it has been given already, or is no row.
   Row* end(Slot slot);
 
+  NameSource name_source_;
   std::deque<Row> rows_;
   std::uint64_t first_number_ = 1;
   PerSlot<std::uint64_t> numbers_;

@@ -9,7 +9,7 @@ void TracePlayer::play(const TracedRequest& row, std::vector<Event>& events) {
   advance_to(now, events);
   if (row.disk_usage) events.emplace_back(DiskUsage{now, *row.disk_usage});
   const Slot slot = slots_.acquire();
-  events.emplace_back(Issue{row.request, slot});
+  events.emplace_back(Issue{row.request, slot, sources_.put(row.source), row.queued_ns});
   if (row.latency_ns && slots_.in_use() < kMaxInFlight) {
     pending_.push({Completion{now + *row.latency_ns, *row.latency_ns, slot, row.error}, rows_++});
   } else {

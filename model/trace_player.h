@@ -15,6 +15,8 @@ struct TracedRequest {
   std::optional<std::int64_t> latency_ns;
   std::int32_t error = 0;
   std::optional<double> disk_usage{};  ///< A reading that was taken since the row before.
+  SourceRef source{};
+  std::int64_t queued_ns = -1;  ///< As in Issue.
 
   bool operator==(const TracedRequest&) const = default;
 };
@@ -33,6 +35,12 @@ class TracePlayer {
   /// Appends every remaining completion.
   void finish(std::vector<Event>& events);
 
+  [[nodiscard]] std::optional<std::int64_t> next_completion_ns() const {
+    return pending_.empty() ? std::nullopt : std::optional(pending_.top().completion.time_ns);
+  }
+  /// For the key of a recent Issue.
+  SourceRef source_named(SourceKey key) { return sources_.find(key); }
+
  private:
   struct Pending {
     Completion completion;
@@ -48,6 +56,7 @@ class TracePlayer {
 
   std::priority_queue<Pending> pending_;
   SlotPool slots_;
+  SourceCache sources_;
   std::uint64_t rows_ = 0;
 };
 

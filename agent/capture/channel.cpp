@@ -15,11 +15,7 @@ constexpr std::size_t kMeanRecordBytes =
     (sizeof(fc_issue) + sizeof(fc_complete)) / 2 + BPF_RINGBUF_HDR_SZ;
 constexpr std::uint64_t kMostTableEntries = 1 << 20;
 
-fc_disk_name key_of(const std::string& disk_name) {
-  fc_disk_name key{};
-  disk_name.copy(key.text, sizeof(key.text) - 1);
-  return key;
-}
+std::size_t possible_processors() { return std::max(libbpf_num_possible_cpus(), 1); }
 
 std::map<std::string, fc_route> lay_out(std::uint32_t channel,
                                         const std::map<std::string, QueueShape>& paths) {
@@ -49,22 +45,24 @@ Channel::Channel(Probes& probes, std::size_t ring_bytes,
       settings_(probes.channel(number_.value)),
       routes_(lay_out(number_.value, paths)),
       rings_(ring_bytes),
-      counter_memory_("flashcast_count", sizeof(fc_counters),
-                      std::max(libbpf_num_possible_cpus(), 1)),
+      counter_memory_("flashcast_count", sizeof(fc_counters), possible_processors()),
       cgroup_memory_("flashcast_group", sizeof(fc_cgroups), 1),
       request_memory_("flashcast_table", sizeof(fc_request), entries_for(routes_)),
+      source_memory_("flashcast_who", sizeof(fc_source_set),
+                     probes.finds_sources() ? SourceTables::size_for(possible_processors()) : 1),
       installed_(maps_to_install()),
       counters_(counter_memory_.as<fc_counters>(), cgroup_memory_.as<fc_cgroups>()[0]),
+      source_names_(maps_),
       table_(request_memory_.as<fc_request>(), maps_.overflow, number_.value),
       matcher_(request_memory_.size) {
-  settings_ = {.reports_all = 1, .shards = static_cast<__u32>(rings_.views().size())};
+  settings_ = {.reports_all = 1,
+               .shards = static_cast<__u32>(rings_.views().size()),
+               .source_sets = SourceTables::sets_for(possible_processors())};
+  if (probes.finds_sources()) source_tables_.emplace(source_memory_.as<fc_source_set>(), settings_);
 }
 
 Channel::~Channel() {
-  for (const std::string& name : traced_) {
-    const fc_disk_name key = key_of(name);
-    bpf_map_delete_elem(maps_.routes, &key);
-  }
+  for (const std::string& name : traced_) number_.probes.route(name, nullptr);
   // The overflow outlives the channel.
   for (const RequestTable::Found& found : in_flight()) table_.give_up(found);
 }
@@ -72,6 +70,7 @@ Channel::~Channel() {
 std::vector<InstalledMaps::Item> Channel::maps_to_install() const {
   std::vector<InstalledMaps::Item> items{
       {maps_.counters, number_.value, counter_memory_.map.get()},
+      {maps_.source_sets, number_.value, source_memory_.map.get()},
       {maps_.cgroups, number_.value, cgroup_memory_.map.get()},
       {maps_.requests, number_.value, request_memory_.map.get()}};
   for (std::uint32_t shard = 0; shard < rings_.views().size(); ++shard)
@@ -81,14 +80,11 @@ std::vector<InstalledMaps::Item> Channel::maps_to_install() const {
 
 void Channel::trace(const std::vector<std::string>& paths) {
   for (const std::string& name : std::exchange(traced_, paths)) {
-    const fc_disk_name key = key_of(name);
-    if (std::ranges::count(paths, name) == 0) bpf_map_delete_elem(maps_.routes, &key);
+    if (std::ranges::count(paths, name) == 0) number_.probes.route(name, nullptr);
   }
   for (const std::string& name : paths) {
-    const fc_disk_name key = key_of(name);
     const fc_route route = routes_.contains(name) ? routes_.at(name) : fc_route{number_.value};
-    if (bpf_map_update_elem(maps_.routes, &key, &route, BPF_ANY) != 0)
-      throw refusal("trace " + name);
+    number_.probes.route(name, &route);
   }
 }
 
@@ -132,7 +128,33 @@ void Channel::sample(const AddressFilter& filter) {
   write_shared(settings_.one_in, filter.one_in);
 }
 
-void Channel::update(Counters& counters) { counters_.update(counters, monotonic_ns()); }
+void Channel::update(Counters& counters) {
+  const RequestCounts before = counters.requests;
+  PerOp<Activity> grown;
+  for (const Op op : kPredictedOps) {
+    const LatencyStats& stats = counters.interval.by_op[op];
+    grown[op] = {0, 0, -static_cast<double>(stats.measured.count()), -stats.measured.sum_ns(),
+                 -stats.queued.sum_ns()};
+  }
+  counters_.update(counters, monotonic_ns());
+  const RequestCounts& now = counters.requests;
+  bool active = false;
+  for (const Op op : kPredictedOps) {
+    const LatencyStats& stats = counters.interval.by_op[op];
+    grown[op] +=
+        {now.issued[op] - before.issued[op], now.issued_bytes[op] - before.issued_bytes[op],
+         static_cast<double>(stats.measured.count()), stats.measured.sum_ns(),
+         stats.queued.sum_ns()};
+    active |= !grown[op].empty();
+  }
+  source_names_.follow_mounts();
+  if (source_tables_) {
+    // A request may be counted for the device just before a reading, and for its source just after.
+    if (std::exchange(was_active_, active) || active) source_tables_->drain(counters.by_source);
+  } else if (active) {
+    for (const Op op : kPredictedOps) counters.by_source[0][op] += grown[op];
+  }
+}
 
 std::vector<RequestTable::Found> Channel::in_flight() const {
   return table_.in_flight(counters_.sum(&fc_counters::overflowed) > 0);

@@ -9,6 +9,8 @@
 #include "agent/capture/probes.h"
 #include "agent/capture/request_matcher.h"
 #include "agent/capture/rings.h"
+#include "agent/capture/source_names.h"
+#include "agent/capture/source_tables.h"
 #include "agent/devices/disks.h"
 
 namespace flashcast {
@@ -42,6 +44,9 @@ class Channel {
 
   /// Adds what has been counted since the last call.
   void update(Counters& counters);
+  /// For a key of its events or counters.
+  SourceRef source_named(SourceKey key) { return source_names_.name(key); }
+
   /// Gives up the requests whose completions must have been lost, and counts them as unmatched.
   /// `counters` are up to date. `kernel_in_flight` is the disk's own count, read before them.
   void retire(std::optional<std::uint64_t> kernel_in_flight, Counters& counters);
@@ -81,12 +86,16 @@ class Channel {
   MappedArray counter_memory_;
   MappedArray cgroup_memory_;
   MappedArray request_memory_;
+  MappedArray source_memory_;
   InstalledMaps installed_;
   KernelCounters counters_;
+  std::optional<SourceTables> source_tables_;
+  SourceNames source_names_;
   RequestTable table_;
   RequestMatcher matcher_;
   std::vector<std::string> traced_;
-  bool caught_up_ = true;  ///< The last drain emptied the rings.
+  bool was_active_ = false;  ///< At the last update.
+  bool caught_up_ = true;    ///< The last drain emptied the rings.
 };
 
 }  // namespace flashcast

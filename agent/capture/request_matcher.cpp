@@ -46,13 +46,14 @@ void RequestMatcher::add(const fc_event& record, std::vector<Event>& events) {
     complete(reinterpret_cast<const fc_complete&>(record), events);
     return;
   }
-  const Request request = request_of(reinterpret_cast<const fc_issue&>(record), now_ns_);
+  const auto& issue = reinterpret_cast<const fc_issue&>(record);
+  const Request request = request_of(issue, now_ns_);
   if (record.kind == FC_SAMPLE) {
-    events.emplace_back(
-        SampledWrite{request, static_cast<std::uint32_t>(std::min<__u64>(record.key, ~0U))});
+    events.emplace_back(SampledWrite{
+        request, static_cast<std::uint32_t>(std::min<__u64>(record.key, ~0U)), issue.source});
   } else {
     const Slot slot = begin(record.key, record.time_ns, events);
-    events.emplace_back(Issue{request, slot});
+    events.emplace_back(Issue{request, slot, issue.source, issue.queued_ns});
   }
 }
 

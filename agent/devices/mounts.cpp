@@ -32,16 +32,18 @@ std::vector<Mount> read_mounts() {
     // ID PARENT MAJOR:MINOR ROOT POINT OPTIONS [TAG...] - TYPE SOURCE OPTIONS
     std::istringstream fields(line);
     std::string skipped;
+    std::string root;
     std::string point;
     unsigned major_number = 0;
     unsigned minor_number = 0;
     char colon = 0;
-    fields >> skipped >> skipped >> major_number >> colon >> minor_number >> skipped >> point;
+    fields >> skipped >> skipped >> major_number >> colon >> minor_number >> root >> point;
     while (fields >> skipped && skipped != "-") {
     }
     Mount mount{makedev(major_number, minor_number), unescape(point)};
     if (fields >> mount.type >> mount.source >> mount.options) {
       mount.source = unescape(mount.source);
+      mount.root = unescape(root);
       mounts.push_back(std::move(mount));
     }
   }

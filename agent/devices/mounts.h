@@ -14,6 +14,7 @@ struct Mount {
   std::string type;
   std::string source;
   std::string options;  ///< Of the file system, separated by commas.
+  std::string root;     ///< The folder of the file system that appears at `point`.
 };
 
 /// This process's mounts, in the order that they were made.

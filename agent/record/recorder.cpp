@@ -16,14 +16,19 @@ constexpr std::uint64_t kEventsPerRequest = 2;
 
 recording::Subject subject_of(const Disk& disk) {
   const std::chrono::nanoseconds unix_time = std::chrono::system_clock::now().time_since_epoch();
-  return {disk.name,           disk.identity,
-          disk.product,        host_name(),
-          disk.capacity_bytes, std::max<std::int64_t>(unix_time.count() - monotonic_ns(), 0)};
+  return {disk.name,
+          disk.identity,
+          disk.product,
+          host_name(),
+          disk.capacity_bytes,
+          std::max<std::int64_t>(unix_time.count() - monotonic_ns(), 0),
+          true};
 }
 
-Recorder::Recorder(Sink sink, std::size_t block_rows)
+Recorder::Recorder(Sink sink, std::size_t block_rows, TraceAssembler::NameSource name_source)
     : sink_(std::move(sink)),
       block_rows_(block_rows),
+      assembler_(std::move(name_source)),
       writer_([this](const std::stop_token& stop) { write_blocks(stop); }) {}
 
 void Recorder::add(std::span<const Event> events) {

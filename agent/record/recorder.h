@@ -19,7 +19,8 @@ class Recorder {
   /// Stores a frame, on the recorder's thread. If it throws, the block counts as lost.
   using Sink = std::function<void(std::string_view frame)>;
 
-  explicit Recorder(Sink sink, std::size_t block_rows = recording::kBlockRows);
+  explicit Recorder(Sink sink, std::size_t block_rows = recording::kBlockRows,
+                    TraceAssembler::NameSource name_source = {});
   Recorder(const Recorder&) = delete;
   Recorder& operator=(const Recorder&) = delete;
   ~Recorder() { finish(); }

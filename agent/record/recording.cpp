@@ -18,7 +18,7 @@ namespace {
 constexpr std::string_view kMagic =
     "\x89"
     "FCREC";
-constexpr std::uint8_t kVersion = 1;
+constexpr std::uint8_t kVersion = 2;
 constexpr std::uint32_t kLargestPayload = 16U << 20;
 
 struct Header {
@@ -75,8 +75,10 @@ std::string frame(FrameKind kind, std::string_view payload) {
 }
 
 std::string opening(const Subject& subject) {
-  return frame(FrameKind::opening, nlohmann::json(subject).dump(
-                                       -1, ' ', false, nlohmann::json::error_handler_t::replace));
+  nlohmann::json json = subject;
+  json["has_sources"] = subject.has_sources;
+  return frame(FrameKind::opening,
+               json.dump(-1, ' ', false, nlohmann::json::error_handler_t::replace));
 }
 
 std::string closing() { return frame(FrameKind::closing, {}); }
@@ -97,7 +99,7 @@ std::optional<Frame> read_frame(ByteStream& file) {
     if (file.peek(length).size() < length) return remnant_within(file, length);
     const std::string_view payload = file.peek().substr(sizeof(header), header.payload_bytes);
     if (XXH3_64bits(payload.data(), payload.size()) == header.payload_checksum)
-      return Frame{header.kind, payload, length};
+      return Frame{header.kind, payload, length, header.version};
   }
   if (const std::optional<Frame> remnant = remnant_within(file, length)) return remnant;
   if (file.peek()[length - 1] == 0 && only_zeros_from(file, length)) return std::nullopt;
@@ -109,6 +111,7 @@ Subject parse_opening(std::string_view payload) {
     const auto json = nlohmann::json::parse(payload);
     for (const char* key : {"capacity_bytes", "clock_offset_ns"}) whole(json.at(key));
     auto subject = json.get<Subject>();
+    subject.has_sources = json.value("has_sources", false);
     if (subject.clock_offset_ns < 0 || subject.clock_offset_ns >= std::int64_t{1} << 62)
       throw Error("its clock is out of range");
     return subject;

@@ -23,6 +23,7 @@ struct Subject {
   std::string host;
   std::uint64_t capacity_bytes = 0;
   std::int64_t clock_offset_ns = 0;  ///< From the rows' clock to Unix time; 0 if it is not known.
+  bool has_sources = false;          ///< Whether its rows may have sources and times in the queue.
 };
 
 /// Since the block before.
@@ -45,6 +46,7 @@ struct Frame {
   FrameKind kind;
   std::string_view payload;  ///< In the stream's buffer.
   std::size_t length;        ///< To consume, with the header.
+  int version = 0;
 };
 
 bool starts_like_one(std::string_view start);
@@ -54,6 +56,6 @@ std::optional<Frame> read_frame(ByteStream& file);
 
 /// Both throw if the payload is malformed.
 Subject parse_opening(std::string_view payload);
-Losses parse_block(std::string_view payload, std::vector<TracedRequest>& rows);
+Losses parse_block(std::string_view payload, int version, std::vector<TracedRequest>& rows);
 
 }  // namespace flashcast::recording

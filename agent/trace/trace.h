@@ -29,6 +29,8 @@ struct TraceInfo {
   bool names_devices = false;
   bool has_flags = false;    ///< And errors.
   bool has_context = false;  ///< Cgroups and disk usage.
+  bool has_sources =
+      false;  ///< And times in the queue. In a trace CSV they are further columns too.
   std::vector<std::string> further_columns;
 
   /// What only a recording knows of a device.

@@ -11,6 +11,23 @@
 
 namespace flashcast {
 
+namespace {
+
+void append_source(std::string& line, const TracedRequest& row) {
+  const Source& source = row.source.names();
+  const std::string_view file =
+      source.file == source_name::kRawDevice ? std::string_view() : source.file;
+  for (const std::string_view name :
+       {std::string_view(source.process), std::string_view(source.thread), file,
+        std::string_view(source.cgroup)})
+    csv::append_field(line += ',', printable(name));
+  line += ',';
+  if (row.queued_ns >= 0)
+    fmt::format_to(std::back_inserter(line), FMT_COMPILE("{}"), row.queued_ns);
+}
+
+}  // namespace
+
 void append_trace_row(std::string& line, const TracedRequest& row) {
   const Request& request = row.request;
   std::array<char, 128> text;
@@ -24,12 +41,14 @@ TraceCsvWriter::TraceCsvWriter(OutputFile& output, const Trace& trace,
                                std::span<const std::string> added)
     : output_(output),
       info_(trace.info()),
-      names_device_(info_.names_devices && trace.options().device.empty()) {
+      names_device_(info_.names_devices && trace.options().device.empty()),
+      adds_sources_(info_.has_sources && info_.format != "csv") {
   std::string& line = output_.buffer() += kTraceCsvHeader;
   for (const std::string& name : added) csv::append_field(line += ',', name);
   if (names_device_) line += ",device";
   if (info_.has_flags) line += ",request_flags,errno";
   if (info_.has_context) line += ",cgroup_id,used_share";
+  if (adds_sources_) line += ",process,thread,file,cgroup,queued_ns";
   for (const std::string& name : info_.further_columns) {
     kept_.push_back(std::ranges::count(added, to_lower(name)) == 0);
     if (kept_.back()) csv::append_field(line += ',', name);
@@ -49,6 +68,7 @@ void TraceCsvWriter::write(const TraceRow& row, std::string_view added) {
     fmt::format_to(std::back_inserter(line), FMT_COMPILE(",{},"), row.request.cgroup);
     if (row.disk_usage) fmt::format_to(std::back_inserter(line), "{:.9f}", *row.disk_usage);
   }
+  if (adds_sources_) append_source(line, row);
   append_kept(line, row);
   line += '\n';
 }
@@ -75,9 +95,9 @@ void write_recording(Trace& trace, OutputFile& output, const std::function<void(
   const TraceRow* row = trace.next_of_one_device();
   const std::uint32_t device = trace.only_device();
   const TraceInfo::RecordedDrive drive = info.drive(device);
-  output.buffer() +=
-      recording::opening({info.devices.empty() ? "" : info.devices[device], drive.identity,
-                          drive.product, drive.host, drive.capacity_bytes, drive.started_unix_ns});
+  output.buffer() += recording::opening(
+      {info.devices.empty() ? "" : info.devices[device], drive.identity, drive.product, drive.host,
+       drive.capacity_bytes, drive.started_unix_ns, info.has_sources});
   std::vector<TracedRequest> block;
   for (; row != nullptr; row = trace.next_of_one_device(), on_row()) {
     block.push_back(*row);

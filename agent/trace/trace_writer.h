@@ -28,6 +28,7 @@ class TraceCsvWriter {
   OutputFile& output_;
   const TraceInfo& info_;
   bool names_device_;
+  bool adds_sources_;
   std::vector<bool> kept_;  ///< Of the further columns; empty if all are.
 };
 

@@ -24,7 +24,11 @@ inline std::int64_t unix_seconds() {
       .count();
 }
 
-/// The three above, for code whose tests set the time by overriding them.
+inline std::int64_t unix_nanoseconds() {
+  return std::chrono::nanoseconds(std::chrono::system_clock::now().time_since_epoch()).count();
+}
+
+/// Those above, for code whose tests set the time by overriding them.
 class Clock {
  public:
   virtual ~Clock() = default;
@@ -37,7 +41,8 @@ class Clock {
 
   [[nodiscard]] virtual std::int64_t now_ns() const { return monotonic_ns(); }
   [[nodiscard]] virtual std::int64_t cpu_ns() const { return thread_cpu_ns(); }
-  [[nodiscard]] virtual std::int64_t unix_s() const { return unix_seconds(); }
+  [[nodiscard]] virtual std::int64_t unix_ns() const { return unix_nanoseconds(); }
+  [[nodiscard]] std::int64_t unix_s() const { return unix_ns() / 1'000'000'000; }
 };
 
 }  // namespace flashcast

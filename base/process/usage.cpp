@@ -1,10 +1,13 @@
 #include "base/process/usage.h"
 
+#include <sched.h>
 #include <sys/utsname.h>
 #include <unistd.h>
 
+#include <array>
 #include <ctime>
 #include <sstream>
+#include <utility>
 
 #include "base/io/files.h"
 
@@ -28,6 +31,29 @@ ProcessUsage process_usage() {
     ++usage.open_files;
   }
   return usage;
+}
+
+double RunQueueWatch::mean_wait_ns() {
+  std::uint64_t waited_ns = 0;
+  std::uint64_t turns = 0;
+  std::error_code error;
+  for (std::filesystem::directory_iterator task("/proc/self/task", error);
+       !error && task != std::filesystem::directory_iterator(); task.increment(error)) {
+    if (::sched_getscheduler(static_cast<pid_t>(
+            std::strtol(task->path().filename().c_str(), nullptr, 10))) == SCHED_IDLE)
+      continue;
+    std::array<std::uint64_t, 3> fields{};
+    std::istringstream(read_attribute(task->path() / "schedstat").value_or("")) >> fields[0] >>
+        fields[1] >> fields[2];
+    waited_ns += fields[1];
+    turns += fields[2];
+  }
+  const std::uint64_t waited_before_ns = std::exchange(waited_ns_, waited_ns);
+  const std::uint64_t turns_before = std::exchange(turns_, turns);
+  // The sums fall when a thread ends.
+  if (turns <= turns_before || waited_ns < waited_before_ns) return 0;
+  return static_cast<double>(waited_ns - waited_before_ns) /
+         static_cast<double>(turns - turns_before);
 }
 
 std::string host_name() {

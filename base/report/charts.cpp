@@ -59,8 +59,8 @@ std::vector<std::pair<double, std::string>> ticks(const Axis& axis) {
   std::vector<std::pair<double, std::string>> all;
   const double step = axis.logarithmic ? 0 : tick_step(axis);
   for (int i = 0; i < 20; ++i) {
-    const double value =
-        axis.logarithmic ? axis.low * std::pow(10, i) : (std::ceil(axis.low / step) + i) * step;
+    const double value = axis.logarithmic ? std::pow(10, std::ceil(std::log10(axis.low) - 1e-6) + i)
+                                          : (std::ceil(axis.low / step) + i) * step;
     if (value > axis.high * 1.0001) break;
     all.emplace_back(axis.place(value), value == 0 ? "0"
                                         : axis.unit == Unit::share
@@ -91,9 +91,14 @@ std::string axes(const Axis& x, const Axis& y) {
 std::string legend_of(std::span<const Series> series) {
   std::string drawn;
   double left = kLeft;
+  double top = 8;
   for (std::size_t i = 0; i < series.size(); ++i) {
-    drawn += line(left, 10, left + 12, 10, kColors[i % kColors.size()], 3) +
-             text(left + 15, 14, "start", series[i].name);
+    if (left > kLeft && left + 15 + 6.4 * static_cast<double>(series[i].name.size()) > kWidth) {
+      left = kLeft;
+      top += 11;
+    }
+    drawn += line(left, top, left + 12, top, kColors[i % kColors.size()], 3) +
+             text(left + 15, top + 4, "start", series[i].name);
     left += 22 + 6.4 * static_cast<double>(series[i].name.size());
   }
   return drawn;

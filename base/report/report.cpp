@@ -61,11 +61,17 @@ std::string decimal(double value, int places) {
 
 void Report::heading(std::string_view text) {
   text_ += fmt::format("{}== {}\n", text_.empty() ? "" : "\n", printable(text));
-  body_ += fmt::format("<h2>{}</h2>\n", escape(text));
+  page_heading(text);
 }
 
 void Report::paragraph(std::string_view text) {
   text_ += fmt::format("{}{}\n", text_.empty() ? "" : "\n", printable(text));
+  body_ += fmt::format("<p>{}</p>\n", escape(text));
+}
+
+void Report::prose(std::string_view text) {
+  if (!text_.empty()) text_ += '\n';
+  for (const std::string& line : wrap(printable(text), 80)) text_ += line + '\n';
   body_ += fmt::format("<p>{}</p>\n", escape(text));
 }
 
@@ -111,6 +117,16 @@ void Report::listing(const std::vector<std::string>& lines) {
 void Report::figure(const Chart& chart, std::string_view caption) {
   body_ +=
       fmt::format("<figure>{}<figcaption>{}</figcaption></figure>", chart.svg, escape(caption));
+}
+
+void Report::figure_below(const Chart& chart, std::string_view caption) {
+  body_ += "<div>";
+  figure(chart, caption);
+  body_ += "</div>";
+}
+
+void Report::page_heading(std::string_view text) {
+  body_ += fmt::format("<h2>{}</h2>\n", escape(text));
 }
 
 std::string Report::text() const {

@@ -27,11 +27,18 @@ class Report {
 
   void heading(std::string_view text);
   void paragraph(std::string_view text);
+  /// A paragraph whose text is wrapped to fit a terminal.
+  void prose(std::string_view text);
   void table(const Table& table, std::string_view caption = {});
   /// Lines to copy, as they are.
   void listing(const std::vector<std::string>& lines);
   /// Only the page has these. Those that follow each other stand side by side.
   void figure(const Chart& chart, std::string_view caption);
+
+  /// The same on a line of its own, so that plots with one axis line up.
+  void figure_below(const Chart& chart, std::string_view caption);
+  /// A heading that only the page has.
+  void page_heading(std::string_view text);
 
   /// Without a last newline.
   [[nodiscard]] std::string text() const;

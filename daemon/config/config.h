@@ -41,6 +41,13 @@ struct StreamSettings {
   std::chrono::nanoseconds longest_batch = std::chrono::milliseconds(500);
 };
 
+struct SourceSettings {
+  bool enabled = true;
+  // Paths and process names are private unless these say otherwise.
+  bool names_over_tcp = false;
+  bool names_in_metrics = false;
+};
+
 struct PlacementSettings : placement::HintSettings {
   std::filesystem::path disks_file;
   std::vector<placement::Drive> drives;  ///< That file's rows.
@@ -69,6 +76,8 @@ struct Config {
   std::uint64_t recording_bytes = 0;        ///< For each device; 0 for no recording.
   bool alerts = true;
   double alert_tolerance = SlowdownDetector::kDefaultTolerance;
+  SourceSettings sources;
+  bool saves_history = true;
   StreamSettings streams;
   PlacementSettings placement;
   std::filesystem::path wear_dir = "/run/flashcast-wear";

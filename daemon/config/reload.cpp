@@ -23,6 +23,7 @@ Reloaded apply_reload(Config& running, Config fresh) {
   keep("model.kind", running.learning.fit.kind, fresh.learning.fit.kind);
   keep("model.hidden", running.learning.fit.network, fresh.learning.fit.network);
   keep("record.max_size", running.recording_bytes, fresh.recording_bytes);
+  keep("sources.enabled", running.sources.enabled, fresh.sources.enabled);
   keep("streams.policy", running.streams.kind, fresh.streams.kind);
   keep("streams.parameters", running.streams.parameters, fresh.streams.parameters);
   keep("streams.count", running.streams.count, fresh.streams.count);

@@ -14,7 +14,8 @@ class CpuBudget {
  public:
   static constexpr std::uint64_t kShortestRun = 1024;
   /// A run starts at least this often, so that models, forecasts and alerts always have enough to
-  /// go by. A device with under 4,096 requests a second is therefore never sampled.
+  /// go by. What a run has not used of its length is saved up for two seconds. So a device with
+  /// under 4,096 requests a second is never sampled, even if they come in bursts.
   static constexpr std::int64_t kLongestCycleNs = 250'000'000;
 
   /// Whether to predict the next requests. `behind` says that the ring is nearly full, which stops
@@ -28,10 +29,13 @@ class CpuBudget {
     asked_ns_ = now_ns;
     const bool affordable = credit_ns_ > 0 && !behind;
     if ((paused_ && affordable) || now_ns - run_ns_ >= kLongestCycleNs) {
+      const double cycles = static_cast<double>(now_ns - run_ns_) / kLongestCycleNs;
+      spare_ = std::clamp(spare_ + cycles * kShortestRun - static_cast<double>(run_), 0.0,
+                          kSavedUpNs / kLongestCycleNs * kShortestRun);
       paused_ = false;
       run_ = 0;
       run_ns_ = now_ns;
-    } else if (!affordable && run_ >= kShortestRun) {
+    } else if (!affordable && static_cast<double>(run_) >= kShortestRun + spare_) {
       paused_ = true;
     }
     return !paused_;
@@ -55,6 +59,7 @@ class CpuBudget {
   bool paused_ = false;
   std::int64_t run_ns_ = 0;
   std::uint64_t run_ = 0;
+  double spare_ = 0;  ///< Requests.
 };
 
 }  // namespace flashcast

@@ -49,6 +49,9 @@ class EventSource {
   /// The requests that gave no Issue, up to now.
   [[nodiscard]] virtual PerOp<std::uint64_t> unreported() const { return {}; }
 
+  /// For a key of a recent event, or of the counters.
+  virtual SourceRef source_named(SourceKey /*key*/) { return {}; }
+
   /// They cover every request up to the last `update_counters` or `inspect`, or at least all
   /// events.
   Counters& counters() { return counters_; }

@@ -31,8 +31,9 @@ LiveRecording::LiveRecording(Probes& probes, const Disk& disk, const std::string
     : path_(path == "-" ? "standard output" : path),
       source_(probes, disk, kRingBytes),
       file_(path == "-" ? Descriptor(::dup(STDOUT_FILENO))
-                        : open_file(path, O_WRONLY | O_CREAT | O_TRUNC | O_APPEND, 0666)),
-      recorder_([this](std::string_view frame) { write(frame); }) {
+                        : open_file(path, O_WRONLY | O_CREAT | O_TRUNC | O_APPEND, 0640)),
+      recorder_([this](std::string_view frame) { write(frame); }, recording::kBlockRows,
+                [this](SourceKey key) { return source_.source_named(key); }) {
   source_.read_usage(true);
   write(recording::opening(subject_of(disk)));
 }
@@ -57,6 +58,7 @@ bool LiveRecording::poll() {
 void LiveRecording::tick() {
   source_.inspect(events_);
   source_.counters().unreported.clear();
+  source_.counters().by_source.clear();
   poll();
   recorder_.flush(source_.health().dropped);
 }

@@ -22,6 +22,7 @@ class LiveSource final : public EventSource {
   [[nodiscard]] PerOp<std::uint64_t> unreported() const override {
     return channel_.kernel_counters().unreported();
   }
+  SourceRef source_named(SourceKey key) override { return channel_.source_named(key); }
   void update_counters() override { channel_.update(counters()); }
   void inspect(std::vector<Event>& events) override;
   void close(std::vector<Event>& events) override;

@@ -12,6 +12,7 @@ namespace {
 constexpr double kNearlyFull = 0.75;
 constexpr std::int64_t kSaveReferenceEveryNs = 60'000'000'000;
 constexpr std::size_t kEventsPerPoll = 4096;
+constexpr std::size_t kMostUnnamedSources = 2048;
 constexpr std::chrono::milliseconds kUnreadForecastInterval{100};
 
 Predictor restore_predictor(DriveState& state, const Config& config) {
@@ -46,6 +47,7 @@ Pipeline::Pipeline(Disk disk, std::unique_ptr<EventSource> source, const Config&
       forecast_(config.runtime_dir, disk_.name, services_.clock),
       streams_(disk_, *source_, config, state_, *services_.stream_jobs, services_.clock),
       account_(disk_, config, state_, *services_.jobs, services_.clock),
+      history_(disk_.name, config, state_, *services_.jobs, services_.clock),
       schedule_(Channel::capacity_of(config.ring_bytes)),
       interval_start_ns_(services_.clock.now_ns()),
       reference_saved_ns_(interval_start_ns_) {
@@ -53,7 +55,8 @@ Pipeline::Pipeline(Disk disk, std::unique_ptr<EventSource> source, const Config&
   if (config.recording_bytes == 0) return;
   const auto files = std::make_shared<RollingFiles>(state_.recording_folder(), subject_of(disk_),
                                                     config.recording_bytes);
-  recorder_.emplace([files](std::string_view frame) { files->append(frame); }, files->block_rows());
+  recorder_.emplace([files](std::string_view frame) { files->append(frame); }, files->block_rows(),
+                    [this](SourceKey key) { return source_->source_named(key); });
 }
 
 void Pipeline::poll() {
@@ -107,6 +110,8 @@ void Pipeline::process() {
   events_.clear();
   forecast_.note(predictor_.predictions());
   source_->counters().interval.add(predictor_.outcomes());
+  // A fast replay can bring more sources in a second than it remembers the names of.
+  if (source_->counters().by_source.size() > kMostUnnamedSources) take_sources();
   if (config_.alerts) {
     detector_.set_tolerance(config_.alert_tolerance);
     alert_news_ |= detector_.observe(predictor_.outcomes());
@@ -137,6 +142,12 @@ void Pipeline::take_counters() {
   streams_.note(counters);
   for (const UnreportedLoad& load : counters.unreported) account_.add(load);
   counters.unreported.clear();
+  take_sources();
+}
+
+void Pipeline::take_sources() {
+  history_.take(source_->counters().by_source,
+                [this](SourceKey key) { return source_->source_named(key); });
 }
 
 void Pipeline::predict() {
@@ -154,7 +165,7 @@ void Pipeline::predict() {
   topics_.publish(predictor_);
 }
 
-void Pipeline::tick() {
+void Pipeline::tick(double cpu_wait_ns) {
   const std::int64_t start_ns = services_.clock.cpu_ns();
   source_->inspect(events_);
   if (!events_.empty()) reschedule(EventSource::Backlog::soon);
@@ -170,6 +181,7 @@ void Pipeline::tick() {
 
   const bool was_dropping = last_.dropped > 0;
   close_interval();
+  history_.tick(last_.stats.by_op, detector_.take_judgement(), cpu_wait_ns);
   if (stall_.is_hung() != std::exchange(said_hung_, stall_.is_hung())) {
     log::warning("{}: the drive {}", disk_.name,
                  said_hung_ ? "has stopped answering" : "answers again");
@@ -231,8 +243,9 @@ void Pipeline::save_reference_if_due() {
   reference_save_.poll();
 }
 
-std::array<const BackgroundSave*, 4> Pipeline::saves() const {
-  return {&retrainer_.save(), &reference_save_, &streams_.save(), &account_.save()};
+std::array<const BackgroundSave*, 5> Pipeline::saves() const {
+  return {&retrainer_.save(), &reference_save_, &streams_.save(), &account_.save(),
+          &history_.save()};
 }
 
 std::uint64_t Pipeline::failed_saves() const {
@@ -255,6 +268,8 @@ void Pipeline::close() {
   reference_save_.close();
   streams_.close();
   account_.close();
+  add_to_totals();
+  history_.close(totalled_);
 }
 
 bool Pipeline::take_model_news() {
@@ -278,8 +293,8 @@ std::vector<std::string> Pipeline::problems() const {
   }
   if (stall_.is_hung()) problems.emplace_back("the drive has stopped answering");
   if (last_.dropped > 0) problems.emplace_back("the ring buffer is overrunning");
-  for (const std::string& problem :
-       {retrains().retrain_problem, streams_.problem(), forecast_.problem(), wear_problem_}) {
+  for (const std::string& problem : {retrains().retrain_problem, streams_.problem(),
+                                     forecast_.problem(), wear_problem_, history_.problem()}) {
     if (!problem.empty()) problems.push_back(problem);
   }
   for (const BackgroundSave* save : saves()) {

@@ -8,6 +8,7 @@
 #include "agent/devices/disks.h"
 #include "agent/record/recorder.h"
 #include "daemon/config/config.h"
+#include "daemon/history/history_keeper.h"
 #include "daemon/pipeline/cpu_budget.h"
 #include "daemon/pipeline/event_source.h"
 #include "daemon/pipeline/poll_schedule.h"
@@ -53,7 +54,8 @@ class Pipeline {
   void note_reader() { has_reader_ = true; }
 
   /// Once a second: checks on the source, closes the interval, and saves what is due.
-  void tick();
+  /// `cpu_wait_ns` is as in history::Slice.
+  void tick(double cpu_wait_ns = 0);
 
   /// Only starts the job.
   void retrain();
@@ -69,6 +71,8 @@ class Pipeline {
   bool take_model_news();
   bool take_alert_news();
   bool take_stream_news() { return streams_.take_news(); }
+
+  std::vector<history::Episode> take_episodes() { return history_.take_episodes(); }
 
   struct Interval {
     IntervalStats stats;
@@ -92,6 +96,7 @@ class Pipeline {
   [[nodiscard]] const LoadReference& reference() const { return detector_.reference(); }
   [[nodiscard]] std::optional<Slowdown> alert(Op op) const;
   [[nodiscard]] const StreamAdvice& streams() const { return streams_; }
+  [[nodiscard]] const HistoryKeeper& history() const { return history_; }
   /// What the drive's logs last said, if they are read.
   [[nodiscard]] const std::optional<Wear>& wear() const { return wear_; }
   [[nodiscard]] const Interval& last_interval() const { return last_; }
@@ -120,11 +125,12 @@ class Pipeline {
   /// Tells the source what to report until the next poll.
   void steer();
   void take_counters();
+  void take_sources();
   void add_to_totals();
   void close_interval();
   void read_wear();
   void save_reference_if_due();
-  [[nodiscard]] std::array<const BackgroundSave*, 4> saves() const;
+  [[nodiscard]] std::array<const BackgroundSave*, 5> saves() const;
 
   Disk disk_;
   std::unique_ptr<EventSource> source_;
@@ -140,6 +146,7 @@ class Pipeline {
   ForecastWriter forecast_;
   StreamAdvice streams_;
   WearAccount account_;
+  HistoryKeeper history_;
   std::optional<Wear> wear_;
   std::string wear_problem_;
   std::optional<Recorder> recorder_;

@@ -18,6 +18,7 @@ class ReplaySource final : public EventSource {
 
   /// Throws at a malformed row, once the rows before it have been drained.
   Backlog drain(std::vector<Event>& events) override;
+  SourceRef source_named(SourceKey key) override { return player_.source_named(key); }
   /// A trace does not say, so this guesses an eighth more than it has reached.
   [[nodiscard]] std::uint64_t capacity_bytes(std::uint64_t end_byte) const override;
   [[nodiscard]] std::int64_t now_ns() const override { return trace_ns_; }

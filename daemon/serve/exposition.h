@@ -31,6 +31,14 @@ class Exposition {
     add(section(name, "gauge", help), name, labels, value);
   }
 
+  /// One with no quantiles.
+  void summary(const std::string& name, const char* help, std::string_view labels, double sum,
+               double count) {
+    std::string& text = section(name, "summary", help);
+    add(text, name + "_sum", labels, sum);
+    add(text, name + "_count", labels, count);
+  }
+
   void histogram(const std::string& name, const char* help, std::string_view labels,
                  const LatencyHistogram& histogram) {
     std::string& text = section(name, "histogram", help);

@@ -158,7 +158,10 @@ void add_device(Exposition& out, const Pipeline& pipeline) {
 
 std::string metrics_report(const DaemonFacts& daemon) {
   Exposition out;
-  daemon.for_each_pipeline([&](const Pipeline& pipeline) { add_device(out, pipeline); });
+  daemon.for_each_pipeline([&](const Pipeline& pipeline) {
+    add_device(out, pipeline);
+    add_sources(out, pipeline, daemon.names_in_metrics);
+  });
   add_placement(out, *daemon.placement);
   out.gauge("flashcast_build_info", "The running release.", label("version", FLASHCAST_VERSION), 1);
   out.gauge("flashcast_config_last_reload_successful", "0 if the last reload was refused.", "",

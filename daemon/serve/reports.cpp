@@ -8,6 +8,7 @@
 #include "base/process/clock.h"
 #include "base/process/log.h"
 #include "base/process/usage.h"
+#include "base/text.h"
 
 namespace flashcast {
 namespace {
@@ -150,6 +151,7 @@ Json device_json(const Pipeline& pipeline, CgroupNames& cgroups) {
             {"dropped_issues", capture.dropped_issues},
             {"model_version", pipeline.predictor().model_version()},
             {"model", model_json(pipeline)},
+            {"history_bytes", pipeline.history().bytes()},
             {"reference_classes", pipeline.reference().known_classes()},
             {"alerts", alerts_json(pipeline)},
             {"streams", streams_json(pipeline)},
@@ -203,6 +205,18 @@ void publish_news(Pipeline& pipeline) {
   if (!slow) log::info("{}: the drive is back to its usual speed", pipeline.disk().name);
 }
 
+void publish_episodes(Pipeline& pipeline, history::Names names) {
+  const std::string& device = pipeline.disk().name;
+  for (const history::Episode& episode : pipeline.take_episodes()) {
+    log::info("{}: slow for {}. {}", device, format_duration(1e9 * episode.seconds()),
+              history::describe(episode, history::Names::withheld));
+    if (!pipeline.topics().has_subscriber("episode")) continue;
+    Json body = history::episode_json(device, episode, names);
+    body.erase("device");  // Every payload has it.
+    pipeline.topics().publish("episode", body);
+  }
+}
+
 std::string describe(Op op, const Slowdown& slowdown) {
   return fmt::format("{}s take {:.1f} times as long as they used to under the same load",
                      name_of(op), slowdown.factor);
@@ -218,18 +232,20 @@ std::string status_report(const DaemonFacts& daemon, CgroupNames& cgroups) {
     if (devices.contains(name)) devices[name]["placement"] = placement_json(*daemon.placement, i);
   }
   const ProcessUsage usage = process_usage();
-  Json status{{"schema", kSchema},
-              {"host", host_name()},
-              {"version", FLASHCAST_VERSION},
-              {"started_at", daemon.started_unix_s},
-              {"unix_time", unix_seconds()},
-              {"cpu_seconds", usage.cpu_seconds},
-              {"resident_bytes", usage.resident_bytes},
-              {"skipped_events", daemon.skipped_events},
-              {"diskless_requests", daemon.diskless_requests},
-              {"messages_sent", daemon.messages_sent},
-              {"problems", daemon.problems},
-              {"devices", devices}};
+  Json status{
+      {"schema", kSchema},
+      {"host", host_name()},
+      {"version", FLASHCAST_VERSION},
+      {"started_at", daemon.started_unix_s},
+      {"unix_time", unix_seconds()},
+      {"cpu_seconds", usage.cpu_seconds},
+      {"resident_bytes", usage.resident_bytes},
+      {"skipped_events", daemon.skipped_events},
+      {"diskless_requests", daemon.diskless_requests},
+      {"messages_sent", daemon.messages_sent},
+      {"problems", daemon.problems},
+      {"sources", {{"found", daemon.why_no_sources.empty()}, {"why_not", daemon.why_no_sources}}},
+      {"devices", devices}};
   if (daemon.replay_finished) status["replay_finished"] = *daemon.replay_finished;
   return to_text(status);
 }

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "agent/devices/cgroups.h"
+#include "agent/history/episode_report.h"
 #include "agent/placement/placement_report.h"
 #include "daemon/pipeline/pipeline.h"
 
@@ -25,6 +26,8 @@ struct DaemonFacts {
   bool last_reload_ok = true;
   std::optional<bool> replay_finished;  ///< Unset when tracing.
   const PoolAdvice* placement = nullptr;
+  std::string why_no_sources{};  ///< Empty if they are found.
+  bool names_in_metrics = false;
 };
 
 /// Each sends only if the topic has a subscriber.
@@ -37,6 +40,9 @@ void publish_placement(Pipeline& pipeline, const PoolAdvice& placement);
 /// Publishes what has changed of the model, the streams and the alerts, and logs the last.
 void publish_news(Pipeline& pipeline);
 
+/// Publishes the episodes that have ended, and logs them without names.
+void publish_episodes(Pipeline& pipeline, history::Names names);
+
 Json streams_json(const Pipeline& pipeline);
 
 /// Such as "reads take 2.1 times as long as they used to under the same load".
@@ -46,6 +52,7 @@ std::string status_report(const DaemonFacts& daemon, CgroupNames& cgroups);
 
 class Exposition;
 void add_placement(Exposition& out, const PoolAdvice& placement);
+void add_sources(Exposition& out, const Pipeline& pipeline, bool with_processes);
 
 /// In Prometheus's text format.
 std::string metrics_report(const DaemonFacts& daemon);

@@ -52,6 +52,7 @@ void BackgroundSave::close() {
     log::warning("{}: an earlier save is still under way, so what was learned since is not saved",
                  device_);
   } else if (const Write write = snapshot_()) {
+    wanted_ = running_ = false;
     note(failure_of(write));
   }
 }

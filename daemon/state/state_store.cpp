@@ -20,6 +20,7 @@ constexpr const char* kModelFile = "latency.model";
 constexpr const char* kReferenceFile = "health.reference";
 constexpr const char* kStreamsFile = "streams.state";
 constexpr const char* kLedgerFile = "wear.ledger";
+constexpr const char* kHistoryFile = "sources.history";
 
 /// The end of the identity, made safe, for people; and its hash, to tell apart any two.
 std::string folder_name(const std::string& identity) {
@@ -88,6 +89,14 @@ std::unique_ptr<streams::AdviceState> DriveState::load_streams() {
 
 std::optional<placement::Ledger> DriveState::load_ledger() {
   return load(folder_ / kLedgerFile, placement::Ledger::parse, protects_ledger_);
+}
+
+std::optional<history::Past> DriveState::load_history() {
+  return load(folder_ / kHistoryFile, history::Past::parse, protects_history_);
+}
+
+void DriveState::save(const history::Past& past) const {
+  store(folder_ / kHistoryFile, past.serialize(), protects_history_);
 }
 
 void DriveState::save_ledger(const std::string& file) const {

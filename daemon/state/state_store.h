@@ -7,6 +7,7 @@
 
 #include "base/io/files.h"
 #include "model/health/load_reference.h"
+#include "model/history/history.h"
 #include "model/latency/latency_model.h"
 #include "model/placement/ledger.h"
 
@@ -27,13 +28,17 @@ class DriveState {
   [[nodiscard]] std::optional<LatencyModel> load_model();
   [[nodiscard]] std::optional<LoadReference> load_reference();
   [[nodiscard]] std::optional<placement::Ledger> load_ledger();
+  [[nodiscard]] std::optional<history::Past> load_history();
   /// Null if there is none.
   [[nodiscard]] std::unique_ptr<streams::AdviceState> load_streams();
   void save(const LatencyModel& model) const;
   void save(const LoadReference& reference) const;
+  void save(const history::Past& past) const;
   void save_streams(const std::string& file) const;
   void save_ledger(const std::string& file) const;
 
+  /// Its folder's, which no other drive has.
+  [[nodiscard]] std::string name() const { return folder_.filename(); }
   [[nodiscard]] std::filesystem::path recording_folder() const { return folder_ / "recording"; }
 
  private:
@@ -42,6 +47,7 @@ class DriveState {
   bool protects_reference_ = false;
   bool protects_streams_ = false;
   bool protects_ledger_ = false;
+  bool protects_history_ = false;
 };
 
 /// Makes the folder, and keeps a second daemon out of it for as long as the result lives.

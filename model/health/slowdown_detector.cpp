@@ -54,6 +54,8 @@ void SlowdownDetector::close_window(Operation& operation, std::int64_t now_ns) {
     band.weight += weight;
     band.capped_sum += weight * std::clamp(comparison->log_slowdown, -1.0, cap);
     band.sum += weight * comparison->log_slowdown;
+    judgement_.weight += weight;
+    judgement_.sum += weight * comparison->log_slowdown;
   }
   for (std::size_t band = 0; band < votes.size(); ++band) {
     weigh(operation.tests[band], votes[band], operation.window_start_ns);

@@ -5,6 +5,7 @@
 #include <optional>
 #include <span>
 #include <unordered_map>
+#include <utility>
 
 #include "model/health/load_reference.h"
 
@@ -36,6 +37,14 @@ class SlowdownDetector {
   bool observe(std::span<const Outcome> outcomes);
 
   [[nodiscard]] const std::optional<Slowdown>& alert(Op op) const { return operations_[op].alert; }
+  /// A weighted sum of the logs of how much slower requests were than the reference expects.
+  struct Judgement {
+    double weight = 0;
+    double sum = 0;
+  };
+  /// Of the windows that have closed since the last call.
+  Judgement take_judgement() { return std::exchange(judgement_, {}); }
+
   [[nodiscard]] const LoadReference& reference() const { return reference_; }
   [[nodiscard]] std::uint64_t windows_learned() const { return windows_learned_; }
 
@@ -74,6 +83,7 @@ class SlowdownDetector {
   double tolerance_ = kDefaultTolerance;
   PerOp<Operation> operations_;
   std::uint64_t windows_learned_ = 0;
+  Judgement judgement_;
 };
 
 }  // namespace flashcast

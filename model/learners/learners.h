@@ -46,7 +46,7 @@ struct Network {
 using Parameters = std::variant<TreeEnsemble, Forest, Network>;
 
 struct BoostingSettings {
-  int trees = 32;
+  int trees = 40;
   /// Errors much larger than this weigh as their absolute value and smaller ones as their square,
   /// so that the fit is near the median and an outlier cannot pull it far.
   float huber_delta = 0.3F;

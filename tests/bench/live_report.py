@@ -101,16 +101,19 @@ def timed_run(loop, job, pid=None, seconds=2):
         return done["read"] + done["write"], probes_ns(pid) if pid else 0, process_ns(pid) if pid else 0
 
     iops(loop, job, 1)
-    before = clocks()
+    # Timing the probes slows them, and so the rate comes from a run of its own.
     rate = iops(loop, job, seconds)
-    requests, probes, process = (now - then for now, then in zip(clocks(), before))
+    with probe_statistics():
+        before = clocks()
+        iops(loop, job, seconds if pid else "100ms")
+        requests, probes, process = (now - then for now, then in zip(clocks(), before))
     probes, process = probes / requests, process / requests
     return {"iops": rate, "probes": probes, "process": process, "ns": probes + process}
 
 
 def overhead(folder, jobs=(FLAT_OUT,)):
     """fio 32 deep on a loop device in memory, beside biolatency; medians of 7 alternating runs of 2 s."""
-    with loops_in_memory(folder, 1) as (loop,), probe_statistics():
+    with loops_in_memory(folder, 1) as (loop,):
         model = with_a_model(folder, loop)
 
         def biolatency(job):
@@ -133,6 +136,7 @@ def overhead(folder, jobs=(FLAT_OUT,)):
             "biolatency": biolatency,
             "untraced": lambda job: timed_run(loop, job),
             "unwatched": traced,
+            "unwatched, without sources": lambda job: traced(job, "[sources]\nenabled = false"),
             "recording": lambda job: traced(job, '[record]\nmax_size = "64MiB"'),
             "with a subscriber to each request": lambda job: traced(job, watched=True),
         }

@@ -17,6 +17,7 @@ from layout_report import advisor, sql, tablespaces
 from live_report import budget, delay, devices, idle, overhead, replica, scaling, shallow
 from placement_report import placement
 from soak import soak
+from sources_report import explain, explain_in_guest, floods, pages
 from streams_report import streams, tuner, unlooped
 from workloads_report import database, fitting, halves, left_out, runner
 
@@ -187,6 +188,10 @@ def main():
         budget,
         idle,
         replica,
+        explain,
+        explain_in_guest,
+        floods,
+        pages,
         unlooped,
         runner,
         fitting,

@@ -51,6 +51,7 @@ SEEDS = {
     "recording": recording_seeds,
     "stored": stored_seeds,
     "estimate": lambda: [run("zstdcat", input=(DATA / "estimate-v1.db").read_bytes().split(b"\n", 1)[1]).stdout],
+    "history": lambda: [run("zstdcat", input=(DATA / "sources-v1.history").read_bytes().split(b"\n", 1)[1]).stdout],
     "pattern": lambda: [path.read_bytes() for path in (ROOT / "tools/workload/patterns").iterdir()],
     "streams": lambda: [
         b"sfr\nchunk_size=8, decay_sec=3",

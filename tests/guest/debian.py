@@ -5,6 +5,7 @@ import fcntl
 import re
 import shutil
 import tempfile
+import zlib
 from pathlib import Path
 
 from harness import BUILD, run
@@ -103,7 +104,7 @@ def kernel(name, suites, metapackage, modules):
         next(path for path in whole.rglob("vmlinuz*") if not path.is_symlink()).rename(tree / "vmlinuz")
         shutil.rmtree(whole)
 
-    return cached(f"linux-{name}", suites, fill)
+    return cached(f"linux-{name}-{zlib.crc32(repr(modules).encode()):08x}", suites, fill)
 
 
 def qemu():

@@ -19,7 +19,7 @@ has_scsi_hints = pytest.mark.skipif(
     not (SCSI_DEBUG / "group_number_stats").exists(), reason="the kernel has no lifetime hints for SCSI"
 )
 has_write_streams = any(Path("/sys/block").glob("*/queue/max_write_streams"))
-KINDS = ("plain", "large", "multipath", "fdp1", "fdp2", "scsi")
+KINDS = ("plain", "large", "multipath", "roomy", "fdp1", "fdp2", "scsi")
 
 
 def named(kind):

@@ -25,6 +25,7 @@ from harness import (
     fio_command,
     kernel_counts,
     mounted,
+    paths,
     run,
     wait_for,
 )
@@ -37,10 +38,6 @@ MIXED = (
 
 pytestmark = only_in_a_guest
 WHOLE = "cpu.unwatched_budget = 1\n"  # Every request is reported.
-
-
-def paths(disk):
-    return [path.name for path in Path("/sys/block").glob(f"{disk[:-2]}c*{disk[-2:]}")] or [disk]
 
 
 @pytest.fixture(scope="module")

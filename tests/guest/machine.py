@@ -21,6 +21,8 @@ MODULES = [
     "9pnet_virtio",
     "9p",
     "ext4",
+    "xfs",
+    "btrfs",
     "crc32c_generic",
     "nvme",
     "sd_mod",
@@ -30,10 +32,10 @@ MODULES = [
 ]
 
 
-def nvme_drive(folder, name, *options):
+def nvme_drive(folder, name, *options, megabytes=64):
     """QEMU's arguments for a namespace over a new image. Its controller must come just before."""
     with open(folder / f"{name}.img", "wb") as image:
-        image.truncate(64 << 20)
+        image.truncate(megabytes << 20)
     return [
         "-drive",
         f"file={folder}/{name}.img,format=raw,if=none,id={name},discard=unmap,cache=unsafe",

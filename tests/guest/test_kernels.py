@@ -9,10 +9,10 @@ import pytest
 from harness import BUILD
 from machine import HERE, KERNELS, boot, fdp_drive, nvme_drive
 
-FILES = ["fdp_in_guest.py", "streams_in_guest.py", "in_guest.py"]
+FILES = ["fdp_in_guest.py", "streams_in_guest.py", "in_guest.py", "sources_in_guest.py"]
 # What each kernel lacks. A test that is skipped for any other reason is a failure.
 LACKS = {
-    "5.10": {"NVMe passthrough", "lifetime hints for SCSI", "write streams"},
+    "5.10": {"device in a bio", "NVMe passthrough", "lifetime hints for SCSI", "write streams"},
     "6.1": {"lifetime hints for SCSI", "write streams"},
     "6.12": {"write streams"},
     "newest": set(),
@@ -29,6 +29,8 @@ def hardware(folder):
         *("-device", "nvme,id=left,serial=multipath,subsys=shared"),
         *("-device", "nvme,id=right,serial=multipath,subsys=shared"),
         *nvme_drive(folder, "c", "bus=left", "shared=on", "uuid=6f1a7c1e-52c3-4c0e-9d55-0c6c1f5f0a01"),
+        *("-device", "nvme,id=roomy,serial=roomy"),
+        *nvme_drive(folder, "d", "bus=roomy", megabytes=400),
         *fdp_drive(folder, "fdp1", reclaim_groups=1),
         *fdp_drive(folder, "fdp2", reclaim_groups=2),
     ]

@@ -15,8 +15,8 @@ struct FakeClock final : Clock {
   [[nodiscard]] std::int64_t now_ns() const override { return time_ns; }
   /// Each reading finds that another `cpu_step_ns` has been used.
   [[nodiscard]] std::int64_t cpu_ns() const override { return used_ns += cpu_step_ns; }
-  [[nodiscard]] std::int64_t unix_s() const override {
-    return 1'800'000'000 + time_ns / 1'000'000'000;
+  [[nodiscard]] std::int64_t unix_ns() const override {
+    return 1'800'000'000'000'000'000 + time_ns;
   }
   void pass(std::chrono::nanoseconds time) { time_ns += time.count(); }
 
@@ -68,6 +68,9 @@ struct ScriptedSource final : EventSource {
   }
   [[nodiscard]] std::int64_t now_ns() const override { return 0; }
 
+  SourceRef source_named(SourceKey key) override { return sources.find(key); }
+
+  SourceCache sources;
   EventCounter counter;
   std::deque<Event> waiting;
   std::uint64_t bytes = 64 << 20;

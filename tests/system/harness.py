@@ -279,6 +279,11 @@ class Subscriber:
         return messages
 
 
+def paths(disk):
+    """The kernel disks that take its requests: itself, or the hidden paths of an NVMe drive."""
+    return [path.name for path in Path("/sys/block").glob(f"{disk[:-2]}c*{disk[-2:]}")] or [disk]
+
+
 def kernel_counts(*disks):
     """The kernel's own statistics, summed."""
     columns = {

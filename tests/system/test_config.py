@@ -64,7 +64,7 @@ def test_a_bad_reload_keeps_the_old_configuration_and_a_good_one_applies(folder)
         assert daemon.reload("retrain_every = '100ms'\nmodel.trees = 9")
         assert "model.trees takes effect at the next restart" in daemon.log
         assert daemon.status()["problems"] == []
-        assert wait_for(lambda: daemon.device()["model"].get("trees")) == 64
+        assert wait_for(lambda: daemon.device()["model"].get("trees")) == 40
 
 
 @pytest.mark.parametrize("host", ["*", "0.0.0.0", "[::]", "eth0", "127.example"])

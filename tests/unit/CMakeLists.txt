@@ -7,6 +7,7 @@ add_executable(unit_tests
   disks_test.cpp
   features_test.cpp
   formats_test.cpp
+  history_test.cpp
   kernel_counters_test.cpp
   learners_test.cpp
   learning_test.cpp

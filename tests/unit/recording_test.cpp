@@ -51,6 +51,9 @@ TEST(Recording, AnyRowsComeBackExactly) {
       if (d % 3 != 0) row.latency_ns = d >> 18;
       if (e % 5 == 0) row.disk_usage = static_cast<double>(a % 1'000'000'001) / 1e9;
       row.error = static_cast<std::int32_t>(c % 4096);
+      if (a % 2 == 0) row.queued_ns = static_cast<std::int64_t>(e >> 18);
+      if (b % 3 != 0)
+        row.source = SourceRef({std::to_string(b % 7), "", "/a\n" + std::to_string(c), "/"});
       time_ns += static_cast<std::int64_t>(e >> 12);
     }
     Trace trace(
@@ -125,6 +128,25 @@ TEST(Recording, VersionOneOpens) {
                      drive.capacity_bytes, drive.started_unix_ns, info.lost_events),
             std::tuple("nvme0n1", "wwid:eui.01", "Sample Drive", "storage1", 2ULL << 40,
                        1'797'600'000'000'001'000, 4U));
+}
+
+TEST(Recording, VersionTwoOpens) {
+  Trace trace(TEST_DATA "/recording-v2.fcr");
+  const Requests expected{{{0, 8192, 4096, 0, Op::read},
+                           90'000,
+                           0,
+                           {},
+                           SourceRef({"postgres", "worker", "/db/1", "/db.service"}),
+                           700},
+                          {{1500, 0, 0, 0, Op::sync}, std::nullopt},
+                          {{9000, 4096, 512, 0, Op::write},
+                           30'000,
+                           0,
+                           {},
+                           SourceRef({"[journal]", "", "[metadata]", "/"}),
+                           0}};
+  EXPECT_EQ(rows_in(trace), expected);
+  EXPECT_TRUE(trace.info().has_sources);
 }
 
 TEST(Recorder, GivesBackTheTraceThatItsEventsCameFrom) {

@@ -46,5 +46,13 @@ TEST(Text, QuantitiesPrintWithThreeDigits) {
 
 TEST(Text, OutsideTextCannotSteerATerminal) { EXPECT_EQ(quote("a\x1b[2J\nb"), "'a?[2J?b'"); }
 
+TEST(Text, NoControlIsPrintableInAnyEncoding) {
+  EXPECT_EQ(printable("a\x1B[2J\xC2\x9B"
+                      "b\x9B"
+                      "c"),
+            "a?[2J?b?c");
+  EXPECT_EQ(printable("日本語 ß€ 😀"), "日本語 ß€ 😀");
+}
+
 }  // namespace
 }  // namespace flashcast::testing

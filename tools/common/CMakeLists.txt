@@ -2,7 +2,8 @@ add_library(flashcast_common STATIC
   feature_stream.cpp
   findings.cpp
   flags.cpp
-  read_trace.cpp)
+  read_trace.cpp
+  time_window.cpp)
 target_link_libraries(flashcast_common
   PUBLIC flashcast_agent
   PRIVATE nlohmann_json::nlohmann_json)

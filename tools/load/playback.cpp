@@ -47,6 +47,16 @@ void Script::add(Request request) {
   requests_.add(request);
 }
 
+void PlayedRows::read(const std::function<void(std::span<const TracedRequest>)>& visit) const {
+  std::vector<TracedRequest> rows;
+  spool_.read([&](std::span<const Played> some) {
+    rows.clear();
+    for (const Played& played : some)
+      rows.push_back({played.request, played.latency_ns, played.error});
+    visit(rows);
+  });
+}
+
 Playback play(const Script& script, const LoadTarget& target, const PlaybackSettings& settings) {
   constexpr std::uint16_t kStreamBits = 15U << request_flag::kStreamShift;
   const std::uint16_t kept_flags = request_flag::kFua | (settings.stream_for ? kStreamBits : 0);

@@ -42,9 +42,26 @@ struct PlaybackSettings {
   IoRunner::TaggedWrite tagged_write{};
 };
 
-struct Playback {
+/// The requests that were played, with how each ended.
+class PlayedRows {
+ public:
+  void add(const TracedRequest& row) { spool_.add({row.request, row.latency_ns, row.error}); }
+  [[nodiscard]] std::uint64_t size() const { return spool_.size(); }
+  void read(const std::function<void(std::span<const TracedRequest>)>& visit) const;
+
+ private:
+  struct Played {
+    Request request;
+    std::optional<std::int64_t> latency_ns;
+    std::int32_t error = 0;
+  };
+
   /// Few stay in memory, since putting them away holds up the next request.
-  Spool<TracedRequest, 8192> rows;
+  Spool<Played, 8192> spool_;
+};
+
+struct Playback {
+  PlayedRows rows;
   std::int64_t start_ns = 0;  ///< On the monotonic clock.
   std::uint64_t realigned = 0;
   std::uint64_t refused_discards = 0;

@@ -19,6 +19,12 @@ void AccessMap::add(std::uint64_t time_ns, std::uint64_t offset) {
   add_to(cells_[(time_ns >> time_shift_) * kRows + (offset >> offset_shift_)], 1);
 }
 
+void AccessMap::match(const AccessMap& other) {
+  if (empty() || other.empty()) return;
+  merge(std::max(other.time_shift_, time_shift_) - time_shift_,
+        std::max(other.offset_shift_, offset_shift_) - offset_shift_);
+}
+
 std::uint64_t AccessMap::at(std::size_t column, std::size_t row) const {
   return cells_[column * kRows + row];
 }

@@ -13,6 +13,8 @@ class AccessMap {
 
   void add(std::uint64_t time_ns, std::uint64_t offset);
 
+  /// Gives it the cells of the coarser of the two.
+  void match(const AccessMap& other);
   [[nodiscard]] std::uint64_t at(std::size_t column, std::size_t row) const;
   [[nodiscard]] std::uint64_t column_ns() const { return std::uint64_t{1} << time_shift_; }
   [[nodiscard]] std::uint64_t row_bytes() const { return std::uint64_t{1} << offset_shift_; }

@@ -12,6 +12,7 @@ void WorkloadProfile::add(const TracedRequest& row) {
   drawn_ns_ += std::min(request.time_ns - last_ns_, kLongestDrawnGapNs);
   last_ns_ = request.time_ns;
   if (row.disk_usage) disk_usage_ = row.disk_usage;
+  add_source(row);
 
   const std::span<const float> features = features_.play(row);
   Operation& operation = operations_[request.op];
@@ -38,6 +39,22 @@ void WorkloadProfile::add(const TracedRequest& row) {
   if (row.error != 0) return;
   operation.latency.add(static_cast<float>(*row.latency_ns));
   operation.longest_ns = std::max(operation.longest_ns, *row.latency_ns);
+}
+
+void WorkloadProfile::add_source(const TracedRequest& row) {
+  constexpr std::size_t kMostRows = 32768;
+  const bool timed = row.latency_ns && row.error == 0;
+  const Activity activity{
+      1, row.request.size, timed ? 1.0 : 0, timed ? static_cast<double>(*row.latency_ns) : 0,
+      timed ? static_cast<double>(std::max<std::int64_t>(row.queued_ns, 0)) : 0};
+  std::vector<history::SourceRow>& rows = sources_.rows;
+  for (history::SourceRow& recent : std::span(rows).last(std::min<std::size_t>(rows.size(), 8))) {
+    if (recent.source.get() != row.source.get() || recent.op != row.request.op) continue;
+    recent.activity += activity;
+    return;
+  }
+  rows.push_back({row.source, row.request.op, activity});
+  if (rows.size() == kMostRows) sources_.thin(kMostRows / 4);
 }
 
 double WorkloadProfile::mean_depth() const {

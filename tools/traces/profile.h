@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <vector>
 
+#include "model/history/slice.h"
 #include "model/latency/statistics.h"
 #include "tools/common/feature_stream.h"
 #include "tools/traces/access_map.h"
@@ -45,14 +46,21 @@ class WorkloadProfile {
   /// Requests in flight at an issue, with the one that is issued.
   [[nodiscard]] double mean_depth() const;
   [[nodiscard]] std::size_t depth_percentile(double percent) const;
+  /// The same as the maps count it.
+  [[nodiscard]] std::int64_t drawn_ns() const { return drawn_ns_; }
+  /// Only its rows are filled in. Past 8,192 of them, the lightest are folded.
+  [[nodiscard]] const history::Slice& sources() const { return sources_; }
   [[nodiscard]] const PageUse& pages() const { return pages_; }
   [[nodiscard]] std::uint64_t highest_byte() const { return highest_byte_; }
   [[nodiscard]] std::optional<double> disk_usage() const { return disk_usage_; }
 
  private:
+  void add_source(const TracedRequest& row);
+
   FeatureStream features_{{"in_flight", "is_sequential_rt512_q32"}};
   PerOp<Operation> operations_;
   PageUse pages_;
+  history::Slice sources_;
   std::vector<std::uint64_t> by_depth_;
   std::uint64_t requests_ = 0;
   std::uint64_t with_latency_ = 0;

@@ -5,6 +5,7 @@
 #include <cmath>
 #include <nlohmann/json.hpp>
 
+#include "agent/history/who.h"
 #include "base/report/charts.h"
 #include "base/text.h"
 
@@ -119,15 +120,14 @@ report::Chart distributions(const char* title, std::span<const report::Series> a
                             {"share at or below", report::Unit::share, 0, 1}, all);
 }
 
-/// Cut down to the part that is used.
-report::Chart address_chart(const AccessMap& map) {
-  std::size_t columns = 1;
-  std::size_t rows = 1;
-  for (std::size_t i = 0; i < AccessMap::kColumns * AccessMap::kRows; ++i) {
-    if (map.at(i / AccessMap::kRows, i % AccessMap::kRows) == 0) continue;
-    columns = std::max(columns, i / AccessMap::kRows + 1);
-    rows = std::max(rows, i % AccessMap::kRows + 1);
-  }
+/// Every operation's map has the same axes, so that they can be compared.
+report::Chart address_chart(const WorkloadProfile& profile, Op op) {
+  AccessMap map = profile.of(op).map;
+  for (const Op other : kPredictedOps) map.match(profile.of(other).map);
+  const std::size_t columns =
+      std::min<std::size_t>(profile.drawn_ns() / map.column_ns() + 1, AccessMap::kColumns);
+  const std::size_t rows =
+      std::min<std::size_t>(profile.highest_byte() / map.row_bytes() + 1, AccessMap::kRows);
   return report::heat_map(
       {"time", report::Unit::nanoseconds, 0, static_cast<double>(columns * map.column_ns())},
       {"address", report::Unit::bytes, 0, static_cast<double>(rows * map.row_bytes())},
@@ -201,6 +201,18 @@ void add_tables(const WorkloadProfile& profile, report::Report& report) {
   }
 }
 
+void add_sources(const WorkloadProfile& profile, Json& json, report::Report& report) {
+  for (const history::View view :
+       {history::View::process, history::View::file, history::View::cgroup}) {
+    history::TotalsByName totals(view);
+    totals.add(profile.sources());
+    const Json& rows = json["sources"][history::kViewNames.at(static_cast<std::size_t>(view))] =
+        totals.rows(1000);
+    if (rows.size() > 1 || rows.at(0).at("name") != "unknown")
+      report.table(history::who_table(view, totals.rows(10)));
+  }
+}
+
 void add_figures(const WorkloadProfile& profile, report::Report& report) {
   std::vector<report::Series> latencies;
   for (const Op op : kPredictedOps) {
@@ -209,7 +221,7 @@ void add_figures(const WorkloadProfile& profile, report::Report& report) {
       latencies.push_back(
           distribution(name_of(op), [&](double percent) { return latency_at(each, percent); }));
     if (each.map.empty()) continue;
-    report.figure(address_chart(each.map),
+    report.figure(address_chart(profile, op),
                   fmt::format("Where {}s go over time.{}", name_of(op),
                               profile.longest_gap_ns() > WorkloadProfile::kLongestDrawnGapNs
                                   ? " Long gaps are cut to a minute."

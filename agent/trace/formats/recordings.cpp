@@ -11,10 +11,18 @@
 namespace flashcast::formats {
 namespace {
 
+bool opens_with_sources(ByteStream& file) {
+  constexpr std::size_t kLongestOpening = 4096;
+  return file.peek(kLongestOpening).substr(0, kLongestOpening).find(R"("has_sources":true)") !=
+         std::string_view::npos;
+}
+
 class Recordings final : public FormatReader {
  public:
   Recordings(std::vector<Bytes> files, TraceInfo& info) : files_(std::move(files)), info_(info) {
     info.has_flags = info.has_context = true;
+    // A writer needs to know the columns before the first row.
+    for (const Bytes& file : files_) info.has_sources |= opens_with_sources(*file);
   }
 
   bool next(TraceRow& row) override {
@@ -27,7 +35,7 @@ class Recordings final : public FormatReader {
                                 position_, error.what()));
       }
     }
-    static_cast<TracedRequest&>(row) = rows_[given_++];
+    static_cast<TracedRequest&>(row) = std::move(rows_[given_++]);
     std::int64_t& time_ns = row.request.time_ns =
         std::min(row.request.time_ns + clock_offset_ns_, kLargestValue);
     // A recording that starts before the last one ended moves as a whole, and keeps its own timing.
@@ -71,7 +79,8 @@ class Recordings final : public FormatReader {
     } else if (!opened_) {
       throw Error("it lacks its opening");
     } else if (frame->kind == recording::FrameKind::block) {
-      const recording::Losses losses = recording::parse_block(frame->payload, rows_);
+      const recording::Losses losses =
+          recording::parse_block(frame->payload, frame->version, rows_);
       given_ = 0;
       info_.lost_events += losses.lost_events;
       info_.other_commands += losses.other_commands;

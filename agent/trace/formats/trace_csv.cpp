@@ -25,12 +25,18 @@ enum Standard {
   kErrno,
   kCgroup,
   kUsage,
+  kProcess,
+  kThread,
+  kFile,
+  kCgroupName,
+  kQueued,
   kColumnCount
 };
 
 constexpr std::array<std::string_view, kColumnCount> kColumnNames{
-    "time_ns",       "op",    "offset",    "size",      "latency_ns", "device",
-    "request_flags", "errno", "cgroup_id", "used_share"};
+    "time_ns",       "op",     "offset",    "size",       "latency_ns", "device",
+    "request_flags", "errno",  "cgroup_id", "used_share", "process",    "thread",
+    "file",          "cgroup", "queued_ns"};
 constexpr std::size_t kAbsent = ~std::size_t{0};
 constexpr int kMostLinesAboveHeader = 100;
 
@@ -137,7 +143,9 @@ class TraceCsv final : public FormatReader {
     while (names[width_ - 1].empty()) --width_;
     for (std::size_t position = 0; position < width_; ++position) {
       const Standard column = column_named(names[position]);
-      if (column == kColumnCount) {
+      // A source's columns are passed on as they came, and so may be there twice.
+      if (column >= kProcess) {
+        if (column != kColumnCount && !has(column)) positions_[column] = position;
         if (names[position].empty()) continue;  // A margin, or a data frame's row numbers.
         further_.push_back(position);
         info_.further_columns.emplace_back(names[position]);
@@ -155,6 +163,8 @@ class TraceCsv final : public FormatReader {
     info_.names_devices = has(kDevice);
     info_.has_flags = has(kFlags) || has(kErrno);
     info_.has_context = has(kCgroup) || has(kUsage);
+    info_.has_sources =
+        has(kProcess) || has(kThread) || has(kFile) || has(kCgroupName) || has(kQueued);
   }
 
   /// Returns false if there is nothing in it.
@@ -210,8 +220,24 @@ class TraceCsv final : public FormatReader {
           static_cast<double>(number(lines_, "used_share", share, 1'000'000'000, 1'000'000'000)) /
           1e9;
     }
+    if (info_.has_sources) parse_source(row);
     for (const std::size_t position : further_)
       csv::append_field(row.further += ',', field_at(position));
+  }
+
+  void parse_source(TraceRow& row) {
+    if (!is_blank(field(kQueued)))
+      row.queued_ns = static_cast<std::int64_t>(whole(kQueued, kLongestLatencyNs));
+    const auto name = [&](Standard column) {
+      const std::string_view text = field(column);
+      // What a writer put before it, to keep a spreadsheet from running it.
+      return text.substr(text.starts_with('\'') && text.find_first_of("=+-@") == 1 ? 1 : 0);
+    };
+    names_.process = name(kProcess);
+    names_.thread = name(kThread);
+    names_.file = name(kFile);
+    names_.cgroup = name(kCgroupName);
+    if (names_ != Source()) row.source = sources_.share(names_);
   }
 
   [[nodiscard]] bool has(Standard column) const { return positions_[column] != kAbsent; }
@@ -242,6 +268,8 @@ class TraceCsv final : public FormatReader {
   std::size_t width_ = 0;
   std::array<std::size_t, kColumnCount> positions_{};
   std::vector<std::size_t> further_;
+  Source names_;
+  SourceCache sources_;
 };
 
 }  // namespace

@@ -44,6 +44,12 @@ class Subscriber {
   std::unique_ptr<State> state_;
 };
 
+/// The answer to any control request, such as `{"command":"who"}`; nothing if none came in time.
+std::optional<std::string> query(std::string_view request,
+                                 const std::string& endpoint = kDefaultControlEndpoint,
+                                 std::chrono::milliseconds timeout = std::chrono::seconds(2),
+                                 const Keys& keys = {});
+
 /// The daemon's status as JSON; nothing if it did not answer in time. Throws as Subscriber does.
 std::optional<std::string> query_status(const std::string& endpoint = kDefaultControlEndpoint,
                                         std::chrono::milliseconds timeout = std::chrono::seconds(2),

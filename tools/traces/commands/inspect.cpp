@@ -7,6 +7,7 @@
 #include "base/text.h"
 #include "tools/common/findings.h"
 #include "tools/common/read_trace.h"
+#include "tools/common/time_window.h"
 #include "tools/traces/commands/commands.h"
 #include "tools/traces/profile_report.h"
 
@@ -30,10 +31,16 @@ void describe(const TraceInfo::RecordedDrive& drive, Json& json, report::Table& 
 }
 
 int run_inspect(const Arguments& arguments) {
+  const TimeWindow window(arguments);
   Findings findings(arguments);
   Trace trace(arguments.text("trace"), trace_options_from(arguments));
   std::vector<std::unique_ptr<WorkloadProfile>> profiles;
-  read_rows(trace, [&](const TraceRow& row) { for_device(profiles, row).add(row); });
+  std::optional<history::Span> span;
+  read_rows(trace, [&](const TraceRow& row) {
+    if (!span) span = window.in_trace(trace, row);
+    if (row.request.time_ns >= span->start_ns && row.request.time_ns < span->end_ns)
+      for_device(profiles, row).add(row);
+  });
 
   const TraceInfo& info = trace.info();
   Json json{{"name", info.name},
@@ -45,6 +52,9 @@ int run_inspect(const Arguments& arguments) {
   report::Table about{{}, {{"format", info.format}}};
   if (info.drives.size() == 1) describe(info.drives.begin()->second, json, about);
   for (const std::string& warning : trace.warnings()) about.rows.push_back({"warning", warning});
+  for (const char* flag : {"--from", "--to"}) {
+    if (arguments.has(flag)) about.rows.push_back({flag + 2, arguments.text(flag)});
+  }
   if (profiles.empty()) about.rows.push_back({"requests", "none"});
 
   report::Report report(info.name);
@@ -62,6 +72,7 @@ int run_inspect(const Arguments& arguments) {
       report.table(drive);
     }
     add_tables(*profiles[device], report);
+    if (info.has_sources) add_sources(*profiles[device], json["devices"].back(), report);
     if (findings.wants_page()) add_figures(*profiles[device], report);
   }
   findings.deliver(report, json);
@@ -73,7 +84,8 @@ int run_inspect(const Arguments& arguments) {
 Command inspect_command() {
   return {"inspect", "Describe a trace: mix, sizes, latency, queue depth, locality",
           "It reads the trace once, in bounded memory, and describes each device apart.",
-          with_trace(Traces::one, {kReportOption, kJsonOption}), run_inspect};
+          with_trace(Traces::one, {kFromOption, kToOption, kReportOption, kJsonOption}),
+          run_inspect};
 }
 
 }  // namespace flashcast

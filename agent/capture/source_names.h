@@ -1,0 +1,31 @@
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "agent/capture/probes.h"
+#include "agent/devices/mount_points.h"
+#include "model/source.h"
+
+namespace flashcast {
+
+/// Turns the probes' keys into names, from the maps in which the probes keep those.
+class SourceNames {
+ public:
+  explicit SourceNames(const Probes::Maps& maps) : maps_(maps) {}
+
+  /// A name that the probes no longer have is left empty. Null for 0.
+  SourceRef name(SourceKey key);
+  /// Call it every second, so that a file system's files keep their paths after it is unmounted.
+  void follow_mounts() { mounts_.refresh(); }
+
+ private:
+  /// Nothing if the probes have forgotten it.
+  std::optional<std::string> path_of(std::uint32_t id, bool is_file);
+
+  Probes::Maps maps_;
+  MountPoints mounts_;
+  SourceCache cache_;
+};
+
+}  // namespace flashcast

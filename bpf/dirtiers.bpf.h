@@ -1,0 +1,75 @@
+/* Remembers who dirtied each part of a file, for when a kernel thread writes it back. */
+#pragma once
+
+#include "bpf/names.bpf.h"
+
+/* Half a million chunks: 32 GiB of dirty pages in sequence, or 2 GiB of scattered ones. */
+enum { DIRTIER_SETS = 65536, DIRTIER_WAYS = 8, CHUNK_SHIFT = 4, MOST_FOLIO_PAGES = 512 };
+
+/* Each word is a chunk's tag above an actor's ID. The latest comes first. Processors that change
+ * one set at once can lose a word, whose chunk is then unknown, but never mix two up. */
+struct dirtier_set {
+  __u64 ways[DIRTIER_WAYS];
+};
+
+TABLE(dirtiers, DIRTIER_SETS, struct dirtier_set);
+
+static __always_inline __u64 file_hash(__u64 inode, __u64 inode_number) {
+  return scramble(inode + (inode_number << 40));
+}
+
+static __always_inline __u64 chunk_hash(__u64 file, __u64 page) {
+  return scramble(file + (page >> CHUNK_SHIFT));
+}
+
+static __always_inline struct dirtier_set* dirtiers_near(__u64 hash) {
+  const __u32 index = hash & (DIRTIER_SETS - 1);
+  return bpf_map_lookup_elem(&dirtiers, &index);
+}
+
+__attribute__((noinline)) int note_dirtier(__u64 hash, __u32 actor) {
+  struct dirtier_set* set = finds_sources ? dirtiers_near(hash) : 0;
+  __u64 carried = hash >> 32 << 32 | actor;
+  if (!set || set->ways[0] == carried) return 0;
+#pragma unroll
+  for (int way = 0; way < DIRTIER_WAYS; ++way) {
+    const __u64 displaced = set->ways[way];
+    set->ways[way] = carried;
+    if (displaced >> 32 == hash >> 32) break;
+    carried = displaced;
+  }
+  return 0;
+}
+
+static __always_inline __u32 pages_of(const struct folio* folio) {
+  if (!(*(const __u64*)folio >> bpf_core_enum_value(enum pageflags, PG_head) & 1)) return 1;
+  const struct folio___old* old = (const struct folio___old*)folio;
+  if (bpf_core_field_exists(old->_folio_order)) return 1 << (old->_folio_order & 15);
+  return bpf_core_field_exists(folio->_flags_1) ? 1 << (folio->_flags_1 & 15) : 1;
+}
+
+static __always_inline int note_dirtied(const struct address_space* mapping, __u64 page,
+                                        __u32 pages) {
+  const struct task_struct* task = bpf_get_current_task_btf();
+  /* Writeback itself dirties pages again when it has to put them off. */
+  if (!mapping || task->flags & KERNEL_TASK_KTHREAD) return 0;
+  const struct inode* inode = mapping->host;
+  const __u64 file = file_hash(address_of(inode), inode->i_ino);
+  const __u32 actor = actor_of_task(task);
+  for (__u32 done = 0; done < pages && done < MOST_FOLIO_PAGES; done += 1 << CHUNK_SHIFT)
+    note_dirtier(chunk_hash(file, page + done), actor);
+  return 0;
+}
+
+/* An actor's ID, or 0. */
+__attribute__((noinline)) int dirtier_of(__u64 file, __u64 page) {
+  const __u64 hash = chunk_hash(file, page);
+  const struct dirtier_set* set = finds_sources ? dirtiers_near(hash) : 0;
+  if (!set) return 0;
+#pragma unroll
+  for (int way = 0; way < DIRTIER_WAYS; ++way) {
+    const __u64 word = set->ways[way];
+    if (word >> 32 == hash >> 32) return (int)word;
+  }
+  return 0;
+}

@@ -1,0 +1,66 @@
+#include <algorithm>
+#include <nlohmann/json.hpp>
+
+#include "agent/trace/trace_options.h"
+#include "base/error.h"
+#include "cli/commands.h"
+#include "cli/connection.h"
+#include "cli/past.h"
+#include "tools/common/findings.h"
+#include "tools/explain/explanation.h"
+#include "tools/explain/trace_history.h"
+
+namespace flashcast::cli {
+namespace {
+
+Json explain_live(const Arguments& arguments, bool timelines) {
+  const Connection connection = connection_from(DaemonSocket::control, arguments);
+  Json request = request_about_past("explain", arguments);
+  Json answer = ask_daemon(connection, request);
+  if (!timelines) return answer;
+  const double start_s = answer.at("start_unix_s");
+  const double end_s = answer.at("end_unix_s");
+  request.update({{"command", "history"},
+                  {"start_unix_s", start_s},
+                  {"end_unix_s", end_s},
+                  {"columns", static_cast<int>(std::clamp(end_s - start_s, 1.0, 240.0))}});
+  answer["timelines"] = ask_daemon(connection, request).at("devices");
+  return answer;
+}
+
+int run_explain(const Arguments& arguments) {
+  if (arguments.has("trace") && arguments.has("--since"))
+    throw UsageError("--since is for a running daemon",
+                     "choose a part of a trace with --from and --to");
+  const TimeWindow window(arguments);
+  Findings findings(arguments);
+  std::optional<Trace> trace;
+  if (arguments.has("trace")) trace.emplace(arguments.text("trace"), trace_options_from(arguments));
+  Json answer = trace ? explain::explain_trace(*trace, window, findings.wants_page())
+                      : explain_live(arguments, findings.wants_page());
+  const report::Report report = explain::explanation(
+      trace ? "Why " + trace->info().name + " was slow" : "Why the drives were slow", answer);
+  answer.erase("timelines");
+  findings.deliver(report, answer);
+  return 0;
+}
+
+}  // namespace
+
+Command explain_command() {
+  return {
+      "explain", "Find the spells of high latency, and say who suffered, why, and who caused them",
+      "Without a trace it asks the daemon, and a duration in --from or --to is then so long ago.",
+      with_connection(DaemonSocket::control,
+                      with_format_options({{"trace", "TRACE",
+                                            "A recording or any other trace; - for standard input"},
+                                           kSinceOption,
+                                           kFromOption,
+                                           kToOption,
+                                           {"--device", "NAME", "Only this device"},
+                                           kReportOption,
+                                           kJsonOption})),
+      run_explain};
+}
+
+}  // namespace flashcast::cli

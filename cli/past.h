@@ -1,0 +1,14 @@
+// What the commands that ask a daemon about the past share.
+#pragma once
+
+#include "base/json.h"
+#include "base/process/command_line.h"
+
+namespace flashcast::cli {
+
+inline const Option kSinceOption{"--since", "DURATION", "Look back this far (default: 10m)"};
+
+/// A control request with the span of --since, --from and --to, and the device of --device.
+Json request_about_past(const std::string& command, const Arguments& arguments);
+
+}  // namespace flashcast::cli

@@ -1,0 +1,108 @@
+#include "daemon/history/history_keeper.h"
+
+#include <algorithm>
+#include <cstdlib>
+
+namespace flashcast {
+namespace {
+
+constexpr std::int64_t kSaveHistoryEveryNs = 30 * history::kMinuteNs;
+constexpr std::size_t kMostUnlogged = 64;
+
+/// Saving and logging cause writes of the daemon's own, and of the file system's after them. If
+/// those called for another save, a drive that holds the daemon's folders would never rest.
+bool may_be_own_doing(const history::Slice& slice) {
+  constexpr std::uint64_t kMostUnnamedBytes = 8 << 20;
+  std::uint64_t unnamed_bytes = 0;
+  for (const history::SourceRow& row : slice.rows) {
+    const Source& source = row.source.names();
+    if (source.process == "flashcastd" || row.op == Op::sync) continue;
+    if (source.names_a_process() || (row.op == Op::read && source.file != source_name::kMetadata))
+      return false;
+    unnamed_bytes += row.activity.bytes;
+  }
+  return unnamed_bytes <= kMostUnnamedBytes;
+}
+
+history::History restore_history(DriveState& state, const HistoryLog& log) {
+  history::History restored(state.load_history().value_or(history::Past()));
+  for (const history::Past& entry : log.read()) restored.replay(entry);
+  return restored;
+}
+
+}  // namespace
+
+HistoryKeeper::HistoryKeeper(const std::string& device, const Config& config, DriveState& state,
+                             JobRunner& jobs, const Clock& clock)
+    : config_(config),
+      clock_(clock),
+      log_(config.runtime_dir / "history" / state.name()),
+      history_(restore_history(state, log_)),
+      save_(device, jobs, clock,
+            [this, &state] { return [state, past = history_.past()] { state.save(past); }; }),
+      slice_start_ns_(clock.now_ns()),
+      slice_start_unix_ns_(clock.unix_ns()),
+      saved_ns_(slice_start_ns_) {}
+
+history::Span HistoryKeeper::span_so_far() const {
+  const std::int64_t end_ns = clock_.unix_ns();
+  const std::int64_t by_steady_clock_ns = end_ns - (clock_.now_ns() - slice_start_ns_);
+  const bool clock_was_set =
+      std::abs(by_steady_clock_ns - slice_start_unix_ns_) > history::kSecondNs;
+  const std::int64_t start_ns = clock_was_set ? by_steady_clock_ns : slice_start_unix_ns_;
+  return {start_ns, std::max(end_ns, start_ns + 1)};
+}
+
+void HistoryKeeper::add(history::Slice slice) {
+  slice_start_ns_ = clock_.now_ns();
+  slice_start_unix_ns_ = slice.end_ns;
+  by_cgroup_.add(slice);
+  by_process_.add(slice);
+  const bool idle = slice.rows.empty();
+  const bool is_news = !may_be_own_doing(slice);
+  if (unlogged_.observed.empty() || unlogged_.observed.back().end_ns != slice.start_ns)
+    unlogged_ = {.observed = {slice}};
+  unlogged_.observed.back().end_ns = slice.end_ns;
+  if (std::optional<history::Episode> ended = history_.add(std::move(slice)))
+    episodes_.push_back(std::move(*ended));
+  if (!idle) unlogged_.slices.push_back(history_.latest());
+  if (unlogged_.slices.size() > kMostUnlogged) unlogged_.slices.erase(unlogged_.slices.begin());
+  has_news_ |= is_news;
+  if (is_news && config_.saves_history) write_log();
+}
+
+void HistoryKeeper::write_log() {
+  unlogged_.slices_added = history_.slices_added();
+  log_problem_ = failure_of([&] {
+    if (log_.append(std::exchange(unlogged_, {}))) save_.request();
+  });
+}
+
+void HistoryKeeper::tick(const PerOp<LatencyStats>& latencies,
+                         SlowdownDetector::Judgement judgement, double cpu_wait_ns) {
+  history::Slice slice = slicer_.finish(span_so_far(), latencies, judgement);
+  slice.cpu_wait_ns = static_cast<float>(cpu_wait_ns);
+  add(std::move(slice));
+  if (has_news_ && config_.saves_history && clock_.now_ns() - saved_ns_ >= kSaveHistoryEveryNs) {
+    has_news_ = false;
+    saved_ns_ = clock_.now_ns();
+    save_.request();
+  }
+  save_.poll();
+}
+
+void HistoryKeeper::close(const PerOp<LatencyStats>& latencies) {
+  add(slicer_.finish(span_so_far(), latencies, {}));
+  if (!config_.saves_history || history_.slices_added() == 0) return;
+  save_.request();
+  save_.close();
+  if (!save_.is_outstanding()) log_.remove();
+}
+
+NamedCounters HistoryKeeper::counters(history::View view) const {
+  NamedCounters counters = view == history::View::cgroup ? by_cgroup_ : by_process_;
+  counters.add(slicer_.so_far(span_so_far()));
+  return counters;
+}
+
+}  // namespace flashcast

@@ -1,0 +1,63 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "daemon/config/config.h"
+#include "daemon/history/history_log.h"
+#include "daemon/history/named_counters.h"
+#include "daemon/state/background_save.h"
+#include "daemon/state/state_store.h"
+#include "model/history/slicer.h"
+
+namespace flashcast {
+
+/// One device's history: it closes a slice each second, and keeps the whole across restarts.
+class HistoryKeeper {
+ public:
+  /// Loads what was saved, and what was logged after that. `config` must outlive this object.
+  HistoryKeeper(const std::string& device, const Config& config, DriveState& state, JobRunner& jobs,
+                const Clock& clock);
+
+  void take(ActivityBySource& by_source, const history::Slicer::NameSource& name_source) {
+    slicer_.take(by_source, name_source);
+  }
+  /// With the figures of the second that has just ended.
+  void tick(const PerOp<LatencyStats>& latencies, SlowdownDetector::Judgement judgement,
+            double cpu_wait_ns);
+  /// Saves on this thread.
+  void close(const PerOp<LatencyStats>& latencies);
+
+  /// Up to the last `take`.
+  [[nodiscard]] history::Past past() const { return history_.past(slicer_.so_far(span_so_far())); }
+  /// Those that have ended since the last call.
+  std::vector<history::Episode> take_episodes() { return std::exchange(episodes_, {}); }
+  /// Up to the last `take`.
+  [[nodiscard]] NamedCounters counters(history::View view) const;
+  [[nodiscard]] std::size_t bytes() const { return history_.bytes(); }
+  [[nodiscard]] const BackgroundSave& save() const { return save_; }
+  [[nodiscard]] const std::string& problem() const { return log_problem_; }
+
+ private:
+  [[nodiscard]] history::Span span_so_far() const;
+  void add(history::Slice slice);
+  void write_log();
+
+  const Config& config_;
+  const Clock& clock_;
+  HistoryLog log_;
+  history::History history_;
+  history::Slicer slicer_;
+  BackgroundSave save_;
+  NamedCounters by_cgroup_{history::View::cgroup};
+  NamedCounters by_process_{history::View::process};
+  std::vector<history::Episode> episodes_;
+  history::Past unlogged_;
+  std::string log_problem_;
+  std::int64_t slice_start_ns_;  ///< On the steady clock, as is `saved_ns_`.
+  std::int64_t slice_start_unix_ns_;
+  std::int64_t saved_ns_;
+  bool has_news_ = false;  ///< Since the last save, there was I/O that saving cannot have caused.
+};
+
+}  // namespace flashcast

@@ -1,0 +1,97 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <functional>
+#include <span>
+#include <vector>
+
+#include "model/latency/statistics.h"
+#include "model/source.h"
+
+namespace flashcast {
+class Archive;
+}
+
+namespace flashcast::history {
+
+inline constexpr std::int64_t kSecondNs = 1'000'000'000;
+inline constexpr std::int64_t kMinuteNs = 60 * kSecondNs;
+inline constexpr std::int64_t kHourNs = 60 * kMinuteNs;
+inline constexpr std::int64_t kDayNs = 24 * kHourNs;
+
+/// A stretch of Unix time.
+struct Span {
+  std::int64_t start_ns = 0;
+  std::int64_t end_ns = 0;
+
+  [[nodiscard]] double seconds() const { return static_cast<double>(end_ns - start_ns) / 1e9; }
+  [[nodiscard]] bool overlaps(const Span& other) const {
+    return start_ns < other.end_ns && other.start_ns < end_ns;
+  }
+  bool operator==(const Span&) const = default;
+};
+
+struct SourceRow {
+  SourceRef source;
+  Op op = Op::read;
+  Activity activity;
+
+  bool operator==(const SourceRow&) const = default;
+};
+
+/// What a device did in one interval. Its rows add up to all of it.
+struct Slice : Span {
+  /// One for each power of two of nanoseconds. The first and the last take what lies beyond.
+  static constexpr unsigned kFirstPower = 10;
+  static constexpr std::size_t kBins = 25;
+
+  /// Over all operations. For merged slices they are means, weighted by requests.
+  struct Figures {
+    float p50_ns = 0;
+    float p99_ns = 0;
+    float predicted_p50_ns = 0;
+    float predicted_p99_ns = 0;
+    float error_ns = 0;
+
+    bool operator==(const Figures&) const = default;
+  };
+
+  std::vector<SourceRow> rows{};
+  std::array<float, kBins> bins{};  ///< Of the wait and the latency together.
+  Figures figures{};
+  // The load reference's judgement, as in SlowdownDetector.
+  float judged_weight = 0;
+  float judged_sum = 0;
+  /// How long a waking thread waited for a processor, on average; 0 if that is not known.
+  float cpu_wait_ns = 0;
+
+  void set_latencies(const PerOp<LatencyStats>& by_op);
+  [[nodiscard]] Activity total() const;
+  /// Adds up the rows of equal sources, and folds the lightest into `[other]` until at most `most`
+  /// are left. They lose their file first, then their process, and last their cgroup.
+  void thin(std::size_t most);
+
+  bool operator==(const Slice&) const = default;
+};
+
+/// `slices` are in order, and not empty.
+Slice merge(std::span<const Slice* const> slices, std::size_t most_rows);
+
+/// Saves or loads slices, with each source's names written once.
+class SliceArchiver {
+ public:
+  explicit SliceArchiver(Archive& archive) : archive_(archive) {}
+
+  void transfer(Slice& slice);
+  void transfer(SourceRef& source);
+  void transfer(Span& span);
+  void transfer(Op& op);
+
+ private:
+  Archive& archive_;
+  std::unordered_map<const Source*, std::uint32_t> numbers_;
+  std::vector<SourceRef> sources_;
+};
+
+}  // namespace flashcast::history

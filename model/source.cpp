@@ -1,0 +1,63 @@
+#include "model/source.h"
+
+#include <utility>
+
+#include "base/scramble.h"
+
+namespace flashcast {
+
+std::uint64_t Source::hash() const {
+  std::uint64_t mixed = 0;
+  for (const std::string* name : {&process, &thread, &file, &cgroup})
+    mixed = scramble(mixed + std::hash<std::string>()(*name));
+  return mixed | 1;
+}
+
+bool Source::names_a_process() const {
+  return !process.empty() && process != source_name::kJournal &&
+         process != source_name::kMetadata && process != source_name::kOther;
+}
+
+const Source& SourceRef::names() const {
+  static const Source kUnknown;
+  return *this ? **this : kUnknown;
+}
+
+SourceRef SourceCache::find(SourceKey key) {
+  if (const auto found = young_.find(key); found != young_.end()) return found->second;
+  const auto found = old_.find(key);
+  if (found == old_.end()) return {};
+  SourceRef source = found->second;
+  put(key, source);
+  return source;
+}
+
+void SourceCache::put(SourceKey key, SourceRef source) {
+  if (young_.size() == kGeneration) old_ = std::exchange(young_, {});
+  young_[key] = std::move(source);
+}
+
+SourceKey SourceCache::put(const SourceRef& source) {
+  if (!source) return 0;
+  const SourceKey key = source->hash();
+  if (!young_.contains(key)) put(key, source);
+  return key;
+}
+
+SourceRef SourceCache::share(const Source& source) {
+  const SourceKey key = source.hash();
+  SourceRef shared = find(key);
+  if (!shared || *shared != source) put(key, shared = SourceRef(source));
+  return shared;
+}
+
+Activity& Activity::operator+=(const Activity& more) {
+  requests += more.requests;
+  bytes += more.bytes;
+  timed += more.timed;
+  latency_ns += more.latency_ns;
+  waited_ns += more.waited_ns;
+  return *this;
+}
+
+}  // namespace flashcast

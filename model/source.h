@@ -1,0 +1,86 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <string>
+#include <string_view>
+#include <unordered_map>
+
+#include "model/request.h"
+
+namespace flashcast {
+
+/// Who a request is for. What is not known is empty.
+struct Source {
+  std::string process;  ///< For a buffered write, whoever dirtied the page.
+  std::string thread;
+  std::string file;  ///< It starts with ".../" if only the end of its path is known.
+  std::string cgroup;
+
+  /// Never 0.
+  [[nodiscard]] std::uint64_t hash() const;
+  /// Whether the process is a real one.
+  [[nodiscard]] bool names_a_process() const;
+
+  bool operator==(const Source&) const = default;
+};
+
+/// What stands in the place of a name.
+namespace source_name {
+inline constexpr std::string_view kJournal = "[journal]";    ///< As a process.
+inline constexpr std::string_view kMetadata = "[metadata]";  ///< As a process or a file.
+inline constexpr std::string_view kRawDevice = "[raw device]";
+inline constexpr std::string_view kOther = "[other]";  ///< Those that found no room of their own.
+}  // namespace source_name
+
+/// Many requests share one. It may be null, where nothing is known.
+struct SourceRef : std::shared_ptr<const Source> {
+  SourceRef() = default;
+  explicit SourceRef(Source source)
+      : shared_ptr(std::make_shared<const Source>(std::move(source))) {}
+
+  /// Its names, which are all empty if it is null.
+  [[nodiscard]] const Source& names() const;
+  bool operator==(const SourceRef& other) const { return names() == other.names(); }
+};
+
+/// What an event has in place of a source. Whoever made the event can name it. 0 is for none.
+using SourceKey = std::uint64_t;
+
+/// The sources that were used most recently, in bounded memory.
+class SourceCache {
+ public:
+  /// Null if it is not here.
+  SourceRef find(SourceKey key);
+  void put(SourceKey key, SourceRef source);
+  /// Keeps it under its hash, and returns that.
+  SourceKey put(const SourceRef& source);
+  /// An equal one that is here already, or else a copy that will be.
+  SourceRef share(const Source& source);
+
+ private:
+  /// At least so many of the latest are kept, and at most twice as many.
+  static constexpr std::size_t kGeneration = 8192;
+
+  std::unordered_map<SourceKey, SourceRef> young_;
+  std::unordered_map<SourceKey, SourceRef> old_;
+};
+
+/// The requests of one source and operation.
+struct Activity {
+  std::uint64_t requests = 0;
+  std::uint64_t bytes = 0;
+  // Of those that ended well. A request may end in a later interval than it was issued in.
+  double timed = 0;
+  double latency_ns = 0;
+  double waited_ns = 0;  ///< Before their issue.
+
+  Activity& operator+=(const Activity& more);
+  [[nodiscard]] double total_ns() const { return latency_ns + waited_ns; }
+  [[nodiscard]] bool empty() const { return requests == 0 && bytes == 0 && timed == 0; }
+  bool operator==(const Activity&) const = default;
+};
+
+using ActivityBySource = std::unordered_map<SourceKey, PerOp<Activity>>;
+
+}  // namespace flashcast

@@ -1,0 +1,238 @@
+#include "model/history/history.h"
+
+#include <gtest/gtest.h>
+
+#include <nlohmann/json.hpp>
+#include <random>
+
+#include "agent/history/who.h"
+#include "daemon/history/history_keeper.h"
+#include "tests/support/fakes.h"
+
+namespace flashcast::history {
+namespace {
+
+constexpr std::int64_t kStartNs = 1'800'000'000 * kSecondNs;
+
+SourceRow row_of(const std::string& process, const std::string& file, Op op, std::uint64_t requests,
+                 std::uint64_t size, double latency_ns) {
+  const auto count = static_cast<double>(requests);
+  return {SourceRef({process, process, file, "/"}),
+          op,
+          {requests, requests * size, count, count * latency_ns}};
+}
+
+Slice second_of(std::int64_t number, std::vector<SourceRow> rows) {
+  return {{kStartNs + number * kSecondNs, kStartNs + (number + 1) * kSecondNs}, std::move(rows)};
+}
+
+std::map<std::string, std::uint64_t> written_by(View view, const Past& past,
+                                                Span span = {0, 2 * kStartNs}) {
+  TotalsByName totals(view);
+  totals.add(past, span);
+  std::map<std::string, std::uint64_t> bytes;
+  for (const Json& row : totals.rows(100'000)) bytes[row["name"]] = row["written_bytes"];
+  return bytes;
+}
+
+TEST(Slice, ThinningKeepsEveryByteAndTheHeaviestNames) {
+  std::mt19937 random(1);
+  for (int round = 0; round < 50; ++round) {
+    Slice slice = second_of(0, {row_of("heavy", "/big", Op::write, 1'000'000, 4096, 1)});
+    for (auto i = random() % 500; i > 0; --i) {
+      slice.rows.push_back(row_of("p" + std::to_string(random() % 40), "/" + std::to_string(i),
+                                  kPredictedOps.at(random() % 2), 1, 4096, 1));
+    }
+    const Activity total = slice.total();
+    const std::size_t most = 8 + random() % 100;
+    slice.thin(most);
+    EXPECT_LE(slice.rows.size(), most);
+    EXPECT_EQ(slice.total(), total);
+    EXPECT_EQ(slice.rows.front().source->file, "/big");
+  }
+}
+
+TEST(History, AMonthStaysWithinItsMemoryAndGrowsCoarserWithAge) {
+  constexpr std::size_t kBytes = 4 << 20;
+  constexpr std::int64_t kSeconds = 33 * 86'400;
+  History history({}, kBytes);
+  std::uint64_t steady_in_the_last_week = 0;
+  for (std::int64_t second = 0; second < kSeconds; second += second < kSeconds - 4000 ? 600 : 1) {
+    Slice slice = second_of(second, {row_of("steady", "/log", Op::write, 100, 4096, 1000)});
+    for (int i = 0; i < 10; ++i)
+      slice.rows.push_back(
+          row_of("churn", "/" + std::to_string(10 * second + i), Op::write, 1, 4096, 1000));
+    history.add(std::move(slice));
+    ASSERT_LE(history.bytes(), kBytes);
+    steady_in_the_last_week += second >= kSeconds - 7 * 86'400 ? 100 * 4096 : 0;
+  }
+  const Past past = Past::parse(history.past().serialize());
+  const std::int64_t now_ns = kStartNs + kSeconds * kSecondNs;
+  EXPECT_NEAR(Span(past.slices.front()->start_ns, now_ns).seconds(), 31 * 86'400, 7200);
+  EXPECT_EQ(std::ranges::count_if(
+                past.slices,
+                [&](const SliceRef& slice) { return slice->start_ns >= now_ns - kMinuteNs * 50; }),
+            3000);
+  EXPECT_LT(past.slices.size(), 3700 + 1440 + 744);
+  const Span week{now_ns - 7 * kDayNs, now_ns};
+  EXPECT_EQ(written_by(View::file, past, week).at("/log"), steady_in_the_last_week);
+  EXPECT_EQ(written_by(View::process, past, week).at("churn"), steady_in_the_last_week / 10);
+}
+
+TEST(History, AClockThatIsSetBackLosesNothing) {
+  History history;
+  for (const std::int64_t second : {5000, 5001, 10, 11})
+    history.add(second_of(second, {row_of("a", "/a", Op::write, 1, 512, 1)}));
+  const Past past = Past::parse(history.past().serialize());
+  EXPECT_EQ(written_by(View::process, past, second_of(8, {})).at("a"), 512);
+  EXPECT_EQ(written_by(View::process, past).at("a"), 2048);
+}
+
+// It was made from a trace in which a reader and a logger run for 12 s, and tar for three of those.
+TEST(History, VersionOneOpens) {
+  const Past past =
+      History(Past::parse(read_file(TEST_DATA "/sources-v1.history", 1 << 20))).past();
+  EXPECT_EQ(written_by(View::file, past).at("/backup/all.tar"), 600 << 20);
+  EXPECT_EQ(written_by(View::cgroup, past).at("/log.service"), 120 * 4096);
+  EXPECT_EQ(past.episodes.at(0).culprits.at(0).source->process, "tar");
+}
+
+/// Ten calm seconds of a reader at 100 us, then `spell` for three, and then calm again.
+std::vector<Episode> episodes_around(const std::function<void(Slice&)>& spell) {
+  History history;
+  for (int second = 0; second < 20; ++second) {
+    Slice slice = second_of(second, {row_of("reader", "/db", Op::read, 1000, 4096, 100'000)});
+    slice.cpu_wait_ns = 10'000;
+    if (second >= 10 && second < 13) spell(slice);
+    history.add(std::move(slice));
+  }
+  return history.past().episodes;
+}
+
+void slow_reads(Slice& slice) { slice.rows[0].activity.latency_ns *= 20; }
+
+TEST(EpisodeFinder, LargerRequestsAreNoSlowdown) {
+  EXPECT_TRUE(episodes_around([](Slice& slice) {
+                slice.rows[0] = row_of("reader", "/db", Op::read, 1000, 1 << 20, 2e6);
+              }).empty());
+}
+
+TEST(EpisodeFinder, ALoadThatDelaysNobodyIsNoEpisode) {
+  EXPECT_TRUE(episodes_around([](Slice& slice) {
+                slice.rows.push_back(row_of("tar", "/t", Op::write, 500, 1 << 20, 5e6));
+              }).empty());
+}
+
+TEST(EpisodeFinder, ABystanderIsNotBlamedForASlowDrive) {
+  const Episode episode = episodes_around([](Slice& slice) {
+                            slow_reads(slice);
+                            slice.rows.push_back(row_of("cron", "/c", Op::write, 10, 4096, 20e6));
+                          }).at(0);
+  EXPECT_EQ(episode.cause, Cause::drive);
+  EXPECT_TRUE(episode.culprits.empty());
+}
+
+TEST(EpisodeFinder, CulpritsShareByTheirTimeAndTheJournalFollowsThem) {
+  const Episode episode =
+      episodes_around([](Slice& slice) {
+        slow_reads(slice);
+        slice.rows.push_back(row_of("small", "/s", Op::write, 100, 1 << 20, 1e6));
+        slice.rows.push_back(row_of("large", "/l", Op::write, 300, 1 << 20, 1e6));
+        slice.rows.push_back(row_of("[journal]", "[metadata]", Op::write, 900, 4096, 1e6));
+      }).at(0);
+  ASSERT_EQ(episode.culprits.size(), 2);
+  EXPECT_EQ(episode.culprits[0].source->file, "/l");
+  EXPECT_NEAR(episode.culprits[0].share, 0.75, 1e-9);
+}
+
+TEST(EpisodeFinder, TheProcessorAndTheReferenceCanClearTheDrive) {
+  EXPECT_EQ(episodes_around([](Slice& slice) {
+              slow_reads(slice);
+              slice.cpu_wait_ns = 3e6;
+            })
+                .at(0)
+                .cause,
+            Cause::cpu);
+  EXPECT_EQ(episodes_around([](Slice& slice) {
+              slow_reads(slice);
+              slice.judged_weight = 10;
+            })
+                .at(0)
+                .cause,
+            Cause::unknown);
+}
+
+TEST(EpisodeFinder, AStallStartsWhenItsRequestsWereIssued) {
+  const Episode episode = episodes_around([](Slice& slice) {
+                            const bool ends = slice.start_ns == kStartNs + 12 * kSecondNs;
+                            slice.rows[0].activity = {1, 4096, ends ? 1.0 : 0, ends ? 2.9e9 : 0};
+                          }).at(0);
+  EXPECT_EQ(static_cast<Span>(episode), Span(second_of(10, {}).start_ns, second_of(12, {}).end_ns));
+}
+
+class KeptHistory : public ::testing::Test {
+ protected:
+  KeptHistory() { config_.runtime_dir = folder_.path(); }
+
+  void restart() { keeper_.emplace("sda", config_, state_, jobs_, clock_); }
+
+  void pass_a_second(const std::string& process) {
+    ActivityBySource by_source;
+    if (!process.empty()) by_source[1][Op::write] = {1, 4096};
+    keeper_->take(by_source, [&](SourceKey) { return SourceRef({process}); });
+    clock_.pass(std::chrono::seconds(1));
+    keeper_->tick({}, {}, 0);
+  }
+
+  [[nodiscard]] std::uint64_t written() const {
+    return written_by(View::process, keeper_->past())["app"];
+  }
+
+  ScratchDirectory folder_;
+  Config config_;
+  DriveState state_{folder_.path(), "made up"};
+  testing::FakeClock clock_;
+  InlineJobs jobs_;
+  std::optional<HistoryKeeper> keeper_;
+};
+
+TEST_F(KeptHistory, NoSecondIsLostOrCountedTwiceAcrossCrashesAndSaves) {
+  std::mt19937 random(1);
+  std::uint64_t expected = 0;
+  double traced = 0;
+  for (int life = 0; life < 5; ++life) {
+    restart();
+    EXPECT_EQ(written(), expected);
+    EXPECT_NEAR(observed_seconds(keeper_->past(), {0, 2 * kStartNs}), traced, 0.01);
+    for (auto left = 1 + random() % 3000; left > 0; --left, ++traced) {
+      const bool writes = left == 1 || random() % 8 == 0;
+      pass_a_second(writes ? "app" : "");
+      expected += writes ? 4096 : 0;
+    }
+    if (life == 2) keeper_->close({});
+    clock_.pass(std::chrono::seconds(30));
+  }
+  EXPECT_TRUE(state_.load_history());
+}
+
+TEST_F(KeptHistory, ATornEntryCostsOnlyItself) {
+  restart();
+  pass_a_second("app");
+  pass_a_second("app");
+  const std::filesystem::path log = folder_.path() / "history" / state_.name();
+  std::filesystem::resize_file(log, std::filesystem::file_size(log) - 5);
+  restart();
+  pass_a_second("app");
+  restart();
+  EXPECT_EQ(written(), 2 * 4096);
+}
+
+TEST_F(KeptHistory, ItsOwnWritesCauseNoMore) {
+  restart();
+  for (int second = 0; second < 4000; ++second)
+    pass_a_second(second % 2 == 0 ? "flashcastd" : "[journal]");
+  EXPECT_TRUE(std::filesystem::is_empty(folder_.path()));
+}
+
+}  // namespace
+}  // namespace flashcast::history
