@@ -20,6 +20,7 @@ add_subdirectory(client)
 add_subdirectory(daemon)
 add_subdirectory(tools)
 add_subdirectory(cli)
+add_subdirectory(kmod)
 
 include(cmake/install.cmake)
 include(cmake/package.cmake)

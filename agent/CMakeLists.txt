@@ -30,6 +30,9 @@ add_library(flashcast_agent STATIC
   record/recorder.cpp
   record/recording.cpp
   record/rolling_files.cpp
+  streams/tag_module.cpp
+  streams/tagger.cpp
+  streams/worth_report.cpp
   trace/formats/blktrace.cpp
   trace/formats/block_events.cpp
   trace/formats/fields.cpp

@@ -15,7 +15,8 @@ static_assert(std::endian::native == std::endian::little);
 
 Archive::Archive(StoredFormat format, std::string_view file, std::size_t most_bytes)
     : loading_(true) {
-  const std::string_view packed = unseal(format, file).payload;
+  const auto [version, packed] = unseal(format, file);
+  version_ = version;
   const auto size = ZSTD_getFrameContentSize(packed.data(), packed.size());
   require(size <= most_bytes);
   contents_.resize(size);

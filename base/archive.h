@@ -21,6 +21,8 @@ class Archive {
   Archive(StoredFormat format, std::string_view file, std::size_t most_bytes);
 
   [[nodiscard]] bool loading() const { return loading_; }
+  /// Whether it is being loaded from a version before this one.
+  [[nodiscard]] bool predates(int version) const { return loading_ && version_ < version; }
   [[nodiscard]] std::string_view contents() const { return contents_; }
   [[nodiscard]] std::string sealed(StoredFormat format) const;
 
@@ -68,6 +70,7 @@ class Archive {
   std::string contents_;
   std::size_t read_ = 0;
   bool loading_ = false;
+  int version_ = 0;
 };
 
 }  // namespace flashcast

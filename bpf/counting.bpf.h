@@ -6,6 +6,7 @@
 #include <bpf/bpf_helpers.h>
 
 #include "bpf/counters.h"
+#include "bpf/words.bpf.h"
 
 /* A map for each channel, which the reader makes to fit its device and this host. */
 #define CHANNEL_ARRAYS(name, element)                          \
@@ -50,10 +51,6 @@ const volatile __u32 probes_nest = 0;
     }                                           \
   } while (0)
 
-/* Hides a value from the optimiser, which would otherwise bring branches back or drop a mask that
- * the verifier needs. */
-#define OPAQUE(value) asm volatile("" : "+r"(value))
-
 /* Of a value above 0 and below 2^63, rounded down. It has no branch, as none could be predicted. */
 static __always_inline __u64 log2_of(__u64 value) {
   __u64 log = 0;
@@ -80,13 +77,6 @@ static __always_inline void add_time(struct fc_histogram* histogram, __u64 ns, _
   ADD(histogram->bins[bin & (FC_BINS - 1)], 1);
   ADD(histogram->sum_ns, ns);
   ADD(histogram->count, 1);
-}
-
-/* As in base/scramble.h. */
-static __always_inline __u64 scramble(__u64 value) {
-  value = (value ^ value >> 30) * 0xBF58476D1CE4E5B9;
-  value = (value ^ value >> 27) * 0x94D049BB133111EB;
-  return value ^ value >> 31;
 }
 
 /* Two processors may take one free slot at once. One request then counts for the wrong cgroup. */

@@ -112,6 +112,7 @@ struct bio_vec {
   unsigned int bv_offset;
 };
 struct bvec_iter {
+  __u64 bi_sector;
   unsigned int bi_size;
   unsigned int bi_idx;
   unsigned int bi_offset;
@@ -145,6 +146,7 @@ struct queue_limits {
 };
 struct gendisk {
   char disk_name[32];
+  __u64 diskseq; /* From 5.15. */
 };
 struct request_queue {
   struct gendisk* disk;

@@ -4,32 +4,11 @@
 
 #include "bpf/counting.bpf.h"
 #include "bpf/request.bpf.h"
-#include "bpf/sources.h"
+#include "bpf/source_maps.bpf.h"
 
 /* The loader clears this if sources are not wanted, or the kernel cannot give them. A function that
  * is not inlined must test it too, since old kernels verify even those that are never called. */
 const volatile __u32 finds_sources = 1;
-
-#define NAMES(name, count, element)      \
-  struct {                               \
-    __uint(type, BPF_MAP_TYPE_LRU_HASH); \
-    __uint(max_entries, count);          \
-    __type(key, __u32);                  \
-    __type(value, element);              \
-  } name SEC(".maps")
-
-#define TABLE(name, count, element)   \
-  struct {                            \
-    __uint(type, BPF_MAP_TYPE_ARRAY); \
-    __uint(max_entries, count);       \
-    __type(key, __u32);               \
-    __type(value, element);           \
-  } name SEC(".maps")
-
-NAMES(actors, 32768, struct fc_actor);
-NAMES(paths, 8192, struct fc_path);
-/* Cgroups and heavy files, where a flood of small files cannot push them out. */
-NAMES(lasting_paths, 4096, struct fc_path);
 
 enum { RECENT_IDS = 4096, MOST_PATH_PARTS = 24 };
 TABLE(recent_ids, RECENT_IDS, __u64);

@@ -3,22 +3,6 @@
 
 #include "bpf/dirtiers.bpf.h"
 
-enum { ORIGIN_SETS = 32768 };
-
-struct origin {
-  __u64 key;
-  __u64 source;
-  __u64 submitted_ns;
-  __u32 issued;       /* So it may be replaced. A split bio still finds it until then. */
-  __u32 written_back; /* Its pages may have several dirtiers. */
-};
-
-struct origin_set {
-  struct origin ways[2];
-};
-
-TABLE(origins, ORIGIN_SETS, struct origin_set);
-
 struct fc_btrfs_layout btrfs_layout;
 const volatile __u32 page_shift = 12;
 
@@ -29,19 +13,6 @@ static __always_inline int carries_data(unsigned int flags) {
 /* Splits and clones, as under LVM, share the list of pages of the bio that they came from. */
 static __always_inline __u64 origin_key(unsigned int flags, __u64 bio, __u64 pages) {
   return carries_data(flags) ? pages : bio;
-}
-
-static __always_inline struct origin_set* origins_near(__u64 key) {
-  /* Neighbours in a slab stay neighbours here, so that few pages of the table are in use. */
-  const __u32 index = ((key >> 8) + ((key >> 16) * 0x9E3779B97F4A7C15 >> 40)) & (ORIGIN_SETS - 1);
-  return bpf_map_lookup_elem(&origins, &index);
-}
-
-static __always_inline struct origin* find_origin(__u64 key) {
-  struct origin_set* set = origins_near(key);
-  if (!set || !key) return 0;
-  if (set->ways[0].key == key) return &set->ways[0];
-  return set->ways[1].key == key ? &set->ways[1] : 0;
 }
 
 static __always_inline void keep_origin(__u64 key, __u64 source, __u64 now_ns, int written_back) {

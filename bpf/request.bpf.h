@@ -8,6 +8,7 @@
 
 #include "bpf/events.h"
 #include "bpf/kernel.h"
+#include "bpf/words.bpf.h"
 
 /* The loader clears this on a kernel that is locked down against reading its memory. */
 const volatile __u32 reads_passthrough = 1;
@@ -118,13 +119,6 @@ static __always_inline void copy_text(const char* text, __u64* name, int bytes) 
     name[i] = word & (((zeros & -zeros) >> 7) - 1);
     if (zeros) return;
   }
-}
-
-/* The verifier allows no arithmetic on a pointer, but negating it gives a plain number. */
-static __always_inline __u64 address_of(const void* pointer) {
-  __u64 negated = -(__u64)pointer;
-  asm volatile("" : "+r"(negated));
-  return -negated;
 }
 
 /* Sector and size are taken at the issue, because completion consumes them. */

@@ -83,6 +83,34 @@ std::optional<std::string> describe_sampling(const Json& summary) {
                      format_count(predicted), format_count(requests));
 }
 
+std::vector<std::string> describe_stream_verdict(const Json& streams, std::size_t width) {
+  constexpr double kNotableShare = 0.02;
+  if (!streams.contains("drive")) return {};
+  const Json& verdict = streams.at("verdict");
+  std::vector<std::string> lines =
+      wrap(printable(
+               verdict.is_object()
+                   ? verdict.at("message").get<std::string>()
+                   : "There is no verdict on streams until the drive has been written over twice."),
+           width);
+  for (const Json& kind : streams.value("kinds", Json::array())) {
+    if (kind.at("share") < kNotableShare) break;
+    lines.push_back(fmt::format("{:>5.0f}%  {} goes to stream {}",
+                                100 * kind["share"].get<double>(),
+                                printable(kind.at("kind").get<std::string>()),
+                                printable(kind.at("streams").get<std::string>())));
+  }
+  if (const Json& tagging = streams.at("tagging"); tagging.is_object())
+    lines.push_back(tagging.at("dry_run") == true
+                        ? "tagging is a dry run"
+                        : "tagging gives every program's writes the advised " +
+                              printable(tagging.at("sets").get<std::string>()));
+  for (const Json& warning : streams.at("warnings"))
+    std::ranges::move(wrap("warning: " + printable(warning.get<std::string>()), width),
+                      std::back_inserter(lines));
+  return lines;
+}
+
 std::vector<std::string> describe_streams(const Json& streams) {
   const auto figure = [&](const char* key) {
     return streams.at(key).is_number() ? fmt::format("{:.2f}", streams[key].get<double>()) : "-";
@@ -96,8 +124,7 @@ std::vector<std::string> describe_streams(const Json& streams) {
                     streams["streams"].dump(), printable(streams.at("policy").get<std::string>()),
                     figure("simulated_waf"), figure("simulated_waf_without"));
   } else if (streams.at("drive_writes") < 2) {
-    advice += fmt::format("none yet; the trials have seen {} drive writes, and need about 2",
-                          figure("drive_writes"));
+    advice += fmt::format("none yet; the trials have seen {} drive writes", figure("drive_writes"));
   } else {
     advice += "none, as no policy helps; simulated write amplification " + figure("simulated_waf");
   }

@@ -20,6 +20,8 @@ void print_device(const std::string& name, const Json& device) {
   if (const auto line = describe_sampling(device.at("summary"))) fmt::print("  {}\n", *line);
   if (device.contains("streams")) {
     for (const std::string& line : describe_streams(device["streams"])) fmt::print("  {}\n", line);
+    for (const std::string& line : describe_stream_verdict(device["streams"], 78))
+      fmt::print("  {}\n", line);
   }
   if (device.contains("placement")) {
     for (const std::string& line : describe_placement(name, device["placement"]))

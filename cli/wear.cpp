@@ -38,6 +38,11 @@ void print(const std::map<std::string, Wear>& drives, bool as_json) {
         {"identity", wear.identity},     {"percent_used", wear.percent_used},
         {"host_bytes", wear.host_bytes}, {"media_bytes", known ? Json(wear.media_bytes) : Json()},
         {"waf", amplification},          {"log", wear.log}};
+    if (wear.shape.handles > 0) {
+      json[name]["fdp"] = {{"unit_bytes", wear.shape.unit_bytes},
+                           {"handles", wear.shape.handles},
+                           {"isolated_handles", wear.shape.isolated_handles}};
+    }
     table.rows.push_back({name, fmt::format("{:.0f}%", wear.percent_used),
                           format_size(wear.host_bytes), known ? format_size(wear.media_bytes) : "-",
                           report::decimal(amplification, 2), wear.log});

@@ -35,9 +35,12 @@ add_library(flashcast_daemon STATIC
   state/retrainer.cpp
   state/state_store.cpp
   streams/advice_store.cpp
+  streams/drive_shape.cpp
   streams/stream_advice.cpp
   streams/stream_table_writer.cpp
-  streams/trial_runner.cpp)
+  streams/tag_writer.cpp
+  streams/trial_runner.cpp
+  streams/write_kinds.cpp)
 # Boost 1.74's coroutine header does not compile as C++20.
 target_compile_definitions(flashcast_daemon PRIVATE BOOST_ASIO_DISABLE_CO_AWAIT)
 target_link_libraries(flashcast_daemon

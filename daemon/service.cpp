@@ -8,6 +8,7 @@
 #include <csignal>
 #include <cstdlib>
 
+#include "agent/capture/requirements.h"
 #include "base/process/clock.h"
 #include "base/process/log.h"
 #include "daemon/config/reload.h"
@@ -32,6 +33,24 @@ std::optional<Probes> load_probes(const Config& config) {
   return probes;
 }
 
+/// After a kernel upgrade the module may be missing, which is no reason to stop tracing.
+std::unique_ptr<streams::Tagger> load_tagger(const Config& config,
+                                             const std::optional<Probes>& probes,
+                                             std::vector<std::string>& problems) {
+  using Tagging = StreamSettings::Tagging;
+  std::unique_ptr<streams::Tagger> tagger;
+  try {
+    if (probes && config.streams.tagging != Tagging::off)
+      tagger =
+          std::make_unique<streams::Tagger>(*probes, config.streams.tagging == Tagging::dry_run);
+  } catch (const Error& error) {
+    log::warning("{}", problems.emplace_back(fmt::format("no write is tagged: {}", error.what())));
+  }
+  if (!drop_administration())
+    log::warning("CAP_SYS_ADMIN cannot be given up; allow the system call capset");
+  return tagger;
+}
+
 std::vector<Descriptor> claim_directories(const Config& config) {
   std::vector<Descriptor> locks;
   locks.push_back(claim_directory(config.state_dir));
@@ -51,6 +70,7 @@ Service::Service(std::function<Config()> load_config)
     : load_config_(std::move(load_config)),
       config_(load_config_()),
       probes_(load_probes(config_)),
+      tagger_(load_tagger(config_, probes_, lasting_problems_)),
       directory_locks_(claim_directories(config_)),
       transport_(loop_, config_.remote),
       publisher_(loop_, transport_, config_, [this] { greet(); }),
@@ -74,7 +94,7 @@ Service::Service(std::function<Config()> load_config)
     devices_.for_each(&Pipeline::note_reader);
     return;
   }
-  devices_.reconcile(*probes_, config_.devices_must_exist);
+  devices_.reconcile(*probes_, tagger_.get(), config_.devices_must_exist);
   rescan_timer_.after(1s);
   if (hotplug_.fd() < 0) return;
   hotplug_watch_.emplace(loop_, hotplug_.fd(), [this] {
@@ -212,7 +232,7 @@ void Service::advise_placement() {
 
 void Service::rescan() {
   rescan_pending_ = false;
-  devices_.reconcile(*probes_, false);
+  devices_.reconcile(*probes_, tagger_.get(), false);
   // Mounts are not announced, and in a container neither are devices.
   rescan_timer_.after(10s);
   if (readers_.is_blind()) note_reader({});
@@ -273,13 +293,13 @@ DaemonFacts Service::facts() {
 std::string Service::answer(const Json& request, bool is_local) {
   const Json command = request.value("command", Json());
   const DaemonFacts daemon = facts();
-  if (command == "status") return status_report(daemon, cgroups_);
+  const auto names =
+      is_local || config_.sources.names_over_tcp ? history::Names::shown : history::Names::withheld;
+  if (command == "status") return status_report(daemon, cgroups_, names);
   if (!is_history_command(command))
     throw Error("unknown request",
                 R"(send {"command":"status"}, or who, explain or history as the command)");
-  HistoryFacts past{.names = is_local || config_.sources.names_over_tcp ? history::Names::shown
-                                                                        : history::Names::withheld,
-                    .why_no_sources = daemon.why_no_sources};
+  HistoryFacts past{.names = names, .why_no_sources = daemon.why_no_sources};
   // The workers wait only for these copies, and not for the sums.
   daemon.for_each_pipeline([&](const Pipeline& pipeline) {
     past.devices[pipeline.disk().name] = pipeline.history().past();

@@ -5,6 +5,7 @@
 #include <optional>
 
 #include "agent/devices/hotplug.h"
+#include "agent/streams/tagger.h"
 #include "base/process/usage.h"
 #include "daemon/pipeline/device_set.h"
 #include "daemon/pipeline/replay_source.h"
@@ -47,6 +48,8 @@ class Service {
   Config config_;
   EventLoop loop_;
   std::optional<Probes> probes_;
+  std::vector<std::string> lasting_problems_;  ///< Until a restart.
+  std::unique_ptr<streams::Tagger> tagger_;
   std::vector<Descriptor> directory_locks_;
   Transport transport_;
   Publisher publisher_;
@@ -73,7 +76,6 @@ class Service {
   bool rescan_pending_ = false;
   std::uint64_t ticks_ = 0;
   std::int64_t started_unix_s_;
-  std::vector<std::string> lasting_problems_;  ///< Until a restart.
   std::string reload_problem_;
 };
 

@@ -40,17 +40,27 @@ add_library(flashcast_model STATIC
   streams/address_sample.cpp
   streams/advice_state.cpp
   streams/advisor.cpp
+  streams/bandit.cpp
   streams/bands.cpp
   streams/flash.cpp
   streams/lifetime.cpp
   streams/lifetime_learner.cpp
   streams/mq.cpp
+  streams/online_tuner.cpp
   streams/policy.cpp
   streams/policy_kinds.cpp
   streams/policy_spec.cpp
   streams/reality_check.cpp
+  streams/remedies.cpp
+  streams/reward.cpp
   streams/sfr.cpp
+  streams/source_learner.cpp
+  streams/stream_map.cpp
+  streams/survival.cpp
+  streams/timing.cpp
+  streams/trial_drive.cpp
   streams/trials.cpp
+  streams/write_kind.cpp
   streams/write_tracker.cpp
   trace_assembler.cpp
   trace_player.cpp)

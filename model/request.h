@@ -54,6 +54,10 @@ inline constexpr unsigned kStreamShift =
     12;  ///< Four bits: the stream, 0 for none, and at most 15.
 }  // namespace request_flag
 
+/// By the kernel's values. "none" says that the writer knows of no lifetime.
+inline constexpr std::array<std::string_view, 6> kHintNames{"unset",  "none", "short",
+                                                            "medium", "long", "extreme"};
+
 /// What is known of a block request when it is issued.
 struct Request {
   std::int64_t time_ns = 0;

@@ -46,6 +46,9 @@ class Channel {
   void update(Counters& counters);
   /// For a key of its events or counters.
   SourceRef source_named(SourceKey key) { return source_names_.name(key); }
+  SourceRef source_within_file_system(SourceKey key) {
+    return source_names_.name_within_file_system(key);
+  }
 
   /// Gives up the requests whose completions must have been lost, and counts them as unmatched.
   /// `counters` are up to date. `kernel_in_flight` is the disk's own count, read before them.

@@ -150,7 +150,8 @@ Probes::Maps Probes::maps() const {
   const auto& all = skeleton_->maps;
   return {bpf_map__fd(all.rings),    bpf_map__fd(all.counters), bpf_map__fd(all.cgroups),
           bpf_map__fd(all.requests), bpf_map__fd(all.overflow), bpf_map__fd(all.source_sets),
-          bpf_map__fd(all.actors),   bpf_map__fd(all.paths),    bpf_map__fd(all.lasting_paths)};
+          bpf_map__fd(all.actors),   bpf_map__fd(all.paths),    bpf_map__fd(all.lasting_paths),
+          bpf_map__fd(all.origins)};
 }
 
 std::uint32_t Probes::claim_channel() {

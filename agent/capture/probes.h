@@ -45,6 +45,7 @@ class Probes {
     int actors;
     int paths;
     int lasting_paths;
+    int origins;
   };
   [[nodiscard]] Maps maps() const;
   /// Throws past the limit on devices.

@@ -37,6 +37,18 @@ std::optional<Error> why_not_traceable() {
   return why_no_btf();
 }
 
+bool drop_administration() {
+  if (!has_capability(CAP_SYS_ADMIN) || !has_capability(CAP_BPF) || !has_capability(CAP_PERFMON))
+    return true;
+  __user_cap_header_struct header{_LINUX_CAPABILITY_VERSION_3, 0};
+  std::array<__user_cap_data_struct, _LINUX_CAPABILITY_U32S_3> sets{};
+  ::syscall(SYS_capget, &header, sets.data());
+  __user_cap_data_struct& set = sets[CAP_TO_INDEX(CAP_SYS_ADMIN)];
+  for (__u32* mask : {&set.effective, &set.permitted, &set.inheritable})
+    *mask &= ~CAP_TO_MASK(CAP_SYS_ADMIN);
+  return ::syscall(SYS_capset, &header, sets.data()) == 0;
+}
+
 std::optional<Error> why_no_btf() {
   if (::access(kKernelBtf, R_OK) != 0) {
     return Error(fmt::format("this kernel has no BTF ({} cannot be read)", kKernelBtf),

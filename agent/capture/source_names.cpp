@@ -29,7 +29,8 @@ std::string join_parts(const fc_path& path) {
 
 }  // namespace
 
-std::optional<std::string> SourceNames::path_of(std::uint32_t id, bool is_file) {
+std::optional<std::string> SourceNames::path_of(std::uint32_t id, bool is_file,
+                                                bool from_mount_point) {
   if (id == FC_OVERFLOW) return std::string(source_name::kOther);
   if (id == FC_RAW_DEVICE) return std::string(source_name::kRawDevice);
   if (id == FC_METADATA) return std::string(source_name::kMetadata);
@@ -41,16 +42,14 @@ std::optional<std::string> SourceNames::path_of(std::uint32_t id, bool is_file) 
   if (path.finished == 0) return std::nullopt;
   const std::string inside = join_parts(path);
   if (!is_file && path.rooted != 0) return inside.empty() ? "/" : inside;
-  if (inside.empty()) return "";
+  if (inside.empty() || (is_file && !from_mount_point)) return inside;
   constexpr unsigned kMinorBits = 20;
   const dev_t device = makedev(path.device >> kMinorBits, path.device & ((1U << kMinorBits) - 1));
   return (path.rooted != 0 ? mounts_.locate(device, inside) : std::nullopt)
       .value_or("..." + inside);
 }
 
-SourceRef SourceNames::name(SourceKey key) {
-  if (key == 0) return {};
-  if (SourceRef known = cache_.find(key)) return known;
+std::pair<Source, bool> SourceNames::look_up(SourceKey key, bool from_mount_point) {
   const auto actor_id = static_cast<std::uint32_t>(key >> 32);
   Source source;
   std::optional<std::string> cgroup = "";
@@ -64,12 +63,20 @@ SourceRef SourceNames::name(SourceKey key) {
   } else if (actor_id >= FC_FIRST_HASH) {
     cgroup.reset();
   }
-  const std::optional<std::string> file = path_of(static_cast<std::uint32_t>(key), true);
+  const std::optional<std::string> file =
+      path_of(static_cast<std::uint32_t>(key), true, from_mount_point);
   source.cgroup = cgroup.value_or("");
   source.file = file.value_or("");
+  return {std::move(source), cgroup && file};
+}
+
+SourceRef SourceNames::name(SourceKey key) {
+  if (key == 0) return {};
+  if (SourceRef known = cache_.find(key)) return known;
+  auto [source, is_whole] = look_up(key, true);
   SourceRef named(std::move(source));
   // The probes will have the missing name again at that source's next request.
-  if (cgroup && file) cache_.put(key, named);
+  if (is_whole) cache_.put(key, named);
   return named;
 }
 

@@ -16,12 +16,17 @@ class SourceNames {
 
   /// A name that the probes no longer have is left empty. Null for 0.
   SourceRef name(SourceKey key);
+  /// The same, but with the file's path within its file system, as the tagging program sees it.
+  SourceRef name_within_file_system(SourceKey key) { return SourceRef(look_up(key, false).first); }
+
   /// Call it every second, so that a file system's files keep their paths after it is unmounted.
   void follow_mounts() { mounts_.refresh(); }
 
  private:
   /// Nothing if the probes have forgotten it.
-  std::optional<std::string> path_of(std::uint32_t id, bool is_file);
+  std::optional<std::string> path_of(std::uint32_t id, bool is_file, bool from_mount_point = false);
+  /// Also returns whether every name was there.
+  std::pair<Source, bool> look_up(SourceKey key, bool from_mount_point);
 
   Probes::Maps maps_;
   MountPoints mounts_;

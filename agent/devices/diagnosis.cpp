@@ -7,6 +7,7 @@
 #include "agent/capture/requirements.h"
 #include "agent/devices/cgroups.h"
 #include "agent/devices/hotplug.h"
+#include "agent/streams/tag_module.h"
 #include "base/text.h"
 
 namespace flashcast {
@@ -52,6 +53,11 @@ std::vector<Finding> diagnose_kernel() {
     add(Level::warning, "cgroups",
         "the I/O controller is off, so all requests look like the root cgroup's",
         "set DefaultIOAccounting=yes in /etc/systemd/system.conf");
+  }
+  if (const std::optional<Error> reason = streams::why_no_tag_module()) {
+    add(Level::note, "tagging", fmt::format("streams.tag would not work: {}", reason->what()));
+  } else {
+    add(Level::ok, "tagging", "the module for streams.tag is loaded");
   }
   if (HotplugListener().fd() >= 0) {
     add(Level::ok, "hotplug", "the kernel's device announcements can be heard");
@@ -103,6 +109,12 @@ std::vector<Finding> diagnose_drive(const DiskFinder& finder, const Disk& disk) 
           "it has a volatile cache, and is sent syncs",
           "it has no volatile cache, so it is sent no syncs");
   feature("discard", is_set("discard_max_bytes"), "it accepts discards", "it accepts no discards");
+  const TagRoute route = finder.tag_route(disk);
+  feature("tagging", route != TagRoute::none,
+          route == TagRoute::hints
+              ? "streams.tag would set lifetime hints, which the drive may ignore"
+              : "streams.tag would set write streams",
+          kNoTagRoute);
   return findings;
 }
 

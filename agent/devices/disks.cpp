@@ -107,7 +107,7 @@ std::map<std::string, QueueShape> DiskFinder::queues(const Disk& disk) const {
   return shapes;
 }
 
-std::optional<double> DiskFinder::usage(const Disk& disk) const {
+std::pair<double, double> DiskFinder::space_on(const Disk& disk) const {
   double used = 0;
   double total = 0;
   std::set<std::string> counted;
@@ -126,11 +126,33 @@ std::optional<double> DiskFinder::usage(const Disk& disk) const {
     used += static_cast<double>((space.f_blocks - space.f_bfree) * space.f_frsize);
     total += static_cast<double>(space.f_blocks * space.f_frsize);
   }
+  return {used, total};
+}
+
+std::optional<double> DiskFinder::usage(const Disk& disk) const {
+  const auto [used, total] = space_on(disk);
   return total > 0 ? std::optional(used / total) : std::nullopt;
 }
 
+std::optional<double> DiskFinder::free_share(const Disk& disk) const {
+  const auto [used, total] = space_on(disk);
+  // A file system over several disks is larger than this one.
+  return total > 0 ? std::optional((total - used) /
+                                   std::max(total, static_cast<double>(disk.capacity_bytes)))
+                   : std::nullopt;
+}
+
+TagRoute DiskFinder::tag_route(const Disk& disk) const {
+  if (number(disk.name, "queue/max_write_streams") > 1) return TagRoute::streams;
+  return disk.name.starts_with("sd") ? TagRoute::hints : TagRoute::none;
+}
+
+std::uint64_t DiskFinder::number(const std::string& disk_name, const std::string& file) const {
+  return std::strtoull(attribute(disk_name, file).c_str(), nullptr, 10);
+}
+
 Disk DiskFinder::describe(const std::string& name) const {
-  const std::uint64_t sectors = std::strtoull(attribute(name, "size").c_str(), nullptr, 10);
+  const std::uint64_t sectors = number(name, "size");
   return {name, identify(name), attribute(name, "device/model"), sectors * 512, paths_of(name)};
 }
 

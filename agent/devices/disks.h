@@ -33,6 +33,11 @@ struct QueueShape {
   std::uint32_t tags = 0;  ///< The most that one has, of the driver's or a scheduler's.
 };
 
+/// What a bio can carry to a disk.
+enum class TagRoute { none, streams, hints };
+inline constexpr const char* kNoTagRoute =
+    "Linux gives it no write streams; they need 6.16, and FDP turned on with one reclaim group";
+
 /// Finds disks in sysfs. Tests give it a tree of their own.
 class DiskFinder {
  public:
@@ -51,13 +56,21 @@ class DiskFinder {
   /// The used share of the mounted file systems that lie on the disk, if there are any.
   [[nodiscard]] std::optional<double> usage(const Disk& disk) const;
 
-  /// A file of the disk's folder in sysfs, such as "queue/scheduler"; empty if it has none.
   /// For each of its paths.
   [[nodiscard]] std::map<std::string, QueueShape> queues(const Disk& disk) const;
 
+  [[nodiscard]] TagRoute tag_route(const Disk& disk) const;
+  /// The share of the whole disk that is in those file systems' free extents.
+  [[nodiscard]] std::optional<double> free_share(const Disk& disk) const;
+
+  /// A file of the disk's folder in sysfs, such as "queue/scheduler"; empty if it has none.
   [[nodiscard]] std::string attribute(const std::string& disk_name, const std::string& file) const;
+  /// 0 if it has none.
+  [[nodiscard]] std::uint64_t number(const std::string& disk_name, const std::string& file) const;
 
  private:
+  /// The used and the whole bytes of the mounted file systems that lie on it.
+  [[nodiscard]] std::pair<double, double> space_on(const Disk& disk) const;
   [[nodiscard]] Disk describe(const std::string& name) const;
   [[nodiscard]] std::string identify(const std::string& name) const;
   [[nodiscard]] std::vector<std::string> paths_of(const std::string& name) const;

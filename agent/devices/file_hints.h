@@ -5,12 +5,10 @@
 #include <string_view>
 
 #include "agent/devices/extents.h"
+#include "model/request.h"
 
 namespace flashcast {
 
-/// By the kernel's values. "none" says that the writer knows of no lifetime.
-inline constexpr std::array<std::string_view, 6> kHintNames{"unset",  "none", "short",
-                                                            "medium", "long", "extreme"};
 inline constexpr unsigned kLifetimeHints = 4;
 
 struct HintedFile {

@@ -4,7 +4,11 @@
 #include <fmt/core.h>
 #include <libnvme.h>
 
+#include <algorithm>
 #include <array>
+#include <cstring>
+#include <span>
+#include <vector>
 
 namespace flashcast {
 namespace {
@@ -12,6 +16,14 @@ namespace {
 // Directive types. libnvme 1.3 has no name for the second.
 constexpr unsigned kStreamsDirective = NVME_DIRECTIVE_DTYPE_STREAMS;
 constexpr unsigned kPlacementDirective = 2;
+/// 0 if the log ends before it.
+template <typename Number>
+Number field_at(std::span<const std::uint8_t> log, std::size_t at) {
+  Number value = 0;
+  if (at + sizeof(value) <= log.size()) std::memcpy(&value, &log[at], sizeof(value));
+  return value;
+}
+
 // In cdw12 of Enable Directive.
 constexpr unsigned kDirectiveTypeShift = 8;
 constexpr unsigned kEnable = 1;
@@ -37,6 +49,40 @@ void NvmeNamespace::check(int status, const char* action) const {
   if (status > 0)
     throw Error(
         fmt::format("cannot {} {}: {}", action, node, nvme_status_to_string(status, false)));
+}
+
+streams::ReportedShape NvmeNamespace::fdp_shape() const {
+  constexpr unsigned kConfigurationShift =
+      8;  // In the feature's value, above the bit that enables it.
+  nvme_passthru_cmd command{};
+  command.opcode = nvme_admin_get_features;
+  command.cdw10 = NVME_FEAT_FID_FDP;
+  command.cdw11 = endurance_group;
+  __u32 feature = 0;
+  std::vector<std::uint8_t> log(sizeof(nvme_fdp_config_log));
+  const auto read_log = [&] {
+    return nvme_get_log_fdp_configurations(file.get(), endurance_group, 0,
+                                           static_cast<__u32>(log.size()), log.data()) == 0;
+  };
+  if (!has_fdp || nvme_submit_admin_passthru(file.get(), &command, &feature) != 0 ||
+      (feature & kEnable) == 0 || !read_log())
+    return {};
+  constexpr __u32 kLargestLog = 65536;
+  log.resize(std::clamp<__u32>(field_at<__u32>(log, offsetof(nvme_fdp_config_log, size)),
+                               sizeof(nvme_fdp_config_log), kLargestLog) &
+             ~3U);
+  if (!read_log()) return {};
+
+  std::size_t at = sizeof(nvme_fdp_config_log);
+  for (unsigned earlier = feature >> kConfigurationShift & 0xFF; earlier > 0; --earlier)
+    at += field_at<__u16>(log, at);
+  streams::ReportedShape shape{field_at<__u64>(log, at + offsetof(nvme_fdp_config_desc, runs)),
+                               field_at<__u16>(log, at + offsetof(nvme_fdp_config_desc, nruh))};
+  at += sizeof(nvme_fdp_config_desc);
+  for (std::size_t handle = 0; handle < shape.handles; ++handle, at += sizeof(nvme_fdp_ruh_desc))
+    shape.isolated_handles +=
+        field_at<__u8>(log, at) == NVME_FDP_RUHT_PERSISTENTLY_ISOLATED ? 1 : 0;
+  return shape;
 }
 
 void enable_stream_directive(const Disk& disk) {

@@ -5,6 +5,7 @@
 
 #include "agent/devices/disks.h"
 #include "base/io/files.h"
+#include "model/streams/geometry.h"
 
 namespace flashcast {
 
@@ -15,6 +16,9 @@ struct NvmeNamespace {
 
   /// Throws unless a command's `status`, as libnvme returns it, is success.
   void check(int status, const char* action) const;
+
+  /// Of its FDP configuration; all zeros if it has none, or will not say.
+  [[nodiscard]] streams::ReportedShape fdp_shape() const;
 
   std::string node;
   Descriptor file;

@@ -61,6 +61,7 @@ Wear WearReader::read(const Disk& disk) {
                      return status == 0;
                    });
   wear.identity = disk.identity;
+  wear.shape = space.fdp_shape();
   return wear;
 }
 
@@ -111,9 +112,12 @@ Wear WearReader::read(const Features& features, const ReadLog& read_log) {
 
 void save_wear(const std::filesystem::path& folder, const std::string& device, const Wear& wear) {
   make_directory(folder);
+  nlohmann::json json(wear);
+  json["fdp"] = {{"unit_bytes", wear.shape.unit_bytes},
+                 {"handles", wear.shape.handles},
+                 {"isolated_handles", wear.shape.isolated_handles}};
   replace_file(folder / device,
-               seal(kFormat, nlohmann::json(wear).dump(-1, ' ', false,
-                                                       nlohmann::json::error_handler_t::replace)));
+               seal(kFormat, json.dump(-1, ' ', false, nlohmann::json::error_handler_t::replace)));
 }
 
 std::optional<Wear> load_wear(const std::filesystem::path& folder, const Disk& disk) {
@@ -125,6 +129,10 @@ std::optional<Wear> load_wear(const std::filesystem::path& folder, const Disk& d
     const auto json = nlohmann::json::parse(unseal(kFormat, file).payload);
     whole(json.at("read_at_unix_s"));
     auto wear = json.get<Wear>();
+    if (const auto fdp = json.find("fdp"); fdp != json.end()) {
+      for (const auto& field : *fdp) whole(field);
+      wear.shape = {fdp->at("unit_bytes"), fdp->at("handles"), fdp->at("isolated_handles")};
+    }
     return wear.identity == disk.identity ? std::optional(std::move(wear)) : std::nullopt;
   } catch (const std::exception& error) {
     throw Error(fmt::format("{} is damaged: {}", path.string(), error.what()));

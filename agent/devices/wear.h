@@ -9,6 +9,7 @@
 #include <string>
 
 #include "agent/devices/disks.h"
+#include "model/streams/geometry.h"
 
 namespace flashcast {
 
@@ -21,6 +22,7 @@ struct Wear {
   double media_bytes = 0;  ///< Written to the flash. 0 if no log has it.
   double unit_bytes = 1;   ///< The resolution of those two.
   std::string log;         ///< Where they are from: fdp, ocp, endurance or smart.
+  streams::ReportedShape shape{};
 };
 
 /// Reads a drive's wear again and again. A log that the drive refuses is left out of the next 143

@@ -54,6 +54,11 @@ void complete_config(Config& config) {
   } catch (const Error& error) {
     throw Error(fmt::format("streams.parameters: {}", error.what()));
   }
+  const streams::PolicyKind& policy = *config.streams.policy.kind;
+  if (config.streams.tagging != StreamSettings::Tagging::off && !policy.can_be_tagged()) {
+    throw Error(fmt::format("streams.tag does not work with the policy {}", policy.name),
+                "use auto, source, sfr or mq");
+  }
 
   RemoteAccess& remote = config.remote;
   if (remote.secret_key_file.empty() != remote.allowed_keys.empty()) {

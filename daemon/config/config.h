@@ -11,6 +11,7 @@
 #include "model/latency/learner.h"
 #include "model/placement/hints.h"
 #include "model/streams/policy_spec.h"
+#include "model/streams/reward.h"
 
 namespace flashcast {
 
@@ -33,7 +34,13 @@ struct StreamSettings {
   std::string kind = "auto";
   std::string parameters;
   streams::PolicySpec policy = streams::PolicySpec::parse(kind);  ///< Those two, parsed.
-  unsigned count = 8;
+  // Where these three are unset, the drive's own word counts, or else an assumption.
+  std::optional<unsigned> count;
+  std::optional<std::uint64_t> erase_unit_bytes;
+  std::optional<bool> isolated;
+  enum class Tagging { off, on, dry_run };
+  Tagging tagging = Tagging::off;
+  streams::Weights weights = streams::kOnlyWriteAmplification;
   double spare = 0.10;
   streams::Cleaning cleaning = streams::Cleaning::greedy;
   double cpu_budget = 0.005;  ///< Of a processor, for each device.

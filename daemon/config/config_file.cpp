@@ -100,7 +100,22 @@ std::string stream_policy(const Value& value) {
   const streams::PolicyKind& kind = streams::policy_named(text(value));
   if (kind.role == streams::PolicyKind::Role::oracle)
     throw Error("the oracle needs the future, so it can only be simulated");
+
   return kind.name;
+}
+
+StreamSettings::Tagging tagging(const Value& value) {
+  using Tagging = StreamSettings::Tagging;
+  if (value.is_boolean()) return boolean(value) ? Tagging::on : Tagging::off;
+  if (value.is_string() && to_lower(text(value)) == "dry-run") return Tagging::dry_run;
+  throw Error(R"(it must be true or false, without quotes, or "dry-run")");
+}
+
+std::uint64_t erase_unit_bytes(const Value& value) {
+  const std::uint64_t bytes = size(value);
+  if (bytes < streams::kPageBytes || bytes > streams::kMostBlockPages * streams::kPageBytes)
+    throw Error(R"(it must be from "4KiB" to "8TiB")");
+  return bytes;
 }
 
 using Setters = std::map<std::string, std::function<void(const Value&)>>;
@@ -143,6 +158,14 @@ Setters setters_for(Config& c) {
        [&](const Value& v) { c.streams.parameters = fmt::to_string(fmt::join(texts(v), ",")); }},
       {"streams.count",
        [&](const Value& v) { c.streams.count = number(v, 2U, streams::kMostStreams); }},
+      {"streams.erase_unit",
+       [&](const Value& v) { c.streams.erase_unit_bytes = erase_unit_bytes(v); }},
+      {"streams.isolated", [&](const Value& v) { c.streams.isolated = boolean(v); }},
+      {"streams.tag", [&](const Value& v) { c.streams.tagging = tagging(v); }},
+      {"streams.weights",
+       [&](const Value& v) {
+         c.streams.weights = streams::parse_weights(fmt::to_string(fmt::join(texts(v), ",")));
+       }},
       {"streams.spare", [&](const Value& v) { c.streams.spare = number(v, 0.01, 1.0); }},
       {"streams.cleaning",
        [&](const Value& v) { c.streams.cleaning = streams::parse_cleaning(text(v)); }},

@@ -27,6 +27,10 @@ Reloaded apply_reload(Config& running, Config fresh) {
   keep("streams.policy", running.streams.kind, fresh.streams.kind);
   keep("streams.parameters", running.streams.parameters, fresh.streams.parameters);
   keep("streams.count", running.streams.count, fresh.streams.count);
+  keep("streams.erase_unit", running.streams.erase_unit_bytes, fresh.streams.erase_unit_bytes);
+  keep("streams.isolated", running.streams.isolated, fresh.streams.isolated);
+  keep("streams.tag", running.streams.tagging, fresh.streams.tagging);
+  keep("streams.weights", running.streams.weights, fresh.streams.weights);
   keep("streams.spare", running.streams.spare, fresh.streams.spare);
   keep("streams.cleaning", running.streams.cleaning, fresh.streams.cleaning);
   // The endpoints that stay open must be allowed under the new keys too.

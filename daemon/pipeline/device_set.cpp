@@ -106,7 +106,7 @@ std::map<std::string, Disk> DeviceSet::find_wanted(bool strict, std::set<std::st
   return wanted;
 }
 
-void DeviceSet::reconcile(Probes& probes, bool strict) {
+void DeviceSet::reconcile(Probes& probes, const streams::Tagger* tagger, bool strict) {
   std::set<std::string> problems;
   const std::map<std::string, Disk> wanted = find_wanted(strict, problems);
 
@@ -124,7 +124,7 @@ void DeviceSet::reconcile(Probes& probes, bool strict) {
     try {
       const auto running = devices_.find(name);
       if (running == devices_.end()) {
-        start_tracing(probes, disk);
+        start_tracing(probes, tagger, disk);
       } else if (running->second.disk != disk) {
         const auto held = workers_[running->second.worker]->hold();
         running->second.live->update(running->second.disk = disk);
@@ -141,8 +141,8 @@ void DeviceSet::reconcile(Probes& probes, bool strict) {
   problems_ = std::move(problems);
 }
 
-void DeviceSet::start_tracing(Probes& probes, const Disk& disk) {
-  auto source = std::make_unique<LiveSource>(probes, disk, config_.ring_bytes);
+void DeviceSet::start_tracing(Probes& probes, const streams::Tagger* tagger, const Disk& disk) {
+  auto source = std::make_unique<LiveSource>(probes, disk, config_.ring_bytes, tagger);
   LiveSource* live = source.get();
   add(disk, std::move(source), live);
 }

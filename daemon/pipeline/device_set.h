@@ -25,7 +25,7 @@ class DeviceSet {
 
   /// Starts tracing the wanted disks that have come, and stops for those that have gone. A disk
   /// that cannot be traced is logged and listed in `problems()`; if `strict`, it throws instead.
-  void reconcile(Probes& probes, bool strict);
+  void reconcile(Probes& probes, const streams::Tagger* tagger, bool strict);
 
   /// Closes and removes every pipeline.
   void close();
@@ -54,7 +54,7 @@ class DeviceSet {
   };
 
   std::map<std::string, Disk> find_wanted(bool strict, std::set<std::string>& problems);
-  void start_tracing(Probes& probes, const Disk& disk);
+  void start_tracing(Probes& probes, const streams::Tagger* tagger, const Disk& disk);
   /// The one with the fewest devices, which may be a new one.
   std::size_t choose_worker();
 

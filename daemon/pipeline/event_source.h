@@ -1,12 +1,18 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <vector>
 
 #include "model/counters.h"
+#include "model/streams/geometry.h"
 
 namespace flashcast {
+
+namespace streams {
+class DiskTags;
+}
 
 struct CaptureHealth {
   std::uint64_t dropped = 0;  ///< Events that found the ring full.
@@ -51,6 +57,8 @@ class EventSource {
 
   /// For a key of a recent event, or of the counters.
   virtual SourceRef source_named(SourceKey /*key*/) { return {}; }
+  /// The same, as the tagging program would see it.
+  virtual SourceRef source_within_file_system(SourceKey key) { return source_named(key); }
 
   /// They cover every request up to the last `update_counters` or `inspect`, or at least all
   /// events.
@@ -67,6 +75,12 @@ class EventSource {
   [[nodiscard]] virtual bool runs_ahead() const { return false; }
   /// The drive's present size. It is asked when a request reaches `end_byte`, past the size so far.
   [[nodiscard]] virtual std::uint64_t capacity_bytes(std::uint64_t end_byte) const = 0;
+
+  [[nodiscard]] virtual streams::ReportedShape reported_shape() const { return {}; }
+  /// As in streams::Worth. It may take some system calls.
+  [[nodiscard]] virtual std::optional<double> free_share() const { return std::nullopt; }
+  /// Null unless the drive's writes are to be tagged, and can be.
+  virtual streams::DiskTags* tags() { return nullptr; }
 
   /// The present, on the events' clock.
   [[nodiscard]] virtual std::int64_t now_ns() const = 0;

@@ -12,9 +12,25 @@ constexpr int kSilentAfterSeconds = 3;
 
 }  // namespace
 
-LiveSource::LiveSource(Probes& probes, const Disk& disk, std::size_t ring_bytes)
+LiveSource::LiveSource(Probes& probes, const Disk& disk, std::size_t ring_bytes,
+                       const streams::Tagger* tagger)
     : channel_(probes, ring_bytes, finder_.queues(disk)) {
   update(disk);
+  if (tagger == nullptr) return;
+  const TagRoute route = finder_.tag_route(disk);
+  if (route != TagRoute::none || tagger->is_dry_run()) {
+    tags_.emplace(*tagger, finder_.number(disk.name, "diskseq"), route == TagRoute::hints);
+  } else {
+    log::info("{}: its writes are not tagged. {}", disk.name, kNoTagRoute);
+  }
+}
+
+streams::ReportedShape LiveSource::reported_shape() const {
+  // Four hints, and none.
+  constexpr std::uint32_t kHintStreams = 5;
+  if (tags_ && tags_->as_hints()) return {.handles = kHintStreams};
+  return {finder_.number(disk_.name, "queue/write_stream_granularity"),
+          static_cast<std::uint32_t>(finder_.number(disk_.name, "queue/max_write_streams"))};
 }
 
 void LiveSource::update(const Disk& disk) {
@@ -67,7 +83,7 @@ void LiveSource::check_for_silence(const DiskActivity& activity) {
 }
 
 std::uint64_t LiveSource::capacity_bytes(std::uint64_t /*end_byte*/) const {
-  return 512 * std::strtoull(finder_.attribute(disk_.name, "size").c_str(), nullptr, 10);
+  return 512 * finder_.number(disk_.name, "size");
 }
 
 std::int64_t LiveSource::now_ns() const { return monotonic_ns(); }

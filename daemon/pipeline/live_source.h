@@ -2,6 +2,7 @@
 
 #include "agent/capture/channel.h"
 #include "agent/devices/disks.h"
+#include "agent/streams/tagger.h"
 #include "daemon/pipeline/event_source.h"
 
 namespace flashcast {
@@ -9,7 +10,9 @@ namespace flashcast {
 /// A disk's events from the probes, checked against the kernel's own statistics.
 class LiveSource final : public EventSource {
  public:
-  LiveSource(Probes& probes, const Disk& disk, std::size_t ring_bytes);
+  /// With a `tagger`, which must outlive it, it has tags if the disk takes any.
+  LiveSource(Probes& probes, const Disk& disk, std::size_t ring_bytes,
+             const streams::Tagger* tagger = nullptr);
 
   /// For when an NVMe drive has gained or lost a path.
   void update(const Disk& disk);
@@ -23,6 +26,14 @@ class LiveSource final : public EventSource {
     return channel_.kernel_counters().unreported();
   }
   SourceRef source_named(SourceKey key) override { return channel_.source_named(key); }
+  SourceRef source_within_file_system(SourceKey key) override {
+    return channel_.source_within_file_system(key);
+  }
+  [[nodiscard]] streams::ReportedShape reported_shape() const override;
+  [[nodiscard]] std::optional<double> free_share() const override {
+    return finder_.free_share(disk_);
+  }
+  streams::DiskTags* tags() override { return tags_ ? &*tags_ : nullptr; }
   void update_counters() override { channel_.update(counters()); }
   void inspect(std::vector<Event>& events) override;
   void close(std::vector<Event>& events) override;
@@ -40,6 +51,7 @@ class LiveSource final : public EventSource {
   DiskFinder finder_;
   Disk disk_;
   Channel channel_;
+  std::optional<streams::DiskTags> tags_;
   bool reads_usage_ = false;
   std::optional<std::uint64_t> issued_;  ///< At the last inspection, as is `sectors_`.
   int silent_seconds_ = 0;

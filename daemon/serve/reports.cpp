@@ -222,10 +222,11 @@ std::string describe(Op op, const Slowdown& slowdown) {
                      name_of(op), slowdown.factor);
 }
 
-std::string status_report(const DaemonFacts& daemon, CgroupNames& cgroups) {
+std::string status_report(const DaemonFacts& daemon, CgroupNames& cgroups, history::Names names) {
   Json devices = Json::object();
   daemon.for_each_pipeline([&](const Pipeline& pipeline) {
-    devices[pipeline.disk().name] = device_json(pipeline, cgroups);
+    Json& device = devices[pipeline.disk().name] = device_json(pipeline, cgroups);
+    if (names == history::Names::shown) device["streams"]["kinds"] = stream_kinds_json(pipeline);
   });
   for (std::size_t i = 0; i < daemon.placement->drives.size(); ++i) {
     const std::string& name = daemon.placement->drives[i].name;

@@ -44,11 +44,13 @@ void publish_news(Pipeline& pipeline);
 void publish_episodes(Pipeline& pipeline, history::Names names);
 
 Json streams_json(const Pipeline& pipeline);
+/// The heaviest rows of the stream map, by name.
+Json stream_kinds_json(const Pipeline& pipeline);
 
 /// Such as "reads take 2.1 times as long as they used to under the same load".
 std::string describe(Op op, const Slowdown& slowdown);
 
-std::string status_report(const DaemonFacts& daemon, CgroupNames& cgroups);
+std::string status_report(const DaemonFacts& daemon, CgroupNames& cgroups, history::Names names);
 
 class Exposition;
 void add_placement(Exposition& out, const PoolAdvice& placement);

@@ -4,6 +4,7 @@
 #include <numeric>
 
 #include "base/process/log.h"
+#include "base/text.h"
 
 namespace flashcast {
 namespace {
@@ -16,12 +17,13 @@ std::uint64_t pages_in(std::uint64_t bytes) {
 
 }  // namespace
 
-StreamAdvice::StreamAdvice(const Disk& disk, const EventSource& source, const Config& config,
+StreamAdvice::StreamAdvice(const Disk& disk, EventSource& source, const Config& config,
                            DriveState& stored, JobRunner& jobs, const Clock& clock)
     : disk_(disk),
       source_(source),
       config_(config),
       clock_(clock),
+      kinds_(source),
       runner_(jobs, clock, config.streams.cpu_budget,
               [this](streams::Verdict verdict) {
                 adopt(std::move(verdict));
@@ -32,33 +34,88 @@ StreamAdvice::StreamAdvice(const Disk& disk, const EventSource& source, const Co
       batch_started_ns_(clock.now_ns()) {
   if (config.streams.policy.is(streams::PolicyKind::Role::baseline)) return;
   table_.emplace(config.runtime_dir, disk.name, clock);
+  if (streams::DiskTags* tags = source.tags()) tags_.emplace(*tags);
   std::unique_ptr<AdviceState> state = stored.load_streams();
+  if (state) reported_ = state->reported;
+  note_shape({});
   if (!state) return;
-  const streams::FlashGeometry drive = drive_of(state->drive.pages);
-  if (state->drive == drive && state->wanted == config.streams.policy.fitted_to(drive) &&
-      (disk.capacity_bytes == 0 || drive.pages == pages_in(disk.capacity_bytes))) {
+  if (state->wanted == config.streams.policy.fitted_to(state->drive) &&
+      (disk.capacity_bytes == 0 || state->drive.pages == pages_in(disk.capacity_bytes))) {
     start(std::move(state));
+    reshape();
   } else {
-    log::info("{}: the drive's size or the stream settings have changed, so the trials start anew",
+    log::info("{}: the drive's size or the stream policy has changed, so the trials start anew",
               disk.name);
   }
 }
 
-streams::FlashGeometry StreamAdvice::drive_of(std::uint64_t pages) const {
-  streams::FlashGeometry drive{pages, config_.streams.count, config_.streams.spare};
-  drive.cleaning = config_.streams.cleaning;
-  // A small drive gets small blocks, so that it has enough of them to behave like a real one.
-  drive.block_pages = static_cast<unsigned>(
-      std::clamp<std::uint64_t>(std::bit_floor(pages / 1024), 4, drive.block_pages));
-  return drive;
+void StreamAdvice::note_shape(const streams::ReportedShape& from_logs) {
+  if (from_logs.handles > 0) reported_ = from_logs;
+  const streams::ReportedShape from_sysfs = source_.reported_shape();
+  if (from_sysfs.unit_bytes > 0) reported_.unit_bytes = from_sysfs.unit_bytes;
+  if (from_sysfs.handles > 0) reported_.handles = from_sysfs.handles;
+}
+
+void StreamAdvice::reshape() {
+  state_->reported = reported_;
+  const streams::FlashGeometry drive = shape().drive;
+  if (drive == state_->drive || runner_.is_busy()) return;
+  const std::shared_ptr<TrialRunner::Guarded> guarded = runner_.guarded();
+  const std::unique_lock lock(guarded->mutex, std::try_to_lock);
+  if (!lock) return;
+  log::info("{}: the trials go on with {} streams and erase units of {}", disk_.name, drive.streams,
+            format_size(static_cast<double>(drive.block_pages * streams::kPageBytes)));
+  state_->wanted = config_.streams.policy;
+  start(std::make_unique<AdviceState>(drive, std::move(*state_)));
+  store_.note_change();
 }
 
 void StreamAdvice::start(std::unique_ptr<AdviceState> state) {
   state_ = std::move(state);
+  state_->reported = reported_;
+  state_->trials->weigh(config_.streams.weights);
   runner_.start(state_->trials);
   store_.keep(*state_);
   requests_.clear();
   table_->reset();
+  if (const auto rounding = config_.streams.policy.rounding_on(state_->drive))
+    log::info("{}: {}", disk_.name, *rounding);
+  if (!tags_) return;
+  tags_->reset();
+  tags_->follow(*state_);
+}
+
+std::vector<std::string> StreamAdvice::warnings() const {
+  if (!state_) return {};
+  std::vector<std::string> all = shape().warnings;
+  if (const auto rounding = config_.streams.policy.rounding_on(state_->drive))
+    all.push_back(*rounding);
+  const streams::Verdict& verdict = state_->advisor.verdict();
+  if (const auto rounding =
+          streams::PolicySpec::parse(verdict.chosen().spec.name()).rounding_on(state_->drive);
+      rounding && config_.streams.policy.is(streams::PolicyKind::Role::chooser))
+    all.push_back(*rounding);
+  // Each page that is left out makes others seem to live longer.
+  const double tried_pages = verdict.drive_writes * static_cast<double>(state_->drive.pages) /
+                             static_cast<double>(state_->advisor.one_in());
+  if (10 * static_cast<double>(skipped_pages()) > tried_pages)
+    all.emplace_back(
+        "the trials had no time for over a tenth of their writes; raise streams.cpu_budget");
+  return all;
+}
+
+std::vector<std::string> StreamAdvice::barred() const {
+  std::vector<std::string> names = state_->reality.barred();
+  for (const streams::PolicyKind& kind : streams::policy_kinds()) {
+    if (tags_ && kind.role == streams::PolicyKind::Role::policy && !kind.can_be_tagged())
+      names.push_back(kind.name);
+  }
+  return names;
+}
+
+bool StreamAdvice::follows_every_write() const {
+  const streams::Verdict& verdict = state_->advisor.verdict();
+  return verdict.choice != 0 && !verdict.chosen().spec.kind->needs_sources;
 }
 
 void StreamAdvice::observe(std::span<const Event> events) {
@@ -66,9 +123,9 @@ void StreamAdvice::observe(std::span<const Event> events) {
   requests_.clear();
   for (const Event& event : events) {
     if (const auto* issue = std::get_if<Issue>(&event)) {
-      if (issue->request.op != Op::read) queue(issue->request, 0);
+      if (issue->request.op != Op::read) queue(issue->request, issue->source, 0);
     } else if (const auto* sampled = std::get_if<SampledWrite>(&event)) {
-      queue(sampled->request, sampled->pages_between);
+      queue(sampled->request, sampled->source, sampled->pages_between);
     }
   }
   // The tables are far larger than any cache.
@@ -87,8 +144,11 @@ void StreamAdvice::observe(std::span<const Event> events) {
   note_unfollowed(unfollowed);
 }
 
-void StreamAdvice::queue(const Request& whole, std::uint64_t pages_between) {
-  const std::optional<streams::PageRequest> request = streams::in_pages(whole);
+void StreamAdvice::queue(const Request& whole, SourceKey source, std::uint64_t pages_between) {
+  std::optional<streams::PageRequest> request = streams::in_pages(whole);
+  // Where hints are our own tags, they say nothing new.
+  const unsigned hint = tags_ && tags_->tags().as_hints() ? 0 : whole.hint();
+  if (request && request->op == Op::write) request->source = kinds_.of(source, hint);
   if (request && (state_ || request->op == Op::write) && make_room_for(*request))
     requests_.emplace_back(*request, pages_between);
 }
@@ -122,13 +182,11 @@ void StreamAdvice::note(const Counters& counters) {
 AddressFilter StreamAdvice::wanted_writes() const {
   if (!enabled() || (state_ && is_swamped())) return {};
   // The table must have every chunk's history as soon as a reader opens it.
-  if (!state_ || state_->advisor.verdict().choice != 0) return {.one_in = 1};
+  if (!state_ || follows_every_write()) return {.one_in = 1};
   return state_->advisor.filter_for_trials();
 }
 
-bool StreamAdvice::is_swamped() const {
-  return runner_.is_full() && state_->advisor.verdict().choice == 0;
-}
+bool StreamAdvice::is_swamped() const { return runner_.is_full() && !follows_every_write(); }
 
 bool StreamAdvice::make_room_for(const streams::PageRequest& request) {
   const std::uint64_t end = request.page + request.pages;
@@ -138,7 +196,7 @@ bool StreamAdvice::make_room_for(const streams::PageRequest& request) {
     const std::uint64_t pages = pages_in(source_.capacity_bytes(end * streams::kPageBytes));
     if (end > pages) return false;
     state_.reset();
-    start(std::make_unique<AdviceState>(drive_of(std::min(pages, streams::kMostPages)),
+    start(std::make_unique<AdviceState>(shape_of(std::min(pages, streams::kMostPages)).drive,
                                         config_.streams.policy));
   }
   return true;
@@ -152,25 +210,31 @@ void StreamAdvice::follow(const streams::PageRequest& request) {
         {request.page, static_cast<std::uint32_t>(request.pages), streams::PageRun::kDiscard});
   }
   table_->update(*state_, request.page, request.pages);
+  if (tags_ && request.op == Op::write) tags_->update(*state_, request.page, request.pages);
   if (state_->advisor.batch_is_full()) pass_batch_on();
 }
 
 void StreamAdvice::pass_batch_on() {
   batch_started_ns_ = clock_.now_ns();
-  runner_.add(state_->advisor.take_batch());
-  if (runner_.can_dispatch()) runner_.dispatch(state_->reality.barred());
+  streams::TrialBatch batch = state_->advisor.take_batch();
+  batch.free_share = free_share_;
+  runner_.add(std::move(batch));
+  if (runner_.can_dispatch()) runner_.dispatch(barred());
 }
 
 void StreamAdvice::refresh() {
   if (!enabled()) return;
   table_->refresh(state_.get());
   store_.poll();
-  if (runner_.can_dispatch()) runner_.dispatch(state_->reality.barred());
+  if (runner_.can_dispatch()) runner_.dispatch(barred());
 }
 
 void StreamAdvice::adopt(streams::Verdict verdict) {
   const bool switched = verdict.switches != state_->advisor.verdict().switches;
+  if (verdict.map && verdict.map != state_->advisor.verdict().map)
+    kinds_.name_rows(*verdict.map, state_->names);
   state_->advisor.adopt(std::move(verdict));
+  if (tags_) tags_->follow(*state_);
   if (!switched) return;
   news_ = true;
   store_.note_change();
@@ -179,16 +243,25 @@ void StreamAdvice::adopt(streams::Verdict verdict) {
     log::info("{}: no streams are advised any more", disk_.name);
   } else {
     log::info(
-        "{}: streams are advised by {} ({}); in simulation that saves {:.0f}% of the flash's "
-        "writes",
+        "{}: streams are advised by {} ({}); in simulation that has saved {:.0f}% of the flash's "
+        "writes so far",
         disk_.name, now.chosen().spec.name(), now.chosen().spec.parameters_text(),
         100 * now.expected_gain());
   }
 }
 
 void StreamAdvice::tick(const std::optional<Wear>& wear) {
-  runner_.earn(config_.streams.cpu_budget, std::exchange(written_, false));
+  constexpr std::int64_t kFreeShareEveryNs = 10'000'000'000;
+  const bool written = std::exchange(written_, false);
+  runner_.earn(config_.streams.cpu_budget, written);
   if (!state_) return;
+  if (written && clock_.now_ns() >= free_share_due_ns_) {
+    free_share_ = source_.free_share();
+    free_share_due_ns_ = clock_.now_ns() + kFreeShareEveryNs;
+  }
+  if (wear && wear->shape != last_logged_shape_) note_shape(last_logged_shape_ = wear->shape);
+  reshape();
+  if (tags_) tags_->sweep(*state_);
   if (wear && wear->media_bytes > 0) check_against(*wear);
   if (clock_.now_ns() - batch_started_ns_ >= config_.streams.longest_batch.count()) pass_batch_on();
   store_.tick();
@@ -207,6 +280,8 @@ void StreamAdvice::check_against(const Wear& wear) {
 }
 
 void StreamAdvice::close() {
+  if (tags_) tags_->reset();
+  tags_.reset();
   if (!state_) return;
   if (!runner_.stop())
     log::warning("{}: the stream trials are busy, so their state stays as it was last saved",

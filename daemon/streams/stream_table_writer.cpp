@@ -9,7 +9,8 @@ using Method = client::StreamPage::Method;
 
 constexpr std::int64_t kTableRetryNs = 5'000'000'000;
 constexpr std::uint64_t kChunksPerFill = 65536;
-// The streams of sfr and mq also change without a write. They are all read again every 8 s or less.
+// The streams of sfr, mq and source also change without a write. They are all read again every 8 s
+// or less.
 constexpr std::uint64_t kChunksPerSweep = 8192;
 constexpr std::int64_t kSweepEveryNs = 250'000'000;
 
@@ -97,7 +98,7 @@ void StreamTableWriter::follow(const streams::AdviceState& state) {
     if (method != Method::past || shape_.method != Method::past) {
       reset();
       if (method == Method::none) return;
-      chunks_ = chunks_of(state.drive, choice.chunk_shift());
+      chunks_ = chunks_of(state.drive, state.advisor.entry_shift());
       file_->fill_hole(sizeof(Page) + chunks_ * sizeof(Page::Entry));
       swept_ = 0;
       whole_ = false;
@@ -105,7 +106,7 @@ void StreamTableWriter::follow(const streams::AdviceState& state) {
     }
     choice_ = choice;
     shape_ = {method, static_cast<std::uint8_t>(choice.streams(state.drive)),
-              static_cast<std::uint8_t>(choice.chunk_shift())};
+              static_cast<std::uint8_t>(state.advisor.entry_shift())};
   }
   if (shape_.method != Method::past) return;
   page().clock.store(state.tracker.clock(), std::memory_order_relaxed);

@@ -1,6 +1,7 @@
 #include "model/streams/address_sample.h"
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
 
 #include "base/scramble.h"
@@ -10,6 +11,9 @@ namespace {
 
 // Larger units keep more of a long write together, and smaller ones miss fewer hot spots.
 constexpr std::uint64_t kUnitsPerBlock = 4;
+constexpr std::uint64_t kUnitsPerLargeBlock = 64;
+constexpr std::uint64_t kSmallBlockPages = 256;
+constexpr std::uint64_t kEnoughBlocks = 1024;
 constexpr std::uint64_t kMostBlocks = 32768;  // Cleaning looks at every one.
 
 std::uint64_t divide_up(std::uint64_t value, std::uint64_t by) { return (value + by - 1) / by; }
@@ -17,8 +21,25 @@ std::uint64_t divide_up(std::uint64_t value, std::uint64_t by) { return (value +
 }  // namespace
 
 AddressSample::AddressSample(const FlashGeometry& drive, std::uint64_t one_in)
-    : one_in_(one_in), unit_pages_(divide_up(drive.block_pages, kUnitsPerBlock)), small_(drive) {
-  if (one_in > 1) small_.pages = divide_up(drive.pages, unit_pages_ * one_in) * unit_pages_;
+    : one_in_(std::max(one_in, divide_up(drive.block_pages, Flash::kLargestBlockPages))),
+      unit_pages_(divide_up(drive.block_pages, kUnitsPerBlock)),
+      small_(drive) {
+  if (one_in_ == 1) return;
+  if (drive.block_pages > kSmallBlockPages) {
+    // What cleaning costs depends on a block's share of the drive, so the block shrinks too: all
+    // the way, unless the drive has blocks to spare. It must then hold a little of everything that
+    // the real one would, which takes small units.
+    const std::uint64_t blocks = divide_up(drive.pages, drive.block_pages);
+    block_shrink_ = std::max(divide_up(one_in_ * std::min(blocks, kEnoughBlocks), blocks),
+                             divide_up(drive.block_pages, Flash::kLargestBlockPages));
+    small_.block_pages = static_cast<unsigned>(divide_up(drive.block_pages, block_shrink_));
+    unit_pages_ = divide_up(
+        std::min<std::uint64_t>(small_.block_pages, kSmallBlockPages) / kUnitsPerBlock + 1,
+        block_shrink_);
+    unit_pages_ = std::bit_floor(
+        std::max<std::uint64_t>(unit_pages_, small_.block_pages / kUnitsPerLargeBlock));
+  }
+  small_.pages = divide_up(drive.pages, unit_pages_ * one_in_) * unit_pages_;
 }
 
 AddressSample AddressSample::at_most(const FlashGeometry& drive, std::uint64_t pages) {
@@ -43,12 +64,15 @@ void AddressSample::project(const PageRun& run, std::vector<PageRun>& sampled) c
   }
 }
 
-Flash AddressSample::flash(unsigned streams) const {
+Flash AddressSample::flash(unsigned streams, std::optional<double> spare) const {
   // The free block and the half-filled open ones would weigh more on the small drive than on the
   // large one, so it is lent the difference.
-  const double idle_blocks = 1.5 + streams / 2.0;
-  return Flash(small_, static_cast<std::uint32_t>(
-                           std::lround(idle_blocks * (1 - 1 / static_cast<double>(one_in_)))));
+  const double idle_blocks = 1.5 + (small_.isolated ? streams - 0.5 : streams / 2.0);
+  FlashGeometry drive = small_;
+  drive.spare = spare.value_or(drive.spare);
+  return Flash(drive, static_cast<std::uint32_t>(
+                          std::lround(idle_blocks * (1 - static_cast<double>(block_shrink_) /
+                                                             static_cast<double>(one_in_)))));
 }
 
 }  // namespace flashcast::streams

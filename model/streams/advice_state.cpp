@@ -3,25 +3,41 @@
 namespace flashcast::streams {
 namespace {
 
-constexpr StoredFormat kFormat{"streams", 1};
+constexpr StoredFormat kFormat{"streams", 2};
 constexpr std::size_t kMostBytes = std::size_t{64} << 20;
 
 void transfer_settings(Archive& archive, FlashGeometry& drive, PolicySpec& wanted) {
   auto cleaning = static_cast<std::uint8_t>(drive.cleaning);
   archive.numbers(drive.pages, drive.streams, drive.spare, drive.block_pages, cleaning);
   drive.cleaning = Cleaning{cleaning};
+  std::uint8_t isolated = drive.isolated ? 1 : 0;
+  if (!archive.predates(2)) archive.numbers(isolated);
+  drive.isolated = isolated != 0;
   Archive::require(drive.cleaning <= Cleaning::cost_benefit && drive.pages >= 1 &&
                    drive.pages <= kMostPages && drive.streams >= 1 &&
                    drive.streams <= kMostStreams && drive.spare >= 0 && drive.spare <= 2 &&
-                   drive.block_pages >= 1 && drive.block_pages <= FlashGeometry{}.block_pages);
+                   drive.block_pages >= 1 &&
+                   drive.block_pages <= std::max<std::uint64_t>(
+                                            FlashGeometry{}.block_pages,
+                                            std::min(drive.pages / kFewestUnits, kMostBlockPages)));
   wanted.transfer(archive, drive);
-  Archive::require(!wanted.is(PolicyKind::Role::oracle) && !wanted.is(PolicyKind::Role::baseline));
+  Archive::require(!wanted.is(PolicyKind::Role::oracle) && !wanted.is(PolicyKind::Role::baseline) &&
+                   !(archive.predates(2) && wanted.kind->needs_sources));
 }
 
 void transfer_front(Archive& archive, AdviceState& state) {
   state.tracker.transfer(archive);
   state.advisor.transfer(archive);
   state.reality.transfer(archive);
+  if (archive.predates(2)) return;
+  archive.numbers(state.reported.unit_bytes, state.reported.handles,
+                  state.reported.isolated_handles);
+  std::vector<std::pair<std::uint32_t, std::string>> names(state.names.begin(), state.names.end());
+  archive.list(names, [&](auto& named) {
+    archive.numbers(named.first);
+    archive.text(named.second);
+  });
+  state.names = {names.begin(), names.end()};
 }
 
 }  // namespace
@@ -33,6 +49,16 @@ AdviceState::AdviceState(const FlashGeometry& simulated, const PolicySpec& polic
       tracker(drive.pages),
       advisor(drive, trials->verdict()),
       reality(static_cast<double>(drive.pages * kPageBytes)) {}
+
+AdviceState::AdviceState(const FlashGeometry& simulated, AdviceState&& earlier)
+    : AdviceState(simulated, earlier.wanted) {
+  trials->take_over(*earlier.trials);
+  advisor.adopt(trials->verdict());
+  advisor.take_over(std::move(earlier.advisor));
+  tracker = earlier.tracker;
+  reality = earlier.reality;
+  reported = earlier.reported;
+}
 
 std::unique_ptr<AdviceState> AdviceState::parse(std::string_view file) {
   Archive archive(kFormat, file, kMostBytes);

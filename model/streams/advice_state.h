@@ -1,5 +1,6 @@
 #pragma once
 
+#include <map>
 #include <memory>
 #include <string>
 #include <string_view>
@@ -12,8 +13,13 @@ namespace flashcast::streams {
 
 /// All that the daemon has learned of one drive's writes, and its stored form.
 struct AdviceState {
-  /// `policy` is `auto`, `sfr`, `mq` or `lifetime`.
+  /// `policy` is any but `none` and the oracle.
   AdviceState(const FlashGeometry& simulated, const PolicySpec& policy);
+
+  /// For the same drive and policy, with another erase unit or other streams. All that was learned
+  /// of
+  /// addresses is kept, and so is the choice; the simulated drives and `source` start anew.
+  AdviceState(const FlashGeometry& simulated, AdviceState&& earlier);
 
   /// Throws an Error that says what is wrong with the file.
   static std::unique_ptr<AdviceState> parse(std::string_view file);
@@ -28,6 +34,8 @@ struct AdviceState {
   WriteTracker tracker;
   Advisor advisor;
   RealityCheck reality;
+  ReportedShape reported;
+  std::map<std::uint32_t, std::string> names;  ///< Of the stream map's rows, by their keys.
 };
 
 }  // namespace flashcast::streams

@@ -39,7 +39,7 @@ class Auto final : public Policy {
 
 }  // namespace
 
-std::unique_ptr<Policy> make_auto(const PolicySpec& spec, const FlashGeometry& drive) {
+std::unique_ptr<Policy> make_with_trials(const PolicySpec& spec, const FlashGeometry& drive) {
   return std::make_unique<Auto>(spec, drive);
 }
 
@@ -56,14 +56,27 @@ Advisor::Advisor(const FlashGeometry& drive, Verdict verdict)
 void Advisor::adopt(Verdict verdict) {
   for (std::size_t index = 0; index < policies_.size(); ++index) {
     const PolicySpec& spec = verdict.candidates[index].spec;
-    if (spec != verdict_.candidates[index].spec) policies_[index] = make_chunk_policy(spec, drive_);
+    if (spec == verdict_.candidates[index].spec) continue;
+    policies_[index] = make_chunk_policy(spec, drive_);
   }
   verdict_ = std::move(verdict);
   streams_ = choice()->streams(drive_);
   largest_chunk_shift_ = 0;
   for (const Verdict::Candidate& candidate : verdict_.candidates) {
-    if (!candidate.spec.values.empty())
+    if (candidate.spec.kind->lookup != PolicyKind::Lookup::none &&
+        !candidate.spec.kind->needs_sources)
       largest_chunk_shift_ = std::max(largest_chunk_shift_, candidate.spec.chunk_shift());
+  }
+}
+
+void Advisor::take_over(Advisor&& earlier) {
+  history_ = std::move(earlier.history_);
+  // The queues of mq are its streams.
+  if (drive_.streams != earlier.drive_.streams) return;
+  for (std::size_t index = 0; index < policies_.size(); ++index) {
+    if (policies_[index] &&
+        verdict_.candidates[index].spec == earlier.verdict_.candidates[index].spec)
+      policies_[index] = std::move(earlier.policies_[index]);
   }
 }
 
@@ -74,15 +87,19 @@ void Advisor::follow(const Write& write, std::vector<PageRun>* runs) {
   const std::size_t sampled = batch_.contexts.size();
   for (const PageRun& run : scratch_) {
     sample_.project(run, batch_.contexts);
-    if (runs != nullptr && !policies_[verdict_.choice])
+    if (runs != nullptr && !policies_[verdict_.choice] && !goes_by_sources(verdict_.choice))
       runs->push_back({run.page, run.pages, rule.stream_of(rule.level_of(run.value), streams_)});
   }
   for (const PageRun& run : std::span(batch_.contexts).subspan(sampled)) batch_pages_ += run.pages;
+  batch_.kinds.resize(batch_.contexts.size(), write.source);
+  if (!batch_start_ns_) batch_start_ns_ = write.time_ns;
+  batch_.span_ns = std::max<std::int64_t>(write.time_ns - *batch_start_ns_, 0);
 
   for (std::size_t index = 0; index < policies_.size(); ++index) {
-    if (!policies_[index]) continue;
     scratch_.clear();
-    policies_[index]->place(write, scratch_);
+    if (policies_[index]) policies_[index]->place(write, scratch_);
+    if (goes_by_sources(index) && (runs != nullptr || batch_.contexts.size() > sampled))
+      verdict_.map->place(write, scratch_);
     if (runs != nullptr && index == verdict_.choice)
       runs->insert(runs->end(), scratch_.begin(), scratch_.end());
     if (batch_.contexts.size() == sampled) continue;
@@ -99,9 +116,11 @@ void Advisor::prefetch(std::uint64_t page) const {
 
 void Advisor::discard(const PageRun& run) {
   history_.discard(run);
+
   sample_.project(run, batch_.contexts);
+  batch_.kinds.resize(batch_.contexts.size());
   for (std::size_t index = 0; index < policies_.size(); ++index) {
-    if (policies_[index]) sample_.project(run, batch_.streams[index]);
+    if (policies_[index] || goes_by_sources(index)) sample_.project(run, batch_.streams[index]);
   }
 }
 
@@ -112,12 +131,25 @@ bool Advisor::batch_is_full() const {
 
 TrialBatch Advisor::take_batch() {
   batch_pages_ = 0;
-  return std::exchange(batch_, {{}, std::vector<std::vector<PageRun>>(policies_.size())});
+  if (batch_start_ns_) *batch_start_ns_ += batch_.span_ns;
+  return std::exchange(batch_, {{}, {}, std::vector<std::vector<PageRun>>(policies_.size())});
 }
 
 std::uint64_t Advisor::entry(std::uint64_t chunk, std::int64_t time_ns) const {
+  if (goes_by_sources(verdict_.choice)) {
+    // Ranks are spread over the streams, however few are in use.
+    const StreamMap& map = *verdict_.map;
+    return map.first_stream + map.rank_near(chunk << entry_shift()) *
+                                  (streams_ - 1 - map.first_stream) / std::max(map.groups - 1, 1U);
+  }
   const std::unique_ptr<ChunkPolicy>& policy = policies_[verdict_.choice];
   return policy ? policy->peek(chunk, time_ns) : history_.past(chunk).word;
+}
+
+unsigned Advisor::entry_shift() const {
+  return goes_by_sources(verdict_.choice)
+             ? static_cast<unsigned>(std::bit_width(verdict_.map->pages_of_latest)) - 1
+             : choice()->chunk_shift();
 }
 
 void Advisor::transfer(Archive& archive) {

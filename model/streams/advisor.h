@@ -38,16 +38,25 @@ class Advisor final : public Policy {
   TrialBatch take_batch();
 
   void adopt(Verdict verdict);
+  /// Keeps what was known of each chunk, on another shape of this drive.
+  void take_over(Advisor&& earlier);
   [[nodiscard]] const Verdict& verdict() const { return verdict_; }
 
-  /// What a look-up needs of one of the chosen policy's chunks: its past, or its stream.
+  /// What a look-up needs of one of the chosen policy's chunks: its past, or its stream, where
+  /// 0 lives shortest.
   [[nodiscard]] std::uint64_t entry(std::uint64_t chunk, std::int64_t time_ns) const;
+  /// The pages of those chunks, as a power of two.
+  [[nodiscard]] unsigned entry_shift() const;
   [[nodiscard]] const AgeScale& scale() const { return history_.scale(); }
 
   /// The verdict is stored with the Trials, and is to be adopted after loading.
   void transfer(Archive& archive);
 
  private:
+  [[nodiscard]] bool goes_by_sources(std::size_t candidate) const {
+    return verdict_.candidates[candidate].spec.kind->needs_sources;
+  }
+
   FlashGeometry drive_;
   AddressSample sample_;
   Verdict verdict_;
@@ -55,8 +64,10 @@ class Advisor final : public Policy {
   unsigned largest_chunk_shift_ = 0;
   ChunkHistory history_;
   std::vector<std::unique_ptr<ChunkPolicy>> policies_;  ///< By candidate; null for other kinds.
+
   TrialBatch batch_;
   std::uint64_t batch_pages_ = 0;
+  std::optional<std::int64_t> batch_start_ns_;
   std::vector<PageRun> scratch_;
 };
 

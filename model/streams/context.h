@@ -33,6 +33,13 @@ class SequentialPages {
   SequentialDetector<std::uint32_t, 1> detector_;
 };
 
+/// A write's source, from the broad to the narrow. Each is a hash, and all are 0 if it has none.
+struct WriteKind {
+  std::uint32_t pattern = 0;  ///< Its file's name, with what varies taken out.
+  std::uint32_t kind = 0;     ///< That, and the same of its writer's name.
+  std::uint32_t file = 0;     ///< The file itself.
+};
+
 /// What is known of a write when it is issued.
 struct Write {
   static constexpr unsigned kCgroupClasses = 8;
@@ -44,6 +51,7 @@ struct Write {
   bool sequential = false;
   bool follows_last = false;  ///< It starts where the very last one ended.
   std::uint8_t cgroup_class = 0;
+  WriteKind source{};
 };
 
 /// Sorts the time since a chunk's last write into classes 2 to 15, on a logarithmic scale from a
@@ -108,6 +116,11 @@ inline std::uint32_t context_of(const Write& write, std::uint64_t page, unsigned
   return (write.cgroup_class & 7U) << 20 | size << 18 |
          static_cast<std::uint32_t>(write.sequential) << 17 |
          static_cast<std::uint32_t>(last) << 16 | ages;
+}
+
+/// Whether a context is that of a sequential write, or one of over 16 pages.
+inline bool is_bulk(std::uint32_t context) {
+  return (context >> 17 & 1) != 0 || (context >> 18 & 3) == 3;
 }
 
 /// What was learned: how long a write in each context lives, as a level, and the stream of each

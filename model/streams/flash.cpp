@@ -25,7 +25,8 @@ std::uint32_t block_of(std::uint32_t place, std::uint64_t per_block) {
 std::uint32_t Flash::blocks_for(const FlashGeometry& drive) {
   const double logical = static_cast<double>(drive.pages) / drive.block_pages;
   return std::max(static_cast<std::uint32_t>(std::ceil(logical * (1 + drive.spare) - 1e-6)),
-                  static_cast<std::uint32_t>(std::ceil(logical)) + drive.streams + kBlocksToClean);
+                  static_cast<std::uint32_t>(std::ceil(logical)) +
+                      (drive.isolated ? 2 * drive.streams - 1 : drive.streams) + kBlocksToClean);
 }
 
 Flash::Flash(const FlashGeometry& drive, std::uint32_t extra_blocks)
@@ -35,7 +36,9 @@ Flash::Flash(const FlashGeometry& drive, std::uint32_t extra_blocks)
       place_of_(drive.pages),
       live_(blocks_for(drive) + extra_blocks),
       closed_at_(live_.size()),
-      open_(drive.streams) {
+      open_(drive.streams),
+      copies_(drive.isolated ? drive.streams : 1),
+      copied_to_(live_.size()) {
   for (std::uint32_t page = 0; page < place_of_.size(); ++page) place_of_[page] = page;
   rebuild();
 }
@@ -57,7 +60,8 @@ void Flash::rebuild() {
     free_.push_back(block);
   }
   Archive::require(!free_.empty());
-  std::ranges::fill(open_, copies_ = {});
+  std::ranges::fill(open_, OpenBlock{});
+  std::ranges::fill(copies_, OpenBlock{});
 }
 
 void Flash::apply(const PageRun& run) {
@@ -72,7 +76,7 @@ void Flash::apply(const PageRun& run) {
     if (open.next == open.end) {
       close_idle_blocks();
       while (free_.size() < 2) clean();
-      open_block(open);
+      open_block(open, run.value);
     }
     place_of_[page] = open.next;
     page_at_[open.next] = page;
@@ -106,9 +110,10 @@ void Flash::advance(OpenBlock& open, std::uint32_t pages) {
   closed_at_[open.block] = counts_.written;
 }
 
-void Flash::open_block(OpenBlock& open) {
+void Flash::open_block(OpenBlock& open, std::size_t stream) {
   const std::uint32_t block = free_.back();
   free_.pop_back();
+  copied_to_[block] = static_cast<std::uint8_t>(std::min(stream, copies_.size() - 1));
   open = {block, block * block_pages_, (block + 1) * block_pages_, counts_.written};
 }
 
@@ -132,13 +137,14 @@ void Flash::clean() {
     block[count] = page;
     count += page != kNowhere ? 1 : 0;
   }
+  OpenBlock& copies = copies_[copied_to_[victim]];
   for (std::span live = block.first(count); !live.empty();) {
-    if (copies_.next == copies_.end) open_block(copies_);
-    const auto some = live.first(std::min<std::size_t>(live.size(), copies_.end - copies_.next));
-    std::ranges::copy(some, &page_at_[copies_.next]);
-    for (std::uint32_t place = copies_.next; const std::uint32_t page : some)
+    if (copies.next == copies.end) open_block(copies, copied_to_[victim]);
+    const auto some = live.first(std::min<std::size_t>(live.size(), copies.end - copies.next));
+    std::ranges::copy(some, &page_at_[copies.next]);
+    for (std::uint32_t place = copies.next; const std::uint32_t page : some)
       place_of_[page] = place++;
-    advance(copies_, static_cast<std::uint32_t>(some.size()));
+    advance(copies, static_cast<std::uint32_t>(some.size()));
     live = live.subspan(some.size());
   }
   std::ranges::fill(block, kNowhere);
@@ -174,6 +180,8 @@ void Flash::transfer(Archive& archive) {
   archive.numbers(counts_.written, counts_.copied, counts_.erased);
   archive.items(place_of_);
   archive.items(closed_at_);
+  if (copies_.size() > 1) archive.items(copied_to_);
+  Archive::require(std::ranges::max(copied_to_) < copies_.size());
   if (archive.loading()) rebuild();
 }
 

@@ -13,11 +13,13 @@ class Archive;
 namespace flashcast::streams {
 
 /// A page-mapped SSD. Each stream fills an open block of its own, and cleaning copies live pages to
-/// one more. A block that has been left open for half a drive write is closed as it is. The drive
-/// starts full, as a used one is.
+/// one more, or if it is isolated to one more for each stream. A block that has been left open for
+/// half a drive write is closed as it is. The drive starts full, as a used one is.
 class Flash {
  public:
   static constexpr std::uint64_t kLargestPages = std::uint64_t{1} << 26;
+
+  static constexpr std::uint64_t kLargestBlockPages = 8192;
 
   struct Counts {
     std::uint64_t written = 0;  ///< Pages, by the host.
@@ -69,7 +71,7 @@ class Flash {
   void invalidate(std::uint32_t page);
   /// After so many live pages have been put in it.
   void advance(OpenBlock& open, std::uint32_t pages);
-  void open_block(OpenBlock& open);
+  void open_block(OpenBlock& open, std::size_t stream);
   void close_idle_blocks();
   void clean();
   [[nodiscard]] std::uint32_t emptiest_block() const;
@@ -85,7 +87,8 @@ class Flash {
   std::vector<std::uint64_t> closed_at_;
   std::vector<std::uint32_t> free_;
   std::vector<OpenBlock> open_;
-  OpenBlock copies_;
+  std::vector<OpenBlock> copies_;        ///< One, or on an isolated drive one for each stream.
+  std::vector<std::uint8_t> copied_to_;  ///< By block: which of those takes its live pages.
   Counts counts_;
 };
 

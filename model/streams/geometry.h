@@ -18,9 +18,27 @@ struct FlashGeometry {
   double spare = 0.10;  ///< Physical size is logical size times one plus this.
   unsigned block_pages = 256;
   Cleaning cleaning = Cleaning::greedy;
+  /// Cleaning keeps the streams apart, as with persistently isolated FDP handles.
+  bool isolated = false;
 
   bool operator==(const FlashGeometry&) const = default;
 };
+
+/// What a drive says of itself. Each is 0 where it does not.
+struct ReportedShape {
+  std::uint64_t unit_bytes = 0;  ///< The nominal size of an FDP reclaim unit.
+  std::uint32_t handles = 0;
+  std::uint32_t isolated_handles = 0;  ///< Persistently so.
+
+  bool operator==(const ReportedShape&) const = default;
+};
+
+/// Where the erase unit is not known, a drive is taken to have so many. Published FDP drives have
+/// from 60 to over a thousand.
+inline constexpr std::uint64_t kAssumedUnits = 512;
+/// With fewer, the open units would take up the spare space.
+inline constexpr std::uint64_t kFewestUnits = 16;
+inline constexpr std::uint64_t kMostBlockPages = std::uint64_t{1} << 31;
 
 /// Pages that get the same treatment. Streams count from 0, which lives shortest.
 struct PageRun {

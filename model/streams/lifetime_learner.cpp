@@ -33,6 +33,12 @@ LifetimeLearner::LifetimeLearner(const AddressSample& sample, std::uint64_t hori
       slots_(Rule::kSlots),
       rule_(std::make_shared<Rule>(Rule{horizon_pages_ * static_cast<float>(sample.one_in())})) {}
 
+void LifetimeLearner::take_over(const LifetimeLearner& earlier) {
+  groups_ = earlier.groups_;
+  slots_ = earlier.slots_;
+  rule_ = earlier.rule_;
+}
+
 float LifetimeLearner::score_of(const Page& page) const {
   const auto age = static_cast<float>(static_cast<std::uint32_t>(clock_) - page.born);
   return std::sqrt(std::min(age / horizon_pages_, 1.0F));

@@ -22,6 +22,8 @@ class LifetimeLearner {
   /// A run of the sample, whose value is a context or a discard.
   void observe(const PageRun& run);
 
+  /// Keeps what was learned on another sample of the drive.
+  void take_over(const LifetimeLearner& earlier);
   /// Makes a new rule if enough has been written since the last.
   void refit_if_due();
   [[nodiscard]] const std::shared_ptr<const Rule>& rule() const { return rule_; }

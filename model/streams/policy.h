@@ -49,8 +49,10 @@ std::unique_ptr<ChunkPolicy> make_chunk_policy(const PolicySpec& spec, const Fla
 std::unique_ptr<Policy> make_no_streams(const PolicySpec& spec, const FlashGeometry& drive);
 std::unique_ptr<ChunkPolicy> make_sfr(const PolicySpec& spec, const FlashGeometry& drive);
 std::unique_ptr<ChunkPolicy> make_mq(const PolicySpec& spec, const FlashGeometry& drive);
+
 std::unique_ptr<Policy> make_lifetime(const PolicySpec& spec, const FlashGeometry& drive);
-std::unique_ptr<Policy> make_auto(const PolicySpec& spec, const FlashGeometry& drive);
+/// With the trials that the daemon runs. They hold to any policy but `auto` itself.
+std::unique_ptr<Policy> make_with_trials(const PolicySpec& spec, const FlashGeometry& drive);
 
 /// Appends a run for each chunk of the write, with the value that `value_at` gives its first page.
 /// Neighbours with one value are joined.

@@ -52,7 +52,13 @@ std::span<const PolicyKind> policy_kinds() {
                settings.push_back(fmt::format("streams={}", std::max(streams, 2U)));
              return settings;
            }},
-      {.name = "auto", .role = Role::chooser, .make = make_auto},
+      {.name = "source",
+       .lookup = Lookup::chunk_stream,
+       .parameters = {{kStreamsParameter, kMostStreams, {2, 3, 4, 5, 6, 8, 12, 16}}},
+       .needs_sources = true,
+       .make = make_with_trials,
+       .trial_settings = [](const FlashGeometry&) { return Texts{""}; }},
+      {.name = "auto", .role = Role::chooser, .make = make_with_trials},
       {.name = "oracle", .role = Role::oracle}};
   return kKinds;
 }

@@ -51,6 +51,8 @@ struct PolicyKind {
   Lookup lookup = Lookup::none;
   std::vector<Parameter> parameters{};
   std::uint64_t most_chunks = kMostChunks;
+  /// It goes by who writes. A look-up by address gets the stream of the last write near there.
+  bool needs_sources = false;
 
   // Each takes a spec that is fitted to the drive. A policy has one of the two; the oracle neither.
   std::unique_ptr<Policy> (*make)(const PolicySpec&, const FlashGeometry&) = nullptr;
@@ -58,6 +60,11 @@ struct PolicyKind {
 
   /// The parameters of each setting that the chooser starts its trials with.
   std::vector<std::string> (*trial_settings)(const FlashGeometry&) = nullptr;
+
+  /// Whether the tagging program's map can hold its advice.
+  [[nodiscard]] bool can_be_tagged() const {
+    return role == Role::chooser || needs_sources || make_by_chunk != nullptr;
+  }
 };
 
 /// In the order in which reports list them: the baseline first, and the oracle last.

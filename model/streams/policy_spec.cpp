@@ -87,6 +87,16 @@ PolicySpec PolicySpec::fitted_to(const FlashGeometry& drive) const {
   return fitted;
 }
 
+std::optional<std::string> PolicySpec::rounding_on(const FlashGeometry& drive) const {
+  if (std::ranges::count(parameters(), kChunkParameter, &Parameter::name) == 0) return std::nullopt;
+  const std::uint64_t fitted = fitted_to(drive).value(kChunkParameter);
+  if (fitted == value(kChunkParameter)) return std::nullopt;
+  return fmt::format(
+      "the chunk size of {} is rounded up from {} to {} sectors, to keep its table small on this "
+      "drive",
+      name(), value(kChunkParameter), fitted);
+}
+
 std::vector<std::vector<std::uint64_t>> PolicySpec::grid_on(const FlashGeometry& drive) const {
   std::vector<std::vector<std::uint64_t>> grid(values.size());
   for (std::size_t i = 0; i < values.size(); ++i) {

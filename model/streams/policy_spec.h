@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -31,6 +32,8 @@ struct PolicySpec {
 
   /// With no more streams than the drive has, and chunks large enough for its table to stay small.
   [[nodiscard]] PolicySpec fitted_to(const FlashGeometry& drive) const;
+  /// Says so if that rounds up its chunk size.
+  [[nodiscard]] std::optional<std::string> rounding_on(const FlashGeometry& drive) const;
   /// For each parameter, the values of its grid that differ on this drive.
   [[nodiscard]] std::vector<std::vector<std::uint64_t>> grid_on(const FlashGeometry& drive) const;
 

@@ -1,7 +1,6 @@
 #include "model/streams/trials.h"
 
 #include <algorithm>
-#include <random>
 
 #include "base/archive.h"
 
@@ -10,12 +9,18 @@ namespace {
 
 constexpr std::uint64_t kSamplePages = std::uint64_t{1} << 18;
 constexpr std::uint64_t kEpochsPerDriveWrite = 8;
-constexpr double kKeptPerEpoch = 0.9;
+
 constexpr double kClearGain = 0.03;
 constexpr double kWorthKeeping = 0.01;  // With a smaller gain over none, streams are dropped.
 constexpr std::uint32_t kLastingEpochs = 6;
 constexpr std::uint32_t kSettlingEpochs = 12;  // Until then a drive shows how it was filled before.
 constexpr std::uint64_t kEpochsPerSetting = 32;
+// Separating writes pays only when their blocks are cleaned, a drive write or two later. So streams
+// by source are taken on trust where the lives clearly differ, for as long as they do no harm.
+constexpr float kClearSeparation = 0.03F;
+constexpr std::uint32_t kEpochsToTrust = 2;
+
+constexpr double kHarm = 0.01;
 
 Verdict first_verdict(const FlashGeometry& drive, const PolicySpec& wanted) {
   Verdict verdict{{{}}};
@@ -38,20 +43,6 @@ Verdict first_verdict(const FlashGeometry& drive, const PolicySpec& wanted) {
   return verdict;
 }
 
-/// One parameter moved by one to three steps of its grid.
-PolicySpec neighbour_of(PolicySpec spec, const FlashGeometry& drive, std::uint64_t seed) {
-  std::mt19937_64 random(seed);
-  const auto grid = spec.grid_on(drive);
-  const PolicySpec start = spec;
-  for (int attempt = 0; attempt < 100 && spec == start; ++attempt) {
-    const std::size_t axis = random() % grid.size();
-    const auto at = std::ranges::lower_bound(grid[axis], spec.values[axis]) - grid[axis].begin();
-    const auto to = at + static_cast<std::ptrdiff_t>(random() % 7) - 3;
-    if (to >= 0 && to < std::ssize(grid[axis])) spec.values[axis] = grid[axis][to];
-  }
-  return spec;
-}
-
 bool is_tuned(const PolicySpec& spec) { return spec.kind->make_by_chunk != nullptr; }
 
 }  // namespace
@@ -70,8 +61,7 @@ PolicySpec lifetime_spec_among(const Verdict& verdict, const FlashGeometry& driv
 }
 
 AddressSample Trials::sample_of(const FlashGeometry& drive) {
-  return AddressSample::at_most(drive,
-                                std::max<std::uint64_t>(kSamplePages, 256UL * drive.block_pages));
+  return AddressSample::at_most(drive, kSamplePages);
 }
 
 Trials::Trials(const FlashGeometry& drive, const PolicySpec& wanted)
@@ -79,9 +69,33 @@ Trials::Trials(const FlashGeometry& drive, const PolicySpec& wanted)
       sample_(sample_of(drive)),
       pinned_(!wanted.is(PolicyKind::Role::chooser)),
       verdict_(first_verdict(drive, wanted)),
+      remedies_(sample_),
       learner_(sample_, lifetime_spec_among(verdict_, drive).value("horizon")) {
-  for (const Verdict::Candidate& candidate : verdict_.candidates)
-    simulated_.push_back({sample_.flash(candidate.spec.streams(drive))});
+  for (const auto& [spec, amplification] : verdict_.candidates) {
+    simulated_.emplace_back(sample_, spec.streams(drive));
+    if (spec.kind->needs_sources) source_learner_.emplace(drive, sample_, spec.streams(drive));
+    if (is_tuned(spec) && std::ranges::count(tuners_, spec.kind, &OnlineTuner::kind) == 0)
+      tuners_.emplace_back(spec);
+  }
+  report();
+}
+
+void Trials::take_over(const Trials& earlier) {
+  std::vector<Verdict::Candidate>& candidates = verdict_.candidates;
+  // The tuned settings come last, and their number is fixed.
+  auto old = earlier.verdict_.candidates.rbegin();
+  for (auto now = candidates.rbegin(); is_tuned(now->spec) && is_tuned(old->spec); ++now, ++old)
+    now->spec = old->spec;
+  tuners_ = earlier.tuners_;
+  learner_.take_over(earlier.learner_);
+
+  const PolicySpec chosen = earlier.verdict_.chosen().spec.fitted_to(drive_);
+  const auto likeness = [&](const Verdict::Candidate& candidate) {
+    return std::pair(candidate.spec.kind == chosen.kind, candidate.spec == chosen);
+  };
+  verdict_.choice = static_cast<std::uint32_t>(std::ranges::max_element(candidates, {}, likeness) -
+                                               candidates.begin());
+  verdict_.switches = earlier.verdict_.switches;
   report();
 }
 
@@ -91,12 +105,17 @@ void Trials::run(const TrialBatch& batch, std::span<const std::string> barred) {
   for (PageRun& run : levels) {
     if (run.value != PageRun::kDiscard) run.value = rule.level_of(run.value);
   }
+
+  // The sample gets its share of the time, so that its drives are as busy as the real one.
+  std::optional<double> span_ns;
+  if (weights_ != kOnlyWriteAmplification)
+    span_ns = static_cast<double>(batch.span_ns) / static_cast<double>(sample_.one_in());
+
   std::vector<PageRun> placed;
   for (std::size_t index = 0; index < simulated_.size(); ++index) {
     const PolicySpec& spec = verdict_.candidates[index].spec;
-    Flash& flash = simulated_[index].flash;
-    if (is_tuned(spec)) {
-      flash.apply(batch.streams[index]);
+    if (is_tuned(spec) || spec.kind->needs_sources) {
+      simulated_[index].play(batch.streams[index], span_ns);
       continue;
     }
     const unsigned streams = spec.streams(drive_);
@@ -104,15 +123,21 @@ void Trials::run(const TrialBatch& batch, std::span<const std::string> barred) {
     for (PageRun& run : placed) {
       if (run.value != PageRun::kDiscard) run.value = rule.stream_of(run.value, streams);
     }
-    flash.apply(placed);
+    simulated_[index].play(placed, span_ns);
+    if (index == 0) remedies_.play(placed, batch.free_share);
   }
+
   for (const PageRun& run : batch.contexts) learner_.observe(run);
   learner_.refit_if_due();
+  if (source_learner_) {
+    for (std::size_t i = 0; i < batch.contexts.size(); ++i)
+      source_learner_->observe(batch.contexts[i], batch.kinds[i]);
+    source_learner_->refit_if_due();
+  }
 
-  const SimulatedDrive& first = simulated_.front();
   const std::uint64_t epoch_pages = std::max<std::uint64_t>(
-      sample_.drive().pages / kEpochsPerDriveWrite, 2UL * drive_.block_pages);
-  if ((first.flash.counts() - first.at_epoch).written >= epoch_pages) close_epoch(barred);
+      sample_.drive().pages / kEpochsPerDriveWrite, 2UL * sample_.drive().block_pages);
+  if (simulated_.front().written_in_epoch() >= epoch_pages) close_epoch(barred);
   if (std::ranges::count(barred, verdict_.chosen().spec.name()) > 0 && !pinned_) {
     verdict_.choice = 0;
     ++verdict_.switches;
@@ -121,44 +146,57 @@ void Trials::run(const TrialBatch& batch, std::span<const std::string> barred) {
 }
 
 void Trials::close_epoch(std::span<const std::string> barred) {
-  for (SimulatedDrive& simulated : simulated_) {
-    const Flash::Counts counts = simulated.flash.counts() - simulated.at_epoch;
-    simulated.at_epoch = simulated.flash.counts();
-    simulated.copied = kKeptPerEpoch * simulated.copied + static_cast<double>(counts.copied);
-    simulated.written = kKeptPerEpoch * simulated.written + static_cast<double>(counts.written);
-    simulated.epochs = std::min(simulated.epochs + 1, kSettlingEpochs);
-  }
+  for (TrialDrive& simulated : simulated_) simulated.close_epoch();
+  remedies_.close_epoch();
   ++epochs_;
   if (pinned_) return;
   choose(barred);
-  if (epochs_ % kEpochsPerSetting == 0) try_a_neighbour();
+  if (epochs_ % kEpochsPerSetting == 0) try_a_challenger();
 }
 
 double Trials::score(std::size_t candidate) const {
-  const SimulatedDrive& simulated = simulated_[candidate];
-  return 1 + simulated.copied / std::max(simulated.written, 1.0);
+  return 1 - reward(simulated_[candidate].figures(), simulated_.front().figures(), weights_);
+}
+
+bool Trials::earns_trust(std::size_t candidate) const {
+  return verdict_.candidates[candidate].spec.kind->needs_sources && source_learner_ &&
+         weights_[kWeightOfAmplification] > 0 &&
+         source_learner_->map()->separation > kClearSeparation && score(candidate) < 1 + kHarm;
+}
+
+bool Trials::should_give_up() const {
+  const bool is_settled = simulated_[verdict_.choice].epochs >= kSettlingEpochs;
+  return !earns_trust(verdict_.choice) &&
+         score(verdict_.choice) > (is_settled ? 1 - kWorthKeeping : 1 + kHarm);
 }
 
 void Trials::choose(std::span<const std::string> barred) {
-  const double present = score(verdict_.choice);
+  const double to_beat = (1 - kClearGain) * std::min(score(verdict_.choice), 1.0);
   std::optional<std::uint32_t> best;
   for (std::uint32_t index = 0; index < simulated_.size(); ++index) {
+    const bool trusted = verdict_.switches == 0 && earns_trust(index);
+    const bool is_better = score(index) < to_beat && simulated_[index].epochs >= kSettlingEpochs;
     const bool deserves =
-        index == 0 ? present > (1 - kWorthKeeping) * score(0)
-                   : score(index) < (1 - kClearGain) * std::min(present, score(0)) &&
-                         simulated_[index].epochs >= kSettlingEpochs &&
+        index == 0 ? should_give_up()
+                   : (trusted || is_better) &&
                          std::ranges::count(barred, verdict_.candidates[index].spec.name()) == 0;
     std::uint32_t& lead = simulated_[index].lead;
     lead = deserves && index != verdict_.choice ? lead + 1 : 0;
-    if (lead >= kLastingEpochs && (!best || score(index) < score(*best))) best = index;
+    if (lead >= (trusted ? kEpochsToTrust : kLastingEpochs) &&
+        (!best || score(index) < score(*best)))
+      best = index;
   }
   if (!best) return;
   verdict_.choice = *best;
   ++verdict_.switches;
-  for (SimulatedDrive& simulated : simulated_) simulated.lead = 0;
+  for (TrialDrive& simulated : simulated_) simulated.lead = 0;
 }
 
-void Trials::try_a_neighbour() {
+OnlineTuner& Trials::tuner_of(const PolicySpec& spec) {
+  return *std::ranges::find(tuners_, spec.kind, &OnlineTuner::kind);
+}
+
+void Trials::try_a_challenger() {
   std::vector<Verdict::Candidate>& candidates = verdict_.candidates;
   std::vector<std::size_t> pair;
   std::size_t single = 0;
@@ -173,38 +211,67 @@ void Trials::try_a_neighbour() {
     }
   }
   if (pair.size() != 2 || single == 0) return;
+
   std::ranges::sort(pair, {}, [&](std::size_t index) {
     return std::pair(index != verdict_.choice, score(index));
   });
-  candidates[pair[1]].spec = neighbour_of(candidates[single].spec, drive_, epochs_);
+  const PolicySpec& kept = candidates[pair[0]].spec;
+  PolicySpec& dropped = candidates[pair[1]].spec;
+  tuner_of(kept).learn(kept, dropped, score(pair[0]) - score(pair[1]), drive_);
+  dropped = tuner_of(candidates[single].spec).challenger_of(candidates[single].spec, drive_);
   simulated_[pair[1]] = simulated_[single];
   simulated_[pair[1]].epochs = simulated_[pair[1]].lead = 0;
 }
 
 void Trials::report() {
   verdict_.rule = learner_.rule();
-  verdict_.drive_writes = static_cast<double>(simulated_.front().flash.counts().written) /
+  if (source_learner_) verdict_.map = source_learner_->map();
+  verdict_.drive_writes = static_cast<double>(simulated_.front().written()) /
                           static_cast<double>(sample_.drive().pages);
   for (std::size_t index = 0; index < simulated_.size(); ++index)
-    verdict_.candidates[index].write_amplification = score(index);
+    verdict_.candidates[index].write_amplification =
+        simulated_[index].figures().write_amplification;
+
+  verdict_.worth.reset();
+  if (verdict_.drive_writes < Worth::kFewestDriveWrites || simulated_.size() < 2) return;
+  // It speaks of the choice, or if that is none, of the best of the others.
+  std::size_t best = std::max(verdict_.choice, 1U);
+  for (std::size_t index = 2; index < simulated_.size() && verdict_.choice == 0; ++index) {
+    if (score(index) < score(best)) best = index;
+  }
+  Worth worth{.policy = verdict_.candidates[best].spec.name(),
+              .with_streams = simulated_[best].figures().write_amplification,
+              .without = simulated_.front().figures().write_amplification,
+              .spare = drive_.spare};
+  remedies_.report(kSettlingEpochs, worth);
+  verdict_.worth = worth;
 }
 
 void Trials::transfer(Archive& archive) {
+  // Version 1 had no `source`, which now follows `none`.
+  const bool lacks_source = archive.predates(2) && source_learner_;
   archive.numbers(epochs_, verdict_.choice, verdict_.switches);
+  if (lacks_source && verdict_.choice > 0) ++verdict_.choice;
   Archive::require(verdict_.choice < simulated_.size());
   for (std::size_t index = 0; index < simulated_.size(); ++index) {
     PolicySpec& spec = verdict_.candidates[index].spec;
+    if (lacks_source && spec.kind->needs_sources) {
+      simulated_[index] = simulated_.front();
+      simulated_[index].epochs = simulated_[index].lead = 0;
+      continue;
+    }
     PolicySpec stored = spec;
     stored.transfer(archive, drive_);
-    Archive::require(stored == spec || (is_tuned(stored) && is_tuned(spec)));
+    Archive::require(stored == spec || (!pinned_ && is_tuned(stored) && is_tuned(spec)));
     spec = stored;
-
-    SimulatedDrive& simulated = simulated_[index];
-    archive.numbers(simulated.at_epoch.written, simulated.at_epoch.copied, simulated.copied,
-                    simulated.written, simulated.epochs, simulated.lead);
-    simulated.flash.transfer(archive);
+    simulated_[index].transfer(archive);
   }
   learner_.transfer(archive);
+  if (!archive.predates(2)) {
+    for (OnlineTuner& tuner : tuners_) tuner.transfer(archive, drive_);
+    remedies_.transfer(archive);
+    if (source_learner_) source_learner_->transfer(archive);
+  }
   report();
 }
 

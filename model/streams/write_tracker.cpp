@@ -31,6 +31,7 @@ Write WriteTracker::add(const PageRequest& request) {
   write.follows_last = ends_.goes_on_from_last(request.page, request.pages);
   write.sequential = ends_.add(request.page, request.pages);
   write.cgroup_class = class_of(request.cgroup);
+  write.source = request.source;
   clock_ += request.pages;
   return write;
 }

@@ -20,6 +20,7 @@ struct PageRequest {
   std::uint64_t pages = 0;
   std::uint64_t cgroup = 0;
   Op op = Op::read;  ///< A read, write or discard.
+  WriteKind source{};
 };
 
 /// A write covers every page that it touches, and a discard or a write of zeroes only whole ones.

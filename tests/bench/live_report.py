@@ -79,13 +79,15 @@ def probe_statistics():
         switch.write_text(before)
 
 
-def probes_ns(pid):
-    """The time that a process's BPF programs have run for."""
+def probes_ns(pid, name=None):
+    """The time that a process's BPF programs have run for, or the one of that name."""
     programs = {}
     for file in Path(f"/proc/{pid}/fdinfo").iterdir():
         with contextlib.suppress(FileNotFoundError):
             if found := re.search(r"prog_id:\s*(\d+).*run_time_ns:\s*(\d+)", file.read_text(), re.S):
                 programs[found[1]] = int(found[2])
+    if name:
+        return programs[str(json.loads(run("bpftool", "--json", "prog", "show", "name", name).stdout)["id"])]
     return sum(programs.values())
 
 

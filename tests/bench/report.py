@@ -18,7 +18,7 @@ from live_report import budget, delay, devices, idle, overhead, replica, scaling
 from placement_report import placement
 from soak import soak
 from sources_report import explain, explain_in_guest, floods, pages
-from streams_report import streams, tuner, unlooped
+from streams_report import applications, streams, tagging, tuner
 from workloads_report import database, fitting, halves, left_out, runner
 
 PAPER_FEATURES_PER_SECOND = 313_000
@@ -192,7 +192,8 @@ def main():
         explain_in_guest,
         floods,
         pages,
-        unlooped,
+        applications,
+        tagging,
         runner,
         fitting,
         left_out,

@@ -1,58 +1,85 @@
-"""The stream benchmarks that play traces. Every write amplification here is simulated."""
+"""The stream benchmarks. Every write amplification here is simulated."""
 
 import statistics
+import subprocess
 
-from applications import record_db_bench, record_pgbench
+import churn
 from figures import show
-from harness import REFERENCE_TRACES, flashcast_json
+from harness import REFERENCE_WRITES, Daemon, background, flashcast_json, kernel_counts, mounted, run
+from kinds import advice_at_rest
+from live_report import loops_in_memory, probe_statistics, probes_ns
+from tagged import without_discards
 
-LOOPED = ["--compact", "--loops", 6]
-
-
-def show_policies(name, trace):
-    policies = trace["policies"]
-    share = policies["auto"]["share_of_oracle"]
-    figures = ", ".join(f"{policy} {result['waf']:.2f}" for policy, result in policies.items())
-    show(name, "no room" if share is None else f"auto wins {share:.0%}", figures)
+SHARED_DRIVE = ["--size", "4GiB", "--block-pages", 1024]
 
 
-def streams(_):
-    """Each policy on the reference traces, compact and looped six times."""
-    traces = sorted(REFERENCE_TRACES.glob("*.zst"))
-    report = flashcast_json("streams", "compare", *traces, *LOOPED)
-    for path, trace in zip(traces, report["traces"]):
-        show_policies(path.name.split(".")[0], trace)
-    show_policies("mean", report)
-    for sectors in (256, 2048):
-        flags = ["--policy", "lifetime", "--parameters", f"chunk_size_sector={sectors}"]
-        waf = flashcast_json("streams", "simulate", *traces, *LOOPED, *flags)["waf"]
-        show(f"lifetime, {sectors // 2} KiB chunks", f"{waf:.2f}", "mean write amplification")
+def compare_once(folder, traces, *flags):
+    """Each trace as it is and without its discards."""
+    shares = []
+    for trace in traces:
+        for title, variant in (("", trace), (", no discards", without_discards(trace, folder))):
+            (result,) = flashcast_json("streams", "compare", variant, *flags)["traces"]
+            policies = result["policies"]
+            wafs = {name: policy["waf"] for name, policy in policies.items()}
+            has_room = wafs["none"] - wafs["oracle"] > 0.1
+            shares += [policies["auto"]["share_of_oracle"]] * has_room
+            first = next(iter(policies["auto"]["switches"]), None)
+            show(
+                trace.name.split(".")[0] + title,
+                f"auto wins {shares[-1]:.0%}" if has_room else "no room",
+                ", ".join(f"{name} {waf:.2f}" for name, waf in wafs.items())
+                + (f"; advises after {first['at'] * result['drive_writes']:.2f} drive writes" if first else "")
+                + (f"; trimmed {estimate:.2f}" if (estimate := result["verdict"]["waf_with_discards"]) else ""),
+            )
+    show("mean", f"{statistics.fmean(shares):.0%}", "of the oracle's gain, where that is over 0.1")
+
+
+def streams(folder):
+    """The recordings that chose the settings, played once."""
+    compare_once(folder, sorted(REFERENCE_WRITES.glob("*.zst")), *SHARED_DRIVE, "--free", 0.25)
+
+
+def applications(folder):
+    """New recordings of three other applications, each of six drive writes, played once."""
+    traces = [churn.record(application, folder) for application in (churn.mariadb, churn.sqlite, churn.etcd)]
+    compare_once(folder, traces, "--size", f"{churn.MEGABYTES}MiB")
 
 
 def tuner(_):
-    """The bandit against exhaustive search, and auto against sfr and mq tuned for each trace."""
-    traces = sorted(REFERENCE_TRACES.glob("*.zst"))
-    for policy in ("sfr", "mq", "lifetime"):
-        # The others take an hour to search exhaustively.
-        quick = [trace for trace in traces if trace.name.startswith("emmc-music")]
-        searches = flashcast_json("streams", "tune", *quick, *LOOPED, "--policy", policy, "--search", "both")[
-            "searches"
-        ]
+    """The bandit against exhaustive search, on the RocksDB recording played once."""
+    for policy in ("sfr", "mq"):
+        flags = [*SHARED_DRIVE, "--sample", 4, "--policy", policy, "--weights", "waf=1", "--search", "both"]
+        searches = flashcast_json("streams", "tune", REFERENCE_WRITES / "rocksdb.csv.zst", *flags)["searches"]
         bandit, exhaustive = searches["bandit"], searches["exhaustive"]
         show(
             f"{policy}, the bandit's reward",
-            f"{bandit['reward'] / exhaustive['reward']:.1%}",
+            f"{bandit['reward']:.3f}",
             f"of {exhaustive['reward']:.3f}, in {len(bandit['evaluations'])} of {len(exhaustive['evaluations'])} runs",
         )
-    for policy in ("sfr", "mq"):
-        flags = [*LOOPED, "--policy", policy, "--weights", "waf=1", "--parameters", "chunk_size=8", "--evaluations", 10]
-        wafs = [flashcast_json("streams", "tune", trace, *flags)["traces"][0]["tuned"]["waf"] for trace in traces]
-        show(f"{policy}, tuned for each trace", f"{statistics.fmean(wafs):.2f}", " ".join(f"{waf:.2f}" for waf in wafs))
 
 
-def unlooped(folder):
-    """Recordings of pgbench and db_bench on ext4 on a loop device, compact and played once."""
-    for name, record in (("pgbench", record_pgbench), ("db_bench", record_db_bench)):
-        recording = record(folder, seconds=150)
-        (trace,) = flashcast_json("streams", "compare", recording, "--compact")["traces"]
-        show_policies(f"{name}, {trace['drive_writes']:.0f} drive writes", trace)
+def tagging(folder):
+    """The tagging program's dry run beside biolatency, for direct writes to 16 files; medians of 7 runs of 2 s."""
+    with loops_in_memory(folder, 1) as (loop,):
+        run("mkfs.ext4", "-q", f"/dev/{loop}")
+        config = "[streams]\ntag = 'dry-run'\npolicy = 'source'\ncpu_budget = 1.0"
+        with mounted(f"/dev/{loop}", folder / "m") as point, Daemon(folder / "s", "--device", loop, config=config) as daemon:
+            load = ["fio", "--name=w", f"--directory={point}", "--size=128m", "--nrfiles=16", "--direct=1", "--overwrite=1"]
+            load += ["--rw=randwrite", "--ioengine=io_uring", "--iodepth=32", "--time_based", "--runtime=2"]
+            run(*load)
+            assert len(advice_at_rest(daemon, loop)["kinds"]) > 16
+
+            def ns_per_write(clock):
+                with probe_statistics():
+                    writes, ns = kernel_counts(loop)["write"], clock()
+                    run(*load)
+                    return (clock() - ns) / (kernel_counts(loop)["write"] - writes)
+
+            ours, theirs = [], []
+            for _ in range(7):
+                ours.append(ns_per_write(lambda: probes_ns(daemon.process.pid, "on_write")))
+                with background("stdbuf", "-oL", "biolatency", stdout=subprocess.PIPE) as tool:
+                    assert b"Tracing" in tool.stdout.readline()
+                    theirs.append(ns_per_write(lambda: probes_ns(tool.pid)))
+    ours, theirs = statistics.median(ours), statistics.median(theirs)
+    show("a write", f"{ours:.0f} ns", f"{ours / theirs:.2f} x biolatency's {theirs:.0f} ns; target 0.25")

@@ -1,8 +1,11 @@
 """The drives of a guest, for the tests that run inside one."""
 
+import json
 from pathlib import Path
 
 import pytest
+
+from harness import run
 
 SCSI_DEBUG = Path("/sys/bus/pseudo/drivers/scsi_debug")
 
@@ -29,3 +32,9 @@ def named(kind):
         if (disk / "device/serial").read_text().strip() == kind:
             return disk.name
     return None
+
+
+def room(disk):
+    """The bytes left in each open reclaim unit, by handle and placement ID."""
+    status = json.loads(run("nvme", "fdp", "status", f"/dev/{disk}", "-o", "json").stdout)
+    return {(each["ruhid"], each["pid"]): 512 * each["ruamw"] for each in status["ruhss"]}

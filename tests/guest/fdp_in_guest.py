@@ -1,23 +1,16 @@
 """Flexible Data Placement against QEMU's drive, judged by that drive's own counters through nvme-cli."""
 
-import json
 from pathlib import Path
 
 import pytest
 
-from emulated import has_passthrough, has_write_streams, named, only_in_a_guest
+from emulated import has_passthrough, has_write_streams, named, only_in_a_guest, room
 from harness import Daemon, flashcast_json, run, wait_for
 from tagged import expected_bytes, write_tagged
 
 pytestmark = only_in_a_guest
 GROUPS = {"fdp1": 1, "fdp2": 2}
 MIB = 1 << 20
-
-
-def room(disk):
-    """The bytes left in each open reclaim unit, by handle and placement ID."""
-    status = json.loads(run("nvme", "fdp", "status", f"/dev/{disk}", "-o", "json").stdout)
-    return {(each["ruhid"], each["pid"]): 512 * each["ruamw"] for each in status["ruhss"]}
 
 
 def write_and_count(disk, folder, route, writes):

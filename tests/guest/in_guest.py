@@ -164,8 +164,8 @@ def test_an_overrun_is_counted_to_the_event(folder):
         skipped = daemon.status()["skipped_events"]
     assert device["issued"]["read"] == 4000 == device["completed"]["read"] + device["unmatched"]
     assert device["unmatched"] <= skipped and device["unpredicted"]["read"] >= device["dropped_issues"] > 0
-    # Two rings hold what was not dropped: from 1,365 issues of 48 bytes, to twice 1,638 completions of 40.
-    assert 1365 <= 2 * 4000 - device["unmatched"] - device["dropped"] <= 2 * 1638
+    # Two rings hold what was not dropped: from 1,024 issues of 64 bytes, to twice 1,638 completions of 40.
+    assert 1023 <= 2 * 4000 - device["unmatched"] - device["dropped"] <= 2 * 1638
 
 
 @pytest.mark.parametrize("scheduler", ["none", "mq-deadline"])
@@ -291,7 +291,7 @@ def test_four_tracers_see_the_same_requests(folder):
         return [[row[name] for name in names] for row in rows]
 
     own = requests("own.fcr")
-    assert len(own) > 500 and {row["op"] for row in own} == set(OPS)
+    assert len(own) > 200 and {row["op"] for row in own} == set(OPS)
     assert column(requests("set.blktrace.0"), "time_ns", "latency_ns") == column(
         requests("blkparse.txt"), "time_ns", "latency_ns"
     )

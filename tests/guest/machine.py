@@ -44,15 +44,19 @@ def nvme_drive(folder, name, *options, megabytes=64):
     ]
 
 
-def fdp_drive(folder, name, reclaim_groups):
-    """A drive with Flexible Data Placement: eight handles, and reclaim units of 64 MiB."""
+def fdp_drive(folder, name, reclaim_groups=1, unit="64M", megabytes=64):
+    """A drive with Flexible Data Placement: eight handles, and reclaim units of that size."""
     return [
         "-device",
-        f"nvme-subsys,id={name}-system,nqn={name},fdp=on,fdp.nruh=8,fdp.nrg={reclaim_groups},fdp.runs=64M",
+        f"nvme-subsys,id={name}-system,nqn={name},fdp=on,fdp.nruh=8,fdp.nrg={reclaim_groups},fdp.runs={unit}",
         "-device",
         f"nvme,id={name}-controller,serial={name},subsys={name}-system",
-        *nvme_drive(folder, name, f"bus={name}-controller", "fdp.ruhs=0-7"),
+        *nvme_drive(folder, name, f"bus={name}-controller", "fdp.ruhs=0-7", megabytes=megabytes),
     ]
+
+
+def kernel_tree(series):
+    return debian.kernel(series, KERNELS[series], "linux-image-amd64", MODULES)
 
 
 def boot(series, folder, hardware, script=None, processors=2):
@@ -61,7 +65,7 @@ def boot(series, folder, hardware, script=None, processors=2):
     With a `script`, the guest sees this host's files read-only, and runs it. Without one, it starts
     the system on its first virtio disk.
     """
-    tree = debian.kernel(series, KERNELS[series], "linux-image-amd64", MODULES)
+    tree = kernel_tree(series)
     root = shutil.copytree(tree / "root", folder / "initramfs")
     (root / "bin").mkdir()
     shutil.copy("/bin/busybox", root / "bin")

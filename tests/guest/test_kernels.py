@@ -6,8 +6,10 @@ import sys
 
 import pytest
 
-from harness import BUILD
-from machine import HERE, KERNELS, boot, fdp_drive, nvme_drive
+from applications import postgres
+from harness import BUILD, run
+from machine import HERE, KERNELS, boot, fdp_drive, kernel_tree, nvme_drive
+from module import build_module
 
 FILES = ["fdp_in_guest.py", "streams_in_guest.py", "in_guest.py", "sources_in_guest.py"]
 # What each kernel lacks. A test that is skipped for any other reason is a failure.
@@ -36,28 +38,54 @@ def hardware(folder):
     ]
 
 
-def run_in_guest(series, folder, chosen, processors=2):
+def drives_to_tag(folder):
+    return [
+        # A handle's counter starts again with each unit, so these are larger than all that is written.
+        *fdp_drive(folder, "ext4", unit="2G", megabytes=192),
+        *fdp_drive(folder, "xfs", unit="2G", megabytes=304),
+        *fdp_drive(folder, "fdp1", unit="2G"),
+        *fdp_drive(folder, "fdp2", reclaim_groups=2),
+        *fdp_drive(folder, "units", unit="2M"),
+    ]
+
+
+def prepare_tagging(folder):
+    """Leaves the module and a small database in the folder. A guest would take minutes to make them."""
+    (modules,) = (kernel_tree("newest") / "root/lib/modules").iterdir()
+    build_module(modules.name, folder)
+    folder.chmod(0o755)
+    settings = {"shared_buffers": "2MB", "max_wal_size": "16MB", "min_wal_size": "8MB", "autovacuum": "off"}
+    with postgres(folder, "--wal-segsize=1", "--data-checksums", **settings) as connection:
+        table = "create table accounts as select id, 0 as balance, repeat('x', 1500) from generate_series(1, 8000) id"
+        run("psql", *connection, "--command", table, "--command", "checkpoint")
+
+
+def run_in_guest(series, folder, chosen, processors=2, files=FILES, drives=hardware):
     command = [
         "env",
         f"FLASHCAST_BUILD={BUILD}",
         "FLASHCAST_TEST_PATIENCE=300",
+        f"FLASHCAST_GIVEN={folder}",
         "PATH=/usr/sbin:/usr/bin",
         "PYTEST_DISABLE_PLUGIN_AUTOLOAD=1",
-        *(sys.executable, "-B", "-m", "pytest", "-v", "-rs", "--tb=short", "--color=no", "--durations=5"),
+        *(sys.executable, "-B", "-m", "pytest", "-v", "-rsP", "--tb=short", "--color=no", "--durations=5"),
         *("-k", chosen),
-        *(str(HERE / file) for file in FILES),
+        *(str(HERE / file) for file in files),
     ]
     script = f"echo Linux $(uname -r); {shlex.join(command)}; echo status $?"
-    console = boot(series, folder, hardware(folder), script, processors)
+    console = boot(series, folder, drives(folder), script, processors)
     assert "status 0" in console and (series == "newest" or f"Linux {series}." in console)
     reasons = set(re.findall(r"^SKIPPED \[\d+\] \S+ (.*?)\s*$", console, re.M))
     assert reasons <= {f"the kernel has no {feature}" for feature in LACKS[series]}
 
 
-@pytest.mark.parametrize("series", [*KERNELS, "16-processors"])
+@pytest.mark.parametrize("series", [*KERNELS, "16-processors", "tagging"])
 def test_the_probes_on_emulated_drives(series, folder, pytestconfig):
     chosen = pytestconfig.getoption("--in-guest")
     if series in KERNELS:
         run_in_guest(series, folder, chosen)
+    elif series == "tagging":
+        prepare_tagging(folder)
+        run_in_guest("newest", folder, chosen, files=["tagging_in_guest.py"], drives=drives_to_tag)
     else:
         run_in_guest("newest", folder, chosen or "across_queues or counts_equal", processors=16)

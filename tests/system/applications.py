@@ -36,12 +36,12 @@ def pg_ctl(data, *words, wrapper=()):
 
 
 @contextlib.contextmanager
-def postgres(folder, **settings):
+def postgres(folder, *initdb_flags, **settings):
     """Runs a new server in `folder`, on a socket there, and yields its clients' flags."""
     data = folder / "data"
     data.mkdir()
     shutil.chown(data, "postgres")
-    run(*AS_POSTGRES, programs() / "initdb", "--no-sync", "--auth=trust", data, cwd=folder)
+    run(*AS_POSTGRES, programs() / "initdb", "--no-sync", "--auth=trust", *initdb_flags, data, cwd=folder)
     settings = {"listen_addresses": "''", "unix_socket_directories": f"'{data}'", **settings}
     with open(data / "postgresql.conf", "a") as file:
         file.writelines(f"{key} = {value}\n" for key, value in settings.items())

@@ -24,6 +24,7 @@ FLASHCAST = BUILD / "bin/flashcast"
 FLASHCASTD = BUILD / "bin/flashcastd"
 RECORDING = ROOT / "cli/demo_recording.csv.zst"
 REFERENCE_TRACES = ROOT.parent / "shared/traces"
+REFERENCE_WRITES = ROOT.parent / "shared/writes"
 REFERENCE_FORMATS = ROOT.parent / "shared/formats"
 HEADER = "time_ns,op,offset,size,latency_ns"
 OPS = ("read", "write", "sync", "discard")

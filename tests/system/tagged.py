@@ -5,7 +5,7 @@ import fcntl
 import json
 import struct
 
-from harness import BUILD, run
+from harness import BUILD, FLASHCAST, run
 
 HINTS = ["unset", "none", "short", "medium", "long", "extreme"]
 F_GET_RW_HINT = 1035
@@ -49,3 +49,11 @@ def hot_and_cold_files(folder):
         run(*common, "--rw=randwrite", "--exitall", *jobs[0].split(), "--io_size=64m", *jobs[1].split())
 
     return hot, cold, load
+
+
+def without_discards(trace, folder):
+    """The same trace, as a host that never trims would have made it."""
+    rows = run(FLASHCAST, "convert", trace, "-").stdout.splitlines(keepends=True)
+    path = folder / "without_discards.csv"
+    path.write_text("".join(row for row in rows if ",discard," not in row))
+    return path

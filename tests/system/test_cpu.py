@@ -110,7 +110,7 @@ def test_busy_devices_end_up_on_different_threads_and_lose_nothing_by_moving(fol
         daemon = stack.enter_context(Daemon(folder / "s", *flags, config=config))
         if len(daemon.thread_seconds("pipelines")) < 2:
             pytest.skip("needs two processors")
-        stack.enter_context(Subscriber(daemon.publish, "predict.bin/", rcvhwm=10))
+        stack.enter_context(Subscriber(daemon.publish, "predict/", rcvhwm=10))
         # They are dealt out in turn, so these two start on one thread.
         busy = loops[0], loops[2]
         before = {loop: (daemon.settled(loop), kernel_counts(loop)) for loop in busy}
@@ -129,13 +129,13 @@ def test_busy_devices_end_up_on_different_threads_and_lose_nothing_by_moving(fol
 
 
 def test_a_nearly_full_ring_is_caught_up_with_by_a_sample(folder, loop):
-    # All is on one processor, whose ring holds 11,900 requests.
+    # All is on one processor, whose ring holds 10,080 requests.
     with Daemon(folder / "s", "--device", loop, config='capture.ring_size = "1MiB"') as daemon, Subscriber(
         daemon.publish, "predict.bin/"
     ), queue_setting(loop, "rq_affinity", 2):
         wait_for(lambda: daemon.device(loop)["watched"])
         left_out = []
-        for requests in (8000, 11_500):
+        for requests in (7000, 9800):
             daemon.process.send_signal(signal.SIGSTOP)
             fio(loop, f"rw=randread ioengine=io_uring iodepth=8 number_ios={requests} cpus_allowed=0")
             daemon.process.send_signal(signal.SIGCONT)

@@ -47,7 +47,7 @@ def test_a_replay_is_advised_on_every_channel_and_the_advice_outlives_a_crash(fo
         assert advice["expected_gain"] == pytest.approx(
             1 - advice["simulated_waf"] / advice["simulated_waf_without"], abs=0.002
         )
-        assert {c["policy"] for c in advice["candidates"]} == {"none", "lifetime", "sfr", "mq"}
+        assert {c["policy"] for c in advice["candidates"]} == {"none", "source", "lifetime", "sfr", "mq"}
         assert f'flashcast_stream_policy_info{{device="replay",policy="{advice["policy"]}"}} 1' in daemon.metrics()
         for command in (["status"], ["top", "--once"]):
             shown = run(FLASHCAST, *command, "--control", daemon.control).stdout

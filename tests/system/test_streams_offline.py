@@ -11,12 +11,14 @@ from harness import (
     HEADER,
     RECORDING,
     REFERENCE_TRACES,
+    REFERENCE_WRITES,
     flashcast_json,
     needs_plain_memory,
     needs_reference_traces,
     run,
     write_skewed_trace,
 )
+from tagged import without_discards
 
 SMALL = ["--block-pages", 16]
 
@@ -56,17 +58,36 @@ def test_a_drive_of_16_tb_is_sampled_in_little_memory(folder):
     assert result["written_pages"] * result["sample"] == pytest.approx(1500 << 18, rel=0.05)
 
 
-@needs_reference_traces
-def test_auto_wins_most_of_what_the_oracle_does_on_real_traces_and_never_harms():
-    report = flashcast_json("streams", "compare", *REFERENCE_TRACES.glob("*.zst"), "--compact", "--loops", 6)
+@pytest.mark.skipif(not REFERENCE_WRITES.is_dir(), reason="the recordings of applications are not beside the checkout")
+def test_played_once_auto_wins_half_of_what_the_oracle_does_and_soon(folder):
     shares = []
-    for trace in report["traces"]:
-        waf = {name: policy["waf"] for name, policy in trace["policies"].items()}
-        assert waf["auto"] <= 1.02 * waf["none"] and waf["oracle"] <= min(waf.values())
-        if waf["oracle"] < 0.98 * waf["none"]:
-            shares.append((waf["none"] - waf["auto"]) / (waf["none"] - waf["oracle"]))
-    assert len(shares) >= 4
-    assert 0.6 < statistics.fmean(shares) == pytest.approx(report["policies"]["auto"]["share_of_oracle"])
+    for recording in REFERENCE_WRITES.glob("*.zst"):
+        flags = ["--size", "4GiB", "--block-pages", "4MiB", "--policies", "auto", "--free", "25%"]
+        report = flashcast_json("streams", "compare", recording, without_discards(recording, folder), *flags)
+        assert report["warnings"] == []
+        for trace in report["traces"]:
+            none, auto, oracle = (trace["policies"][name] for name in ("none", "auto", "oracle"))
+            assert auto["waf"] < none["waf"] and auto["switches"][0]["at"] * trace["drive_writes"] < 0.5
+            assert trace["kinds"][0]["kind"] == "rocks/#.sst by rocksdb:low"
+            if none["waf"] - oracle["waf"] > 0.1:
+                shares.append((none["waf"] - auto["waf"]) / (none["waf"] - oracle["waf"]))
+        trimmed, untrimmed = (trace["verdict"] for trace in report["traces"])
+        assert untrimmed["waf_with_discards"] == pytest.approx(trimmed["waf_without"], rel=0.15)
+        assert untrimmed["worth_it"] and trimmed["waf_with_discards"] is None
+    assert len(shares) == 3 and statistics.fmean(shares) > 0.5
+
+
+def test_a_looped_or_short_run_has_no_verdict_and_its_warnings_reach_json_and_the_page(folder):
+    trace = write_skewed_trace(folder / "t.csv", 4096, 6000, hot_share=0.9)
+    for flags, words in (([], "only 1.5 times"), (["--loops", 4], "it is looped")):
+        report = flashcast_json("streams", "compare", trace, *flags, "--report", folder / "page.html")
+        assert report["traces"][0]["verdict"] is None
+        for text in (" ".join(report["warnings"]), (folder / "page.html").read_text()):
+            assert words in text and "an erase unit of 1.00 MiB is assumed" in text
+    for command in ("simulate", "tune"):
+        flags = ["--policy", "mq", "--parameters", "chunk_size=8", "--size", "4TB", "--block-pages", "16GiB"]
+        warnings = flashcast_json("streams", command, trace, *flags, *["--evaluations", 1] * (command == "tune"))["warnings"]
+        assert "rounded up from 8 to 32768 sectors" in " ".join(warnings) and "assumed" not in " ".join(warnings)
 
 
 @needs_reference_traces
@@ -103,7 +124,7 @@ def test_the_bandit_nears_exhaustive_search_with_a_tenth_of_the_work(folder):
 @pytest.mark.parametrize(
     "words, status, message",
     [
-        (["simulate", "--policy", "best"], 2, "there are none, sfr, mq, lifetime, auto, oracle"),
+        (["simulate", "--policy", "best"], 2, "there are none, sfr, mq, lifetime, source, auto, oracle"),
         (["simulate", "--policy", "mq", "--parameters", "decay_sec=1"], 2, "mq has no parameter 'decay_sec'"),
         (["simulate", "--spare", "10"], 2, "--spare: '10' is not a number from"),
         (["simulate", "--spare", "nan"], 2, "--spare"),

@@ -21,6 +21,7 @@ add_executable(unit_tests
   stored_test.cpp
   streams/flash_test.cpp
   streams/policies_test.cpp
+  streams/source_test.cpp
   streams/table_test.cpp
   text_test.cpp
   tools/answers_test.cpp

@@ -7,9 +7,9 @@ add_library(flashcast_streams STATIC
   scenario.cpp
   scenario_report.cpp
   simulation.cpp
-  timing.cpp
   tuner.cpp
-  tuning.cpp)
+  tuning.cpp
+  worth.cpp)
 target_link_libraries(flashcast_streams
   PUBLIC flashcast_workload
   PRIVATE nlohmann_json::nlohmann_json)

@@ -1,7 +1,10 @@
 #pragma once
 
 #include <functional>
+#include <map>
+#include <optional>
 #include <span>
+#include <string>
 #include <vector>
 
 #include "model/streams/write_tracker.h"
@@ -17,6 +20,10 @@ struct PageTrace {
   std::uint64_t pages = 0;          ///< Of the drive that it came from.
   std::uint64_t written_pages = 0;  ///< In one pass.
   unsigned loops = 1;
+  bool has_discards = false;
+  std::optional<double> free_share{};                 ///< As in Worth, if it is known.
+  std::int64_t duration_ns = 0;                       ///< Of one pass.
+  std::map<std::uint32_t, std::string> kind_names{};  ///< Of the first kinds that were seen.
 
   /// Calls `use` with each request and one that is soon to follow, as often as it loops.
   template <typename Use>

@@ -2,11 +2,15 @@
 
 #include <fmt/core.h>
 
+#include <limits>
+#include <unordered_map>
 #include <utility>
 
+#include "agent/streams/worth_report.h"
 #include "base/io/spool.h"
 #include "base/process/parallel.h"
 #include "base/text.h"
+#include "model/streams/write_kind.h"
 #include "tools/common/read_trace.h"
 #include "tools/workload/generator.h"
 
@@ -20,9 +24,13 @@ class PageTraceBuilder {
  public:
   explicit PageTraceBuilder(bool compact) : compact_(compact) {}
 
-  void add(const Request& whole) {
+  void add(const Request& whole, const SourceRef& source = {}) {
     std::optional<PageRequest> request = in_pages(whole);
     if (!request) return;
+    first_ns_ = std::min(first_ns_, request->time_ns);
+    workload_.duration_ns = request->time_ns - first_ns_;
+    workload_.has_discards |= request->op == Op::discard;
+    if (request->op == Op::write && source) request->source = kind_for(source, whole.hint());
     workload_.pages = std::max(workload_.pages, request->page + request->pages);
     if (request->op == Op::write) workload_.written_pages += request->pages;
     if (request->op == Op::write && compact_) compactor_.note_write(*request);
@@ -30,6 +38,10 @@ class PageTraceBuilder {
       left -= request->pages = std::min(left, PageRun::kMostPages);
       spool_->add(*request);
     }
+  }
+
+  void note_usage(double used_share) {
+    workload_.free_share = std::clamp(1 - used_share, 0.0, 1.0);
   }
 
   /// `capacity_bytes` is 0 if it is not known.
@@ -48,7 +60,21 @@ class PageTraceBuilder {
   }
 
  private:
+  WriteKind kind_for(const SourceRef& source, unsigned hint) {
+    constexpr std::size_t kMostRemembered = 16384;
+    if (kinds_.size() == kMostRemembered) kinds_.clear();
+    const auto [found, fresh] = kinds_.try_emplace(source.get());
+    if (fresh) found->second = {source, kind_of(*source)};
+    const WriteKind kind = with_hint(found->second.second, hint);
+    if (workload_.kind_names.size() < kMostKinds && !workload_.kind_names.contains(kind.kind))
+      workload_.kind_names[kind.kind] = kind_name(*source, hint);
+    return kind;
+  }
+
   bool compact_;
+  std::int64_t first_ns_ = std::numeric_limits<std::int64_t>::max();
+  /// Each holds its source, so that no other takes its address.
+  std::unordered_map<const Source*, std::pair<SourceRef, WriteKind>> kinds_;
   std::shared_ptr<Spool<PageRequest>> spool_ = std::make_shared<Spool<PageRequest>>();
   PageTrace workload_;
   Compactor compactor_;
@@ -66,8 +92,18 @@ AddressSample sample_for(const FlashGeometry& drive, std::optional<std::uint64_t
 
 Scenario on_its_drive(const std::string& name, PageTrace trace, const ScenarioSettings& settings) {
   trace.loops = settings.loops;
+  if (settings.free_share) trace.free_share = settings.free_share;
   FlashGeometry drive = settings.drive;
   if (drive.pages == 0) drive.pages = trace.pages;
+  const bool assumes_unit = drive.block_pages == 0;
+  if (assumes_unit)
+    drive.block_pages = static_cast<unsigned>(std::max<std::uint64_t>(
+        std::min(drive.pages, kMostPages) / kAssumedUnits, FlashGeometry().block_pages));
+  if (drive.block_pages > Flash::kLargestBlockPages &&
+      drive.block_pages > drive.pages / kFewestUnits)
+    throw UsageError(
+        fmt::format("--block-pages: {} would have under 16 erase units of that size", name),
+        "give a smaller unit, or a larger --size");
   if (trace.pages > drive.pages || drive.pages > kMostPages) {
     throw Error(fmt::format("{} reaches {}, which is past {}", name,
                             format_size(static_cast<double>(trace.pages) * kPageBytes),
@@ -76,7 +112,7 @@ Scenario on_its_drive(const std::string& name, PageTrace trace, const ScenarioSe
   const AddressSample sample = sample_for(drive, settings.one_in);
   if (static_cast<double>(trace.written_pages) * settings.loops > kMostPageWrites)
     throw Error(name + " makes more than the limit of a million million page writes");
-  return {name, std::move(trace), drive, sample};
+  return {name, std::move(trace), drive, sample, assumes_unit};
 }
 
 }  // namespace
@@ -101,19 +137,25 @@ std::vector<std::string> Scenario::warnings() const {
         "that; smaller --block-pages would avoid it",
         name, 100 * actual_spare()));
   }
-  if (drive_writes() < 2) {
-    all.push_back(fmt::format(
-        "{}: it writes the drive over only {:.2g} times, so cleaning may not have settled; "
-        "see --compact and --loops",
-        name, drive_writes()));
+  if (drive_writes() < Worth::kFewestDriveWrites) {
+    all.push_back(
+        fmt::format("{}: it writes the drive over only {:.2g} times, so cleaning may not have "
+                    "settled; record for longer",
+                    name, drive_writes()));
   }
+  if (workload.loops > 1)
+    all.push_back(
+        name +
+        ": it is looped, and a policy that learns a loop by heart gains what it would not in life");
+  if (assumes_unit) all.push_back(name + ": " + assumed_unit(drive.block_pages, "--block-pages"));
   return all;
 }
 
 Scenario scenario_of(const std::string& name, Trace& trace, const ScenarioSettings& settings) {
   PageTraceBuilder builder(settings.compact);
   read_one_device(trace, [&](const TraceRow& row) {
-    if (row.error == 0) builder.add(row.request);
+    if (row.error == 0) builder.add(row.request, row.source);
+    if (row.disk_usage && !settings.compact) builder.note_usage(*row.disk_usage);
   });
   const std::uint64_t recorded_bytes = trace.info().drive(trace.only_device()).capacity_bytes;
   return on_its_drive(

@@ -18,6 +18,7 @@ struct Scenario {
   PageTrace workload;
   FlashGeometry drive;
   AddressSample sample;
+  bool assumes_unit = false;  ///< The size of its erase unit was not given.
 
   /// More than was asked for, on a drive too small to hold its open blocks otherwise.
   [[nodiscard]] double actual_spare() const;
@@ -28,11 +29,13 @@ struct Scenario {
 };
 
 struct ScenarioSettings {
-  FlashGeometry drive;   ///< With no pages, it is as large as the trace needs.
+  FlashGeometry drive;   ///< With no pages, it is as large as the trace needs; with no block size,
+                         ///< one is assumed.
   bool compact = false;  ///< The written pages are the whole logical space.
   unsigned loops = 1;
   std::optional<std::uint64_t>
-      one_in{};  ///< The sampled part of the drive; unset for at most 16 GiB.
+      one_in{};                        ///< The sampled part of the drive; unset for at most 16 GiB.
+  std::optional<double> free_share{};  ///< As in Worth; unset for the last that the trace recorded.
 };
 
 // Both throw if there are no writes, or they do not fit the drive.

@@ -15,7 +15,9 @@ Json to_json(const Scenario& scenario) {
           {"logical_bytes", scenario.drive.pages * kPageBytes},
           {"spare", scenario.actual_spare()},
           {"sample", scenario.sample.one_in()},
-          {"drive_writes", scenario.drive_writes()}};
+          {"drive_writes", scenario.drive_writes()},
+          {"block_pages", scenario.drive.block_pages},
+          {"warnings", scenario.warnings()}};
 }
 
 Json to_json(const PolicySpec& spec) {
@@ -44,13 +46,28 @@ Json to_json(const Simulated& result) {
   return json;
 }
 
+void add_warnings(std::span<const Scenario> scenarios, std::span<const PolicySpec> specs,
+                  report::Report& report, Json& json) {
+  json["warnings"] = Json::array();
+  for (const Scenario& scenario : scenarios) {
+    for (const std::string& warning : scenario.warnings()) json["warnings"].push_back(warning);
+    for (const PolicySpec& spec : specs) {
+      if (const auto rounding = spec.rounding_on(scenario.drive))
+        json["warnings"].push_back(scenario.name + ": " + *rounding);
+    }
+  }
+  for (const Json& warning : json["warnings"])
+    report.prose("Warning: " + warning.get<std::string>() + ".");
+}
+
 std::string describe(const Scenario& scenario) {
   const FlashGeometry& drive = scenario.drive;
   return fmt::format(
-      "A drive of {} with {:.1f}% spare, {} streams and {}-page blocks, written over {:.3g} "
+      "A drive of {} with {:.1f}% spare, {} streams and erase units of {}, written over {:.3g} "
       "times{}.",
       format_size(static_cast<double>(drive.pages * kPageBytes)), 100 * scenario.actual_spare(),
-      drive.streams, drive.block_pages, scenario.drive_writes(),
+      drive.streams, format_size(static_cast<double>(drive.block_pages * kPageBytes)),
+      scenario.drive_writes(),
       scenario.sample.one_in() > 1
           ? fmt::format("; one part in {} is simulated", scenario.sample.one_in())
           : "");

@@ -4,8 +4,8 @@
 #include <set>
 
 #include "model/streams/policy.h"
+#include "model/streams/timing.h"
 #include "tools/streams/oracle.h"
-#include "tools/streams/timing.h"
 
 namespace flashcast::streams {
 namespace {
@@ -23,8 +23,9 @@ class FlashSimulation {
         policy_(make_policy(spec, drive)),
         tracker_(drive.pages),
         flash_(sample.flash(streams)),
-        timing_(drive.block_pages, sample.one_in()) {
+        timing_(sample.drive().block_pages, sample.one_in()) {
     result_.stream_pages.resize(streams);
+    if (!spec.is(PolicyKind::Role::chooser)) choice_ = spec;
   }
 
   Simulated run(const PageTrace& workload, const std::function<void(double)>& on_progress) {
@@ -64,6 +65,7 @@ class FlashSimulation {
       for (const PageRun& run : runs_) sample_.project(run, sampled_);
       std::swap(runs_, sampled_);
     }
+    kind_ = request.source.kind;
     for (const PageRun& run : runs_) {
       if (run.value == PageRun::kDiscard) {
         flash_.apply(run);
@@ -78,7 +80,11 @@ class FlashSimulation {
 
   void write(const PageRun& run) {
     flash_.apply(run);
-    if (at_half_) result_.stream_pages[run.value] += run.pages;
+    if (!at_half_) return;
+    result_.stream_pages[run.value] += run.pages;
+    if (choice_.kind->needs_sources &&
+        (result_.kind_pages.size() < kMostKinds || result_.kind_pages.contains(kind_)))
+      result_.kind_pages[kind_][run.value] += run.pages;
   }
 
   /// Returns whether the timeline has grown.
@@ -108,6 +114,7 @@ class FlashSimulation {
   Flash::Counts at_point_;
   double next_point_ = 1;
   PolicySpec choice_;
+  std::uint32_t kind_ = 0;  ///< Of the request at hand.
 };
 
 }  // namespace

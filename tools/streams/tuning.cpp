@@ -18,7 +18,8 @@ Tuning tune(std::span<const Scenario> scenarios, const TuningSettings& settings)
     tried += specs.size();
     for (std::size_t scenario = 0; scenario < scenarios.size(); ++scenario) {
       for (std::size_t i = 0; i < specs.size(); ++i) {
-        some[i].reward += reward(results[scenario][i], without[scenario][0], settings.weights) /
+        some[i].reward += reward(results[scenario][i].figures(), without[scenario][0].figures(),
+                                 settings.weights) /
                           static_cast<double>(scenarios.size());
       }
     }
@@ -42,7 +43,8 @@ Tuning tune(std::span<const Scenario> scenarios, const TuningSettings& settings)
   const auto with = simulate_all(scenarios, {&tuning.best().spec, 1}, progress);
   for (std::size_t i = 0; i < scenarios.size(); ++i)
     tuning.by_scenario.push_back(
-        {with[i][0], without[i][0], reward(with[i][0], without[i][0], settings.weights)});
+        {with[i][0], without[i][0],
+         reward(with[i][0].figures(), without[i][0].figures(), settings.weights)});
   return tuning;
 }
 

@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "model/streams/reward.h"
 #include "tools/streams/scenario.h"
 #include "tools/streams/tuner.h"
 

@@ -5,9 +5,9 @@
 #include <random>
 #include <set>
 
+#include "model/streams/timing.h"
 #include "tests/support/writes.h"
 #include "tools/streams/simulation.h"
-#include "tools/streams/timing.h"
 
 namespace flashcast::streams {
 namespace {

@@ -1,4 +1,5 @@
 #include "tools/streams/tuner.h"
+#include "tools/streams/simulation.h"
 
 #include <gtest/gtest.h>
 #include <rapidcheck.h>
@@ -11,7 +12,7 @@ namespace {
 TEST(Reward, IsEquationTwo) {
   const Simulated without{{100, 100}, {10, 20, 40, 80}, 1000};
   const Simulated with{{100, 50}, {9, 30, 20, 80}, 1200};
-  EXPECT_DOUBLE_EQ(reward(with, without, {1, 2, 3, 4, 5, 6}),
+  EXPECT_DOUBLE_EQ(reward(with.figures(), without.figures(), {1, 2, 3, 4, 5, 6}),
                    (1 * 0.1 - 2 * 0.5 + 3 * 0.5 + 4 * 0 + 5 * 0.25 + 6 * 0.2) / 21);
 }
 

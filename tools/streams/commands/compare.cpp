@@ -4,10 +4,12 @@
 
 #include <nlohmann/json.hpp>
 
+#include <algorithm>
 #include "base/report/charts.h"
 #include "base/text.h"
 #include "tools/streams/commands/commands.h"
 #include "tools/streams/commands/options.h"
+#include "tools/streams/worth.h"
 
 namespace flashcast::streams {
 namespace {
@@ -37,7 +39,9 @@ void add_policy_figures(std::span<const PolicySpec> specs, std::span<const Simul
                     format_size(static_cast<double>(pages * kPageBytes))});
   }
   report.figure(report::bar_chart(bars),
-                "The sample's writes by stream. The first lives shortest.");
+                specs[0].kind->needs_sources
+                    ? "The sample's writes by stream."
+                    : "The sample's writes by stream. The first lives shortest.");
 }
 
 /// Returns the scenario's JSON, with a member for each policy.
@@ -77,9 +81,13 @@ Json add_scenario(const Scenario& scenario, std::span<const PolicySpec> specs,
     table.rows[0].erase(table.rows[0].begin() + 2);
   }
   report.heading(scenario.name);
+  if (specs.size() > 1) json["verdict"] = add_verdict(worth_of(scenario, specs, results), report);
   report.paragraph(describe(scenario));
   report.table(table);
   if (!notes.empty()) report.paragraph(fmt::to_string(fmt::join(notes, " ")));
+  const auto by_kind = std::ranges::find_if(
+      results, [](const Simulated& result) { return !result.kind_pages.empty(); });
+  if (by_kind != results.end()) json["kinds"] = add_kinds(scenario, *by_kind, report);
   add_policy_figures(specs, results, report);
   return json;
 }
@@ -115,6 +123,7 @@ Json simulate_policies(const Arguments& arguments, std::span<const PolicySpec> s
     report.heading("Means");
     report.table(means, "The share is over the traces on which the oracle gains 2% or more.");
   }
+  add_warnings(scenarios, specs, report, json);
   return json;
 }
 
@@ -129,10 +138,12 @@ int run_simulate(const Arguments& arguments) {
     traces.back().update(trace);
     traces.back().erase("policies");
   }
+  if (traces.size() == 1) traces[0]["warnings"] = all["warnings"];
   findings.deliver(report, traces.size() == 1 ? traces[0]
                                               : Json{{"waf", all["policies"][spec.name()]["waf"]},
                                                      {"simulated", true},
-                                                     {"traces", traces}});
+                                                     {"traces", traces},
+                                                     {"warnings", all["warnings"]}});
   return 0;
 }
 
@@ -166,7 +177,7 @@ Command simulate_command() {
 Command compare_command() {
   return {"compare", "Play traces on a simulated SSD with each stream policy",
           "Each stands between no streams and an oracle that knows when every page will die.",
-          with_drive({{"--policies", "LIST", "Those to compare", "sfr,mq,lifetime,auto"}}),
+          with_drive({{"--policies", "LIST", "Those to compare", "sfr,mq,lifetime,source,auto"}}),
           run_compare};
 }
 

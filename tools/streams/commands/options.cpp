@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <cctype>
 #include "agent/trace/trace_options.h"
 #include "base/process/log.h"
 #include "base/text.h"
@@ -9,6 +10,17 @@
 
 namespace flashcast::streams {
 namespace {
+
+/// 0 if it is not given.
+unsigned block_pages_from(const Arguments& arguments) {
+  if (!arguments.has("--block-pages")) return 0;
+  const std::string_view given = trim(arguments.text("--block-pages"));
+  if (given.empty() || std::isalpha(static_cast<unsigned char>(given.back())) == 0)
+    return static_cast<unsigned>(arguments.count("--block-pages", kMostBlockPages));
+  return static_cast<unsigned>(
+      (arguments.size("--block-pages", kMostBlockPages * kPageBytes) + kPageBytes - 1) /
+      kPageBytes);
+}
 
 FlashGeometry drive_from(const Arguments& arguments) {
   Cleaning cleaning{};
@@ -24,7 +36,9 @@ FlashGeometry drive_from(const Arguments& arguments) {
   return {(bytes + kPageBytes - 1) / kPageBytes,
           static_cast<unsigned>(arguments.count("--streams", kMostStreams)),
           arguments.number("--spare", 0.001, 2),
-          static_cast<unsigned>(arguments.count("--block-pages", 8192)), cleaning};
+          block_pages_from(arguments),
+          cleaning,
+          arguments.has("--isolated")};
 }
 
 /// `name` is a pattern, or several with plus signs between. Nothing if it is a trace.
@@ -54,8 +68,15 @@ std::vector<Option> with_drive(std::vector<Option> options) {
       options.end(),
       {{"--streams", "N", "How many streams the drive has, up to 16", "8"},
        {"--spare", "SHARE", "Its physical size is the logical size times one plus this", "0.10"},
-       {"--block-pages", "N", "The 4 KiB pages in an erase block", "256"},
+       {"--block-pages", "N",
+        "Its erase unit, in 4 KiB pages or as a size such as 16GiB (default: 1/512 of it, and at "
+        "least 1 MiB)"},
        {"--cleaning", "KIND", "How it picks a block to clean: greedy or cost-benefit", "greedy"},
+       {"--isolated", "",
+        "Cleaning keeps streams apart, as with persistently isolated FDP handles"},
+       {"--free", "SHARE",
+        "Its file systems' free space, to estimate what discards would gain (default: as "
+        "recorded)"},
        {"--size", "SIZE", "Its logical size (default: the recorded one, or the highest address)"},
        {"--compact", "", "Make the written pages the whole logical space"},
        {"--loops", "N", "Play each trace this many times", "1"},
@@ -82,6 +103,7 @@ std::vector<Scenario> load_scenarios(const Arguments& arguments) {
                             static_cast<unsigned>(arguments.count("--loops", 10'000))};
   if (arguments.has("--sample"))
     settings.one_in = arguments.count("--sample", std::uint64_t{1} << 32);
+  if (arguments.has("--free")) settings.free_share = arguments.number("--free", 0, 1);
   std::vector<Scenario> scenarios;
   for (const std::string& name : arguments.all("trace")) {
     if (const auto patterns = patterns_named(name, arguments)) {

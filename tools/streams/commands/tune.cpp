@@ -11,31 +11,12 @@
 namespace flashcast::streams {
 namespace {
 
-const std::vector<std::string> kWeightNames{"p50", "p90", "p99", "p99.99", "waf", "throughput"};
-
 Weights weights_from(const Arguments& arguments) {
-  const auto refuse = [](const std::string& cause) {
-    return UsageError("--weights: " + cause,
-                      fmt::format("give six numbers, or some of {} as in waf=2,p99=1",
-                                  fmt::join(kWeightNames, ", ")));
-  };
-  const std::vector<std::string> items = split_list(to_lower(arguments.text("--weights")));
-  Weights weights{};
-  for (std::size_t i = 0; i < items.size(); ++i) {
-    const std::size_t sign = items[i].find('=');
-    const std::size_t index =
-        sign == std::string::npos
-            ? i
-            : std::ranges::find(kWeightNames, items[i].substr(0, sign)) - kWeightNames.begin();
-    const std::optional<double> weight = parse_number(items[i].substr(sign + 1));
-    if (index >= weights.size() || !weight || *weight < 0 || *weight > 1e9 ||
-        (sign == std::string::npos && items.size() != weights.size())) {
-      throw refuse(quote(items[i]) + " does not fit");
-    }
-    weights[index] = *weight;
+  try {
+    return parse_weights(arguments.text("--weights"));
+  } catch (const Error& error) {
+    throw UsageError(fmt::format("--weights: {}", error.what()));
   }
-  if (std::ranges::max(weights) == 0) throw refuse("all are zero");
-  return weights;
 }
 
 /// What the best setting does on each trace.
@@ -85,7 +66,8 @@ void show_searches(std::span<const Search> searches, report::Report& report, Jso
 int run_tune(const Arguments& arguments) {
   const PolicySpec start = policy_from(arguments.text("--policy"), arguments);
   if (start.values.empty())
-    throw UsageError(fmt::format("{} has no parameters", start.name()), "tune sfr, mq or lifetime");
+    throw UsageError(fmt::format("{} has no parameters", start.name()),
+                     "tune sfr, mq, lifetime or source");
   const std::string how = to_lower(arguments.text("--search"));
   if (how != "bandit" && how != "exhaustive" && how != "both")
     throw UsageError(
@@ -108,10 +90,13 @@ int run_tune(const Arguments& arguments) {
   show_searches(tuning.searches, report, json);
   show_best(scenarios, tuning, report, json);
   report.paragraph(
-      best.reward > 0
+      best.reward > 0 && best.spec.kind->needs_sources
+          ? "The best setting is " + best.spec.parameters_text() + "."
+      : best.reward > 0
           ? fmt::format(R"(For the daemon, under [streams]: policy = "{}" and parameters = ["{}"])",
                         best.spec.name(), best.spec.parameters_text())
           : "No setting that was tried is better than no streams.");
+  add_warnings(scenarios, {&start, 1}, report, json);
   findings.deliver(report, json);
   return 0;
 }

@@ -1,4 +1,4 @@
-#include "tools/streams/timing.h"
+#include "model/streams/timing.h"
 
 #include <cmath>
 #include <utility>

@@ -22,6 +22,8 @@ class Timing {
   void add(const PageRequest& request, const Flash::Counts& counts);
 
   void start_measuring();
+  /// The cleaning up to these counts was done before.
+  void skip(const Flash::Counts& counts) { seen_ = counts; }
   [[nodiscard]] const LatencyHistogram& latency() const { return latency_; }
   /// While the drive is busy.
   [[nodiscard]] double bytes_per_second() const {

@@ -1,0 +1,29 @@
+#include "model/streams/stream_map.h"
+
+#include <algorithm>
+#include <numeric>
+
+namespace flashcast::streams {
+
+float StreamMap::Row::share() const { return std::accumulate(shares.begin(), shares.end(), 0.0F); }
+
+const StreamMap::Row& StreamMap::row_of(const WriteKind& kind) const {
+  for (const std::uint32_t key : {kind.file, kind.kind, kind.pattern}) {
+    const auto found = std::ranges::lower_bound(rows, key, {}, &Row::key);
+    if (key != 0 && found != rows.end() && found->key == key) return *found;
+  }
+  return rows.front();
+}
+
+void StreamMap::place(const Write& write, std::vector<PageRun>& runs) const {
+  // A bio has one stream, so a write that crosses into the next range does not change it.
+  const std::size_t range = std::min<std::size_t>(write.page >> range_shift, kRanges - 1);
+  runs.push_back(
+      {write.page, static_cast<std::uint32_t>(write.pages), row_of(write.source).streams[range]});
+}
+
+std::uint32_t StreamMap::rank_near(std::uint64_t page) const {
+  return ranks[latest[std::min<std::size_t>(page / pages_of_latest, latest.size() - 1)]];
+}
+
+}  // namespace flashcast::streams

@@ -1,0 +1,87 @@
+#include "model/streams/write_kind.h"
+#include "model/request.h"
+
+#include <algorithm>
+
+namespace flashcast::streams {
+namespace {
+
+constexpr std::uint32_t kPatternSeed = 2166136261U;
+constexpr std::uint32_t kFileSeed = 1;
+constexpr std::uint32_t kPrime = 16777619;
+
+/// The first two hints are "unset" and "none".
+bool says_something(unsigned hint) { return hint >= 2 && hint < kHintNames.size(); }
+
+/// FNV-1a, with the zero that ends the name.
+std::uint32_t with_name(std::uint32_t hash, std::string_view name) {
+  for (const char letter : name) hash = (hash ^ static_cast<std::uint8_t>(letter)) * kPrime;
+  return hash * kPrime;
+}
+
+/// From the name to the folder, as the probes meet them.
+std::uint32_t hash_of_path(std::uint32_t hash, std::string_view path) {
+  const std::size_t slash = path.find('/');
+  hash = with_name(hash, path.substr(slash + 1));
+  return (slash == path.npos ? hash : with_name(hash, path.substr(0, slash))) | 1;
+}
+
+std::string writer_of(const Source& source) {
+  if (source.process == source_name::kOther) return {};
+  return without_numbers(source.thread.empty() ? source.process : source.thread);
+}
+
+}  // namespace
+
+std::string without_numbers(std::string_view name) {
+  constexpr std::size_t kLongHexadecimal = 8;
+  constexpr std::string_view kDigits = "0123456789";
+  const auto run_of = [&](std::string_view letters) {
+    return name.substr(0, name.find_first_not_of(letters));
+  };
+  std::string pattern;
+  while (!name.empty()) {
+    std::string_view number = run_of("0123456789abcdefABCDEF");
+    if (number.size() < kLongHexadecimal || number.find_first_of(kDigits) == number.npos)
+      number = run_of(kDigits);
+    pattern += number.empty() ? name.front() : '#';
+    name.remove_prefix(std::max<std::size_t>(number.size(), 1));
+  }
+  return pattern;
+}
+
+std::string file_name(const Source& source) {
+  std::string_view path = source.file;
+  if (path == source_name::kRawDevice || path == source_name::kOther) return {};
+  if (path.starts_with(".../")) path.remove_prefix(3);
+  if (const std::size_t last = path.rfind('/'); last != path.npos)
+    path.remove_prefix(last == 0 ? 1 : path.rfind('/', last - 1) + 1);
+  return std::string(path);
+}
+
+std::string pattern_name(const Source& source) { return without_numbers(file_name(source)); }
+
+std::string kind_name(const Source& source, unsigned hint) {
+  const std::string file = pattern_name(source);
+  const std::string writer = writer_of(source);
+  const std::string name = file.empty() || writer.empty() ? file + writer : file + " by " + writer;
+  return says_something(hint) ? name + ", hinted " + std::string(kHintNames[hint]) : name;
+}
+
+WriteKind kind_of(const Source& source) {
+  WriteKind kind;
+  if (const std::string file = file_name(source); !file.empty()) {
+    kind.pattern = hash_of_path(kPatternSeed, without_numbers(file));
+    kind.file = hash_of_path(kFileSeed, file);
+  }
+  const std::string writer = writer_of(source);
+  if (kind.pattern != 0 || !writer.empty()) kind.kind = with_name(kind.pattern, writer) | 1;
+  return kind;
+}
+
+WriteKind with_hint(WriteKind kind, unsigned hint) {
+  if (says_something(hint)) kind.kind = (kind.kind ^ hint) * kPrime | 1;
+  return kind;
+}
+
+}  // namespace flashcast::streams

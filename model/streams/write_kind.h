@@ -1,0 +1,26 @@
+// A kind of write is a source with what varies taken out, so a new file has one at once.
+#pragma once
+
+#include <string>
+#include <string_view>
+
+#include "model/source.h"
+#include "model/streams/context.h"
+
+namespace flashcast::streams {
+
+/// Numbers become `#`. So does a long run of hexadecimal digits, such as a WAL segment's or a hash.
+std::string without_numbers(std::string_view name);
+
+/// Of a file's path, only its name and its folder's count. bpf/kinds.bpf.h gives the same hashes.
+WriteKind kind_of(const Source& source);
+/// An application that gives lifetime hints, as RocksDB does by level, knows what no name tells.
+WriteKind with_hint(WriteKind kind, unsigned hint);
+
+// What each of those hashes stands for, such as "db/#.sst", "db/#.sst by rocksdb:low#" and
+// "db/000412.sst".
+std::string pattern_name(const Source& source);
+std::string kind_name(const Source& source, unsigned hint = 0);
+std::string file_name(const Source& source);
+
+}  // namespace flashcast::streams
