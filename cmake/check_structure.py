@@ -17,6 +17,7 @@ TOOL = (*CORE, "tools/common/")
 MAY_INCLUDE: dict[str, tuple[str, ...]] = {
     "base": (),
     "bpf": (),
+    "kmod": (),
     "model": PURE_BASE,
     "agent": ("base/", "model/", "bpf/"),
     # Applications load the library, so it takes only what compiles into it.

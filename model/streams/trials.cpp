@@ -18,7 +18,6 @@ constexpr std::uint64_t kEpochsPerSetting = 32;
 // Separating writes pays only when their blocks are cleaned, a drive write or two later. So streams
 // by source are taken on trust where the lives clearly differ, for as long as they do no harm.
 constexpr float kClearSeparation = 0.03F;
-constexpr std::uint32_t kEpochsToTrust = 2;
 
 constexpr double kHarm = 0.01;
 
@@ -182,8 +181,7 @@ void Trials::choose(std::span<const std::string> barred) {
                          std::ranges::count(barred, verdict_.candidates[index].spec.name()) == 0;
     std::uint32_t& lead = simulated_[index].lead;
     lead = deserves && index != verdict_.choice ? lead + 1 : 0;
-    if (lead >= (trusted ? kEpochsToTrust : kLastingEpochs) &&
-        (!best || score(index) < score(*best)))
+    if (lead >= (trusted ? 1 : kLastingEpochs) && (!best || score(index) < score(*best)))
       best = index;
   }
   if (!best) return;

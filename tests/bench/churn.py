@@ -63,7 +63,7 @@ def etcd(point):
     port, peer = free_port(), f"http://127.0.0.1:{free_port()}"
     flags = [f"--{what}-client-urls=http://127.0.0.1:{port}" for what in ("listen", "advertise")]
     flags += [f"--listen-peer-urls={peer}", f"--initial-advertise-peer-urls={peer}", f"--initial-cluster=default={peer}"]
-    with background("etcd", f"--data-dir={point}/etcd", "--snapshot-count=500", "--max-wals=2", *flags, **QUIET):
+    with background("etcd", f"--data-dir={point}/etcd", "--snapshot-count=500", "--max-wals=2", "--max-snapshots=1", *flags, **QUIET):
 
         def ask(path, **request):
             with contextlib.closing(http.client.HTTPConnection("127.0.0.1", port)) as connection:
@@ -76,7 +76,7 @@ def etcd(point):
 
         def work():
             for _ in range(300):
-                key, value = b"%d" % (2000 * rng.random() ** 2), bytes(rng.choice((32, 96, 256)) << 10)
+                key, value = b"%d" % (1200 * rng.random() ** 2), bytes(rng.choice((32, 96, 256)) << 10)
                 answer = ask("put", key=base64.b64encode(key).decode(), value=base64.b64encode(value).decode())
             ask("compaction", revision=answer["header"]["revision"])
 

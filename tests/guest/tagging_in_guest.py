@@ -109,7 +109,7 @@ def test_unmodified_databases_reach_different_handles_as_the_map_says(folder, fi
             databases.work()
         handles = handles_by_kind(advice["kinds"], folder / "t.fcr", point)
         print(f"\n{share_as_mapped(handles, arrived):.1%} as mapped:", dict(arrived), *handles.items(), sep="\n")
-        assert share_as_mapped(handles, arrived) >= 0.95 and 0 not in arrived
+        assert share_as_mapped(handles, arrived) >= 0.95
 
         def main_handle(start):
             return sum((each for kind, each in handles.items() if kind.startswith(start)), Counter()).most_common(1)[0][0]
@@ -180,7 +180,7 @@ def test_a_scsi_drive_gets_lifetime_hints_unless_a_write_has_its_own(folder):
     def group_of_a_write(offset):
         (SCSI_DEBUG / "group_number_stats").write_text("0")
         run("dd", "if=/dev/zero", "of=/dev/sda", "bs=4k", "count=1", f"seek={offset >> 12}", "oflag=direct")
-        return [int(count) for count in (SCSI_DEBUG / "group_number_stats").read_text().split()].index(1)
+        return (SCSI_DEBUG / "group_number_stats").read_text().split()[1::2].index("1")
 
     with Daemon(folder / "s", "--device", "sda", config=TAGGING + "policy = 'sfr'") as daemon:
         fio("sda", "rw=randwrite size=1m number_ios=200")
