@@ -3,7 +3,8 @@ find_program(BPFTOOL bpftool PATHS /usr/sbin /sbin REQUIRED)
 
 set(warnings -Wall -Wextra $<$<BOOL:${FLASHCAST_WERROR}>:-Werror>)
 file(GLOB headers CONFIGURE_DEPENDS *.h)
-foreach(name block tag)
+foreach(name block tag tag_dry_run)
+  string(REPLACE _dry_run "" source ${name})
   set(skeleton ${CMAKE_CURRENT_BINARY_DIR}/${name}.skel.h)
   list(APPEND skeletons ${skeleton})
   # `gen object` drops the DWARF and keeps the BTF.
@@ -12,10 +13,11 @@ foreach(name block tag)
     COMMAND ${BPF_COMPILER} -target bpf -O2 -g ${warnings} -I${PROJECT_SOURCE_DIR}
             -idirafter /usr/include/${CMAKE_LIBRARY_ARCHITECTURE}
             -ffile-prefix-map=${PROJECT_SOURCE_DIR}/=
-            -c ${CMAKE_CURRENT_SOURCE_DIR}/${name}.bpf.c -o ${name}.full.o
+            $<$<STREQUAL:${name},tag_dry_run>:-DDRY_RUN>
+            -c ${CMAKE_CURRENT_SOURCE_DIR}/${source}.bpf.c -o ${name}.full.o
     COMMAND ${BPFTOOL} gen object ${name}.o ${name}.full.o
     COMMAND ${BPFTOOL} gen skeleton ${name}.o name ${name}_probes > ${skeleton}
-    DEPENDS ${name}.bpf.c ${headers}
+    DEPENDS ${source}.bpf.c ${headers}
     COMMAND_EXPAND_LISTS VERBATIM)
 endforeach()
 

@@ -12,11 +12,12 @@
 /* The kernel lets only GPL-compatible programs call a module. */
 char LICENSE[] SEC("license") = "Dual BSD/GPL";
 
+/* A second build, with DRY_RUN, only counts what it would tag. Even to look for a module's function
+ * takes CAP_SYS_ADMIN. */
+#ifndef DRY_RUN
 /* In kmod/flashcast_tag.c, which checks all that could make a write fail. */
-extern void flashcast_tag_write(struct bio* bio, __u32 stream, __u32 hint) __ksym __weak;
-
-/* Only counts what it would tag, and needs no module. */
-const volatile __u32 dry_run = 0;
+extern void flashcast_tag_write(struct bio* bio, __u32 stream, __u32 hint) __ksym;
+#endif
 
 /* By the disk's sequence number, which unlike its name is never used again. */
 struct {
@@ -91,7 +92,8 @@ int on_write(const __u64* arguments) {
 
   /* By now, a partition's sector has become the disk's. */
   const __u64 sector = bio->bi_iter.bi_sector;
-  __u64 place = row_of(map, disk, bio) * FC_MAP_RANGES + (sector / 8 >> (map->range_shift & 63));
+  __u64 place =
+      (__u64)row_of(map, disk, bio) * FC_MAP_RANGES + (sector / 8 >> (map->range_shift & 63));
   OPAQUE(place);
   __u32 tag = map->tags[place & (FC_MAP_TAGS - 1)];
   if (map->keeps_sequence) {
@@ -100,10 +102,10 @@ int on_write(const __u64* arguments) {
     map->last_tag = tag;
   }
 
-  if (dry_run) {
-    __sync_fetch_and_add(&map->dry_run_bytes[tag & (FC_TAG_VALUES - 1)], bytes);
-  } else {
-    flashcast_tag_write(bio, map->tags_are_hints ? 0 : tag, map->tags_are_hints ? tag : 0);
-  }
+#ifdef DRY_RUN
+  __sync_fetch_and_add(&map->dry_run_bytes[tag & (FC_TAG_VALUES - 1)], bytes);
+#else
+  flashcast_tag_write(bio, map->tags_are_hints ? 0 : tag, map->tags_are_hints ? tag : 0);
+#endif
   return 0;
 }

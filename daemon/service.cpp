@@ -46,8 +46,11 @@ std::unique_ptr<streams::Tagger> load_tagger(const Config& config,
   } catch (const Error& error) {
     log::warning("{}", problems.emplace_back(fmt::format("no write is tagged: {}", error.what())));
   }
-  if (!drop_administration())
-    log::warning("CAP_SYS_ADMIN cannot be given up; allow the system call capset");
+  if (!drop_administration()) {
+    const Error kept("CAP_SYS_ADMIN cannot be given up", "allow the system call capset");
+    if (tagger) throw Error(kept);
+    log::warning("{}", kept.what());
+  }
   return tagger;
 }
 

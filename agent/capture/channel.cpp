@@ -62,7 +62,7 @@ Channel::Channel(Probes& probes, std::size_t ring_bytes,
 }
 
 Channel::~Channel() {
-  for (const std::string& name : traced_) number_.probes.route(name, nullptr);
+  for (const std::string& name : traced_) number_.probes.unroute(name);
   // The overflow outlives the channel.
   for (const RequestTable::Found& found : in_flight()) table_.give_up(found);
 }
@@ -80,11 +80,11 @@ std::vector<InstalledMaps::Item> Channel::maps_to_install() const {
 
 void Channel::trace(const std::vector<std::string>& paths) {
   for (const std::string& name : std::exchange(traced_, paths)) {
-    if (std::ranges::count(paths, name) == 0) number_.probes.route(name, nullptr);
+    if (std::ranges::count(paths, name) == 0) number_.probes.unroute(name);
   }
   for (const std::string& name : paths) {
     const fc_route route = routes_.contains(name) ? routes_.at(name) : fc_route{number_.value};
-    number_.probes.route(name, &route);
+    number_.probes.route(name, route);
   }
 }
 

@@ -43,8 +43,10 @@ bool add_growth(std::span<const fc_counters> all, fc_counters& before, Field fie
 
 }  // namespace
 
+// NOLINTBEGIN(bugprone-macro-parentheses): the argument names a member.
 #define FIELD(path) \
   [&](auto& of) -> auto& { return of.path; }
+// NOLINTEND(bugprone-macro-parentheses)
 
 KernelCounters::KernelCounters(std::span<const fc_counters> by_processor, fc_cgroups& cgroups)
     : by_processor_(by_processor), cgroups_(cgroups) {}

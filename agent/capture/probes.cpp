@@ -30,6 +30,12 @@ int print_libbpf(libbpf_print_level level, const char* format, va_list arguments
   return wanted ? std::vfprintf(stderr, format, arguments) : 0;
 }
 
+fc_routed_disk routed_disk(const std::string& name) {
+  fc_routed_disk disk{};
+  name.copy(reinterpret_cast<char*>(disk.name), sizeof(disk.name) - 1);
+  return disk;
+}
+
 bool is_standby(const bpf_program* program) {
   return std::string_view(bpf_program__name(program)).ends_with("_standby");
 }
@@ -160,24 +166,29 @@ std::uint32_t Probes::claim_channel() {
   return channel_numbers_.acquire();
 }
 
-void Probes::route(const std::string& disk_name, const fc_route* to) {
-  fc_routed_disk wanted{};
-  disk_name.copy(reinterpret_cast<char*>(wanted.name), sizeof(wanted.name) - 1);
-  const std::span slots(&skeleton_->bss->routes[FC_ROUTE_PLACE(wanted.name)], FC_ROUTE_TRIES);
-  const auto held = std::ranges::find_if(slots, [&](const fc_routed_disk& slot) {
-    return std::ranges::equal(slot.name, wanted.name);
-  });
-  if (held != slots.end()) {
-    if (to != nullptr && std::memcmp(&held->route, to, sizeof(*to)) == 0) return;
-    write_shared(held->name[0], 0U);
+void Probes::unroute(const std::string& disk_name) {
+  const fc_routed_disk wanted = routed_disk(disk_name);
+  for (fc_routed_disk& slot :
+       std::span(&skeleton_->bss->routes[FC_ROUTE_PLACE(wanted.name)], FC_ROUTE_TRIES)) {
+    if (std::ranges::equal(slot.name, wanted.name)) write_shared(slot.name[0], 0U);
   }
-  if (to == nullptr) return;
+}
+
+void Probes::route(const std::string& disk_name, const fc_route& to) {
+  fc_routed_disk wanted = routed_disk(disk_name);
+  wanted.route = to;
+  const std::span slots(&skeleton_->bss->routes[FC_ROUTE_PLACE(wanted.name)], FC_ROUTE_TRIES);
+  if (std::ranges::any_of(slots, [&](const fc_routed_disk& slot) {
+        return std::memcmp(&slot, &wanted, sizeof(slot)) == 0;
+      }))
+    return;
+  unroute(disk_name);
   const auto free =
       std::ranges::find_if(slots, [](const fc_routed_disk& slot) { return slot.name[0] == 0; });
   if (free == slots.end())
     throw Error(fmt::format("the probes have no room for {}", disk_name), "trace fewer devices");
   const __u64 first_word = std::exchange(wanted.name[0], 0);
-  wanted.route = *to;
+
   *free = wanted;
   write_shared(free->name[0], first_word);
 }

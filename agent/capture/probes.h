@@ -52,8 +52,9 @@ class Probes {
   std::uint32_t claim_channel();
   void release_channel(std::uint32_t number) { channel_numbers_.release(number); }
   fc_channel& channel(std::uint32_t number);
-  /// Has the probes follow a kernel disk, or with null no longer. Throws if there is no room.
-  void route(const std::string& disk_name, const fc_route* to);
+  /// Has the probes follow a kernel disk. Throws if there is no room.
+  void route(const std::string& disk_name, const fc_route& to);
+  void unroute(const std::string& disk_name);
 
  private:
   void load(const KernelTypes& types, bool reads_memory);

@@ -29,7 +29,9 @@ std::vector<RequestTable::Found> RequestTable::in_flight(bool with_overflow) con
   }
   const auto order = [](const Found& each) { return std::pair(each.request.issued_ns, each.key); };
   std::ranges::sort(found, {}, order);
-  found.erase(std::ranges::unique(found, {}, order).begin(), found.end());
+  found.erase(std::unique(found.begin(), found.end(),
+                          [&](const auto& a, const auto& b) { return order(a) == order(b); }),
+              found.end());
   return found;
 }
 

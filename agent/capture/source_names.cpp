@@ -70,6 +70,11 @@ std::pair<Source, bool> SourceNames::look_up(SourceKey key, bool from_mount_poin
   return {std::move(source), cgroup && file};
 }
 
+SourceRef SourceNames::name_within_file_system(SourceKey key) {
+  auto [source, is_whole] = look_up(key, false);
+  return is_whole ? SourceRef(std::move(source)) : SourceRef();
+}
+
 SourceRef SourceNames::name(SourceKey key) {
   if (key == 0) return {};
   if (SourceRef known = cache_.find(key)) return known;

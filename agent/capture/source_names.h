@@ -17,7 +17,8 @@ class SourceNames {
   /// A name that the probes no longer have is left empty. Null for 0.
   SourceRef name(SourceKey key);
   /// The same, but with the file's path within its file system, as the tagging program sees it.
-  SourceRef name_within_file_system(SourceKey key) { return SourceRef(look_up(key, false).first); }
+  /// Null if a name is missing for now.
+  SourceRef name_within_file_system(SourceKey key);
 
   /// Call it every second, so that a file system's files keep their paths after it is unmounted.
   void follow_mounts() { mounts_.refresh(); }

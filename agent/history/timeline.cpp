@@ -21,7 +21,7 @@ constexpr std::array<std::pair<const char*, float Slice::Figures::*>, 5> kFigure
 using Values = std::vector<double>;
 
 /// Calls `use` with each column that a slice overlaps, and the share of the slice that lies in it.
-void spread(const Past& past, const Span& span, std::size_t columns, const auto& use) {
+void spread(const Past& past, const TimeSpan& span, std::size_t columns, const auto& use) {
   const double width_ns = 1e9 * span.seconds() / static_cast<double>(columns);
   for (const SliceRef& slice : past.slices) {
     if (!slice->overlaps(span)) continue;
@@ -36,7 +36,7 @@ void spread(const Past& past, const Span& span, std::size_t columns, const auto&
 }
 
 /// By their requests' time, since that is what they take from others.
-std::vector<std::string_view> busiest_processes(const Past& past, const Span& span) {
+std::vector<std::string_view> busiest_processes(const Past& past, const TimeSpan& span) {
   std::map<std::string_view, double> times;
   for (const SliceRef& slice : past.slices) {
     if (!slice->overlaps(span)) continue;
@@ -57,7 +57,7 @@ std::vector<std::string_view> busiest_processes(const Past& past, const Span& sp
   return names;
 }
 
-Json processes_json(const Past& past, const Span& span, std::size_t columns) {
+Json processes_json(const Past& past, const TimeSpan& span, std::size_t columns) {
   const double seconds = span.seconds() / static_cast<double>(columns);
   const std::vector<std::string_view> names = busiest_processes(past, span);
   std::vector<Values> bytes(names.size(), Values(columns));
@@ -83,7 +83,7 @@ Json processes_json(const Past& past, const Span& span, std::size_t columns) {
 
 }  // namespace
 
-Json timeline_json(const Past& past, const Span& span, std::size_t columns, bool names) {
+Json timeline_json(const Past& past, const TimeSpan& span, std::size_t columns, bool names) {
   const double seconds = span.seconds() / static_cast<double>(columns);
   Values iops(columns);
   std::vector<Values> histograms(columns, Values(Slice::kBins));

@@ -63,8 +63,8 @@ void TotalsByName::add(const Slice& slice) {
   }
 }
 
-Span TotalsByName::add(const Past& past, const Span& span) {
-  Span covered = span;
+TimeSpan TotalsByName::add(const Past& past, const TimeSpan& span) {
+  TimeSpan covered = span;
   for (const SliceRef& slice : past.slices) {
     if (!slice->overlaps(span)) continue;
     add(*slice);
@@ -95,7 +95,8 @@ Json TotalsByName::rows(std::size_t most, const TotalsByName* day) const {
   };
   std::uint64_t days_other = day != nullptr ? days_bytes("other") : 0;
   if (all.size() > most) {
-    std::ranges::stable_partition(all, [](const NamedTotals& row) { return row.first != "other"; });
+    std::stable_partition(all.begin(), all.end(),
+                          [](const NamedTotals& row) { return row.first != "other"; });
     NamedTotals other{"other", {}};
     for (; all.size() > most || (!all.empty() && all.back().first == "other"); all.pop_back()) {
       for (const Op op : kPredictedOps) other.second[op] += all.back().second[op];
@@ -116,12 +117,13 @@ Json TotalsByName::rows(std::size_t most, const TotalsByName* day) const {
   return json;
 }
 
-double observed_seconds(const Past& past, const Span& span) {
+double observed_seconds(const Past& past, const TimeSpan& span) {
   double seconds = 0;
-  for (const Span& seen : past.observed) {
+  for (const TimeSpan& seen : past.observed) {
     if (seen.overlaps(span))
-      seconds += Span{std::max(seen.start_ns, span.start_ns), std::min(seen.end_ns, span.end_ns)}
-                     .seconds();
+      seconds +=
+          TimeSpan{std::max(seen.start_ns, span.start_ns), std::min(seen.end_ns, span.end_ns)}
+              .seconds();
   }
   return seconds;
 }

@@ -26,7 +26,7 @@ class TotalsByName {
 
   void add(const Slice& slice);
   /// Every slice that overlaps `span` counts whole. Returns the span that those cover.
-  Span add(const Past& past, const Span& span);
+  TimeSpan add(const Past& past, const TimeSpan& span);
   [[nodiscard]] std::uint64_t written_bytes() const;
 
   /// The heaviest first. Past `most` names, the rest join "other". With `day`, each row has its
@@ -39,7 +39,7 @@ class TotalsByName {
 };
 
 /// For how long the device was traced within `span`.
-double observed_seconds(const Past& past, const Span& span);
+double observed_seconds(const Past& past, const TimeSpan& span);
 
 /// Of what `TotalsByName::rows` gives.
 report::Table who_table(View view, const Json& rows);

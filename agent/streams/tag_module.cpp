@@ -57,6 +57,10 @@ std::optional<Error> why_no_tag_module(const fs::path& root, std::string release
         "the module flashcast_tag has no BTF",
         "install pahole and the kernel's vmlinux, and run dpkg-reconfigure flashcast-tag-dkms");
   const fs::path modules = root / "lib/modules" / release;
+  // The service's sandbox hides the modules.
+  if (!is_there(modules / "modules.dep"))
+    return Error("the module flashcast_tag is not loaded",
+                 "install flashcast-tag-dkms; if it is installed, flashcast doctor says more");
   if (!is_installed(modules)) {
     return Error("the module flashcast_tag is not installed",
                  is_there(modules / "build")

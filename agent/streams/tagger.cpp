@@ -6,12 +6,14 @@
 #include <algorithm>
 #include <cerrno>
 
+#include "agent/capture/requirements.h"
 #include "agent/streams/tag_module.h"
 #include "bpf/tags.h"
 #include "model/streams/write_kind.h"
 
 // The skeleton needs the shared layouts first.
 #include "tag.skel.h"
+#include "tag_dry_run.skel.h"
 
 namespace flashcast::streams {
 namespace {
@@ -28,35 +30,45 @@ std::uint8_t hint_of(std::uint64_t rank, unsigned ranks) {
 
 }  // namespace
 
-Tagger::Tagger(const Probes& probes, bool dry_run)
-    : skeleton_(nullptr, tag_probes__destroy), dry_run_(dry_run) {
-  if (const std::optional<Error> reason = dry_run ? std::nullopt : why_no_tag_module())
-    throw Error(*reason);
-  skeleton_.reset(tag_probes__open());
-  if (!skeleton_) throw refusal("open the tagging program");
+template <typename Skeleton>
+void Tagger::load(const Probes& probes) {
+  bpf_object_open_opts options{};
+  options.sz = sizeof(options);
+  options.btf_custom_path = kKernelBtf;
+  Skeleton* skeleton = Skeleton::open(&options);
+  if (skeleton == nullptr) throw refusal("open the tagging program");
+  skeleton_.reset(skeleton, Skeleton::destroy);
   const WriteKind metadata = kind_of(
       {.process = {}, .thread = {}, .file = std::string(source_name::kMetadata), .cgroup = {}});
-  skeleton_->rodata->metadata_pattern = metadata.pattern;
-  skeleton_->rodata->metadata_file = metadata.file;
-  skeleton_->rodata->dry_run = dry_run ? 1 : 0;
+  skeleton->rodata->metadata_pattern = metadata.pattern;
+  skeleton->rodata->metadata_file = metadata.file;
 
   const Probes::Maps theirs = probes.maps();
-  const auto& ours = skeleton_->maps;
+  const auto& ours = skeleton->maps;
   for (const auto& [map, descriptor] : {std::pair{ours.actors, theirs.actors},
                                         {ours.paths, theirs.paths},
                                         {ours.lasting_paths, theirs.lasting_paths},
                                         {ours.origins, theirs.origins}}) {
     if (bpf_map__reuse_fd(map, descriptor) != 0) throw refusal("share the probes' maps");
   }
-  if (tag_probes__load(skeleton_.get()) != 0) {
-    if (errno != EPERM) throw refusal("load the tagging program");
+  if (Skeleton::load(skeleton) != 0) {
+    if (errno != EPERM || dry_run_) throw refusal("load the tagging program");
     throw Error("loading the tagging program needs CAP_SYS_ADMIN",
                 "install flashcast-tag-dkms, which lends it to the service, and restart that");
   }
-  if (tag_probes__attach(skeleton_.get()) != 0) throw refusal("attach the tagging program");
+  if (Skeleton::attach(skeleton) != 0) throw refusal("attach the tagging program");
+  disks_ = bpf_map__fd(ours.stream_maps);
 }
 
-int Tagger::disks() const { return bpf_map__fd(skeleton_->maps.stream_maps); }
+Tagger::Tagger(const Probes& probes, bool dry_run) : dry_run_(dry_run) {
+  if (dry_run) {
+    load<tag_dry_run_probes>(probes);
+  } else if (const std::optional<Error> reason = why_no_tag_module()) {
+    throw Error(*reason);
+  } else {
+    load<tag_probes>(probes);
+  }
+}
 
 DiskTags::DiskTags(const Tagger& tagger, std::uint64_t sequence, bool as_hints)
     : dry_run_(tagger.is_dry_run()),

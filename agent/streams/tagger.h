@@ -8,7 +8,6 @@
 #include "model/streams/stream_map.h"
 
 struct fc_stream_map;
-struct tag_probes;
 
 namespace flashcast::streams {
 
@@ -21,10 +20,14 @@ class Tagger {
 
   [[nodiscard]] bool is_dry_run() const { return dry_run_; }
   /// The descriptor of its map of the disks' maps.
-  [[nodiscard]] int disks() const;
+  [[nodiscard]] int disks() const { return disks_; }
 
  private:
-  std::unique_ptr<tag_probes, void (*)(tag_probes*)> skeleton_;
+  template <typename Skeleton>
+  void load(const Probes& probes);
+
+  std::shared_ptr<void> skeleton_;
+  int disks_ = -1;
   bool dry_run_;
 };
 

@@ -44,7 +44,7 @@ HistoryKeeper::HistoryKeeper(const std::string& device, const Config& config, Dr
       slice_start_unix_ns_(clock.unix_ns()),
       saved_ns_(slice_start_ns_) {}
 
-history::Span HistoryKeeper::span_so_far() const {
+history::TimeSpan HistoryKeeper::span_so_far() const {
   const std::int64_t end_ns = clock_.unix_ns();
   const std::int64_t by_steady_clock_ns = end_ns - (clock_.now_ns() - slice_start_ns_);
   const bool clock_was_set =

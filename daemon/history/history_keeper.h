@@ -39,7 +39,7 @@ class HistoryKeeper {
   [[nodiscard]] const std::string& problem() const { return log_problem_; }
 
  private:
-  [[nodiscard]] history::Span span_so_far() const;
+  [[nodiscard]] history::TimeSpan span_so_far() const;
   void add(history::Slice slice);
   void write_log();
 

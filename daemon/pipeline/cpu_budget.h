@@ -35,7 +35,7 @@ class CpuBudget {
       paused_ = false;
       run_ = 0;
       run_ns_ = now_ns;
-    } else if (!affordable && static_cast<double>(run_) >= kShortestRun + spare_) {
+    } else if (!affordable && static_cast<double>(run_) >= kShortestRun + (behind ? 0 : spare_)) {
       paused_ = true;
     }
     return !paused_;

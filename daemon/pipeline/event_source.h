@@ -57,7 +57,7 @@ class EventSource {
 
   /// For a key of a recent event, or of the counters.
   virtual SourceRef source_named(SourceKey /*key*/) { return {}; }
-  /// The same, as the tagging program would see it.
+  /// The same, as the tagging program would see it. Null if that is not known yet.
   virtual SourceRef source_within_file_system(SourceKey key) { return source_named(key); }
 
   /// They cover every request up to the last `update_counters` or `inspect`, or at least all

@@ -70,7 +70,12 @@ void Worker::sleep_until(std::int64_t until_ns, std::vector<const void*>& signal
 void Worker::run(const std::stop_token& stop) {
   std::vector<const void*> signalled;
   std::int64_t cpu_ns = thread_cpu_ns();
+  std::int64_t polled = 1;
   while (!stop.stop_requested()) {
+    // Waking up can cost more than a poll. As many share it as were polled the last time.
+    const std::int64_t asleep_ns = std::exchange(cpu_ns, thread_cpu_ns());
+    const std::int64_t waking_ns =
+        (cpu_ns - asleep_ns) / std::max<std::int64_t>(std::exchange(polled, 0), 1);
     const bool rung = std::ranges::count(signalled, this) > 0;
     const std::int64_t now_ns = monotonic_ns();
     std::int64_t next_ns = now_ns + PollSchedule::kLongestSleepNs;
@@ -84,7 +89,8 @@ void Worker::run(const std::stop_token& stop) {
         pipeline.poll();
         after_poll_(pipeline);
         const std::int64_t before_ns = std::exchange(cpu_ns, thread_cpu_ns());
-        pipeline.charge(cpu_ns - before_ns);
+        pipeline.charge(cpu_ns - before_ns + waking_ns);
+        ++polled;
       }
       next_ns = std::min(next_ns, pipeline.schedule().due_ns());
     }

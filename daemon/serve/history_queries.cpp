@@ -28,7 +28,7 @@ std::string text_in(const Json& request, const char* key, const std::string& fal
 }
 
 /// The daemon's clock decides what "now" is, as the caller's may differ.
-history::Span span_in(const Json& request, std::int64_t now_ns) {
+history::TimeSpan span_in(const Json& request, std::int64_t now_ns) {
   constexpr double kLatest = 4e9;
   const auto ns = [](double seconds) { return static_cast<std::int64_t>(seconds * 1e9); };
   const std::int64_t end_ns =
@@ -44,16 +44,16 @@ history::Span span_in(const Json& request, std::int64_t now_ns) {
 }
 
 void add_who(const Json& request, const std::string& device, const history::Past& past,
-             const history::Span& span, Json& reply) {
+             const history::TimeSpan& span, Json& reply) {
   const history::View view = history::view_named(text_in(request, "by", "process"));
   history::TotalsByName totals(view);
-  const history::Span covered = totals.add(past, span);
+  const history::TimeSpan covered = totals.add(past, span);
   Json& coverage = reply["coverage"][device];
   coverage["start_unix_s"] = static_cast<double>(covered.start_ns) / 1e9;
   coverage["end_unix_s"] = static_cast<double>(covered.end_ns) / 1e9;
   history::TotalsByName day(view);
   if (request.value("daily", Json(true)) == true) {
-    const history::Span last_day{span.end_ns - history::kDayNs, span.end_ns};
+    const history::TimeSpan last_day{span.end_ns - history::kDayNs, span.end_ns};
     day.add(past, last_day);
     coverage["day_written_bytes"] = day.written_bytes();
     coverage["day_observed_seconds"] = history::observed_seconds(past, last_day);
@@ -79,7 +79,7 @@ Json answer_from_history(const Json& request, const HistoryFacts& facts) {
   const std::string wanted = text_in(request, "device", "");
   if (!wanted.empty() && !facts.devices.contains(wanted))
     throw Error(fmt::format("the device {} is not traced", quote(wanted)));
-  const history::Span span = span_in(request, facts.now_unix_ns);
+  const history::TimeSpan span = span_in(request, facts.now_unix_ns);
   Json reply{{"schema", kSchema},
              {"start_unix_s", static_cast<double>(span.start_ns) / 1e9},
              {"end_unix_s", static_cast<double>(span.end_ns) / 1e9},

@@ -27,7 +27,8 @@ Json worth_json(const streams::AdviceState& state) {
   if (!worth) return {};
   if (const double days = static_cast<double>(state.tracker.time_ns()) / 86'400e9; days > 0)
     worth->drive_writes_per_day =
-        static_cast<double>(state.tracker.clock()) / static_cast<double>(state.drive.pages) / days;
+        static_cast<double>(state.tracker.clock() + state.unfollowed_pages) /
+        static_cast<double>(state.drive.pages) / days;
   return to_json(*worth);
 }
 

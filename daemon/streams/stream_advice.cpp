@@ -36,8 +36,7 @@ StreamAdvice::StreamAdvice(const Disk& disk, EventSource& source, const Config& 
   table_.emplace(config.runtime_dir, disk.name, clock);
   if (streams::DiskTags* tags = source.tags()) tags_.emplace(*tags);
   std::unique_ptr<AdviceState> state = stored.load_streams();
-  if (state) reported_ = state->reported;
-  note_shape({});
+  note_shape(state ? state->reported : streams::ReportedShape());
   if (!state) return;
   if (state->wanted == config.streams.policy.fitted_to(state->drive) &&
       (disk.capacity_bytes == 0 || state->drive.pages == pages_in(disk.capacity_bytes))) {
@@ -50,14 +49,14 @@ StreamAdvice::StreamAdvice(const Disk& disk, EventSource& source, const Config& 
 }
 
 void StreamAdvice::note_shape(const streams::ReportedShape& from_logs) {
-  if (from_logs.handles > 0) reported_ = from_logs;
+  reported_ = logged_shape_ = from_logs;
   const streams::ReportedShape from_sysfs = source_.reported_shape();
   if (from_sysfs.unit_bytes > 0) reported_.unit_bytes = from_sysfs.unit_bytes;
   if (from_sysfs.handles > 0) reported_.handles = from_sysfs.handles;
 }
 
 void StreamAdvice::reshape() {
-  state_->reported = reported_;
+  state_->reported = logged_shape_;
   const streams::FlashGeometry drive = shape().drive;
   if (drive == state_->drive || runner_.is_busy()) return;
   const std::shared_ptr<TrialRunner::Guarded> guarded = runner_.guarded();
@@ -72,7 +71,8 @@ void StreamAdvice::reshape() {
 
 void StreamAdvice::start(std::unique_ptr<AdviceState> state) {
   state_ = std::move(state);
-  state_->reported = reported_;
+  state_->reported = logged_shape_;
+  state_->stores_names = config_.saves_history;
   state_->trials->weigh(config_.streams.weights);
   runner_.start(state_->trials);
   store_.keep(*state_);
@@ -156,6 +156,7 @@ void StreamAdvice::queue(const Request& whole, SourceKey source, std::uint64_t p
 void StreamAdvice::note_unfollowed(std::uint64_t pages) {
   if (!state_ || pages == 0) return;
   unfollowed_pages_ += pages;
+  state_->unfollowed_pages += pages;
   skipped_pages_ += unfollowed_pages_ / state_->advisor.one_in();
   unfollowed_pages_ %= state_->advisor.one_in();
 }
@@ -259,7 +260,8 @@ void StreamAdvice::tick(const std::optional<Wear>& wear) {
     free_share_ = source_.free_share();
     free_share_due_ns_ = clock_.now_ns() + kFreeShareEveryNs;
   }
-  if (wear && wear->shape != last_logged_shape_) note_shape(last_logged_shape_ = wear->shape);
+  if (wear && wear->shape != logged_shape_) note_shape(wear->shape);
+  state_->stores_names = config_.saves_history;
   reshape();
   if (tags_) tags_->sweep(*state_);
   if (wear && wear->media_bytes > 0) check_against(*wear);

@@ -88,8 +88,8 @@ class StreamAdvice {
   std::optional<StreamTableWriter> table_;
   std::optional<TagWriter> tags_;
   WriteKinds kinds_;
-  streams::ReportedShape reported_;
-  streams::ReportedShape last_logged_shape_;
+  streams::ReportedShape logged_shape_;
+  streams::ReportedShape reported_;  ///< That, and what sysfs says.
   std::optional<double> free_share_;
   std::int64_t free_share_due_ns_ = 0;
   TrialRunner runner_;

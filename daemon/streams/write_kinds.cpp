@@ -12,6 +12,7 @@ streams::WriteKind WriteKinds::of(SourceKey key, unsigned hint) {
   if (const auto found = known_.find(both); found != known_.end()) return found->second.kind;
   if (known_.size() == kMostKnown) known_.clear();
   const SourceRef source = source_.source_within_file_system(key);
+  if (!source) return streams::with_hint({}, hint);
   return (known_[both] = {streams::with_hint(streams::kind_of(source.names()), hint), source, hint})
       .kind;
 }

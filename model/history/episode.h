@@ -42,7 +42,7 @@ struct Culprit {
 };
 
 /// A spell of high latency.
-struct Episode : Span {
+struct Episode : TimeSpan {
   Cause cause = Cause::unknown;
   std::vector<Victim> victims{};    ///< Who lost the most time first. There is at least one.
   std::vector<Culprit> culprits{};  ///< Largest share first.

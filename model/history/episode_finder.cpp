@@ -12,16 +12,16 @@ constexpr std::size_t kMostHabits = 256;
 
 /// A slice is slow for a process whose mean is so many times its median, and above what it has
 /// reached lately, by enough to add up to a share of the slice.
-struct Bar {
+struct Threshold {
   double over_median;
   double over_recent;
   double lost_share;
   double extra_ns;
 };
 
-constexpr Bar kByItself{2.5, 1.5, 0.02, 20'000};
+constexpr Threshold kByItself{2.5, 1.5, 0.02, 20'000};
 /// Load that comes at the same moment is evidence too, so then less is enough.
-constexpr Bar kWithAddedLoad{1.5, 1.2, 0.001, 3'000};
+constexpr Threshold kWithAddedLoad{1.5, 1.2, 0.001, 3'000};
 // One slow slice alone is an episode only past both of these.
 constexpr double kSevere = 5;
 constexpr double kSevereLostShare = 0.1;
@@ -77,7 +77,7 @@ Slice merge_all(const auto& slices, const Slice* first = nullptr) {
 
 std::optional<EpisodeFinder::Pace> EpisodeFinder::usual_if_slow(const Group& group,
                                                                 const Activity& activity,
-                                                                const Span& span,
+                                                                const TimeSpan& span,
                                                                 bool load_was_added) const {
   const auto habit = habits_.find(group);
   if (activity.timed == 0 || habit == habits_.end() ||
@@ -87,10 +87,10 @@ std::optional<EpisodeFinder::Pace> EpisodeFinder::usual_if_slow(const Group& gro
   const auto total_of = [](const Pace& pace) { return pace.latency_ns + pace.waited_ns; };
   const double mean_ns = activity.total_ns() / activity.timed;
   const double usual_ns = quantile(recent, 0.5, total_of);
-  const Bar& bar = load_was_added ? kWithAddedLoad : kByItself;
-  if (mean_ns < bar.over_median * usual_ns || mean_ns < usual_ns + bar.extra_ns ||
-      (mean_ns - usual_ns) * activity.timed < bar.lost_share * 1e9 * span.seconds() ||
-      mean_ns < bar.over_recent * quantile(recent, 0.9, total_of))
+  const Threshold& threshold = load_was_added ? kWithAddedLoad : kByItself;
+  if (mean_ns < threshold.over_median * usual_ns || mean_ns < usual_ns + threshold.extra_ns ||
+      (mean_ns - usual_ns) * activity.timed < threshold.lost_share * 1e9 * span.seconds() ||
+      mean_ns < threshold.over_recent * quantile(recent, 0.9, total_of))
     return std::nullopt;
   const Pace usual{static_cast<float>(quantile(recent, 0.5, &Pace::latency_ns)),
                    static_cast<float>(quantile(recent, 0.5, &Pace::waited_ns)),
@@ -172,7 +172,7 @@ std::vector<Culprit> EpisodeFinder::culprits_in(const Slice& slice) const {
 // Requests that ended in this slice may have been stuck since earlier ones. And whatever set in
 // late in the slice before has not made that one slow, but is no part of the calm.
 void EpisodeFinder::begin(const Slice& slice, double longest_ns) {
-  Spell& spell = spell_.emplace();
+  Spell& spell = spell_.emplace(Spell{});
   const double stuck_since_ns = static_cast<double>(slice.end_ns) - longest_ns;
   while (calm_.size() > 1 && static_cast<double>(calm_.back()->end_ns) > stuck_since_ns) {
     spell.since.insert(spell.since.begin(), calm_.back());

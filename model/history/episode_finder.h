@@ -58,7 +58,7 @@ class EpisodeFinder {
 
   /// The group's usual pace, if this is far slower.
   [[nodiscard]] std::optional<Pace> usual_if_slow(const Group& group, const Activity& activity,
-                                                  const Span& span, bool load_was_added) const;
+                                                  const TimeSpan& span, bool load_was_added) const;
   /// Who has added load in this one slice.
   [[nodiscard]] std::vector<Culprit> culprits_in(const Slice& slice) const;
   void begin(const Slice& slice, double longest_ns);

@@ -27,7 +27,7 @@ std::size_t bytes_of(const Slice& slice) {
   return sizeof(Slice) + kOverheadBytes + slice.rows.size() * sizeof(SourceRow);
 }
 
-void shift(Span& span, std::int64_t by_ns) {
+void shift(TimeSpan& span, std::int64_t by_ns) {
   span.start_ns = std::max<std::int64_t>(span.start_ns - by_ns, 0);
   span.end_ns = std::max(span.end_ns - by_ns, span.start_ns + 1);
 }
@@ -108,7 +108,7 @@ void History::replay(const Past& part) {
   slices_added_ = part.slices_added;
 }
 
-void History::note_observed(const Span& span) {
+void History::note_observed(const TimeSpan& span) {
   if (observed_.empty() || span.start_ns > observed_.back().end_ns) observed_.push_back(span);
   observed_.back().end_ns = span.end_ns;
   if (observed_.size() > kMostObservedSpans) observed_.pop_front();
@@ -133,7 +133,7 @@ void History::move_back(std::int64_t by_ns) {
     shift(episode, by_ns);
     episode.ongoing = false;
   }
-  for (Span& span : observed_) shift(span, by_ns);
+  for (TimeSpan& span : observed_) shift(span, by_ns);
 }
 
 void History::age(std::int64_t now_ns) {
@@ -151,7 +151,7 @@ void History::age(std::int64_t now_ns) {
       tier.erase(tier.begin(), tier.begin() + std::ssize(parts));
     }
   }
-  const auto is_over = [&](const Span& span) { return span.end_ns < now_ns - kKeptNs; };
+  const auto is_over = [&](const TimeSpan& span) { return span.end_ns < now_ns - kKeptNs; };
   for (auto& hours = tiers_.back(); !hours.empty() && is_over(*hours.front()); hours.pop_front())
     forget(*hours.front());
   while (!episodes_.empty() && is_over(episodes_.front())) episodes_.pop_front();

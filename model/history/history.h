@@ -15,7 +15,7 @@ namespace flashcast::history {
 struct Past {
   std::vector<SliceRef> slices;  ///< In order. There are none for idle time.
   std::vector<Episode> episodes;
-  std::vector<Span> observed;  ///< When the device was traced.
+  std::vector<TimeSpan> observed;  ///< When the device was traced.
   std::uint64_t slices_added = 0;
 
   [[nodiscard]] std::string serialize() const;
@@ -56,7 +56,7 @@ class History {
   /// Counts its memory, and has it share the sources that are here already.
   SliceRef keep(Slice slice);
   void forget(const Slice& slice);
-  void note_observed(const Span& span);
+  void note_observed(const TimeSpan& span);
   void note(const std::optional<Episode>& episode);
   void move_back(std::int64_t by_ns);
   void age(std::int64_t now_ns);
@@ -65,7 +65,7 @@ class History {
   std::array<std::deque<SliceRef>, 3> tiers_;  ///< Seconds, minutes and hours.
   std::unordered_map<std::uint64_t, Shared> sources_;
   std::deque<Episode> episodes_;
-  std::deque<Span> observed_;
+  std::deque<TimeSpan> observed_;
   EpisodeFinder finder_;
   std::uint64_t slices_added_;
   std::size_t most_bytes_;

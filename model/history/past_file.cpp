@@ -41,7 +41,7 @@ void transfer_episode(Archive& archive, SliceArchiver& parts, Episode& episode) 
 void transfer_past(Archive& archive, Past& past) {
   SliceArchiver parts(archive);
   archive.numbers(past.slices_added);
-  archive.list(past.observed, [&](Span& span) { parts.transfer(span); });
+  archive.list(past.observed, [&](TimeSpan& span) { parts.transfer(span); });
   archive.list(past.slices, [&](SliceRef& shared) {
     Slice slice = shared ? *shared : Slice();
     parts.transfer(slice);
@@ -64,7 +64,7 @@ Past Past::parse(std::string_view file) {
   Past past;
   transfer_past(archive, past);
   Archive::require(std::ranges::is_sorted(past.slices, {}, &Slice::start_ns) &&
-                   std::ranges::is_sorted(past.observed, {}, &Span::start_ns) &&
+                   std::ranges::is_sorted(past.observed, {}, &TimeSpan::start_ns) &&
                    (past.slices.empty() || !past.observed.empty()));
   return past;
 }

@@ -134,7 +134,7 @@ void SliceArchiver::transfer(SourceRef& source) {
   source = sources_[number];
 }
 
-void SliceArchiver::transfer(Span& span) {
+void SliceArchiver::transfer(TimeSpan& span) {
   archive_.numbers(span.start_ns, span.end_ns);
   Archive::require(span.start_ns >= 0 && span.start_ns < span.end_ns &&
                    span.end_ns < std::int64_t{1} << 62);
@@ -148,7 +148,7 @@ void SliceArchiver::transfer(Op& op) {
 }
 
 void SliceArchiver::transfer(Slice& slice) {
-  transfer(static_cast<Span&>(slice));
+  transfer(static_cast<TimeSpan&>(slice));
   archive_.items(slice.bins);
   for (const auto figure : kFigures) {
     archive_.numbers(slice.figures.*figure);

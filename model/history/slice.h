@@ -21,15 +21,15 @@ inline constexpr std::int64_t kHourNs = 60 * kMinuteNs;
 inline constexpr std::int64_t kDayNs = 24 * kHourNs;
 
 /// A stretch of Unix time.
-struct Span {
+struct TimeSpan {
   std::int64_t start_ns = 0;
   std::int64_t end_ns = 0;
 
   [[nodiscard]] double seconds() const { return static_cast<double>(end_ns - start_ns) / 1e9; }
-  [[nodiscard]] bool overlaps(const Span& other) const {
+  [[nodiscard]] bool overlaps(const TimeSpan& other) const {
     return start_ns < other.end_ns && other.start_ns < end_ns;
   }
-  bool operator==(const Span&) const = default;
+  bool operator==(const TimeSpan&) const = default;
 };
 
 struct SourceRow {
@@ -41,7 +41,7 @@ struct SourceRow {
 };
 
 /// What a device did in one interval. Its rows add up to all of it.
-struct Slice : Span {
+struct Slice : TimeSpan {
   /// One for each power of two of nanoseconds. The first and the last take what lies beyond.
   static constexpr unsigned kFirstPower = 10;
   static constexpr std::size_t kBins = 25;
@@ -85,7 +85,7 @@ class SliceArchiver {
 
   void transfer(Slice& slice);
   void transfer(SourceRef& source);
-  void transfer(Span& span);
+  void transfer(TimeSpan& span);
   void transfer(Op& op);
 
  private:

@@ -27,9 +27,9 @@ class Slicer {
   }
 
   /// Only its rows are there yet.
-  [[nodiscard]] Slice so_far(const Span& span) const { return {span, filling_.rows}; }
+  [[nodiscard]] Slice so_far(const TimeSpan& span) const { return {span, filling_.rows}; }
 
-  Slice finish(const Span& span, const PerOp<LatencyStats>& latencies,
+  Slice finish(const TimeSpan& span, const PerOp<LatencyStats>& latencies,
                SlowdownDetector::Judgement judgement) {
     Slice slice{span, std::exchange(filling_.rows, {})};
     if (!slice.rows.empty()) slice.set_latencies(latencies);

@@ -31,13 +31,14 @@ void transfer_front(Archive& archive, AdviceState& state) {
   state.reality.transfer(archive);
   if (archive.predates(2)) return;
   archive.numbers(state.reported.unit_bytes, state.reported.handles,
-                  state.reported.isolated_handles);
-  std::vector<std::pair<std::uint32_t, std::string>> names(state.names.begin(), state.names.end());
+                  state.reported.isolated_handles, state.unfollowed_pages);
+  std::vector<std::pair<std::uint32_t, std::string>> names;
+  if (state.stores_names) names.assign(state.names.begin(), state.names.end());
   archive.list(names, [&](auto& named) {
     archive.numbers(named.first);
     archive.text(named.second);
   });
-  state.names = {names.begin(), names.end()};
+  if (archive.loading()) state.names = {names.begin(), names.end()};
 }
 
 }  // namespace
@@ -58,6 +59,8 @@ AdviceState::AdviceState(const FlashGeometry& simulated, AdviceState&& earlier)
   tracker = earlier.tracker;
   reality = earlier.reality;
   reported = earlier.reported;
+  unfollowed_pages = earlier.unfollowed_pages;
+  names = std::move(earlier.names);
 }
 
 std::unique_ptr<AdviceState> AdviceState::parse(std::string_view file) {

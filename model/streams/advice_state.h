@@ -17,8 +17,7 @@ struct AdviceState {
   AdviceState(const FlashGeometry& simulated, const PolicySpec& policy);
 
   /// For the same drive and policy, with another erase unit or other streams. All that was learned
-  /// of
-  /// addresses is kept, and so is the choice; the simulated drives and `source` start anew.
+  /// is kept, and so is the choice; the simulated drives start anew.
   AdviceState(const FlashGeometry& simulated, AdviceState&& earlier);
 
   /// Throws an Error that says what is wrong with the file.
@@ -34,7 +33,9 @@ struct AdviceState {
   WriteTracker tracker;
   Advisor advisor;
   RealityCheck reality;
-  ReportedShape reported;
+  ReportedShape reported;  ///< By the drive's logs, which may not be read again for a while.
+  std::uint64_t unfollowed_pages = 0;  ///< Written, but not on the tracker's clock.
+  bool stores_names = true;
   std::map<std::uint32_t, std::string> names;  ///< Of the stream map's rows, by their keys.
 };
 

@@ -52,6 +52,20 @@ SourceLearner::SourceLearner(const FlashGeometry& drive, const AddressSample& sa
   make_map();
 }
 
+void SourceLearner::take_over(const SourceLearner& earlier) {
+  sorts_ = earlier.sorts_;
+  children_ = earlier.children_;
+  files_ = earlier.files_;
+  if (pages_ == earlier.pages_ && one_in_ == earlier.one_in_) {
+    std::tie(clock_, refitted_, followed_) =
+        std::tie(earlier.clock_, earlier.refitted_, earlier.followed_);
+  }
+  if (groups_.centres().size() == earlier.groups_.centres().size()) groups_ = earlier.groups_;
+  // Each refit adds at most one group.
+  for (std::size_t group = 0; group < groups_.centres().size(); ++group) regroup();
+  make_map();
+}
+
 std::uint32_t SourceLearner::child_of(std::uint32_t parent, Level level, std::uint32_t key) {
   if (key == 0 && level != Level::range) return parent;
   if (const auto found = children_.find(child_key(parent, level, key)); found != children_.end())

@@ -23,6 +23,9 @@ class SourceLearner {
  public:
   SourceLearner(const FlashGeometry& drive, const AddressSample& sample, unsigned streams);
 
+  /// Keeps what was learned on another sample of the drive, or for other streams.
+  void take_over(const SourceLearner& earlier);
+
   /// A run of the sample. Its value is a context or a discard.
   void observe(const PageRun& run, const WriteKind& kind);
   /// Makes a new map if enough has been written since the last.

@@ -87,6 +87,9 @@ void Trials::take_over(const Trials& earlier) {
     now->spec = old->spec;
   tuners_ = earlier.tuners_;
   learner_.take_over(earlier.learner_);
+  if (source_learner_ && earlier.source_learner_)
+    source_learner_->take_over(*earlier.source_learner_);
+  source_was_tried_ = earlier.source_was_tried_;
 
   const PolicySpec chosen = earlier.verdict_.chosen().spec.fitted_to(drive_);
   const auto likeness = [&](const Verdict::Candidate& candidate) {
@@ -173,7 +176,7 @@ void Trials::choose(std::span<const std::string> barred) {
   const double to_beat = (1 - kClearGain) * std::min(score(verdict_.choice), 1.0);
   std::optional<std::uint32_t> best;
   for (std::uint32_t index = 0; index < simulated_.size(); ++index) {
-    const bool trusted = verdict_.switches == 0 && earns_trust(index);
+    const bool trusted = source_was_tried_ == 0 && verdict_.choice == 0 && earns_trust(index);
     const bool is_better = score(index) < to_beat && simulated_[index].epochs >= kSettlingEpochs;
     const bool deserves =
         index == 0 ? should_give_up()
@@ -186,6 +189,7 @@ void Trials::choose(std::span<const std::string> barred) {
   }
   if (!best) return;
   verdict_.choice = *best;
+  if (verdict_.chosen().spec.kind->needs_sources) source_was_tried_ = 1;
   ++verdict_.switches;
   for (TrialDrive& simulated : simulated_) simulated.lead = 0;
 }
@@ -266,6 +270,7 @@ void Trials::transfer(Archive& archive) {
   }
   learner_.transfer(archive);
   if (!archive.predates(2)) {
+    archive.numbers(source_was_tried_);
     for (OnlineTuner& tuner : tuners_) tuner.transfer(archive, drive_);
     remedies_.transfer(archive);
     if (source_learner_) source_learner_->transfer(archive);

@@ -59,8 +59,8 @@ class Trials {
   Trials(const FlashGeometry& drive, const PolicySpec& wanted);
 
   void weigh(const Weights& weights) { weights_ = weights; }
-  /// Keeps the choice, the settings and the lifetimes that were found on another shape of this
-  /// drive.
+  /// Keeps the choice, the settings, the kinds and the lifetimes that were found on another shape
+  /// of this drive.
   void take_over(const Trials& earlier);
 
   /// Policies of the `barred` kinds are not chosen.
@@ -93,6 +93,7 @@ class Trials {
   std::optional<SourceLearner> source_learner_;
   LifetimeLearner learner_;
   std::uint64_t epochs_ = 0;
+  std::uint8_t source_was_tried_ = 0;
 };
 
 /// The setting of `lifetime` whose chunks and horizon these candidates use.

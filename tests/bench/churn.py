@@ -24,7 +24,14 @@ def mariadb(point):
     server = ["mariadbd", "--no-defaults", "--user=root", f"--datadir={data}", "--skip-grant-tables"]
     server += [f"--socket={socket}", "--skip-networking", "--innodb-buffer-pool-size=48M", "--innodb-log-file-size=96M"]
     server += ["--log-bin=binlog", "--max-binlog-size=16M", "--binlog-expire-logs-seconds=20"]
-    bench = ["sysbench", "oltp_write_only", f"--mysql-socket={socket}", "--tables=4", "--table-size=400000", "--threads=4"]
+    bench = [
+        "sysbench",
+        "oltp_write_only",
+        f"--mysql-socket={socket}",
+        "--tables=4",
+        "--table-size=400000",
+        "--threads=4",
+    ]
     with background(*server, **QUIET):
         wait_for(socket.exists)
         run("mariadb", "--no-defaults", f"--socket={socket}", "--execute=create database sbtest")
@@ -62,8 +69,14 @@ def etcd(point):
     rng = random.Random(1)
     port, peer = free_port(), f"http://127.0.0.1:{free_port()}"
     flags = [f"--{what}-client-urls=http://127.0.0.1:{port}" for what in ("listen", "advertise")]
-    flags += [f"--listen-peer-urls={peer}", f"--initial-advertise-peer-urls={peer}", f"--initial-cluster=default={peer}"]
-    with background("etcd", f"--data-dir={point}/etcd", "--snapshot-count=500", "--max-wals=2", "--max-snapshots=1", *flags, **QUIET):
+    flags += [
+        f"--listen-peer-urls={peer}",
+        f"--initial-advertise-peer-urls={peer}",
+        f"--initial-cluster=default={peer}",
+    ]
+    with background(
+        "etcd", f"--data-dir={point}/etcd", "--snapshot-count=500", "--max-wals=2", "--max-snapshots=1", *flags, **QUIET
+    ):
 
         def ask(path, **request):
             with contextlib.closing(http.client.HTTPConnection("127.0.0.1", port)) as connection:

@@ -68,7 +68,9 @@ def explain_in_guest(folder):
     settings = f"FLASHCAST_BUILD={BUILD} PYTHONPATH={ROOT}/tests/system"
     trials = f"{FIRST_SEED} {os.environ.get('FLASHCAST_TRIALS', 12)}"
     with contextlib.redirect_stdout(io.StringIO()):
-        console = boot("6.12", folder, [], f"{settings} {sys.executable} -B {ROOT}/tests/guest/spells_in_guest.py {trials}")
+        console = boot(
+            "6.12", folder, [], f"{settings} {sys.executable} -B {ROOT}/tests/guest/spells_in_guest.py {trials}"
+        )
     assert "trial|" in console and "Traceback" not in console, console
     show_trials(line.split("|")[1:] for line in console.splitlines() if line.startswith("trial|"))
 
@@ -107,7 +109,11 @@ def floods(folder):
             found = [who(daemon, loop, "process")["heavy"], who(daemon, loop, "file")[str(point / "heavy")]]
             shares = " and ".join(f"{row['written_bytes'] / heavy:.1%}" for row in found)
             show(f"{10 * step} {title}", shares, "of the heavy writer's bytes, by process and by file")
-            show("  memory", f"{sizes[-1]:.0f} MiB", f"by tenths: {[round(size) for size in sizes]}; history {history:.1f}")
+            show(
+                "  memory",
+                f"{sizes[-1]:.0f} MiB",
+                f"by tenths: {[round(size) for size in sizes]}; history {history:.1f}",
+            )
 
 
 def pages(folder):
@@ -128,5 +134,6 @@ def pages(folder):
 
             for block in (4096, MIB):
                 dirtying, writing, whole = map(statistics.median, zip(*(cost(block) for _ in range(7))))
-                beside = f"{dirtying:.0f} to dirty it, {writing:.0f} to write it back; {(dirtying + writing) / whole:.1%} of its time"
+                beside = f"{dirtying:.0f} to dirty it, {writing:.0f} to write it back"
+                beside += f"; {(dirtying + writing) / whole:.1%} of its time"
                 show(f"writes of {block >> 10} KiB", f"{dirtying + writing:.0f} ns", beside)

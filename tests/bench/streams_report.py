@@ -63,8 +63,18 @@ def tagging(folder):
     with loops_in_memory(folder, 1) as (loop,):
         run("mkfs.ext4", "-q", f"/dev/{loop}")
         config = "[streams]\ntag = 'dry-run'\npolicy = 'source'\ncpu_budget = 1.0"
-        with mounted(f"/dev/{loop}", folder / "m") as point, Daemon(folder / "s", "--device", loop, config=config) as daemon:
-            load = ["fio", "--name=w", f"--directory={point}", "--size=128m", "--nrfiles=16", "--direct=1", "--overwrite=1"]
+        with mounted(f"/dev/{loop}", folder / "m") as point, Daemon(
+            folder / "s", "--device", loop, config=config
+        ) as daemon:
+            load = [
+                "fio",
+                "--name=w",
+                f"--directory={point}",
+                "--size=128m",
+                "--nrfiles=16",
+                "--direct=1",
+                "--overwrite=1",
+            ]
             load += ["--rw=randwrite", "--ioengine=io_uring", "--iodepth=32", "--time_based", "--runtime=2"]
             run(*load)
             assert len(advice_at_rest(daemon, loop)["kinds"]) > 16

@@ -1,4 +1,4 @@
-"""Trials of `explain` on an emulated SCSI drive, which can really be slowed. `./run bench explain_in_guest` starts it."""
+"""Trials of `explain` on an emulated SCSI drive, which can be slowed. `./run bench explain_in_guest` starts it."""
 
 import contextlib
 import os

@@ -29,7 +29,7 @@ def module():
     def finding():
         return next(each for each in flashcast_json("doctor")["findings"] if each["check"] == "tagging")
 
-    assert "flashcast_tag is not installed" in finding()["detail"]
+    assert "flashcast_tag is not" in finding()["detail"]
     run("insmod", GIVEN / "flashcast_tag.ko")
     assert finding()["level"] == "ok"
     yield
@@ -60,7 +60,11 @@ class Databases:
         run("cp", "-a", GIVEN / "data", self.data)
         self.pg = ["--host", self.data, "--username", "postgres"]
         self.rocks = ["db_bench", f"--db={point}/rocks", "--num=2500", "--value_size=8000", "--compression_type=none"]
-        self.rocks += ["--write_buffer_size=1048576", "--target_file_size_base=1048576", "--level0_file_num_compaction_trigger=2"]
+        self.rocks += [
+            "--write_buffer_size=1048576",
+            "--target_file_size_base=1048576",
+            "--level0_file_num_compaction_trigger=2",
+        ]
         self.rocks += ["--max_bytes_for_level_base=4194304", "--stats_level=0"]
         pg_ctl(self.data, f"--options=-k {self.data}", "--timeout=300", "start")
         run(*self.rocks, "--benchmarks=fillseq")
@@ -69,8 +73,15 @@ class Databases:
         return run("psql", *self.pg, "-At", *(f"--command={command}" for command in commands)).stdout
 
     def work(self):
-        with background(*self.rocks, "--use_existing_db", "--benchmarks=overwrite", "--sync", "--batch_size=32",
-                        stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as rocks:
+        with background(
+            *self.rocks,
+            "--use_existing_db",
+            "--benchmarks=overwrite",
+            "--sync",
+            "--batch_size=32",
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+        ) as rocks:
             self.sql("update accounts set balance = balance + 1 where id % 4 = 0", "vacuum accounts", "checkpoint")
             assert rocks.wait() == 0
         os.sync()
@@ -92,7 +103,12 @@ def test_unmodified_databases_reach_different_handles_as_the_map_says(folder, fi
     folder.chmod(0o755)
     run("sfdisk", f"/dev/{disk}", input=",")
     partition = f"/dev/{disk}p1"
-    run(f"mkfs.{file_system}", "-q", *(["-E", "lazy_itable_init=0,lazy_journal_init=0"] * (file_system == "ext4")), partition)
+    run(
+        f"mkfs.{file_system}",
+        "-q",
+        *(["-E", "lazy_itable_init=0,lazy_journal_init=0"] * (file_system == "ext4")),
+        partition,
+    )
     with mounted(partition, folder / "m") as point, contextlib.ExitStack() as stack:
         databases = Databases(point)
         stack.callback(pg_ctl, databases.data, "--mode=immediate", "stop")
@@ -112,7 +128,9 @@ def test_unmodified_databases_reach_different_handles_as_the_map_says(folder, fi
         assert share_as_mapped(handles, arrived) >= 0.95
 
         def main_handle(start):
-            return sum((each for kind, each in handles.items() if kind.startswith(start)), Counter()).most_common(1)[0][0]
+            return sum((each for kind, each in handles.items() if kind.startswith(start)), Counter()).most_common(1)[0][
+                0
+            ]
 
         assert main_handle("rocks/#.log") != main_handle("rocks/#.sst")
         assert main_handle("pg_wal/#") != main_handle("#/# by postgres")
@@ -122,7 +140,9 @@ def test_unmodified_databases_reach_different_handles_as_the_map_says(folder, fi
 def test_tagging_leaves_a_writes_own_stream_sets_none_that_the_drive_lacks_and_ends_with_the_daemon(folder):
     disk = named("fdp1")
     config = TAGGING + "policy = 'source'\ncount = 16"
-    with Daemon(folder / "s", "--device", disk, "--device", named("fdp2"), config=config, wrapper=AS_THE_SERVICE) as daemon:
+    with Daemon(
+        folder / "s", "--device", disk, "--device", named("fdp2"), config=config, wrapper=AS_THE_SERVICE
+    ) as daemon:
         wait_for(lambda: handles_of_a_write(disk) == [1], "the first map")
         with arriving(disk) as arrived:
             write_tagged(f"/dev/{disk}", folder, "write_stream", [(65536, 4096, 5)])
@@ -148,9 +168,11 @@ def test_no_write_fails_when_the_map_changes_a_drive_goes_or_the_daemon_is_kille
     slot = re.findall(r"0000:\w\w:\w\w\.\w", str(Path(f"/sys/block/{paths(other)[0]}").resolve()))[-1]
     job = "rw=randwrite bs=64k ioengine=libaio iodepth=4 size=60m verify=crc32c verify_backlog=64 loops=1000"
     checked = [word for word in fio_command(disk, job) if word != "--norandommap"]
-    with Daemon(folder / "s", "--device", disk, "--device", other, config=TAGGING + "policy = 'mq'") as daemon, background(
-        *checked, "--verify_state_save=0", stdout=subprocess.PIPE, text=True
-    ) as load, background(*fio_command(other, "rw=randwrite time_based runtime=600"), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as doomed:
+    with Daemon(
+        folder / "s", "--device", disk, "--device", other, config=TAGGING + "policy = 'mq'"
+    ) as daemon, background(*checked, "--verify_state_save=0", stdout=subprocess.PIPE, text=True) as load, background(
+        *fio_command(other, "rw=randwrite time_based runtime=600"), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    ) as doomed:
         wait_for(lambda: len(daemon.device(disk)["streams"]["carried_bytes"]["streams"]) > 3, "several streams")
         wait_for(lambda: len(daemon.device(other)["streams"]["carried_bytes"]["streams"]) > 1, "tags on the other")
         Path("/sys/bus/pci/drivers/nvme/unbind").write_text(slot)

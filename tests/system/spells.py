@@ -85,7 +85,9 @@ def trial(daemon, disk, reader, spell):
         with spell:
             time.sleep(SPELL_SECONDS)
         time.sleep(1.5)
-        episodes = flashcast_json("explain", "--control", daemon.control, "--device", disk, "--from", start - 3)["episodes"]
+        episodes = flashcast_json("explain", "--control", daemon.control, "--device", disk, "--from", start - 3)[
+            "episodes"
+        ]
     episodes.sort(key=lambda episode: episode["start_unix_s"] - episode["end_unix_s"])
     return episodes, mean_ns(start + 1, start + SPELL_SECONDS - 1) / mean_ns(start - 4, start - 1)
 

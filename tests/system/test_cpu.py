@@ -110,7 +110,7 @@ def test_busy_devices_end_up_on_different_threads_and_lose_nothing_by_moving(fol
         daemon = stack.enter_context(Daemon(folder / "s", *flags, config=config))
         if len(daemon.thread_seconds("pipelines")) < 2:
             pytest.skip("needs two processors")
-        stack.enter_context(Subscriber(daemon.publish, "predict/", rcvhwm=10))
+        stack.enter_context(Subscriber(daemon.publish, "predict.bin/", rcvhwm=10))
         # They are dealt out in turn, so these two start on one thread.
         busy = loops[0], loops[2]
         before = {loop: (daemon.settled(loop), kernel_counts(loop)) for loop in busy}

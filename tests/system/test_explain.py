@@ -35,7 +35,9 @@ def write_spell(path, cause, seconds=30, spell=(12, 17), start_ns=0, neighbour="
     for at in range(0, seconds * SECOND, 2_000_000):
         latency, waited = (slow_ns, waited_ns) if first <= at < last else (200_000, 0)
         names = "postgres,postgres,/db/base/1,/db.service"
-        rows.append((at, f"read,{4096 * rng.randrange(10**6)},4096,{latency * rng.uniform(0.7, 1.3):.0f},{names},{waited}"))
+        rows.append(
+            (at, f"read,{4096 * rng.randrange(10**6)},4096,{latency * rng.uniform(0.7, 1.3):.0f},{names},{waited}")
+        )
         if at % (SECOND // 10) == 0:
             rows.append((at, f"write,0,4096,{latency},logger,logger,/var/log/a,/log.service,{waited}"))
     for op, size, gap in added:
@@ -107,7 +109,9 @@ def test_a_trace_without_sources_or_latencies_says_so(folder):
 @needs_fuse
 def test_a_neighbour_is_named_on_the_socket_but_not_in_the_journal(folder):
     with steady_device(folder) as (loop, _), Daemon(folder / "s", "--device", loop) as daemon:
-        with Subscriber(daemon.publish, "episode/") as sub, running_as("victim", read_steadily, f"/dev/{loop}", 64 * MIB, 0):
+        with Subscriber(daemon.publish, "episode/") as sub, running_as(
+            "victim", read_steadily, f"/dev/{loop}", 64 * MIB, 0
+        ):
             time.sleep(6)
             with running_as("neighbour", read_steadily, f"/dev/{loop}", 64 * MIB, 0, count=12):
                 time.sleep(2)
@@ -123,4 +127,6 @@ def test_a_neighbour_is_named_on_the_socket_but_not_in_the_journal(folder):
         assert "as it was at" in earlier and "victim" in earlier and "neighbour" not in earlier
         daemon.kill()
         with Daemon(folder / "s", "--device", loop) as again:
-            assert episode["message"] in [e["message"] for e in flashcast_json("explain", "--control", again.control)["episodes"]]
+            assert episode["message"] in [
+                e["message"] for e in flashcast_json("explain", "--control", again.control)["episodes"]
+            ]

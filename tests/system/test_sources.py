@@ -35,7 +35,7 @@ from writers import (
 )
 
 pytestmark = needs_root
-HOSTILE_PROCESS = "\x1b[2J\u009b\"<b>\\"
+HOSTILE_PROCESS = '\x1b[2J\u009b"<b>\\'
 HOSTILE_FILE = '=1+1,"<script>\n\x1b]0;x\x07'
 
 
@@ -44,7 +44,9 @@ def traced_file_system(folder, kind="ext4", config=None, flags=()):
     """Yields a daemon, its device and the mount point."""
     if kind not in Path("/proc/filesystems").read_text():
         pytest.skip(f"this kernel has not loaded {kind}; the guests have")
-    with loop_device(folder / "disk.img", megabytes=400) as loop, file_system(kind, f"/dev/{loop}", folder / "m") as point:
+    with loop_device(folder / "disk.img", megabytes=400) as loop, file_system(
+        kind, f"/dev/{loop}", folder / "m"
+    ) as point:
         with Daemon(folder / "s", "--device", loop, *flags, config=config) as daemon:
             yield daemon, loop, point
 
@@ -117,7 +119,9 @@ def test_floods_of_files_and_names_leave_the_heavy_sources_right(folder):
 
 
 def test_a_recording_carries_sources_through_convert_and_inspect(folder):
-    with loop_device(folder / "disk.img", megabytes=100) as loop, file_system("ext4", f"/dev/{loop}", folder / "m") as point:
+    with loop_device(folder / "disk.img", megabytes=100) as loop, file_system(
+        "ext4", f"/dev/{loop}", folder / "m"
+    ) as point:
         with background(FLASHCAST, "record", folder / "a.fcr", "--device", loop, stderr=subprocess.DEVNULL):
             wait_for((folder / "a.fcr").exists)
             by_process, by_file = known_writers(point)

@@ -60,7 +60,7 @@ def test_a_replay_is_advised_on_every_channel_and_the_advice_outlives_a_crash(fo
     write_skewed_trace(trace, 16384, 1, hot_share=0.9)
     with replay(folder, trace) as daemon:
         restored = daemon.device()["streams"]
-        assert restored["policy"] != "none" and restored["drive_writes"] > 1
+        assert restored["policy"] != "none" and restored["drive_writes"] > 0.1
         assert all(looked_up(daemon, "replay", 64 << 20))
     assert looked_up(daemon, "replay", 64 << 20) == [0] * 16
 

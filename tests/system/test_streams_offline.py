@@ -86,7 +86,9 @@ def test_a_looped_or_short_run_has_no_verdict_and_its_warnings_reach_json_and_th
             assert words in text and "an erase unit of 1.00 MiB is assumed" in text
     for command in ("simulate", "tune"):
         flags = ["--policy", "mq", "--parameters", "chunk_size=8", "--size", "4TB", "--block-pages", "16GiB"]
-        warnings = flashcast_json("streams", command, trace, *flags, *["--evaluations", 1] * (command == "tune"))["warnings"]
+        warnings = flashcast_json("streams", command, trace, *flags, *["--evaluations", 1] * (command == "tune"))[
+            "warnings"
+        ]
         assert "rounded up from 8 to 32768 sectors" in " ".join(warnings) and "assumed" not in " ".join(warnings)
 
 

@@ -19,6 +19,7 @@ pytestmark = [
     ),
 ]
 DRY_RUN = "retrain_every = '1h'\n[streams]\ntag = 'dry-run'\ncpu_budget = 1.0\n"
+AS_THE_SERVICE = ["setpriv", "--bounding-set=-all,+bpf,+perfmon"]
 
 
 class Churn:
@@ -51,7 +52,9 @@ def dry_run_bytes(daemon, loop):
 
 def test_new_files_get_the_streams_of_their_kinds_from_their_first_write(folder, loop):
     run("mkfs.ext4", "-q", "-b", 4096, "-O", "^has_journal", "-E", "lazy_itable_init=0", f"/dev/{loop}")
-    with mounted(f"/dev/{loop}", folder / "m") as point, Daemon(folder / "s", "--device", loop, config=DRY_RUN) as daemon:
+    with mounted(f"/dev/{loop}", folder / "m") as point, Daemon(
+        folder / "s", "--device", loop, config=DRY_RUN
+    ) as daemon:
         churn = Churn(point)
         for _ in range(12):
             churn.write(100)
@@ -70,14 +73,16 @@ def test_new_files_get_the_streams_of_their_kinds_from_their_first_write(folder,
 
         assert daemon.device(loop)["streams"]["carried_bytes"]["streams"].keys() == {"0"}
         shown = " ".join(run(FLASHCAST, "status", "--control", daemon.control).stdout.split())
-        assert re.search(r"Streams are .*worth it here.*wal-#/# by .*, hinted long goes to stream \d.*is assumed", shown)
+        assert re.search(
+            r"Streams are .*worth it here.*wal-#/# by .*, hinted long goes to stream \d.*is assumed", shown
+        )
         assert advice["verdict"]["waf_with_discards"] < advice["verdict"]["waf_with_twice_the_spare"]
         assert "wal-" not in daemon.metrics() + daemon.log
 
 
 @pytest.mark.parametrize("policy", ["sfr", "mq"])
 def test_policies_that_go_by_address_take_the_same_route(folder, loop, policy):
-    with Daemon(folder / "s", "--device", loop, config=f"{DRY_RUN}policy = '{policy}'") as daemon:
+    with Daemon(folder / "s", "--device", loop, config=f"{DRY_RUN}policy = '{policy}'", wrapper=AS_THE_SERVICE) as daemon:
         fio(loop, "rw=randwrite size=1m io_size=8m")
         daemon.settled(loop)
         handles = []

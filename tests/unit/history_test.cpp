@@ -27,7 +27,7 @@ Slice second_of(std::int64_t number, std::vector<SourceRow> rows) {
 }
 
 std::map<std::string, std::uint64_t> written_by(View view, const Past& past,
-                                                Span span = {0, 2 * kStartNs}) {
+                                                TimeSpan span = {0, 2 * kStartNs}) {
   TotalsByName totals(view);
   totals.add(past, span);
   std::map<std::string, std::uint64_t> bytes;
@@ -54,7 +54,7 @@ TEST(Slice, ThinningKeepsEveryByteAndTheHeaviestNames) {
 
 TEST(History, AMonthStaysWithinItsMemoryAndGrowsCoarserWithAge) {
   constexpr std::size_t kBytes = 4 << 20;
-  constexpr std::int64_t kSeconds = 33 * 86'400;
+  constexpr std::int64_t kSeconds = 33 * 86'400L;
   History history({}, kBytes);
   std::uint64_t steady_in_the_last_week = 0;
   for (std::int64_t second = 0; second < kSeconds; second += second < kSeconds - 4000 ? 600 : 1) {
@@ -64,17 +64,17 @@ TEST(History, AMonthStaysWithinItsMemoryAndGrowsCoarserWithAge) {
           row_of("churn", "/" + std::to_string(10 * second + i), Op::write, 1, 4096, 1000));
     history.add(std::move(slice));
     ASSERT_LE(history.bytes(), kBytes);
-    steady_in_the_last_week += second >= kSeconds - 7 * 86'400 ? 100 * 4096 : 0;
+    steady_in_the_last_week += second >= kSeconds - 7 * 86'400L ? 100 * 4096 : 0;
   }
   const Past past = Past::parse(history.past().serialize());
   const std::int64_t now_ns = kStartNs + kSeconds * kSecondNs;
-  EXPECT_NEAR(Span(past.slices.front()->start_ns, now_ns).seconds(), 31 * 86'400, 7200);
+  EXPECT_NEAR((TimeSpan{past.slices.front()->start_ns, now_ns}).seconds(), 31 * 86'400, 7200);
   EXPECT_EQ(std::ranges::count_if(
                 past.slices,
                 [&](const SliceRef& slice) { return slice->start_ns >= now_ns - kMinuteNs * 50; }),
             3000);
   EXPECT_LT(past.slices.size(), 3700 + 1440 + 744);
-  const Span week{now_ns - 7 * kDayNs, now_ns};
+  const TimeSpan week{now_ns - 7 * kDayNs, now_ns};
   EXPECT_EQ(written_by(View::file, past, week).at("/log"), steady_in_the_last_week);
   EXPECT_EQ(written_by(View::process, past, week).at("churn"), steady_in_the_last_week / 10);
 }
@@ -167,7 +167,8 @@ TEST(EpisodeFinder, AStallStartsWhenItsRequestsWereIssued) {
                             const bool ends = slice.start_ns == kStartNs + 12 * kSecondNs;
                             slice.rows[0].activity = {1, 4096, ends ? 1.0 : 0, ends ? 2.9e9 : 0};
                           }).at(0);
-  EXPECT_EQ(static_cast<Span>(episode), Span(second_of(10, {}).start_ns, second_of(12, {}).end_ns));
+  EXPECT_EQ(static_cast<TimeSpan>(episode),
+            (TimeSpan{second_of(10, {}).start_ns, second_of(12, {}).end_ns}));
 }
 
 class KeptHistory : public ::testing::Test {

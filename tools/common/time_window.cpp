@@ -79,7 +79,7 @@ std::int64_t unix_offset_ns(const Trace& trace, const TraceRow& first) {
 TimeWindow::TimeWindow(const Arguments& arguments)
     : from_(moment_from(arguments, "--from")), to_(moment_from(arguments, "--to")) {}
 
-history::Span TimeWindow::in_trace(const Trace& trace, const TraceRow& first) const {
+history::TimeSpan TimeWindow::in_trace(const Trace& trace, const TraceRow& first) const {
   const std::int64_t offset_ns = unix_offset_ns(trace, first);
   const std::int64_t start_unix_ns = first.request.time_ns + offset_ns;
   const auto place = [&](const Moment& moment) {
@@ -95,8 +95,8 @@ history::Span TimeWindow::in_trace(const Trace& trace, const TraceRow& first) co
                                                      : on_day_of(start_unix_ns, 1, moment.ns)) -
            offset_ns;
   };
-  const history::Span span{from_ ? place(*from_) : first.request.time_ns,
-                           to_ ? place(*to_) : std::int64_t{1} << 62};
+  const history::TimeSpan span{from_ ? place(*from_) : first.request.time_ns,
+                               to_ ? place(*to_) : std::int64_t{1} << 62};
   if (span.start_ns >= span.end_ns)
     throw UsageError("--to must be later than --from, and than the trace's start");
   return span;

@@ -25,7 +25,7 @@ class TimeWindow {
 
   /// On the clock of the trace's rows, given its first. A time of day is the first such after the
   /// trace's start. Throws if the trace does not know its own time of day, or the window is empty.
-  [[nodiscard]] history::Span in_trace(const Trace& trace, const TraceRow& first) const;
+  [[nodiscard]] history::TimeSpan in_trace(const Trace& trace, const TraceRow& first) const;
 
   /// In Unix time, if it was given. A time of day is the last such before `now_ns`, and a duration
   /// is so long before it.

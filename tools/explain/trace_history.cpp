@@ -15,7 +15,7 @@ namespace flashcast::explain {
 namespace {
 
 using history::kSecondNs;
-using history::Span;
+using history::TimeSpan;
 
 // Seconds say too little of a short trace, so its start is also cut into tenths.
 constexpr std::int64_t kTenthNs = kSecondNs / 10;
@@ -27,7 +27,7 @@ constexpr std::size_t kMostColumns = 240;
 class TraceHistory {
  public:
   /// `window` and the rows are on the trace's clock, to which `offset_ns` is added for the slices.
-  TraceHistory(Span window, std::int64_t offset_ns) : window_(window), offset_ns_(offset_ns) {}
+  TraceHistory(TimeSpan window, std::int64_t offset_ns) : window_(window), offset_ns_(offset_ns) {}
 
   void add(const TracedRequest& row) {
     if (!tenth_end_ns_) tenth_end_ns_ = (second_start_ns_ = row.request.time_ns) + kTenthNs;
@@ -45,7 +45,7 @@ class TraceHistory {
 
   [[nodiscard]] bool has_latencies() const { return has_latencies_; }
 
-  [[nodiscard]] Span shown() const {
+  [[nodiscard]] TimeSpan shown() const {
     const std::int64_t start_ns =
         std::max(window_.start_ns + offset_ns_, seconds_.past().observed.front().start_ns);
     return {start_ns, std::max(std::min(last_ns_, window_.end_ns) + offset_ns_, start_ns + 1)};
@@ -100,7 +100,7 @@ class TraceHistory {
     second_start_ns_ = end_ns;
   }
 
-  Span window_;
+  TimeSpan window_;
   std::int64_t offset_ns_;
   TracePlayer player_;
   std::vector<Event> events_;
@@ -121,7 +121,7 @@ class TraceHistory {
 };
 
 void add_device(const std::string& name, const TraceHistory& device, bool timelines, Json& json) {
-  const Span span = device.shown();
+  const TimeSpan span = device.shown();
   json["start_unix_s"] =
       std::min(json.value("start_unix_s", HUGE_VAL), static_cast<double>(span.start_ns) / 1e9);
   json["end_unix_s"] =
@@ -148,7 +148,7 @@ void add_device(const std::string& name, const TraceHistory& device, bool timeli
 
 Json explain_trace(Trace& trace, const TimeWindow& window, bool timelines) {
   std::vector<std::unique_ptr<TraceHistory>> devices;
-  std::optional<Span> span;
+  std::optional<TimeSpan> span;
   std::int64_t offset_ns = 0;
   std::int64_t first_ns = 0;
   bool any_within = false;

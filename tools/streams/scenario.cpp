@@ -83,7 +83,7 @@ class PageTraceBuilder {
 AddressSample sample_for(const FlashGeometry& drive, std::optional<std::uint64_t> one_in) {
   if (!one_in) return AddressSample::at_most(drive, kUsualSamplePages);
   const AddressSample sample(drive, *one_in);
-  if (sample.drive().pages > Flash::kLargestPages) {
+  if (std::max(sample.drive().pages, drive.pages / *one_in) > Flash::kLargestPages) {
     throw UsageError("--sample: at most 256 GiB can be simulated",
                      fmt::format("give {} or more", drive.pages / Flash::kLargestPages + 1));
   }
@@ -112,7 +112,8 @@ Scenario on_its_drive(const std::string& name, PageTrace trace, const ScenarioSe
   const AddressSample sample = sample_for(drive, settings.one_in);
   if (static_cast<double>(trace.written_pages) * settings.loops > kMostPageWrites)
     throw Error(name + " makes more than the limit of a million million page writes");
-  return {name, std::move(trace), drive, sample, assumes_unit};
+  const bool assumes_free_share = trace.free_share && !settings.free_share && !trace.has_discards;
+  return {name, std::move(trace), drive, sample, assumes_free_share, assumes_unit};
 }
 
 }  // namespace
@@ -147,6 +148,10 @@ std::vector<std::string> Scenario::warnings() const {
     all.push_back(
         name +
         ": it is looped, and a policy that learns a loop by heart gains what it would not in life");
+  if (assumes_free_share)
+    all.push_back(name +
+                  ": the gain from discards assumes that its file systems fill the drive; if not, "
+                  "give --free");
   if (assumes_unit) all.push_back(name + ": " + assumed_unit(drive.block_pages, "--block-pages"));
   return all;
 }

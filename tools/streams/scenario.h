@@ -18,7 +18,8 @@ struct Scenario {
   PageTrace workload;
   FlashGeometry drive;
   AddressSample sample;
-  bool assumes_unit = false;  ///< The size of its erase unit was not given.
+  bool assumes_free_share = false;  ///< It is that of the recorded file systems.
+  bool assumes_unit = false;        ///< The size of its erase unit was not given.
 
   /// More than was asked for, on a drive too small to hold its open blocks otherwise.
   [[nodiscard]] double actual_spare() const;

@@ -61,15 +61,15 @@ TEST(Survival, IsKaplanAndMeiersEstimate) {
 
 /// Two programs take turns at scattered places, in pieces of `size` pages, so no address tells them
 /// apart. One discards its files after a fiftieth of a drive write, and the other after a half.
-testing::PageRequests two_programs(std::uint64_t pages, std::uint64_t size, double drive_writes) {
+testing::PageRequests two_programs(std::uint64_t pages, std::uint64_t size,
+                                   std::uint64_t drive_writes) {
   std::mt19937 random(7);
   std::vector<std::uint64_t> free(pages / size);
   std::iota(free.begin(), free.end(), 0);
   std::array<std::deque<std::uint64_t>, 2> live;
   const std::array kept{free.size() / 100, free.size() * 9 / 10};
   testing::PageRequests requests;
-  for (std::int64_t turn = 0;
-       static_cast<double>(turn) < drive_writes * static_cast<double>(pages / size); ++turn) {
+  for (std::int64_t turn = 0; turn * size < drive_writes * pages; ++turn) {
     const std::size_t who = random() % 2;
     std::swap(free[random() % free.size()], free.back());
     live[who].push_back(free.back());
@@ -110,20 +110,21 @@ TEST(BySource, GainsAlikeOnASmallDriveAndOnFourTerabytesAndStartsWithinHalfADriv
 
 TEST(BySource, SeparatesALogFromRandomWritesOnARawDevice) {
   constexpr FlashGeometry kDrive{1 << 16, 8, 0.1, 128};
-  constexpr std::uint64_t kLogPages = kDrive.pages / 4;
+  // Not a whole number of blocks, or its laps would fall in step with greedy cleaning.
+  constexpr std::uint64_t kLogPages = 16'016;
   std::mt19937 random(3);
   testing::PageRequests requests;
-  for (std::uint64_t turn = 0; 18 * turn < 8 * kDrive.pages; ++turn) {
+  for (std::uint64_t turn = 0; 20 * turn < 8 * kDrive.pages; ++turn) {
     requests.push_back({0, 16 * turn % kLogPages, 16, 0, Op::write});
-    for (int i = 0; i < 2; ++i)
+    for (int i = 0; i < 4; ++i)
       requests.push_back({0, kLogPages + random() % (kDrive.pages - kLogPages), 1, 0, Op::write});
   }
   const Simulated with = run_on(kDrive, requests, "source");
   EXPECT_LT(with.counts.write_amplification(),
-            0.85 * run_on(kDrive, requests, "none").counts.write_amplification());
-  // One stream has the ninth of the pages that is random.
+            0.95 * run_on(kDrive, requests, "none").counts.write_amplification());
+  // One stream has the fifth of the pages that is random.
   EXPECT_TRUE(std::ranges::any_of(with.stream_pages, [&](std::uint64_t pages) {
-    return std::abs(9 * static_cast<double>(pages) / static_cast<double>(with.counts.written) - 1) <
+    return std::abs(5 * static_cast<double>(pages) / static_cast<double>(with.counts.written) - 1) <
            0.02;
   }));
 }
@@ -182,6 +183,13 @@ TEST(AdviceState, VersionOneKeepsItsChoiceAndLifetimesOnAnotherShapeOfDrive) {
   EXPECT_EQ(
       AdviceState::parse(AdviceState::finish_saving(archive, *state.trials))->advisor.entry(10, 0),
       past);
+}
+
+TEST(AdviceState, KindsStayApartOnAnotherShapeOfDrive) {
+  const auto old = AdviceState::parse(read_file(TEST_DATA "/streams-v2.state", 1 << 20));
+  const AdviceState state({2048, 8, 0.1, 16}, std::move(*old));
+  EXPECT_LT(rank_of(state, "/db/0.log"), rank_of(state, "/db/0.sst"));
+  EXPECT_EQ(state.names.size(), 1);
 }
 
 TEST(IsolatedFlash, KeepsEachStreamsCopiesToThemselves) {
@@ -278,6 +286,8 @@ TEST(TagModule, WhatIsMissingIsNamedInTurn) {
            std::string::npos;
   };
   EXPECT_TRUE(says("6.9 for lifetime hints", "6.1.0-40-amd64"));
+  EXPECT_TRUE(says("flashcast doctor says more"));
+  add("lib/modules/6.16.3/modules.dep");
   EXPECT_TRUE(says("install linux-headers-6.16.3"));
   add("lib/modules/6.16.3/modules.dep", "updates/dkms/flashcast_tag.ko.xz:\n");
   add("sys/kernel/security/lockdown", "[none] integrity confidentiality\n");

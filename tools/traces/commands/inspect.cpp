@@ -35,7 +35,7 @@ int run_inspect(const Arguments& arguments) {
   Findings findings(arguments);
   Trace trace(arguments.text("trace"), trace_options_from(arguments));
   std::vector<std::unique_ptr<WorkloadProfile>> profiles;
-  std::optional<history::Span> span;
+  std::optional<history::TimeSpan> span;
   read_rows(trace, [&](const TraceRow& row) {
     if (!span) span = window.in_trace(trace, row);
     if (row.request.time_ns >= span->start_ns && row.request.time_ns < span->end_ns)
