@@ -20,6 +20,7 @@ add_library(flashcast_agent STATIC
   devices/mount_points.cpp
   devices/mounts.cpp
   devices/nvme_namespace.cpp
+  devices/signatures.cpp
   devices/wear.cpp
   history/episode_report.cpp
   history/timeline.cpp
@@ -33,6 +34,7 @@ add_library(flashcast_agent STATIC
   streams/tag_module.cpp
   streams/tagger.cpp
   streams/worth_report.cpp
+  trace/formats/biosnoop.cpp
   trace/formats/blktrace.cpp
   trace/formats/block_events.cpp
   trace/formats/fields.cpp
@@ -44,11 +46,13 @@ add_library(flashcast_agent STATIC
   trace/formats/table.cpp
   trace/formats/trace_csv.cpp
   trace/model_file.cpp
+  trace/plausibility.cpp
   trace/trace.cpp
   trace/trace_feed.cpp
   trace/trace_options.cpp
   trace/trace_writer.cpp)
 target_link_libraries(flashcast_agent
   PUBLIC flashcast_model
-  PRIVATE flashcast_bpf nlohmann_json::nlohmann_json ${NVME_LIBRARY} PkgConfig::libxxhash PkgConfig::libzstd)
+  PRIVATE flashcast_bpf nlohmann_json::nlohmann_json ${NVME_LIBRARY} PkgConfig::blkid
+          PkgConfig::libxxhash PkgConfig::libzstd)
 compile_together(flashcast_agent)

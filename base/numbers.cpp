@@ -70,6 +70,11 @@ std::optional<std::uint64_t> parse_exponent(std::string_view mantissa, std::stri
 }  // namespace
 
 std::optional<std::uint64_t> parse_whole(std::string_view text) {
+  if (text.size() > 2 && text[0] == '0' && (text[1] == 'x' || text[1] == 'X')) {
+    std::uint64_t hexadecimal = 0;
+    const auto [stop, failure] = std::from_chars(text.begin() + 2, text.end(), hexadecimal, 16);
+    return failure == std::errc{} && stop == text.end() ? std::optional(hexadecimal) : std::nullopt;
+  }
   if (const auto plain = parse_exactly<std::uint64_t>(text)) return plain;
   if (text.starts_with('+')) text.remove_prefix(1);
   if (const auto grouped = parse_grouped(text)) return grouped;

@@ -20,9 +20,9 @@ std::optional<Number> parse_exactly(std::string_view text) {
   return value;
 }
 
-/// Reads a whole number that is not negative, which may have grouped digits (`4,096`, `4 096`) a
-/// zero fraction (`4096.0`) or an exponent. Nothing if it is anything else, or could be read in two
-/// ways.
+/// Reads a whole number that is not negative, which may have grouped digits (`4,096`, `4 096`), a
+/// zero fraction (`4096.0`) or an exponent, or be hexadecimal (`0x1000`). Nothing if it is anything
+/// else, or could be read in two ways.
 std::optional<std::uint64_t> parse_whole(std::string_view text);
 
 /// Reads a number whose decimal mark is `mark`, a point or a comma. It may have grouped digits, an

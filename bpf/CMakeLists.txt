@@ -7,10 +7,11 @@ foreach(name block tag tag_dry_run)
   string(REPLACE _dry_run "" source ${name})
   set(skeleton ${CMAKE_CURRENT_BINARY_DIR}/${name}.skel.h)
   list(APPEND skeletons ${skeleton})
+  # Clang 20 defaults to v3, whose atomics Linux 5.10 refuses.
   # `gen object` drops the DWARF and keeps the BTF.
   add_custom_command(
     OUTPUT ${skeleton}
-    COMMAND ${BPF_COMPILER} -target bpf -O2 -g ${warnings} -I${PROJECT_SOURCE_DIR}
+    COMMAND ${BPF_COMPILER} -target bpf -mcpu=v2 -O2 -g ${warnings} -I${PROJECT_SOURCE_DIR}
             -idirafter /usr/include/${CMAKE_LIBRARY_ARCHITECTURE}
             -ffile-prefix-map=${PROJECT_SOURCE_DIR}/=
             $<$<STREQUAL:${name},tag_dry_run>:-DDRY_RUN>

@@ -139,6 +139,31 @@ static __always_inline int report(const struct place* place, void* record, __u64
   return bpf_ringbuf_output(ring, record, size, wake) == 0;
 }
 
+/* Returns 0 if the ring is full. */
+__attribute__((noinline)) int report_range(__u32 number, __u64 bio, __u64 time_ns) {
+  if (!reads_passthrough) return 0;
+  const struct place place = {number & (FC_MAX_CHANNELS - 1), bpf_get_smp_processor_id(), 0,
+                              &channels[number & (FC_MAX_CHANNELS - 1)], 0};
+  struct fc_issue range = {{time_ns, 0, FIELD_AT(bio, struct bio, bi_iter.bi_size),
+                            FC_FLAG_FURTHER_RANGE, FC_SAMPLE, FC_DISCARD},
+                           FIELD_AT(bio, struct bio, bi_iter.bi_sector),
+                           0,
+                           0,
+                           0};
+  return report(&place, &range, sizeof(range));
+}
+
+/* Returns how many were lost. */
+__attribute__((noinline)) int report_ranges(__u32 number, __u64 bio, __u64 time_ns) {
+  enum { MOST_RANGES = 256 };
+  int lost = 0;
+  for (int count = 0; count < MOST_RANGES && reads_passthrough && bio; ++count) {
+    lost += 1 - report_range(number, bio, time_ns);
+    bio = FIELD_AT(bio, struct bio, bi_next);
+  }
+  return lost;
+}
+
 static __always_inline int is_near_sample(const struct fc_channel* channel, __u64 page, __u64 end) {
   const __u64 one_in = channel->one_in;
   const __u64 unit_pages = channel->unit_pages;
@@ -251,12 +276,17 @@ static __always_inline int note_issue(const struct request* rq, enum copy copy) 
   } else {
     ADD(counts->unmatched, 1);
   }
-  if (reported) {
-    if (report(&place, &issue, sizeof(issue))) return 0;
+  if (reported && !report(&place, &issue, sizeof(issue))) {
+    reported = 0;
     ADD(place.counters->dropped_issues, 1);
     if (entry) entry->reported = 0;
   }
-  account_unreported(&place, &issue, slot);
+  if (!reported) account_unreported(&place, &issue, slot);
+  if (event->op == FC_DISCARD && event->flags & FC_FLAG_SEVERAL_RANGES &&
+      (reported || place.channel->one_in)) {
+    const __u32 lost = report_ranges(place.number, address_of(rq->bio), event->time_ns);
+    if (reported) ADD(place.counters->dropped_endings, lost);
+  }
   return 0;
 }
 

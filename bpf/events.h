@@ -24,6 +24,9 @@ enum fc_flag {
   FC_FLAG_SECURE = 1 << 6,
   FC_FLAG_NO_ADDRESS = 1 << 7,
   FC_FLAG_PASSTHROUGH_WRITE = 1 << 8,
+  /* Only for discards. Each range of one that has several follows it as an FC_SAMPLE. */
+  FC_FLAG_FURTHER_RANGE = 1 << 9,
+  FC_FLAG_SEVERAL_RANGES = 1 << 10,
 };
 
 enum { FC_HINT_SHIFT = 9, FC_STREAM_SHIFT = 12 };

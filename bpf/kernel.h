@@ -143,6 +143,7 @@ struct bio___old {
 };
 struct queue_limits {
   unsigned int logical_block_size;
+  unsigned short max_discard_segments;
 };
 struct gendisk {
   char disk_name[32];

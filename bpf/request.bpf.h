@@ -131,6 +131,10 @@ static __always_inline void describe(const struct request* rq, struct fc_issue* 
   issue->cgroup = cgroup_of(rq);
   const unsigned int op = cmd_flags & KERNEL_OP_MASK;
   if (op == KERNEL_OP_WRITE) issue->event.flags |= tags_of(rq);
+  /* A queue that takes several ranges merges discards wherever they lie. */
+  if (op == KERNEL_OP_DISCARD && reads_passthrough && rq->q->limits.max_discard_segments > 1 &&
+      rq->bio->bi_next)
+    issue->event.flags |= FC_FLAG_SEVERAL_RANGES;
   if (op == KERNEL_OP_DRV_OUT && reads_passthrough) note_nvme_write(rq, issue);
 }
 

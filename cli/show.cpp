@@ -158,6 +158,8 @@ std::vector<std::string> describe_placement(const std::string& device, const Jso
   const auto word = [&](const char* key) {
     return printable(placement.at(key).get<std::string>());
   };
+  if (placement.value("why_no_date", Json()) == "it is not an SSD")
+    return {"wear: not an SSD, by the kernel's word"};
   std::vector<std::string> lines{
       fmt::format("wear: {:.1f}% ({}) of {} GB ({}); amplification {:.2f} ({})",
                   100 * number("worn_gb") / std::max(number("write_limit_gb"), 1e-9),
@@ -168,6 +170,8 @@ std::vector<std::string> describe_placement(const std::string& device, const Jso
     lines.back() = fmt::format("wears out: {}, at {} GB a day", wear_out_date(placement),
                                daily < 9999 ? fmt::format("{:.4g}", daily) : format_count(daily));
   }
+  if (const Json why = placement.value("why_no_date", Json()); why.is_string())
+    lines.back() = "wears out: unknown, as " + word("why_no_date");
   if (placement.at("tco_per_gb").is_number())
     lines.back() += fmt::format("; a GB costs {:.3g}", number("tco_per_gb"));
   if (placement.at("best_drive") == device) lines.back() += "; best for a new workload";

@@ -30,11 +30,18 @@ constexpr std::size_t kSparklineMargin = 19;
 constexpr std::size_t kMostEpisodes = 2;
 constexpr std::size_t kMostCgroups = 8;
 constexpr std::size_t kStatsColumns = 73;
+constexpr std::size_t kErrorColumns = 18;
 
 /// Keeps the end, which tells cgroups apart.
 std::string fit(std::string name, std::size_t width) {
   if (name.size() > width) name = "~" + name.substr(name.size() - width + 1);
   return fmt::format("{:<{}}", printable(name), width);
+}
+
+void add_wrapped(Style style, const std::string& text, const TopSettings& settings,
+                 std::vector<ScreenLine>& lines) {
+  for (std::string& line : wrap(printable(text), std::max(settings.columns, settings.width())))
+    lines.push_back({style, std::move(line)});
 }
 
 void add_present(const std::string& name, const Json& device, const TopSettings& settings,
@@ -50,14 +57,14 @@ void add_present(const std::string& name, const Json& device, const TopSettings&
                                  predictor_label(device), device.at("in_flight").dump(),
                                  device.at("unmatched").dump(), device.at("dropped").dump())});
   if (const std::optional<std::string> line = describe_sampling(summary))
-    lines.push_back({Style::plain, *line});
+    add_wrapped(Style::plain, *line, settings, lines);
   if (device.contains("streams") && device.at("issued").at("write") != 0) {
     for (const std::string& line : describe_streams(device["streams"]))
-      lines.push_back({Style::plain, line});
+      add_wrapped(Style::plain, line, settings, lines);
   }
   if (device.contains("placement") && device.at("issued").at("write") != 0) {
     for (const std::string& line : describe_placement(name, device["placement"]))
-      lines.push_back({Style::plain, line});
+      add_wrapped(Style::plain, line, settings, lines);
   }
   lines.push_back({Style::heading, fit("op", name_width) + stats_heading()});
   for (const auto& [op, stats] : summary.at("operations").items()) {
@@ -77,12 +84,14 @@ void add_present(const std::string& name, const Json& device, const TopSettings&
     std::ranges::stable_sort(busiest, std::greater(),
                              [](const auto& group) -> double { return group.second->at("iops"); });
     busiest.resize(std::min(busiest.size(), kMostCgroups));
-    lines.push_back({Style::heading, fit("cgroup", name_width + kStatsColumns)});
-    for (const auto& [path, stats] : busiest) {
-      const bool own_line = path.size() >= name_width && name_width < 24;
-      if (own_line) lines.push_back({Style::plain, printable(path)});
-      add_row(own_line ? "" : path, *stats);
-    }
+    // On a narrow screen the two columns of errors give way to the names.
+    const std::size_t borrowed = name_width < 24 ? kErrorColumns : 0;
+    const auto row = [&](const std::string& label, const std::string& figures) {
+      return fit(label, name_width + borrowed) + figures.substr(0, kStatsColumns - borrowed);
+    };
+    lines.push_back({Style::heading, row("cgroup", stats_heading())});
+    for (const auto& [path, stats] : busiest)
+      lines.push_back({Style::plain, row(path, stats_row(*stats))});
   }
 }
 
@@ -161,14 +170,14 @@ std::vector<ScreenLine> lay_out_top(const TopData& data, const TopSettings& sett
            "flashcast top - {} - {} - daemon memory {}", status.at("host").get<std::string>(),
            local_time(status.at("unix_time")), format_size(status.at("resident_bytes"))))}};
   for (const Json& problem : status.at("problems"))
-    lines.push_back({Style::alarm, printable(problem.get<std::string>())});
+    add_wrapped(Style::alarm, problem, settings, lines);
   // Alerts come first, where no scrolling can hide them.
   for (const auto& [name, device] : status.at("devices").items()) {
     for (const Json& alert : device.at("alerts")) {
-      lines.push_back({Style::alarm, printable(name) + ": " + describe_alert(alert)});
+      add_wrapped(Style::alarm, name + ": " + describe_alert(alert), settings, lines);
     }
     for (const Json& problem : device.at("problems")) {
-      lines.push_back({Style::alarm, printable(name + ": " + problem.get<std::string>())});
+      add_wrapped(Style::alarm, name + ": " + problem.get<std::string>(), settings, lines);
     }
   }
   for (const auto& [name, device] : status.at("devices").items()) {

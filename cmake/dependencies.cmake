@@ -14,7 +14,7 @@ find_package(PkgConfig REQUIRED)
 find_package(Threads REQUIRED)
 find_package(ZLIB 1.2.13 REQUIRED)
 
-foreach(wanted libbpf>=1.1 libcurl>=7.88 libhwy>=1.0.3 libpq>=15 libsystemd>=252 liburing>=2.3
+foreach(wanted blkid>=2.38 libbpf>=1.1 libcurl>=7.88 libhwy>=1.0.3 libpq>=15 libsystemd>=252 liburing>=2.3
                libxxhash>=0.8.1 libzmq>=4.3.4 libzstd>=1.5.4 ncursesw>=6.4 nlopt>=2.7
                tomlplusplus>=3.3 xgboost>=1.7)
   string(REGEX REPLACE ">=.*" "" library ${wanted})

@@ -8,6 +8,7 @@ add_library(flashcast_daemon STATIC
   history/history_keeper.cpp
   history/history_log.cpp
   pipeline/device_set.cpp
+  pipeline/disk_scanner.cpp
   pipeline/live_recording.cpp
   pipeline/live_source.cpp
   pipeline/pipeline.cpp

@@ -193,7 +193,9 @@ void Service::repeat_announcements(Pipeline& pipeline) const {
 
 void Service::tick() {
   ++ticks_;
-  const double cpu_wait_ns = replay_ != nullptr ? 0 : run_queue_.mean_wait_ns();
+  const ProcessorWaits waits =
+      replay_ != nullptr ? ProcessorWaits()
+                         : ProcessorWaits{run_queue_.mean_wait_ns(), run_queue_.pressure()};
   // One socket publishes to all its endpoints alike.
   const bool may_name = config_.sources.names_over_tcp ||
                         std::ranges::none_of(config_.publish, [](const std::string& endpoint) {
@@ -201,7 +203,7 @@ void Service::tick() {
                         });
   if (probes_) probes_->follow_modules();
   devices_.for_each([&](Pipeline& pipeline) {
-    pipeline.tick(cpu_wait_ns);
+    pipeline.tick(waits);
     publish_episodes(pipeline, may_name ? history::Names::shown : history::Names::withheld);
     publish_summary(pipeline, cgroups_);
     publish_news(pipeline);
@@ -235,9 +237,11 @@ void Service::advise_placement() {
 
 void Service::rescan() {
   rescan_pending_ = false;
-  devices_.reconcile(*probes_, tagger_.get(), false);
+  const bool ended = devices_.reconcile(*probes_, tagger_.get(), false);
   // Mounts are not announced, and in a container neither are devices.
-  rescan_timer_.after(10s);
+  // A search that ends late may have missed what happened meanwhile.
+  const bool was_late = std::exchange(scan_is_late_, !ended);
+  rescan_timer_.after(ended && !was_late ? 10s : 1s);
   if (readers_.is_blind()) note_reader({});
 }
 

@@ -74,6 +74,7 @@ class Service {
 
   bool replay_due_ = false;
   bool rescan_pending_ = false;
+  bool scan_is_late_ = false;
   std::uint64_t ticks_ = 0;
   std::int64_t started_unix_s_;
   std::string reload_problem_;

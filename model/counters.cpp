@@ -30,6 +30,9 @@ void EventCounter::count(std::span<const Event> events, Counters& counters) {
         continue;
       counters.carried.by_hint[request.hint()] += request.size;
       counters.carried.by_stream[request.stream()] += request.size;
+    } else if (const auto* range = std::get_if<SampledWrite>(&event)) {
+      if (range->request.is_further_range())
+        counts.issued_bytes[Op::discard] += range->request.size;
     } else if (const auto* lost = std::get_if<Unmatched>(&event)) {
       ++counts.unmatched[in_flight_[lost->slot].request.op];
     } else if (const auto* completion = std::get_if<Completion>(&event)) {

@@ -49,6 +49,10 @@ inline constexpr std::uint16_t kZeroes = 1U << 5;            ///< A write that c
 inline constexpr std::uint16_t kSecure = 1U << 6;            ///< A discard that is a secure erase.
 inline constexpr std::uint16_t kNoAddress = 1U << 7;         ///< The drive picks the address.
 inline constexpr std::uint16_t kPassthroughWrite = 1U << 8;  ///< An `other` that writes, and where.
+// A discard can have several ranges. It has no hint, and uses two of those bits.
+inline constexpr std::uint16_t kFurtherRange = 1U
+                                               << 9;  ///< No request, but more of the one before.
+inline constexpr std::uint16_t kSeveralRanges = 1U << 10;  ///< Its size is their sum.
 inline constexpr unsigned kHintShift = 9;  ///< Three bits: the kernel's lifetime hint, 0 for none.
 inline constexpr unsigned kStreamShift =
     12;  ///< Four bits: the stream, 0 for none, and at most 15.
@@ -69,6 +73,13 @@ struct Request {
 
   [[nodiscard]] constexpr bool has_address() const {
     return op != Op::sync && op != Op::other && (flags & request_flag::kNoAddress) == 0;
+  }
+
+  [[nodiscard]] constexpr bool is_further_range() const {
+    return op == Op::discard && (flags & request_flag::kFurtherRange) != 0;
+  }
+  [[nodiscard]] constexpr bool has_several_ranges() const {
+    return op == Op::discard && (flags & request_flag::kSeveralRanges) != 0;
   }
 
   [[nodiscard]] constexpr unsigned hint() const { return flags >> request_flag::kHintShift & 7U; }

@@ -14,6 +14,9 @@ void TraceAssembler::add(std::span<const Event> events) {
       rows_.push_back(
           {{issue->request, std::nullopt, 0, std::exchange(usage_, std::nullopt),
             name_source_ ? name_source_(issue->source) : SourceRef(), issue->queued_ns}});
+      if (issue->request.has_several_ranges()) ranged_ = numbers_[issue->slot];
+    } else if (const auto* sampled = std::get_if<SampledWrite>(&event)) {
+      if (sampled->request.is_further_range()) add_range(sampled->request);
     } else if (const auto* completion = std::get_if<Completion>(&event)) {
       if (Row* row = end(completion->slot)) {
         row->traced.latency_ns = completion->latency_ns;
@@ -24,6 +27,17 @@ void TraceAssembler::add(std::span<const Event> events) {
     } else if (const auto* usage = std::get_if<DiskUsage>(&event)) {
       usage_ = usage->fraction;
     }
+  }
+}
+
+void TraceAssembler::add_range(const Request& range) {
+  Request* whole =
+      ranged_ >= first_number_ ? &rows_[ranged_ - first_number_].traced.request : nullptr;
+  if (whole != nullptr && whole->has_several_ranges() && whole->offset == range.offset) {
+    whole->size = range.size;
+    whole->flags &= static_cast<std::uint16_t>(~request_flag::kSeveralRanges);
+  } else if (ranged_ > 0) {
+    rows_.push_back({{range, std::nullopt}, true});
   }
 }
 

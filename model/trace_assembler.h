@@ -35,6 +35,8 @@ class TraceAssembler {
     bool ended = false;
   };
 
+  /// The first range of a discard takes the place of the whole, and each other gets a row.
+  void add_range(const Request& range);
   /// Null if it has been given already, or is no row.
   Row* end(Slot slot);
 
@@ -42,6 +44,7 @@ class TraceAssembler {
   std::deque<Row> rows_;
   std::uint64_t first_number_ = 1;
   PerSlot<std::uint64_t> numbers_;
+  std::uint64_t ranged_ = 0;  ///< The number of the latest discard with several ranges.
   std::optional<double> usage_;
   std::uint64_t other_commands_ = 0;
   bool waits_ = true;

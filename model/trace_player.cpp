@@ -8,6 +8,10 @@ void TracePlayer::play(const TracedRequest& row, std::vector<Event>& events) {
   const std::int64_t now = row.request.time_ns;
   advance_to(now, events);
   if (row.disk_usage) events.emplace_back(DiskUsage{now, *row.disk_usage});
+  if (row.request.is_further_range()) {
+    events.emplace_back(SampledWrite{row.request});
+    return;
+  }
   const Slot slot = slots_.acquire();
   events.emplace_back(Issue{row.request, slot, sources_.put(row.source), row.queued_ns});
   if (row.latency_ns && slots_.in_use() < kMaxInFlight) {

@@ -21,6 +21,7 @@
 #include <block.skel.h>
 #include <sys/resource.h>
 #include <unistd.h>
+#include <utility>
 
 namespace flashcast {
 namespace {
@@ -94,13 +95,19 @@ Probes::Probes(bool with_sources) : skeleton_(nullptr, block_probes__destroy) {
   why_no_sources_ = !with_sources  ? "they are switched off"
                     : reads_memory ? types.lacks_for_sources()
                                    : "this kernel is locked down against reading its memory";
-  try {
-    load(types, reads_memory);
-  } catch (const Error& error) {
-    if (!finds_sources()) throw;
-    // Those probes know far more of the kernel than the others, so a new one may break only them.
-    why_no_sources_ = error.what();
-    load(types, reads_memory);
+  for (bool reads = reads_memory;;) {
+    try {
+      load(types, reads);
+      break;
+    } catch (const Error& error) {
+      if (finds_sources()) {
+        // Those probes know far more of the kernel than the others, so a new one may break only
+        // them.
+        why_no_sources_ = error.what();
+      } else if (!std::exchange(reads, false)) {  // Before 1.5, libbpf can miss a lockdown.
+        throw;
+      }
+    }
   }
   learn_btrfs(types);
 }

@@ -16,6 +16,8 @@ static_assert(FC_FLAG_SYNC == request_flag::kSync && FC_FLAG_META == request_fla
               FC_FLAG_ZEROES == request_flag::kZeroes && FC_FLAG_SECURE == request_flag::kSecure &&
               FC_FLAG_NO_ADDRESS == request_flag::kNoAddress &&
               FC_FLAG_PASSTHROUGH_WRITE == request_flag::kPassthroughWrite &&
+              FC_FLAG_FURTHER_RANGE == request_flag::kFurtherRange &&
+              FC_FLAG_SEVERAL_RANGES == request_flag::kSeveralRanges &&
               FC_HINT_SHIFT == request_flag::kHintShift &&
               FC_STREAM_SHIFT == request_flag::kStreamShift);
 

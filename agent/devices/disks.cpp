@@ -9,6 +9,7 @@
 #include <array>
 #include <set>
 #include <sstream>
+#include <utility>
 
 #include "agent/devices/mounts.h"
 #include "base/io/files.h"
@@ -142,6 +143,15 @@ std::optional<double> DiskFinder::free_share(const Disk& disk) const {
                    : std::nullopt;
 }
 
+double DiskFinder::share_of_drive(const Disk& disk) const {
+  const std::string drive = disk.name.substr(0, disk.name.rfind('n') + 1);
+  std::uint64_t sectors = 0;
+  for (const std::string& name : list(sysfs_ / "block"))
+    sectors += name.starts_with(drive) ? number(name, "size") : 0;
+  return sectors > 0 ? static_cast<double>(number(disk.name, "size")) / static_cast<double>(sectors)
+                     : 1;
+}
+
 TagRoute DiskFinder::tag_route(const Disk& disk) const {
   if (number(disk.name, "queue/max_write_streams") > 1) return TagRoute::streams;
   return disk.name.starts_with("sd") ? TagRoute::hints : TagRoute::none;
@@ -153,7 +163,16 @@ std::uint64_t DiskFinder::number(const std::string& disk_name, const std::string
 
 Disk DiskFinder::describe(const std::string& name) const {
   const std::uint64_t sectors = number(name, "size");
-  return {name, identify(name), attribute(name, "device/model"), sectors * 512, paths_of(name)};
+  return {name,          identify(name), attribute(name, "device/model"),
+          sectors * 512, paths_of(name), number(name, "queue/rotational") != 0};
+}
+
+std::string DiskFinder::virtio_serial(const std::string& name) const {
+  struct stat folder {};
+  ::stat((sysfs_ / "block" / name).c_str(), &folder);
+  auto& [inode, serial] = serials_[name];
+  if (std::exchange(inode, folder.st_ino) != folder.st_ino) serial = attribute(name, "serial");
+  return serial;
 }
 
 std::string DiskFinder::identify(const std::string& name) const {
@@ -164,7 +183,8 @@ std::string DiskFinder::identify(const std::string& name) const {
                                    {"serial", "serial"},
                                    {"device/serial", "serial"},
                                    {"loop/backing_file", "file"}}) {
-    const std::string value = attribute(name, file);
+    const std::string value =
+        file == std::string_view("serial") ? virtio_serial(name) : attribute(name, file);
     if (!value.empty()) return fmt::format("{}:{}", kind, printable(value));
   }
   return fmt::format("name:{}:{}", name, attribute(name, "size"));

@@ -18,6 +18,8 @@ struct Disk {
   /// The kernel disks on which its requests appear: itself, or the hidden paths of an NVMe drive.
   std::vector<std::string> paths;
 
+  bool rotational = false;
+
   bool operator==(const Disk&) const = default;
 };
 
@@ -38,7 +40,7 @@ enum class TagRoute { none, streams, hints };
 inline constexpr const char* kNoTagRoute =
     "Linux gives it no write streams; they need 6.16, and FDP turned on with one reclaim group";
 
-/// Finds disks in sysfs. Tests give it a tree of their own.
+/// Finds disks in sysfs. Tests give it a tree of their own. It is for one thread at a time.
 class DiskFinder {
  public:
   explicit DiskFinder(std::filesystem::path sysfs = "/sys") : sysfs_(std::move(sysfs)) {}
@@ -59,6 +61,8 @@ class DiskFinder {
   /// For each of its paths.
   [[nodiscard]] std::map<std::string, QueueShape> queues(const Disk& disk) const;
 
+  /// Of an NVMe namespace: its size over that of all its drive's namespaces on this host.
+  [[nodiscard]] double share_of_drive(const Disk& disk) const;
   [[nodiscard]] TagRoute tag_route(const Disk& disk) const;
   /// The share of the whole disk that is in those file systems' free extents.
   [[nodiscard]] std::optional<double> free_share(const Disk& disk) const;
@@ -73,6 +77,8 @@ class DiskFinder {
   [[nodiscard]] std::pair<double, double> space_on(const Disk& disk) const;
   [[nodiscard]] Disk describe(const std::string& name) const;
   [[nodiscard]] std::string identify(const std::string& name) const;
+  /// Reading it sends a virtio disk a request, which may hang or fail. So it is asked only once.
+  [[nodiscard]] std::string virtio_serial(const std::string& name) const;
   [[nodiscard]] std::vector<std::string> paths_of(const std::string& name) const;
   [[nodiscard]] std::vector<std::string> block_devices_of(const std::string& what) const;
   [[nodiscard]] std::vector<std::string> block_devices_of_mount(const std::string& source) const;
@@ -80,6 +86,8 @@ class DiskFinder {
   void collect_disks_under(const std::string& name, std::vector<std::string>& disks) const;
 
   std::filesystem::path sysfs_;
+  /// By name: the inode of the disk's folder, which a new disk does not inherit, and its serial.
+  mutable std::map<std::string, std::pair<ino_t, std::string>> serials_;
 };
 
 }  // namespace flashcast

@@ -18,14 +18,17 @@ namespace {
 
 /// A block device by its number, or a file by its inode.
 using Identity = std::pair<dev_t, ino_t>;
+/// In place of the inode, for a character device.
+constexpr ino_t kCharacterDevice = ~ino_t{0};
 
 std::optional<Identity> identity_of(const std::filesystem::path& path) {
   // Without syncing, a dead network mount cannot hold this up.
   struct statx about {};
   if (::statx(AT_FDCWD, path.c_str(), AT_STATX_DONT_SYNC, STATX_TYPE | STATX_INO, &about) != 0)
     return std::nullopt;
-  if (S_ISBLK(about.stx_mode))
-    return Identity{makedev(about.stx_rdev_major, about.stx_rdev_minor), 0};
+  if (S_ISBLK(about.stx_mode) || S_ISCHR(about.stx_mode))
+    return Identity{makedev(about.stx_rdev_major, about.stx_rdev_minor),
+                    S_ISBLK(about.stx_mode) ? 0 : kCharacterDevice};
   return Identity{makedev(about.stx_dev_major, about.stx_dev_minor), about.stx_ino};
 }
 
@@ -47,6 +50,26 @@ std::optional<Identity> number_in(const std::filesystem::path& folder) {
   return Identity{makedev(std::stoi(text), std::stoi(text.substr(colon + 1))), 0};
 }
 
+/// The character devices through which commands reach a disk.
+std::vector<std::filesystem::path> generic_devices_of(const std::filesystem::path& disk) {
+  std::vector<std::filesystem::path> folders = entries_of(disk / "device/scsi_generic");
+  std::ranges::move(entries_of(disk / "device/bsg"), std::back_inserter(folders));
+  if (const std::string name = disk.filename(); name.starts_with("nvme"))
+    folders.emplace_back("/sys/class/nvme-generic/ng" + name.substr(4));
+  return folders;
+}
+
+/// The other paths to a SCSI drive.
+std::vector<std::filesystem::path> twins_of(const std::filesystem::path& disk) {
+  const std::string wwid = read_attribute(disk / "device/wwid").value_or("");
+  if (wwid.empty()) return {};
+  std::vector<std::filesystem::path> twins = entries_of("/sys/block");
+  std::erase_if(twins, [&](const std::filesystem::path& other) {
+    return other.filename() == disk.filename() || read_attribute(other / "device/wwid") != wwid;
+  });
+  return twins;
+}
+
 /// What shares the target's bytes, from it down to the file or disk that holds them.
 struct Aliases {
   std::vector<Identity> all;
@@ -65,10 +88,40 @@ struct Aliases {
     }
     if (read_attribute(folder / "partition"))
       all.push_back(number_in(folder /= "..").value_or(identity));
+    std::error_code gone;
+    const std::filesystem::path disk = std::filesystem::canonical(folder, gone);
+    for (const std::filesystem::path& generic : generic_devices_of(disk)) {
+      if (const std::optional<Identity> number = number_in(generic))
+        all.emplace_back(number->first, kCharacterDevice);
+    }
+    for (const std::filesystem::path& twin : twins_of(disk))
+      add(number_in(twin).value_or(identity), "/dev" / twin.filename());
     const std::string backing = read_attribute(folder / "loop/backing_file").value_or("");
     if (const std::optional<Identity> below = identity_of(backing)) add(*below, backing);
   }
 };
+
+/// The kernel's own servers open a volume without claiming it.
+std::optional<std::string> exporter_of(const std::vector<Identity>& aliases,
+                                       const std::filesystem::path& sysfs) {
+  for (const std::filesystem::path& subsystem :
+       entries_of(sysfs / "kernel/config/nvmet/subsystems")) {
+    for (const std::filesystem::path& space : entries_of(subsystem / "namespaces")) {
+      if (read_attribute(space / "enable") == "1" &&
+          std::ranges::count(aliases,
+                             identity_of(read_attribute(space / "device_path").value_or(""))) > 0)
+        return "nvmet exports it in " + printable(subsystem.filename().string());
+    }
+  }
+  for (const std::filesystem::path& backend : entries_of(sysfs / "bus/xen-backend/devices")) {
+    for (const auto& [number, inode] : aliases) {
+      if (inode == 0 && read_attribute(backend / "physical_device") ==
+                            fmt::format("{:x}:{:x}", major(number), minor(number)))
+        return "Xen exports it as " + printable(backend.filename().string());
+    }
+  }
+  return std::nullopt;
+}
 
 std::optional<std::string> process_with(const std::vector<Identity>& aliases) {
   for (const std::filesystem::path& process : entries_of("/proc")) {
@@ -88,7 +141,8 @@ std::optional<std::string> process_with(const std::vector<Identity>& aliases) {
 
 }  // namespace
 
-std::optional<std::string> find_holder(const std::filesystem::path& path) {
+std::optional<std::string> find_holder(const std::filesystem::path& path,
+                                       const std::filesystem::path& sysfs) {
   const std::optional<Identity> target = identity_of(path);
   if (!target) return std::nullopt;
   Aliases found;
@@ -104,6 +158,7 @@ std::optional<std::string> find_holder(const std::filesystem::path& path) {
         std::ranges::count(aliases, identity_of(*file)) > 0)
       return fmt::format("{} has the same bytes", disk.filename().string());
   }
+  if (std::optional<std::string> exporter = exporter_of(aliases, sysfs)) return exporter;
   for (const std::filesystem::path& device : found.devices) {
     if (!Descriptor(::open(device.c_str(), O_RDONLY | O_EXCL | O_CLOEXEC)) && errno == EBUSY)
       return "a file system, swap, LVM, RAID or another program has claimed " + device.string();

@@ -40,6 +40,7 @@ NvmeNamespace::NvmeNamespace(const Disk& disk) : node("/dev/" + disk.name) {
   if (status == 0) status = nvme_identify_ns(file.get(), nsid, &space);
   check(status, "identify");
   endurance_group = space.endgid;
+  has_uuid_list = (controller.ctratt & NVME_CTRL_CTRATT_UUID_LIST) != 0;
   has_fdp = (controller.ctratt & NVME_CTRL_CTRATT_FDPS) != 0;
   has_directives = (controller.oacs & NVME_CTRL_OACS_DIRECTIVES) != 0;
 }
@@ -49,6 +50,21 @@ void NvmeNamespace::check(int status, const char* action) const {
   if (status > 0)
     throw Error(
         fmt::format("cannot {} {}: {}", action, node, nvme_status_to_string(status, false)));
+}
+
+std::uint8_t NvmeNamespace::ocp_uuid_index() const {
+  constexpr std::array<std::uint8_t, 16> kOcpUuid{0xC1, 0x94, 0xD5, 0x5B, 0xE0, 0x94, 0x47, 0x94,
+                                                  0xA2, 0x1D, 0x29, 0x99, 0x8F, 0x56, 0xBE, 0x6F};
+  nvme_id_uuid_list list{};
+  if (!has_uuid_list || nvme_identify_uuid(file.get(), &list) != 0) return 0;
+  for (std::uint8_t index = 0; index < std::size(list.entry); ++index) {
+    const auto& uuid = list.entry[index].uuid;
+    // Drives have it in either order of bytes.
+    if (std::ranges::equal(uuid, kOcpUuid) ||
+        std::equal(kOcpUuid.rbegin(), kOcpUuid.rend(), std::begin(uuid)))
+      return index + 1;
+  }
+  return 0;
 }
 
 streams::ReportedShape NvmeNamespace::fdp_shape() const {

@@ -20,12 +20,16 @@ struct NvmeNamespace {
   /// Of its FDP configuration; all zeros if it has none, or will not say.
   [[nodiscard]] streams::ReportedShape fdp_shape() const;
 
+  /// Which of its UUIDs selects the Open Compute Project's logs; 0 if none does.
+  [[nodiscard]] std::uint8_t ocp_uuid_index() const;
+
   std::string node;
   Descriptor file;
   std::uint32_t nsid = 0;
   std::uint16_t endurance_group = 0;
   bool has_fdp = false;
   bool has_directives = false;
+  bool has_uuid_list = false;
 };
 
 /// Turns on the data placement directive if the namespace has FDP set up, and otherwise the Streams

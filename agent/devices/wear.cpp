@@ -53,6 +53,7 @@ Wear WearReader::read(const Disk& disk) {
                      request.lid = static_cast<nvme_cmd_get_log_lid>(page);
                      request.nsid = group == 0 ? NVME_NSID_ALL : NVME_NSID_NONE;
                      request.lsi = group;
+                     request.uuidx = page == kOcpLog ? space.ocp_uuid_index() : 0;
                      request.rae =
                          true;  // An event that the log reports is left for whoever waits for it.
                      const int status = nvme_get_log(&request);
@@ -61,6 +62,9 @@ Wear WearReader::read(const Disk& disk) {
                      return status == 0;
                    });
   wear.identity = disk.identity;
+  // The logs count for the whole drive.
+  const double share = DiskFinder().share_of_drive(disk);
+  for (double* bytes : {&wear.host_bytes, &wear.media_bytes, &wear.unit_bytes}) *bytes *= share;
   wear.shape = space.fdp_shape();
   return wear;
 }

@@ -13,7 +13,8 @@
 
 namespace flashcast {
 
-/// What an NVMe drive's logs say of its writes, over its whole life.
+/// What an NVMe drive's logs say of its writes, over its whole life. Its namespaces share the bytes
+/// by their sizes.
 struct Wear {
   std::string identity;
   std::int64_t read_at_unix_s = 0;

@@ -82,10 +82,12 @@ std::string describe_cause(const Episode& episode) {
       return "The cause was waiting in the queue: nobody added load and the drive kept its speed, "
              "so look at the queue's depth, its scheduler and any limits";
     case Cause::cpu:
-      return fmt::format(
-          "The likely cause was a starved processor: nobody added I/O, and a thread that woke up "
-          "waited {} to run",
-          format_duration(episode.cpu_wait_ns));
+      return fmt::format("The likely cause was a starved processor: nobody added I/O, and {}",
+                         episode.cpu_pressure > 0.5
+                             ? fmt::format("tasks were waiting to run {:.0f}% of the time",
+                                           100 * episode.cpu_pressure)
+                             : fmt::format("a thread that woke up waited {} to run",
+                                           format_duration(episode.cpu_wait_ns)));
     case Cause::drive:
       return episode.slowdown > 0 ? fmt::format(
                                         "The cause was the drive itself: it took {:.1f} times as "

@@ -88,7 +88,8 @@ void Recorder::write_blocks(const std::stop_token& stop) {
       const auto without_latency = std::ranges::count_if(
           block.rows, [](const TracedRequest& row) { return !row.latency_ns; });
       lock.lock();
-      totals_.requests += block.rows.size();
+      totals_.requests += std::ranges::count_if(
+          block.rows, [](const auto& row) { return !row.request.is_further_range(); });
       totals_.without_latency += without_latency;
       totals_.bytes += frame.size();
       totals_.problem.clear();

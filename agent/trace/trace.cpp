@@ -87,6 +87,19 @@ constexpr auto kLater = [](const auto& a, const auto& b) {
 
 }  // namespace
 
+void Trace::fold_range(const TraceRow& range) {
+  // Another processor's request may have come between.
+  constexpr std::size_t kMostBetween = 512;
+  for (std::size_t back = 1; back <= std::min(count_, kMostBetween); ++back) {
+    TraceRow& row = ordered_[(first_ + count_ - back) % ordered_.size()];
+    if (row.request.op != Op::discard || row.device != range.device) continue;
+    row.request.size =
+        std::min<std::uint64_t>(row.request.size + range.request.size, formats::kLargestSize);
+    row.request.flags |= request_flag::kSeveralRanges;
+    return;
+  }
+}
+
 void Trace::read_ahead() {
   try {
     while (reader_ && count_ + late_.size() <= options_.reorder_window) {
@@ -100,6 +113,8 @@ void Trace::read_ahead() {
       TraceRow& row = ordered_[last < ordered_.size() ? last : last - ordered_.size()];
       if (!read_row(row)) {
         reader_.reset();
+      } else if (row.request.is_further_range() && !options_.with_ranges) {
+        fold_range(row);
       } else if (rows_read_++ == 0 || row.request.time_ns >= latest_read_ns_) {
         latest_read_ns_ = row.request.time_ns;
         ++count_;
@@ -136,6 +151,7 @@ const TraceRow* Trace::next() {
   if (row->request.time_ns > formats::kLargestValue) {
     throw Error(fmt::format("{} spans more than the limit of 146 years", info_.name));
   }
+  plausibility_.add(*row);
   return row;
 }
 
@@ -147,6 +163,8 @@ std::vector<std::string> Trace::warnings() const {
     all.push_back(fmt::format("{} commands that are no read, write, sync or discard were left out",
                               info_.other_commands));
   }
+  if (reader_ || count_ > 0 || !late_.empty()) return all;
+  std::ranges::move(plausibility_.doubts(info_.format), std::back_inserter(all));
   return all;
 }
 

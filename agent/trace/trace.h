@@ -8,6 +8,7 @@
 #include <string>
 #include <vector>
 
+#include "agent/trace/plausibility.h"
 #include "model/trace_player.h"
 
 namespace flashcast {
@@ -68,6 +69,8 @@ struct TraceOptions {
   /// Rows are wanted as they are written, so a trace CSV is taken to be in order and not read
   /// ahead.
   bool live = false;
+  /// Each range of a discard is a row. Otherwise their bytes are added to the first.
+  bool with_ranges = false;
 };
 
 /// Reads one format, in the file's own order and on its own clock.
@@ -112,6 +115,7 @@ class Trace {
   };
 
   void read_ahead();
+  void fold_range(const TraceRow& range);
   bool read_row(TraceRow& row);
 
   TraceOptions options_;
@@ -124,6 +128,7 @@ class Trace {
   std::size_t count_ = 0;
   std::vector<Late> late_;  ///< A heap of the others.
   TraceRow current_;
+  Plausibility plausibility_;
   std::optional<std::uint32_t> only_device_;
 
   std::uint64_t rows_read_ = 0;

@@ -42,4 +42,10 @@ TraceOptions trace_options_from(const Arguments& arguments) {
   return options;
 }
 
+TraceOptions trace_options_with_ranges(const Arguments& arguments) {
+  TraceOptions options = trace_options_from(arguments);
+  options.with_ranges = true;
+  return options;
+}
+
 }  // namespace flashcast

@@ -12,5 +12,7 @@ namespace flashcast {
 std::vector<Option> with_format_options(std::vector<Option> options);
 
 TraceOptions trace_options_from(const Arguments& arguments);
+/// The same, for a reader that needs each range of a discard.
+TraceOptions trace_options_with_ranges(const Arguments& arguments);
 
 }  // namespace flashcast

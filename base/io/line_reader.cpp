@@ -18,6 +18,12 @@ std::optional<std::string_view> LineReader::next() {
     const std::string_view before_feed = step.substr(0, step.find('\n'));
     const std::size_t plain = std::min(before_feed.find('\r'), before_feed.size());
     length += plain;
+    if (length > kLongestLine && splits_long_lines_) {
+      text_->consume(length);
+      after_return_ = false;
+      --line_;
+      return text.substr(0, length);
+    }
     if (length > kLongestLine) throw error("the line is longer than the limit of 64 KiB");
     if (plain < step.size()) break;
     text = text_->peek(length + 1);

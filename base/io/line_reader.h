@@ -20,6 +20,9 @@ class LineReader {
   /// The view lasts until the next call.
   std::optional<std::string_view> next();
 
+  /// From now on, a line past the limit comes in pieces, and is no error.
+  void allow_long_lines() { splits_long_lines_ = true; }
+
   /// An error that starts with the file and the number of the line last read.
   [[nodiscard]] Error error(std::string_view cause, const std::string& remedy = {}) const;
 
@@ -31,6 +34,7 @@ class LineReader {
  private:
   std::unique_ptr<ByteStream> text_;
   std::uint64_t line_ = 0;
+  bool splits_long_lines_ = false;
   bool after_return_ = false;
   bool ended_mid_line_ = false;
 };

@@ -4,12 +4,14 @@
 #include <sys/utsname.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <array>
 #include <ctime>
 #include <sstream>
 #include <utility>
 
 #include "base/io/files.h"
+#include "base/process/clock.h"
 
 namespace flashcast {
 
@@ -54,6 +56,22 @@ double RunQueueWatch::mean_wait_ns() {
   if (turns <= turns_before || waited_ns < waited_before_ns) return 0;
   return static_cast<double>(waited_ns - waited_before_ns) /
          static_cast<double>(turns - turns_before);
+}
+
+double RunQueueWatch::pressure() {
+  // The service's sandbox hides the first.
+  const std::string text =
+      read_attribute("/proc/pressure/cpu")
+          .value_or(read_attribute("/sys/fs/cgroup/cpu.pressure").value_or(""));
+  const std::size_t total = text.find("total=");
+  if (total == text.npos) return 0;
+  const std::uint64_t before_us =
+      std::exchange(stalled_us_, std::strtoull(&text[total + 6], nullptr, 10));
+  const std::int64_t before_ns = std::exchange(asked_ns_, monotonic_ns());
+  if (before_ns == 0 || stalled_us_ < before_us) return 0;
+  return std::min(1000 * static_cast<double>(stalled_us_ - before_us) /
+                      static_cast<double>(asked_ns_ - before_ns + 1),
+                  1.0);
 }
 
 std::string host_name() {

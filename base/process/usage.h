@@ -14,15 +14,20 @@ struct ProcessUsage {
 
 ProcessUsage process_usage();
 
-/// Tells how starved the host's processors are, from how long this process's threads wait for one.
+/// Tells how starved the host's processors are.
 class RunQueueWatch {
  public:
-  /// The mean wait of a thread that was ready to run, since the last call; 0 if it is not known.
+  // Each is since its last call, and 0 if it is not known.
+  /// The mean wait of this process's threads when they were ready to run.
   double mean_wait_ns();
+  /// The share of the time in which any task of the host waited, by the kernel's pressure figures.
+  double pressure();
 
  private:
   std::uint64_t waited_ns_ = 0;
   std::uint64_t turns_ = 0;
+  std::uint64_t stalled_us_ = 0;
+  std::int64_t asked_ns_ = 0;
 };
 
 std::string host_name();

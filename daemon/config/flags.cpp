@@ -47,7 +47,7 @@ std::optional<ReplayOptions> replay_options(const Arguments& arguments) {
     return std::nullopt;
   }
   return ReplayOptions{
-      arguments.text("--replay"), trace_options_from(arguments),
+      arguments.text("--replay"), trace_options_with_ranges(arguments),
       arguments.has("--replay-speed") ? parse_speed(arguments.text("--replay-speed")) : 1,
       arguments.has("--wait-for-subscriber"), arguments.has("--exit-after-replay")};
 }

@@ -79,9 +79,10 @@ void HistoryKeeper::write_log() {
 }
 
 void HistoryKeeper::tick(const PerOp<LatencyStats>& latencies,
-                         SlowdownDetector::Judgement judgement, double cpu_wait_ns) {
+                         SlowdownDetector::Judgement judgement, const ProcessorWaits& waits) {
   history::Slice slice = slicer_.finish(span_so_far(), latencies, judgement);
-  slice.cpu_wait_ns = static_cast<float>(cpu_wait_ns);
+  slice.cpu_wait_ns = static_cast<float>(waits.mean_ns);
+  slice.cpu_pressure = static_cast<float>(waits.pressure);
   add(std::move(slice));
   if (has_news_ && config_.saves_history && clock_.now_ns() - saved_ns_ >= kSaveHistoryEveryNs) {
     has_news_ = false;

@@ -12,6 +12,12 @@
 
 namespace flashcast {
 
+/// As in history::Slice.
+struct ProcessorWaits {
+  double mean_ns = 0;
+  double pressure = 0;
+};
+
 /// One device's history: it closes a slice each second, and keeps the whole across restarts.
 class HistoryKeeper {
  public:
@@ -24,7 +30,7 @@ class HistoryKeeper {
   }
   /// With the figures of the second that has just ended.
   void tick(const PerOp<LatencyStats>& latencies, SlowdownDetector::Judgement judgement,
-            double cpu_wait_ns);
+            const ProcessorWaits& waits);
   /// Saves on this thread.
   void close(const PerOp<LatencyStats>& latencies);
 

@@ -3,21 +3,11 @@
 #include <fmt/format.h>
 #include <sched.h>
 
-#include "agent/devices/mounts.h"
 #include "base/process/log.h"
 #include "daemon/pipeline/balance.h"
 
 namespace flashcast {
 namespace {
-
-/// While its file system is away, a mount point is a folder on another disk.
-void require_mounted(const std::string& given) {
-  std::error_code missing;
-  if (!given.starts_with('/') || !std::filesystem::is_directory(given, missing)) return;
-  if (std::ranges::count(read_mounts(), std::filesystem::canonical(given), &Mount::point) == 0) {
-    throw Error("nothing is mounted there");
-  }
-}
 
 std::size_t usable_processors() {
   cpu_set_t allowed;
@@ -72,43 +62,14 @@ std::size_t DeviceSet::choose_worker() {
   return chosen;
 }
 
-std::map<std::string, Disk> DeviceSet::find_wanted(bool strict, std::set<std::string>& problems) {
-  std::map<std::string, Disk> wanted;
-  if (config_.devices.empty()) {
-    for (const Disk& disk : finder_.physical_disks()) wanted[disk.name] = disk;
-    if (wanted.empty()) problems.insert("this host has no physical disk; waiting for one");
+bool DeviceSet::reconcile(Probes& probes, const streams::Tagger* tagger, bool strict) {
+  std::optional<WantedDisks> scanned = scanner_.scan(config_, strict);
+  if (!scanned) {
+    problems_.insert("the search for disks is waiting for a drive");
+    return false;
   }
-  for (const std::string& given : config_.devices) {
-    try {
-      if (!config_.devices_must_exist) require_mounted(given);
-      std::vector<std::string> names;
-      for (const Disk& disk : finder_.resolve(given)) {
-        wanted[disk.name] = disk;
-        names.push_back(disk.name);
-      }
-      const std::string disks = fmt::format("{}", fmt::join(names, ", "));
-      if (given != disks && given != "/dev/" + disks && explained_.insert(given + disks).second) {
-        log::info("{} lies on {}; whole disks are traced", given, disks);
-      }
-    } catch (const std::exception& error) {
-      if (strict) throw;
-      problems.insert(fmt::format("waiting for {}: {}", given, error.what()));
-    }
-  }
-  for (const std::string& given : config_.exclude_devices) {
-    try {
-      require_mounted(given);
-      for (const Disk& disk : finder_.resolve(given)) wanted.erase(disk.name);
-    } catch (const std::exception&) {
-      // What is not there needs no excluding.
-    }
-  }
-  return wanted;
-}
-
-void DeviceSet::reconcile(Probes& probes, const streams::Tagger* tagger, bool strict) {
-  std::set<std::string> problems;
-  const std::map<std::string, Disk> wanted = find_wanted(strict, problems);
+  const std::map<std::string, Disk>& wanted = scanned->disks;
+  std::set<std::string>& problems = scanned->problems;
 
   std::erase_if(devices_, [&](const auto& item) {
     const auto& [name, device] = item;
@@ -139,6 +100,7 @@ void DeviceSet::reconcile(Probes& probes, const streams::Tagger* tagger, bool st
     if (!problems_.contains(problem)) log::warning("{}", problem);
   }
   problems_ = std::move(problems);
+  return true;
 }
 
 void DeviceSet::start_tracing(Probes& probes, const streams::Tagger* tagger, const Disk& disk) {

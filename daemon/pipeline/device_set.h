@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "daemon/pipeline/disk_scanner.h"
 #include "daemon/pipeline/live_source.h"
 #include "daemon/pipeline/worker.h"
 #include "daemon/state/background.h"
@@ -25,7 +26,8 @@ class DeviceSet {
 
   /// Starts tracing the wanted disks that have come, and stops for those that have gone. A disk
   /// that cannot be traced is logged and listed in `problems()`; if `strict`, it throws instead.
-  void reconcile(Probes& probes, const streams::Tagger* tagger, bool strict);
+  /// Returns false if the search for disks has not ended, and it should soon be called again.
+  bool reconcile(Probes& probes, const streams::Tagger* tagger, bool strict);
 
   /// Closes and removes every pipeline.
   void close();
@@ -53,7 +55,6 @@ class DeviceSet {
     std::size_t worker = 0;
   };
 
-  std::map<std::string, Disk> find_wanted(bool strict, std::set<std::string>& problems);
   void start_tracing(Probes& probes, const streams::Tagger* tagger, const Disk& disk);
   /// The one with the fewest devices, which may be a new one.
   std::size_t choose_worker();
@@ -63,10 +64,10 @@ class DeviceSet {
   MessageSink& publisher_;
   Background& background_;
   std::function<void(Pipeline&)> after_poll_;
-  DiskFinder finder_;
+  DiskScanner scanner_;
   std::map<std::string, Device> devices_;
   std::set<std::string> problems_;
-  std::set<std::string> explained_;
+
   std::vector<std::unique_ptr<Worker>> workers_;  ///< Last, so that they stop first.
 };
 

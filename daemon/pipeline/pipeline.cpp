@@ -165,7 +165,7 @@ void Pipeline::predict() {
   topics_.publish(predictor_);
 }
 
-void Pipeline::tick(double cpu_wait_ns) {
+void Pipeline::tick(const ProcessorWaits& waits) {
   const std::int64_t start_ns = services_.clock.cpu_ns();
   source_->inspect(events_);
   if (!events_.empty()) reschedule(EventSource::Backlog::soon);
@@ -175,13 +175,14 @@ void Pipeline::tick(double cpu_wait_ns) {
   read_wear();
   streams_.tick(wear_);
   account_.tick(predictor_, source_->now_ns());
+  alert_news_ |= detector_.expire(source_->now_ns());
   retrainer_.tick();
   save_reference_if_due();
   if (recorder_) recorder_->flush(source_->health().dropped);
 
   const bool was_dropping = last_.dropped > 0;
   close_interval();
-  history_.tick(last_.stats.by_op, detector_.take_judgement(), cpu_wait_ns);
+  history_.tick(last_.stats.by_op, detector_.take_judgement(), waits);
   if (stall_.is_hung() != std::exchange(said_hung_, stall_.is_hung())) {
     log::warning("{}: the drive {}", disk_.name,
                  said_hung_ ? "has stopped answering" : "answers again");

@@ -54,8 +54,7 @@ class Pipeline {
   void note_reader() { has_reader_ = true; }
 
   /// Once a second: checks on the source, closes the interval, and saves what is due.
-  /// `cpu_wait_ns` is as in history::Slice.
-  void tick(double cpu_wait_ns = 0);
+  void tick(const ProcessorWaits& waits = {});
 
   /// Only starts the job.
   void retrain();

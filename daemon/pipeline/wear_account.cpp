@@ -76,6 +76,8 @@ placement::MeasuredDrive WearAccount::measure(const std::optional<Wear>& wear, s
   save_if_due();
   drive.worn_gb += ledger_.worn_gb();
   drive.written_gb += ledger_.written_gb();
+  drive.observed_days = ledger_.days();
+  drive.solid_state = !disk_.rotational;
   drive.age_days += std::max(ledger_.days(), 1e-6);
   if (wear) {
     const double used = wear->percent_used / 100;

@@ -18,6 +18,10 @@ void add_measured(Exposition& out, const placement::MeasuredDrive& drive,
             1);
   for (const auto& [name, help, field, scale] : placement::kDriveGauges)
     out.gauge(name, help, device, drive.*field * scale);
+  out.gauge(placement::kObservedGauge, "How long its writes have been watched.", device,
+            drive.observed_days * placement::kDaySeconds);
+  out.gauge(placement::kSolidStateGauge, "0 if the kernel calls it rotational.", device,
+            drive.solid_state);
   for (const auto& [term, field] : placement::kCurveTerms) {
     out.gauge(placement::kCurveGauge, "The terms of its write amplification by sequential ratio.",
               device + ',' + label("term", term), drive.curve.*field);
@@ -43,7 +47,8 @@ void add_placement(Exposition& out, const PoolAdvice& placement) {
     const placement::MeasuredDrive& drive = placement.drives[i];
     const std::string device = label("device", drive.name);
     add_measured(out, drive, device);
-    if (const std::optional<double> days = hints.pool[i].wear_out_day()) {
+    if (const std::optional<double> days = hints.pool[i].wear_out_day();
+        days && drive.why_no_date() == nullptr) {
       out.gauge("flashcast_wear_out_timestamp_seconds",
                 "When the drive is expected to wear out, in Unix time.", device,
                 static_cast<double>(placement.unix_s) + *days * placement::kDaySeconds);

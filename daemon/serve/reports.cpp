@@ -134,7 +134,7 @@ Json device_json(const Pipeline& pipeline, CgroupNames& cgroups) {
   const std::vector<std::string> problems = pipeline.problems();
   Json json{{"identity", pipeline.disk().identity},
             {"product", pipeline.disk().product},
-            {"health", problems.empty() ? "healthy" : "degraded"},
+            {"health", problems.empty() && alerts_json(pipeline).empty() ? "healthy" : "degraded"},
             {"problems", problems},
             {"issued", by_op(counts.issued)},
             {"issued_bytes", by_op(counts.issued_bytes)},

@@ -39,7 +39,20 @@ bool SlowdownDetector::observe(std::span<const Outcome> outcomes) {
   return changed;
 }
 
+bool SlowdownDetector::expire(std::int64_t now_ns) {
+  constexpr std::int64_t kStaleNs = 60'000'000'000;
+  bool changed = false;
+  for (const Op op : kPredictedOps) {
+    Operation& operation = operations_[op];
+    if (!operation.alert || now_ns - operation.judged_ns < kStaleNs) continue;
+    operation.alert.reset();
+    changed = true;
+  }
+  return changed;
+}
+
 void SlowdownDetector::close_window(Operation& operation, std::int64_t now_ns) {
+  operation.judged_ns = now_ns;
   const double log_tolerance = std::log(tolerance_);
   const double cap = log_tolerance + 0.7;
   std::array<Votes, 2> votes;

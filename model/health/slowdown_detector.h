@@ -36,6 +36,10 @@ class SlowdownDetector {
   /// Returns true if an alert was raised or cleared.
   bool observe(std::span<const Outcome> outcomes);
 
+  /// Withdraws an alert for which there has been nothing to judge for a minute, and then returns
+  /// true. Its evidence stays, so it is back at once if the drive is still slow.
+  bool expire(std::int64_t now_ns);
+
   [[nodiscard]] const std::optional<Slowdown>& alert(Op op) const { return operations_[op].alert; }
   /// A weighted sum of the logs of how much slower requests were than the reference expects.
   struct Judgement {
@@ -70,6 +74,7 @@ class SlowdownDetector {
     Window window;
     std::deque<Window> doubted;  ///< Not learned from until the tests are at rest again.
     std::int64_t window_start_ns = 0;
+    std::int64_t judged_ns = 0;
     std::array<Test, 2> tests;  ///< Shallow and deep.
     std::optional<Slowdown> alert;
   };

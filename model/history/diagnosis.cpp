@@ -22,6 +22,7 @@ constexpr double kClearSlowdown = 2;
 constexpr double kNoSlowdown = 1.3;
 constexpr double kLeastJudgedWeight = 2;
 constexpr double kStarvedWaitNs = 100'000;
+constexpr double kStarvedPressure = 0.6;
 constexpr std::size_t kMostCulprits = 5;
 
 /// For each second.
@@ -167,9 +168,11 @@ std::vector<Culprit> rank(const Suspects& suspects) {
   return all;
 }
 
-Cause cause_without_added_load(const Episode& episode, double usual_cpu_wait_ns) {
+Cause cause_without_added_load(const Episode& episode, const Slice& calm) {
   const Victim& victim = episode.victims.front();
-  if (episode.cpu_wait_ns > std::max(kStarvedWaitNs, 4 * usual_cpu_wait_ns) &&
+  if (episode.cpu_pressure > std::max(kStarvedPressure, calm.cpu_pressure + kStarvedPressure / 2))
+    return Cause::cpu;
+  if (episode.cpu_wait_ns > std::max<double>(kStarvedWaitNs, 4 * calm.cpu_wait_ns) &&
       episode.cpu_wait_ns > (victim.total_ns() - victim.usual_total_ns()) / 4)
     return Cause::cpu;
   // A slow drive also makes a queue grow, but a full queue does not slow the drive.
@@ -190,6 +193,7 @@ Episode diagnose(std::vector<Victim> victims, const Slice& spell, const Slice& c
   episode.syncs_per_second = change.during[Op::sync].requests;
   episode.usual_syncs_per_second = change.before[Op::sync].requests;
   episode.cpu_wait_ns = spell.cpu_wait_ns;
+  episode.cpu_pressure = spell.cpu_pressure;
   if (spell.judged_weight >= kLeastJudgedWeight)
     episode.slowdown = std::exp(std::clamp(spell.judged_sum / spell.judged_weight, -10.0F, 10.0F));
 
@@ -197,7 +201,7 @@ Episode diagnose(std::vector<Victim> victims, const Slice& spell, const Slice& c
     episode.cause = *cause;
     episode.culprits = rank(change.suspects);
   } else {
-    episode.cause = cause_without_added_load(episode, calm.cpu_wait_ns);
+    episode.cause = cause_without_added_load(episode, calm);
   }
   return episode;
 }

@@ -48,7 +48,8 @@ struct Episode : TimeSpan {
   std::vector<Culprit> culprits{};  ///< Largest share first.
   double syncs_per_second = 0;
   double usual_syncs_per_second = 0;
-  double cpu_wait_ns = 0;  ///< As in Slice.
+  double cpu_wait_ns = 0;  ///< As in Slice, and so is the next.
+  double cpu_pressure = 0;
   /// How many times slower the drive was than the load reference expects; 0 if that cannot say.
   double slowdown = 0;
   bool ongoing = false;

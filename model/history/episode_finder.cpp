@@ -141,10 +141,13 @@ std::optional<Episode> EpisodeFinder::add(const SliceRef& slice) {
   Spell& spell = *spell_;
   spell.since.push_back(slice);
   const float cpu_wait_ns = spell.slow.cpu_wait_ns;
+  const float cpu_pressure = spell.slow.cpu_pressure;
   spell.slow =
       merge_all(std::exchange(spell.since, {}), spell.slow_slices > 0 ? &spell.slow : nullptr);
   spell.slow.cpu_wait_ns =
       std::lerp(cpu_wait_ns, slice->cpu_wait_ns, 1 / static_cast<float>(++spell.slow_slices));
+  spell.slow.cpu_pressure =
+      std::lerp(cpu_pressure, slice->cpu_pressure, 1 / static_cast<float>(spell.slow_slices));
   for (const auto& [group, suffering] : slow) {
     const Activity& activity = suffering.activity;
     const double usual_ns =

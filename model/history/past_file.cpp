@@ -22,7 +22,7 @@ void transfer_episode(Archive& archive, SliceArchiver& parts, Episode& episode) 
   archive.numbers(cause);
   episode.cause = Cause{cause};
   transfer_amounts(archive, episode.syncs_per_second, episode.usual_syncs_per_second,
-                   episode.cpu_wait_ns, episode.slowdown);
+                   episode.cpu_wait_ns, episode.slowdown, episode.cpu_pressure);
   archive.list(episode.victims, [&](Victim& victim) {
     parts.transfer(victim.source);
     parts.transfer(victim.op);

@@ -108,6 +108,7 @@ Slice merge(std::span<const Slice* const> slices, std::size_t most_rows) {
     merged.judged_weight += slice->judged_weight;
     merged.judged_sum += slice->judged_sum;
     merged.cpu_wait_ns += slice->cpu_wait_ns / static_cast<float>(slices.size());
+    merged.cpu_pressure += slice->cpu_pressure / static_cast<float>(slices.size());
     const double weight = slice->total().timed;
     timed += weight;
     if (weight == 0) continue;
@@ -154,9 +155,10 @@ void SliceArchiver::transfer(Slice& slice) {
     archive_.numbers(slice.figures.*figure);
     Archive::require(is_amount(slice.figures.*figure));
   }
-  archive_.numbers(slice.judged_weight, slice.judged_sum, slice.cpu_wait_ns);
+  archive_.numbers(slice.judged_weight, slice.judged_sum, slice.cpu_wait_ns, slice.cpu_pressure);
   Archive::require(std::ranges::all_of(slice.bins, is_amount) && is_amount(slice.judged_weight) &&
-                   std::isfinite(slice.judged_sum) && is_amount(slice.cpu_wait_ns));
+                   std::isfinite(slice.judged_sum) && is_amount(slice.cpu_wait_ns) &&
+                   is_amount(slice.cpu_pressure));
   archive_.list(slice.rows, [&](SourceRow& row) {
     transfer(row.source);
     transfer(row.op);

@@ -65,6 +65,7 @@ struct Slice : TimeSpan {
   float judged_sum = 0;
   /// How long a waking thread waited for a processor, on average; 0 if that is not known.
   float cpu_wait_ns = 0;
+  float cpu_pressure = 0;  ///< The share of the time in which any task waited for a processor.
 
   void set_latencies(const PerOp<LatencyStats>& by_op);
   [[nodiscard]] Activity total() const;

@@ -37,6 +37,10 @@ inline constexpr auto kDriveGauges = std::to_array<Gauge<MeasuredDrive>>({
      &MeasuredDrive::write_ns, 1e-9},
 });
 
+// Older daemons lack these two.
+inline constexpr const char* kObservedGauge = "flashcast_placement_observed_seconds";
+inline constexpr const char* kSolidStateGauge = "flashcast_placement_solid_state";
+
 /// One metric, whose label `term` has these names.
 inline constexpr const char* kCurveGauge = "flashcast_placement_waf_curve";
 inline constexpr auto kCurveTerms = std::to_array<std::pair<const char*, double Curve::*>>({

@@ -170,6 +170,13 @@ class Mover {
 
 }  // namespace
 
+const char* MeasuredDrive::why_no_date() const {
+  // Virtual disks call themselves rotational, so a limit that someone has stated counts for more.
+  if (limit_source == std::string_view("assumed"))
+    return solid_state ? "its write limit is not known" : "it is not an SSD";
+  return observed_days < 1 ? "it has been watched for under a day" : nullptr;
+}
+
 void note_finished_moves(std::span<MeasuredDrive> drives) {
   constexpr double kIdleSeconds = 60;
   std::set<std::string> active;
@@ -204,7 +211,9 @@ void HintKeeper::choose_best_drive(std::span<const MeasuredDrive> drives,
   std::vector<std::size_t> able;
   double quickest_ns = HUGE_VAL;
   for (std::size_t i = 0; i < drives.size(); ++i) {
-    if (!can_take(drives[i], hints.pool[i], workload)) continue;
+    if (!can_take(drives[i], hints.pool[i], workload) ||
+        !(drives[i].solid_state || drives[i].priced))
+      continue;
     able.push_back(i);
     if (const double latency_ns = latency_for(drives[i], workload); latency_ns > 0)
       quickest_ns = std::min(quickest_ns, latency_ns);
@@ -213,9 +222,10 @@ void HintKeeper::choose_best_drive(std::span<const MeasuredDrive> drives,
     const double slack = drives[i].name == best_drive_ ? 1.25 : 1;
     return latency_for(drives[i], workload) > quickest_ns * settings.latency_tolerance * slack;
   });
-  if (able.empty()) {
+  if (able.empty() || drives.size() < 2) {
     best_drive_.clear();
-    hints.best_reason = "no healthy drive has the room for a typical workload";
+    hints.best_reason = drives.size() < 2 ? "there is only one drive"
+                                          : "no healthy SSD has the room for a typical workload";
     return;
   }
   const bool priced = std::ranges::any_of(able, [&](std::size_t i) { return drives[i].priced; });
@@ -245,6 +255,8 @@ void HintKeeper::choose_best_drive(std::span<const MeasuredDrive> drives,
       "with a typical workload of {:.4g} GB a day, it would last {}{}", workload.write_gb_per_day,
       life_of(with_it(best)),
       priced ? fmt::format(", and a GB on the pool would cost {:.3g}", burden(best)) : "");
+  if (const char* doubt = drives[best].why_no_date())
+    hints.best_reason += fmt::format("; that is a guess, as {}", doubt);
 }
 
 void HintKeeper::find_moves(std::span<const MeasuredDrive> drives, const HintSettings& settings,

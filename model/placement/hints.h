@@ -20,6 +20,11 @@ struct MeasuredDrive : Drive {
   /// Predicted for 4 KiB; 0 if it is not known.
   double read_ns = 0;
   double write_ns = 0;
+  double observed_days = 0;
+  bool solid_state = true;
+
+  /// Why no date of wearing out can be given; null if one can.
+  [[nodiscard]] const char* why_no_date() const;
 };
 
 /// On one host: a workload that has been idle on one drive for ten minutes, and is active on

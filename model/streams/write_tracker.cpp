@@ -12,7 +12,9 @@ constexpr std::int64_t kEndOfTime = std::int64_t{1} << 62;
 
 std::optional<PageRequest> in_pages(const Request& request) {
   const bool passed_through = (request.flags & request_flag::kPassthroughWrite) != 0;
-  if (request.size == 0 || !(request.has_address() || passed_through)) return std::nullopt;
+  if (request.size == 0 || request.has_several_ranges() ||
+      !(request.has_address() || passed_through))
+    return std::nullopt;
   const Op op = passed_through                                 ? Op::write
                 : (request.flags & request_flag::kZeroes) != 0 ? Op::discard
                                                                : request.op;

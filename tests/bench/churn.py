@@ -7,6 +7,7 @@ import json
 import random
 import sqlite3
 import subprocess
+import time
 
 from applications import recording, scratch_file_system
 from harness import background, free_port, kernel_counts, run, wait_for
@@ -91,6 +92,7 @@ def etcd(point):
             for _ in range(300):
                 key, value = b"%d" % (1200 * rng.random() ** 2), bytes(rng.choice((32, 96, 256)) << 10)
                 answer = ask("put", key=base64.b64encode(key).decode(), value=base64.b64encode(value).decode())
+                time.sleep(0.008)  # It removes old logs only every 30 s, and would fill the drive.
             ask("compaction", revision=answer["header"]["revision"])
 
         wait_for(answers)

@@ -29,6 +29,8 @@ MODULES = [
     "scsi_debug",
     "dm_mod",
     "loop",
+    "sg",
+    "nvmet",
 ]
 
 

@@ -11,7 +11,7 @@ from harness import BUILD, run
 from machine import HERE, KERNELS, boot, fdp_drive, kernel_tree, nvme_drive
 from module import build_module
 
-FILES = ["fdp_in_guest.py", "streams_in_guest.py", "in_guest.py", "sources_in_guest.py"]
+FILES = ["fdp_in_guest.py", "streams_in_guest.py", "in_guest.py", "sources_in_guest.py", "devices_in_guest.py"]
 # What each kernel lacks. A test that is skipped for any other reason is a failure.
 LACKS = {
     "5.10": {"device in a bio", "NVMe passthrough", "lifetime hints for SCSI", "write streams"},
@@ -35,6 +35,11 @@ def hardware(folder):
         *nvme_drive(folder, "d", "bus=roomy", megabytes=400),
         *fdp_drive(folder, "fdp1", reclaim_groups=1),
         *fdp_drive(folder, "fdp2", reclaim_groups=2),
+        *("-device", "nvme,id=halves,serial=halves"),
+        *nvme_drive(folder, "e", "bus=halves", megabytes=16),
+        *nvme_drive(folder, "f", "bus=halves", megabytes=48),
+        *("-drive", "driver=null-co,size=64M,read-zeroes=on,if=none,id=stuck,throttling.iops-total=4"),
+        *("-device", "virtio-blk-pci,drive=stuck,serial=stuck,queue-size=16,num-queues=1"),
     ]
 
 

@@ -166,3 +166,28 @@ def test_writes_take_the_daemons_streams(folder, loop):
     with Daemon(folder / "s", "--device", loop, config="streams.policy = 'sfr'"):
         wait_for(lambda: flashcast_json("workload", "run", *flags)["streams"]["advised"] > 0)
     assert any(int(row["request_flags"]) >> 12 for row in converted(folder / "r.fcr"))
+
+
+@pytest.mark.parametrize(
+    "make, named",
+    [
+        (["mkfs.ext4", "-q", "-L", "backups"], "ext4 'backups'"),
+        (["mkswap"], "swap"),
+        (["sh", "-c", 'printf "\\125\\252" | dd of="$0" bs=1 seek=510 conv=notrunc'], "a dos partition table"),
+    ],
+)
+def test_nothing_with_a_signature_is_destroyed_without_being_named(folder, make, named):
+    image = folder / "t.img"
+    image.write_bytes(bytes(32 << 20))
+    run(*make, image)
+    before = image.read_bytes()
+    for command in (
+        [*REPLAY, image],
+        [FLASHCAST, "estimate", "build", folder / "e.db", "--calibrate", image],
+        [FLASHCAST, "layout", "calibrate", folder / "c.costs", "--target", image],
+    ):
+        for flag in ("--overwrite", "--wipe"):
+            assert f"holds {named}" in run(*command, flag, input=ALL_OPS, status=1).stderr
+    assert image.read_bytes() == before
+    assert f"holds {named}" in run(*REPLAY, image, "--overwrite", "--wipe", input=ALL_OPS).stderr
+    assert image.read_bytes() != before

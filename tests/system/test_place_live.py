@@ -83,7 +83,7 @@ def test_two_cgroups_are_profiled_and_told_to_part(folder):
             payload = sub.until(lambda payload: payload["device"] == loops[0])
             assert_move_follows_the_formulas(payload["moves"][0], payload["workloads"], names)
             assert (payload["moves"][0]["to"], payload["best_drive"]) == (loops[1], loops[1])
-            assert payload["days_left"] == pytest.approx(500_000 / (2 * GB_PER_DAY * 4), rel=0.1)
+            assert (payload["days_left"], payload["why_no_date"]) == (None, "it has been watched for under a day")
             for command in (["status"], ["top", "--once"]):
                 assert f"to {loops[1]} to save" in run(FLASHCAST, *command, "--control", daemon.control).stdout
             metrics = daemon.metrics()
@@ -135,7 +135,7 @@ def test_wear_adds_up_across_restarts_and_needs_no_prices(folder):
         "assumed",
         None,
     )
-    assert placement["wear_out_at"] > time.time() and list(placement["workloads"]) == ["unknown"]
+    assert placement["wear_out_at"] is placement["best_drive"] is None and list(placement["workloads"]) == ["unknown"]
     (ledger,) = (folder / "s").glob("drives/*/wear.ledger")
     ledger.write_bytes((ROOT / "tests/data/wear-v1.ledger").read_bytes())
     placement_after(2)

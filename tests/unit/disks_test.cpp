@@ -1,8 +1,10 @@
+#include <sys/stat.h>
+#include <sys/sysmacros.h>
+
 #include "agent/devices/disks.h"
 
-#include <sys/stat.h>
-
 #include "agent/devices/cgroups.h"
+#include "agent/devices/holders.h"
 #include "base/io/files.h"
 #include "tests/unit/support.h"
 
@@ -87,6 +89,17 @@ TEST_F(FakeSysfs, WhatCannotBeTracedIsExplained) {
   EXPECT_TRUE(fails_with("no request queue", resolving("zram0")));
   EXPECT_TRUE(fails_with("character device", resolving("/dev/null")));
   EXPECT_TRUE(fails_with("not a block device", resolving("/proc/self")));
+}
+
+TEST(Holders, IncludeAGuestOfXen) {
+  const ScratchDirectory sysfs;
+  const std::filesystem::path backend = sysfs.path() / "bus/xen-backend/devices/vbd-3-51712";
+  std::filesystem::create_directories(backend);
+  replace_file(backend / "physical_device", "f0:1b\n");
+  // A number for local use, which no driver here has.
+  if (::mknod((sysfs.path() / "node").c_str(), S_IFBLK, makedev(240, 27)) != 0)
+    GTEST_SKIP() << "needs root";
+  EXPECT_EQ(find_holder(sysfs.path() / "node", sysfs.path()), "Xen exports it as vbd-3-51712");
 }
 
 TEST(CgroupNames, AreFoundByInode) {

@@ -182,7 +182,7 @@ class KeptHistory : public ::testing::Test {
     if (!process.empty()) by_source[1][Op::write] = {1, 4096};
     keeper_->take(by_source, [&](SourceKey) { return SourceRef({process}); });
     clock_.pass(std::chrono::seconds(1));
-    keeper_->tick({}, {}, 0);
+    keeper_->tick({}, {}, {});
   }
 
   [[nodiscard]] std::uint64_t written() const {

@@ -58,7 +58,7 @@ TEST(Recording, AnyRowsComeBackExactly) {
     }
     Trace trace(
         stream_of(recording::opening({}) + recording::block(rows, {7, 3}) + recording::closing()),
-        {});
+        {.with_ranges = true});
     RC_ASSERT(rows_in(trace) == rows);
     RC_ASSERT(trace.info().lost_events == 7U && trace.info().other_commands == 3U);
   }));

@@ -48,6 +48,9 @@ class SimulatedDrive : public ::testing::Test {
   SlowdownDetector detector_;
   int changes_ = 0;
 
+  std::int64_t now_ns_ = 0;
+  std::int64_t free_ns_ = 0;
+
  private:
   double service_ns(std::uint64_t size, double slowness) {
     return 5e5 * static_cast<double>(size) / 4096 * slowness *
@@ -70,8 +73,6 @@ class SimulatedDrive : public ::testing::Test {
   std::mt19937 random_{1};
   TracePlayer player_;
   Predictor predictor_{{"size"}, 100};
-  std::int64_t now_ns_ = 0;
-  std::int64_t free_ns_ = 0;
 };
 
 TEST_F(SimulatedDrive, AnAlertSaysHowMuchOnWhatAndSinceWhenAndThenClears) {
@@ -85,6 +86,17 @@ TEST_F(SimulatedDrive, AnAlertSaysHowMuchOnWhatAndSinceWhenAndThenClears) {
   closed_loop(15, 8);
   EXPECT_FALSE(detector_.alert(Op::read));
   EXPECT_EQ(changes_, 2);
+}
+
+TEST_F(SimulatedDrive, AnAlertWithNothingToJudgeIsWithdrawnAndIsBackAtOnceIfItHolds) {
+  closed_loop(30, 1);
+  closed_loop(20, 1, 3);
+  EXPECT_FALSE(detector_.expire(now_ns_ + 50 * kSecond));
+  free_ns_ = now_ns_ += 62 * kSecond;
+  EXPECT_TRUE(detector_.expire(now_ns_));
+  EXPECT_FALSE(detector_.alert(Op::read));
+  closed_loop(2, 1, 3);
+  EXPECT_TRUE(detector_.alert(Op::read));
 }
 
 TEST_F(SimulatedDrive, TheReferenceDoesNotFollowASickDrive) {

@@ -79,8 +79,8 @@ TEST(TraceCsv, WhatIsWrittenReadsBack) {
 
 TEST(TraceCsv, ALastRowWithoutALineEndIsReadAndPointedOut) {
   for (const std::string end : {"", "\n"}) {
-    Trace trace(stream_of("time_ns,op,offset,size,latency_ns\n1,read,0,512,12" + end), {});
-    EXPECT_EQ(rows_of(trace), "1,read,0,512,12\n");
+    Trace trace(stream_of("time_ns,op,offset,size,latency_ns\n1,read,0,512,12000" + end), {});
+    EXPECT_EQ(rows_of(trace), "1,read,0,512,12000\n");
     EXPECT_EQ(trace.warnings().size(), end.empty() ? 1 : 0);
   }
 }

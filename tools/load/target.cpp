@@ -1,7 +1,7 @@
 #include "tools/load/target.h"
 
 #include <fcntl.h>
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <linux/fs.h>
 #include <sys/ioctl.h>
 #include <sys/stat.h>
@@ -10,7 +10,9 @@
 #include <unistd.h>
 
 #include "agent/devices/holders.h"
+#include "agent/devices/signatures.h"
 #include "base/process/interrupt.h"
+#include "base/process/log.h"
 #include "base/process/progress.h"
 #include "base/text.h"
 #include "tools/load/io_runner.h"
@@ -25,6 +27,20 @@ std::string exact_size(std::uint64_t bytes) {
 void use_direct_io(int fd, const std::filesystem::path& path) {
   if (::fcntl(fd, F_SETFL, O_DIRECT) != 0)
     throw errno_error("use direct I/O on", path, "choose a file system that has it");
+}
+
+void require_leave(const std::filesystem::path& path, const LoadTarget::Needs& needs) {
+  const std::string signatures = fmt::to_string(fmt::join(find_signatures(path), " and "));
+  if (!signatures.empty() && !(needs.may_overwrite && needs.may_wipe)) {
+    throw Error(fmt::format("{} holds {}, which this would destroy", path.string(), signatures),
+                "give both --overwrite and --wipe if that is meant");
+  }
+  if (!needs.may_overwrite) {
+    throw Error(fmt::format("this would write to {}, and destroy what is on it", path.string()),
+                "add --overwrite if that is meant, or name a folder or a new file");
+  }
+  if (!signatures.empty())
+    log::warning("{} holds {}, which will be destroyed", path.string(), signatures);
 }
 
 void fill(int fd, std::uint64_t bytes, const std::filesystem::path& path) {
@@ -93,10 +109,7 @@ void LoadTarget::open_existing(const std::filesystem::path& path, const Needs& n
       throw Error(fmt::format("{} is in use: {}", path.string(), *holder),
                   "no flag overrides that");
   }
-  if (needs.writes && !needs.may_overwrite) {
-    throw Error(fmt::format("this would write to {}, and destroy what is on it", path.string()),
-                "add --overwrite if that is meant, or name a folder or a new file");
-  }
+  if (needs.writes) require_leave(path, needs);
 
   // With O_EXCL, the kernel lets no one mount or claim the device until we are done.
   file_ = open_file(path, (needs.writes ? O_RDWR : O_RDONLY) | (is_device ? O_EXCL : 0));

@@ -16,6 +16,7 @@ class LoadTarget {
     std::uint64_t new_bytes = 0;  ///< The size of a file that has to be made.
     bool writes = false;
     bool may_overwrite = false;
+    bool may_wipe = false;  ///< Even what has a file system, a partition table or the like.
   };
 
   /// A path that does not exist becomes a file, and a folder gets one without a name. Either is

@@ -9,7 +9,7 @@ std::pair<LoadTarget, std::uint64_t> open_for_calibration(const Arguments& argum
       arguments.has("--size") ? arguments.size("--size", std::uint64_t{1} << 60) : 0;
   if (size > 0 && size < kSmallest) throw UsageError("--size: it must be at least 16 MiB");
   LoadTarget target(path, {std::max(size, kSmallest), size > 0 ? size : std::uint64_t{1} << 30,
-                           true, arguments.has("--overwrite")});
+                           true, arguments.has("--overwrite"), arguments.has("--wipe")});
   const std::uint64_t bytes = size > 0 ? size : target.bytes();
   return {std::move(target), bytes};
 }

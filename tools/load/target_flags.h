@@ -13,10 +13,13 @@ inline constexpr const char* kTargetHelp =
 inline const Option kOverwriteOption{
     "--overwrite", "", "Allow writes to a device or an existing file, whose data is lost"};
 
+inline const Option kWipeOption{
+    "--wipe", "",
+    "Also if it holds a file system, a partition table, or a RAID, LVM or LUKS header"};
 inline const Option kCalibratedSizeOption{
     "--size", "SIZE", "How much it covers (default: all of it, or 1GiB for a new file)"};
 
-/// By those two options. Also gives the bytes to use, which are at least 16 MiB.
+/// By those three options. Also gives the bytes to use, which are at least 16 MiB.
 std::pair<LoadTarget, std::uint64_t> open_for_calibration(const Arguments& arguments,
                                                           const std::string& path);
 

@@ -15,6 +15,8 @@ struct Fleet {
 
 /// Every daemon that was scraped in the last week. One whose last scrape is over `oldest` ago, or
 /// failed, is left out.
-Fleet read_fleet(const Prometheus& prometheus, std::chrono::nanoseconds oldest);
+/// `selector` is matchers of labels, such as `cluster="east"`, or empty.
+Fleet read_fleet(Prometheus& prometheus, std::chrono::nanoseconds oldest,
+                 const std::string& selector = {});
 
 }  // namespace flashcast

@@ -24,7 +24,7 @@ std::size_t append_answer(char* data, std::size_t /*one*/, std::size_t size, voi
 
 }  // namespace
 
-Prometheus::Prometheus(const std::string& url) {
+Prometheus::Prometheus(const std::string& url, Access access) : access_(std::move(access)) {
   const std::unique_ptr<CURLU, void (*)(CURLU*)> parts(curl_url(), curl_url_cleanup);
   const auto whole = [&] {
     char* text = nullptr;
@@ -42,7 +42,7 @@ Prometheus::Prometheus(const std::string& url) {
   name_ = whole();
 }
 
-std::vector<Prometheus::Sample> Prometheus::query(const std::string& expression) const {
+std::vector<Prometheus::Sample> Prometheus::query(const std::string& expression) {
   const std::unique_ptr<CURL, void (*)(CURL*)> owner(curl_easy_init(), curl_easy_cleanup);
   CURL* curl = owner.get();
   const std::string url =
@@ -52,18 +52,32 @@ std::vector<Prometheus::Sample> Prometheus::query(const std::string& expression)
   std::string answer;
   curl_easy_setopt(curl, CURLOPT_URL, url.c_str());
   if (direct == nullptr) curl_easy_setopt(curl, CURLOPT_NOPROXY, "localhost,127.0.0.1,::1");
+  std::unique_ptr<curl_slist, void (*)(curl_slist*)> headers(nullptr, curl_slist_free_all);
+  for (const std::string& header : access_.headers)
+    headers.reset(curl_slist_append(headers.release(), header.c_str()));
+  curl_easy_setopt(curl, CURLOPT_HTTPHEADER, headers.get());
+  for (const auto& [option, file] : {std::pair{CURLOPT_CAINFO, &access_.authority},
+                                     {CURLOPT_SSLCERT, &access_.certificate},
+                                     {CURLOPT_SSLKEY, &access_.key}}) {
+    if (!file->empty()) curl_easy_setopt(curl, option, file->c_str());
+  }
   curl_easy_setopt(curl, CURLOPT_CONNECTTIMEOUT, 10L);
   curl_easy_setopt(curl, CURLOPT_TIMEOUT, 60L);
   curl_easy_setopt(curl, CURLOPT_ACCEPT_ENCODING, "");
   curl_easy_setopt(curl, CURLOPT_WRITEFUNCTION, append_answer);
   curl_easy_setopt(curl, CURLOPT_WRITEDATA, &answer);
   if (const CURLcode code = curl_easy_perform(curl); code != CURLE_OK) {
-    throw Error(fmt::format(
-        "cannot query {}: {}", name_,
-        code == CURLE_WRITE_ERROR ? "its answer is over 512 MiB" : curl_easy_strerror(code)));
+    throw Error(fmt::format("cannot query {}: {}", name_,
+                            code == CURLE_WRITE_ERROR ? "its answer is over 512 MiB"
+                                                      : curl_easy_strerror(code)),
+                code == CURLE_PEER_FAILED_VERIFICATION ? "give its authority with --ca-file" : "");
   }
   long status = 0;
   curl_easy_getinfo(curl, CURLINFO_RESPONSE_CODE, &status);
+  if (status == 401 || status == 403) {
+    throw Error(fmt::format("{} refused access (HTTP status {})", name_, status),
+                "give --token-file, --tenant or --cert-file, or a user and password in the URL");
+  }
   try {
     // Each result is taken as it is parsed, so that a fleet's worth never stands as a tree.
     std::vector<Sample> samples;
@@ -74,6 +88,8 @@ std::vector<Prometheus::Sample> Prometheus::query(const std::string& expression)
       return false;
     };
     const auto json = nlohmann::json::parse(answer, take);
+    for (const auto& warning : json.value("warnings", nlohmann::json::array()))
+      warnings_.insert(printable(warning.get<std::string>()));
     if (json.at("status") == "success") return samples;
     throw Error(fmt::format("{} refused a query: {}", name_,
                             printable(json.at("error").get<std::string>())));

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <map>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -14,16 +15,28 @@ class Prometheus {
     double value = 0;
   };
 
+  struct Access {
+    std::vector<std::string> headers;  ///< Each as "Name: value".
+    // Files in PEM, or empty.
+    std::string authority;
+    std::string certificate;
+    std::string key;
+  };
+
   /// The URL may have a path prefix, a user and a password. Throws a UsageError if it is none.
-  explicit Prometheus(const std::string& url);
+  explicit Prometheus(const std::string& url, Access access = {});
 
   /// An instant query. Throws after a minute, or past 512 MiB.
-  [[nodiscard]] std::vector<Sample> query(const std::string& expression) const;
+  [[nodiscard]] std::vector<Sample> query(const std::string& expression);
+  /// Of the answers so far. Thanos and Mimir say there when one is partial.
+  [[nodiscard]] const std::set<std::string>& warnings() const { return warnings_; }
 
   /// Without its password.
   [[nodiscard]] const std::string& name() const { return name_; }
 
  private:
+  Access access_;
+  std::set<std::string> warnings_;
   std::string url_;
   std::string name_;
 };

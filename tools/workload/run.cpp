@@ -55,7 +55,8 @@ RunResult run(const Script& script, RunSettings settings) {
   if (script.requests().size() == 0) throw Error("there are no requests to run");
   const std::uint64_t bytes =
       std::max<std::uint64_t>(settings.folded_bytes.value_or(script.end_byte()), 4096);
-  const LoadTarget target(settings.target, {bytes, bytes, script.writes(), settings.may_overwrite});
+  const LoadTarget target(
+      settings.target, {bytes, bytes, script.writes(), settings.may_overwrite, settings.may_wipe});
   settings.playback.bytes = settings.folded_bytes ? bytes : target.bytes();
   std::optional<StreamHints> hints;
   if (settings.runtime_dir) hints.emplace(target, *settings.runtime_dir, settings.playback);

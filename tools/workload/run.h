@@ -20,6 +20,7 @@ struct RunSettings {
   /// Where to record the run, and whether as trace CSV or as a recording.
   OutputFile* output = nullptr;
   bool output_is_csv = false;
+  bool may_wipe = false;  ///< As in LoadTarget::Needs.
 };
 
 struct RunResult {

@@ -16,23 +16,67 @@ BlockEventReader::BlockEventReader(TraceInfo& info) : info_(info) {
   info.names_devices = info.has_flags = true;
 }
 
+void BlockEventReader::note_new_request(std::string_view device, std::uint64_t offset) {
+  shows_new_requests_ = true;
+  // One that is merged with another is never issued at its own address.
+  if (made_.size() == kMostWaiting) made_.clear();
+  ++made_[{std::string(device), offset}];
+}
+
+bool BlockEventReader::is_retry(const BlockEvent& event) {
+  if (!shows_new_requests_) return event.by_block_worker;
+  const auto made = made_.find({info_.devices[event.device], event.request.offset});
+  if (made == made_.end()) return event.by_block_worker;
+  if (--made->second == 0) made_.erase(made);
+  return false;
+}
+
+void BlockEventReader::take(const BlockEvent& event) {
+  if (std::exchange(losses_, info_.lost_events) != info_.lost_events)
+    first_after_loss_ = first_number_ + rows_.size();
+  const Key key{event.device, event.request.op, event.request.offset};
+  const bool has_issues = first_number_ + rows_.size() > 0;
+  if (event.kind == BlockEvent::Kind::issue) {
+    if (!has_only_completions_) issue(event, key);
+  } else if (has_issues) {
+    completions_.clear();
+    end(event, key);
+  } else if (event.kind == BlockEvent::Kind::complete &&
+             (event.request.size > 0 || event.request.op == Op::sync) &&
+             event.request.op != Op::other) {
+    completions_.push_back(event);
+  }
+}
+
 bool BlockEventReader::next(TraceRow& row) {
-  while (!ended_ &&
-         (rows_.empty() || (!rows_.front().row.latency_ns && rows_.size() < kMostWaiting))) {
-    BlockEvent event;
-    ended_ = !next_event(event);
-    if (ended_) break;
-    if (std::exchange(losses_, info_.lost_events) != info_.lost_events)
-      first_after_loss_ = first_number_ + rows_.size();
-    const Key key{event.device, event.request.op, event.request.offset};
-    if (event.kind == BlockEvent::Kind::issue) {
-      issue(event, key);
-    } else {
-      end(event, key);
+  const auto is_ready = [&] {
+    if (!rows_.empty())
+      return rows_.front().row.latency_ns || rows_.front().reissued || rows_.size() >= kMostWaiting;
+    return first_number_ == 0 && completions_.size() >= (has_only_completions_ ? 1 : kMostWaiting);
+  };
+  for (;; rows_.pop_front(), ++first_number_) {
+    for (BlockEvent event; !ended_ && !is_ready(); event = {}) {
+      ended_ = !next_event(event);
+      if (!ended_) take(event);
     }
+    if (rows_.empty() || !rows_.front().reissued) return next_row(row);
+  }
+}
+
+bool BlockEventReader::next_row(TraceRow& row) {
+  if (rows_.empty() && first_number_ == 0 && !completions_.empty()) {
+    if (!std::exchange(has_only_completions_, true))
+      info_.warnings.emplace_back(
+          "it has no issue events, so each completion is a request without a latency; for those, "
+          "trace issues too, on the disk itself and not a device-mapper or md device");
+    row.request = completions_.front().request;
+    row.error = completions_.front().error;
+    row.device = completions_.front().device;
+    completions_.pop_front();
+    return true;
   }
   if (rows_.empty()) {
-    if (first_number_ == 0)
+    if (first_number_ == 0 && !has_only_completions_)
       info_.warnings.emplace_back(
           "it has no issue events; trace the disk itself, not a device-mapper or md device");
     if (unpaired_ > 0)
@@ -58,6 +102,11 @@ void BlockEventReader::issue(const BlockEvent& event, const Key& key) {
   std::vector<std::uint64_t>& same = in_flight_[key];
   for (const std::uint64_t number : same) {
     if (std::exchange(at(number).requeued, false)) return;
+  }
+  if (is_retry(event) && !same.empty() && event.request.op != Op::sync &&
+      at(same.back()).remaining == event.request.size) {
+    at(same.back()).reissued = true;
+    same.pop_back();
   }
   if (same.size() == kMostIdentical) same.pop_back();
   const auto finished = newest_finished_.find(event.device);

@@ -15,6 +15,7 @@ struct BlockEvent {
   std::uint32_t device = 0;
   Request request;
   std::int32_t error = 0;
+  bool by_block_worker = false;  ///< Such a worker retries what a busy driver has turned away.
 };
 
 /// Makes rows from the kernel's events, as blktrace and ftrace give them.
@@ -32,6 +33,9 @@ class BlockEventReader : public FormatReader {
   /// Events come in order of time.
   virtual bool next_event(BlockEvent& event) = 0;
 
+  /// The trace shows that a request was made for the address. The device is as in TraceInfo.
+  void note_new_request(std::string_view device, std::uint64_t offset);
+
   TraceInfo& info_;
 
  private:
@@ -42,8 +46,13 @@ class BlockEventReader : public FormatReader {
     Key key;
     std::uint64_t remaining;
     bool requeued = false;
+    bool reissued = false;  ///< A later row takes its place.
   };
 
+  bool next_row(TraceRow& row);
+  void take(const BlockEvent& event);
+  /// Whether the issue is that of a request in flight, which the driver had turned away.
+  bool is_retry(const BlockEvent& event);
   void issue(const BlockEvent& event, const Key& key);
   void end(const BlockEvent& event, const Key& key);
   void forget(const Key& key, std::uint64_t number);
@@ -57,6 +66,12 @@ class BlockEventReader : public FormatReader {
   std::uint64_t first_after_loss_ = 0;  ///< Earlier requests count as overtaken.
   std::uint64_t unpaired_ = 0;
   bool ended_ = false;
+  /// Requests that were made and not yet issued, if the trace shows that.
+  std::map<std::pair<std::string, std::uint64_t>, unsigned> made_;
+  bool shows_new_requests_ = false;
+  /// Until the first issue. If there is none, each is a row.
+  std::deque<BlockEvent> completions_;
+  bool has_only_completions_ = false;
 };
 
 }  // namespace flashcast::formats

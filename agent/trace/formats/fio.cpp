@@ -67,8 +67,11 @@ class IoLog final : public FormatReader {
 /// `END_MS, LATENCY_NS, DIRECTION, SIZE[, OFFSET][, PRIORITY][, ISSUE_NS]`
 class LatencyLog final : public FormatReader {
  public:
-  LatencyLog(Bytes text, TraceInfo& info)
-      : fifth_is_offset_(has_large_fifth_field(*text)), lines_(std::move(text)), info_(info) {
+  LatencyLog(Bytes text, TraceInfo& info, std::int64_t unit_ns)
+      : unit_ns_(unit_ns),
+        fifth_is_offset_(has_large_fifth_field(*text)),
+        lines_(std::move(text)),
+        info_(info) {
     // These have the same shape.
     const std::string name = std::filesystem::path(info.name).filename();
     for (const char* other : {"_bw.", "_iops.", "_slat."}) {
@@ -95,7 +98,7 @@ class LatencyLog final : public FormatReader {
     if (request.size == 0 && request.op != Op::sync) {
       throw lines_.error("the row is an average of many requests", "run fio without log_avg_msec");
     }
-    row.latency_ns = number(lines_, "latency", fields[1], 1, kLongestLatencyNs);
+    row.latency_ns = number(lines_, "latency", fields[1], unit_ns_, kLongestLatencyNs);
     if (fifth_is_offset_ && fields.size() > 4) {
       request.offset = number(lines_, "offset", fields[4]);
     } else {
@@ -129,6 +132,7 @@ class LatencyLog final : public FormatReader {
     if (std::ranges::count(info_.warnings, warning) == 0) info_.warnings.emplace_back(warning);
   }
 
+  std::int64_t unit_ns_;  ///< Of its latencies.
   bool fifth_is_offset_;
   LineReader lines_;
   TraceInfo& info_;
@@ -141,7 +145,32 @@ Reader read_fio_log(Bytes text, TraceInfo& info) {
   return std::make_unique<IoLog>(std::move(text), info);
 }
 Reader read_fio_latency(Bytes text, TraceInfo& info) {
-  return std::make_unique<LatencyLog>(std::move(text), info);
+  return std::make_unique<LatencyLog>(std::move(text), info, 1);
+}
+
+Reader read_fio2_latency(Bytes text, TraceInfo& info) {
+  return std::make_unique<LatencyLog>(std::move(text), info, 1000);
+}
+
+// Read as microseconds, no request may start before the job. And as nanoseconds, they must be too
+// quick for any drive, or leave it idle nearly all the time.
+bool is_from_fio2(std::string_view start) {
+  csv::Splitter splitter;
+  double rows = 0;
+  double latencies = 0;
+  double last_ms = 0;
+  for (std::size_t end = 0; (end = start.find_first_of("\r\n")) != start.npos;
+       start.remove_prefix(end + 1)) {
+    if (!splitter.split(start.substr(0, end), ',') || splitter.fields().size() < 4) continue;
+    last_ms = static_cast<double>(parse_scaled(splitter.fields()[0], 1).value_or(0));
+    const auto latency = static_cast<double>(parse_scaled(splitter.fields()[1], 1).value_or(0));
+    // Only fio 3 has a sixth field.
+    if (splitter.fields().size() > 5 || latency > 1000 * (last_ms + 1)) return false;
+    latencies += latency;
+    ++rows;
+  }
+  const double depth_if_microseconds = latencies / (1000 * (last_ms + 1));
+  return latencies < 2000 * rows || (depth_if_microseconds > 0.5 && depth_if_microseconds < 100);
 }
 
 }  // namespace flashcast::formats

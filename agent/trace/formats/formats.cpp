@@ -34,11 +34,13 @@ constexpr auto kTextFormats = std::to_array<TextFormat>({
     {"fio-iolog", "fio version [23] iolog", true, nullptr, read_fio_log},
     {"blkparse", R"(\d+,\d+ +\d+ +\d+ +\d+\.\d+ +\d+ +[a-z]{1,2} .*)", true, nullptr,
      read_blkparse},
-    {"ftrace", R"(.* \d+\.\d+: +(block:)?block_\w+:.*|\x23 tracer: .*)", true, nullptr,
-     read_ftrace},
-    {"biosnoop", R"(TIME\(s\) +COMM .*SECTOR .*LAT\(ms\).*)", true,
-     "end=TIME(s):s,text=COMM,device=DISK,rwbs=T,offset=SECTOR:sectors,size=BYTES:bytes,latency="
-     "LAT(ms):ms"},
+    {"ftrace",
+     R"(.* \d+(\.\d+)?: +(block:)?block_\w+:.*|\x23 tracer: .*|.* \[\d+\] .*\d\.\d+: +(\d+ +)?[\w:-]+:.*|<(!doctype )?html.*)",
+     true, nullptr, read_ftrace},
+    {"biosnoop",
+     R"((TIME\(s\)|TIMESTAMP) +COMM .*SECTOR .*LAT\(ms\).*|[\d:]+\.\d+ +\S.* \d+ +[a-z]\S* +[rwdf][a-z]* +-?\d+ +\d+ ?[rs]?( +[rs?])?( +\d+\.\d+){1,2})",
+     true, nullptr, read_biosnoop},
+    {"bpftrace", R"(TIME\(ms\) +DISK +COMM +PID +LAT\(ms\))", true, nullptr, refuse_bpftrace},
     {"iosnoop", R"(STARTs .*COMM .*LATms)", true,
      "time=STARTs:s,text=COMM,device=DEV,rwbs=TYPE,offset=BLOCK:sectors,size=BYTES:bytes,latency="
      "LATms:ms"},
@@ -51,6 +53,9 @@ constexpr auto kTextFormats = std::to_array<TextFormat>({
     {"cloudphysics", "version~time~op~size~lbn", true,
      "time=time:us,op=op,size=size:bytes,offset=lbn:sectors,read=8/08/28/88/a8,write=a/0a/2a/8a/aa,"
      "sync=35/91,discard=42,other=*"},
+    {"cloudphysics-seconds", "version~time~op~size~lbn", true,
+     "time=time:s,op=op,size=size:bytes,offset=lbn:sectors,read=8/08/28/88/a8,write=a/0a/2a/8a/aa,"
+     "sync=35/91,discard=42,other=*"},
     {"msr", R"(\d{15,}~[a-z][\w.-]*~\d+~(read|write)~\d+~\d+~\d+)", true,
      "time=1:100ns,device=2+3,op=4,offset=5:bytes,size=6:bytes,latency=7:100ns"},
     {"alibaba", R"(\d+~[rw]~\d+~\d+~1\d{15})", true,
@@ -61,10 +66,13 @@ constexpr auto kTextFormats = std::to_array<TextFormat>({
      "time=1:ns,text=3,fields=9,offset=4:sectors,size=5:sectors,op=6,device=7+8"},
     {"fio-latency", R"(\d+, \d+, [0-3], \d+(, (0x)?[0-9a-f]+){0,3})", true, nullptr,
      read_fio_latency},
+    {"fio2-latency", R"(\d+, \d+, [0-2], \d+(, \d+)?)", true, nullptr, read_fio2_latency},
     {"tencent", R"(\d+~\d+~\d+~[01]~\d+)", false,
      "time=1:s,offset=2:sectors,size=3:sectors,op=4,device=5,read=0,write=1"},
     {"flashnet", R"(#~#~[01]~\d+~\d+~#~#)", false,
      "latency=2:us,op=3,size=4:bytes,offset=5:bytes,time=6:ms,read=1,write=0"},
+    {"replayer", R"(\d+\.\d+\s+\d+\s+\d+\s+(512|\d{4,})\s+[01])", false,
+     "time=1:ms,device=2,offset=3:bytes,size=4:bytes,op=5,read=1,write=0"},
     {"disksim", R"(#\s+\d+\s+\d+\s+\d+\s+[01])", false,
      "time=1:ns,device=2,offset=3:sectors,size=4:sectors,op=5,read=1,write=0"},
 });
@@ -135,6 +143,34 @@ const TextFormat& detect(ByteStream& text) {
   }
 }
 
+/// Two formats are also found with another unit, and nothing in the file says which.
+const TextFormat& settle_unit(const TextFormat& format, ByteStream& text, TraceInfo& info) {
+  const auto instead = [&](std::string_view name, const char* reason) -> const TextFormat& {
+    info.warnings.push_back(fmt::format("{}; --format {} confirms that, and --format {} denies it",
+                                        reason, name, format.name));
+    return *std::ranges::find(kTextFormats, name, &TextFormat::name);
+  };
+  if (format.name == std::string_view("fio-latency") && is_from_fio2(text.peek(kMostOpeningBytes)))
+    return instead("fio2-latency", "its latencies are read as microseconds, as fio 2 logged them");
+  if (format.name != std::string_view("cloudphysics")) return format;
+  std::vector<Wide> times;
+  for (const std::string& line : lines_of(text.peek(kMostOpeningBytes), true)) {
+    const std::size_t start = line.find_first_of(",;\t|") + 1;
+    if (const auto time =
+            parse_scaled(trim(line.substr(start, line.find_first_of(",;\t|", start) - start)), 1))
+      times.push_back(*time);
+  }
+  // The clock is the host's uptime, so in microseconds it is large, unless someone has shifted it.
+  if (times.empty() || times.front() >= 1'000'000'000) return format;
+  if (times.back() - times.front() < Wide{50} * times.size())
+    return instead("cloudphysics-seconds",
+                   "its times are small and close, and so are read as seconds");
+  info.warnings.emplace_back(
+      "its times are small, but are read as microseconds; if they are seconds, give --format "
+      "cloudphysics-seconds");
+  return format;
+}
+
 Reader open_all(std::vector<Bytes> files, const TraceOptions& options, TraceInfo& info) {
   for (Bytes& file : files) file = decompressed(std::move(file));
   info.format = options.columns.empty() ? options.format : "columns";
@@ -150,7 +186,7 @@ Reader open_all(std::vector<Bytes> files, const TraceOptions& options, TraceInfo
   Bytes text = as_utf8(std::move(files.front()));
   if (!options.columns.empty()) return read_table(std::move(text), options.columns, info);
   const TextFormat* format = info.format.empty()
-                                 ? &detect(*text)
+                                 ? &settle_unit(detect(*text), *text, info)
                                  : std::ranges::find(kTextFormats, info.format, &TextFormat::name);
   if (format == kTextFormats.end())
     throw UsageError(fmt::format("there is no format {}", quote(info.format)));

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <utility>
 
 #include "agent/trace/formats/block_events.h"
 #include "base/text.h"
@@ -20,10 +21,10 @@ class KernelText : public BlockEventReader {
   KernelText(Bytes text, TraceInfo& info) : BlockEventReader(info), lines_(std::move(text)) {}
 
   /// `rest` has `SECTOR + SECTORS` unless there is no data, and for a completion ends in `[ERROR]`.
-  void describe(BlockEvent& event, std::string_view time, std::string_view device,
+  void describe(BlockEvent& event, std::int64_t time_ns, std::string_view device,
                 std::string_view rwbs, Words rest) {
     Request& request = event.request;
-    request.time_ns = number(lines_, "time", time, kSecondNs);
+    request.time_ns = time_ns;
     event.device = info_.device_index(device);
     const auto plus = std::ranges::find(rest, "+");
     const bool extent = plus != rest.begin() && plus != rest.end() && plus + 1 != rest.end();
@@ -33,6 +34,9 @@ class KernelText : public BlockEventReader {
       request.offset = number(lines_, "sector", plus[-1], kSectorBytes);
     if (!extent && request.op != Op::sync) request.op = Op::other;  // A passthrough command.
 
+    // The block layer's own workers are kworker/CPU:NH.
+    event.by_block_worker =
+        !rest.empty() && rest.back().starts_with("[kworker/") && rest.back().ends_with("H]");
     if (event.kind != Kind::complete || rest.empty() || rest.back().size() < 3 ||
         rest.back()[0] != '[')
       return;
@@ -40,6 +44,12 @@ class KernelText : public BlockEventReader {
     if (code.starts_with('-')) code.remove_prefix(1);
     const std::int64_t error = number(lines_, "error", code, 1, 65535);
     event.error = static_cast<std::int32_t>(std::min<std::int64_t>({error, 65536 - error, 4095}));
+  }
+
+  void announce(std::string_view device, std::string_view sector) {
+    const std::optional<Wide> offset = parse_scaled(sector, kSectorBytes);
+    if (offset && *offset <= kLargestValue)
+      note_new_request(device, static_cast<std::uint64_t>(*offset));
   }
 
   LineReader lines_;
@@ -52,6 +62,14 @@ class Blkparse final : public KernelText {
   Blkparse(Bytes text, TraceInfo& info) : KernelText(std::move(text), info) {}
 
  private:
+  /// blkparse prints a time before its origin as an unsigned number, with only 32 bits of seconds.
+  [[nodiscard]] std::int64_t time_of(std::string_view text) const {
+    constexpr std::int64_t kWrapNs = 1'266'874'889'709'551'616;
+    const std::int64_t time_ns = number(lines_, "time", text, kSecondNs);
+    return time_ns < kWrapNs && time_ns > kWrapNs - 86'400 * kSecondNs ? time_ns - kWrapNs
+                                                                       : time_ns;
+  }
+
   bool next_event(BlockEvent& event) override {
     while (const std::optional<std::string_view> line = lines_.next()) {
       split_words(*line, words_);
@@ -64,9 +82,10 @@ class Blkparse final : public KernelText {
         continue;
       if (words_.size() < 7) throw lines_.error("the event is cut short");
       const std::string_view action = words_[5];
+      if (action == "G" && words_.size() > 7) announce(words_[0], words_[7]);
       if (action != "D" && action != "C" && action != "R") continue;
       event.kind = action == "D" ? Kind::issue : action == "C" ? Kind::complete : Kind::requeue;
-      describe(event, words_[3], words_[0], words_[6], Words(words_).subspan(7));
+      describe(event, time_of(words_[3]), words_[0], words_[6], Words(words_).subspan(7));
       return true;
     }
     return false;
@@ -81,27 +100,50 @@ class Ftrace final : public KernelText {
  private:
   bool next_event(BlockEvent& event) override {
     while (const std::optional<std::string_view> line = lines_.next()) {
-      split_words(*line, words_);
+      split_words(without_markup(*line), words_);
       count_losses();
+      const auto made = std::ranges::find_if(
+          words_, [](std::string_view word) { return word.ends_with("block_getrq:"); });
+      if (words_.end() - made > 3) announce(made[1], made[3]);
       const auto name = std::ranges::find_if(words_, [](std::string_view word) {
         return word.ends_with("block_rq_issue:") || word.ends_with("block_rq_complete:") ||
                word.ends_with("block_rq_requeue:");
       });
       if (name == words_.end() || line->starts_with('#')) continue;
+      // A page's script has those names too.
+      if (is_page_ && (name == words_.begin() || !name[-1].ends_with(':') ||
+                       !parse_scaled(name[-1].substr(0, name[-1].size() - 1), 1)))
+        continue;
       if (name == words_.begin() || words_.end() - name < 6)
         throw lines_.error("the event is cut short");
       event.kind = name->ends_with("issue:")      ? Kind::issue
                    : name->ends_with("complete:") ? Kind::complete
                                                   : Kind::requeue;
       const std::string_view time = name[-1].substr(0, name[-1].size() - 1);
-      if (time.find('.') == time.npos) {
-        throw lines_.error("the time is not in seconds",
-                           "trace with the clock local, global or mono");
-      }
-      describe(event, time, name[1], name[2], {name + 3, words_.end()});
+      describe(event, time_of(time), name[1], name[2], {name + 3, words_.end()});
       return true;
     }
     return false;
+  }
+
+  /// Android's systrace puts the text into a page, in old versions as a string of its script.
+  std::string_view without_markup(std::string_view line) {
+    if (!std::exchange(has_started_, has_started_ || !trim(line).empty()) &&
+        trim(line).starts_with('<') && !trim(line).starts_with("<idle>") &&
+        !trim(line).starts_with("<...>")) {
+      is_page_ = true;
+      lines_.allow_long_lines();
+    }
+    return is_page_ ? line.substr(0, line.find("\\n")) : line;
+  }
+
+  std::int64_t time_of(std::string_view text) {
+    if (text.find('.') != text.npos) return number(lines_, "time", text, kSecondNs);
+    if (!std::exchange(has_whole_times_, true))
+      info_.warnings.emplace_back(
+          "its times are whole numbers, which are read as nanoseconds; that is wrong for the "
+          "clocks counter and x86-tsc, so trace with local, global or mono");
+    return number(lines_, "time", text);
   }
 
   /// `CPU:3 [LOST 120 EVENTS]`, and `# entries-in-buffer/entries-written: 10/130`.
@@ -115,6 +157,10 @@ class Ftrace final : public KernelText {
     const auto written = parse_scaled(words_[2].substr(slash + 1), 1);
     if (kept && written > kept) info_.lost_events += static_cast<std::uint64_t>(*written - *kept);
   }
+
+  bool has_started_ = false;
+  bool is_page_ = false;
+  bool has_whole_times_ = false;
 };
 
 }  // namespace

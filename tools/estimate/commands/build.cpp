@@ -125,6 +125,7 @@ Command build_command() {
       Traces::several,
       {{"--calibrate", "PATH", std::string(kTargetHelp) + ", to measure with a flat-out run"},
        kOverwriteOption,
+       kWipeOption,
        {"--cost-table", "FILE",
         "Also measure a cost table for `layout advise`, in two thirds of the run"},
        {"--duration", "DURATION", "Of the calibration (default: 60s, or 3min with --cost-table)"},

@@ -52,6 +52,7 @@ Command calibrate_command() {
           {{.name = "output", .value = "FILE", .help = "The cost table to write", .required = true},
            {.name = "--target", .value = "PATH", .help = kTargetHelp, .required = true},
            kOverwriteOption,
+           kWipeOption,
            {"--duration", "DURATION", "For all 200 points together", "2min"},
            kCalibratedSizeOption,
            kJsonOption},

@@ -5,6 +5,7 @@
 #include <nlohmann/json.hpp>
 
 #include "agent/placement/placement_report.h"
+#include "base/io/text_file.h"
 #include "base/process/clock.h"
 #include "base/process/log.h"
 #include "base/text.h"
@@ -39,6 +40,32 @@ void add_drives(const PoolAdvice& fleet, Json& json, report::Report& report) {
   report.table(table);
 }
 
+Prometheus::Access access_from(const Arguments& arguments) {
+  const auto given = [&](const char* flag) {
+    return arguments.has(flag) ? std::string(arguments.text(flag)) : "";
+  };
+  Prometheus::Access access{{}, given("--ca-file"), given("--cert-file"), given("--key-file")};
+  const auto add_header = [&](const char* flag, const char* start, std::string_view value) {
+    if (value.empty() || printable(value) != value)
+      throw UsageError(fmt::format("{}: it must be one line of text", flag));
+    access.headers.push_back(start + std::string(value));
+  };
+  if (arguments.has("--token-file"))
+    add_header("--token-file", "Authorization: Bearer ",
+               trim(read_text_file(given("--token-file"), 65536)));
+  for (const char* header : {"X-Scope-OrgID: ", "THANOS-TENANT: "}) {
+    if (arguments.has("--tenant")) add_header("--tenant", header, given("--tenant"));
+  }
+  return access;
+}
+
+std::string selector_from(const Arguments& arguments) {
+  std::string_view selector = arguments.has("--selector") ? trim(arguments.text("--selector")) : "";
+  if (selector.starts_with('{') && selector.ends_with('}'))
+    selector = selector.substr(1, selector.size() - 2);
+  return std::string(selector);
+}
+
 int run_fleet(const Arguments& arguments) {
   if (!arguments.has("--prometheus"))
     throw UsageError("give one of profile, curve, online, offline and compare, or --prometheus URL",
@@ -49,8 +76,10 @@ int run_fleet(const Arguments& arguments) {
                               arguments.number("--latency-tolerance", 1, 1e6)};
   const std::chrono::nanoseconds oldest = arguments.duration("--max-age");
   Findings findings(arguments);
-  const Prometheus prometheus(arguments.text("--prometheus"));
-  Fleet read = read_fleet(prometheus, oldest);
+  Prometheus prometheus(arguments.text("--prometheus"), access_from(arguments));
+  Fleet read = read_fleet(prometheus, oldest, selector_from(arguments));
+  for (const std::string& warning : prometheus.warnings())
+    log::warning("the server says: {}", warning);
   for (const auto& [host, reason] : read.left_out)
     log::warning("{} is left out: {}", printable(host), reason);
   if (read.drives.empty())
@@ -60,12 +89,15 @@ int run_fleet(const Arguments& arguments) {
   const Hints& hints = fleet.hints = HintKeeper(1).advise(fleet.drives, settings);
   Json json{{"hosts", read.hosts},
             {"left_out", read.left_out},
+            {"warnings", prometheus.warnings()},
             {"tco_per_gb", hints.bill.per_gb()},
             {"best_drive", hints.best_drive.empty() ? Json() : Json(hints.best_drive)},
             {"best_drive_reason", hints.best_reason},
             {"moves", Json::array()}};
   report::Report report(
       fmt::format("{} drives on {} hosts", fleet.drives.size(), read.hosts.size()));
+  for (const std::string& warning : prometheus.warnings())
+    report.prose("Warning: this may be only part of the fleet. The server says: " + warning);
   add_drives(fleet, json, report);
   for (const auto& [host, reason] : read.left_out)
     report.paragraph(fmt::format("{} is left out: {}.", host, reason));
@@ -101,6 +133,12 @@ Command command() {
       "With --prometheus and no subcommand, it plans over every daemon that the server "
       "scrapes.\nIt never moves data.",
       {{"--prometheus", "URL", "The server, such as http://localhost:9090"},
+       {"--selector", "MATCHERS", R"(Only the daemons with these labels, such as cluster="east")"},
+       {"--token-file", "FILE", "Has a bearer token"},
+       {"--tenant", "NAME", "For Mimir, Cortex or Thanos"},
+       {"--ca-file", "FILE", "The authority that signed the server's certificate"},
+       {"--cert-file", "FILE", "A client's certificate"},
+       {"--key-file", "FILE", "Its key, unless that file has it"},
        {"--add", "WORKLOADS.csv", "Also place these on the fleet"},
        {"--max-age", "DURATION", "Leave out a host whose data is older", "5min"},
        {"--horizon", "DURATION", "Count costs at most this far ahead",

@@ -110,7 +110,7 @@ std::vector<Scenario> load_scenarios(const Arguments& arguments) {
       scenarios.push_back(scenario_of(name, *patterns, workload::scale_from(arguments),
                                       seed_from(arguments), settings));
     } else {
-      Trace trace(name, trace_options_from(arguments));
+      Trace trace(name, trace_options_with_ranges(arguments));
       scenarios.push_back(scenario_of(name == "-" ? "standard input" : name, trace, settings));
     }
     for (const std::string& warning : scenarios.back().warnings()) log::warning("{}", warning);

@@ -27,6 +27,7 @@ std::vector<Option> with_playback(std::vector<Option> options) {
       options.end(),
       {{.name = "--target", .value = "PATH", .help = kTargetHelp, .required = true},
        kOverwriteOption,
+       kWipeOption,
        {"--flat-out", "", "Ignore the timing, and keep the queue full"},
        {"--speed", "FACTOR", "Run so many times faster than the timing says"},
        {"--depth", "N", "The most requests in flight (default: 32 flat out, and otherwise 256)"},
@@ -77,6 +78,7 @@ int run_script(const Arguments& arguments, std::optional<std::uint64_t> folded_b
   std::optional<OutputFile> output = optional_output(arguments);
   const std::string& path = arguments.text("--target");
   RunSettings wanted{path, arguments.has("--overwrite"), folded_bytes, settings};
+  wanted.may_wipe = arguments.has("--wipe");
   if (arguments.has("--streams")) wanted.runtime_dir = arguments.text("--runtime-dir");
   if (output) {
     wanted.output = &*output;
@@ -148,7 +150,7 @@ int run_replay(const Arguments& arguments) {
   std::optional<std::uint64_t> bytes;
   if (arguments.has("--size")) bytes = arguments.size("--size", Scale::kLargest);
   return run_script(arguments, bytes, [&](Script& script) {
-    Trace trace(arguments.text("trace"), trace_options_from(arguments));
+    Trace trace(arguments.text("trace"), trace_options_with_ranges(arguments));
     read_one_device(trace, [&](const TraceRow& row) { script.add(row.request); });
   });
 }

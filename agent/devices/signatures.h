@@ -1,0 +1,13 @@
+#pragma once
+
+#include <filesystem>
+#include <string>
+#include <vector>
+
+namespace flashcast {
+
+/// The file systems, partition tables, and RAID, LVM, LUKS or swap headers on a device or in a
+/// file, such as "ext4 'backups'". Throws if it cannot be read.
+std::vector<std::string> find_signatures(const std::filesystem::path& path);
+
+}  // namespace flashcast

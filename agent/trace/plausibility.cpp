@@ -1,0 +1,57 @@
+#include "agent/trace/plausibility.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "base/text.h"
+
+namespace flashcast {
+
+void Plausibility::add(const TracedRequest& row) {
+  if (rows_++ == 0) first_ns_ = row.request.time_ns;
+  last_ns_ = row.request.time_ns;
+  if (row.request.op != Op::read && row.request.op != Op::write) return;
+  ++transfers_;
+  size_bits_ |= row.request.size;
+  largest_ = std::max(largest_, row.request.size);
+  timed_ += row.latency_ns ? 1 : 0;
+  latency_ns_ += static_cast<double>(row.latency_ns.value_or(0));
+}
+
+std::vector<std::string> Plausibility::doubts(const std::string& format) const {
+  constexpr double kYearNs = 365.25 * 86'400e9;
+  constexpr std::uint64_t kSectorsOfASector = std::uint64_t{512} * 512;
+  if (rows_ == 0)
+    return {"it has no requests; if it should, say what it is with --format or --columns"};
+
+  std::vector<std::string> all;
+  const auto doubt = [&](const std::string& sign, const char* cause) {
+    all.push_back(
+        fmt::format("{}, so {}; --columns or --format gives the right unit", sign, cause));
+  };
+  // The kernel's own tracers leave no doubt of their units, and a burst of theirs can be very fast.
+  const bool has_sure_units = format == "recording" || format == "blktrace" || format == "blkparse";
+  const auto span_ns = static_cast<double>(last_ns_ - first_ns_);
+  if (!has_sure_units && rows_ > 2 && span_ns > 0 && span_ns / static_cast<double>(rows_ - 1) < 100)
+    doubt(fmt::format("it has {} requests in {}", rows_, format_duration(span_ns)),
+          "its times are probably in a larger unit");
+  if (span_ns > 2 * kYearNs)
+    doubt(fmt::format("it spans {:.0f} years", span_ns / kYearNs),
+          "its times are probably in a smaller unit, or its clock jumped");
+  if (has_sure_units || transfers_ == 0) return all;
+
+  const double mean_ns = latency_ns_ / static_cast<double>(std::max<std::uint64_t>(timed_, 1));
+  if (mean_ns > 0 && mean_ns < 1000)
+    doubt("its mean latency is " + format_duration(mean_ns), "that is probably in a larger unit");
+  if (mean_ns > 10e9)
+    doubt("its mean latency is " + format_duration(mean_ns), "that is probably in a smaller unit");
+  if (largest_ > 0 && largest_ <= 2048 && size_bits_ % 512 != 0)
+    doubt(fmt::format("its largest request has {} bytes", largest_),
+          "its sizes are probably in sectors");
+  if (format != "csv" && largest_ >= 8 * kSectorsOfASector && size_bits_ % kSectorsOfASector == 0)
+    doubt("every size is a multiple of 512 sectors", "its sizes and offsets are probably in bytes");
+  return all;
+}
+
+}  // namespace flashcast
