@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <cmath>
 #include <nlohmann/json.hpp>
 
 #include "agent/trace/trace_options.h"
@@ -18,8 +19,13 @@ Json explain_live(const Arguments& arguments, bool timelines) {
   Json request = request_about_past("explain", arguments);
   Json answer = ask_daemon(connection, request);
   if (!timelines) return answer;
-  const double start_s = answer.at("start_unix_s");
+  double start_s = answer.at("start_unix_s");
   const double end_s = answer.at("end_unix_s");
+  // The time before any drive was traced would only be blank.
+  double traced_from_s = end_s - 1;
+  for (const Json& device : answer.at("coverage"))
+    traced_from_s = std::min(traced_from_s, device.value("traced_from_unix_s", start_s));
+  start_s = std::max(start_s, std::floor(traced_from_s));
   request.update({{"command", "history"},
                   {"start_unix_s", start_s},
                   {"end_unix_s", end_s},

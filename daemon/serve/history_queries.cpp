@@ -92,6 +92,9 @@ Json answer_from_history(const Json& request, const HistoryFacts& facts) {
   for (const auto& [device, past] : facts.devices) {
     if (!wanted.empty() && device != wanted) continue;
     reply["coverage"][device]["observed_seconds"] = history::observed_seconds(past, span);
+    if (!past.observed.empty())
+      reply["coverage"][device]["traced_from_unix_s"] =
+          static_cast<double>(past.observed.front().start_ns) / 1e9;
     if (command == "who") add_who(request, device, past, span, reply);
     if (command == "history") {
       const auto columns = static_cast<std::size_t>(number_in(request, "columns", 60, 1, 1000));

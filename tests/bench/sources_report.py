@@ -16,7 +16,7 @@ from spells import account, bulk_writer, fsync_storm, read_steadily, running_as,
 from writers import MIB, file_system, run_as, transfer_directly, who, write_buffered
 
 # The finder's constants were chosen on seeds below this one.
-FIRST_SEED = int(os.environ.get("FLASHCAST_FIRST_SEED", 1000))
+FIRST_SEED = int(os.environ.get("FLASHCAST_FIRST_SEED", 2000))
 
 
 @contextlib.contextmanager

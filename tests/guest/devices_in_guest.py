@@ -38,7 +38,6 @@ def test_a_merged_discard_is_one_request_with_its_true_ranges(folder):
             requests = kernel_counts(*paths(disk))["discard"] - before["discard"]
     rows = [row for row in converted(folder / "t.fcr") if row["op"] == "discard"]
     assert len(freed) == 8 and sorted((int(row["offset"]), int(row["size"])) for row in rows) == sorted(freed)
-    print(requests, "requests")
     assert flashcast_json("inspect", folder / "t.fcr")["devices"][0]["operations"]["discard"]["requests"] == requests
 
 
@@ -73,6 +72,7 @@ def test_namespaces_share_their_drives_wear():
     disks = sorted(
         path.name for path in Path("/sys/block").glob("nvme?n[12]") if "halves" in (path / "device/serial").read_text()
     )
+    disks.sort(key=lambda disk: int(Path(f"/sys/block/{disk}/size").read_text()))
     run("dd", "if=/dev/zero", f"of=/dev/{disks[0]}", "bs=1M", "count=8", "oflag=direct")
     log = run("nvme", "get-log", f"/dev/{disks[0][:-2]}", "--log-id=2", "--log-len=512", "-b", text=False).stdout
     wear = flashcast_json("wear", *(word for disk in disks for word in ("--device", disk)))["devices"]

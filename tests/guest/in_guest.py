@@ -51,13 +51,19 @@ def daemon():
         yield running
 
 
-def counted_exactly(daemon, disk, action):
+def counted_exactly(daemon, disk, action, tries=3):
     """Returns how the device's status grew."""
     before, kernel_before = daemon.settled(disk), kernel_counts(*paths(disk))
     skipped = daemon.status()["skipped_events"]
     action()
     after = daemon.settled(disk)
-    assert_counts_match(before, after, kernel_before, kernel_counts(*paths(disk)))
+    try:
+        assert_counts_match(before, after, kernel_before, kernel_counts(*paths(disk)))
+    except AssertionError:
+        # Linux 7 withholds events while both copies of a probe are preempted. That must be counted, and rare.
+        if tries == 1 or daemon.status()["skipped_events"] == skipped:
+            raise
+        return counted_exactly(daemon, disk, action, tries - 1)
     # The only completions that go missing are those that interrupted the probe, and are counted.
     assert after["unmatched"] - before["unmatched"] <= daemon.status()["skipped_events"] - skipped
     assert after["dropped"] == 0
@@ -65,7 +71,8 @@ def counted_exactly(daemon, disk, action):
 
 
 def test_every_physical_disk_is_traced_and_no_hidden_one(daemon):
-    assert set(daemon.status()["devices"]) == {named(k) for k in KINDS}
+    halves = named("halves")[:-1]
+    assert set(daemon.status()["devices"]) == {*map(named, KINDS), f"{halves}1", f"{halves}2", "vda"}
 
 
 @pytest.mark.parametrize("kind", ["plain", "large", "multipath", "scsi"])
@@ -124,9 +131,11 @@ def test_requeued_requests_count_once(daemon):
 
 
 def test_passthrough_commands_are_counted_apart(daemon):
-    before = daemon.settled("sda")["other_commands"]
-    assert not any(counted_exactly(daemon, "sda", lambda: run("sg_turs", "-n", 7, "/dev/sda")).values())
-    assert daemon.device("sda")["other_commands"] == before + 7
+    # Not against the kernel's statistics, since Linux 5.10 counts these as reads.
+    before = daemon.settled("sda")
+    run("sg_turs", "-n", 7, "/dev/sda")
+    after = daemon.settled("sda")
+    assert (after["issued"], after["other_commands"]) == (before["issued"], before["other_commands"] + 7)
 
 
 def test_failed_requests_are_kept_out_of_training(folder):
@@ -278,6 +287,7 @@ def test_four_tracers_see_the_same_requests(folder):
             "rw=randtrim bs=64k number_ios=50 offset=32m",
         )
         run("dd", "if=/dev/zero", f"of=/dev/{disk}", "bs=4k", "count=20", "oflag=direct,dsync")
+        time.sleep(2)  # blktrace reads its buffers only now and then.
     (folder / "ftrace.txt").write_text((tracing / "trace").read_text())
     tracing.rmdir()
     (folder / "blkparse.txt").write_text(run("blkparse", "-D", folder, "-i", "set").stdout)

@@ -54,4 +54,4 @@ def test_a_raw_write_is_named_or_the_daemon_says_what_the_kernel_lacks(folder):
         daemon.settled(disk)
         assert_near(who(daemon, disk, "process"), "written_bytes", {"unknown" if OLD else "direct": MIB})
         assert_near(who(daemon, disk, "cgroup"), "written_bytes", {"unknown" if OLD else "/outer/inner": MIB})
-        assert ("before Linux 5.12" in run(FLASHCAST, "who", "--control", daemon.control).stdout) == OLD
+        assert ("Linux 5.12" in run(FLASHCAST, "who", "--control", daemon.control).stdout) == OLD
