@@ -82,7 +82,8 @@ def test_new_files_get_the_streams_of_their_kinds_from_their_first_write(folder,
 
 @pytest.mark.parametrize("policy", ["sfr", "mq"])
 def test_policies_that_go_by_address_take_the_same_route(folder, loop, policy):
-    with Daemon(folder / "s", "--device", loop, config=f"{DRY_RUN}policy = '{policy}'", wrapper=AS_THE_SERVICE) as daemon:
+    config = f"{DRY_RUN}policy = '{policy}'"
+    with Daemon(folder / "s", "--device", loop, config=config, wrapper=AS_THE_SERVICE) as daemon:
         fio(loop, "rw=randwrite size=1m io_size=8m")
         daemon.settled(loop)
         handles = []

@@ -10,12 +10,12 @@
 namespace flashcast::sql {
 
 /// As shares of a transaction's time.
-struct TimeSpan {
+struct QuerySpan {
   double from = 0;
   double to = 1;
 
   [[nodiscard]] double at(double share) const { return from + share * (to - from); }
-  [[nodiscard]] TimeSpan part(double first, double last) const { return {at(first), at(last)}; }
+  [[nodiscard]] QuerySpan part(double first, double last) const { return {at(first), at(last)}; }
 };
 
 struct Flow {
@@ -31,7 +31,7 @@ struct Flow {
 
   Kind kind;
   std::size_t file;  ///< A relation, or the number of a temporary file within the transaction.
-  TimeSpan span;
+  QuerySpan span;
   double loops = 1;
   double steps = 1;  ///< In each loop.
 

@@ -18,7 +18,7 @@ Flow::Change Compiler::change_by(const std::string& operation, const Relation& t
   return Flow::Change::update;
 }
 
-void Compiler::insert(const Node& node, const TimeSpan& span, double rows) {
+void Compiler::insert(const Node& node, const QuerySpan& span, double rows) {
   const auto partitions =
       catalog_.partitions.find({text_of(node, "Schema"), text_of(node, "Relation Name")});
   if (partitions == catalog_.partitions.end()) {

@@ -36,7 +36,7 @@ inline std::vector<const Node*> children_of(const Node& node, bool subplans) {
 
 /// How a node is run.
 struct Use {
-  TimeSpan span;
+  QuerySpan span;
   double loops = 1;
   double share = 1;             ///< Of its rows that are asked for in each loop.
   double workers = 1;           ///< Under a Gather, what the planner divided the rows by.
@@ -53,7 +53,7 @@ struct Use {
 
 /// When a node's rows come out, and the scan whose order they are in.
 struct Output {
-  TimeSpan span;
+  QuerySpan span;
   const Node* source = nullptr;
 };
 
@@ -94,8 +94,8 @@ class Compiler {
   Output bitmap_scan(const Node& node, const Use& given);
 
   // In spills.cpp.
-  void spill(double pages, unsigned ways, const Use& use, const TimeSpan& written,
-             const TimeSpan& read, double reads = 1);
+  void spill(double pages, unsigned ways, const Use& use, const QuerySpan& written,
+             const QuerySpan& read, double reads = 1);
   Output hash_join(const Node& node, const Use& use);
   Output sort(const Node& node, const Use& use);
   Output aggregate(const Node& node, const Use& use);
@@ -104,7 +104,7 @@ class Compiler {
 
   // In changes.cpp.
   [[nodiscard]] Flow::Change change_by(const std::string& operation, const Relation& table) const;
-  void insert(const Node& node, const TimeSpan& span, double rows);
+  void insert(const Node& node, const QuerySpan& span, double rows);
   Output modify(const Node& node, const Use& use);
 
   const Catalog& catalog_;

@@ -6,8 +6,8 @@
 
 namespace flashcast::sql::plans {
 
-void Compiler::spill(double pages, unsigned ways, const Use& use, const TimeSpan& written,
-                     const TimeSpan& read, double reads) {
+void Compiler::spill(double pages, unsigned ways, const Use& use, const QuerySpan& written,
+                     const QuerySpan& read, double reads) {
   const std::size_t file = flows_.size();
   for (const auto& [kind, span, loops] :
        {std::tuple(Flow::Kind::spill, written, 1.0), {Flow::Kind::unspill, read, reads}}) {
