@@ -213,6 +213,16 @@ static __always_inline void account_unreported(const struct place* place, struct
   ADD(own->unsampled_pages, written);
 }
 
+/* The ranges of a discard that has several, if its issue was reported or addresses are sampled. */
+static __always_inline void report_merged_discard(const struct place* place,
+                                                  const struct request* rq,
+                                                  const struct fc_event* event, int reported) {
+  if (event->op != FC_DISCARD || !(event->flags & FC_FLAG_SEVERAL_RANGES)) return;
+  if (!reported && !place->channel->one_in) return;
+  const __u32 lost = report_ranges(place->number, address_of(rq->bio), event->time_ns);
+  if (reported) ADD(place->counters->dropped_endings, lost);
+}
+
 static __always_inline int note_issue(const struct request* rq, enum copy copy) {
   const struct gendisk* disk = disk_of(rq);
   if (!disk) {
@@ -282,11 +292,7 @@ static __always_inline int note_issue(const struct request* rq, enum copy copy) 
     if (entry) entry->reported = 0;
   }
   if (!reported) account_unreported(&place, &issue, slot);
-  if (event->op == FC_DISCARD && event->flags & FC_FLAG_SEVERAL_RANGES &&
-      (reported || place.channel->one_in)) {
-    const __u32 lost = report_ranges(place.number, address_of(rq->bio), event->time_ns);
-    if (reported) ADD(place.counters->dropped_endings, lost);
-  }
+  report_merged_discard(&place, rq, event, reported);
   return 0;
 }
 
