@@ -57,12 +57,12 @@ std::uint8_t NvmeNamespace::ocp_uuid_index() const {
                                                   0xA2, 0x1D, 0x29, 0x99, 0x8F, 0x56, 0xBE, 0x6F};
   nvme_id_uuid_list list{};
   if (!has_uuid_list || nvme_identify_uuid(file.get(), &list) != 0) return 0;
-  for (std::uint8_t index = 0; index < std::size(list.entry); ++index) {
+  for (std::size_t index = 0; index < std::size(list.entry); ++index) {
     const auto& uuid = list.entry[index].uuid;
     // Drives have it in either order of bytes.
     if (std::ranges::equal(uuid, kOcpUuid) ||
         std::equal(kOcpUuid.rbegin(), kOcpUuid.rend(), std::begin(uuid)))
-      return index + 1;
+      return static_cast<std::uint8_t>(index + 1);
   }
   return 0;
 }

@@ -67,6 +67,7 @@ TEST(RingMerge, NoEventComesBeforeItsCause) {
   std::mt19937_64 random(1);
   std::array<MadeRing, FC_MAX_SHARDS> rings;
   std::vector<RingView> views;
+  views.reserve(rings.size());
   for (MadeRing& ring : rings) views.push_back(ring.view());
   std::array<Chain, 6> chains;
   std::array<std::uint32_t, 6> next_read{};
