@@ -38,6 +38,7 @@ MIXED = (
 
 pytestmark = only_in_a_guest
 WHOLE = "cpu.unwatched_budget = 1\n"  # Every request is reported.
+FUA = 1 << 2  # In request_flags.
 
 
 @pytest.fixture(scope="module")
@@ -300,13 +301,18 @@ def test_four_tracers_see_the_same_requests(folder):
     def column(rows, *names):
         return [[row[name] for name in names] for row in rows]
 
-    own = requests("own.fcr")
-    assert len(own) > 200 and {row["op"] for row in own} == set(OPS)
+    everything = requests("own.fcr")
+    assert len(everything) > 200 and {row["op"] for row in everything} == set(OPS)
+    without_fua = [row for row in everything if not int(row["request_flags"]) & FUA]
+    assert len(everything) - len(without_fua) == 20
+    # Linux 7.3 takes the FUA bit for one of the zone commands, which it keeps from a blktrace that speaks version 1.
+    blktrace_sees_fua = " WFS " in (folder / "blkparse.txt").read_text()
     assert column(requests("set.blktrace.0"), "time_ns", "latency_ns") == column(
         requests("blkparse.txt"), "time_ns", "latency_ns"
     )
     for name in ("set.blktrace.0", "blkparse.txt", "ftrace.txt"):
         theirs = requests(name)
+        own = everything if blktrace_sees_fua or name == "ftrace.txt" else without_fua
         assert column(theirs, "op", "offset", "size") == column(own, "op", "offset", "size"), name
         assert [r["request_flags"] for r in theirs if r["op"] != "sync"] == [
             r["request_flags"] for r in own if r["op"] != "sync"
