@@ -16,6 +16,8 @@ ODD = "a\"b'; DROP TABLE orders; --\\\né"
 @pytest.fixture(scope="module")
 def server():
     settings = {"shared_buffers": "1MB", "work_mem": "1MB", "shared_preload_libraries": "pg_stat_statements"}
+    # ANALYZE draws 300 times this many rows, with no seed. So it reads them all, and every run has the same statistics.
+    settings["default_statistics_target"] = "600"
     with scratch_file_system(512) as (_, point), postgres(point, autovacuum="off", jit="off", **settings) as flags:
         psql(flags, SHOP.format(n=40_000) + "CREATE EXTENSION pg_stat_statements")
         yield flags

@@ -12,7 +12,12 @@ import pytest
 from harness import RECORDING, ROOT, Daemon, http_get, prometheus, run, wait_for, write_trace
 
 RULES = ROOT / "docs/monitoring/alerts.yml"
-NEED_LOGS_OR_PRICES = {"flashcast_endurance_used_ratio", "flashcast_cost_per_written_byte", "flashcast_move_saving"}
+NEED_LOGS_OR_PRICES = {
+    "flashcast_endurance_used_ratio",
+    "flashcast_wear_out_timestamp_seconds",
+    "flashcast_cost_per_written_byte",
+    "flashcast_move_saving",
+}
 
 
 def samples(text):

@@ -4,6 +4,7 @@ add_executable(unit_tests
   daemon/pipeline_test.cpp
   daemon/runs_test.cpp
   daemon/scheduling_test.cpp
+  daemon/wear_date_test.cpp
   disks_test.cpp
   features_test.cpp
   formats_test.cpp

@@ -1,0 +1,44 @@
+#include <nlohmann/json.hpp>
+
+#include "agent/placement/placement_report.h"
+#include "daemon/serve/exposition.h"
+#include "daemon/serve/reports.h"
+#include "tests/unit/support.h"
+
+namespace flashcast {
+namespace {
+
+struct WearDate {
+  Json report;
+  std::string metrics;
+};
+
+/// For a drive with 400,000 GB left, which is sent 400 GB a day and amplifies that 4 times.
+WearDate wear_date(const char* limit_source, double observed_days) {
+  const placement::Drive model{"a", 100, 1000, 500, 0.1, 5e5, 1e5, {4, 0, 0.5, 0, -12}, "given", 1};
+  PoolAdvice advice{{{model, {{{"table", 0, 1, 1, 1, 400, 0}}}}}, {}, 1'000'000};
+  advice.drives[0].limit_source = limit_source;
+  advice.drives[0].observed_days = observed_days;
+  advice.hints = placement::HintKeeper(1).advise(advice.drives, {});
+  Exposition out;
+  add_placement(out, advice);
+  return {placement_json(advice, 0), out.text()};
+}
+
+TEST(WearDate, IsGivenWithALimitAndADayOfWrites) {
+  const WearDate date = wear_date("given", 1);
+  EXPECT_EQ(date.report["wear_out_at"], 1'000'000 + 250 * 86'400);
+  EXPECT_NE(date.metrics.find("\nflashcast_wear_out_timestamp_seconds{device=\"a\"} 22600000\n"),
+            std::string::npos)
+      << date.metrics;
+}
+
+TEST(WearDate, IsWithheldWithoutEither) {
+  for (const WearDate& date : {wear_date("assumed", 30), wear_date("given", 0.9)}) {
+    EXPECT_TRUE(date.report["wear_out_at"].is_null());
+    EXPECT_EQ(date.metrics.find("flashcast_wear_out_timestamp_seconds"), std::string::npos);
+  }
+}
+
+}  // namespace
+}  // namespace flashcast
