@@ -6,6 +6,7 @@
 #include <memory>
 
 #include "base/error.h"
+#include "base/io/files.h"
 #include "base/text.h"
 
 namespace flashcast {

@@ -1,6 +1,7 @@
 #include "model/history/history.h"
 
 #include <algorithm>
+#include <utility>
 
 namespace flashcast::history {
 namespace {
