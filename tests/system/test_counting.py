@@ -144,15 +144,16 @@ def test_workloads_are_profiled_from_requests_that_were_never_reported(folder):
             workloads = wait_for(lambda: daemon.device(loop).get("placement", {}).get("workloads"))
         return max(workloads.values(), key=lambda each: each["size_gb"]), left_out
 
+    # Runs take 4,096 requests a second and may have saved up 8,192, so each load is both fast and long.
     with loop_device(folder / "large.img", megabytes=1024) as loop:
-        job = f"{BUSY} bsrange=4k-16k rwmixwrite=25 number_ios=40000"
+        job = f"{BUSY} bsrange=4k-16k rwmixwrite=25 number_ios=80000"
         sampled, left_out = workload("a", SPARING, job)
         whole, _ = workload("b", "cpu.unwatched_budget = 1\ncapture.ring_size = '16MiB'\n", job)
         assert left_out > 0.3
         # The probes' sketch is the daemon's own, so the two agree to the last digit.
         assert (sampled["size_gb"], sampled["write_ratio"]) == (whole["size_gb"], pytest.approx(whole["write_ratio"]))
         assert sampled["sequential_ratio"] < 0.05
-        in_order, left_out = workload("c", SPARING, "rw=write bs=8k size=256m")
+        in_order, left_out = workload("c", SPARING, "rw=write bs=4k size=256m ioengine=libaio iodepth=8")
         assert left_out > 0.3 and in_order["sequential_ratio"] > 0.9
         assert in_order["size_gb"] == pytest.approx(2**28 / 1e9, rel=0.05)
 
@@ -161,7 +162,11 @@ def test_the_trials_get_their_whole_sample_of_addresses_between_runs(folder):
     # The trials follow 1 GiB of these 16, so 4,000 random writes of 64 KiB are 0.015 of a drive write.
     def tried(name, config):
         with Daemon(folder / name, "--device", loop, config=config + "streams.cpu_budget = 1") as daemon:
-            fio(loop, "rw=randwrite bs=64k rate_iops=2000 number_ios=4000", "rw=randread rate_iops=20000 io_size=160m")
+            # The reads use up the runs, however long the writes take.
+            reads = "rw=randread ioengine=io_uring iodepth=8 rate_iops=20000 runtime=600 time_based"
+            with background(*fio_command(loop, reads)):
+                wait_for(lambda: daemon.device(loop)["issued"]["read"] > 20_000, "the reads")
+                fio(loop, "rw=randwrite bs=64k rate_iops=2000 number_ios=4000")
             left_out = daemon.settled(loop)["unpredicted"]["write"]
             wait_for(lambda: daemon.device(loop)["streams"]["drive_writes"] >= 0.013, "the trials")
             time.sleep(2.5)
