@@ -76,7 +76,15 @@ def test_new_files_get_the_streams_of_their_kinds_from_their_first_write(folder,
         assert re.search(
             r"Streams are .*worth it here.*wal-#/# by .*, hinted long goes to stream \d.*is assumed", shown
         )
-        assert advice["verdict"]["waf_with_discards"] < advice["verdict"]["waf_with_twice_the_spare"]
+
+        # The simulation with discards starts again when the daemon notices that the file system has filled.
+        def settled_verdict():
+            churn.write(100)
+            verdict = daemon.settled(loop)["streams"]["verdict"]
+            return verdict if verdict["waf_with_discards"] else None
+
+        verdict = wait_for(settled_verdict, "the estimate for discards")
+        assert verdict["waf_with_discards"] < verdict["waf_with_twice_the_spare"]
         assert "wal-" not in daemon.metrics() + daemon.log
 
 
