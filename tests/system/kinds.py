@@ -28,12 +28,14 @@ def names_of(row, mount_point):
 
 def handles_by_kind(kinds, trace, mount_point):
     """For each kind in the trace, the bytes that the map sends to each handle."""
-    rows = {row["kind"]: row for row in kinds}
+    rows = {row["kind"]: row for row in sorted(kinds, key=lambda row: row["share"])}
+    times_named = Counter(row["kind"] for row in kinds)
     handles = defaultdict(Counter)
     for write in (row for row in converted(trace) if row["op"] == "write"):
         file, kind, pattern = names_of(write, mount_point)
-        # A file without a number is named as its pattern is, and then its kind is the better guess.
-        names = [name for name in (file if file != pattern else "", kind, pattern, "other") if name in rows]
+        # A file without a number is named as its pattern is. Of two such rows, the file's own has the writes.
+        has_own_row = file != pattern or times_named[file] > 1
+        names = [name for name in (file if has_own_row else "", kind, pattern, "other") if name in rows]
         row = rows[names[0]]
         handles[kind][int(row["handle_by_range"][int(write["offset"]) // row["range_bytes"]], 16)] += int(write["size"])
     return handles
