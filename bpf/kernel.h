@@ -126,6 +126,9 @@ struct blkcg {
 struct blkcg_gq {
   struct blkcg* blkcg;
 };
+struct bio_set {
+  unsigned int front_pad;
+};
 struct bio {
   struct bio* bi_next;
   struct block_device* bi_bdev; /* From 5.12. */
@@ -137,6 +140,10 @@ struct bio {
   struct blkcg_gq* bi_blkg;
   enum rw_hint bi_write_hint; /* From 6.9. */
   __u8 bi_write_stream;       /* From 6.16. */
+  struct bio_set* bi_pool;
+};
+struct iomap_dio_simple {
+  struct bio bio;
 };
 struct bio___old {
   unsigned short bi_write_hint; /* Until 5.17. */

@@ -153,6 +153,15 @@ static __always_inline __u64 btrfs_dio_of(const struct bio* bio) {
   return inode_of_dio(private) ? private : word_at(private + btrfs_layout.private_to_parent);
 }
 
+/* Linux 7.3 puts the record of a small direct read in front of its bio. If the reader waits, the
+ * bio does not point to it. */
+static __always_inline __u64 simple_dio_of(const struct bio* bio) {
+  if (!bpf_core_field_exists(struct iomap_dio_simple, bio)) return 0;
+  const __u32 ahead = bpf_core_field_offset(struct iomap_dio_simple, bio);
+  const __u64 pool = FIELD_AT(address_of(bio), struct bio, bi_pool);
+  return (__u32)FIELD_AT(pool, struct bio_set, front_pad) == ahead ? address_of(bio) - ahead : 0;
+}
+
 static __always_inline __u64 source_of(const struct bio* bio, const struct task_struct* task,
                                        int* written_back) {
   const int writes = bio->bi_opf & 1;
@@ -177,7 +186,8 @@ static __always_inline __u64 source_of(const struct bio* bio, const struct task_
   }
   if (raw) return FC_SOURCE(submitter_of(bio, task), FC_RAW_DEVICE);
   if (type == KERNEL_BLOCK_DEVICE || is_jbd2(task)) return metadata_source(bio, task, writes);
-  const __u64 direct = has_data ? direct_source(bio, task, btrfs_dio_of(bio)) : 0;
+  const __u64 simple = writes ? 0 : simple_dio_of(bio);
+  const __u64 direct = has_data ? direct_source(bio, task, simple ? simple : btrfs_dio_of(bio)) : 0;
   return direct ? direct : FC_SOURCE(submitter_of(bio, task), FC_UNKNOWN);
 }
 

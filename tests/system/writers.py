@@ -134,7 +134,8 @@ def check_known_writers(daemon, disk, point, shown_at=None, unit=MIB):
     by_process, by_file = known_writers(point, unit)
     by_file = {path.replace(str(point), str(shown_at or point)): size for path, size in by_file.items()}
     run_as("reader", read_uncached, point / "deep/er/buffered.dat")
-    run_as("direct-reader", transfer_directly, point / "direct.dat", 6 * unit, False)
+    # Linux 7.3 has another path for a direct read of one block.
+    run_as("direct-reader", transfer_directly, point / "direct.dat", 6 * unit, False, 4096)
     daemon.settled(disk)
     views = {view: who(daemon, disk, view) for view in ("process", "file", "cgroup")}
     written = 512 * (kernel_counts(*paths(disk))["write_sectors"] - kernel_before["write_sectors"])
