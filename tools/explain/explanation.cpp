@@ -93,7 +93,7 @@ report::Report explanation(const std::string& title, const Json& answer) {
   const std::size_t count = answer.at("episodes").size();
   const double seconds =
       answer.at("end_unix_s").get<double>() - answer.at("start_unix_s").get<double>();
-  report.prose(fmt::format("There {} of high latency from {} to {}.",
+  report.prose(fmt::format("There {} of high latency between {} and {}.",
                            count == 0   ? "was no spell"
                            : count == 1 ? "was one spell"
                                         : fmt::format("were {} spells", count),
