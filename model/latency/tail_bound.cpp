@@ -14,6 +14,11 @@ constexpr float kPriorWeight = 200;
 constexpr float kDebtScale = 100;  // This much debt divides the share of misses by e.
 constexpr float kMostDebt = 300;   // So much doubles the bound, and any more is forgiven.
 constexpr std::uint32_t kCalibrateEvery = 32;
+// A right bound is broken five times in so many requests. If none even came near it, it is stale.
+constexpr std::uint32_t kQuietSpell = 512;
+constexpr float kRelapse = 16;
+constexpr unsigned kMostRelapses = 3;
+constexpr float kNear = 0.8F;
 
 // Bin b ends at an overrun of exp((b / 24)^2): fine steps near 1, and a thousandfold at the top.
 constexpr float kBinsPerRoot = 24;
@@ -38,7 +43,10 @@ std::size_t bin_of(float overrun) {
 void TailBound::Overruns::add(std::size_t bin) {
   ++counts[bin];
   ++added;
-  if (++total < kMemory) return;
+  if (++total >= kMemory) halve();
+}
+
+void TailBound::Overruns::halve() {
   total /= 2;
   for (float& count : counts) count = count < 1e-3F ? 0 : count / 2;
 }
@@ -56,6 +64,20 @@ void TailBound::Overruns::calibrate(float miss_share, const Overruns& prior) {
     allowed -= count;
   }
   factor = std::exp(edge * edge);
+}
+
+void TailBound::Operation::forget_if_stale(bool came_near) {
+  // Where stalls break a whole queue's bounds at once, long quiet spells lie between them.
+  if (debt > debt_on_forgetting + kRelapse) {
+    debt_on_forgetting = kMostDebt;
+    relapses = std::min(relapses + 1, kMostRelapses);
+  }
+  quiet = came_near ? 0 : quiet + 1;
+  if (quiet < kQuietSpell << 2 * relapses) return;
+  quiet = 0;
+  debt_on_forgetting = debt = std::min(debt, debt / 2);
+  pooled.halve();
+  for (Overruns& overruns : by_octave) overruns.halve();
 }
 
 std::size_t TailBound::octave(float predicted_ns) {
@@ -77,6 +99,7 @@ void TailBound::learn(Op op, float predicted_ns, float bound_ns, float latency_n
   const bool missed = latency_ns > bound_ns;
   operation.debt =
       std::clamp(operation.debt + (missed ? 1.0F : 0.0F) - kMissShare, -kDebtScale, kMostDebt);
+  operation.forget_if_stale(latency_ns > kNear * bound_ns);
 
   const std::size_t bin = std::min(bin_of(latency_ns / predicted_ns), kBins - 1);
   for (Overruns* overruns : {&operation.pooled, &operation.by_octave[octave(predicted_ns)]}) {

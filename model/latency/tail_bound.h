@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <cmath>
 #include <cstddef>
 #include <cstdint>
 
@@ -14,6 +15,7 @@ namespace flashcast {
 /// Overruns are kept by operation and by the prediction's power of two, because a request that
 /// should be quick can overrun by a far larger factor than one that is expected to wait. When more
 /// than 1% have broken their bounds the quantile rises until that debt is repaid, and the reverse.
+/// A long spell in which none comes near its bound halves the debt and the weight of the past.
 class TailBound {
  public:
   [[nodiscard]] float bound_ns(Op op, float predicted_ns) const;
@@ -31,6 +33,7 @@ class TailBound {
     float factor = 0;  ///< The bound over the prediction; 0 until it is first worked out.
 
     void add(std::size_t bin);
+    void halve();
     /// Sets `factor`. `prior` stands in for the data that is still lacking.
     void calibrate(float miss_share, const Overruns& prior);
   };
@@ -38,7 +41,12 @@ class TailBound {
   struct Operation {
     Overruns pooled;
     std::array<Overruns, kOctaves> by_octave;
-    float debt = 0;  ///< Broken bounds in excess of 1%.
+    float debt = 0;           ///< Broken bounds in excess of 1%.
+    std::uint32_t quiet = 0;  ///< Outcomes in a row that stayed well below their bounds.
+    float debt_on_forgetting = HUGE_VALF;
+    unsigned relapses = 0;  ///< Each makes the spell that it takes to forget four times as long.
+
+    void forget_if_stale(bool came_near);
   };
 
   static std::size_t octave(float predicted_ns);

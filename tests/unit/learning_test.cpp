@@ -109,6 +109,18 @@ TEST(TailBound, FindsTheLogNormalQuantileAndFollowsAChange) {
   }
 }
 
+TEST(TailBound, TightensSoonAfterAQueueHasFilled) {
+  std::mt19937 random(1);
+  std::lognormal_distribution<float> overrun(0, 0.02F);
+  TailBound tail;
+  // While a deep queue fills, each request takes longer than all before it.
+  for (int i = 1; i <= 256; ++i)
+    tail.learn(Op::read, 1e5F, 1e5F, 1e5F + 2e3F * static_cast<float>(i));
+  for (int i = 0; i < 6000; ++i)
+    tail.learn(Op::read, 1e5F, tail.bound_ns(Op::read, 1e5F), 1e5F * overrun(random));
+  EXPECT_NEAR(tail.bound_ns(Op::read, 1e5F) / 1e5, std::exp(2.326 * 0.02), 0.1);
+}
+
 TEST(Safeguard, LeansOnWhicheverHasBeenRightForThatSize) {
   Safeguard safeguard;
   const Request small{.size = 4096};
