@@ -29,6 +29,7 @@ add_library(flashcast_model STATIC
   learners/learners.cpp
   learners/network.cpp
   learners/packed_trees.cpp
+  learners/pruning.cpp
   learners/tree_scorer.cpp
   learners/xgboost.cpp
   placement/cost.cpp

@@ -9,10 +9,13 @@
 #include <random>
 
 #include "base/error.h"
+#include "model/learners/pruning.h"
 #include "model/learners/xgboost.h"
 
 namespace flashcast {
 namespace {
+
+constexpr std::size_t kMostLeaves = 10'000;
 
 template <typename Feature>
 float walk(const Tree& tree, Feature feature) {
@@ -38,8 +41,6 @@ class Grower {
 
   /// `feature_share` of the features are candidates at each level.
   Tree grow(std::vector<float> counts, double feature_share = 1) {
-    // XGBoost's exact method has no limit on leaves, but a floor on their size sets one.
-    const double smallest_leaf = std::max(5.0, static_cast<double>(rows()) / 10'000);
     xgboost::Booster booster(
         matrix_, job_.width,
         {{"tree_method", "exact"},
@@ -48,7 +49,7 @@ class Grower {
          {"max_depth", "32"},
          {"eta", "1"},
          {"lambda", "0"},
-         {"min_child_weight", fmt::to_string(std::min(smallest_leaf, static_cast<double>(rows())))},
+         {"min_child_weight", fmt::to_string(std::min<std::size_t>(5, rows()))},
          {"colsample_bylevel", fmt::to_string(feature_share)}});
     // Around the mean and in its units, because XGBoost compares its gains as floats.
     const auto mean_ns = static_cast<float>(
@@ -64,7 +65,8 @@ class Grower {
     for (TreeNode& node : tree) {
       if (node.is_leaf()) node.value = mean_ns * (1 + node.value);
     }
-    return tree;
+    // XGBoost's exact method has no limit on leaves.
+    return with_best_leaves(std::move(tree), job_, counts, kMostLeaves);
   }
 
  private:

@@ -112,6 +112,17 @@ def test_evaluate_scores_later_requests_beside_the_moving_average(trace):
     assert "flatters" in run(FLASHCAST, "evaluate", trace, "--split", "shuffled", "--model", "tree").stdout
 
 
+def test_pooled_models_train_once_on_as_much_of_each_trace(trace):
+    alone, pooled = (flashcast_json("evaluate", trace, RECORDING, *flags, *SMALL) for flags in ([], ["--pooled"]))
+    smaller = min(each["training_rows"] for each in alone["traces"])
+    assert [each["training_rows"] for each in pooled["traces"]] == [2 * smaller] * 2
+    rates = [each["models"]["boosted"]["trained_per_second"] for each in pooled["traces"]]
+    assert rates[0] == rates[1] > 0
+    for one, shared in zip(alone["traces"], pooled["traces"]):
+        assert one["models"]["moving_average"] == shared["models"]["moving_average"]
+        assert one["models"]["boosted"]["mean_error_ns"] != shared["models"]["boosted"]["mean_error_ns"]
+
+
 @needs_reference_traces
 def test_our_forest_and_moving_average_match_the_reference_rows():
     with open(REFERENCE_TRACES / "reference.csv") as file:

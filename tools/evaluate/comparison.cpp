@@ -54,4 +54,31 @@ Evaluation compare_models(const NamedDataset& dataset, std::span<const Contestan
   return evaluation;
 }
 
+std::vector<Evaluation> compare_pooled_models(std::span<const NamedDataset> datasets,
+                                              std::vector<Contestant> contestants,
+                                              const FeatureNames& features, SplitKind kind,
+                                              bool with_importance) {
+  std::vector<Dataset> parts;
+  for (const NamedDataset& each : datasets) parts.push_back(split(each.data, kind).train);
+  const Dataset pooled = pool_equally(parts, std::numeric_limits<std::size_t>::max());
+  std::vector<double> rates;
+  for (Contestant& contestant : contestants) {
+    const std::int64_t start_ns = monotonic_ns();
+    const bool trains = !contestant.trained;
+    if (trains)
+      contestant.trained = train_model(pooled, features, contestant.settings,
+                                       TrainingProgress(contestant.name).context());
+    rates.push_back(trains ? rate_since(start_ns, pooled.size()) : kNotTimed);
+  }
+  std::vector<Evaluation> evaluations;
+  for (const NamedDataset& each : datasets) {
+    Evaluation& evaluation = evaluations.emplace_back(
+        compare_models(each, contestants, features, kind, with_importance));
+    evaluation.training_rows = pooled.size();
+    for (std::size_t i = 0; i < rates.size(); ++i)
+      evaluation.models[i + 1].training_rate = rates[i];
+  }
+  return evaluations;
+}
+
 }  // namespace flashcast

@@ -39,4 +39,11 @@ struct Evaluation {
 Evaluation compare_models(const NamedDataset& dataset, std::span<const Contestant> contestants,
                           const FeatureNames& features, SplitKind kind, bool with_importance);
 
+/// Trains each contestant once, on as many rows from each dataset's training part, as Tarihi et al.
+/// do. Returns an evaluation for each dataset.
+std::vector<Evaluation> compare_pooled_models(std::span<const NamedDataset> datasets,
+                                              std::vector<Contestant> contestants,
+                                              const FeatureNames& features, SplitKind kind,
+                                              bool with_importance);
+
 }  // namespace flashcast

@@ -54,9 +54,23 @@ int run_evaluate(const Arguments& arguments) {
         "A model from a file is not trained again. Its scores mean little on a trace that it was "
         "trained on.");
   }
-  for (const NamedDataset& each : datasets_from(arguments, columns)) {
-    const Evaluation evaluation = compare_models(
-        each, contestants, features, kind, findings.wants_page() || arguments.has("--importance"));
+  const std::vector<NamedDataset> datasets = datasets_from(arguments, columns);
+  const bool with_importance = findings.wants_page() || arguments.has("--importance");
+  std::vector<Evaluation> evaluations;
+  json["pooled"] = arguments.has("--pooled");
+  if (arguments.has("--pooled")) {
+    evaluations = compare_pooled_models(datasets, contestants, features, kind, with_importance);
+  } else {
+    for (const NamedDataset& each : datasets)
+      evaluations.push_back(compare_models(each, contestants, features, kind, with_importance));
+  }
+  if (datasets.size() > 1) {
+    report.paragraph(arguments.has("--pooled")
+                         ? "Each model is trained once, on as many requests from each trace."
+                         : "Each trace has models of its own. With --pooled they share them, as in "
+                           "Tarihi et al.");
+  }
+  for (const Evaluation& evaluation : evaluations) {
     json["traces"].push_back(to_json(evaluation));
     add_to_report(evaluation, report);
   }
@@ -79,6 +93,8 @@ Command evaluate_command() {
                           .fallback = "boosted,forest",
                           .repeatable = true},
                          kSplitOption,
+                         {"--pooled", "",
+                          "Train each model once on all the traces together, as Tarihi et al. do"},
                          {"--rows", "N", "The most requests to take from each trace", "300000"},
                          {"--importance", "", "Rank the features too, as a report page does"},
                          kReportOption,
