@@ -44,6 +44,14 @@ def test_drives_are_ranked_by_their_own_speed_and_not_by_that_of_the_querys_driv
     assert "svg" in Page(folder / "r.html").tags
 
 
+def test_the_average_page_has_a_price_for_reading_and_one_for_writing(folder):
+    run(*BUILD_DB, folder / "d.db", save(folder / "t.csv", simulated(1, seed=1, sizes=1)))
+    for reads, nanoseconds in ((1, 50_000 + 4096), (0, 50_000 + 3 * 4096)):
+        query = save(folder / "q.csv", simulated(1, seed=2, sizes=1, reads=reads))
+        baselines = flashcast_json("estimate", "run", folder / "d.db", query)["baselines"]
+        assert baselines["average-page"] == pytest.approx(3000 * nanoseconds / 1e9, rel=0.01)
+
+
 def test_the_latencies_of_a_query_change_nothing(folder):
     run(*BUILD_DB, folder / "d.db", save(folder / "t.csv", simulated(1, seed=1, pause_ns=500_000)))
     rows = simulated(1, seed=2, pause_ns=500_000)

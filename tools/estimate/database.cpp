@@ -24,6 +24,8 @@ Database Database::parse(std::string_view file) {
   Archive archive(kDatabaseFormat, file, kMostBytes);
   Database database;
   database.transfer(archive);
+  for (DriveModel& model : database.models_)
+    model.price_pages(database.measurements_for(model.pace()));
   return database;
 }
 
@@ -68,13 +70,17 @@ void Database::learn(const OnProgress& on_progress) {
   models_.clear();
   for (const Pacing pace : {Pacing::flat_out, Pacing::timed}) {
     if (pace == Pacing::timed && !knows(pace)) break;
-    const bool takes_all = requests(pace) < kEnoughRequests;
-    std::vector<const MeasuredTrace*> chosen;
-    for (const MeasuredTrace& measurement : measurements_) {
-      if (measurement.pace == pace || takes_all) chosen.push_back(&measurement);
-    }
-    models_.emplace_back(chosen, pace, on_progress);
+    models_.emplace_back(measurements_for(pace), pace, on_progress);
   }
+}
+
+std::vector<const MeasuredTrace*> Database::measurements_for(Pacing pace) const {
+  const bool takes_all = requests(pace) < kEnoughRequests;
+  std::vector<const MeasuredTrace*> chosen;
+  for (const MeasuredTrace& measurement : measurements_) {
+    if (measurement.pace == pace || takes_all) chosen.push_back(&measurement);
+  }
+  return chosen;
 }
 
 std::size_t Database::requests(std::optional<Pacing> pace) const {

@@ -37,6 +37,7 @@ class Database {
 
  private:
   void transfer(Archive& archive);
+  [[nodiscard]] std::vector<const MeasuredTrace*> measurements_for(Pacing pace) const;
 
   std::vector<MeasuredTrace> measurements_;
   std::vector<DriveModel> models_;

@@ -18,12 +18,11 @@ constexpr std::size_t kFolds = 3;
 
 /// Windows from about kStretches parts of the measurements, none across two of them. Each has the
 /// same number, so that a short measurement counts beside a long one.
-std::vector<std::vector<Window>> sample_stretches(
-    std::span<const MeasuredTrace* const> measurements) {
+std::vector<Stretch> sample_stretches(std::span<const MeasuredTrace* const> measurements) {
   std::size_t total = 1;
   for (const MeasuredTrace* measurement : measurements) total += measurement->steps.size();
   const std::size_t most = kSampledWindows / std::max(kStretches, measurements.size()) + 1;
-  std::vector<std::vector<Window>> stretches;
+  std::vector<Stretch> stretches;
   for (const MeasuredTrace* measurement : measurements) {
     const std::span<const Step> steps = measurement->steps;
     const std::size_t parts = std::max<std::size_t>(kStretches * steps.size() / total, 1);
@@ -38,7 +37,7 @@ std::vector<std::vector<Window>> sample_stretches(
         const Window window = describe(first_window(steps.subspan(start)));
         if (window.measured) windows.push_back(window);
       }
-      if (!windows.empty()) stretches.push_back(std::move(windows));
+      if (!windows.empty()) stretches.push_back({steps.subspan(first, length), std::move(windows)});
     }
   }
   return stretches;
@@ -46,13 +45,33 @@ std::vector<std::vector<Window>> sample_stretches(
 
 }  // namespace
 
+void PagePrices::add(std::span<const Step> steps) {
+  for (const Step& step : steps) {
+    if (step.measured == 0) continue;
+    time_ns_[step.op == Op::read ? 0 : 1] += step.busy_ns;
+    bytes_[step.op == Op::read ? 0 : 1] += step.transferred();
+  }
+}
+
+double PagePrices::busy_ns(const Window& window) const {
+  const auto price = [&](std::size_t op) {
+    return bytes_[op] > 0 ? time_ns_[op] / bytes_[op] : for_any_byte();
+  };
+  const auto& of = window.features;
+  return of[kBytes] * (of[kReadBytes] * price(0) + of[kWriteBytes] * price(1));
+}
+
+void DriveModel::price_pages(std::span<const MeasuredTrace* const> measurements) {
+  for (const MeasuredTrace* measurement : measurements) prices_.add(measurement->steps);
+}
+
 DriveModel::DriveModel(std::span<const MeasuredTrace* const> measurements, Pacing pace,
                        const OnProgress& on_progress)
     : pace_(pace) {
-  const std::vector<std::vector<Window>> stretches = sample_stretches(measurements);
+  const std::vector<Stretch> stretches = sample_stretches(measurements);
   std::vector<Window> sample;
-  for (const std::vector<Window>& stretch : stretches)
-    sample.insert(sample.end(), stretch.begin(), stretch.end());
+  for (const Stretch& stretch : stretches)
+    sample.insert(sample.end(), stretch.windows.begin(), stretch.windows.end());
   if (sample.size() < kFewestWindows || stretches.size() < kFolds)
     throw Error(
         fmt::format("it takes {} requests with a latency to make a database", kFewestWindows));
@@ -70,6 +89,7 @@ DriveModel::DriveModel(std::span<const MeasuredTrace* const> measurements, Pacin
             }
           }
         });
+  price_pages(measurements);
   coverage_ = Coverage(sample, pace);
   cross_validate(stretches, on_progress);
 }
@@ -78,42 +98,36 @@ void DriveModel::learn(std::span<const Window> sample, std::vector<std::uint8_t>
                        const WindowSource& all) {
   regression_ = Regression(sample, pace_);
   foresee_ = Foresee(std::move(features), sample, all);
-  double time_ns = 0;
-  double bytes = 1;
-  for (const Window& window : sample) {
-    // A request is in as many sliding windows as a window has requests.
-    time_ns += window.busy_ns / window.features[kRequests];
-    bytes += window.features[kBytes] / window.features[kRequests];
-  }
-  ns_per_byte_ = time_ns / bytes;
   for (std::uint64_t i = 0; i < 256; ++i)
     some_times_ns_.push_back(sample[scramble(i) % sample.size()].busy_ns);
 }
 
-void DriveModel::cross_validate(std::span<const std::vector<Window>> stretches,
-                                const OnProgress& on_progress) {
+void DriveModel::cross_validate(std::span<const Stretch> stretches, const OnProgress& on_progress) {
   std::array<std::vector<double>, kMethodNames.size()> factors;
   for (std::size_t fold = 0; fold < kFolds; ++fold) {
     on_progress(fmt::format("check {} of {}", fold + 1, kFolds));
     const auto is_held_out = [&](std::size_t stretch) {
       return stretch * kFolds / stretches.size() == fold;
     };
+    DriveModel trial;
     std::vector<Window> known;
     for (std::size_t stretch = 0; stretch < stretches.size(); ++stretch) {
-      for (std::size_t i = 0; !is_held_out(stretch) && i < stretches[stretch].size(); i += 2)
-        known.push_back(stretches[stretch][i]);
+      if (!is_held_out(stretch)) trial.prices_.add(stretches[stretch].steps);
+      for (std::size_t i = 0; !is_held_out(stretch) && i < stretches[stretch].windows.size();
+           i += 2)
+        known.push_back(stretches[stretch].windows[i]);
     }
-    DriveModel trial;
     trial.pace_ = pace_;
     trial.learn(known, foresee_.features(),
                 [&](const auto& visit) { std::ranges::for_each(known, visit); });
     for (std::size_t stretch = 0; stretch < stretches.size(); ++stretch) {
       if (!is_held_out(stretch)) continue;
       double measured_ns = 1;
-      for (const Window& window : stretches[stretch]) measured_ns += window.busy_ns;
+      for (const Window& window : stretches[stretch].windows) measured_ns += window.busy_ns;
       for (std::size_t method = 0; method < factors.size(); ++method) {
         const double ratio =
-            (1 + trial.busy_ns(static_cast<Estimator>(method), stretches[stretch])) / measured_ns;
+            (1 + trial.busy_ns(static_cast<Estimator>(method), stretches[stretch].windows)) /
+            measured_ns;
         factors[method].push_back(std::max(ratio, 1 / ratio));
       }
     }
@@ -130,14 +144,15 @@ double DriveModel::busy_ns(Estimator method, std::span<const Window> windows) co
   double total_ns = 0;
   for (std::size_t i = 0; i < windows.size(); ++i) {
     total_ns += method == Estimator::random ? some_times_ns_[scramble(i) % some_times_ns_.size()]
-                                            : ns_per_byte_ * windows[i].features[kBytes];
+                                            : prices_.busy_ns(windows[i]);
   }
   return total_ns;
 }
 
 void DriveModel::transfer(Archive& archive) {
   auto pace = static_cast<std::uint8_t>(pace_);
-  archive.numbers(pace, windows_, ns_per_byte_);
+  double one_price = prices_.for_any_byte();  // Version 1 has a place for it.
+  archive.numbers(pace, windows_, one_price);
   pace_ = pace == 0 ? Pacing::flat_out : Pacing::timed;
   archive.items(error_factors_);
   archive.list(some_times_ns_);

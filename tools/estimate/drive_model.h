@@ -13,6 +13,26 @@ inline constexpr std::array kMethodNames{"trees", "foresee", "random", "average-
 
 using OnProgress = std::function<void(const std::string& state)>;
 
+/// The time that a byte takes to read, and to write. Syncs and discards count as writing.
+class PagePrices {
+ public:
+  void add(std::span<const Step> steps);
+  [[nodiscard]] double busy_ns(const Window& window) const;
+  [[nodiscard]] double for_any_byte() const {
+    return (time_ns_[0] + time_ns_[1]) / std::max(bytes_[0] + bytes_[1], 1.0);
+  }
+
+ private:
+  std::array<double, 2> time_ns_{};
+  std::array<double, 2> bytes_{};
+};
+
+/// A part of one measurement, and a sample of its windows.
+struct Stretch {
+  std::span<const Step> steps;
+  std::vector<Window> windows;
+};
+
 /// All that is learned of a drive at one pace.
 class DriveModel {
  public:
@@ -34,13 +54,15 @@ class DriveModel {
     return error_factors_[static_cast<std::size_t>(method)];
   }
 
+  /// A file does not hold the prices, so this follows `transfer`.
+  void price_pages(std::span<const MeasuredTrace* const> measurements);
+
   void transfer(Archive& archive);
 
  private:
   void learn(std::span<const Window> sample, std::vector<std::uint8_t> features,
              const WindowSource& all);
-  void cross_validate(std::span<const std::vector<Window>> stretches,
-                      const OnProgress& on_progress);
+  void cross_validate(std::span<const Stretch> stretches, const OnProgress& on_progress);
 
   Pacing pace_ = Pacing::flat_out;
   std::uint64_t windows_ = 0;
@@ -48,7 +70,7 @@ class DriveModel {
   Foresee foresee_;
   Coverage coverage_;
   std::vector<float> some_times_ns_;
-  double ns_per_byte_ = 0;
+  PagePrices prices_;
   std::array<double, kMethodNames.size()> error_factors_{};
 };
 

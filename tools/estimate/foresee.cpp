@@ -51,10 +51,9 @@ double deviation_within_clusters(const std::vector<std::uint8_t>& features,
 }  // namespace
 
 std::vector<std::uint8_t> select_features(std::span<const Window> sample, Pacing pace) {
-  constexpr std::size_t kMostChosen = 8;
-  constexpr double kLeastGain = 0.01;
   std::vector<std::uint8_t> chosen;
-  for (double best = HUGE_VAL; chosen.size() < kMostChosen;) {
+  std::vector<double> deviations;
+  while (true) {
     std::pair<double, std::uint8_t> next{HUGE_VAL, 0};
     for (std::uint8_t feature = 0; feature < kPaperFeatures; ++feature) {
       if (std::ranges::count(chosen, feature) > 0 ||
@@ -64,10 +63,11 @@ std::vector<std::uint8_t> select_features(std::span<const Window> sample, Pacing
       next = std::min(next, {deviation_within_clusters(chosen, sample), feature});
       chosen.pop_back();
     }
-    if (next.first >= best * (1 - kLeastGain)) break;
-    best = next.first;
+    if (std::isinf(next.first)) break;
+    deviations.push_back(next.first);
     chosen.push_back(next.second);
   }
+  chosen.resize(std::ranges::min_element(deviations) - deviations.begin() + 1);
   return chosen;
 }
 

@@ -12,9 +12,10 @@ namespace flashcast::estimate {
 /// Calls its argument for each window of a database.
 using WindowSource = std::function<void(const std::function<void(const Window&)>&)>;
 
-/// Adds Kang et al.'s features one by one for as long as the goodness function gains: the inverse
-/// of the mean deviation of time within k-means clusters. Flat out, timing is no candidate, as it
-/// is then an effect of the drive's speed and not a cause.
+/// Kang et al.'s Algorithm 2: adds the features one by one, the best first, and keeps the set on
+/// the way that scored highest. The score is the inverse of the mean deviation of time within
+/// k-means clusters. Flat out, timing is no candidate, as it is then an effect of the drive's
+/// speed.
 std::vector<std::uint8_t> select_features(std::span<const Window> sample, Pacing pace);
 
 class Foresee {
