@@ -103,7 +103,6 @@ double Tenancy::end_day() const {
 }
 
 Bill Tenancy::bill() const {
-  if (!in_service) return {};
   const double end = end_day();
   const double days = drive->age_days + end - first_day;
   return {drive->capex + drive->opex_per_day * days, written_gb + rate * (end - epoch_day), days};

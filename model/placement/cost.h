@@ -90,7 +90,7 @@ class Tenancy {
   [[nodiscard]] bool has_iops(const Workload& workload, double share = 1) const;
   [[nodiscard]] bool is_alive(double day) const;
 
-  /// Nothing for a drive that has not entered service.
+  /// A drive that is owned costs its price and its upkeep even without a workload.
   [[nodiscard]] Bill bill() const;
   [[nodiscard]] double write_amplification() const { return drive->curve.at(sequential_ratio()); }
   [[nodiscard]] double sequential_ratio() const { return rate > 0 ? sequential_rate / rate : 0; }

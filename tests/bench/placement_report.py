@@ -22,7 +22,7 @@ def placement(folder):
         pools = (enterprise_pool(seed, disks, workloads, "c.curve") for seed in SEEDS)
         return [flashcast_json("place", command, *save_pool(folder, *pool), *flags) for pool in pools]
 
-    for flags in ([], ["--warm-up"]):
+    for flags in ([], ["--horizon", "1826d"], ["--no-warm-up"]):
         runs = [answer["policies"] for answer in answers("compare", 20, 100, *flags)]
         print(f"  min-tco's saving on 20 drives and 100 workloads {' '.join(flags)}")
         for name in (*BASELINES, "min-tco-total", "min-tco-per-day", "min-tco-perf"):

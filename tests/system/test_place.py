@@ -8,7 +8,7 @@ import pytest
 
 from browser import Page
 from harness import FLASHCAST, HEADER, ROOT, flashcast_json, run
-from pools import enterprise_pool, save_pool
+from pools import BASELINES, enterprise_pool, save_pool
 
 DISKS = [["a", 1000, 10_000, 500, 0.5, 100_000, 20_000, 2], ["b", 500, 10_000, 300, 0.25, 60_000, 0, 3]]
 
@@ -71,10 +71,24 @@ def test_idle_and_worn_out_drives_give_only_finite_numbers(folder, command, rate
     check(place(folder, disks, workloads, command=command))
 
 
-def test_min_tco_beats_spreading_on_the_papers_workloads_and_the_page_shows_it(folder):
+@pytest.mark.parametrize("opex, flags", [(0.5, []), (0, []), (0.5, ["--no-warm-up"]), (0.5, ["--warm-up"])])
+def test_equal_drives_share_equal_workloads(folder, opex, flags):
+    disks = [[name, 4000, 99_000, 500, opex, 900_000, 0, 2] for name in "abcd"]
+    plan = place(folder, disks, [[f"w{i}", 0, 10, 10, 1, 100, 0, ""] for i in range(12)], *flags)
+    assert [disk["wear_out_day"] for disk in plan["disks"].values()] == pytest.approx([900_000 / (300 * 2)] * 4)
+
+
+@pytest.mark.parametrize("flags, idle_days", [([], 1826), (["--horizon", "500d"], 500)])
+def test_an_idle_drive_costs_its_price_and_upkeep(folder, flags, idle_days):
+    plan = place(folder, DISKS, [["x", 0, 1, 1, 1, 100, 0, "a"]], *flags)
+    assert plan["tco"] == pytest.approx(500 + 0.5 * 400 + 300 + 0.25 * idle_days)
+    assert "1 of the 2 disks have no workload" in plan["warnings"][0]
+
+
+def test_min_tco_beats_every_baseline_on_the_papers_workloads_and_the_page_shows_it(folder):
     flags = ["--report", folder / "r.html"]
     policies = place(folder, *enterprise_pool(1, 20, 100, waf=3), *flags, command="compare")["policies"]
-    assert all(policies["min-tco"]["tco_per_gb"] < policies[name]["tco_per_gb"] for name in ("min-rate", "min-count"))
+    assert all(policies["min-tco"]["tco_per_gb"] < policies[name]["tco_per_gb"] for name in BASELINES)
     balance = [policies[name]["space_utilization"]["variation"] for name in ("min-tco-perf", "min-tco")]
     assert balance[0] < balance[1]
     assert Page(folder / "r.html").tags.count("svg") == 2
@@ -88,6 +102,27 @@ def test_algorithm_2_keeps_sequential_workloads_apart_and_the_search_does_no_wor
     plan = place(folder, [["m", 100, 100, 500, 1, 80_000, 0, "c.curve"]], workloads, command="offline")
     assert plan["algorithm_2"]["tco_per_gb"] == pytest.approx((1000 + 400 + 100) / (80_000 + 20_000))
     assert plan["tco_per_gb"] <= plan["algorithm_2"]["tco_per_gb"] and sum(plan["buy"].values()) == len(plan["disks"])
+
+
+def test_zones_part_where_they_are_told_to_or_where_it_is_cheapest(folder):
+    curve_file(folder, lambda s: 4 - 3 * s * s)
+    ratios = (0, 0.5, 1)
+    workloads = [[f"w{i}", 0, 40, 1, 1, 100, ratios[i % 3], ""] for i in range(6)]
+
+    def zoned(*flags):
+        plan = place(folder, [["m", 80, 100, 500, 1, 80_000, 0, "c.curve"]], workloads, *flags, command="offline")
+        return plan["algorithm_2"]["zone_thresholds"], plan["algorithm_2"]["tco_per_gb"]
+
+    def per_gb(*mean_ratios):
+        written = sum(80_000 / (4 - 3 * s * s) for s in mean_ratios)
+        return pytest.approx((3 * 500 + written / 200) / written, rel=0.01)
+
+    assert zoned()[1] <= zoned("--zones", "0.5,1")[1] == per_gb(*ratios)
+    assert zoned("--zones", "70%,0.2") == ([0.2, 0.7], per_gb(*ratios))
+    # Zones of 200 and 400 GB a day are a third off their mean, so the workloads fill drives in their order.
+    assert zoned("--zones", "0.6") == ([], per_gb(0.25, 0.5, 0.75))
+    assert zoned("--zones", "0.6", "--max-imbalance", "0.4") == ([0.6], per_gb(*ratios))
+    assert "--zones" in run(FLASHCAST, "place", "offline", "d", "w", "--zones", "2", status=2).stderr
 
 
 def test_the_curve_is_recovered_and_version_1_opens(folder):

@@ -4,15 +4,16 @@
 
 #include <algorithm>
 #include <cmath>
+#include <map>
+#include <numeric>
 
 #include "base/scramble.h"
 
 namespace flashcast::placement {
 namespace {
 
-// Yang et al.'s values.
-constexpr double kSequentialZoneFrom = 0.6;
-constexpr double kMostZoneImbalance = 0.1346;
+constexpr double kPapersThreshold = 0.6;
+constexpr std::size_t kMostSearchedZones = 8;
 
 bool has_room(const Tenancy& tenancy, const Workload& workload, const Rules& rules) {
   return tenancy.has_space(workload, rules.most_space) &&
@@ -22,21 +23,52 @@ bool has_room(const Tenancy& tenancy, const Workload& workload, const Rules& rul
 /// The cost for each GB; or if nothing is written, the cost.
 double merit_of(const Bill& bill) { return bill.cost / std::max(bill.written_gb, 1e-6); }
 
-std::vector<std::vector<std::size_t>> zones_of(std::span<const Workload> workloads) {
-  std::vector<std::vector<std::size_t>> zones(2);
+/// A drive without workloads is not bought.
+Bill bill_of(const Tenancy& tenancy) { return tenancy.in_service ? tenancy.bill() : Bill{}; }
+
+/// The most sequential first. If their write rates are too unlike, there is just one.
+std::vector<std::vector<std::size_t>> zones_of(std::span<const Workload> workloads,
+                                               const std::vector<double>& thresholds,
+                                               const Rules& rules) {
+  std::vector<std::vector<std::size_t>> zones(thresholds.size() + 1);
   std::vector<std::size_t> all;
-  std::array<double, 2> rates{};
+  std::vector<double> rates(zones.size());
   for (std::size_t i = 0; i < workloads.size(); ++i) {
-    const std::size_t zone = workloads[i].sequential_ratio >= kSequentialZoneFrom ? 0 : 1;
+    const auto zone = static_cast<std::size_t>(
+        thresholds.end() - std::ranges::upper_bound(thresholds, workloads[i].sequential_ratio));
     zones[zone].push_back(i);
     all.push_back(i);
     rates[zone] += workloads[i].write_gb_per_day;
   }
-  if (std::abs(rates[0] - rates[1]) >= kMostZoneImbalance * (rates[0] + rates[1])) return {all};
+  // For two zones, the deviation over the mean is Yang et al.'s |a - b| / (a + b).
+  const double sum = std::accumulate(rates.begin(), rates.end(), 0.0);
+  const double squares = std::inner_product(rates.begin(), rates.end(), rates.begin(), 0.0);
+  const double spread = static_cast<double>(rates.size()) * squares - sum * sum;
+  if (std::sqrt(std::max(spread, 0.0)) >= rules.most_zone_imbalance * sum) return {all};
   for (std::vector<std::size_t>& zone : zones)
     std::ranges::stable_sort(zone, std::greater(),
                              [&](std::size_t i) { return workloads[i].sequential_ratio; });
   return zones;
+}
+
+/// Those that give so many zones about equal write rates, for which Yang et al.'s Appendix 2 shows
+/// that parting is the cheaper.
+std::vector<double> even_thresholds(std::span<const Workload> workloads, std::size_t zones) {
+  std::map<double, double> rates;
+  double total = 0;
+  for (const Workload& workload : workloads) {
+    rates[workload.sequential_ratio] += workload.write_gb_per_day;
+    total += workload.write_gb_per_day;
+  }
+  std::vector<double> thresholds;
+  double below = 0;
+  for (const auto& [ratio, rate] : rates) {
+    const double due =
+        total * static_cast<double>(thresholds.size() + 1) / static_cast<double>(zones);
+    if (below > 0 && below + rate / 2 > due) thresholds.push_back(ratio);
+    below += rate;
+  }
+  return thresholds;
 }
 
 Plan distribute(const Drive& model, std::span<const Drive> models,
@@ -149,8 +181,8 @@ class Annealing {
       if (!has_room(source, workloads_[i], rules_)) return;
       source.add(workloads_[i]);
     }
-    const Bill bill =
-        bill_ - plan_.pool[from].bill() - plan_.pool[to].bill() + source.bill() + target.bill();
+    const Bill bill = bill_ - bill_of(plan_.pool[from]) - bill_of(plan_.pool[to]) +
+                      bill_of(source) + bill_of(target);
     if (merit_of(bill) > merit_of(bill_) * (1 + tolerance_)) return;
     bill_ = bill;
     if (members_[to].empty()) empty_.pop_back();
@@ -194,20 +226,33 @@ class Annealing {
   double tolerance_ = 0;
 };
 
-void keep_cheaper(std::optional<Plan>& best, Plan plan) {
-  if (!best || merit_of(total_bill(plan.pool)) < merit_of(total_bill(best->pool)) * (1 - 1e-12))
-    best = std::move(plan);
+/// Returns whether it was cheaper.
+bool keep_cheaper(std::optional<Plan>& best, Plan plan) {
+  if (best && merit_of(total_bill(plan.pool)) >= merit_of(total_bill(best->pool)) * (1 - 1e-12))
+    return false;
+  best = std::move(plan);
+  return true;
 }
 
 }  // namespace
 
-Plan size_by_zones(std::span<const Drive> models, std::span<const Workload> workloads,
-                   const Rules& rules) {
-  const std::vector<std::vector<std::size_t>> zones = zones_of(workloads);
+ZonedPlan size_by_zones(std::span<const Drive> models, std::span<const Workload> workloads,
+                        const Rules& rules) {
   std::optional<Plan> best;
-  for (const Drive& model : models)
-    keep_cheaper(best, distribute(model, models, workloads, zones, rules));
-  return std::move(best).value();
+  std::span<const Drive> best_model;
+  std::vector<double> best_thresholds;
+  const auto try_zones = [&](const std::vector<double>& thresholds, std::span<const Drive> among) {
+    const std::vector<std::vector<std::size_t>> zones = zones_of(workloads, thresholds, rules);
+    for (const Drive& model : among) {
+      if (!keep_cheaper(best, distribute(model, models, workloads, zones, rules))) continue;
+      best_model = {&model, 1};
+      best_thresholds = zones.size() > 1 ? thresholds : std::vector<double>();
+    }
+  };
+  try_zones(rules.zones.empty() ? std::vector{kPapersThreshold} : rules.zones, models);
+  for (std::size_t zones = 1; rules.zones.empty() && zones <= kMostSearchedZones; ++zones)
+    try_zones(even_thresholds(workloads, zones), best_model);
+  return {std::move(best).value(), best_thresholds};
 }
 
 Plan improve(const Plan& start, std::span<const Drive> models, std::span<const Workload> workloads,

@@ -27,9 +27,13 @@ struct Rules {
   double most_space = 1;  ///< As shares of each drive's.
   double most_iops = 1;
   std::optional<double> most_per_gb{};  ///< Of the drive that takes a workload.
-  bool warm_up = false;                 ///< Gives each drive one workload before any gets a second.
+  bool warm_up = true;                  ///< Gives each drive one workload before any gets a second.
   /// Of cost, mean space and IOPS utilisation, and the imbalance of each.
   std::array<double, 5> weights{5, 1, 1, 3, 3};
+  /// For a new pool: the sequential ratios at which zones part, rising. Empty to search for them.
+  std::vector<double> zones{};
+  /// Zones are used only if their write rates' deviation over their mean is below this.
+  double most_zone_imbalance = 0.1346;
 };
 
 /// Each workload is tried on each drive, so this throws past ten billion pairs.

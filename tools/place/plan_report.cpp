@@ -93,6 +93,12 @@ Json plan_json(const Plan& plan, std::span<const Workload> workloads,
   if (std::ranges::any_of(plan.pool, [](const Tenancy& t) { return t.bill().days > 36'500; }))
     warnings.emplace_back(
         "a disk lasts over 100 years, and its upkeep is counted for all of them; set --horizon");
+  if (const auto idle = std::ranges::count(plan.pool, 0U, &Tenancy::workloads); idle > 0) {
+    warnings.push_back(
+        fmt::format("{} of the {} disks have no workload; their price is counted, and their upkeep "
+                    "for {:g} days",
+                    idle, plan.pool.size(), std::min(kUnwrittenDays, plan.pool[0].horizon_days)));
+  }
   Json json = plan_summary(plan);
   if (json["written_gb"] == 0)
     warnings.emplace_back("no write is counted, so the cost for each GB is given as 0");

@@ -7,7 +7,6 @@
 #include "base/error.h"
 #include "base/process/parallel.h"
 #include "base/process/progress.h"
-#include "tools/place/offline.h"
 
 namespace flashcast::placement {
 

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "model/placement/hints.h"
-#include "tools/place/online.h"
+#include "tools/place/offline.h"
 
 namespace flashcast::placement {
 
@@ -31,7 +31,7 @@ void add_workloads(PlannedPool& pool, std::span<const Workload> more, double hor
 
 struct NewPool : PlannedPool {
   std::map<std::string, std::size_t> to_buy;  ///< By model.
-  Plan by_zones;  ///< Algorithm 2 of Yang et al., before it was improved.
+  ZonedPlan by_zones;  ///< Algorithm 2 of Yang et al., before it was improved.
 };
 
 /// Chooses new drives of these models. Throws past 100 models or 20,000 workloads.

@@ -67,30 +67,16 @@ void DriveScores<Real>::update(std::size_t drive) {
              iops_[1] + sign * cell(kIopsShare) * cell(kIopsShare)};
   };
   constexpr double kSlack = 1 + 1e-6;
-  const std::array<double, kColumns> row{rules_.most_space * of.capacity_gb * kSlack - now.size_gb,
-                                         rules_.most_iops * of.iops * kSlack - now.iops,
-                                         of.write_penalty - 1,
-                                         of.write_factor,
-                                         now.in_service ? 0.0 : 1.0,
-                                         of.capex,
-                                         of.opex_per_day,
-                                         now.epoch_day,
-                                         now.remaining_gb(),
-                                         now.wear_gb_per_day(),
-                                         now.rate,
-                                         now.sequential_rate,
-                                         now.end_day(),
-                                         now.first_day + now.horizon_days,
-                                         of.curve.random,
-                                         of.curve.slope,
-                                         of.curve.turn,
-                                         of.curve.slope_change,
-                                         of.curve.bend,
-                                         static_cast<double>(now.workloads),
-                                         now.size_gb / of.capacity_gb,
-                                         1 / of.capacity_gb,
-                                         now.iops / of.iops,
-                                         1 / of.iops};
+  const std::array<double, kColumns> row{
+      rules_.most_space * of.capacity_gb * kSlack - now.size_gb,
+      rules_.most_iops * of.iops * kSlack - now.iops, of.write_penalty - 1, of.write_factor,
+      now.in_service ? 0.0 : 1.0,
+      // A trace of upkeep makes drives without any share the load, where all else is equal.
+      of.opex_per_day > 0 ? of.opex_per_day : 1e-9 * (of.capex + 1), now.epoch_day,
+      now.remaining_gb(), now.wear_gb_per_day(), now.rate, now.sequential_rate, now.end_day(),
+      now.first_day + now.horizon_days, of.curve.random, of.curve.slope, of.curve.turn,
+      of.curve.slope_change, of.curve.bend, static_cast<double>(now.workloads),
+      now.size_gb / of.capacity_gb, 1 / of.capacity_gb, now.iops / of.iops, 1 / of.iops};
   count_shares(-1);
   for (std::size_t column = 0; column < kColumns; ++column)
     cell(static_cast<Column>(column)) = static_cast<Real>(row[column]);
@@ -109,7 +95,6 @@ template <typename Score>
   const auto rate = static_cast<Real>(workload.write_gb_per_day);
   const auto sequential = static_cast<Real>(workload.write_gb_per_day * workload.sequential_ratio);
   const auto horizon = static_cast<Real>(rules_.horizon_days);
-  const auto unwritten = static_cast<Real>(std::min(kUnwrittenDays, rules_.horizon_days));
   const Real writes = rate > 0 ? 1 : 0;
   Real* next = scores_.data();
   // Scores gather in a local, which the compiler knows to be apart from the columns.
@@ -124,16 +109,15 @@ template <typename Score>
       const Real amplification =
           BasicCurve<Real>{of(kRandom), of(kSlope), of(kTurn), of(kSlopeChange), of(kBend)}.at(
               (of(kSequentialRate) + sequential) / new_rate);
-      const Real old_life = (1 - fresh) * (of(kEndDay) - day);
+      const Real old_life = of(kEndDay) - (1 - fresh) * day;
       const Real life =
           writes * lesser(remaining / (new_rate * of(kWriteFactor) * amplification), days_left) +
-          (1 - writes) * (old_life + fresh * unwritten);
+          (1 - writes) * old_life;
       const Real needed_iops = iops + write_iops * of(kExtraPenalty);
-      const Real value =
-          score(Candidate{fresh * of(kCapex) + of(kOpex) * (life - old_life),
-                          rate * life + of(kRate) * (life - old_life), life - old_life,
-                          amplification, remaining, of(kRate), of(kCount), of(kSpaceShare),
-                          size * of(kPerSpace), of(kIopsShare), needed_iops * of(kPerIops)});
+      const Real value = score(Candidate{
+          of(kOpex) * (life - old_life), rate * life + of(kRate) * (life - old_life),
+          life - old_life, amplification, remaining, of(kRate), of(kCount), of(kSpaceShare),
+          size * of(kPerSpace), of(kIopsShare), needed_iops * of(kPerIops)});
       const Real room = lesser(lesser(of(kFreeSpace) - size, of(kFreeIops) - needed_iops),
                                lesser(remaining, days_left));
       some[i] = room >= 0 ? lesser(value, std::numeric_limits<Real>::max())

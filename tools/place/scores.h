@@ -25,7 +25,6 @@ class DriveScores {
     kExtraPenalty,
     kWriteFactor,
     kFresh,
-    kCapex,
     kOpex,
     kEpochDay,
     kRemaining,

@@ -104,17 +104,18 @@ double slow_score(const std::vector<Tenancy>& before, std::size_t chosen, const 
 }
 
 TEST(Placement, EachPolicyChoosesAsASumOverTheWholePoolWould) {
+  const Rules rules{.warm_up = false};
   // The larger pool is scored in single precision.
   for (const auto& [drives, workloads] : {std::pair{6, 40}, {1030, 4}}) {
     RandomPool pool(drives, drives, workloads);
     pool.workloads[0] = {"", 0, 1, 1, 1, 50, 0, 0};
     for (std::size_t number = 0; number < kPolicyNames.size(); ++number) {
       const auto policy = static_cast<PlacementPolicy>(number);
-      const Plan plan = place_online(pool.drives, pool.workloads, policy, {});
+      const Plan plan = place_online(pool.drives, pool.workloads, policy, rules);
       for (std::size_t i = 1; i<pool.workloads.size(); i += drives> 100 ? 2 : 1) {
         const Workload& workload = pool.workloads[i];
         const std::vector<Tenancy> before =
-            place_online(pool.drives, std::span(pool.workloads).first(i), policy, {}).pool;
+            place_online(pool.drives, std::span(pool.workloads).first(i), policy, rules).pool;
         double least = HUGE_VAL;
         for (std::size_t d = 0; d < before.size(); ++d) {
           if (before[d].has_space(workload) && before[d].has_iops(workload) &&

@@ -34,7 +34,8 @@ std::vector<Option> with_online_rules(std::vector<Option> options) {
       options.end(),
       {{"--max-cost", "PER_GB", "Give a workload to no drive whose own cost would then be higher"},
        {"--warm-up", "",
-        "Give each drive one workload before any gets a second, as Yang et al. do"},
+        "Give each drive one workload before any gets a second, as Yang et al. do (the default)"},
+       {"--no-warm-up", "", "Leave a drive idle if the policy prefers that; it still costs money"},
        {"--weights", "LIST",
         "For min-tco-perf: cost, space use, IOPS use, space balance, IOPS balance", "5,1,1,3,3"}});
   return options;
@@ -50,7 +51,9 @@ Rules rules_from(const Arguments& arguments) {
   if (arguments.has("--horizon")) rules.horizon_days = days_from(arguments, "--horizon");
   if (!arguments.knows("--weights")) return rules;
   if (arguments.has("--max-cost")) rules.most_per_gb = arguments.number("--max-cost", 0, 1e12);
-  rules.warm_up = arguments.has("--warm-up");
+  if (arguments.has("--warm-up") && arguments.has("--no-warm-up"))
+    throw UsageError("give --warm-up or --no-warm-up, not both");
+  rules.warm_up = !arguments.has("--no-warm-up");
   const std::vector<std::string> words = split_list(arguments.text("--weights"));
   for (std::size_t i = 0; i < rules.weights.size(); ++i) {
     rules.weights[i] =
