@@ -5,8 +5,10 @@
 #include <algorithm>
 #include <array>
 #include <bit>
+#include <utility>
 
 #include "base/io/line_reader.h"
+#include "base/process/log.h"
 #include "base/text.h"
 
 namespace flashcast {
@@ -33,6 +35,7 @@ std::size_t character_length(std::string_view text) {
 std::string read_text_file(const std::string& path, std::size_t limit, bool* guessed) {
   LineReader lines(as_utf8(open_bytes(path)));
   std::string text;
+  bool is_guessed = false;
   while (std::optional<std::string_view> line = lines.next()) {
     if (*line == "\x1A") continue;  // DOS's end mark.
     while (!line->empty()) {
@@ -41,7 +44,11 @@ std::string read_text_file(const std::string& path, std::size_t limit, bool* gue
       if (length > 0) {
         text += line->substr(0, length);
       } else {
-        if (guessed != nullptr) *guessed = true;
+        if (!std::exchange(is_guessed, true) && guessed == nullptr)
+          log::warning("{}", lines
+                                 .error("this is not Unicode, and is read as Latin-1",
+                                        "if names look wrong, save the file as UTF-8")
+                                 .what());
         text += {static_cast<char>(0xC0 | byte >> 6), static_cast<char>(0x80 | (byte & 0x3F))};
       }
       line->remove_prefix(std::max<std::size_t>(length, 1));
@@ -52,6 +59,7 @@ std::string read_text_file(const std::string& path, std::size_t limit, bool* gue
                                     format_size(static_cast<double>(limit))));
     }
   }
+  if (guessed != nullptr) *guessed = is_guessed;
   return text;
 }
 

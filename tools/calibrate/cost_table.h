@@ -20,6 +20,10 @@ struct CostTable {
   /// In seconds: for reads and then writes, and by size.
   std::array<std::array<Slice, kSizes.size()>, 2> seconds{};
 
+  /// Whether it is a spinning disk's: a small random read takes over a millisecond of the drive's
+  /// time, even with a deep queue.
+  [[nodiscard]] bool seeks() const { return seconds[0][0][0].back() > 1e-3; }
+
   /// Linear in size, and in proportion past the largest.
   [[nodiscard]] Slice at_size(Op op, double bytes) const;
 };

@@ -15,7 +15,9 @@ add_library(flashcast_layout STATIC
   from_sql.cpp
   from_trace.cpp
   postgres/catalog_reader.cpp
+  postgres/planner.cpp
   postgres/session.cpp
+  postgres/statement_statistics.cpp
   problem.cpp
   problem_file.cpp
   regular.cpp
@@ -23,14 +25,21 @@ add_library(flashcast_layout STATIC
   sql/buffers.cpp
   sql/catalog.cpp
   sql/executor.cpp
+  sql/flow.cpp
+  sql/measured.cpp
+  sql/normalized.cpp
   sql/page_cache.cpp
   sql/plans/changes.cpp
   sql/plans/compiler.cpp
   sql/plans/program.cpp
+  sql/plans/pruning.cpp
   sql/plans/scans.cpp
   sql/plans/spills.cpp
+  sql/plans/toast.cpp
   sql/script.cpp
-  sql/simulation.cpp)
+  sql/simulation.cpp
+  sql/steady_cache.cpp
+  sql/tokens.cpp)
 target_link_libraries(flashcast_layout
   PUBLIC flashcast_calibrate flashcast_common
   PRIVATE nlohmann_json::nlohmann_json PkgConfig::libpq PkgConfig::nlopt)

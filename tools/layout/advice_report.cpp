@@ -27,6 +27,7 @@ void add_utilizations(const Problem& problem, const LayoutAdvice& advice, Json& 
         {"drive", target.drive}, {"used_bytes", used[j]}, {"capacity_bytes", target.bytes}};
     table.rows.push_back({target.name, target.drive, report::percent(used[j] / target.bytes)});
   }
+  const Problem padded = with_headroom(problem, advice.headroom);
   std::vector<report::Bar> bars;
   for (const auto& [prefix, layout] : layouts) {
     const std::vector<double> utilizations = model.of(*layout);
@@ -36,22 +37,42 @@ void add_utilizations(const Problem& problem, const LayoutAdvice& advice, Json& 
     }
     const double most = json[std::string(prefix) + "max_utilization"] =
         std::ranges::max(utilizations);
-    if (*prefix != 0) json[std::string(prefix) + "fits"] = fits(problem, *layout);
-    highest.push_back(report::percent(most) + (fits(problem, *layout) ? "" : " (overfull)"));
+    if (*prefix != 0) json[std::string(prefix) + "fits"] = fits(padded, *layout);
+    highest.push_back(report::percent(most) + (fits(padded, *layout) ? "" : " (overfull)"));
     bars.push_back({table.heading[highest.size() - 1], most, highest.back()});
   }
   json["targets"] = std::move(targets);
   table.rows.push_back(highest);
   report.table(table, "Utilisation, by the model");
-  if (std::ranges::any_of(problem.targets, [](const StorageTarget& target) {
-        return generic_table(target.drive).has_value();
-      }))
-    report.paragraph(
-        "A generic drive's costs are typical figures, not measurements; `flashcast layout "
-        "calibrate` measures yours.");
   if (json["max_utilization"] > 1)
     report.paragraph("Over 100%, the drives cannot keep up with this throughput.");
   report.figure(report::bar_chart(bars), "The highest utilisation of any target.");
+}
+
+void add_assumptions(const Problem& problem, const LayoutAdvice& advice, Json& json,
+                     report::Report& report) {
+  constexpr std::size_t kMostShown = 12;
+  std::vector<std::string> all;
+  const auto any_target = [&](auto test) { return std::ranges::any_of(problem.targets, test); };
+  if (any_target([](const StorageTarget& each) { return generic_table(each.drive).has_value(); }))
+    all.emplace_back(
+        "A generic drive's costs are typical figures, not measurements; `flashcast layout "
+        "calibrate` measures yours.");
+  if (any_target([](const StorageTarget& each) { return !each.costs.seeks(); }))
+    all.emplace_back(
+        "An SSD's utilisation is the share of what it can do with 16 requests in flight. A "
+        "workload that keeps fewer in flight is held back sooner.");
+  if (advice.headroom < 1)
+    all.push_back(
+        fmt::format("The targets are too full to give each object a tenth to spare, so "
+                    "the layout leaves {}.",
+                    advice.headroom > 0 ? "a twentieth" : "none"));
+  all.insert(all.end(), problem.caveats.begin(), problem.caveats.end());
+  json["headroom"] = advice.headroom / 10;
+  json["assumptions"] = all;
+  for (std::size_t i = 0; i < std::min(all.size(), kMostShown); ++i) report.paragraph(all[i]);
+  if (all.size() > kMostShown)
+    report.paragraph(fmt::format("--json gives {} more warnings.", all.size() - kMostShown));
 }
 
 void add_layout(const Problem& problem, const Layout& layout, Json& json, report::Report& report) {

@@ -14,4 +14,8 @@ void add_utilizations(const Problem& problem, const LayoutAdvice& advice, Json& 
 /// What goes where.
 void add_layout(const Problem& problem, const Layout& layout, Json& json, report::Report& report);
 
+/// What the figures rest on, the description's own warnings among it.
+void add_assumptions(const Problem& problem, const LayoutAdvice& advice, Json& json,
+                     report::Report& report);
+
 }  // namespace flashcast::layout

@@ -202,4 +202,23 @@ LayoutAdvice advise(const Problem& problem, Shape shape,
   return {best.layout.value_or(by_room), everywhere, greedy};
 }
 
+Problem with_headroom(Problem problem, double share) {
+  for (Object& object : problem.objects) object.bytes += share * spare_bytes(object);
+  return problem;
+}
+
+LayoutAdvice advise_with_headroom(const Problem& problem, Shape shape,
+                                  const std::function<void(const std::string&)>& on_progress) {
+  for (const double share : {1.0, 0.5}) {
+    try {
+      LayoutAdvice advice = advise(with_headroom(problem, share), shape, on_progress);
+      advice.headroom = share;
+      return advice;
+    } catch (const Error&) {
+      continue;  // If it does not fit without any, that error has the true sizes.
+    }
+  }
+  return advise(problem, shape, on_progress);
+}
+
 }  // namespace flashcast::layout

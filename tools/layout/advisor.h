@@ -17,12 +17,21 @@ struct LayoutAdvice {
   /// Both keep to the pins, but may not fit.
   Layout stripe_everything;
   Layout greedy;
+  double headroom = 0;  ///< The share of the objects' `spare_bytes` that there is room for.
 };
 
 /// The layout that fits, keeps to the pins, and has the least highest utilisation that was found.
 /// The same problem gives the same answer. Throws, with the reason, if it finds none.
 LayoutAdvice advise(const Problem& problem, Shape shape,
                     const std::function<void(const std::string&)>& on_progress = {});
+
+/// The same, with room for the objects' `spare_bytes`; or for half of them or none, if no layout
+/// is found otherwise.
+LayoutAdvice advise_with_headroom(const Problem& problem, Shape shape,
+                                  const std::function<void(const std::string&)>& on_progress = {});
+
+/// Each object is larger by that share of its `spare_bytes`.
+Problem with_headroom(Problem problem, double share);
 
 // Its steps. Each leaves pinned objects as they are.
 

@@ -15,6 +15,7 @@ namespace flashcast::layout {
 namespace {
 
 constexpr double kMib = 1 << 20;
+constexpr double kExtentBytes = 4 * kMib;  ///< LVM's usual.
 
 /// The length of the control character that the text starts with, in UTF-8; or 0.
 std::size_t control_length(std::string_view text) {
@@ -39,27 +40,64 @@ std::string sql_quoted(std::string_view text, char mark) {
   return fmt::format("{}{}{}{}", escaped ? "U&" : "", mark, quoted, mark);
 }
 
+using Groups = std::map<std::vector<double>, std::vector<const Object*>, std::greater<>>;
+
+/// Empty if objects with these shares need a volume.
+std::string folder_for(const Problem& problem, const std::vector<double>& shares) {
+  const auto only = std::ranges::find_if(shares, [](double share) { return share > 1 - 1e-9; });
+  return only == shares.end() ? "" : problem.targets[only - shares.begin()].directory;
+}
+
+double bytes_of(const std::vector<const Object*>& members) {
+  double bytes = 0;
+  for (const Object* object : members) bytes += object->bytes;
+  return bytes;
+}
+
+double wanted_spare(const std::vector<const Object*>& members) {
+  double bytes = 64 * kMib;  // For the file system's journal.
+  for (const Object* object : members) bytes += spare_bytes(*object);
+  return bytes;
+}
+
+/// By target: how much of the spare room that its volumes want it can give them.
+std::vector<double> affordable_spare(const Problem& problem, const Groups& groups) {
+  std::vector<double> affordable;
+  for (std::size_t j = 0; j < problem.targets.size(); ++j) {
+    double room = problem.targets[j].bytes;
+    double wanted = 1;
+    for (const auto& [shares, members] : groups) {
+      if (shares[j] == 0) continue;
+      room -= shares[j] * bytes_of(members);
+      if (!folder_for(problem, shares).empty()) continue;
+      wanted += shares[j] * wanted_spare(members);
+      // Each segment is rounded up to an extent.
+      const std::set<double> levels(shares.begin(), shares.end());
+      room -= kExtentBytes * static_cast<double>(std::distance(levels.upper_bound(0),
+                                                               levels.upper_bound(shares[j])));
+    }
+    affordable.push_back(std::clamp(room / wanted, 0.0, 1.0));
+  }
+  return affordable;
+}
+
 class Writer {
  public:
-  Writer(const Problem& problem, std::string volume_group)
+  Writer(const Problem& problem, std::string volume_group, std::vector<double> affordable)
       : problem_(problem),
+        affordable_(std::move(affordable)),
         volume_group_(std::move(volume_group)),
         allocated_(problem.targets.size()) {}
 
   void add_group(const std::vector<double>& shares, const std::vector<const Object*>& members) {
     const std::string name = name_for(shares, members);
     const std::size_t first_line = commands.shell.size();
-    const auto only = std::ranges::find_if(shares, [](double share) { return share > 1 - 1e-9; });
-    std::string folder =
-        only == shares.end() ? "" : problem_.targets[only - shares.begin()].directory;
+    std::string folder = folder_for(problem_, shares);
     if (folder.empty()) {
-      double bytes = 0;
-      // Running out of either of these stops queries, or the server.
-      for (const Object* object : members)
-        bytes += (object->kind == ObjectKind::wal || object->kind == ObjectKind::temp ? 2 : 1) *
-                 object->bytes;
-      // Room for the file system and a little growth.
-      add_volume(name, shares, 1.1 * bytes + 64 * kMib);
+      double spare = 1;
+      for (std::size_t j = 0; j < shares.size(); ++j)
+        spare = std::min(spare, shares[j] > 0 ? affordable_[j] : 1);
+      add_volume(name, shares, bytes_of(members) + spare * wanted_spare(members));
       folder = "/mnt/" + name;
       const std::string volume = shell_word(fmt::format("/dev/{}/{}", volume_group_, name));
       commands.shell.push_back(
@@ -104,11 +142,12 @@ class Writer {
         commands.notes.push_back(
             fmt::format("{} has no device in the problem, so {} stands for it.", quote(target.name),
                         device_of(j)));
-      if (allocated_[j] > target.bytes) {
-        commands.notes.push_back(
-            fmt::format("With a tenth to spare, the volumes take {} of {}, which has {}; give it a "
-                        "smaller capacity to plan for that.",
-                        format_size(allocated_[j]), quote(target.name), format_size(target.bytes)));
+      // ext4's own structures take about a fiftieth.
+      if (affordable_[j] < 0.3) {
+        commands.notes.push_back(fmt::format(
+            "The volumes take {} of {}, which has {}. That may not leave enough for their file "
+            "systems; add room before you apply this.",
+            format_size(allocated_[j]), quote(target.name), format_size(target.bytes)));
       }
     }
   }
@@ -139,8 +178,8 @@ class Writer {
     double done = 0;
     for (const double level : std::set<double>(shares.begin(), shares.end())) {
       if (level < done + 1e-9) continue;
-      // In LVM's usual extents of 4 MiB.
-      const double each_mib = 4 * std::ceil((level - done) * bytes / (4 * kMib));
+      const double each_mib =
+          kExtentBytes / kMib * std::ceil((level - done) * bytes / kExtentBytes);
       std::vector<std::string> devices;
       for (std::size_t j = 0; j < shares.size(); ++j) {
         if (shares[j] < level - 1e-9) continue;
@@ -181,6 +220,7 @@ class Writer {
   }
 
   const Problem& problem_;
+  std::vector<double> affordable_;
   std::string volume_group_;
   std::vector<double> allocated_;
 };
@@ -202,7 +242,7 @@ std::string shell_word(std::string_view text) {
 
 Commands commands_for(const Problem& problem, const Layout& layout,
                       const std::string& volume_group) {
-  std::map<std::vector<double>, std::vector<const Object*>, std::greater<>> groups;
+  Groups groups;
   for (std::size_t i = 0; i < problem.objects.size(); ++i) {
     std::vector<double> shares(layout[i].begin(), layout[i].end());
     for (double& share : shares) share = std::round(share * 1e9) / 1e9;
@@ -210,7 +250,7 @@ Commands commands_for(const Problem& problem, const Layout& layout,
     if (problem.objects[i].kind < ObjectKind::wal || problem.objects[i].bytes > 0)
       groups[shares].push_back(&problem.objects[i]);
   }
-  Writer writer(problem, volume_group);
+  Writer writer(problem, volume_group, affordable_spare(problem, groups));
   for (const auto& [shares, members] : groups) writer.add_group(shares, members);
   writer.add_notes();
   return writer.commands;

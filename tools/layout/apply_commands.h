@@ -12,7 +12,8 @@ struct Commands {
 };
 
 /// Objects with the same shares get one tablespace: in the target's folder if they lie on one that
-/// has a folder, and otherwise on a new logical volume of `volume_group`.
+/// has a folder, and otherwise on a new logical volume of `volume_group`. It has their
+/// `spare_bytes`, as far as its targets have room.
 Commands commands_for(const Problem& problem, const Layout& layout,
                       const std::string& volume_group);
 

@@ -2,27 +2,40 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
+
 #include "base/error.h"
 #include "base/io/text_file.h"
 #include "base/process/progress.h"
 #include "base/report/report.h"
+#include "base/text.h"
 #include "tools/layout/postgres/catalog_reader.h"
+#include "tools/layout/postgres/planner.h"
+#include "tools/layout/postgres/statement_statistics.h"
+#include "tools/layout/sql/measured.h"
+#include "tools/layout/sql/tokens.h"
 
 namespace flashcast::layout {
 namespace {
 
 constexpr std::size_t kMostStatements = 10'000;
 constexpr std::size_t kMostFromStatistics = 1000;
+constexpr std::size_t kMostListed = 100;
+
+std::optional<sql::Measured> measured_of(const sql::Transaction& transaction) {
+  return transaction.statements.size() == 1 ? transaction.statements[0].measured : std::nullopt;
+}
 
 /// With `lenient`, a statement that does not plan is left out with a warning.
 void plan_all(std::vector<sql::Transaction>& transactions, postgres::Session& session, bool lenient,
               std::set<std::string>& warnings) {
   Progress progress("planning");
+  postgres::Planner planner(session);
   for (sql::Transaction& transaction : transactions) {
     for (sql::Statement& statement : transaction.statements) {
       progress.report(statement.place);
       try {
-        postgres::plan(session, statement);
+        planner.plan(statement);
       } catch (const Error& error) {
         const std::string cause =
             fmt::format("{}: the statement does not plan: {}", statement.place, error.what());
@@ -31,6 +44,53 @@ void plan_all(std::vector<sql::Transaction>& transactions, postgres::Session& se
       }
     }
   }
+}
+
+bool names_pg_word(const std::string& statement) {
+  return std::ranges::any_of(sql::words_of(statement), [](std::string_view word) {
+    return sql::identifier_of(word).starts_with("pg_");
+  });
+}
+
+/// Those with a plan. A measured statement that only asks about the server is no part of the
+/// workload.
+std::vector<sql::Program> compile_all(const PlannedWorkload& planned,
+                                      std::set<std::string>& warnings,
+                                      std::vector<TransactionPages>& pages) {
+  std::vector<sql::Program> programs;
+  const sql::RelationIndex relations = index_relations(planned.catalog);
+  double all_measured = 0;
+  for (const sql::Transaction& each : planned.transactions)
+    all_measured += each.weight * measured_of(each).value_or(sql::Measured{}).pages;
+  for (const sql::Transaction& transaction : planned.transactions) {
+    const std::optional<sql::Measured> measured = measured_of(transaction);
+    std::set<std::string> own;
+    sql::Program program = (measured ? sql::compile_to_match : sql::compile)(
+        transaction, planned.catalog, relations, own);
+    // Of a thousand statements, most matter too little to be warned of.
+    const bool matters = !measured || transaction.weight * measured->pages >= 0.01 * all_measured;
+    const bool has_no_io = measured && program.flows.empty();
+    if (matters && !(has_no_io && program.reads_catalog)) warnings.merge(own);
+    if (has_no_io && (program.reads_catalog || names_pg_word(transaction.statements[0].text)))
+      continue;
+    if (program.cost == 0) continue;
+    pages.push_back({program.place, program.weight, program.pages_touched(planned.catalog),
+                     measured ? std::optional(measured->pages) : std::nullopt});
+    programs.push_back(std::move(program));
+  }
+  std::ranges::stable_sort(pages, std::greater(), [](const TransactionPages& each) {
+    return each.weight * std::max(each.simulated, each.measured.value_or(0));
+  });
+  pages.resize(std::min(pages.size(), kMostListed));
+  return programs;
+}
+
+std::string assumptions_of(const sql::Settings& settings, const sql::OperatingPoint& point) {
+  return fmt::format(
+      "The workload is simulated. It assumes that every key is as likely as any other, and a page "
+      "cache of {} that {}. Hot keys make the true reads fewer.",
+      format_size(settings.page_cache),
+      point.cold ? "starts empty" : "is warm and serves this workload alone");
 }
 
 }  // namespace
@@ -68,12 +128,8 @@ PlannedWorkload plan_on_server(const std::string& connection,
 WorkloadDescription describe_plans(const PlannedWorkload& planned,
                                    const sql::OperatingPoint& point) {
   std::set<std::string> warnings = planned.warnings;
-  std::vector<sql::Program> programs;
-  const sql::RelationIndex relations = index_relations(planned.catalog);
-  for (const sql::Transaction& transaction : planned.transactions) {
-    sql::Program program = compile(transaction, planned.catalog, relations, warnings);
-    if (program.cost > 0) programs.push_back(std::move(program));
-  }
+  std::vector<TransactionPages> pages;
+  const std::vector<sql::Program> programs = compile_all(planned, warnings, pages);
   if (programs.empty())
     throw Error("there is no statement with a plan" +
                 (warnings.empty() ? "" : ": " + *warnings.begin()));
@@ -83,6 +139,8 @@ WorkloadDescription describe_plans(const PlannedWorkload& planned,
   });
   warnings.insert(description.warnings.begin(), description.warnings.end());
   description.warnings.assign(warnings.begin(), warnings.end());
+  description.assumptions = {assumptions_of(planned.catalog.settings, point)};
+  description.heaviest = std::move(pages);
   return description;
 }
 

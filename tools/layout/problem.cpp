@@ -11,6 +11,8 @@ double data_disks(const StorageTarget& target) {
   return target.raid == 1 ? target.disks / 2.0 : target.disks;
 }
 
+/// On an SSD, other streams cost nothing and only deepen the queue, as one object's own requests
+/// would. So its costs are those of the deepest queue, however the load is divided into objects.
 CostTable::Slice slice_for(const Stream& stream, const StorageTarget& target) {
   const double disks = data_disks(target);
   const double reads = stream.read_rate * stream.active_share() / disks;
@@ -23,13 +25,14 @@ CostTable::Slice slice_for(const Stream& stream, const StorageTarget& target) {
     writes *= disks / (disks - 1);
   }
   CostTable::Slice total{};
+  const bool seeks = target.costs.seeks();
   for (const auto& [rate, op, bytes] : {std::tuple(reads, Op::read, stream.read_bytes),
                                         {writes, Op::write, stream.write_bytes},
                                         {parity_reads, Op::read, stream.write_bytes}}) {
     const CostTable::Slice costs = target.costs.at_size(op, bytes);
     for (std::size_t run = 0; run < total.size(); ++run) {
       for (std::size_t rivals = 0; rivals < total[run].size(); ++rivals)
-        total[run][rivals] += rate * costs[run][rivals];
+        total[run][rivals] += rate * (seeks ? costs[run][rivals] : costs[run].back());
     }
   }
   return total;
@@ -43,6 +46,11 @@ std::pair<double, bool> striped_run(double run_count, double share, double strip
 }
 
 }  // namespace
+
+double spare_bytes(const Object& object) {
+  return object.bytes *
+         (object.kind == ObjectKind::wal || object.kind == ObjectKind::temp ? 1.2 : 0.1);
+}
 
 void Layout::spread(std::size_t object, TargetSet over) {
   for (std::size_t j = 0; j < targets_; ++j)

@@ -30,7 +30,12 @@ struct Problem {
   std::vector<StorageTarget> targets;
   std::vector<TargetSet> pins{};  ///< By object: the targets that it is spread evenly over, or 0.
   double stripe_bytes = 128 << 10;
+  std::vector<std::string> caveats{};  ///< What the workload's description rests on.
 };
+
+/// What an object should have beyond its size: a tenth for the file system and a little growth. The
+/// WAL and temporary files get as much again, since running out of either stops queries.
+double spare_bytes(const Object& object);
 
 /// The share of each object that is on each target.
 class Layout {

@@ -31,6 +31,7 @@ class JsonFields {
       if (std::ranges::count(known, key) == 0)
         throw Error(fmt::format("{}: there is no key {}", place_, quote(written)),
                     fmt::format("the nearest is '{}'", nearest(key, known)));
+      if (value.is_null()) nulls_.insert(key);
       if (!value.is_null() && !values_.emplace(key, &value).second)
         throw error(key, "it is given twice");
     }
@@ -60,6 +61,8 @@ class JsonFields {
   [[nodiscard]] double number(const std::string& key, double least, double most,
                               std::optional<double> fallback, bool is_size = false) const {
     const Parsed* value = find(key);
+    // Programs write null for what they could not work out, which is not the same as the default.
+    if (nulls_.contains(key)) throw error(key, "it is null; give a number, or leave the key out");
     if (value == nullptr && !fallback) throw error(key, "it is missing");
     if (value == nullptr) return *fallback;
     std::optional<double> found =
@@ -86,6 +89,7 @@ class JsonFields {
  private:
   std::string place_;
   std::map<std::string, const Parsed*> values_;
+  std::set<std::string> nulls_;
 };
 
 template <typename Item>
@@ -208,6 +212,7 @@ class ProblemReader {
         throw Error(fmt::format("{} goes past the limit of {} targets", name, kMostTargets));
     }
     tops_.push_back(top);
+    if (const Parsed* about = top.find("about")) read_caveats(*about);
   }
 
   Problem finish() {
@@ -255,6 +260,15 @@ class ProblemReader {
       const std::string_view message = error.what();
       throw Error(fmt::format("{} is not valid JSON: {}", name,
                               printable(message.substr(message.find(' ') + 1, 200))));
+    }
+  }
+
+  void read_caveats(const Parsed& about) {
+    for (const char* key : {"assumptions", "warnings"}) {
+      if (!about.contains(key)) continue;
+      for (const Parsed& each : about[key]) {
+        if (each.is_string()) problem_.caveats.push_back(printable(each.get<std::string>()));
+      }
     }
   }
 

@@ -15,7 +15,7 @@ Problem read_problem(std::span<const std::string> paths);
 /// By names, in any letter case. Throws if one is not there.
 void add_pin(Problem& problem, const std::string& object, std::span<const std::string> targets);
 
-/// With an item on each line. `about` is any further keys, which a reader ignores.
+/// With an item on each line. Of `about`, a reader takes only `assumptions` and `warnings`.
 std::string problem_text(const Problem& problem, const nlohmann::ordered_json& about);
 
 }  // namespace flashcast::layout

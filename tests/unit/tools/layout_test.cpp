@@ -6,6 +6,7 @@
 #include "tests/unit/support.h"
 #include "tools/layout/advisor.h"
 #include "tools/layout/example.h"
+#include "tools/layout/sql/normalized.h"
 #include "tools/layout/sql/page_cache.h"
 #include "tools/layout/sql/script.h"
 

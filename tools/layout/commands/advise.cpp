@@ -38,14 +38,15 @@ int run_advise(const Arguments& arguments) {
   Findings findings(arguments);
   const Problem problem = problem_from(arguments);
   std::optional<Progress> progress(std::in_place, "solving");
-  const LayoutAdvice advice =
-      advise(problem, shape, [&](const std::string& state) { progress->report(state); });
+  const LayoutAdvice advice = advise_with_headroom(
+      problem, shape, [&](const std::string& state) { progress->report(state); });
   progress.reset();
 
   Json json{{"shape", std::array{"any", "regular", "unstriped"}[static_cast<std::size_t>(shape)]}};
   report::Report report(
       fmt::format("{} objects on {} targets", problem.objects.size(), problem.targets.size()));
   add_utilizations(problem, advice, json, report);
+  add_assumptions(problem, advice, json, report);
   add_layout(problem, advice.layout, json, report);
   const Commands commands = commands_for(problem, advice.layout, group);
   json["commands"] = {{"shell", commands.shell}, {"sql", commands.sql}, {"notes", commands.notes}};

@@ -18,12 +18,20 @@ DescriptionOutput::DescriptionOutput(const Arguments& arguments)
                arguments.text("--output"))) {}
 
 void DescriptionOutput::deliver(WorkloadDescription description, Json about) {
-  auto [objects, dropped, seconds, count, warnings] = std::move(description);
+  auto [objects, dropped, seconds, count, warnings, assumptions, heaviest] = std::move(description);
   if (dropped > 0)
     warnings.push_back(
         fmt::format("the {} idlest objects are left out, to keep to {}", dropped, kMostObjects));
   for (const std::string& warning : warnings) log::warning("{}", warning);
   about["warnings"] = warnings;
+  if (!assumptions.empty()) about["assumptions"] = assumptions;
+  for (const TransactionPages& each : heaviest) {
+    about["pages_per_transaction"].push_back(
+        {{"place", each.place},
+         {"weight", each.weight},
+         {"simulated", each.simulated},
+         {"measured", each.measured ? Json(*each.measured) : Json()}});
+  }
   report::Table table{
       {"object", "size", "requests/s", "written", "mean size", "run count", "active"}};
   for (const Object& object : objects) {
@@ -41,6 +49,7 @@ void DescriptionOutput::deliver(WorkloadDescription description, Json about) {
   output_.finish();
   report::Report report("");
   report.table(table);
+  for (const std::string& assumption : assumptions) report.paragraph(assumption);
   if (prints_table_ || prints_json_)
     print_line(prints_table_ ? report.text() : std::string(trim(text)));
 }

@@ -5,6 +5,7 @@
 #include <sys/statfs.h>
 
 #include <algorithm>
+#include <cmath>
 #include <nlohmann/json.hpp>
 
 #include "agent/devices/disks.h"
@@ -58,7 +59,13 @@ SELECT c.oid, n.nspname, c.relname, c.relkind, {},
           FROM unnest(i.indkey::int2[]) WITH ORDINALITY k(number, place)
           LEFT JOIN pg_attribute a ON a.attrelid = i.indrelid AND a.attnum = k.number),
        concat_ws(' ', pg_relation_filepath(c.oid), pg_relation_filepath(c.reltoastrelid),
-                 (SELECT min(pg_relation_filepath(t.indexrelid)) FROM pg_index t WHERE t.indrelid = c.reltoastrelid))
+                 (SELECT min(pg_relation_filepath(t.indexrelid)) FROM pg_index t WHERE t.indrelid = c.reltoastrelid)),
+       {},
+       (SELECT json_agg(a.attname) FROM pg_attribute a
+         WHERE a.attrelid = c.oid AND a.attnum > 0 AND NOT a.attisdropped AND a.attstorage IN ('x', 'e')),
+       (SELECT json_agg(a.attname) FROM pg_partition_ancestors(c.oid) up
+          JOIN pg_partitioned_table p ON p.partrelid = up.relid
+          JOIN pg_attribute a ON a.attrelid = p.partrelid AND a.attnum = ANY (p.partattrs))
   FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
   LEFT JOIN pg_index i ON i.indexrelid = c.oid LEFT JOIN pg_am m ON m.oid = c.relam
  WHERE c.relkind IN ('r', 'm', 'i') AND c.relpersistence <> 't'
@@ -67,21 +74,16 @@ SELECT c.oid, n.nspname, c.relname, c.relkind, {},
 
 Session::Rows query_relations(Session& session) {
   try {
-    return session.query(
-        fmt::format(kRelations, "pg_table_size(c.oid), pg_relation_size(c.oid) / 8192"));
+    return session.query(fmt::format(kRelations,
+                                     "pg_table_size(c.oid), pg_relation_size(c.oid) / 8192",
+                                     "pg_relation_size(c.reltoastrelid) / 8192"));
   } catch (const Error& error) {
     log::warning("sizes are as of the last VACUUM or ANALYZE, as today's cannot be had: {}",
                  error.what());
-    return session.query(fmt::format(kRelations, "c.relpages * 8192.0, c.relpages"));
+    return session.query(
+        fmt::format(kRelations, "c.relpages * 8192.0, c.relpages",
+                    "(SELECT relpages FROM pg_class WHERE oid = c.reltoastrelid)"));
   }
-}
-
-/// Ours among them, queries of the catalog are no part of a workload.
-bool mentions_catalog(const std::string& text) {
-  for (std::size_t at = text.find("pg_"); at != text.npos; at = text.find("pg_", at + 1)) {
-    if (at == 0 || (std::isalnum(text[at - 1] & 0xFF) == 0 && text[at - 1] != '_')) return true;
-  }
-  return false;
 }
 
 sql::Relation relation_from(const std::vector<std::string>& row) {
@@ -102,7 +104,28 @@ sql::Relation relation_from(const std::vector<std::string>& row) {
   relation.method = row[14];
   if (!row[15].empty()) relation.keys = nlohmann::json::parse(row[15]);
   relation.files = split_list(row[16]);
+  relation.toast_pages = number_in(row[17]);
+  if (relation.toast_pages > 0 && !row[18].empty())
+    relation.toasted_columns = nlohmann::json::parse(row[18]);
+  if (!row[19].empty()) relation.partition_keys = nlohmann::json::parse(row[19]);
   return relation;
+}
+
+/// The catalog does not say which columns are in TOAST. ANALYZE gives a value there the width of
+/// its pointer, so a column of just that width likely is, and a narrower one likely is not.
+void narrow_toasted_columns(sql::Relation& table) {
+  constexpr double kPointerBytes = 18;
+  const auto width = [&](const std::string& name) {
+    const auto found = table.columns.find(name);
+    return found == table.columns.end() ? HUGE_VAL : found->second.width;
+  };
+  std::vector<std::string> likely = table.toasted_columns;
+  std::erase_if(likely, [&](const std::string& name) { return width(name) != kPointerBytes; });
+  if (likely.empty()) {
+    likely = table.toasted_columns;
+    std::erase_if(likely, [&](const std::string& name) { return width(name) < kPointerBytes; });
+  }
+  if (!likely.empty()) table.toasted_columns = std::move(likely);
 }
 
 }  // namespace
@@ -119,13 +142,15 @@ sql::Catalog read_catalog(Session& session) try {
     catalog.relations.push_back(std::move(relation));
   }
   for (const auto& row : session.query("SELECT schemaname, tablename, attname, correlation, "
-                                       "n_distinct FROM pg_stats WHERE NOT inherited")) {
+                                       "n_distinct, avg_width FROM pg_stats WHERE NOT inherited")) {
     const auto found = by_name.find({row[0], row[1]});
     if (found == by_name.end()) continue;
     sql::Relation& table = catalog.relations[found->second];
     const double distinct = number_in(row[4]);
-    table.columns[row[2]] = {number_in(row[3]), distinct < 0 ? -distinct * table.tuples : distinct};
+    table.columns[row[2]] = {number_in(row[3]), distinct < 0 ? -distinct * table.tuples : distinct,
+                             number_in(row[5])};
   }
+  std::ranges::for_each(catalog.relations, narrow_toasted_columns);
   for (const auto& row :
        session.query("SELECT n.nspname, c.relname, t.relid::oid FROM pg_class c JOIN pg_namespace "
                      "n ON n.oid = c.relnamespace, "
@@ -165,61 +190,6 @@ void read_kernel_settings(const std::string& folder, sql::Settings& settings) {
   } catch (const std::exception& error) {
     log::warning("Linux's usual read-ahead is assumed: {}", error.what());
   }
-}
-
-void plan(Session& session, sql::Statement& statement) {
-  statement.plan = session.explain(statement.text);
-  // Parameters stand as nulls, which match no partition.
-  constexpr std::string_view kRemoved = R"("Subplans Removed": )";
-  const std::string& text = statement.plan;
-  for (std::size_t at = text.find(kRemoved); at != text.npos; at = text.find(kRemoved, at + 1))
-    statement.picks_partition |=
-        text[at + kRemoved.size()] != '0' && statement.text.find("$1") != text.npos;
-  if (statement.picks_partition) statement.plan = session.explain(statement.text, false);
-}
-
-std::vector<sql::Transaction> read_statement_statistics(Session& session, std::size_t most,
-                                                        std::set<std::string>& warnings) {
-  const Session::Rows schema = session.query(
-      "SELECT extnamespace::regnamespace FROM pg_extension WHERE extname = 'pg_stat_statements'");
-  if (schema.empty())
-    throw Error("this database does not have the extension pg_stat_statements",
-                "create it, or give a file of statements");
-  std::vector<sql::Transaction> all;
-  double commits = 0;
-  double writes = 0;
-  std::array<double, 2> pages{};  // Of those that are taken, and of the rest.
-  for (const auto& row :
-       session.query(fmt::format("SELECT query, sum(calls), queryid, sum(shared_blks_hit + "
-                                 "shared_blks_read + temp_blks_written) "
-                                 "FROM {}.pg_stat_statements WHERE dbid = (SELECT oid FROM "
-                                 "pg_database WHERE datname = current_database()) "
-                                 "GROUP BY 1, 3 ORDER BY 4 DESC, 1",
-                                 schema[0][0]))) {
-    const std::string word = sql::first_word(row[0]);
-    const double calls = number_in(row[1]);
-    const bool changes =
-        word == "insert" || word == "update" || word == "delete" || word == "merge";
-    commits += word == "commit" || word == "end" ? calls : 0;
-    writes += changes ? calls : 0;
-    if (mentions_catalog(row[0]) || calls == 0) continue;
-    const bool taken =
-        (changes || word == "select" || word == "with" || word == "table") && all.size() < most;
-    pages[taken ? 0 : 1] += number_in(row[3]);
-    if (taken)
-      all.push_back(
-          {{{sql::with_casts(row[0]), fmt::format("query {} ({})", row[2], quote(row[0]))}},
-           calls});
-  }
-  if (pages[1] > 0.02 * pages[0]) {
-    warnings.insert(fmt::format(
-        "{:.0f}% of the pages were used by statements that are left out: COPY and other commands, "
-        "other roles' without pg_read_all_stats, or any past the first {}",
-        100 * pages[1] / (pages[0] + pages[1]), most));
-  }
-  for (sql::Transaction& each : all)
-    each.commits = commits > 0 ? std::min(commits / std::max(writes, 1.0), 1.0) : 1;
-  return all;
 }
 
 }  // namespace flashcast::postgres

@@ -26,7 +26,10 @@ Result checked(PGconn* connection, PGresult* answer) {
   const ExecStatusType status = PQresultStatus(answer);
   if (status == PGRES_COMMAND_OK || status == PGRES_TUPLES_OK) return result;
   const char* primary = PQresultErrorField(answer, PG_DIAG_MESSAGE_PRIMARY);
-  throw Error(one_line(primary != nullptr ? primary : PQerrorMessage(connection)));
+  const auto field = [&](int code) { return one_line(PQresultErrorField(answer, code)); };
+  throw ServerError(
+      one_line(primary != nullptr ? primary : PQerrorMessage(connection)), field(PG_DIAG_SQLSTATE),
+      static_cast<std::size_t>(parse_number(field(PG_DIAG_STATEMENT_POSITION)).value_or(0)));
 }
 
 /// Whatever is done in its time is undone: settings, locks, and a failure.
@@ -73,23 +76,36 @@ Session::Rows Session::run(const std::string& text) {
 
 Session::Rows Session::query(const std::string& text) {
   const Savepoint savepoint(connection_.get());
-  return run("SET LOCAL search_path = pg_catalog; " + text);
+  std::string marked = text;
+  marked.insert(std::min(marked.find(' '), marked.size()), fmt::format(" {}", kOurMark));
+  return run("SET LOCAL search_path = pg_catalog; " + marked);
+}
+
+Session::Types Session::parse(const std::string& statement, const Types& types) {
+  PGconn* connection = connection_.get();
+  const Savepoint savepoint(connection);
+  checked(connection, PQprepare(connection, "", statement.c_str(), static_cast<int>(types.size()),
+                                types.data()));
+  const Result described = checked(connection, PQdescribePrepared(connection, ""));
+  Types found(PQnparams(described.get()));
+  for (int i = 0; i < std::ssize(found); ++i) found[i] = PQparamtype(described.get(), i);
+  return found;
 }
 
 // The statement's text goes only to the parser, which takes one at a time. It is never part of
 // ours.
-std::string Session::explain(const std::string& statement, bool prunes_partitions) {
+std::string Session::explain(const std::string& statement, const Types& types,
+                             const std::vector<std::string>& turned_off) {
   PGconn* connection = connection_.get();
   const Savepoint savepoint(connection);
-  if (!prunes_partitions) run("SET LOCAL enable_partition_pruning = off");
+  for (const std::string& setting : turned_off) run(fmt::format("SET LOCAL {} = off", setting));
   const std::string name = fmt::format("flashcast_{}", ++prepared_);
-  checked(connection, PQprepare(connection, name.c_str(), statement.c_str(), 0, nullptr));
-  const int parameters =
-      PQnparams(checked(connection, PQdescribePrepared(connection, name.c_str())).get());
+  checked(connection, PQprepare(connection, name.c_str(), statement.c_str(),
+                                static_cast<int>(types.size()), types.data()));
   std::string nulls;
-  for (int i = 0; i < parameters; ++i) nulls += i == 0 ? "(NULL" : ",NULL";
-  std::string plan = run(fmt::format("EXPLAIN (FORMAT JSON, VERBOSE) EXECUTE {}{}{}", name, nulls,
-                                     nulls.empty() ? "" : ")"))
+  for (std::size_t i = 0; i < types.size(); ++i) nulls += i == 0 ? "(NULL" : ",NULL";
+  std::string plan = run(fmt::format("EXPLAIN {} (FORMAT JSON, VERBOSE) EXECUTE {}{}{}", kOurMark,
+                                     name, nulls, nulls.empty() ? "" : ")"))
                          .at(0)
                          .at(0);
   run("DEALLOCATE " + name);

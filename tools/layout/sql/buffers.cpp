@@ -54,8 +54,24 @@ void Buffers::read(Page page, std::uint32_t process, Access access) {
     if (uses < (access == Access::bulk ? 1 : kMostUses)) ++uses;
     return;
   }
-  cache_.read(page, process, lengths_[file_of(page)], access == Access::announced);
+  read_through_cache(page, process, access == Access::announced);
   if (access != Access::bulk) take(page);
+}
+
+void Buffers::read_through_cache(Page page, std::uint32_t process, bool announced) {
+  const Relation& relation = catalog_.relations[file_of(page)];
+  const std::uint32_t number = number_of(page);
+  const bool is_toast = number >= kToast && number < kVisibilityMap;
+  if (!cached_shares_.empty()) {
+    const double place = is_toast ? (number - kToast) / relation.toast_pages
+                                  : number % kVisibilityMap / std::max(relation.pages, 1.0);
+    if (place < cached_shares_[file_of(page)]) return;
+  }
+  // TOAST is another file, with a read-ahead of its own.
+  cache_.read(page, is_toast ? process ^ (PageCache::kWorker / 2) : process,
+              is_toast ? kToast + static_cast<std::uint32_t>(relation.toast_pages)
+                       : lengths_[file_of(page)],
+              announced);
 }
 
 void Buffers::change(Page page, std::uint32_t process, double logged_bytes) {

@@ -6,6 +6,10 @@
 
 namespace flashcast::sql {
 
+// A table's other files are numbered as far parts of its own.
+inline constexpr std::uint32_t kToast = 0x80000000;
+inline constexpr std::uint32_t kVisibilityMap = 0xF0000000;
+
 /// PostgreSQL's shared buffers, WAL and checkpoints, on top of the page cache.
 class Buffers {
  public:
@@ -26,6 +30,9 @@ class Buffers {
   Page extend(std::uint32_t file);
   [[nodiscard]] std::uint32_t pages(std::uint32_t file) const { return lengths_[file]; }
 
+  /// From now on, these shares of the relations, from their starts, are in the page cache for good.
+  void keep_cached(std::vector<double> shares) { cached_shares_ = std::move(shares); }
+
   /// Logs the commit, and returns its place in the WAL.
   double commit();
   void flush_wal(double up_to);
@@ -40,6 +47,7 @@ class Buffers {
     bool dirty = false;
   };
 
+  void read_through_cache(Page page, std::uint32_t process, bool announced);
   Buffer& take(Page page);
   void write_out(Buffer& buffer, bool promptly);
   void run_checkpoint(double seconds);
@@ -48,6 +56,7 @@ class Buffers {
   PageCache& cache_;
   PageCache::OnRequest on_wal_;
   std::vector<std::uint32_t> lengths_;
+  std::vector<double> cached_shares_;
   std::size_t capacity_;
   std::vector<Buffer> buffers_;
   std::unordered_map<Page, std::size_t> places_;

@@ -2,6 +2,8 @@
 
 // What a simulation needs to know of a PostgreSQL database and of its host.
 
+#include <algorithm>
+#include <cmath>
 #include <map>
 
 #include "tools/layout/rome.h"
@@ -13,6 +15,7 @@ inline constexpr double kBlockBytes = 8192;
 struct ColumnStatistics {
   double correlation = 0;  ///< Of its values with the order on disk.
   double distinct = 0;     ///< 0 if it is not known.
+  double width = 0;        ///< In bytes, on average.
 };
 
 struct Relation {
@@ -33,6 +36,17 @@ struct Relation {
   std::vector<std::string> keys{};
   std::string method{};
   std::vector<std::string> files{};  ///< Of it and its TOAST, from the data directory.
+  // Of a table.
+  double toast_pages = 0;
+  std::vector<std::string> toasted_columns{};
+  std::vector<std::string> partition_keys{};  ///< Of each table that it is a partition of.
+
+  /// Of an index: how many entries an inner page has, and how many levels lie above the leaves.
+  [[nodiscard]] double fan_out() const { return std::max(tuples / std::max(pages, 1.0), 100.0); }
+  [[nodiscard]] int inner_levels() const {
+    return static_cast<int>(std::ceil(std::log(std::max(pages, 1.0)) / std::log(fan_out())));
+  }
+  [[nodiscard]] double toast_pages_per_row() const { return toast_pages / std::max(tuples, 1.0); }
 };
 
 /// The defaults are PostgreSQL's and Linux's own.

@@ -10,8 +10,6 @@ namespace flashcast::sql {
 namespace {
 
 constexpr double kRecordBytes = 56;
-/// It stands for a file of its own.
-constexpr std::uint64_t kVisibilityMap = 0xF0000000;
 
 double as_share(std::uint64_t bits) { return static_cast<double>(scramble(bits) >> 11) * 0x1p-53; }
 
@@ -44,9 +42,7 @@ void Executor::step(Cursor& cursor) {
   const std::uint64_t step = cursor.done % cursor.steps_per_loop;
   if (cursor.done == 0 && cursor.flow->kind <= Flow::Kind::bitmap) {
     // The planner looks at the ends of a table's indexes, and so at its visibility map.
-    const Relation& relation = catalog_.relations[cursor.flow->file];
-    const std::size_t table =
-        cursor.flow->kind == Flow::Kind::index ? relation.table : cursor.flow->file;
+    const std::size_t table = table_of(*cursor.flow, catalog_);
     if (!catalog_.relations[table].indexes.empty())
       buffers_.read(page_of(table, kVisibilityMap), cursor.process, Buffers::Access::announced);
   }
@@ -54,7 +50,10 @@ void Executor::step(Cursor& cursor) {
     case Flow::Kind::scan: scan(cursor, step); break;
     case Flow::Kind::index: probe(cursor, step); break;
     case Flow::Kind::bitmap: fetch(cursor, step); break;
-    case Flow::Kind::insert: add_row(cursor.flow->file, cursor.process, 1 - 1e-12); break;
+    case Flow::Kind::insert:
+      write_toast(cursor, cursor.flow->file);
+      add_row(cursor.flow->file, cursor.process, 1 - 1e-12);
+      break;
     case Flow::Kind::spill:
     case Flow::Kind::unspill: spill(cursor, step); break;
   }
@@ -117,17 +116,14 @@ void Executor::scan(Cursor& cursor, std::uint64_t step) {
   if (step + 1 == pages) scan_places_[flow.file] = static_cast<std::uint32_t>(first);
   buffers_.read(page_of(flow.file, number), process_of(cursor),
                 is_large ? Buffers::Access::bulk : Buffers::Access::normal);
-  change_rows(cursor, page_of(flow.file, number));
+  use_rows(cursor, page_of(flow.file, number));
 }
 
 Page Executor::descend(std::size_t index, double key, std::uint32_t process) {
   const Relation& relation = catalog_.relations[index];
-  const double fan_out = std::max(relation.tuples / std::max(relation.pages, 1.0), 100.0);
   // Inner pages lie among the leaves that they point to.
-  for (int level =
-           static_cast<int>(std::ceil(std::log(std::max(relation.pages, 1.0)) / std::log(fan_out)));
-       level > 0; --level) {
-    const double reach = std::pow(fan_out, level) / relation.pages;
+  for (int level = relation.inner_levels(); level > 0; --level) {
+    const double reach = std::pow(relation.fan_out(), level) / relation.pages;
     buffers_.read(
         page_at(index, relation.pages, std::floor(key / reach) * reach + 3 / relation.pages),
         process);
@@ -158,7 +154,7 @@ void Executor::probe(Cursor& cursor, std::uint64_t step) {
       page_at(index.table, table.pages, in_order ? entry / entries : as_share(seed + 1));
   if (as_share(heap) >= flow.heap_share) return;
   if (std::exchange(cursor.last_heap, heap) != heap) buffers_.read(heap, process_of(cursor));
-  change_rows(cursor, heap);
+  use_rows(cursor, heap);
 }
 
 void Executor::fetch(Cursor& cursor, std::uint64_t step) {
@@ -177,7 +173,7 @@ void Executor::fetch(Cursor& cursor, std::uint64_t step) {
   buffers_.read(page, cursor.process,
                 catalog_.settings.prefetches && step > 0 ? Buffers::Access::announced
                                                          : Buffers::Access::normal);
-  change_rows(cursor, page);
+  use_rows(cursor, page);
 }
 
 void Executor::spill(const Cursor& cursor, std::uint64_t step) {
@@ -202,6 +198,34 @@ void Executor::finish(const Cursor& cursor) {
   }
 }
 
+void Executor::use_rows(const Cursor& cursor, Page page) {
+  if (cursor.flow->toast_rows > 0) read_toast(cursor, page);
+  change_rows(cursor, page);
+}
+
+// Values lie in TOAST in the order of their rows.
+void Executor::read_toast(const Cursor& cursor, Page heap) {
+  const Relation& table = catalog_.relations[file_of(heap)];
+  const double per_heap_page = table.toast_pages / std::max(table.pages, 1.0);
+  const double rows = std::floor(cursor.flow->toast_rows + random());
+  const double length = std::min(rows * table.toast_pages_per_row(), per_heap_page);
+  if (length == 0) return;
+  const double first = number_of(heap) * per_heap_page + random() * (per_heap_page - length);
+  const auto end =
+      static_cast<std::uint64_t>(std::min(std::ceil(first + length), table.toast_pages));
+  for (auto number = static_cast<std::uint64_t>(first); number < end; ++number)
+    buffers_.read(page_of(file_of(heap), kToast + number), process_of(cursor));
+}
+
+void Executor::write_toast(const Cursor& cursor, std::size_t table) {
+  if (!cursor.flow->writes_toast) return;
+  const auto pages =
+      static_cast<std::uint64_t>(catalog_.relations[table].toast_pages_per_row() + random());
+  for (std::uint64_t page = 0; page < pages; ++page)
+    buffers_.change(buffers_.extend(static_cast<std::uint32_t>(table)), cursor.process,
+                    kBlockBytes);
+}
+
 void Executor::change_rows(const Cursor& cursor, Page page) {
   const Flow& flow = *cursor.flow;
   if (flow.change == Flow::Change::none) return;
@@ -216,6 +240,7 @@ void Executor::change_rows(const Cursor& cursor, Page page) {
                         (!with_room_.insert(page).second || as_share(page) < relation.room_share);
   for (std::uint64_t row = 0; row < rows; ++row) {
     buffers_.change(page, cursor.process, kRecordBytes + (has_room ? kRecordBytes : 0));
+    write_toast(cursor, table);
     if (updates && (!has_room || row > 0)) {
       add_row(table, cursor.process, key);
     } else if (flow.change == Flow::Change::update_of_key) {
@@ -242,7 +267,8 @@ void Executor::add_entries(std::size_t table, std::uint32_t process, double key)
   for (const std::size_t index : relation.indexes) {
     const std::vector<std::string>& keys = catalog_.relations[index].keys;
     const auto column = keys.empty() ? relation.columns.end() : relation.columns.find(keys[0]);
-    const bool in_order = column != relation.columns.end() && column->second.correlation > 0.9;
+    const bool in_order =
+        column != relation.columns.end() && std::abs(column->second.correlation) > 0.9;
     const Page leaf = descend(index, in_order ? std::min(key, 1 - 1e-12) : random(), process);
     buffers_.read(leaf, process);
     const double bytes = row_bytes(catalog_.relations[index]);

@@ -51,6 +51,9 @@ class Executor {
   static std::uint32_t process_of(const Cursor& cursor);
   double start_of_loop(Cursor& cursor, std::size_t table, double length);
   Page descend(std::size_t index, double key, std::uint32_t process);
+  void use_rows(const Cursor& cursor, Page page);
+  void read_toast(const Cursor& cursor, Page heap);
+  void write_toast(const Cursor& cursor, std::size_t table);
   void change_rows(const Cursor& cursor, Page page);
   /// `key` is the row's place in the table's order, if it has one.
   void add_row(std::size_t table, std::uint32_t process, double key);

@@ -28,6 +28,8 @@ struct Flow {
     unspill,  ///< or read back.
   };
   enum class Change : std::uint8_t { none, lock, update, update_of_key, remove };
+  /// What rests on the planner's guess at a parameter.
+  enum class Guess : std::uint8_t { nothing, steps, loops };
 
   Kind kind;
   std::size_t file;  ///< A relation, or the number of a temporary file within the transaction.
@@ -41,8 +43,24 @@ struct Flow {
   bool from_start = false;  ///< Each begins at the first key.
   unsigned ways = 1;        ///< Workers that share the work, or files that a spill is dealt to.
   Change change = Change::none;
-  double changed_rows = 0;  ///< For each step.
+  double changed_rows = 0;    ///< For each step.
+  double toast_rows = 0;      ///< For each step: the rows whose values are read from TOAST.
+  bool writes_toast = false;  ///< For each row that it inserts or changes.
+  Guess guess = Guess::nothing;
+  /// If a parameter picks among partitions: how many there are, and which of them this one is.
+  /// `loops` includes the chance that it is picked.
+  unsigned partitions = 1;
+  unsigned partition = 0;
 };
+
+/// The table whose rows it works on. It must not be a spill.
+std::size_t table_of(const Flow& flow, const Catalog& catalog);
+
+/// How many times a flow touches a page of the shared buffers, as the server counts them.
+double pages_touched(const Flow& flow, const Catalog& catalog);
+
+/// What a round trip to the server is worth, in the planner's units.
+inline constexpr double kStatementCost = 10;
 
 struct Program {
   std::vector<Flow> flows;
@@ -50,8 +68,10 @@ struct Program {
   double weight = 1;
   double commits = 1;
   std::string place{};  ///< Of its first statement.
+  bool reads_catalog = false;
 
-  [[nodiscard]] double steps() const;
+  [[nodiscard]] double steps(const Catalog& catalog) const;
+  [[nodiscard]] double pages_touched(const Catalog& catalog) const;
 };
 
 /// Finds relations by schema and name.

@@ -137,7 +137,8 @@ void PageCache::write(Page page) {
   if (!entries_.contains(page)) insert(page);
   dirty_.insert(page);
   dirty_since_.emplace(file_of(page), now_);
-  if (static_cast<double>(dirty_.size()) > settings_.dirty_share * static_cast<double>(capacity_))
+  if (static_cast<double>(dirty_.size()) >
+      settings_.dirty_share * std::max(settings_.page_cache / kBlockBytes, 64.0))
     write_back_all();
 }
 
@@ -177,6 +178,12 @@ void PageCache::delete_file(std::uint32_t file, std::uint32_t pages) {
   }
   dirty_since_.erase(file);
   windows_.erase(page_of(file, 0));
+}
+
+void PageCache::shrink(double pages) {
+  const std::size_t least = std::max<std::size_t>(entries_.size(), std::max(8 * most_ahead_, 64U));
+  capacity_ = std::max(capacity_ - static_cast<std::size_t>(std::min(pages, free_pages())),
+                       std::min(least, capacity_));
 }
 
 void PageCache::advance_to(double seconds) {

@@ -34,6 +34,11 @@ class PageCache {
   void write_back(std::vector<Page> pages);
   void write_back_all();
   void delete_file(std::uint32_t file, std::uint32_t pages);
+  [[nodiscard]] double free_pages() const {
+    return static_cast<double>(capacity_ - entries_.size());
+  }
+  /// Gives up so many of them.
+  void shrink(double pages);
   /// Writes out the files that have been dirty for too long.
   void advance_to(double seconds);
 

@@ -3,76 +3,16 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <array>
 #include <optional>
 #include <tuple>
 #include <utility>
 
 #include "base/error.h"
 #include "base/text.h"
+#include "tools/layout/sql/tokens.h"
 
 namespace flashcast::sql {
 namespace {
-
-bool is_word_byte(char c) { return std::isalnum(c & 0xFF) != 0 || c == '_' || (c & 0x80) != 0; }
-
-std::size_t word_end(std::string_view text, std::size_t from, bool with_dollars = false) {
-  while (from < text.size() && (is_word_byte(text[from]) || (with_dollars && text[from] == '$')))
-    ++from;
-  return from;
-}
-
-std::size_t quoted_length(std::string_view text, std::size_t open, bool backslashes) {
-  for (std::size_t i = open + 1; i < text.size(); ++i) {
-    if (text[i] == text[open] && text.substr(i + 1, 1) != text.substr(open, 1)) return i + 1;
-    if (text[i] == text[open] || (backslashes && text[i] == '\\')) ++i;
-  }
-  return text.npos;
-}
-
-std::size_t comment_length(std::string_view text) {
-  for (std::size_t i = 0, depth = 0; i + 1 < text.size(); ++i) {
-    const std::string_view two = text.substr(i, 2);
-    if (two != "/*" && two != "*/") continue;
-    depth += two == "/*" ? 1 : -1;
-    if (++i; depth == 0) return i + 1;
-  }
-  return text.npos;
-}
-
-/// Of the token that the text starts with; npos for a quote or a comment that is never closed.
-std::size_t token_length(std::string_view text) {
-  if (text.starts_with("--") || text[0] == '\\') {
-    std::size_t end = text.find('\n');
-    while (text[0] == '\\' && end != text.npos && end > 1 && text[end - 1] == '\\')
-      end = text.find('\n', end + 1);
-    return std::min(end, text.size());
-  }
-  if (text.starts_with("/*")) return comment_length(text);
-  if (text[0] == '\'' || text[0] == '"') return quoted_length(text, 0, false);
-  if (text.starts_with("E'") || text.starts_with("e'")) return quoted_length(text, 1, true);
-  if (text.starts_with("::")) return 2;
-  if (text[0] != '$' && text[0] != ':') return is_word_byte(text[0]) ? word_end(text, 0, true) : 1;
-  const std::size_t end = word_end(text, 1);
-  if (text[0] == ':' || text.substr(end, 1) != "$") return end;
-  const std::size_t close = text.find(text.substr(0, end + 1), end + 1);
-  return close == text.npos ? close : close + end + 1;
-}
-
-bool is_blank(std::string_view token) {
-  return std::isspace(token[0] & 0xFF) != 0 || token.starts_with("--") || token.starts_with("/*") ||
-         token[0] == '\\';
-}
-
-std::vector<std::string_view> words_of(std::string_view text) {
-  std::vector<std::string_view> words;
-  while (!text.empty()) {
-    const std::string_view token = text.substr(0, token_length(text));
-    if (!is_blank(token)) words.push_back(token);
-    text.remove_prefix(token.size());
-  }
-  return words;
-}
 
 class ScriptReader {
  public:
@@ -179,28 +119,6 @@ std::string first_word(std::string_view statement) {
   return {};
 }
 
-std::string with_casts(std::string_view statement) {
-  constexpr std::array kTypes{"interval", "date", "timestamp", "timestamptz", "time"};
-  const std::vector<std::string_view> words = words_of(statement);
-  std::string text(statement);
-  const auto replace = [&](std::size_t i, const std::string& with) {
-    text.replace(words[i].data() - statement.data(), words[i].size(), with);
-  };
-  // From the end, so that earlier places stay right.
-  for (std::size_t i = words.size(); i-- > 1;) {
-    if (words[i][0] != '$') continue;
-    if (std::ranges::count(kTypes, to_lower(words[i - 1])) > 0) {
-      replace(i, fmt::format("{}::{}", words[i], words[i - 1]));
-      replace(i - 1, "");
-    } else if (i > 1 && i + 1 < words.size() && to_lower(words[i - 2]) == "extract" &&
-               to_lower(words[i + 1]) == "from") {
-      replace(i + 1, ",");
-      replace(i - 2, "date_part");
-    }
-  }
-  return text;
-}
-
 std::vector<std::string> assigned_columns(std::string_view statement) {
   const std::vector<std::string_view> words = words_of(statement);
   std::vector<std::string> columns;
@@ -212,8 +130,7 @@ std::vector<std::string> assigned_columns(std::string_view statement) {
     if (depth == 0 && (before == "where" || before == "from")) assigning = false;
     if (!assigning || depth > 0 || words[i + 1] != "=" || (before != "set" && before != ","))
       continue;
-    columns.push_back(words[i][0] == '"' ? std::string(words[i].substr(1, words[i].size() - 2))
-                                         : to_lower(words[i]));
+    columns.push_back(identifier_of(words[i]));
   }
   return columns;
 }

@@ -1,15 +1,25 @@
 #pragma once
 
+#include <optional>
 #include <string>
 #include <vector>
 
 namespace flashcast::sql {
 
+/// What the server counted for a call of a statement, on average.
+struct Measured {
+  double pages = 0;  ///< Of shared buffers, hit or read. A page counts each time it is touched.
+  double temp_pages = 0;  ///< Written.
+  double rows = 0;        ///< Returned or changed.
+};
+
 struct Statement {
   std::string text;
-  std::string place;             ///< For messages, such as "mix.sql, line 3".
-  std::string plan{};            ///< From EXPLAIN (FORMAT JSON, VERBOSE); empty if it did not plan.
-  bool picks_partition = false;  ///< The plan has every partition, of which a parameter picks one.
+  std::string place;   ///< For messages, such as "mix.sql, line 3".
+  std::string plan{};  ///< From EXPLAIN (FORMAT JSON, VERBOSE); empty if it did not plan.
+  std::optional<Measured> measured{};
+  /// With `measured`: what the planner might choose once it knows the parameters.
+  std::vector<std::string> other_plans{};
 };
 
 struct Transaction {
@@ -25,10 +35,6 @@ std::vector<Transaction> parse_script(std::string_view text, const std::string& 
 
 /// The first word, in lower case, after any comments and brackets.
 std::string first_word(std::string_view statement);
-
-/// pg_stat_statements writes `interval $1` and `extract($1 from t)`, which do not parse. This mends
-/// them.
-std::string with_casts(std::string_view statement);
 
 /// In an UPDATE, the columns that it sets.
 std::vector<std::string> assigned_columns(std::string_view statement);

@@ -10,6 +10,7 @@
 #include "base/error.h"
 #include "base/text.h"
 #include "tools/layout/sql/executor.h"
+#include "tools/layout/sql/steady_cache.h"
 
 namespace flashcast::sql {
 namespace {
@@ -28,6 +29,11 @@ double weighted_mean(std::span<const Program> programs,
   return sum / weights;
 }
 
+/// A transaction takes whole loops, in partitions that follow each other from `first`, a share.
+double loops_if_picked(const Flow& flow, double first) {
+  return std::floor(flow.loops + std::fmod(first + 1.0 * flow.partition / flow.partitions, 1));
+}
+
 class SessionSimulation {
  public:
   SessionSimulation(std::span<const Program> programs, const Catalog& catalog,
@@ -41,6 +47,7 @@ class SessionSimulation {
         buffers_(catalog, cache_, recorder()),
         executor_(catalog, buffers_, cache_),
         sessions_(point.concurrency),
+        filled_(catalog.relations.size()),
         next_temp_file_(static_cast<std::uint32_t>(catalog.temp())) {
     for (std::size_t i = 0; i < programs.size(); ++i) turns_.push({0.5 / programs[i].weight, i});
   }
@@ -50,6 +57,7 @@ class SessionSimulation {
              const std::function<void(double)>& on_progress) {
     recorded_ = recorded;
     left_ = transactions;
+    half_ = transactions / 2;
     const double start = now_;
     // Sessions start a little apart, or equal transactions would go in step for ever.
     for (std::uint32_t session = 0; session < sessions_.size(); ++session)
@@ -65,6 +73,18 @@ class SessionSimulation {
         on_progress(1 - static_cast<double>(left_) / static_cast<double>(transactions));
     }
     return now_ - start;
+  }
+
+  /// After a first run: fills what is left of the page cache, as a much longer one would have.
+  void finish_warming() {
+    for (const Program& program : programs_) {
+      for (const Flow& flow : program.flows) mark_used(flow);
+    }
+    const std::vector<double> shares = steady_shares(filled_, cache_.free_pages());
+    double pages = 0;
+    for (std::size_t i = 0; i < shares.size(); ++i) pages += shares[i] * filled_[i].left();
+    cache_.shrink(pages);
+    buffers_.keep_cached(shares);
   }
 
   [[nodiscard]] const layout::RomeFitter& fitter() const { return fitter_; }
@@ -92,8 +112,27 @@ class SessionSimulation {
     double commit = 0;  ///< Its place in the WAL.
   };
 
+  void mark_used(const Flow& flow) {
+    const auto mark = [&](std::size_t file, bool with_toast) {
+      const Relation& relation = catalog_.relations[file];
+      filled_[file].pages =
+          std::max(filled_[file].pages, relation.pages + (with_toast ? relation.toast_pages : 0));
+    };
+    if (flow.kind >= Flow::Kind::spill) return;
+    const std::size_t table = table_of(flow, catalog_);
+    mark(flow.file, false);
+    if (flow.heap_share > 0) mark(table, flow.toast_rows > 0);
+    if (flow.kind == Flow::Kind::insert || flow.change != Flow::Change::none) {
+      for (const std::size_t index : catalog_.relations[table].indexes) mark(index, false);
+    }
+  }
+
   PageCache::OnRequest recorder() {
     return [this](Op op, Page first, std::uint32_t pages) {
+      if (!recorded_ && op == Op::read && file_of(first) < filled_.size()) {
+        filled_[file_of(first)].read += pages;
+        filled_[file_of(first)].read_lately += left_ <= half_ ? pages : 0;
+      }
       if (!recorded_) return;
       // Temporary files are one object, in which each has a place of its own.
       const std::size_t object = std::min<std::size_t>(file_of(first), catalog_.temp());
@@ -133,14 +172,18 @@ class SessionSimulation {
     session.cursors.clear();
     ++transactions_;
     bool spills = false;
+    const double first_picked =
+        std::fmod(0.618033988749895 * static_cast<double>(transactions_), 1);
     for (const Flow& flow : session.program->flows) {
       // What is fractional happens in that share of the transactions. A file is read as it was
       // written.
       const bool is_temp = flow.kind >= Flow::Kind::spill;
       const auto per_loop = static_cast<std::uint64_t>(is_temp ? std::ceil(flow.steps)
                                                                : flow.steps + executor_.random());
-      const auto steps = static_cast<std::uint64_t>(flow.loops * static_cast<double>(per_loop) +
-                                                    executor_.random());
+      const double loops =
+          flow.partitions > 1 && !is_temp ? loops_if_picked(flow, first_picked) : flow.loops;
+      const auto steps =
+          static_cast<std::uint64_t>(loops * static_cast<double>(per_loop) + executor_.random());
       session.cursors.push_back({&flow, number, transactions_, next_temp_file_,
                                  std::max<std::uint64_t>(per_loop, 1), steps});
       schedule(number, static_cast<std::uint32_t>(session.cursors.size() - 1));
@@ -186,6 +229,7 @@ class SessionSimulation {
   Buffers buffers_;
   Executor executor_;
   std::vector<Session> sessions_;
+  std::vector<Filling> filled_;  ///< By relation, in the first run.
   std::priority_queue<Event> events_;
   std::priority_queue<std::pair<double, std::size_t>, std::vector<std::pair<double, std::size_t>>,
                       std::greater<>>
@@ -194,6 +238,7 @@ class SessionSimulation {
   double now_ = 0;
   bool recorded_ = false;
   std::uint64_t left_ = 0;
+  std::uint64_t half_ = 0;
   std::uint64_t transactions_ = 0;
   double temp_pages_ = 0;
   double most_temp_pages_ = 0;
@@ -205,13 +250,14 @@ layout::WorkloadDescription simulate(std::span<const Program> programs, const Ca
                                      const OperatingPoint& point,
                                      const std::function<void(double share)>& on_progress) {
   const double runs = point.cold ? 1 : 2;
-  const double steps_each = runs * weighted_mean(programs, &Program::steps);
+  const auto steps_of = [&](const Program& program) { return program.steps(catalog); };
+  const double steps_each = runs * weighted_mean(programs, steps_of);
   const auto kinds = static_cast<double>(std::max<std::size_t>(programs.size(), point.concurrency));
   // A rare transaction matters if it does a hundredth of the work.
   double weights = 0;
   for (const Program& program : programs) weights += program.weight;
   const auto matters = [&](const Program& program) {
-    return 100 * runs * program.weight / weights * program.steps() >= steps_each;
+    return 100 * runs * program.weight / weights * steps_of(program) >= steps_each;
   };
   double wanted = std::max(2 * catalog.settings.checkpoint_seconds * point.throughput, 10 * kinds);
   for (const Program& program : programs)
@@ -220,7 +266,7 @@ layout::WorkloadDescription simulate(std::span<const Program> programs, const Ca
   const double transactions =
       std::max(std::round(point.seconds ? *point.seconds * point.throughput : usual), 1.0);
   double steps = transactions * steps_each;
-  for (const Program& program : programs) steps = std::max(steps, program.steps());
+  for (const Program& program : programs) steps = std::max(steps, steps_of(program));
   if (steps > kMostSteps) {
     throw Error(
         fmt::format(
@@ -238,7 +284,10 @@ layout::WorkloadDescription simulate(std::span<const Program> programs, const Ca
       if (on_progress) on_progress((first + share) / runs);
     };
   };
-  if (!point.cold) simulation.run(count, false, progress_from(0));
+  if (!point.cold) {
+    simulation.run(count, false, progress_from(0));
+    simulation.finish_warming();
+  }
   const double took = simulation.run(count, true, progress_from(runs - 1));
   layout::WorkloadDescription estimate{catalog.objects(), 0, transactions / point.throughput,
                                        count};

@@ -15,7 +15,7 @@ struct OperatingPoint {
   double throughput = 1;  ///< Transactions a second, of all sessions together.
   /// Unset for enough to see checkpoints and every transaction, within the limit on steps.
   std::optional<double> seconds{};
-  bool cold = false;  ///< Otherwise as long a run comes first, to warm the caches.
+  bool cold = false;  ///< Otherwise the caches are as after a very long run.
 };
 
 /// Sessions take the programs in turn, by weight, and each runs for a time in proportion to its

@@ -19,17 +19,19 @@ Flow::Change Compiler::change_by(const std::string& operation, const Relation& t
 }
 
 void Compiler::insert(const Node& node, const QuerySpan& span, double rows) {
+  const auto add = [&](std::size_t table, double loops, double steps) {
+    flows_.push_back({Flow::Kind::insert, table, span, loops, steps});
+    flows_.back().writes_toast = writes_toast(catalog_.relations[table], true);
+  };
   const auto partitions =
       catalog_.partitions.find({text_of(node, "Schema"), text_of(node, "Relation Name")});
   if (partitions == catalog_.partitions.end()) {
-    if (const auto table = table_of(node))
-      flows_.push_back({Flow::Kind::insert, *table, span, 1, rows});
+    if (const auto table = table_of(node)) add(*table, 1, rows);
     return;
   }
   warn("its rows are spread evenly over the partitions");
   for (const std::size_t table : partitions->second)
-    flows_.push_back(
-        {Flow::Kind::insert, table, span, rows / static_cast<double>(partitions->second.size())});
+    add(table, rows / static_cast<double>(partitions->second.size()), 1);
 }
 
 Output Compiler::modify(const Node& node, const Use& use) {
@@ -37,8 +39,7 @@ Output Compiler::modify(const Node& node, const Use& use) {
   const std::size_t first = flows_.size();
   const Output output = together(node, use);
   const std::vector<const Node*> input = children_of(node, false);
-  const double rows =
-      use.loops * use.share * (input.empty() ? 1 : rows_of(*input[0]) / choices_in(*input[0]));
+  const double rows = use.loops * use.share * (input.empty() ? 1 : rows_of(*input[0]));
   if (operation == "Merge" || node.contains("Conflict Resolution"))
     warn(operation == "Merge" ? "every row of a MERGE is taken for an update"
                               : "every row with ON CONFLICT is taken for an insert");
@@ -54,8 +55,7 @@ Output Compiler::modify(const Node& node, const Use& use) {
   double steps = 0;
   for (Flow& flow : std::span(flows_).subspan(first)) {
     if (flow.kind > Flow::Kind::bitmap || flow.heap_share == 0) continue;
-    const std::size_t table =
-        flow.kind == Flow::Kind::index ? catalog_.relations[flow.file].table : flow.file;
+    const std::size_t table = sql::table_of(flow, catalog_);
     if (!operation.empty() && !targets.contains(table)) continue;
     fetching.emplace_back(&flow, table);
     steps += flow.loops * flow.steps;
@@ -63,6 +63,7 @@ Output Compiler::modify(const Node& node, const Use& use) {
   for (const auto& [flow, table] : fetching) {
     flow->change = change_by(operation, catalog_.relations[table]);
     flow->changed_rows = rows / std::max(steps, 1e-9);
+    flow->writes_toast = operation == "Update" && writes_toast(catalog_.relations[table], false);
   }
   return output;
 }

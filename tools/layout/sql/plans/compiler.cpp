@@ -2,12 +2,35 @@
 
 #include <fmt/core.h>
 
+#include <span>
 #include <utility>
 
 #include "base/error.h"
 #include "base/text.h"
+#include "tools/layout/sql/plans/pruning.h"
+#include "tools/layout/sql/tokens.h"
 
 namespace flashcast::sql::plans {
+namespace {
+
+bool limit_is_parameter(const std::string& statement) {
+  const std::vector<std::string_view> words = words_of(statement);
+  return std::ranges::adjacent_find(words, [](std::string_view word, std::string_view next) {
+           return is_parameter(next) && (to_lower(word) == "limit" || to_lower(word) == "first");
+         }) != words.end();
+}
+
+}  // namespace
+
+bool rows_are_guessed(const Node& node) {
+  const std::string conditions = conditions_of(node);
+  const bool finds_one = rows_of(node) <= 1 && conditions.find_first_of("<>") == conditions.npos &&
+                         conditions.find("ANY") == conditions.npos;
+  if (!finds_one && std::ranges::any_of(words_of(conditions), is_parameter)) return true;
+  return text_of(node, "Node Type") == "Limit" ||
+         std::ranges::any_of(children_of(node, false),
+                             [](const Node* child) { return rows_are_guessed(*child); });
+}
 
 Output Compiler::run(const Node& node, Use use) {
   using Handler = Output (Compiler::*)(const Node&, const Use&);
@@ -53,11 +76,15 @@ Output Compiler::run(const Node& node, Use use) {
                                                 "Group",
                                                 "Unique",
                                                 "Hash"};
-  if (++nodes_ > 100'000 || depth_ > 500)
+  if (++nodes_ > 100'000 || depth_ > kMostLevels)
     throw Error(statement_.place + ": the plan is over the limit of 100,000 nodes or 500 levels");
   const std::string type = text_of(node, "Node Type");
-  if (statement_.picks_partition)
-    warn("a parameter picks its partition, and each is taken to be as likely");
+  const unsigned partitions = node.value(kPickedAmong, 1U);
+  if (partitions > 1 && !statement_.measured)
+    warn("one partition is taken to be picked as it runs, and each to be as likely");
+  use.loops /= partitions;
+  const std::size_t first = flows_.size();
+  program_.reads_catalog |= text_of(node, "Function Name").starts_with("pg_");
   const auto handler = kHandlers.find(type);
   if (handler == kHandlers.end() && !kStreaming.contains(type))
     warn(fmt::format("the node type {} is not simulated, so its own I/O is missing", quote(type)));
@@ -66,6 +93,10 @@ Output Compiler::run(const Node& node, Use use) {
   const Output output =
       handler == kHandlers.end() ? together(node, use) : (this->*handler->second)(node, use);
   --depth_;
+  for (Flow& flow : std::span(flows_).subspan(first)) {
+    if (partitions > 1)
+      std::tie(flow.partitions, flow.partition) = std::pair(partitions, node.value(kPickedAs, 0U));
+  }
   return output;
 }
 
@@ -76,6 +107,10 @@ void Compiler::warn(const std::string& text) {
 std::optional<std::size_t> Compiler::find(const std::string& schema, const std::string& name) {
   const auto found = relations_.find({schema, name});
   if (found != relations_.end()) return found->second;
+  if (schema == "pg_catalog" || schema == "information_schema") {
+    program_.reads_catalog = true;
+    if (statement_.measured) return std::nullopt;
+  }
   warn(fmt::format("{} is no ordinary table or index, and is left out", quote(name)));
   return std::nullopt;
 }
@@ -103,7 +138,8 @@ void Compiler::run_subplans(const Node& node, Use& use) {
       // It runs for each row that is tested, and the planner's cost says about how many those
       // are.
       const double calls = std::max(rows_of(node), 0.9 * cost_of(node) / cost_of(*subplan));
-      run(*subplan, {use.span, use.loops * use.share * calls, 1, use.workers, &node});
+      run(*subplan, {use.span, use.loops * use.share * calls, 1, use.workers, &node, false,
+                     use.guess(rows_are_guessed(node)) != Flow::Guess::nothing});
     }
   }
 }
@@ -118,11 +154,6 @@ Output Compiler::together(const Node& node, const Use& use) {
   return output;
 }
 
-double Compiler::choices_in(const Node& node) const {
-  const bool picks = statement_.picks_partition && text_of(node, "Node Type") == "Append";
-  return picks ? static_cast<double>(children_of(node, false).size()) : 1;
-}
-
 Output Compiler::in_turn(const Node& node, const Use& use) {
   const std::vector<const Node*> children = children_of(node, false);
   double total = 0;
@@ -135,7 +166,6 @@ Output Compiler::in_turn(const Node& node, const Use& use) {
     // Under a parallel Append, one worker takes all of a child that is not itself parallel.
     if (node.value("Parallel Aware", false) && !child->value("Parallel Aware", false))
       part.loops /= use.workers;
-    part.loops /= choices_in(node);
     if (part.share > 0) run(*child, part);
   }
   return {use.span};
@@ -148,8 +178,9 @@ Output Compiler::nested_loop(const Node& node, const Use& use) {
   const double inner_rows = std::max(rows_of(*sides.at(1)), 1.0);
   // These stop at the first match.
   const double share = join == "Semi" || join == "Anti" ? std::min(2 / inner_rows, 1.0) : 1;
-  run(*sides[1], {outer.span, use.loops * std::max(use.share * rows_of(*sides[0]), 1.0), share,
-                  use.workers, outer.source});
+  run(*sides[1],
+      {outer.span, use.loops * std::max(use.share * rows_of(*sides[0]), 1.0), share, use.workers,
+       outer.source, false, use.guess(rows_are_guessed(*sides[0])) != Flow::Guess::nothing});
   return outer;
 }
 
@@ -172,6 +203,11 @@ Output Compiler::limit(const Node& node, const Use& given) {
   const double by_cost = (cost_of(node) - startup) / std::max(cost_of(input) - startup, 1e-3);
   use.share *=
       std::clamp(std::max(rows_of(node) / std::max(rows_of(input), 1.0), by_cost), 1e-12, 1.0);
+  use.share_is_guessed = true;
+  if (!statement_.measured && limit_is_parameter(statement_.text))
+    warn(
+        "a parameter is its LIMIT, which the planner takes for a tenth of the rows; write a "
+        "typical number");
   return run(input, use);
 }
 

@@ -3,6 +3,8 @@
 // Walks a plan with the planner's row counts in place of data. It includes the JSON library, so
 // only this folder includes it.
 
+#include <fmt/core.h>
+
 #include <algorithm>
 #include <nlohmann/json.hpp>
 
@@ -11,6 +13,8 @@
 namespace flashcast::sql::plans {
 
 using Node = nlohmann::json;
+
+inline constexpr int kMostLevels = 500;
 
 inline double rows_of(const Node& node) { return node.value("Plan Rows", 1.0); }
 inline double cost_of(const Node& node) { return std::max(node.value("Total Cost", 0.0), 1e-3); }
@@ -34,6 +38,15 @@ inline std::vector<const Node*> children_of(const Node& node, bool subplans) {
   return children;
 }
 
+/// All that a node tests its rows with.
+inline std::string conditions_of(const Node& node) {
+  return fmt::format("{} {} {}", text_of(node, "Index Cond"), text_of(node, "Recheck Cond"),
+                     text_of(node, "Filter"));
+}
+
+/// Whether how many rows come from it rests on the planner's guess at a parameter.
+bool rows_are_guessed(const Node& node);
+
 /// How a node is run.
 struct Use {
   QuerySpan span;
@@ -41,13 +54,24 @@ struct Use {
   double share = 1;             ///< Of its rows that are asked for in each loop.
   double workers = 1;           ///< Under a Gather, what the planner divided the rows by.
   const Node* outer = nullptr;  ///< The scan that drives the enclosing nested loop.
+  bool share_is_guessed = false;
+  bool loops_are_guessed = false;
 
   [[nodiscard]] Use during(double first, double last) const {
-    return {span.part(first, last), loops, share, workers, outer};
+    Use part = *this;
+    part.span = span.part(first, last);
+    return part;
   }
   /// For a child that is read to its end before anything comes out.
   [[nodiscard]] Use wholly(double first, double last) const {
-    return {span.part(first, last), loops, 1, workers, outer};
+    Use part = during(first, last);
+    part.share = 1;
+    part.share_is_guessed = false;
+    return part;
+  }
+  [[nodiscard]] Flow::Guess guess(bool steps_are_guessed = false) const {
+    if (loops_are_guessed) return Flow::Guess::loops;
+    return share_is_guessed || steps_are_guessed ? Flow::Guess::steps : Flow::Guess::nothing;
   }
 };
 
@@ -60,10 +84,12 @@ struct Output {
 class Compiler {
  public:
   Compiler(const Catalog& catalog, const RelationIndex& relations, const Statement& statement,
-           Program& program, std::set<std::string>& warnings)
+           const Node& root, Program& program, std::set<std::string>& warnings)
       : catalog_(catalog),
         relations_(relations),
         statement_(statement),
+        root_(root),
+        program_(program),
         flows_(program.flows),
         warnings_(warnings) {}
 
@@ -75,7 +101,6 @@ class Compiler {
   std::optional<std::size_t> table_of(const Node& node);
   void run_subplans(const Node& node, Use& use);
   Output together(const Node& node, const Use& use);
-  [[nodiscard]] double choices_in(const Node& node) const;
   Output in_turn(const Node& node, const Use& use);
   Output nested_loop(const Node& node, const Use& use);
   Output gather(const Node& node, Use const& given);
@@ -85,13 +110,19 @@ class Compiler {
   static Use shared(const Node& node, Use use, double& rows);
   Output scan(const Node& node, const Use& given);
   Output some_pages(const Node& node, const Use& use);
-  Output fetch_pages(const Node& node, const Use& use, double rows, double in_order);
+  Output fetch_pages(const Node& node, const Use& use, double rows, double in_order,
+                     double ranges = 1);
   [[nodiscard]] ColumnStatistics column_of(const Relation& table, const std::string& name) const;
   bool follows_outer(const std::string& condition, const Node* outer);
   [[nodiscard]] double entries_read(const Node& node, const Relation& index, double rows,
                                     double in_order) const;
   Output index_scan(const Node& node, const Use& given);
   Output bitmap_scan(const Node& node, const Use& given);
+
+  // In toast.cpp.
+  /// For the last flow, which fetches the rows of `scan`.
+  void add_toast_reads(const Node& scan, std::size_t table, double rows_fetched, double rows_kept);
+  [[nodiscard]] bool writes_toast(const Relation& table, bool inserts) const;
 
   // In spills.cpp.
   void spill(double pages, unsigned ways, const Use& use, const QuerySpan& written,
@@ -110,13 +141,16 @@ class Compiler {
   const Catalog& catalog_;
   const RelationIndex& relations_;
   const Statement& statement_;
+  const Node& root_;
+  Program& program_;
   std::vector<Flow>& flows_;
   std::set<std::string>& warnings_;
   std::size_t nodes_ = 0;
-  std::size_t depth_ = 0;
+  int depth_ = 0;
   // A Bitmap Index Scan names no schema, and its parent no index.
   std::string bitmap_schema_;
   double bitmap_order_ = 0;
+  double bitmap_ranges_ = 1;
 };
 
 }  // namespace flashcast::sql::plans

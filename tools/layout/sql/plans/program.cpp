@@ -4,14 +4,9 @@
 
 #include "base/error.h"
 #include "tools/layout/sql/plans/compiler.h"
+#include "tools/layout/sql/plans/pruning.h"
 
 namespace flashcast::sql {
-
-double Program::steps() const {
-  double sum = 0;
-  for (const Flow& flow : flows) sum += flow.loops * flow.steps * (1 + flow.changed_rows);
-  return sum + 1;
-}
 
 RelationIndex index_relations(const Catalog& catalog) {
   RelationIndex index;
@@ -22,8 +17,6 @@ RelationIndex index_relations(const Catalog& catalog) {
 
 Program compile(const Transaction& transaction, const Catalog& catalog,
                 const RelationIndex& relations, std::set<std::string>& warnings) {
-  // What a round trip to the server is worth, in the planner's units.
-  constexpr double kStatementCost = 10;
   Program program{{}, 0, transaction.weight, transaction.commits};
   for (const Statement& statement : transaction.statements) {
     if (statement.plan.empty()) continue;
@@ -32,14 +25,15 @@ Program compile(const Transaction& transaction, const Catalog& catalog,
       warnings.insert(statement.place + ": what it writes is not simulated");
     try {
       // A rule can make several plans of one statement.
-      for (const plans::Node& each : plans::Node::parse(statement.plan)) {
+      for (plans::Node& each : plans::Node::parse(statement.plan)) {
         if (!each.contains("Plan")) {
           warnings.insert(statement.place + ": it has no plan, so its I/O is missing");
           continue;
         }
+        plans::mark_picked_while_running(each["Plan"], catalog, relations);
         const double start = std::exchange(
             program.cost, program.cost + kStatementCost + plans::cost_of(each["Plan"]));
-        plans::Compiler(catalog, relations, statement, program, warnings)
+        plans::Compiler(catalog, relations, statement, each["Plan"], program, warnings)
             .run(each["Plan"], {{start, program.cost}});
       }
     } catch (const Error&) {

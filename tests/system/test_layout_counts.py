@@ -1,0 +1,186 @@
+"""`flashcast layout estimate` against what PostgreSQL itself counts, where a plan alone would mislead."""
+
+import json
+
+import pytest
+
+from applications import postgres, scratch_file_system
+from databases import connection, figures, psql
+from harness import FLASHCAST, needs_root, run
+
+pytestmark = needs_root
+CLINIC = """
+CREATE EXTENSION pg_stat_statements;
+CREATE DOMAIN ward AS int NOT NULL;
+CREATE TABLE visits (id int PRIMARY KEY, patient int, seen timestamptz, ward ward, fee numeric, note text);
+INSERT INTO visits SELECT n, n * 104729::bigint % 15000, timestamptz '2026-07-01' - n * interval '2 min', n % 9,
+  n % 300, repeat('v', 120) FROM generate_series(1, 120000) n;
+CREATE INDEX ON visits (patient);
+CREATE INDEX ON visits (seen);
+CREATE TABLE readings (sensor int, day int, value text) PARTITION BY RANGE (day);
+SELECT format('CREATE TABLE readings_%s PARTITION OF readings FOR VALUES FROM (%s) TO (%s)', n, 100 * n, 100 * n + 100)
+  FROM generate_series(0, 9) n \\gexec
+INSERT INTO readings SELECT n % 70, n / 70, repeat('r', 220) FROM generate_series(0, 69999) n;
+CREATE INDEX ON readings (day);
+CREATE TABLE scans (id int PRIMARY KEY, title text, image text);
+ALTER TABLE scans ALTER image SET STORAGE EXTERNAL;
+INSERT INTO scans SELECT n, 'scan ' || n, repeat(md5(n::text), 1500) FROM generate_series(1, 800) n;
+CREATE FUNCTION takings() RETURNS numeric LANGUAGE plpgsql AS $$BEGIN RETURN (SELECT sum(fee) FROM visits); END$$;
+VACUUM FREEZE ANALYZE;
+"""
+COUNTED = """SELECT sum(shared_blks_hit + shared_blks_read) / sum(calls) FROM pg_stat_statements
+  WHERE query NOT LIKE '%pg_stat_statements%'"""
+
+
+@pytest.fixture(scope="module")
+def server():
+    settings = {"shared_buffers": "1MB", "shared_preload_libraries": "pg_stat_statements", "jit": "off"}
+    settings |= {"autovacuum": "off", "max_parallel_workers_per_gather": 0, "default_statistics_target": 400}
+    with scratch_file_system(512) as (_, point), postgres(point, **settings) as flags:
+        psql(flags, CLINIC)
+        yield flags
+
+
+def counted_pages(server, statement):
+    """For a call, once the session has read what it needs of the catalog. Its changes are undone."""
+    script = f"BEGIN; {statement}; ROLLBACK;"
+    psql(server, f"{script} SELECT pg_stat_statements_reset(); {script * 3}")
+    return float(psql(server, COUNTED + " AND query !~ '^(BEGIN|ROLLBACK)'"))
+
+
+def estimate(server, *flags, **options):
+    command = [FLASHCAST, "layout", "estimate", *connection(server), "--throughput", 1, *flags]
+    return json.loads(run(*command, **options).stdout)
+
+
+def one_cold_call(server, *source, **options):
+    """The description, and the pages that the simulation reads of each object."""
+    description = estimate(server, *source, "--duration", "1s", "--cold", "--read-ahead", "8KiB", **options)
+    read = {o["name"]: figures(o)[0] * figures(o)[1] / 8192 for o in description["objects"]}
+    return description["about"], {name: pages for name, pages in read.items() if pages > 0}
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "SELECT * FROM visits ORDER BY seen DESC LIMIT 10",
+        "SELECT * FROM visits ORDER BY seen DESC LIMIT 60000",
+        "SELECT * FROM visits WHERE seen > timestamptz '2026-07-01' - interval '1 hour'",
+        "SELECT * FROM visits WHERE patient > 14990",
+        "SELECT sum(fee) FROM visits WHERE patient BETWEEN 10 AND 14000",
+        "SELECT max(value) FROM readings WHERE day >= 200 AND day < 700",
+        "SELECT count(*) FROM readings WHERE day >= 100 AND day < 900 AND sensor > 0",
+        "SELECT * FROM readings WHERE day = 555",
+        "SELECT * FROM visits WHERE id = ANY ('{1, 5000, 20000, 35000, 60000, 90000}')",
+        "SELECT b.note FROM visits a JOIN visits b ON b.id = a.patient * 7 WHERE a.seen > '2026-06-30 20:00'",
+        "SELECT md5(image) FROM scans WHERE title LIKE 'scan 1_'",
+    ],
+)
+def test_a_statement_of_pg_stat_statements_uses_the_pages_that_were_counted(server, statement):
+    counted = counted_pages(server, statement)
+    about, read = one_cold_call(server, "--pg-stat-statements")
+    # An index's upper pages are counted at every look-up, and read once.
+    share = 0.25 if "JOIN" in statement else 0.5
+    assert share * counted <= sum(read.values()) <= 2 * counted, read
+    (listed,) = about["pages_per_transaction"]
+    assert listed["measured"] == pytest.approx(counted) and listed["simulated"] == pytest.approx(counted, rel=0.35)
+    assert about["warnings"] == []
+
+
+def test_a_range_covers_as_many_partitions_as_its_pages_say(server):
+    counted_pages(server, "SELECT max(value) FROM readings WHERE day >= 200 AND day < 700")
+    _, read = one_cold_call(server, "--pg-stat-statements")
+    assert len([name for name in read if not name.endswith("_idx")]) in (4, 5)
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "SELECT count(1) FROM visits WHERE patient = 5",
+        "SELECT json_build_object('a', fee, 'b', 2, 'c', note) FROM visits WHERE patient = 5",
+        "SELECT date_trunc('day', seen), count(1) FROM visits WHERE patient = 5 GROUP BY date_trunc('day', seen)",
+        "SELECT DISTINCT patient % 7 FROM visits WHERE patient < 5 ORDER BY patient % 7",
+        "SELECT sum(CASE WHEN fee > 5 THEN 1 ELSE 0 END), concat('é', 'b') FROM visits WHERE patient = 2 + 3",
+        "SELECT * FROM visits WHERE patient = 5 AND seen > now() - '400 days'::interval - interval '1' day",
+        "SELECT * FROM visits WHERE patient = 5 AND seen < timestamp with time zone '2027-01-01' AND 1 = 1",
+        "SELECT v.* FROM generate_series(1, 3) n, visits v WHERE patient = 5 AND note <> 'x' AND 'a' IS NOT NULL",
+        "SELECT pg_column_size(note) AS pg_size FROM visits WHERE patient = 5",
+        "INSERT INTO visits (id, ward) VALUES (0, 3)",
+        "UPDATE visits SET ward = 2 WHERE patient = 5",
+    ],
+)
+def test_whatever_the_server_ran_counts(server, statement):
+    counted_pages(server, statement)
+    about, read = one_cold_call(server, "--pg-stat-statements")
+    assert any(name.startswith("public.visits") for name in read) and len(about["pages_per_transaction"]) == 1
+    assert not [warning for warning in about["warnings"] if "left out" in warning]
+
+
+def test_the_rows_that_were_changed_are_the_rows_that_are_logged(server):
+    def wal_bytes(hours):
+        counted_pages(server, f"UPDATE visits SET fee = 0 WHERE seen > date '2026-07-01' - interval '{hours} h'")
+        return one_cold_call(server, "--pg-stat-statements")[1]["wal"] * 8192
+
+    # Thirty rows an hour, each with a new version of 170 bytes and three entries, and the pages' first images.
+    assert 30 * 170 < wal_bytes(1) < 30 * 170 + 45 * 8192
+    assert wal_bytes(100) > 3000 * 170
+
+
+def test_pages_that_no_plan_explains_are_warned_of(server):
+    counted_pages(server, "SELECT takings()")
+    (warning,) = one_cold_call(server, "--pg-stat-statements")[0]["warnings"]
+    assert "takings" in warning and "Their I/O is missing" in warning
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "SELECT md5(image) FROM scans",
+        "SELECT * FROM scans WHERE id < 100",
+        "SELECT id FROM scans WHERE image LIKE '%xyz%'",
+        "SELECT max(length(image)) FROM scans WHERE id BETWEEN 100 AND 300",
+        "SELECT image FROM scans ORDER BY title LIMIT 20",
+        "SELECT count(image), max(title) FROM scans WHERE image IS NOT NULL",
+        "SELECT * FROM visits WHERE id IN (3, 9000, 21000, 33000, 45000, 57000, 69000, 81000, 93000, 110000)",
+        "SELECT max(r.value) FROM visits v JOIN readings r ON r.day = v.patient / 16 WHERE v.id < 12",
+    ],
+)
+def test_toast_lists_and_partitions_from_a_file(server, statement):
+    counted = counted_pages(server, statement)
+    about, read = one_cold_call(server, "-", input=statement)
+    assert about["pages_per_transaction"][0]["simulated"] == pytest.approx(counted, rel=0.4)
+    assert 0.4 * counted <= sum(read.values()) <= 1.5 * counted
+    assert any("TOAST" in warning for warning in about["warnings"]) == ("scans" in statement and counted > 50)
+
+
+def test_keys_that_follow_each_other_are_one_range(server):
+    _, read = one_cold_call(server, "-", input="SELECT * FROM visits WHERE id IN (1, 2, 3, 4, 5, 6, 7, 8, 9, 10)")
+    assert sum(read.values()) < 7
+
+
+def test_a_parameter_prunes_only_its_own_partitions(server):
+    statement = """SELECT (SELECT max(value) FROM readings WHERE day = $1),
+      (SELECT max(value) FROM readings WHERE day >= 700), max(value)
+      FROM (TABLE readings_0 UNION ALL TABLE readings_1) two"""
+    counted = counted_pages(server, statement.replace("$1", "5"))
+    about, _ = one_cold_call(server, "-", input=statement)
+    assert about["pages_per_transaction"][0]["simulated"] == pytest.approx(counted, rel=0.05)
+
+
+def test_a_guess_at_a_parameter_of_a_file_is_warned_of(server):
+    about, _ = one_cold_call(server, "-", input="SELECT * FROM visits WHERE seen > $1 ORDER BY seen LIMIT $2")
+    assert [word in " ".join(about["warnings"]) for word in ("its LIMIT", "bounds a range")] == [True, True]
+    assert "starts empty" in about["assumptions"][0]
+
+
+def test_a_warm_cache_holds_what_it_has_room_for_however_short_the_run(server):
+    def reads(memory):
+        flags = ["-", "--memory", memory, "--read-ahead", "8KiB", "--duration", "600s"]
+        objects = estimate(server, *flags, input="SELECT * FROM visits WHERE id = $1")["objects"]
+        return sum(figures(each)[1] for each in objects)
+
+    pages = int(psql(server, "SELECT pg_relation_size('visits') / 8192"))
+    index = int(psql(server, "SELECT pg_relation_size('visits_pkey') / 8192"))
+    assert reads("64GiB") == 0
+    # With the index in memory and half of the table, half of the look-ups read a page.
+    assert reads((index + pages // 2) * 8192) == pytest.approx(0.5, abs=0.08)

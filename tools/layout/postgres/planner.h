@@ -1,0 +1,29 @@
+#pragma once
+
+#include <map>
+
+#include "tools/layout/postgres/session.h"
+#include "tools/layout/sql/script.h"
+
+namespace flashcast::postgres {
+
+/// Gets statements' plans from a server.
+class Planner {
+ public:
+  /// The session must outlive it.
+  explicit Planner(Session& session) : session_(session) {}
+
+  /// Fills in its plans, or throws with the server's message. Where the server cannot work out a
+  /// parameter's type, as in `count($1)`, the usual types are tried.
+  void plan(sql::Statement& statement);
+
+ private:
+  unsigned without_domain(unsigned type);
+  std::string explain(const std::string& text, const Session::Types& types,
+                      std::vector<std::string> turned_off);
+
+  Session& session_;
+  std::map<unsigned, unsigned> base_types_;
+};
+
+}  // namespace flashcast::postgres

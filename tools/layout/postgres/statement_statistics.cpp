@@ -1,0 +1,63 @@
+#include "tools/layout/postgres/statement_statistics.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <array>
+
+#include "base/text.h"
+#include "tools/layout/sql/normalized.h"
+
+namespace flashcast::postgres {
+namespace {
+
+constexpr const char* kStatements = R"(SELECT query, queryid, sum(calls),
+       sum(shared_blks_hit + shared_blks_read), sum(temp_blks_written), sum(rows)
+  FROM {}.pg_stat_statements
+ WHERE dbid = (SELECT oid FROM pg_database WHERE datname = current_database())
+ GROUP BY 1, 2 ORDER BY sum(shared_blks_hit + shared_blks_read + temp_blks_written) DESC, 1)";
+
+}  // namespace
+
+std::vector<sql::Transaction> read_statement_statistics(Session& session, std::size_t most,
+                                                        std::set<std::string>& warnings) {
+  const Session::Rows schema = session.query(
+      "SELECT extnamespace::regnamespace FROM pg_extension WHERE extname = 'pg_stat_statements'");
+  if (schema.empty())
+    throw Error("this database does not have the extension pg_stat_statements",
+                "create it, or give a file of statements");
+  std::vector<sql::Transaction> all;
+  double commits = 0;
+  double writes = 0;
+  std::array<double, 2> pages{};  // Of those that are taken, and of the rest.
+  for (const auto& row : session.query(fmt::format(kStatements, schema[0][0]))) {
+    const auto number = [&](std::size_t column) { return parse_number(row[column]).value_or(0); };
+    const std::string word = sql::first_word(row[0]);
+    const double calls = number(2);
+    const bool changes =
+        word == "insert" || word == "update" || word == "delete" || word == "merge";
+    commits += word == "commit" || word == "end" ? calls : 0;
+    writes += changes ? calls : 0;
+    if (row[0].find(kOurMark) != std::string::npos || calls == 0) continue;
+    const bool taken =
+        (changes || word == "select" || word == "with" || word == "table") && all.size() < most;
+    pages[taken ? 0 : 1] += number(3) + number(4);
+    if (!taken) continue;
+    const sql::Statement statement{
+        .text = sql::with_casts(row[0]),
+        .place = fmt::format("query {} ({})", row[1], quote(row[0])),
+        .measured = sql::Measured{number(3) / calls, number(4) / calls, number(5) / calls}};
+    all.push_back({{statement}, calls});
+  }
+  if (pages[1] > 0.02 * pages[0]) {
+    warnings.insert(fmt::format(
+        "{:.0f}% of the pages were used by statements that are left out: COPY and other commands, "
+        "other roles' without pg_read_all_stats, or any past the first {}",
+        100 * pages[1] / (pages[0] + pages[1]), most));
+  }
+  for (sql::Transaction& each : all)
+    each.commits = commits > 0 ? std::min(commits / std::max(writes, 1.0), 1.0) : 1;
+  return all;
+}
+
+}  // namespace flashcast::postgres
