@@ -1,5 +1,5 @@
 # Any compiler checks these; only clang, with FLASHCAST_FUZZ, links them with libFuzzer.
-foreach(parser config estimate history mapping pattern recording stored streams trace)
+foreach(parser config estimate history mapping pattern placement problem recording sheet sql stored streams trace)
   if(FLASHCAST_FUZZ)
     add_executable(fuzz_${parser} ${parser}_fuzz.cpp)
     target_link_options(fuzz_${parser} PRIVATE -fsanitize=fuzzer)

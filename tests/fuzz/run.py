@@ -1,6 +1,7 @@
 """Runs each fuzz target for so many seconds, from seeds that the project itself provides."""
 
 import gzip
+import json
 import re
 import struct
 import subprocess
@@ -10,6 +11,15 @@ from concurrent.futures import ThreadPoolExecutor
 from harness import BUILD, HEADER, ROOT, run
 
 DATA = ROOT / "tests/data"
+DRIVES = (
+    b"name,capacity_gb,iops,capex,opex_per_day,write_limit_gb,worn_gb,waf,raid,disks\n"
+    b"a,1600,9000,$2400,0.30,26000000,0,2.5,,\nb,1 TB,60000,700,0.15,4400000,9,3,1,2\n"
+)
+WORKLOADS = (
+    b"name,arrival_day,size_gb,iops,write_ratio,write_gb_per_day,sequential_ratio,disk\n"
+    b'"x y",0,300,900,40%,850,0.1,a\nz,30,500,400,0.95,1200,0.98,\n'
+)
+LONGEST_INPUTS = {"estimate": 60_000, "placement": 10_000, "problem": 10_000}
 
 
 def trace_seeds():
@@ -27,18 +37,57 @@ def trace_seeds():
         gzip.compress(csv),
         run("zstd", input=csv).stdout,
         blktrace,
-        (DATA / "recording-v1.fcr").read_bytes(),
+        *(path.read_bytes() for path in DATA.glob("recording-*.fcr")),
     ]
     names = re.search(r"detected: (.*)", run(BUILD / "bin/flashcast", "inspect", "--help").stdout)[1].split(", ")
     return [f"{name}\n".encode() + text for name in ["", *names] for text in texts]
 
 
 def recording_seeds():
-    rest, payloads = (DATA / "recording-v1.fcr").read_bytes(), []
-    while rest:
-        end = 24 + struct.unpack_from("<I", rest, 16)[0]
-        payloads, rest = [*payloads, rest[24:end]], rest[end:]
-    return [payloads[0] + b"\n" + payloads[1]]
+    seeds = []
+    for path in sorted(DATA.glob("recording-*.fcr")):
+        rest, payloads = path.read_bytes(), []
+        while rest:
+            end = 24 + struct.unpack_from("<I", rest, 16)[0]
+            payloads, rest = [*payloads, rest[24:end]], rest[end:]
+        seeds.append(payloads[0] + b"\n" + payloads[1])
+    return seeds
+
+
+def unsealed(name):
+    return run("zstdcat", input=(DATA / name).read_bytes().split(b"\n", 1)[1]).stdout
+
+
+def sheet_seeds():
+    pool = b"pool\n" + DRIVES + b"\f" + WORKLOADS
+    return [pool, pool.replace(b",", b";").replace(b".", b","), b"curve\nsequential_ratio,waf\n0,4\n50%,3.5\n1,1\n"]
+
+
+def sql_seeds():
+    def node(kind, *children, **more):
+        keys = {key.replace("_", " "): value for key, value in more.items()}
+        return {"Node Type": kind, "Plan Width": 9, "Plan Rows": 500, "Total Cost": 80, "Plans": children, **keys}
+
+    table = {"Schema": "public", "Relation_Name": "t"}
+    scan = node("Seq Scan", **table, Parallel_Aware=True, Output=["id"], Filter="(id = t.id)")
+    look_up = node("Index Scan", **table, Index_Name="t_id", Index_Cond="(id = ANY ('{1,5}'::integer[]))")
+    plans = [
+        node("Limit", node("Sort", node("Gather", scan, Workers_Planned=2))),
+        node("ModifyTable", node("Nested Loop", scan, look_up), **table, Operation="Update"),
+        node("Hash Join", node("Append", scan, look_up, Subplans_Removed=1), node("Hash", scan)),
+        node("Aggregate", node("Bitmap Heap Scan", node("Bitmap Index Scan", Index_Name="t_id"), **table)),
+    ]
+    return [
+        b"script\n\\set a 1\n-- weight: 2\nBEGIN; UPDATE t SET (a, \"b\") = (:a, E'\\';') /* ; */; COMMIT;\n"
+        b"SELECT $x$;$x$, f($1, x), interval $3, extract($4 from t) FROM t GROUP BY f($2, x) ORDER BY 1;",
+        *(b"plan\n" + json.dumps(plan).encode() for plan in plans),
+    ]
+
+
+def problem_seeds():
+    problem = json.loads((DATA / "problem-v1.json").read_text())
+    objects = [{key: value for key, value in item.items() if key != "overlaps"} for item in problem["objects"][:2]]
+    return [json.dumps(text).encode() for text in (problem, {**problem, "objects": objects})]
 
 
 def stored_seeds():
@@ -50,8 +99,15 @@ SEEDS = {
     "trace": trace_seeds,
     "recording": recording_seeds,
     "stored": stored_seeds,
-    "estimate": lambda: [run("zstdcat", input=(DATA / "estimate-v1.db").read_bytes().split(b"\n", 1)[1]).stdout],
-    "history": lambda: [run("zstdcat", input=(DATA / "sources-v1.history").read_bytes().split(b"\n", 1)[1]).stdout],
+    "estimate": lambda: [unsealed("estimate-v1.db")],
+    "history": lambda: [unsealed("sources-v1.history")],
+    "placement": lambda: [
+        name.split(".")[1].encode() + b"\n" + unsealed(name)
+        for name in ("wear-v1.ledger", "waf-v1.curve", "drive-v1.costs")
+    ],
+    "problem": problem_seeds,
+    "sheet": sheet_seeds,
+    "sql": sql_seeds,
     "pattern": lambda: [path.read_bytes() for path in (ROOT / "tools/workload/patterns").iterdir()],
     "streams": lambda: [
         b"sfr\nchunk_size=8, decay_sec=3",
@@ -79,7 +135,7 @@ def fuzz(name, seconds):
         [
             BUILD / f"fuzz/bin/fuzz_{name}",
             f"-max_total_time={seconds}",
-            f"-max_len={60_000 if name == 'estimate' else 2000}",
+            f"-max_len={LONGEST_INPUTS.get(name, 2000)}",
             "-timeout=20",
             "-print_funcs=0",
             f"-artifact_prefix={BUILD}/fuzz/{name}-",

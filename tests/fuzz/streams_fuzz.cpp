@@ -1,9 +1,6 @@
 // A policy's parameters, a wear reading, and stream state under an envelope that holds.
 
-#include <fcntl.h>
-
 #include "agent/devices/wear.h"
-#include "base/io/files.h"
 #include "model/streams/advice_state.h"
 #include "tests/fuzz/fuzz.h"
 
@@ -43,10 +40,8 @@ void try_input(const std::string& input) {
   if (kind == "state") {
     try_state(rest);
   } else if (kind == "wear") {
-    static const ScratchDirectory kFolder;
-    write_all(open_file(kFolder.path() / "a", O_WRONLY | O_CREAT | O_TRUNC).get(),
-              seal({"wear", 1}, rest), "a");
-    std::ignore = load_wear(kFolder.path(), {"a"});
+    const std::filesystem::path file = as_file(seal({"wear", 1}, rest));
+    std::ignore = load_wear(file.parent_path(), {file.filename()});
   } else {
     std::ignore = streams::PolicySpec::parse(kind, rest).fitted_to({1000}).parameters_text();
   }
