@@ -53,10 +53,13 @@ void NvmeNamespace::check(int status, const char* action) const {
 }
 
 std::uint8_t NvmeNamespace::ocp_uuid_index() const {
+  nvme_id_uuid_list list{};
+  return has_uuid_list && nvme_identify_uuid(file.get(), &list) == 0 ? ocp_index_in(list) : 0;
+}
+
+std::uint8_t ocp_index_in(const nvme_id_uuid_list& list) {
   constexpr std::array<std::uint8_t, 16> kOcpUuid{0xC1, 0x94, 0xD5, 0x5B, 0xE0, 0x94, 0x47, 0x94,
                                                   0xA2, 0x1D, 0x29, 0x99, 0x8F, 0x56, 0xBE, 0x6F};
-  nvme_id_uuid_list list{};
-  if (!has_uuid_list || nvme_identify_uuid(file.get(), &list) != 0) return 0;
   for (std::size_t index = 0; index < std::size(list.entry); ++index) {
     const auto& uuid = list.entry[index].uuid;
     // Drives have it in either order of bytes.

@@ -7,6 +7,8 @@
 #include "base/io/files.h"
 #include "model/streams/geometry.h"
 
+struct nvme_id_uuid_list;
+
 namespace flashcast {
 
 /// An NVMe namespace that is open for commands, with what its controller says that it can do.
@@ -31,6 +33,9 @@ struct NvmeNamespace {
   bool has_directives = false;
   bool has_uuid_list = false;
 };
+
+/// The same, from the list that the drive gave.
+std::uint8_t ocp_index_in(const nvme_id_uuid_list& list);
 
 /// Turns on the data placement directive if the namespace has FDP set up, and otherwise the Streams
 /// directive. One that is on already is left alone.

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from applications import recording
-from emulated import has_passthrough, named, only_in_a_guest
+from emulated import SCSI_DEBUG, has_passthrough, named, only_in_a_guest
 from harness import FLASHCAST, HEADER, Daemon, background, converted, fio_command, flashcast_json, kernel_counts
 from harness import mounted, paths, run, wait_for
 
@@ -54,6 +54,23 @@ def test_a_disk_that_is_open_through_its_generic_device_is_refused():
             assert f"process {os.getpid()}" in refusal(disk)
 
 
+def test_a_second_path_to_a_mounted_drive_is_refused(folder):
+    def added():
+        return [disk.name for disk in Path("/sys/block").glob("sd[b-z]") if Path("/dev", disk.name).exists()]
+
+    (SCSI_DEBUG / "vpd_use_hostno").write_text("0")  # Each new host then leads to one drive.
+    (SCSI_DEBUG / "add_host").write_text("2")
+    try:
+        wait_for(lambda: len(added()) == 2, "two paths")
+        first, second = added()
+        run("mkfs.ext4", "-qF", "-O", "^has_journal", f"/dev/{first}")
+        with mounted(f"/dev/{first}", folder / "m") as point:
+            assert f"mounted on {point}" in refusal(second)
+    finally:
+        (SCSI_DEBUG / "add_host").write_text("-2")
+        (SCSI_DEBUG / "vpd_use_hostno").write_text("1")
+
+
 def test_a_volume_that_nvmet_exports_is_refused():
     disk = named("plain")
     with mounted("none", Path("/sys/kernel/config"), "-t", "configfs") as config:
@@ -90,3 +107,14 @@ def test_a_stuck_virtio_disk_is_sent_nothing_and_holds_up_no_report(folder):
                 assert daemon.reload("")
             device = daemon.device("vda")
         assert (device["identity"], device["other_commands"]) == ("serial:stuck", 0)
+
+
+def test_a_locked_down_kernel_is_still_traced(folder):
+    """Lockdown cannot be undone, so this is the last test of a guest."""
+    disk = named("plain")
+    with mounted("none", folder / "security", "-t", "securityfs") as security:
+        (security / "lockdown").write_text("confidentiality")
+    with Daemon(folder / "s", "--device", disk) as daemon:
+        run("dd", f"if=/dev/{disk}", "of=/dev/null", "bs=4k", "count=50", "iflag=direct")
+        assert daemon.settled(disk)["issued"]["read"] == 50
+        assert "sources will be unknown" in daemon.log

@@ -3,9 +3,11 @@
 #include <gtest/gtest.h>
 #include <libnvme.h>
 
+#include <bit>
 #include <cstring>
 #include <map>
 
+#include "agent/devices/nvme_namespace.h"
 #include "agent/devices/wear.h"
 #include "client/nvme_support.h"
 
@@ -139,6 +141,17 @@ TEST(WearReader, TakesTheFinestLogThatCountsAndAsksForAMissingOneOnce) {
   logs[0x22][0] = 10;
   logs[0x22][16] = 13;
   EXPECT_EQ(read(), std::tuple("fdp", 10, 13));
+}
+
+// In the NVMe specification's UUID List, entry k starts at byte 32 k, and its UUID 16 bytes in.
+TEST(OcpLog, IsAskedForByThePlaceOfItsUuidInTheList) {
+  const std::string_view ocp = "\xC1\x94\xD5\x5B\xE0\x94\x47\x94\xA2\x1D\x29\x99\x8F\x56\xBE\x6F";
+  std::array<char, 4096> page{};
+  const auto index = [&] { return ocp_index_in(std::bit_cast<nvme_id_uuid_list>(page)); };
+  page[32 + 16] = 1;  // A vendor's own.
+  EXPECT_EQ(index(), 0);
+  std::ranges::copy(ocp, &page[2 * 32 + 16]);
+  EXPECT_EQ(index(), 2);
 }
 
 }  // namespace
