@@ -1,6 +1,7 @@
 #include <random>
 
 #include "model/learners/network_math.h"
+#include "model/learners/pruning.h"
 #include "tests/support/synthetic.h"
 #include "tests/unit/support.h"
 #include "tools/evaluate/scores.h"
@@ -109,6 +110,19 @@ TEST(Forest, TakesTheMeanOrTheWeightedMedianAndRefusesALoop) {
   EXPECT_EQ(answer({trees, {1, 1, 1}}), 20);
   EXPECT_EQ(answer({trees, {3, 1, 1}}), 90);
   EXPECT_TRUE(fails_with("malformed", [&] { answer({{{{0, 1, 0, 0}}}, {}}); }));
+}
+
+TEST(Forest, ALeafCapKeepsTheSplitsThatRemoveTheMostError) {
+  // Parting the first two rows removes 3 of squared error, and the last two 20,000.
+  const std::vector<float> latencies{10, 12, 1000, 1200};
+  const TrainingJob job{
+      1, latencies, [](std::size_t i, std::span<float> row) { row[0] = static_cast<float>(i); }};
+  const Tree whole{{0, 1.5, 1, 2}, {0, 0.5, 3, 4}, {0, 2.5, 5, 6}, {-1, 10},
+                   {-1, 12},       {-1, 1000},     {-1, 1200}};
+  const std::vector<float> weights{3, 1, 1, 1};
+  EXPECT_EQ(with_best_leaves(whole, job, weights, 4), whole);
+  EXPECT_EQ(with_best_leaves(whole, job, weights, 3),
+            (Tree{{0, 1.5, 1, 2}, {-1, 10.5}, {0, 2.5, 3, 4}, {-1, 1000}, {-1, 1200}}));
 }
 
 }  // namespace

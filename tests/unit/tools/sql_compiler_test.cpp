@@ -4,6 +4,8 @@
 
 #include "tests/unit/support.h"
 #include "tests/unit/tools/small_database.h"
+#include "tools/layout/sql/normalized.h"
+#include "tools/layout/sql/steady_cache.h"
 
 namespace flashcast::testing {
 namespace {
@@ -82,6 +84,24 @@ TEST_F(SqlCompiler, WhatItCannotSimulateIsNamedWithItsPlace) {
   ASSERT_EQ(warnings_.size(), 1);
   EXPECT_TRUE(warnings_.begin()->starts_with("mix.sql, line 1: the node type 'Foreign Scan'"));
   EXPECT_TRUE(fails_with("mix.sql, line 1: its plan cannot be read", [&] { flows_of("{"); }));
+}
+
+TEST(NormalizedSql, AGroupedExpressionGetsTheSelectListsParameter) {
+  EXPECT_EQ(sql::with_repeats_joined(
+                "SELECT date_trunc($1, at), count($2) FROM t GROUP BY date_trunc($3, at)"),
+            "SELECT date_trunc($1, at), count($2) FROM t GROUP BY date_trunc($1, at)");
+  const std::string unrelated = "SELECT f($1, x) FROM t GROUP BY x LIMIT $2";
+  EXPECT_EQ(sql::with_repeats_joined(unrelated), unrelated);
+}
+
+TEST(SteadyCache, HoldsAllThatFitsAndOtherwiseWhatIsReadMostOften) {
+  // The second's pages are asked for twice as often, so if half of the first is there, 3/4 of it
+  // is.
+  const std::array<sql::Filling, 2> relations{{{1100, 100, 10}, {1100, 100, 20}}};
+  EXPECT_EQ(sql::steady_shares(relations, 2000), (std::vector<double>{1, 1}));
+  const std::vector<double> shares = sql::steady_shares(relations, 1250);
+  EXPECT_NEAR(shares[0], 0.5, 1e-3);
+  EXPECT_NEAR(shares[1], 0.75, 1e-3);
 }
 
 }  // namespace
