@@ -18,6 +18,8 @@ void print_device(const std::string& name, const Json& device) {
   for (const Json& alert : device.at("alerts")) fmt::print("  {}\n", describe_alert(alert));
   fmt::print("  {}\n", describe_model(device.at("model")));
   if (const auto line = describe_sampling(device.at("summary"))) fmt::print("  {}\n", *line);
+  if (device.value("memory", "") == "lean")
+    fmt::print("  lean, to fit the memory limit: no stream advice, and less history\n");
   if (device.contains("streams")) {
     for (const std::string& line : describe_streams(device["streams"])) fmt::print("  {}\n", line);
     for (const std::string& line : describe_stream_verdict(device["streams"], 78))

@@ -11,6 +11,7 @@ add_library(flashcast_daemon STATIC
   pipeline/disk_scanner.cpp
   pipeline/live_recording.cpp
   pipeline/live_source.cpp
+  pipeline/memory_plan.cpp
   pipeline/pipeline.cpp
   pipeline/replay_source.cpp
   pipeline/wear_account.cpp

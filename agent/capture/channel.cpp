@@ -188,4 +188,11 @@ void Channel::wake_at(std::size_t events) {
 
 std::size_t Channel::capacity_of(std::size_t ring_bytes) { return ring_bytes / kMeanRecordBytes; }
 
+std::size_t Channel::memory_for(std::size_t ring_bytes,
+                                const std::map<std::string, QueueShape>& paths) {
+  return Rings::memory_for(ring_bytes) + sizeof(fc_counters) * possible_processors() +
+         sizeof(fc_cgroups) + sizeof(fc_request) * entries_for(lay_out(0, paths)) +
+         sizeof(fc_source_set) * SourceTables::size_for(possible_processors());
+}
+
 }  // namespace flashcast

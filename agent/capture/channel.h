@@ -64,6 +64,9 @@ class Channel {
   [[nodiscard]] double fill() const { return rings_.fill(); }
   /// About how many events so many bytes hold.
   static std::size_t capacity_of(std::size_t ring_bytes);
+  /// The bytes that it would share with the probes.
+  static std::size_t memory_for(std::size_t ring_bytes,
+                                const std::map<std::string, QueueShape>& paths);
 
   [[nodiscard]] const KernelCounters& kernel_counters() const { return counters_; }
 

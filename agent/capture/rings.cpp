@@ -8,12 +8,26 @@
 #include <bit>
 
 namespace flashcast {
+namespace {
+
+std::size_t ring_count() {
+  return std::clamp<long>(::sysconf(_SC_NPROCESSORS_ONLN), 1, FC_MAX_SHARDS);
+}
+
+std::size_t share_of(std::size_t total_bytes) {
+  constexpr std::size_t kSmallestShare = std::size_t{1} << 20;
+  return std::max(total_bytes / std::bit_ceil(ring_count()), std::min(total_bytes, kSmallestShare));
+}
+
+}  // namespace
+
+std::size_t Rings::memory_for(std::size_t total_bytes) {
+  return ring_count() * share_of(total_bytes);
+}
 
 Rings::Rings(std::size_t total_bytes) : epoll_(::epoll_create1(EPOLL_CLOEXEC)) {
-  constexpr std::size_t kSmallestShare = std::size_t{1} << 20;
-  const std::size_t count = std::clamp<long>(::sysconf(_SC_NPROCESSORS_ONLN), 1, FC_MAX_SHARDS);
-  const std::size_t bytes =
-      std::max(total_bytes / std::bit_ceil(count), std::min(total_bytes, kSmallestShare));
+  const std::size_t count = ring_count();
+  const std::size_t bytes = share_of(total_bytes);
   const auto page = static_cast<std::size_t>(::getpagesize());
   for (std::size_t shard = 0; shard < count; ++shard) {
     const Descriptor& ring = maps_.emplace_back(bpf_map_create(

@@ -15,6 +15,9 @@ class Rings {
   /// that.
   explicit Rings(std::size_t total_bytes);
 
+  /// What they then take together.
+  static std::size_t memory_for(std::size_t total_bytes);
+
   [[nodiscard]] std::span<const RingView> views() const { return views_; }
   [[nodiscard]] int map(std::size_t shard) const { return maps_[shard].get(); }
   [[nodiscard]] std::size_t bytes_each() const { return views_[0].mask + 1; }

@@ -2,15 +2,61 @@
 
 #include <sys/stat.h>
 
+#include <algorithm>
+#include <sstream>
 #include <vector>
 
 #include "agent/devices/mounts.h"
 #include "base/io/files.h"
+#include "base/numbers.h"
 #include "base/process/clock.h"
 #include "base/text.h"
 
 namespace flashcast {
 namespace fs = std::filesystem;
+namespace {
+
+bool lists_memory(const std::string& words) {
+  return ("," + words + ",").find(",memory,") != std::string::npos;
+}
+
+/// This process's cgroup in the hierarchy of version 2, or in the one of version 1 that limits
+/// memory.
+std::optional<fs::path> own_cgroup(bool version_2) {
+  std::istringstream lines(read_attribute("/proc/self/cgroup").value_or(""));
+  std::string number;
+  std::string controllers;
+  std::string path;
+  while (std::getline(lines, number, ':') && std::getline(lines, controllers, ':') &&
+         std::getline(lines, path)) {
+    if (version_2 ? controllers.empty() : lists_memory(controllers)) return path;
+  }
+  return std::nullopt;
+}
+
+}  // namespace
+
+std::optional<std::uint64_t> own_memory_limit() {
+  // Version 1 writes "no limit" as a number just under 2^63.
+  constexpr std::uint64_t kNoLimit = std::uint64_t{1} << 62;
+  std::uint64_t least = kNoLimit;
+  for (const Mount& mount : read_mounts()) {
+    const bool version_2 = mount.type == "cgroup2";
+    if (!version_2 && !(mount.type == "cgroup" && lists_memory(mount.options))) continue;
+    const std::optional<fs::path> own = own_cgroup(version_2);
+    if (!own) continue;
+    // In a container, the mount may show only a part of the hierarchy.
+    fs::path folder = mount.point;
+    for (const fs::path& part : "." / own->lexically_relative(mount.root)) {
+      if (part == "..") break;
+      folder /= part;
+      for (const char* file : {"memory.max", "memory.high", "memory.limit_in_bytes"})
+        least = std::min(least,
+                         parse_whole(read_attribute(folder / file).value_or("")).value_or(least));
+    }
+  }
+  return least < kNoLimit ? std::optional(least) : std::nullopt;
+}
 
 CgroupNames::CgroupNames() {
   for (const Mount& mount : read_mounts()) {

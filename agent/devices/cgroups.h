@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <filesystem>
+#include <optional>
 #include <string>
 #include <unordered_map>
 
@@ -29,5 +30,8 @@ class CgroupNames {
   std::unordered_map<std::uint64_t, std::string> names_;
   std::int64_t next_scan_ns_ = 0;
 };
+
+/// The tightest memory limit of this process's cgroup and those above it, of either cgroup version.
+std::optional<std::uint64_t> own_memory_limit();
 
 }  // namespace flashcast

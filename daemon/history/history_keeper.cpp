@@ -24,8 +24,8 @@ bool may_be_own_doing(const history::Slice& slice) {
   return unnamed_bytes <= kMostUnnamedBytes;
 }
 
-history::History restore_history(DriveState& state, const HistoryLog& log) {
-  history::History restored(state.load_history().value_or(history::Past()));
+history::History restore_history(DriveState& state, const HistoryLog& log, std::size_t most_bytes) {
+  history::History restored(state.load_history().value_or(history::Past()), most_bytes);
   for (const history::Past& entry : log.read()) restored.replay(entry);
   return restored;
 }
@@ -33,11 +33,11 @@ history::History restore_history(DriveState& state, const HistoryLog& log) {
 }  // namespace
 
 HistoryKeeper::HistoryKeeper(const std::string& device, const Config& config, DriveState& state,
-                             JobRunner& jobs, const Clock& clock)
+                             JobRunner& jobs, const Clock& clock, std::size_t most_bytes)
     : config_(config),
       clock_(clock),
-      log_(config.runtime_dir / "history" / state.name()),
-      history_(restore_history(state, log_)),
+      log_(config.runtime_dir / "history" / state.name(), most_bytes),
+      history_(restore_history(state, log_, most_bytes)),
       save_(device, jobs, clock,
             [this, &state] { return [state, past = history_.past()] { state.save(past); }; }),
       slice_start_ns_(clock.now_ns()),

@@ -23,7 +23,7 @@ class HistoryKeeper {
  public:
   /// Loads what was saved, and what was logged after that. `config` must outlive this object.
   HistoryKeeper(const std::string& device, const Config& config, DriveState& state, JobRunner& jobs,
-                const Clock& clock);
+                const Clock& clock, std::size_t most_bytes);
 
   void take(ActivityBySource& by_source, const history::Slicer::NameSource& name_source) {
     slicer_.take(by_source, name_source);

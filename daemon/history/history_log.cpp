@@ -28,7 +28,8 @@ std::vector<history::Past> HistoryLog::read() const {
   std::vector<history::Past> entries;
   for (const std::filesystem::path& path : {older(), path_}) {
     try {
-      if (::access(path.c_str(), F_OK) == 0) read_entries(read_file(path, 2 * kMostBytes), entries);
+      if (::access(path.c_str(), F_OK) == 0)
+        read_entries(read_file(path, history::History::kDefaultBytes), entries);
     } catch (const Error& error) {
       log::warning("{}; the history has a gap", error.what());
     }
@@ -37,7 +38,7 @@ std::vector<history::Past> HistoryLog::read() const {
 }
 
 bool HistoryLog::append(const history::Past& entry) {
-  const bool full = bytes_ >= kMostBytes;
+  const bool full = bytes_ >= most_bytes_ / 2;
   if (full) {
     if (::rename(path_.c_str(), older().c_str()) != 0 && errno != ENOENT)
       throw errno_error("replace", older());

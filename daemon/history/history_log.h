@@ -13,10 +13,9 @@ namespace flashcast {
 /// runtime folder, which is memory, they outlive a killed daemon and cost no drive a write.
 class HistoryLog {
  public:
-  /// Of each of its two files.
-  static constexpr std::size_t kMostBytes = std::size_t{8} << 20;
-
-  explicit HistoryLog(std::filesystem::path path) : path_(std::move(path)) {}
+  /// Its two files take about `most_bytes` together.
+  HistoryLog(std::filesystem::path path, std::size_t most_bytes)
+      : path_(std::move(path)), most_bytes_(most_bytes) {}
 
   /// The entries that are whole, oldest first.
   [[nodiscard]] std::vector<history::Past> read() const;
@@ -29,6 +28,7 @@ class HistoryLog {
   [[nodiscard]] std::filesystem::path older() const { return path_.string() + ".old"; }
 
   std::filesystem::path path_;
+  std::size_t most_bytes_;
   Descriptor file_;
   std::size_t bytes_ = 0;
 };

@@ -22,9 +22,11 @@ class DeviceSet {
             std::function<void(Pipeline&)> after_poll);
 
   /// `live` is `source` itself if that is a disk of this host, and null for a replay.
-  void add(const Disk& disk, std::unique_ptr<EventSource> source, LiveSource* live = nullptr);
+  void add(const Disk& disk, std::unique_ptr<EventSource> source, LiveSource* live = nullptr,
+           MemoryTier tier = MemoryTier::full);
 
-  /// Starts tracing the wanted disks that have come, and stops for those that have gone. A disk
+  /// Starts tracing the wanted disks that have come, and stops for those that have gone, within
+  /// the memory limit. A disk
   /// that cannot be traced is logged and listed in `problems()`; if `strict`, it throws instead.
   /// Returns false if the search for disks has not ended, and it should soon be called again.
   bool reconcile(Probes& probes, const streams::Tagger* tagger, bool strict);
@@ -55,7 +57,10 @@ class DeviceSet {
     std::size_t worker = 0;
   };
 
-  void start_tracing(Probes& probes, const streams::Tagger* tagger, const Disk& disk);
+  void start_tracing(Probes& probes, const streams::Tagger* tagger, const Disk& disk,
+                     MemoryTier tier);
+  /// Shares out the memory limit, and adds to the problems if some disks get nothing.
+  std::map<std::string, MemoryTier> choose_tiers(WantedDisks& wanted) const;
   /// The one with the fewest devices, which may be a new one.
   std::size_t choose_worker();
 

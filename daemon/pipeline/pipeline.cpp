@@ -15,8 +15,8 @@ constexpr std::size_t kEventsPerPoll = 4096;
 constexpr std::size_t kMostUnnamedSources = 2048;
 constexpr std::chrono::milliseconds kUnreadForecastInterval{100};
 
-Predictor restore_predictor(DriveState& state, const Config& config) {
-  const LearningSettings& settings = config.learning;
+Predictor restore_predictor(DriveState& state, const Config& config,
+                            const LearningSettings& settings) {
   std::optional<LatencyModel> stored = state.load_model();
   if (!stored) stored = config.first_model;
   Predictor predictor(columns_for(settings, stored ? &*stored : nullptr), settings.sample_rows);
@@ -28,15 +28,17 @@ Predictor restore_predictor(DriveState& state, const Config& config) {
 }  // namespace
 
 Pipeline::Pipeline(Disk disk, std::unique_ptr<EventSource> source, const Config& config,
-                   PipelineServices services)
+                   PipelineServices services, MemoryTier tier)
     : disk_(std::move(disk)),
       source_(std::move(source)),
       config_(config),
+      memory_(config, tier),
       state_(config.state_dir, disk_.identity),
       services_(std::move(services)),
       topics_(services_.messages, disk_.name),
-      predictor_(restore_predictor(state_, config)),
-      retrainer_(disk_.name, config.learning, predictor_, state_, *services_.jobs, services_.clock),
+      predictor_(restore_predictor(state_, config, memory_.learning)),
+      retrainer_(disk_.name, memory_.learning, predictor_, state_, *services_.jobs,
+                 services_.clock),
       detector_(state_.load_reference().value_or(LoadReference())),
       reference_save_(disk_.name, *services_.jobs, services_.clock,
                       [this] {
@@ -45,10 +47,11 @@ Pipeline::Pipeline(Disk disk, std::unique_ptr<EventSource> source, const Config&
                         };
                       }),
       forecast_(config.runtime_dir, disk_.name, services_.clock),
-      streams_(disk_, *source_, config, state_, *services_.stream_jobs, services_.clock),
+      streams_(disk_, *source_, config, state_, *services_.stream_jobs, services_.clock,
+               !is_lean()),
       account_(disk_, config, state_, *services_.jobs, services_.clock),
-      history_(disk_.name, config, state_, *services_.jobs, services_.clock),
-      schedule_(Channel::capacity_of(config.ring_bytes)),
+      history_(disk_.name, config, state_, *services_.jobs, services_.clock, memory_.history_bytes),
+      schedule_(Channel::capacity_of(memory_.ring_bytes)),
       interval_start_ns_(services_.clock.now_ns()),
       reference_saved_ns_(interval_start_ns_) {
   last_.ended_unix_s = services_.clock.unix_s();
@@ -188,8 +191,8 @@ void Pipeline::tick(const ProcessorWaits& waits) {
                  said_hung_ ? "has stopped answering" : "answers again");
   }
   if (last_.dropped > 0 && !was_dropping) {
-    log::warning("{}: the ring buffer overran, and {} events were lost; raise capture.ring_size",
-                 disk_.name, last_.dropped);
+    log::warning("{}: the ring buffer overran, and {} events were lost; raise {}", disk_.name,
+                 last_.dropped, is_lean() ? "the daemon's memory limit" : "capture.ring_size");
   }
 }
 

@@ -11,6 +11,7 @@
 #include "daemon/history/history_keeper.h"
 #include "daemon/pipeline/cpu_budget.h"
 #include "daemon/pipeline/event_source.h"
+#include "daemon/pipeline/memory_plan.h"
 #include "daemon/pipeline/poll_schedule.h"
 #include "daemon/pipeline/wear_account.h"
 #include "daemon/serve/forecast_writer.h"
@@ -39,7 +40,7 @@ class Pipeline {
  public:
   /// Loads the drive's stored state. `config`, which a reload may change, must outlive this object.
   Pipeline(Disk disk, std::unique_ptr<EventSource> source, const Config& config,
-           PipelineServices services);
+           PipelineServices services, MemoryTier tier = MemoryTier::full);
 
   /// Handles the events that are waiting, and sets `schedule()`.
   void poll();
@@ -84,6 +85,7 @@ class Pipeline {
   };
 
   [[nodiscard]] const Disk& disk() const { return disk_; }
+  [[nodiscard]] bool is_lean() const { return memory_.tier == MemoryTier::lean; }
   [[nodiscard]] EventSource& source() const { return *source_; }
   [[nodiscard]] const PollSchedule& schedule() const { return schedule_; }
   /// Whether anyone waits for its predictions, its forecast or its stream table.
@@ -134,6 +136,7 @@ class Pipeline {
   Disk disk_;
   std::unique_ptr<EventSource> source_;
   const Config& config_;
+  DeviceMemory memory_;
   DriveState state_;
   PipelineServices services_;
   DeviceTopics topics_;

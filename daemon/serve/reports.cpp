@@ -151,6 +151,7 @@ Json device_json(const Pipeline& pipeline, CgroupNames& cgroups) {
             {"dropped_issues", capture.dropped_issues},
             {"model_version", pipeline.predictor().model_version()},
             {"model", model_json(pipeline)},
+            {"memory", pipeline.is_lean() ? "lean" : "full"},
             {"history_bytes", pipeline.history().bytes()},
             {"reference_classes", pipeline.reference().known_classes()},
             {"alerts", alerts_json(pipeline)},

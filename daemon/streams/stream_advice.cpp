@@ -18,7 +18,7 @@ std::uint64_t pages_in(std::uint64_t bytes) {
 }  // namespace
 
 StreamAdvice::StreamAdvice(const Disk& disk, EventSource& source, const Config& config,
-                           DriveState& stored, JobRunner& jobs, const Clock& clock)
+                           DriveState& stored, JobRunner& jobs, const Clock& clock, bool has_memory)
     : disk_(disk),
       source_(source),
       config_(config),
@@ -32,7 +32,7 @@ StreamAdvice::StreamAdvice(const Disk& disk, EventSource& source, const Config& 
               }),
       store_(disk.name, stored, runner_, jobs, clock),
       batch_started_ns_(clock.now_ns()) {
-  if (config.streams.policy.is(streams::PolicyKind::Role::baseline)) return;
+  if (!has_memory || config.streams.policy.is(streams::PolicyKind::Role::baseline)) return;
   table_.emplace(config.runtime_dir, disk.name, clock);
   if (streams::DiskTags* tags = source.tags()) tags_.emplace(*tags);
   std::unique_ptr<AdviceState> state = stored.load_streams();

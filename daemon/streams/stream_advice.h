@@ -19,9 +19,10 @@ namespace flashcast {
 /// takes up their verdicts, and keeps the shared table and the tagging program's map up to date.
 class StreamAdvice {
  public:
-  /// Loads the drive's stored state. The references must outlive this object.
+  /// Loads the drive's stored state. The references must outlive this object. Unless it
+  /// `has_memory`, it is off, and leaves that state as it is.
   StreamAdvice(const Disk& disk, EventSource& source, const Config& config, DriveState& stored,
-               JobRunner& jobs, const Clock& clock);
+               JobRunner& jobs, const Clock& clock, bool has_memory);
 
   void observe(std::span<const Event> events);
   /// After the source's counters have been updated.

@@ -9,6 +9,7 @@ import subprocess
 import time
 from pathlib import Path
 
+from cgroups import memory_cgroup
 from figures import show
 from harness import (
     BUILD,
@@ -21,6 +22,7 @@ from harness import (
     fio_command,
     kernel_counts,
     loop_device,
+    loop_devices,
     mounted,
     run,
     wait_for,
@@ -288,3 +290,18 @@ def replica(folder):
     rules = {name: (float(mean), float(p99)) for name, mean, p99 in map(str.split, table.splitlines()[1:])}
     for name, (mean, p99) in rules.items():
         show(name, f"{mean:.0f} us", f"{mean / rules['random'][0]:.2f} x random; p99 {p99:.0f} us")
+
+
+def many_disks(folder):
+    """200 loop devices of 1 TB under the unit's 4 GiB, each with 30,000 requests, all of them learned from."""
+    config = "retrain_every = '10s'\ncpu.unwatched_budget = 1\ndevices = {}"
+    with loop_devices(folder, 200, megabytes=1 << 20) as disks, memory_cgroup(4096) as group, Daemon(
+        folder / "s", config=config.format(disks), wrapper=group.enter
+    ) as daemon:
+        for disk in disks:
+            reads = "rw=randread ioengine=libaio iodepth=16 number_ios=29500"
+            fio(disk, reads, "rw=randwrite number_ios=500")
+        tiers = [device["memory"] for device in daemon.status()["devices"].values()]
+        peak = next(path for name in ("peak", "max_usage_in_bytes") if (path := group.folder / f"memory.{name}").exists())
+        figure = f"{int(peak.read_text()) / 2**20:.0f} MiB"
+        show("the cgroup's peak", figure, f"{tiers.count('full')} disks in full and {tiers.count('lean')} lean")

@@ -9,12 +9,13 @@ import tempfile
 import time
 from pathlib import Path
 
-from accuracy import score_reference_traces
+import churn
+from accuracy import score, score_reference_traces
 from alert_trials import alert_from_runs, first_alert
 from figures import show
 from harness import BUILD, FLASHCAST, HEADER, RECORDING, REFERENCE_TRACES, Daemon, flashcast_json, run, simulated_rows
 from layout_report import advisor, sql, tablespaces
-from live_report import budget, delay, devices, idle, overhead, replica, scaling, shallow
+from live_report import budget, delay, devices, idle, many_disks, overhead, replica, scaling, shallow
 from placement_report import placement
 from soak import soak
 from sources_report import explain, explain_in_guest, floods, pages
@@ -53,6 +54,18 @@ def speed(_):
             show(name, f"{rate / 1e6:.2f} M/s", f"{medians[name]['bytes'] / 2**20:.0f} MiB for 16 TB; limit 64")
         else:
             show(name, f"{rate / 1e6:.3f} M/s")
+
+
+def unseen(folder):
+    """The last 40% of new recordings of applications that chose no setting of the predictor."""
+    for application in (churn.mariadb, churn.sqlite, churn.etcd):
+        s = score(churn.record(application, folder))
+        show(
+            application.__name__,
+            f"{s['error_us']:.0f} us",
+            f"{s['error_us'] / s['average_error_us']:.2f} x moving average, "
+            f"R2 {s['r2']:.2f}, p99 covers {s['coverage']:.1%}",
+        )
 
 
 def accuracy(_):
@@ -187,12 +200,14 @@ def main():
         devices,
         budget,
         idle,
+        many_disks,
         replica,
         explain,
         explain_in_guest,
         floods,
         pages,
         applications,
+        unseen,
         tagging,
         runner,
         fitting,

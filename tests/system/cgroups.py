@@ -27,6 +27,10 @@ class Cgroup:
             else:
                 (self.folder / f"blkio.throttle.{key}_device").write_text(f"{number} {limit}")
 
+    def limit_memory(self, megabytes):
+        limit = self.folder / "memory.max"
+        (limit if limit.exists() else self.folder / "memory.limit_in_bytes").write_text(str(megabytes << 20))
+
     def page_cache_bytes(self):
         counts = dict(line.split() for line in (self.folder / "memory.stat").read_text().splitlines())
         return int(counts["active_file"]) + int(counts["inactive_file"])
@@ -56,6 +60,5 @@ def io_cgroup():
 @contextlib.contextmanager
 def memory_cgroup(megabytes):
     with new_cgroup("memory", "memory") as group:
-        limit = group.folder / "memory.max"
-        (limit if limit.exists() else group.folder / "memory.limit_in_bytes").write_text(str(megabytes << 20))
+        group.limit_memory(megabytes)
         yield group

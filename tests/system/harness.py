@@ -336,6 +336,12 @@ def loop_device(image, *options, megabytes=64):
 
 
 @contextlib.contextmanager
+def loop_devices(folder, count, megabytes=2):
+    with contextlib.ExitStack() as stack:
+        yield [stack.enter_context(loop_device(folder / f"{i}.img", megabytes=megabytes)) for i in range(count)]
+
+
+@contextlib.contextmanager
 def mounted(source, point, *options):
     point.mkdir(exist_ok=True)
     run("mount", *options, source, point)

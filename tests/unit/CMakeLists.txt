@@ -1,6 +1,7 @@
 add_executable(unit_tests
   daemon/background_save_test.cpp
   daemon/forecast_test.cpp
+  daemon/memory_plan_test.cpp
   daemon/pipeline_test.cpp
   daemon/runs_test.cpp
   daemon/scheduling_test.cpp

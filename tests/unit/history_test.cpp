@@ -175,7 +175,9 @@ class KeptHistory : public ::testing::Test {
  protected:
   KeptHistory() { config_.runtime_dir = folder_.path(); }
 
-  void restart() { keeper_.emplace("sda", config_, state_, jobs_, clock_); }
+  void restart() {
+    keeper_.emplace("sda", config_, state_, jobs_, clock_, history::History::kDefaultBytes);
+  }
 
   void pass_a_second(const std::string& process) {
     ActivityBySource by_source;

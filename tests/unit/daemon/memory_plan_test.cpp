@@ -1,0 +1,40 @@
+#include "daemon/pipeline/memory_plan.h"
+
+#include <gtest/gtest.h>
+
+#include <random>
+
+namespace flashcast::testing {
+namespace {
+
+TEST(MemoryPlan, TracesAsManyAsFitAndThenMakesTheFirstFull) {
+  using enum MemoryTier;
+  const std::vector<MemoryNeed> needs(3, {100, 10});
+  const auto plan = [&](std::uint64_t room) { return plan_memory(needs, kSharedBytes + room); };
+  EXPECT_EQ(plan_memory(needs, std::nullopt), (std::vector{full, full, full}));
+  EXPECT_EQ(plan(300), (std::vector{full, full, full}));
+  EXPECT_EQ(plan(299), (std::vector{full, full, lean}));
+  EXPECT_EQ(plan(119), (std::vector{lean, lean, lean}));
+  EXPECT_EQ(plan(29), (std::vector{lean, lean, none}));
+  EXPECT_EQ(plan_memory(needs, 1), (std::vector{lean, none, none}));
+}
+
+TEST(MemoryPlan, NeverPlansPastTheLimit) {
+  std::mt19937 random(1);
+  for (int trial = 0; trial < 200; ++trial) {
+    std::vector<MemoryNeed> needs(1 + random() % 300);
+    for (MemoryNeed& need : needs) need = {50 + random() % 200, 1 + random() % 30};
+    const std::uint64_t room = 30 + random() % 8000;
+    const std::vector<MemoryTier> tiers = plan_memory(needs, kSharedBytes + room);
+    std::uint64_t used = 0;
+    for (std::size_t i = 0; i < needs.size(); ++i) {
+      if (tiers[i] == MemoryTier::full) used += needs[i].full_bytes;
+      if (tiers[i] == MemoryTier::lean) used += needs[i].lean_bytes;
+    }
+    ASSERT_LE(used, room);
+    ASSERT_TRUE(std::ranges::is_sorted(tiers));
+  }
+}
+
+}  // namespace
+}  // namespace flashcast::testing
