@@ -129,7 +129,7 @@ def test_the_rows_that_were_changed_are_the_rows_that_are_logged(server):
 def test_pages_that_no_plan_explains_are_warned_of(server):
     counted_pages(server, "SELECT takings()")
     (warning,) = one_cold_call(server, "--pg-stat-statements")[0]["warnings"]
-    assert "takings" in warning and "Their I/O is missing" in warning
+    assert "takings" in warning and "The difference remains" in warning
 
 
 @pytest.mark.parametrize(
@@ -184,3 +184,46 @@ def test_a_warm_cache_holds_what_it_has_room_for_however_short_the_run(server):
     assert reads("64GiB") == 0
     # With the index in memory and half of the table, half of the look-ups read a page.
     assert reads((index + pages // 2) * 8192) == pytest.approx(0.5, abs=0.08)
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "WITH m AS (DELETE FROM visits WHERE id < 400 RETURNING *) INSERT INTO readings SELECT 1, 5, note FROM m",
+        "DELETE FROM visits WHERE id IN (SELECT id FROM visits WHERE seen < '2026-04-01' ORDER BY seen LIMIT 300)",
+    ],
+)
+def test_a_batch_of_changes_is_not_taken_for_a_pass_over_the_table(server, statement):
+    counted = counted_pages(server, statement)
+    about, read = one_cold_call(server, "--pg-stat-statements")
+    assert 0.5 * counted < about["pages_per_transaction"][0]["simulated"] < 2 * counted
+    assert 0 < read["public.visits"] < 0.5 * int(psql(server, "SELECT relpages FROM pg_class WHERE relname = 'visits'"))
+    psql(server, "VACUUM FREEZE ANALYZE visits, readings")
+
+
+def test_exists_stops_at_its_first_row(server):
+    statement = "SELECT EXISTS (SELECT 1 FROM visits WHERE fee >= 0)"
+    about, _ = one_cold_call(server, "-", input=statement)
+    assert about["pages_per_transaction"][0]["simulated"] <= 2 * counted_pages(server, statement)
+
+
+@pytest.mark.parametrize(
+    "statement, warning",
+    [
+        ("SELECT * FROM visits ORDER BY id LIMIT 20 OFFSET $1", "OFFSET"),
+        ("SELECT * FROM visits WHERE id = ANY($1)", "list of keys"),
+        ("WITH RECURSIVE t AS (SELECT 1 n UNION SELECT patient FROM t JOIN visits ON id = n) TABLE t", "recursion"),
+        ("DELETE FROM scans WHERE id < 100", "TOAST"),
+        ("INSERT INTO scans VALUES (0, '', '')", "TOAST"),
+    ],
+)
+def test_what_a_file_leaves_to_a_guess_is_warned_of(server, statement, warning):
+    about, _ = one_cold_call(server, "-", input=statement)
+    assert any(warning in line for line in about["warnings"])
+
+
+def test_a_range_update_moves_its_rows_and_so_writes_to_a_scattered_index(server):
+    psql(server, "VACUUM FULL visits; VACUUM FREEZE ANALYZE visits")  # No page has room for a new version.
+    _, read = one_cold_call(server, "-", input="UPDATE visits SET fee = 1 WHERE id BETWEEN 1000 AND 3000")
+    pages = int(psql(server, "SELECT relpages FROM pg_class WHERE relname = 'visits_patient_idx'"))
+    assert read["public.visits_patient_idx"] > 0.8 * pages  # 2,000 keys at random miss few of them.

@@ -94,6 +94,17 @@ TEST(NormalizedSql, AGroupedExpressionGetsTheSelectListsParameter) {
   EXPECT_EQ(sql::with_repeats_joined(unrelated), unrelated);
 }
 
+TEST(NormalizedSql, ASquashedListIsAListAgain) {
+  EXPECT_EQ(sql::with_casts("SELECT * FROM t WHERE id IN ($1 /*, ... */)"),
+            "SELECT * FROM t WHERE id IN ($1, $1 /*, ... */)");
+}
+
+TEST(SqlScript, AZeroByteIsRefusedWithItsLine) {
+  using namespace std::string_view_literals;
+  EXPECT_TRUE(fails_with("mix.sql, line 2: there is a zero byte",
+                         [] { sql::parse_script("SELECT 1;\nSELECT 2\0 + 3"sv, "mix.sql"); }));
+}
+
 TEST(SteadyCache, HoldsAllThatFitsAndOtherwiseWhatIsReadMostOften) {
   // The second's pages are asked for twice as often, so if half of the first is there, 3/4 of it
   // is.

@@ -198,7 +198,7 @@ void Executor::finish(const Cursor& cursor) {
   }
 }
 
-void Executor::use_rows(const Cursor& cursor, Page page) {
+void Executor::use_rows(Cursor& cursor, Page page) {
   if (cursor.flow->toast_rows > 0) read_toast(cursor, page);
   change_rows(cursor, page);
 }
@@ -210,15 +210,19 @@ void Executor::read_toast(const Cursor& cursor, Page heap) {
   const double rows = std::floor(cursor.flow->toast_rows + random());
   const double length = std::min(rows * table.toast_pages_per_row(), per_heap_page);
   if (length == 0) return;
+  const bool deletes = cursor.flow->change == Flow::Change::remove;
   const double first = number_of(heap) * per_heap_page + random() * (per_heap_page - length);
   const auto end =
       static_cast<std::uint64_t>(std::min(std::ceil(first + length), table.toast_pages));
-  for (auto number = static_cast<std::uint64_t>(first); number < end; ++number)
-    buffers_.read(page_of(file_of(heap), kToast + number), process_of(cursor));
+  for (auto number = static_cast<std::uint64_t>(first); number < end; ++number) {
+    const Page page = page_of(file_of(heap), kToast + number);
+    buffers_.read(page, process_of(cursor));
+    if (deletes) buffers_.change(page, cursor.process, kRecordBytes);
+  }
 }
 
 void Executor::write_toast(const Cursor& cursor, std::size_t table) {
-  if (!cursor.flow->writes_toast) return;
+  if (!cursor.flow->writes_toast || cursor.flow->change == Flow::Change::remove) return;
   const auto pages =
       static_cast<std::uint64_t>(catalog_.relations[table].toast_pages_per_row() + random());
   for (std::uint64_t page = 0; page < pages; ++page)
@@ -226,7 +230,7 @@ void Executor::write_toast(const Cursor& cursor, std::size_t table) {
                     kBlockBytes);
 }
 
-void Executor::change_rows(const Cursor& cursor, Page page) {
+void Executor::change_rows(Cursor& cursor, Page page) {
   const Flow& flow = *cursor.flow;
   if (flow.change == Flow::Change::none) return;
   const std::size_t table = file_of(page);
@@ -236,7 +240,7 @@ void Executor::change_rows(const Cursor& cursor, Page page) {
   const bool updates =
       flow.change == Flow::Change::update || flow.change == Flow::Change::update_of_key;
   // A later transaction can reuse the room of a dead row, and this one cannot.
-  const bool has_room = updates && rows > 0 &&
+  const bool has_room = updates && rows > 0 && std::exchange(cursor.last_changed, page) != page &&
                         (!with_room_.insert(page).second || as_share(page) < relation.room_share);
   for (std::uint64_t row = 0; row < rows; ++row) {
     buffers_.change(page, cursor.process, kRecordBytes + (has_room ? kRecordBytes : 0));

@@ -22,6 +22,7 @@ struct Cursor {
   std::size_t worker = 0;
   Page last_leaf = ~Page{0};
   Page last_heap = ~Page{0};
+  Page last_changed = ~Page{0};
 };
 
 /// Turns the steps of flows into reads and changes of pages.
@@ -51,10 +52,10 @@ class Executor {
   static std::uint32_t process_of(const Cursor& cursor);
   double start_of_loop(Cursor& cursor, std::size_t table, double length);
   Page descend(std::size_t index, double key, std::uint32_t process);
-  void use_rows(const Cursor& cursor, Page page);
+  void use_rows(Cursor& cursor, Page page);
   void read_toast(const Cursor& cursor, Page heap);
   void write_toast(const Cursor& cursor, std::size_t table);
-  void change_rows(const Cursor& cursor, Page page);
+  void change_rows(Cursor& cursor, Page page);
   /// `key` is the row's place in the table's order, if it has one.
   void add_row(std::size_t table, std::uint32_t process, double key);
   void add_entries(std::size_t table, std::uint32_t process, double key);

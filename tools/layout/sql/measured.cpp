@@ -15,6 +15,7 @@ bool is_write(const Flow& flow) {
 }
 
 void scale_guess(Flow& flow, double factor, const Catalog& catalog) {
+  if (flow.kind == Flow::Kind::insert && flow.guess != Flow::Guess::nothing) flow.loops *= factor;
   if (flow.kind >= Flow::Kind::insert) return;
   if (flow.guess == Flow::Guess::loops) {
     flow.loops = std::max(flow.loops * factor, std::min(flow.loops, 1.0 / flow.partitions));
@@ -92,10 +93,20 @@ class Matcher {
   }
 
   /// The pages of a change vary with the room on them, so its rows say more about its range.
-  [[nodiscard]] std::optional<Program> match_rows(const Program& planned) const {
-    if (!counts_writes_ || written_rows(planned) == 0) return std::nullopt;
-    Program program = scaled(planned, scale_guess, measured_.rows / written_rows(planned));
-    return error_of(program) <= 2 ? std::optional(std::move(program)) : std::nullopt;
+  [[nodiscard]] Program match_rows(const Program& planned) const {
+    const double rows = written_rows(planned);
+    return scaled(planned, scale_guess, rows > 0 ? measured_.rows / rows : 1);
+  }
+  [[nodiscard]] bool counts_writes() const { return counts_writes_; }
+
+  /// An earlier plan is likelier, so a later one must fit clearly better.
+  [[nodiscard]] Program best_of(const std::vector<Program>& plans, auto fit) const {
+    Program best = fit(plans.front());
+    for (std::size_t i = 1; i < plans.size() && error_of(best) > kCloseEnough; ++i) {
+      Program other = fit(plans[i]);
+      if (kCloseEnough * error_of(other) < error_of(best)) best = std::move(other);
+    }
+    return best;
   }
 
   [[nodiscard]] Program match(const Program& planned, Scale scale) const {
@@ -130,35 +141,33 @@ Program compile_to_match(const Transaction& transaction, const Catalog& catalog,
   const Matcher matcher(statement, measured, catalog);
   Program generic = compile(transaction, catalog, relations, warnings);
   if (generic.cost == 0) return generic;
-  const auto match_pages = [&] {
-    Program best = matcher.match(generic, scale_guess);
+  std::vector<Program> plans{generic};
+  for (const std::string& plan : statement.other_plans) {
     Transaction other = transaction;
-    for (const std::string& plan : statement.other_plans) {
-      if (matcher.error_of(best) <= kCloseEnough) break;
-      other.statements[0].plan = plan;
-      std::set<std::string> repeated;
-      const Program planned = compile(other, catalog, relations, repeated);
-      if (std::optional<Program> by_rows = matcher.match_rows(planned)) return *by_rows;
-      Program program = matcher.match(planned, scale_guess);
-      if (kCloseEnough * matcher.error_of(program) < matcher.error_of(best))
-        best = std::move(program);
-    }
+    other.statements[0].plan = plan;
+    std::set<std::string> repeated;
+    plans.push_back(compile(other, catalog, relations, repeated));
+  }
+  const auto match_pages = [&] {
+    Program best = matcher.best_of(
+        plans, [&](const Program& plan) { return matcher.match(plan, scale_guess); });
     const double explained = best.pages_touched(catalog);
     const double error = matcher.error_of(best);
     if (error > kCloseEnough) best = matcher.match(best, scale_all);
     if (error > 2) {
-      warnings.insert(
-          fmt::format("{}: the server counted {} pages a call, and its plan explains {}; "
-                      "functions, triggers or "
-                      "foreign keys may use others. {}",
-                      statement.place, format_count(measured.pages), format_count(explained),
-                      matcher.error_of(best) < error ? "What it reads is scaled to the count"
-                                                     : "Their I/O is missing"));
+      warnings.insert(fmt::format(
+          "{}: the server counted {} pages a call, and its plan explains {}; {}. {}",
+          statement.place, format_count(measured.pages), format_count(explained),
+          explained < measured.pages ? "functions, triggers or foreign keys may use others"
+                                     : "it may stop early, or run another plan",
+          matcher.error_of(best) < error ? "What it reads is scaled to the count"
+                                         : "The difference remains"));
     }
     return best;
   };
-  const std::optional<Program> by_rows = matcher.match_rows(generic);
-  Program best = by_rows ? *by_rows : match_pages();
+  Program best =
+      matcher.best_of(plans, [&](const Program& plan) { return matcher.match_rows(plan); });
+  if (!matcher.counts_writes() || matcher.error_of(best) > 2) best = match_pages();
   set_temp_pages(best, measured.temp_pages);
   // Its time goes with its pages.
   best.cost = std::max(kStatementCost, generic.cost * (best.pages_touched(catalog) + 1) /

@@ -66,7 +66,11 @@ std::string with_casts(std::string_view statement) {
   std::map<std::size_t, std::string> replacements;
   for (std::size_t i = 1; i < words.size(); ++i) {
     if (!is_parameter(words[i])) continue;
-    if (const std::size_t count = type_words_before(words, i); count > 0) {
+    // Any list of two or more is planned alike, and its length then follows from the count.
+    const auto end = static_cast<std::size_t>(words[i].data() + words[i].size() - statement.data());
+    if (statement.substr(end).starts_with(" /*, ... */")) {
+      replacements[i] = fmt::format("{0}, {0}", words[i]);
+    } else if (const std::size_t count = type_words_before(words, i); count > 0) {
       std::string& cast = replacements[i] = fmt::format("{}::", words[i]);
       for (std::size_t word = i - count; word < i; ++word) {
         cast.append(words[word]).append(word + 1 < i ? " " : "");

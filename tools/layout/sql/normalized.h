@@ -10,6 +10,7 @@
 namespace flashcast::sql {
 
 /// `interval $1` and `extract($1 from t)` do not parse. This writes them with a cast and a call.
+/// From PostgreSQL 18, `$1 /*, ... */` stands for a list, and this writes it as one.
 std::string with_casts(std::string_view statement);
 
 /// In `SELECT f($1, x) ... GROUP BY f($2, x)` the two were one constant, and the server demands as

@@ -109,6 +109,10 @@ class ScriptReader {
 }  // namespace
 
 std::vector<Transaction> parse_script(std::string_view text, const std::string& name) {
+  // The server would take it for the statement's end.
+  if (const std::size_t at = text.find('\0'); at != text.npos)
+    throw Error(fmt::format("{}, line {}: there is a zero byte, so this is not SQL", name,
+                            1 + std::ranges::count(text.substr(0, at), '\n')));
   return ScriptReader(name).read(text);
 }
 

@@ -19,9 +19,14 @@ Flow::Change Compiler::change_by(const std::string& operation, const Relation& t
 }
 
 void Compiler::insert(const Node& node, const QuerySpan& span, double rows) {
+  // It inserts as many rows as a guess before it gives.
+  const bool guessed = rows > 1 && std::ranges::any_of(flows_, [](const Flow& flow) {
+                         return flow.guess != Flow::Guess::nothing;
+                       });
   const auto add = [&](std::size_t table, double loops, double steps) {
     flows_.push_back({Flow::Kind::insert, table, span, loops, steps});
     flows_.back().writes_toast = writes_toast(catalog_.relations[table], true);
+    if (guessed) flows_.back().guess = Flow::Guess::loops;
   };
   const auto partitions =
       catalog_.partitions.find({text_of(node, "Schema"), text_of(node, "Relation Name")});
@@ -63,7 +68,11 @@ Output Compiler::modify(const Node& node, const Use& use) {
   for (const auto& [flow, table] : fetching) {
     flow->change = change_by(operation, catalog_.relations[table]);
     flow->changed_rows = rows / std::max(steps, 1e-9);
-    flow->writes_toast = operation == "Update" && writes_toast(catalog_.relations[table], false);
+    flow->writes_toast = (operation == "Update" || operation == "Delete") &&
+                         writes_toast(catalog_.relations[table], operation == "Delete");
+    // Each piece of a value is found, and then marked.
+    if (flow->writes_toast && operation == "Delete")
+      flow->toast_rows = std::max(flow->toast_rows, flow->changed_rows);
   }
   return output;
 }

@@ -13,10 +13,10 @@
 namespace flashcast::sql::plans {
 namespace {
 
-bool limit_is_parameter(const std::string& statement) {
+bool parameter_follows(std::string_view keyword, const std::string& statement) {
   const std::vector<std::string_view> words = words_of(statement);
-  return std::ranges::adjacent_find(words, [](std::string_view word, std::string_view next) {
-           return is_parameter(next) && (to_lower(word) == "limit" || to_lower(word) == "first");
+  return std::ranges::adjacent_find(words, [&](std::string_view word, std::string_view next) {
+           return is_parameter(next) && to_lower(word) == keyword;
          }) != words.end();
 }
 
@@ -88,6 +88,8 @@ Output Compiler::run(const Node& node, Use use) {
   const auto handler = kHandlers.find(type);
   if (handler == kHandlers.end() && !kStreaming.contains(type))
     warn(fmt::format("the node type {} is not simulated, so its own I/O is missing", quote(type)));
+  if (type == "Recursive Union" && !statement_.measured)
+    warn("its recursion is taken to make one round, so a deep one reads more");
   ++depth_;
   run_subplans(node, use);
   const Output output =
@@ -129,7 +131,13 @@ void Compiler::run_subplans(const Node& node, Use& use) {
                       });
     if (once) {
       const double split = std::min(cost_of(*subplan) / cost_of(node), 0.99);
-      const Output output = run(*subplan, {use.span.part(0, split)});
+      // EXISTS stops at the first row. Only the cost of the node above shows that.
+      const bool stops = cost_of(node) < 0.99 * cost_of(*subplan) &&
+                         text_of(*subplan, "Subplan Name").starts_with("InitPlan");
+      const Output output =
+          run(*subplan, {.span = use.span.part(0, split),
+                         .share = stops ? 1 / std::max(rows_of(*subplan), 1.0) : 1,
+                         .share_is_guessed = stops});
       if (text_of(*subplan, "Subplan Name").starts_with("CTE ") &&
           memory_bytes(*subplan) > catalog_.settings.work_mem)
         spill(spilled_pages(*subplan), 1, {}, output.span, use.span.part(split, 1));
@@ -204,10 +212,12 @@ Output Compiler::limit(const Node& node, const Use& given) {
   use.share *=
       std::clamp(std::max(rows_of(node) / std::max(rows_of(input), 1.0), by_cost), 1e-12, 1.0);
   use.share_is_guessed = true;
-  if (!statement_.measured && limit_is_parameter(statement_.text))
-    warn(
-        "a parameter is its LIMIT, which the planner takes for a tenth of the rows; write a "
-        "typical number");
+  for (const char* keyword : {"limit", "first", "offset"}) {
+    if (!statement_.measured && parameter_follows(keyword, statement_.text))
+      warn(
+          "a parameter is its LIMIT or OFFSET, which the planner takes for a tenth of the rows; "
+          "write a typical number");
+  }
   return run(input, use);
 }
 

@@ -122,7 +122,7 @@ class Compiler {
   // In toast.cpp.
   /// For the last flow, which fetches the rows of `scan`.
   void add_toast_reads(const Node& scan, std::size_t table, double rows_fetched, double rows_kept);
-  [[nodiscard]] bool writes_toast(const Relation& table, bool inserts) const;
+  bool writes_toast(const Relation& table, bool whole_rows);
 
   // In spills.cpp.
   void spill(double pages, unsigned ways, const Use& use, const QuerySpan& written,

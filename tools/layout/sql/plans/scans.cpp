@@ -184,6 +184,8 @@ Output Compiler::index_scan(const Node& node, const Use& given) {
     warn(
         "a parameter bounds a range, whose width the planner can only guess; write typical "
         "constants");
+  if (!statement_.measured && condition.find("ANY ($") != condition.npos)
+    warn("a parameter is its list of keys, which the planner takes for ten; write a typical list");
   return {use.span, &node};
 }
 

@@ -79,11 +79,15 @@ void Compiler::add_toast_reads(const Node& scan, std::size_t table, double rows_
                     quote(relation.name)));
 }
 
-bool Compiler::writes_toast(const Relation& table, bool inserts) const {
+bool Compiler::writes_toast(const Relation& table, bool whole_rows) {
   const std::vector<std::string> assigned = assigned_columns(statement_.text);
-  return std::ranges::any_of(table.toasted_columns, [&](const std::string& column) {
-    return inserts || std::ranges::count(assigned, column) > 0;
+  const bool writes = std::ranges::any_of(table.toasted_columns, [&](const std::string& column) {
+    return whole_rows || std::ranges::count(assigned, column) > 0;
   });
+  if (writes && !statement_.measured)
+    warn(fmt::format("each row of {} that it writes is taken to have an equal part of the TOAST",
+                     quote(table.name)));
+  return writes;
 }
 
 }  // namespace flashcast::sql::plans
