@@ -1,7 +1,9 @@
 # Our own programs link the static library. Applications link the shared one.
-add_library(flashcast_client STATIC forecast.cpp nvme_support.cpp route.cpp stream_table.cpp
-            stream_writer.cpp subscriber.cpp)
+add_library(flashcast_client STATIC c_interface.cpp forecast.cpp nvme_support.cpp route.cpp
+            stream_table.cpp stream_writer.cpp subscriber.cpp)
 set_target_properties(flashcast_client PROPERTIES POSITION_INDEPENDENT_CODE ON)
+# So that the C interface can inline the C++ one.
+target_compile_options(flashcast_client PRIVATE -fno-semantic-interposition)
 target_include_directories(flashcast_client PUBLIC include)
 target_link_libraries(flashcast_client PRIVATE PkgConfig::liburing PkgConfig::libzmq)
 

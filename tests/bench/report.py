@@ -48,6 +48,8 @@ def speed(_):
             show(name, f"{rate / 1e6:.2f} M/s", f"{rate / PAPER_FEATURES_PER_SECOND:.1f} x Tarihi et al.'s rate")
         elif name.startswith("scorer"):
             show(name, f"{rate / 1e6:.2f} M/s", f"{rate / rates['xgboost_predict']:.1f} x XGBoost")
+        elif name == "forecast_lookup_in_c":
+            show(name, f"{1e9 / rate:.1f} ns", f"{rates['forecast_lookup'] / rate:.2f} x the C++ call; target 1.10")
         elif "_lookup" in name or name == "clock_read":
             show(name, f"{1e9 / rate:.1f} ns", f"{rates['clock_read'] / rate:.2f} x a clock read")
         elif name == "stream_advice":
