@@ -10,6 +10,7 @@ from accuracy import predict
 from browser import Page
 from harness import (
     FLASHCAST,
+    HEADER,
     OPS,
     RECORDING,
     REFERENCE_TRACES,
@@ -175,3 +176,17 @@ def test_a_report_opens_in_chromium_and_markup_stays_text(folder, trace, command
     assert not {"script", "img"} & set(page.tags)
     assert page.tags.count("svg") >= len(captions) and all(caption in page.text for caption in captions)
     assert command[0] == "select" or (name in page.text and (device in page.text or command[0] == "streams"))
+
+
+def test_evaluate_leads_with_the_model_to_use(folder):
+    trace = write_trace(folder / "t.csv", 6000)
+    found = flashcast_json("evaluate", trace, "--model", "boosted,tree")
+    errors = {name: model["mean_error_ns"] for name, model in found["traces"][0]["models"].items()}
+    chosen = found["recommended"]["model"]
+    assert errors[chosen] <= 1.03 * min(errors.values()) < errors["moving_average"]
+    text = run(FLASHCAST, "evaluate", trace, "--model", "boosted").stdout
+    gain = 1 - errors["boosted"] / errors["moving_average"]
+    assert text.startswith(f"Use boosted. On this trace its mean error is {gain:.0%} less")
+
+    (folder / "flat.csv").write_text(HEADER + "\n" + "".join(f"{i}000000,read,0,4096,90000\n" for i in range(3000)))
+    assert flashcast_json("evaluate", folder / "flat.csv")["recommended"]["model"] == "moving_average"

@@ -188,3 +188,15 @@ def test_a_trace_becomes_a_row_that_can_be_placed(folder):
     assert row["name"] == "'=t" and list(flashcast_json("place", "online", disks, "-", input=text)["assignments"]) == [
         "=t"
     ]
+
+
+def test_compare_leads_with_what_goes_where(folder):
+    files = save_pool(folder, *enterprise_pool(3, 4, 7, 3))
+    found = flashcast_json("place", "compare", *files)
+    cheapest = found["cheapest"]
+    assert cheapest["tco_per_gb"] == min(plan["tco_per_gb"] for plan in [found["best"], *found["policies"].values()])
+    text = run(FLASHCAST, "place", "compare", *files).stdout
+    assert text.startswith("The cheapest placement") and max(map(len, text.splitlines())) <= 80
+    rows = {line.split()[0]: line.replace(",", "").split() for line in text.splitlines() if line.startswith("  d")}
+    assert len(cheapest["assignments"]) == 7
+    assert all(name in rows[disk] for name, disk in cheapest["assignments"].items())

@@ -10,6 +10,7 @@ add_library(flashcast_evaluate STATIC
   dataset.cpp
   pooled.cpp
   prediction.cpp
+  recommendation.cpp
   scores.cpp
   selection.cpp
   trace_datasets.cpp

@@ -12,6 +12,7 @@ add_library(flashcast_place STATIC
   online.cpp
   plan_report.cpp
   planning.cpp
+  policy_comparison.cpp
   prometheus.cpp
   scores.cpp
   sheets.cpp

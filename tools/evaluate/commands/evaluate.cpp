@@ -8,6 +8,7 @@
 #include "tools/evaluate/commands/commands.h"
 #include "tools/evaluate/commands/options.h"
 #include "tools/evaluate/comparison_report.h"
+#include "tools/evaluate/recommendation.h"
 
 namespace flashcast {
 namespace {
@@ -46,14 +47,6 @@ int run_evaluate(const Arguments& arguments) {
             {"note", explain(kind)},
             {"features", features.size()},
             {"traces", Json::array()}};
-  report.paragraph(explain(kind));
-  if (std::ranges::any_of(contestants, [](const Contestant& contestant) {
-        return contestant.trained.has_value();
-      })) {
-    report.paragraph(
-        "A model from a file is not trained again. Its scores mean little on a trace that it was "
-        "trained on.");
-  }
   const std::vector<NamedDataset> datasets = datasets_from(arguments, columns);
   const bool with_importance = findings.wants_page() || arguments.has("--importance");
   std::vector<Evaluation> evaluations;
@@ -64,16 +57,33 @@ int run_evaluate(const Arguments& arguments) {
     for (const NamedDataset& each : datasets)
       evaluations.push_back(compare_models(each, contestants, features, kind, with_importance));
   }
+  const Recommendation advice = recommend(evaluations);
+  json["recommended"] = {{"model", advice.model}, {"reason", advice.reason}};
+  report.prose(advice.reason);
+  report.prose(explain(kind));
+  if (std::ranges::any_of(contestants, [](const Contestant& contestant) {
+        return contestant.trained.has_value();
+      })) {
+    report.prose(
+        "A model from a file is not trained again. Its scores mean little on a trace that it was "
+        "trained on.");
+  }
   if (datasets.size() > 1) {
-    report.paragraph(arguments.has("--pooled")
-                         ? "Each model is trained once, on as many requests from each trace."
-                         : "Each trace has models of its own. With --pooled they share them, as in "
-                           "Tarihi et al.");
+    report.prose(arguments.has("--pooled")
+                     ? "Each model is trained once, on as many requests from each trace."
+                     : "Each trace has models of its own. With --pooled they share them, as in "
+                       "Tarihi et al.");
   }
   for (const Evaluation& evaluation : evaluations) {
     json["traces"].push_back(to_json(evaluation));
     add_to_report(evaluation, report);
   }
+  report.prose(
+      "'mean error' is absolute. 'R2' is the share of variance explained, which the slowest "
+      "requests rule; "
+      "'R2 of log' weighs all alike. 'p99 covers' should be near 99%. 'ROC-AUC' is the chance that "
+      "one of the "
+      "slowest 5% gets a higher prediction than another request.");
   findings.deliver(report, json);
   return 0;
 }
