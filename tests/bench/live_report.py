@@ -285,11 +285,12 @@ def replica(folder):
             fio(loop, "rw=write bs=1m")
         with background(*fio_command(loaded, bursts), stdout=subprocess.DEVNULL):
             example = [BUILD / "bin/pick_replica", f"/dev/{calm}", f"/dev/{loaded}"]
-            run(*example, 3000, daemon.state)  # So that both have a model.
+            run(*example, 1000, daemon.state)  # So that both have a model.
             table = run(*example, 8000, daemon.state).stdout
-    rules = {name: (float(mean), float(p99)) for name, mean, p99 in map(str.split, table.splitlines()[1:])}
-    for name, (mean, p99) in rules.items():
-        show(name, f"{mean:.0f} us", f"{mean / rules['random'][0]:.2f} x random; p99 {p99:.0f} us")
+    rules = {name: figures for name, *figures in map(str.split, table.splitlines()[1:])}
+    for name, (mean, p99, extra) in rules.items():
+        beside = f"{float(mean) / float(rules['random'][0]):.2f} x random; p99 {float(p99):.0f} us; {extra} more reads"
+        show(name, f"{float(mean):.0f} us", beside)
 
 
 def many_disks(folder):
@@ -302,6 +303,6 @@ def many_disks(folder):
             reads = "rw=randread ioengine=libaio iodepth=16 number_ios=29500"
             fio(disk, reads, "rw=randwrite number_ios=500")
         tiers = [device["memory"] for device in daemon.status()["devices"].values()]
-        peak = next(path for name in ("peak", "max_usage_in_bytes") if (path := group.folder / f"memory.{name}").exists())
+        (peak,) = [*group.folder.glob("memory.peak"), *group.folder.glob("memory.max_usage_in_bytes")]
         figure = f"{int(peak.read_text()) / 2**20:.0f} MiB"
         show("the cgroup's peak", figure, f"{tiers.count('full')} disks in full and {tiers.count('lean')} lean")
