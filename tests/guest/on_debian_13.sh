@@ -14,7 +14,7 @@ if [[ ! -d $root ]]; then
   rm -rf "$root.draft"
   # shellcheck disable=SC2016 # apt expands it.
   mirror=$(apt-get indextargets --format '$(REPO_URI)' 'Label: Debian' | sed -n 1p)
-  mmdebstrap --variant=apt --skip=chroot/mount --aptopt="$(apt-config dump Acquire)" \
+  mmdebstrap --variant=apt --include=mount --skip=chroot/mount --aptopt="$(apt-config dump Acquire)" \
     trixie "$root.draft" "deb [signed-by=/usr/share/keyrings/debian-archive-keyring.gpg] $mirror trixie main"
   # No package may start its service.
   printf '#!/bin/sh\nexit 101\n' >"$root.draft/usr/sbin/policy-rc.d"
