@@ -3,6 +3,7 @@ add_library(flashcast_agent STATIC
   capture/channel.cpp
   capture/kernel_counters.cpp
   capture/kernel_types.cpp
+  capture/probe_timer.cpp
   capture/probes.cpp
   capture/request_matcher.cpp
   capture/request_table.cpp

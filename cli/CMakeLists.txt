@@ -1,11 +1,17 @@
 add_executable(flashcast
   connection.cpp
-  demo.cpp
+  demo/demo.cpp
+  demo/request_log.cpp
+  demo/scoreboard.cpp
+  demo/story.cpp
   doctor.cpp
+  error_tally.cpp
   explain.cpp
   keygen.cpp
   main.cpp
   manual.cpp
+  own_daemon.cpp
+  page_file.cpp
   past.cpp
   record.cpp
   show.cpp
@@ -14,15 +20,19 @@ add_executable(flashcast
   streams_route.cpp
   top.cpp
   top_view.cpp
+  try_drive/count_check.cpp
+  try_drive/drive_facts.cpp
+  try_drive/drive_report.cpp
+  try_drive/try_drive.cpp
   watch.cpp
   wear.cpp
   who.cpp)
 target_link_libraries(flashcast
   PRIVATE flashcast_daemon flashcast_tools nlohmann_json::nlohmann_json PkgConfig::ncursesw)
 
-set(recording ${CMAKE_CURRENT_SOURCE_DIR}/demo_recording.csv.zst)
-set_source_files_properties(demo.cpp PROPERTIES
+set(recording ${CMAKE_CURRENT_SOURCE_DIR}/demo/recording.fcr)
+set_source_files_properties(demo/demo.cpp PROPERTIES
   COMPILE_DEFINITIONS FLASHCAST_DEMO_RECORDING="${recording}" OBJECT_DEPENDS ${recording})
-compile_together(flashcast demo.cpp top.cpp)
+compile_together(flashcast demo/demo.cpp top.cpp)
 # The demo starts the daemon.
 add_dependencies(flashcast flashcastd)

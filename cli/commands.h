@@ -17,6 +17,7 @@ Command status_command();
 Command streams_apply_command();
 Command streams_route_command();
 Command top_command();
+Command try_drive_command();
 Command watch_command();
 Command wear_command();
 Command who_command();

@@ -1,5 +1,3 @@
-#include <algorithm>
-#include <cmath>
 #include <nlohmann/json.hpp>
 
 #include "agent/trace/trace_options.h"
@@ -16,21 +14,9 @@ namespace {
 
 Json explain_live(const Arguments& arguments, bool timelines) {
   const Connection connection = connection_from(DaemonSocket::control, arguments);
-  Json request = request_about_past("explain", arguments);
+  const Json request = request_about_past("explain", arguments);
   Json answer = ask_daemon(connection, request);
-  if (!timelines) return answer;
-  double start_s = answer.at("start_unix_s");
-  const double end_s = answer.at("end_unix_s");
-  // The time before any drive was traced would only be blank.
-  double traced_from_s = end_s - 1;
-  for (const Json& device : answer.at("coverage"))
-    traced_from_s = std::min(traced_from_s, device.value("traced_from_unix_s", start_s));
-  start_s = std::max(start_s, std::floor(traced_from_s));
-  request.update({{"command", "history"},
-                  {"start_unix_s", start_s},
-                  {"end_unix_s", end_s},
-                  {"columns", static_cast<int>(std::clamp(end_s - start_s, 1.0, 240.0))}});
-  answer["timelines"] = ask_daemon(connection, request).at("devices");
+  if (timelines) answer["timelines"] = fetch_timelines(connection, request, answer);
   return answer;
 }
 

@@ -1,5 +1,7 @@
 #include "cli/past.h"
 
+#include <algorithm>
+#include <cmath>
 #include <filesystem>
 #include <nlohmann/json.hpp>
 
@@ -25,6 +27,21 @@ Json request_about_past(const std::string& command, const Arguments& arguments) 
   if (const auto end_ns = window.end_before(now_ns))
     request["end_unix_s"] = static_cast<double>(*end_ns) / 1e9;
   return request;
+}
+
+Json fetch_timelines(const Connection& connection, Json request, const Json& answer) {
+  double start_s = answer.at("start_unix_s");
+  const double end_s = answer.at("end_unix_s");
+  // The time before any drive was traced would only be blank.
+  double traced_from_s = end_s - 1;
+  for (const Json& device : answer.at("coverage"))
+    traced_from_s = std::min(traced_from_s, device.value("traced_from_unix_s", start_s));
+  start_s = std::max(start_s, std::floor(traced_from_s));
+  request.update({{"command", "history"},
+                  {"start_unix_s", start_s},
+                  {"end_unix_s", end_s},
+                  {"columns", static_cast<int>(std::clamp(end_s - start_s, 1.0, 240.0))}});
+  return ask_daemon(connection, request).at("devices");
 }
 
 }  // namespace flashcast::cli

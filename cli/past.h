@@ -3,6 +3,7 @@
 
 #include "base/json.h"
 #include "base/process/command_line.h"
+#include "cli/connection.h"
 
 namespace flashcast::cli {
 
@@ -10,5 +11,8 @@ inline const Option kSinceOption{"--since", "DURATION", "Look back this far (def
 
 /// A control request with the span of --since, --from and --to, and the device of --device.
 Json request_about_past(const std::string& command, const Arguments& arguments);
+
+/// Each device's timeline, for the span of the `answer` to such a request.
+Json fetch_timelines(const Connection& connection, Json request, const Json& answer);
 
 }  // namespace flashcast::cli

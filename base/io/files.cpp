@@ -99,8 +99,10 @@ void make_directory(const fs::path& path) {
   }
 }
 
-ScratchDirectory::ScratchDirectory() {
-  std::string name = fs::temp_directory_path() / "flashcast-XXXXXX";
+ScratchDirectory::ScratchDirectory() : ScratchDirectory(fs::temp_directory_path()) {}
+
+ScratchDirectory::ScratchDirectory(const fs::path& parent) {
+  std::string name = parent / "flashcast-XXXXXX";
   if (::mkdtemp(name.data()) == nullptr) throw errno_error("create", name);
   path_ = name;
 }

@@ -56,6 +56,7 @@ void make_directory(const std::filesystem::path& path);
 class ScratchDirectory {
  public:
   ScratchDirectory();
+  explicit ScratchDirectory(const std::filesystem::path& parent);
   ScratchDirectory(const ScratchDirectory&) = delete;
   ScratchDirectory& operator=(const ScratchDirectory&) = delete;
   ~ScratchDirectory();

@@ -9,6 +9,7 @@
 #include <csignal>
 
 #include "base/io/files.h"
+#include "base/process/log.h"
 
 namespace flashcast {
 
@@ -31,6 +32,21 @@ Child::Child(std::vector<std::string> command, const std::filesystem::path& log_
     ::execv(words[0], words.data());
     ::_exit(127);
   }
+}
+
+Child::Child(const char* name, const std::function<void()>& work) : pid_(::fork()) {
+  if (pid_ < 0) throw errno_error("start", name);
+  if (pid_ > 0) return;
+  ::prctl(PR_SET_PDEATHSIG, SIGTERM);
+  ::prctl(PR_SET_NAME, name);
+  ::setpgid(0, 0);  // Ctrl-C is for the parent.
+  try {
+    work();
+  } catch (const std::exception& error) {
+    log::error("{}: {}", name, error.what());
+    ::_exit(1);
+  }
+  ::_exit(0);
 }
 
 Child::~Child() {

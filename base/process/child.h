@@ -3,6 +3,7 @@
 #include <sys/types.h>
 
 #include <filesystem>
+#include <functional>
 #include <optional>
 #include <string>
 #include <vector>
@@ -14,12 +15,16 @@ class Child {
  public:
   /// Its standard error goes to `log_file`.
   Child(std::vector<std::string> command, const std::filesystem::path& log_file);
+  /// A copy of this process, which must have one thread, does `work` under that name. If that
+  /// throws, the error is logged and the status is 1.
+  Child(const char* name, const std::function<void()>& work);
   Child(const Child&) = delete;
   Child& operator=(const Child&) = delete;
   ~Child();
 
   /// Its exit status, or 128 plus a signal's number, once it has ended.
   std::optional<int> exit_status();
+  [[nodiscard]] pid_t pid() const { return pid_; }
 
  private:
   pid_t pid_ = -1;

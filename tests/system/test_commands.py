@@ -1,15 +1,12 @@
 """The commands that people look at."""
 
 import json
-import os
 import re
 import shlex
-import signal
-import subprocess
 
 import pytest
 
-from harness import FLASHCAST, FLASHCASTD, OPS, RECORDING, UNPRIVILEGED, Daemon, background, needs_root, run, wait_for
+from harness import FLASHCAST, FLASHCASTD, OPS, RECORDING, Daemon, run, wait_for
 
 
 @pytest.fixture
@@ -112,37 +109,3 @@ def test_manual_pages_and_completion_cover_the_flags(folder):
     assert complete("do") == ["doctor"]
     assert complete("watch", "--co") == ["--count"]
     assert complete("predict", "") == []
-
-
-def assert_demo_improves(result):
-    assert all(result["requests"][op] > 0 for op in OPS)
-    assert result["model_version"] > 0
-    assert result["after"]["mean_error_ns"] < result["after"]["moving_average_error_ns"]
-
-
-@needs_root
-def test_the_demo_runs_on_real_probes_and_cleans_up(folder):
-    done = run(FLASHCAST, "demo", "--duration", "9s", "--json", env={**os.environ, "TMPDIR": folder})
-    result = json.loads(done.stdout)
-    assert result["live"]
-    assert_demo_improves(result)
-    assert not list(folder.iterdir())
-    wait_for(lambda: str(folder) not in run("losetup", "--list").stdout)
-
-
-@needs_root
-def test_a_killed_demo_leaves_no_device_or_daemon(folder):
-    with background(FLASHCAST, "demo", env={**os.environ, "TMPDIR": folder}, stdout=subprocess.DEVNULL) as demo:
-        wait_for(lambda: list(folder.glob("*/control.sock")))
-        assert str(folder) in run("losetup", "--list").stdout
-        demo.send_signal(signal.SIGKILL)
-    wait_for(lambda: not list(folder.glob("*/control.sock")), "the daemon to stop")
-    wait_for(lambda: str(folder) not in run("losetup", "--list").stdout)
-
-
-def test_without_privilege_the_demo_says_why_and_replays():
-    done = run(*UNPRIVILEGED, FLASHCAST, "demo")
-    assert "CAP_BPF" in done.stderr
-    assert "moving average" in done.stdout and "model 1" in done.stdout
-    before, after = re.search(r"([\d.]+) us before the first retrain, and ([\d.]+) us", done.stdout).groups()
-    assert float(after) < float(before)

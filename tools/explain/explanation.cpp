@@ -59,6 +59,8 @@ report::Chart process_chart(const report::Axis& time, const Json& timeline, cons
   return report::line_chart(time, y, all);
 }
 
+}  // namespace
+
 void add_plots(const Json& timeline, const Json& answer, report::Report& report) {
   const double start_s = timeline.at("start_unix_s");
   const double origin_s = answer.value("trace_start_unix_s", start_s);
@@ -77,8 +79,6 @@ void add_plots(const Json& timeline, const Json& answer, report::Report& report)
       process_chart(time, timeline, "outstanding", {"requests", report::Unit::number, 0, 1}),
       "How many requests each process had waiting or in the drive, on average.");
 }
-
-}  // namespace
 
 std::string episode_heading(const Json& episode, const Json& answer) {
   const std::string device = episode.at("device");

@@ -1,36 +1,37 @@
 #pragma once
 
+#include <atomic>
 #include <filesystem>
-#include <future>
-#include <stop_token>
+#include <list>
+#include <memory>
 
-#include "tools/load/io_runner.h"
+#include "base/process/child.h"
 #include "tools/load/scratch_disk.h"
 
 namespace flashcast {
 
-/// A scratch loop device with a light, mixed load on it.
+/// A small server on a scratch loop device in memory, with ext4. Its processes are `database`,
+/// `logger` and `backup`, each with a file of its own.
 class DemoLoad {
  public:
-  /// Makes the device in `folder` and fills it. Throws if this process cannot.
+  enum class Stage { waiting, calm, with_backup };
+
+  /// Mounts the device in `folder`. This process moves to a mount namespace of its own, so that the
+  /// mount ends with it, however it ends; it must have no other thread yet. Throws if it cannot.
   explicit DemoLoad(const std::filesystem::path& folder);
-  DemoLoad(const DemoLoad&) = delete;
-  DemoLoad& operator=(const DemoLoad&) = delete;
-  ~DemoLoad() { stop_.request_stop(); }
 
-  /// The load runs on a thread of its own until this object goes.
-  void start();
+  void enter(Stage stage) { stage_->store(stage); }
 
-  /// Throws what stopped the load, if something did.
+  /// Throws if one of the processes has stopped.
   void check();
 
   [[nodiscard]] const std::string& device() const { return disk_.name(); }
 
  private:
   ScratchDisk disk_;
-  IoRunner runner_;
-  std::stop_source stop_;
-  std::future<void> running_;
+  std::shared_ptr<const std::filesystem::path> mount_point_;
+  std::shared_ptr<std::atomic<Stage>> stage_;  ///< Shared with the processes.
+  std::list<Child> processes_;
 };
 
 }  // namespace flashcast

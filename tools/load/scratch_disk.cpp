@@ -3,17 +3,22 @@
 #include <fcntl.h>
 #include <linux/loop.h>
 #include <sys/ioctl.h>
+#include <sys/mman.h>
 #include <unistd.h>
 
 #include <cerrno>
 
 namespace flashcast {
 
-ScratchDisk::ScratchDisk(const std::filesystem::path& folder, std::uint64_t bytes) : bytes_(bytes) {
+ScratchDisk::ScratchDisk(const std::filesystem::path& folder, std::uint64_t bytes, Backing backing)
+    : bytes_(bytes) {
   const Descriptor control = open_file("/dev/loop-control", O_RDWR);
   const std::filesystem::path image = folder / "scratch-disk";
-  const Descriptor file = open_file(image, O_RDWR | O_CREAT | O_EXCL, 0600);
-  ::unlink(image.c_str());
+  const Descriptor file = backing == Backing::memory
+                              ? Descriptor(::memfd_create(image.c_str(), MFD_CLOEXEC))
+                              : open_file(image, O_RDWR | O_CREAT | O_EXCL, 0600);
+  if (!file) throw errno_error("create", image);
+  if (backing == Backing::folder) ::unlink(image.c_str());
   if (::ftruncate(file.get(), static_cast<off_t>(bytes)) != 0) throw errno_error("size", image);
 
   loop_config config{};

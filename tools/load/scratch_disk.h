@@ -12,8 +12,12 @@ namespace flashcast {
 /// the process dies, however it dies.
 class ScratchDisk {
  public:
-  /// The file lives in `folder`. Throws if this process may not make loop devices.
-  ScratchDisk(const std::filesystem::path& folder, std::uint64_t bytes);
+  enum class Backing { folder, memory };
+
+  /// The file lives in `folder`, or is only named after it. Throws if this process may not make
+  /// loop devices.
+  ScratchDisk(const std::filesystem::path& folder, std::uint64_t bytes,
+              Backing backing = Backing::folder);
 
   [[nodiscard]] const std::string& name() const { return name_; }
   [[nodiscard]] std::uint64_t bytes() const { return bytes_; }

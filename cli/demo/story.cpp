@@ -1,0 +1,96 @@
+#include "cli/demo/story.h"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <nlohmann/json.hpp>
+
+#include "agent/history/who.h"
+#include "base/process/interrupt.h"
+#include "base/text.h"
+#include "cli/past.h"
+#include "tools/explain/explanation.h"
+
+namespace flashcast::cli {
+namespace {
+
+constexpr double kWholeRunSeconds = 86'400;
+
+Json tell_spells(const Connection& daemon, report::Report& report) {
+  const Json request{{"command", "explain"}, {"seconds", kWholeRunSeconds}};
+  const Json answer = ask_daemon(daemon, request);
+  const Json& episodes = answer.at("episodes");
+  report.heading("2. Who caused the spike? (flashcast explain)");
+  if (episodes.empty()) {
+    report.prose(
+        "No process became clearly slower than it usually is, so there is no spell to explain.");
+  } else {
+    const auto longest = std::ranges::max_element(episodes, {}, [](const Json& episode) {
+      return episode.at("end_unix_s").get<double>() - episode.at("start_unix_s").get<double>();
+    });
+    report.prose(fmt::format("{}: {}", explain::episode_heading(*longest, answer),
+                             longest->at("message").get<std::string>()));
+    if (episodes.size() > 1)
+      report.prose(
+          fmt::format("That was the longest of {} spells of high latency.", episodes.size()));
+  }
+  for (const Json& warning : answer.at("warnings"))
+    report.prose("Note: " + warning.get<std::string>() + ".");
+  for (const Json& timeline : fetch_timelines(daemon, request, answer))
+    explain::add_plots(timeline, answer, report);
+  return episodes;
+}
+
+Json tell_sources(const Connection& daemon, report::Report& report) {
+  const Json answer = ask_daemon(
+      daemon, {{"command", "who"}, {"by", "process"}, {"limit", 6}, {"seconds", kWholeRunSeconds}});
+  const Json& rows = answer.at("devices").front();
+  report.heading("3. What writes to the drive? (flashcast who)");
+  report.table(history::who_table(history::View::process, rows));
+  report.prose(
+      "'latency' is the mean time in the drive, 'wait' the mean time before that, and 'of day' the "
+      "share of the "
+      "day's writes. A write through the page cache counts for the process that made it.");
+  return rows;
+}
+
+Json tell_streams(const Connection& daemon, report::Report& report) {
+  constexpr double kNotableShare = 0.01;
+  Json streams;
+  // The trials take only idle time, so they may be a moment behind.
+  for (int tries = 0; tries < 20; ++tries) {
+    streams = fetch_status(daemon).at("devices").front().at("streams");
+    if (streams.at("verdict").is_object() ||
+        !sleep_unless_interrupted(std::chrono::milliseconds(250)))
+      break;
+  }
+  report.heading("4. Would streams (FDP) make an SSD last longer? (flashcast status)");
+  const Json& verdict = streams["verdict"];
+  report.prose(verdict.is_object()
+                   ? verdict.at("message").get<std::string>()
+                   : "There is no verdict until the drive has been written over twice.");
+  report::Table kinds{{"kind of write", "recent share", "stream (1 lives shortest)"}};
+  for (const Json& kind : streams.value("kinds", Json::array())) {
+    if (kind.at("share") < kNotableShare) continue;
+    report::Row row{kind.at("kind"), report::percent(kind["share"]), ""};
+    for (const std::string& part : wrap(kind.at("streams").get<std::string>(), 36)) {
+      row[2] = part;
+      kinds.rows.push_back(std::exchange(row, {"", "", ""}));
+    }
+  }
+  if (!kinds.rows.empty()) report.table(kinds);
+  report.prose(
+      "That is simulated: the writes were played on a model of an SSD, whose erase unit and spare "
+      "room are assumed.");
+  return streams;
+}
+
+}  // namespace
+
+Json tell_story(const Connection& daemon, report::Report& report) {
+  return {{"episodes", tell_spells(daemon, report)},
+          {"processes", tell_sources(daemon, report)},
+          {"streams", tell_streams(daemon, report)}};
+}
+
+}  // namespace flashcast::cli
