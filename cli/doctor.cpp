@@ -93,8 +93,10 @@ int run_doctor(const Arguments& arguments) {
                                   {"remedy", finding.remedy}});
     if (arguments.has("--json")) continue;
     if (std::exchange(subject, finding.subject) != finding.subject) print_line(printable(subject));
-    print_line(fmt::format("  {:<8} {:<11} {}", level, finding.check, printable(finding.detail)));
-    if (!finding.remedy.empty()) print_line(fmt::format("{:23}to mend: {}", "", finding.remedy));
+    print_to_fit(fmt::format("  {:<8} {:<11} ", level, finding.check), printable(finding.detail),
+                 23);
+    if (!finding.remedy.empty())
+      print_to_fit(std::string(23, ' '), "to mend: " + finding.remedy, 23);
   }
   if (arguments.has("--json")) print_line(to_indented_text(report));
   return ok ? 0 : 1;

@@ -10,8 +10,9 @@
 namespace flashcast::cli {
 namespace {
 
-constexpr const char* kStatsLayout = "{:>6} {:>9}  {:>8} {:>8}  {:>8} {:>8}  {:>8} {:>8}";
-constexpr const char* kTimesLayout = "{:>14} {:>8}  {:>14} {:>8}  {:>14} {:>8}";
+constexpr const char* kRatesLayout = "{:>6} {:>9}";
+constexpr const char* kLatenciesLayout = "{:>8} {:>8}  {:>8} {:>8}  {:>8} {:>8}";
+constexpr const char* kTimesLayout = "{:>14} {:>8}  {:>13} {:>8}  {:>13} {:>8}";
 
 }  // namespace
 
@@ -25,20 +26,28 @@ std::string predictor_label(const Json& with_model_version) {
   return version == 0 ? "moving average" : fmt::format("model {}", version);
 }
 
-std::string stats_heading() {
-  return fmt::format(kStatsLayout, "IOPS", "bytes/s", "p50", "pred.p50", "p99", "pred.p99", "error",
-                     "naive");
+std::string rates_heading() { return fmt::format(kRatesLayout, "IOPS", "bytes/s"); }
+
+std::string rates_row(const Json& stats) {
+  return fmt::format(kRatesLayout, format_count(stats.at("iops")),
+                     format_size(stats.at("bytes_per_second")));
 }
 
-std::string stats_row(const Json& stats) {
+std::string latencies_heading() {
+  return fmt::format(kLatenciesLayout, "p50", "pred.p50", "p99", "pred.p99", "error", "naive");
+}
+
+std::string stats_heading() { return rates_heading() + "  " + latencies_heading(); }
+std::string stats_row(const Json& stats) { return rates_row(stats) + "  " + latencies_row(stats); }
+
+std::string latencies_row(const Json& stats) {
   const auto predicted = [&](const char* pointer) {
     return stats.value("predicted_requests", 1) > 0 ? duration_at(stats, pointer) : "-";
   };
-  return fmt::format(kStatsLayout, format_count(stats.at("iops")),
-                     format_size(stats.at("bytes_per_second")),
-                     duration_at(stats, "/measured/p50_ns"), predicted("/predicted/p50_ns"),
-                     duration_at(stats, "/measured/p99_ns"), predicted("/predicted/p99_ns"),
-                     predicted("/mean_error_ns"), predicted("/moving_average_error_ns"));
+  return fmt::format(kLatenciesLayout, duration_at(stats, "/measured/p50_ns"),
+                     predicted("/predicted/p50_ns"), duration_at(stats, "/measured/p99_ns"),
+                     predicted("/predicted/p99_ns"), predicted("/mean_error_ns"),
+                     predicted("/moving_average_error_ns"));
 }
 
 std::string times_heading() {

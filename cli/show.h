@@ -17,7 +17,12 @@ std::string duration_at(const Json& object, const char* pointer);
 /// "moving average" or "model 7".
 std::string predictor_label(const Json& with_model_version);
 
-/// The columns of a summary's statistics: rates, then measured beside predicted, then errors.
+std::string rates_heading();
+std::string rates_row(const Json& stats);
+/// Measured beside predicted, and then the errors.
+std::string latencies_heading();
+std::string latencies_row(const Json& stats);
+/// Both of those, side by side.
 std::string stats_heading();
 std::string stats_row(const Json& stats);
 

@@ -11,43 +11,54 @@ namespace {
 
 std::string text_of(const Json& value) { return printable(value.get<std::string>()); }
 
-void print_device(const std::string& name, const Json& device) {
-  fmt::print("\n{}: {}, {}\n", printable(name), text_of(device.at("health")),
-             text_of(device.at("identity")));
-  for (const Json& problem : device.at("problems")) fmt::print("  problem: {}\n", text_of(problem));
-  for (const Json& alert : device.at("alerts")) fmt::print("  {}\n", describe_alert(alert));
-  fmt::print("  {}\n", describe_model(device.at("model")));
-  if (const auto line = describe_sampling(device.at("summary"))) fmt::print("  {}\n", *line);
+void print_note(const std::string& text) { print_to_fit("  ", text, 4); }
+
+void print_notes(const std::string& name, const Json& device) {
+  for (const Json& problem : device.at("problems")) print_note("problem: " + text_of(problem));
+  for (const Json& alert : device.at("alerts")) print_note(describe_alert(alert));
+  print_note(describe_model(device.at("model")));
+  if (const auto line = describe_sampling(device.at("summary"))) print_note(*line);
   if (device.value("memory", "") == "lean")
-    fmt::print("  lean, to fit the memory limit: no stream advice, and less history\n");
+    print_note("lean, to fit the memory limit: no stream advice, and less history");
   if (device.contains("streams")) {
-    for (const std::string& line : describe_streams(device["streams"])) fmt::print("  {}\n", line);
-    for (const std::string& line : describe_stream_verdict(device["streams"], 78))
-      fmt::print("  {}\n", line);
+    for (const std::string& line : describe_streams(device["streams"])) print_note(line);
+    for (const std::string& line : describe_stream_verdict(device["streams"], 78)) print_note(line);
   }
   if (device.contains("placement")) {
-    for (const std::string& line : describe_placement(name, device["placement"]))
-      fmt::print("  {}\n", line);
+    for (const std::string& line : describe_placement(name, device["placement"])) print_note(line);
   }
   if (device.contains("recording"))
-    fmt::print("  recording to {}\n", text_of(device["recording"].at("folder")));
-  fmt::print("  {:<8}{:>13}{:>13}{:>8}  |{}\n", "", "issued", "completed", "failed",
-             stats_heading());
+    print_note("recording to " + text_of(device["recording"].at("folder")));
+}
+
+void print_device(const std::string& name, const Json& device) {
+  print_line("");
+  print_to_fit("",
+               fmt::format("{}: {}, {}", printable(name), text_of(device.at("health")),
+                           text_of(device.at("identity"))),
+               4);
+  print_notes(name, device);
+  const Json& operations = device.at("summary").at("operations");
+  fmt::print("  {:<8}{:>13}{:>13}{:>8}  {}\n", "", "issued", "completed", "failed",
+             rates_heading());
   for (const auto& [op, issued] : device.at("issued").items()) {
-    fmt::print("  {:<8}{:>13}{:>13}{:>8}  |{}\n", printable(op), issued.dump(),
+    fmt::print("  {:<8}{:>13}{:>13}{:>8}  {}\n", printable(op), issued.dump(),
                device.at("completed").at(op).dump(), device.at("failed").at(op).dump(),
-               stats_row(device.at("summary").at("operations").at(op)));
+               rates_row(operations.at(op)));
   }
+  fmt::print("  {:<13}{}\n", "last second", latencies_heading());
+  for (const auto& [op, stats] : operations.items())
+    fmt::print("  {:<13}{}\n", printable(op), latencies_row(stats));
   if (device["summary"].at("total").contains("queued"))
-    fmt::print("  {:<8}{}\n", "", times_heading());
-  for (const auto& [op, stats] : device["summary"].at("operations").items()) {
+    fmt::print("  {:<7}{}\n", "", times_heading());
+  for (const auto& [op, stats] : operations.items()) {
     if (const std::string row = times_row(stats); !row.empty())
-      fmt::print("  {:<8}{}\n", printable(op), row);
+      fmt::print("  {:<7}{}\n", printable(op), row);
   }
-  fmt::print("  in flight {}, unmatched {}, dropped events {}, requeued {}, other commands {}\n",
-             device.at("in_flight").dump(), device.at("unmatched").dump(),
-             device.at("dropped").dump(), device.at("requeued").dump(),
-             device.at("other_commands").dump());
+  print_note(fmt::format(
+      "in flight {}, unmatched {}, dropped events {}, requeued {}, other commands {}",
+      device.at("in_flight").dump(), device.at("unmatched").dump(), device.at("dropped").dump(),
+      device.at("requeued").dump(), device.at("other_commands").dump()));
 }
 
 int run_status(const Arguments& arguments) {
@@ -56,15 +67,20 @@ int run_status(const Arguments& arguments) {
     print_line(status.dump(2));
     return 0;
   }
-  fmt::print("flashcastd {} on {}, up since {}; {} of CPU time, {} of memory, {} skipped events\n",
-             text_of(status.at("version")), text_of(status.at("host")),
-             local_time(status.at("started_at")),
-             format_duration(status.at("cpu_seconds").get<double>() * 1e9),
-             format_size(status.at("resident_bytes")), status.at("skipped_events").dump());
-  for (const Json& problem : status.at("problems")) fmt::print("problem: {}\n", text_of(problem));
+  print_to_fit(
+      "",
+      fmt::format(
+          "flashcastd {} on {}, up since {}; {} of CPU time, {} of memory, {} skipped events",
+          text_of(status.at("version")), text_of(status.at("host")),
+          local_time(status.at("started_at")),
+          format_duration(status.at("cpu_seconds").get<double>() * 1e9),
+          format_size(status.at("resident_bytes")), status.at("skipped_events").dump()),
+      4);
+  for (const Json& problem : status.at("problems"))
+    print_to_fit("", "problem: " + text_of(problem), 4);
   if (const std::string reason = status.value(Json::json_pointer("/sources/why_not"), "");
       !reason.empty())
-    fmt::print("sources are unknown, because {}\n", printable(reason));
+    print_to_fit("", "sources are unknown, because " + printable(reason), 4);
   for (const auto& [name, device] : status.at("devices").items()) print_device(name, device);
   return 0;
 }

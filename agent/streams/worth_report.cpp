@@ -14,6 +14,7 @@ namespace {
 std::string in_words(double years) {
   const double days = 365.25 * years;
   if (years >= 1) return fmt::format("{:.1f} years", years);
+  if (24 * days < 2) return fmt::format("{:.1f} minutes", 24 * 60 * days);
   return days >= 2 ? fmt::format("{:.0f} days", days) : fmt::format("{:.1f} hours", 24 * days);
 }
 

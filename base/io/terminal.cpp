@@ -1,10 +1,15 @@
 #include "base/io/terminal.h"
 
+#include <sys/ioctl.h>
+#include <unistd.h>
+
 #include <fmt/chrono.h>
 #include <unistd.h>
+#include <utility>
 
 #include "base/io/files.h"
 #include "base/process/clock.h"
+#include "base/text.h"
 
 namespace flashcast {
 
@@ -17,6 +22,23 @@ std::string local_time(std::int64_t seconds) {
 
 void print_line(const std::string& line) {
   write_all(STDOUT_FILENO, line + '\n', "standard output");
+}
+
+std::size_t terminal_columns() {
+  winsize size{};
+  return ::ioctl(STDOUT_FILENO, TIOCGWINSZ, &size) == 0 ? size.ws_col : 0;
+}
+
+void print_to_fit(const std::string& head, const std::string& text, std::size_t hanging) {
+  constexpr std::size_t kNarrowest = 20;
+  const std::size_t columns = terminal_columns();
+  if (head.size() + text.size() <= columns || columns < hanging + kNarrowest) {
+    print_line(head + text);
+    return;
+  }
+  std::string lead = head;
+  for (const std::string& line : wrap(text, columns - hanging))
+    print_line(std::exchange(lead, std::string(hanging, ' ')) + line);
 }
 
 }  // namespace flashcast

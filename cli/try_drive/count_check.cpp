@@ -52,6 +52,7 @@ CountReading::CountReading(const Connection& daemon, const Disk& disk)
   dropped_events = device.at("dropped");
   skipped_events = status.at("skipped_events");
   cpu_seconds = status.at("cpu_seconds");
+  pipeline_seconds = device.at("cpu_seconds");
   resident_bytes = status.at("resident_bytes");
 }
 

@@ -24,6 +24,7 @@ struct CountReading {
   double dropped_events = 0;
   double skipped_events = 0;
   double cpu_seconds = 0;
+  double pipeline_seconds = 0;  ///< Of those: all but retraining and the stream trials.
   double resident_bytes = 0;
 };
 

@@ -12,7 +12,8 @@ namespace flashcast::cli {
 namespace {
 
 std::string share_of_processor(const Json& share) {
-  return share.is_null() ? "unknown" : fmt::format("{:.2f}%", 100 * share.get<double>());
+  return share.is_null() ? "unknown"
+                         : fmt::format("{:.2f}% of a processor", 100 * share.get<double>());
 }
 
 void add_count_check(const Json& counts, report::Report& report) {
@@ -40,24 +41,22 @@ void add_count_check(const Json& counts, report::Report& report) {
 }
 
 void add_cost(const Json& cost, report::Report& report) {
+  std::string probes = share_of_processor(cost.at("probes_share"));
+  if (const Json& each = cost.at("probes_ns_per_request"); !each.is_null())
+    probes += fmt::format(", or {} for each request", format_duration(each));
   report.heading("What does it cost?");
-  report.table(
-      {{},
-       {{"The daemon", fmt::format("{} of a processor, and {} of memory",
-                                   share_of_processor(cost.at("daemon_share")),
-                                   format_size(cost.at("resident_bytes")))},
-        {"The probes", cost.at("probes_share").is_null()
-                           ? "unknown"
-                           : share_of_processor(cost["probes_share"]) + " of a processor"},
-        {"For each request",
-         cost.at("probes_ns_per_request").is_null()
-             ? "unknown"
-             : "at most " + format_duration(cost["probes_ns_per_request"]) + " in the probes"}}});
+  report.table({{},
+                {{"The probes", probes},
+                 {"Predicting", share_of_processor(cost.at("pipeline_share"))},
+                 {"The whole daemon",
+                  fmt::format("{}, and {} of memory", share_of_processor(cost.at("daemon_share")),
+                              format_size(cost.at("resident_bytes")))}}});
   report.prose(
-      "The daemon's share includes retraining, which takes only idle time and ran more often than "
-      "it usually does. "
-      "The probes were timed near the end, and their time includes passing over other drives' "
-      "requests.");
+      fmt::format("The whole daemon includes retraining, which takes only idle time. Here that was "
+                  "due every {} s, where the service waits 60 s. "
+                  "The probes were timed near the end, and their time includes passing over other "
+                  "drives' requests.",
+                  cost.at("retrain_every_seconds").dump()));
 }
 
 void add_accuracy(const Json& accuracy, report::Report& report) {

@@ -114,6 +114,7 @@ Json measure_drive(OwnDaemon& daemon, const Disk& disk, std::int64_t duration_ns
   }
   const double seconds = static_cast<double>(end_ns - start_ns) / 1e9;
   cost.update({{"daemon_share", (last.cpu_seconds - first.cpu_seconds) / seconds},
+               {"pipeline_share", (last.pipeline_seconds - first.pipeline_seconds) / seconds},
                {"resident_bytes", last.resident_bytes}});
   return {
       {"seconds", seconds},
@@ -145,6 +146,7 @@ int run_try_drive(const Arguments& arguments) {
     log::info("watching {} for {}, under the host's own load; Ctrl-C ends it sooner", disk.name,
               format_duration(static_cast<double>(duration.count())));
     findings.update(measure_drive(daemon, disk, duration.count()));
+    findings["cost"]["retrain_every_seconds"] = retrain_every.count();
   }
   const report::Report report = drive_report(findings);
   findings["page"] = page.write(report);

@@ -3,6 +3,7 @@
 import json
 import re
 import shlex
+import subprocess
 
 import pytest
 
@@ -53,7 +54,16 @@ def test_status_prints_json_or_a_table(daemon):
     assert (device["unmatched"], device["dropped"]) == (0, 0) and device["model_version"] > 0
     text = run(FLASHCAST, "status", "--state-dir", daemon.state).stdout
     assert re.search(r"model \d+, trained at", text)
-    assert re.search(r"^  read +\d+ +\d+ +0 .* us", text, re.M)
+    assert re.search(r"^  read +\d+ +\d+ +0 ", text, re.M) and re.search(r"^  read .* us", text, re.M)
+
+
+@pytest.mark.parametrize("command", [["status"], ["doctor"], ["top", "--once"], ["who"], ["explain"]])
+def test_the_screens_fit_a_terminal_of_80_columns(daemon, command):
+    wait_for(lambda: daemon.device()["model_version"] > 0)
+    line = shlex.join([str(FLASHCAST), *command, "--control", daemon.control])
+    shown = run("script", "-qc", f"stty cols 80; {line}", "/dev/null", stdin=subprocess.DEVNULL).stdout
+    assert "replay" in shown or "kernel" in shown or "spell" in shown
+    assert max(map(len, shown.splitlines())) <= 80, shown
 
 
 def test_watch_shows_every_topic(daemon):

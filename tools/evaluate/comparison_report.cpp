@@ -30,7 +30,7 @@ report::Row with_scores(report::Row row, const Scores& scores) {
 }
 
 report::Row with_score_names(report::Row row) {
-  row.insert(row.end(), {"mean error", "R2", "R2 of log", "p99 covers", "ROC-AUC"});
+  row.insert(row.end(), {"mean error", "R2", "R2 of log", "in p99", "ROC-AUC"});
   return row;
 }
 

@@ -82,11 +82,11 @@ void add_policies(const Json& comparison, report::Report& report) {
   report.heading("Every policy");
   report.table(table);
   report.table({{},
-                {{"per GB", "The disks' prices and upkeep, over the GB written in their lives"},
+                {{"per GB", "The disks' prices and upkeep, over all the GB written"},
                  {"extra", "Over the cheapest; a dash if it places fewer workloads"},
                  {"placed, disks", "The workloads that found a disk, and the disks that got any"},
                  {"space, IOPS", "The mean share of a disk's capacity that is in use"},
-                 {"spread", "That share's deviation over its mean; 0 is perfectly even"}}});
+                 {"spread", "That share's deviation over its mean; 0 is even"}}});
   report.prose(
       "The costs are modelled from the write amplification and prices in the disks' file.");
   report.figure(report::bar_chart(bars[0]), "The cost of each GB that is written.");

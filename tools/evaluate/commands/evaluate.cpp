@@ -81,7 +81,8 @@ int run_evaluate(const Arguments& arguments) {
   report.prose(
       "'mean error' is absolute. 'R2' is the share of variance explained, which the slowest "
       "requests rule; "
-      "'R2 of log' weighs all alike. 'p99 covers' should be near 99%. 'ROC-AUC' is the chance that "
+      "'R2 of log' weighs all alike. 'in p99' kept to their bound, and should be near 99%. "
+      "'ROC-AUC' is the chance that "
       "one of the "
       "slowest 5% gets a higher prediction than another request.");
   findings.deliver(report, json);

@@ -48,9 +48,9 @@ void add_policy_figures(std::span<const PolicySpec> specs, std::span<const Simul
 Json add_scenario(const Scenario& scenario, std::span<const PolicySpec> specs,
                   std::span<const Simulated> results, report::Report& report) {
   Json json = to_json(scenario);
-  report::Table table{{"policy", "write amplification", "of oracle's gain", "p50", "p90", "p99",
-                       "p99.99", "throughput"}};
-  std::vector<std::string> notes;
+  report::Table table{{"policy", "WAF", "of oracle", "p50", "p90", "p99", "p99.99", "throughput"}};
+  std::vector<std::string> notes{
+      "WAF is write amplification, and 'of oracle' the share of the oracle's gain."};
   for (std::size_t i = 0; i < specs.size(); ++i) {
     const Simulated& result = results[i];
     const PolicySpec fitted = specs[i].fitted_to(scenario.drive);
@@ -104,7 +104,7 @@ Json simulate_policies(const Arguments& arguments, std::span<const PolicySpec> s
   for (std::size_t i = 0; i < scenarios.size(); ++i)
     json["traces"].push_back(add_scenario(scenarios[i], specs, results[i], report));
 
-  report::Table means{{"policy", "write amplification", "of oracle's gain"}};
+  report::Table means{{"policy", "WAF", "of oracle"}};
   for (std::size_t i = 0; i < specs.size(); ++i) {
     double waf = 0;
     double shares = 0;
