@@ -59,11 +59,35 @@ kill -STOP "$(property MainPID)"
 eventually restarted 2
 journalctl -u flashcast | grep -i 'watchdog timeout'
 
-# An upgrade keeps the configuration and the model. A purge leaves nothing.
+# Python finds the module by itself.
+fresh() {
+  load && python3 -c 'import flashcast as f; assert f.Forecast("nvme0n1").estimate(f.Op.READ, 4096)'
+}
+eventually fresh
+
+# A reinstall keeps the configuration and the model. A purge leaves nothing.
 dpkg --install /root/flashcast.deb
 grep retrain_every /etc/flashcast/flashcast.toml
 drive ".model_version >= $version"
 dpkg --purge flashcast
 test ! -e /var/lib/flashcast -a ! -e /run/flashcast -a ! -e /etc/flashcast
+test ! -e /usr/lib/python3/dist-packages/flashcast
+
+# An upgrade from the last release keeps its configuration and all that it had learned.
+dpkg --install /root/released.deb
+echo 'retrain_every = "2s"' >/etc/flashcast/flashcast.toml
+systemctl reload flashcast
+dd if=/dev/zero of=/dev/nvme0n1 bs=64k count=1024 oflag=direct
+learned() { trained && drive '.reference_classes > 0 and .streams.drive_writes > 0 and .placement.worn_gb > 0'; }
+eventually learned
+before=$(drive '{model_version, reference_classes, writes: .streams.drive_writes, worn: .placement.worn_gb}')
+released=$(flashcast status --json | jq .version)
+dpkg --install --force-confold /root/flashcast.deb
+flashcast status --json | jq -e ".version != $released"
+grep retrain_every /etc/flashcast/flashcast.toml
+eventually drive "($before) as \$old | .model_version >= \$old.model_version and .model.accepted == 0
+  and .reference_classes >= \$old.reference_classes and .streams.drive_writes >= \$old.writes
+  and .placement.worn_gb >= \$old.worn and .health == \"healthy\""
+test -z "$(find /var/lib/flashcast -name '*.damaged*')"
 set +x
 echo 'every service check passed'

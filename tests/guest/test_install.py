@@ -1,12 +1,15 @@
 """The slow checks of installing: under real systemd, and from a clone."""
 
+import os
 import shutil
+import subprocess
 from pathlib import Path
 
 from harness import BUILD, ROOT, needs_root, run
 from installed import check_installed_tree
 from machine import HERE, boot, nvme_drive
 
+LAST_RELEASE = "ca6e178"
 CHECK_UNIT = """[Service]
 Type=oneshot
 ExecStart=/bin/sh /root/service_check.sh
@@ -24,13 +27,26 @@ def apt_sources():
     ]
 
 
+def released_package():
+    """The package of the last release, which is built once from this repository's history."""
+    tree = BUILD / f"release-{LAST_RELEASE}"
+    if not list(tree.glob("build/flashcast_*.deb")):
+        shutil.rmtree(tree, ignore_errors=True)
+        tree.mkdir()
+        run("tar", "-x", input=run("git", "archive", LAST_RELEASE, cwd=ROOT, text=False).stdout, cwd=tree)
+        run("cmake", "-S", tree, "-B", tree / "build", "-G", "Ninja", "-DBUILD_TESTING=OFF")
+        subprocess.run(["cmake", "--build", tree / "build", "--parallel", str(os.cpu_count())], check=True)
+        run("cpack", cwd=tree / "build")
+    return next(tree.glob("build/flashcast_*.deb"))
+
+
 @needs_root
 def test_the_package_under_systemd(folder):
     run("cpack", "-B", folder / "out", cwd=BUILD)
     (package,) = (folder / "out").glob("flashcast_*.deb")
     # A minimal Debian with no more than the package says that it needs, so that is checked too.
     depends = run("dpkg-deb", "--field", package, "Depends").stdout
-    wanted = [item.split()[0] for item in depends.split(",")] + ["systemd-sysv", "jq"]
+    wanted = [item.split()[0] for item in depends.split(",")] + ["systemd-sysv", "jq", "python3"]
     root = folder / "root"
     run(
         "mmdebstrap",
@@ -43,6 +59,7 @@ def test_the_package_under_systemd(folder):
         *apt_sources(),
     )
     shutil.copy(package, root / "root/flashcast.deb")
+    shutil.copy(released_package(), root / "root/released.deb")
     shutil.copy(HERE / "service_check.sh", root / "root")
     units = root / "etc/systemd/system"
     (units / "check.service").write_text(CHECK_UNIT)
