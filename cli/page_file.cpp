@@ -13,7 +13,7 @@ PageFile::PageFile(const Arguments& arguments, const std::filesystem::path& fold
                    const std::string& stem) {
   if (arguments.has("--report")) {
     path_ = arguments.text("--report");
-    if (path_ == "-")
+    if (path_ == "-" || path_.empty())
       throw UsageError("--report needs a file, as the results take standard output");
     given_.emplace(path_);
   } else if (!folder.empty()) {

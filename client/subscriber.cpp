@@ -83,8 +83,16 @@ std::optional<std::string> query(std::string_view request, const std::string& en
   if (!connection.socket.send(zmq::buffer(request), zmq::send_flags::dontwait)) {
     return std::nullopt;
   }
+  // A signal ends a wait early, and the answer may still come in time.
+  using std::chrono::steady_clock;
+  const steady_clock::time_point start = steady_clock::now();
   std::optional<Message> reply = connection.receive(timeout);
-  if (!reply) return std::nullopt;
+  while (!reply) {
+    const auto left =
+        timeout - std::chrono::floor<std::chrono::milliseconds>(steady_clock::now() - start);
+    if (timeout.count() >= 0 && left.count() <= 0) return std::nullopt;
+    reply = connection.receive(left);
+  }
   return std::move(reply->topic);  // A reply has one frame.
 }
 

@@ -115,12 +115,13 @@ class DemoRun {
 report::Report opening(const DemoLoad* load) {
   report::Report report("flashcast in half a minute");
   report.prose(fmt::format(
-      "A database and a logger share a drive, and halfway through a backup starts. {} The daemon "
+      "A database and a logger share a drive, and then a backup starts. {} The daemon "
       "starts untrained, and retrains every 4 s.",
       load != nullptr
           ? fmt::format("The eBPF probes trace it live: it is {}, a scratch loop device in memory.",
                         load->device())
-          : "This plays a recording of that, from a loop device in memory."));
+          : "This plays a recording of that from a loop device in memory, whose backup comes after "
+            "12 s."));
   report.heading("1. How long will each request take? (flashcast top)");
   return report;
 }

@@ -13,7 +13,6 @@
 namespace flashcast::cli {
 
 void RequestLog::add(const client::Message& message) {
-  constexpr std::size_t kMostRequests = 1'000'000;
   if (message.topic.starts_with("predict.bin/") && entries_.size() < kMostRequests) {
     const auto batch = client::decode_batch<client::PredictionRecord>(message.payload);
     for (const client::PredictionRecord& record : batch.records) {
@@ -77,6 +76,8 @@ void RequestLog::add_to(report::Report& report) const {
   }
   report.table(table,
                "The median read, by how many requests were in the drive when it was issued:");
+
+  if (entries_.size() >= kMostRequests) report.prose("That is of the first million requests.");
 
   constexpr std::size_t kMostDots = 1200;
   const auto [quickest, slowest] = std::ranges::minmax(reads, {}, &Entry::latency_ns);

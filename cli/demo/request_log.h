@@ -21,6 +21,8 @@ class RequestLog {
   void add_to(report::Report& report) const;
 
  private:
+  static constexpr std::size_t kMostRequests = 1'000'000;
+
   struct Entry {
     Request request;
     bool by_model = false;

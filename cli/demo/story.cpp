@@ -66,9 +66,9 @@ Json tell_streams(const Connection& daemon, report::Report& report) {
   }
   report.heading("4. Would streams (FDP) make an SSD last longer? (flashcast status)");
   const Json& verdict = streams["verdict"];
-  report.prose(verdict.is_object()
-                   ? verdict.at("message").get<std::string>()
-                   : "There is no verdict until the drive has been written over twice.");
+  report.prose(verdict.is_object() ? verdict.at("message").get<std::string>()
+                                   : "There is no verdict yet. It needs the simulation, which "
+                                     "takes only idle time, to have written the drive over twice.");
   report::Table kinds{{"kind of write", "recent share", "stream (1 lives shortest)"}};
   for (const Json& kind : streams.value("kinds", Json::array())) {
     if (kind.at("share") < kNotableShare) continue;

@@ -54,7 +54,7 @@ void add_cost(const Json& cost, report::Report& report) {
   report.prose(
       fmt::format("The whole daemon includes retraining, which takes only idle time. Here that was "
                   "due every {} s, where the service waits 60 s. "
-                  "The probes were timed near the end, and their time includes passing over other "
+                  "The probes' time is from the first seconds, and includes passing over other "
                   "drives' requests.",
                   cost.at("retrain_every_seconds").dump()));
 }

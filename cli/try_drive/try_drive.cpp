@@ -87,31 +87,29 @@ Json measure_drive(OwnDaemon& daemon, const Disk& disk, std::int64_t duration_ns
   while (!daemon.receive()) {
     if (interrupted()) throw Error("it was stopped before tracing began");
   }
-  const CountReading first(daemon.control(), disk);
-  const std::int64_t start_ns = monotonic_ns();
-  ForwardAccuracy accuracy;
-  // Timing the probes slows them, so it is only for a short part.
-  accuracy.follow(daemon,
-                  start_ns + duration_ns - std::min<std::int64_t>(duration_ns / 4, 10'000'000'000));
-
-  Json cost{{"probes_share", nullptr}, {"probes_ns_per_request", nullptr}};
   std::optional<ProbeTimer> timer;
   try {
-    if (!interrupted()) timer.emplace(daemon.pid());
+    timer.emplace(daemon.pid());
   } catch (const Error& error) {
     log::warning("{}", error.what());
   }
-  const std::int64_t timed_from_ns = monotonic_ns();
-  const CountReading middle(daemon.control(), disk);
+  const std::int64_t start_ns = monotonic_ns();
+  const CountReading first(daemon.control(), disk);
+  ForwardAccuracy accuracy;
+  // Timing the probes slows them, so it is only for a short part.
+  accuracy.follow(daemon, start_ns + std::min<std::int64_t>(duration_ns / 4, 10'000'000'000));
+  Json cost{{"probes_share", nullptr}, {"probes_ns_per_request", nullptr}};
+  if (timer) {
+    const double requests = CountReading(daemon.control(), disk).requests - first.requests;
+    const auto probes_ns = static_cast<double>(timer->elapsed_ns());
+    cost["probes_share"] = probes_ns / static_cast<double>(monotonic_ns() - start_ns);
+    if (requests > 0) cost["probes_ns_per_request"] = probes_ns / requests;
+    timer.reset();
+  }
+
   accuracy.follow(daemon, start_ns + duration_ns);
   const CountReading last(daemon.control(), disk);
   const std::int64_t end_ns = monotonic_ns();
-  if (timer) {
-    const auto probes_ns = static_cast<double>(timer->elapsed_ns());
-    cost["probes_share"] = probes_ns / static_cast<double>(end_ns - timed_from_ns);
-    if (last.requests > middle.requests)
-      cost["probes_ns_per_request"] = probes_ns / (last.requests - middle.requests);
-  }
   const double seconds = static_cast<double>(end_ns - start_ns) / 1e9;
   cost.update({{"daemon_share", (last.cpu_seconds - first.cpu_seconds) / seconds},
                {"pipeline_share", (last.pipeline_seconds - first.pipeline_seconds) / seconds},

@@ -147,9 +147,10 @@ std::map<std::string, MemoryTier> DeviceSet::choose_tiers(WantedDisks& wanted) c
     if (planned[i] == MemoryTier::none) left_out.push_back(order[i].second->name);
   }
   if (limit && !left_out.empty()) {
-    wanted.problems.insert(fmt::format(
-        "the memory limit of {} has no room to trace {}; raise MemoryMax, or exclude other disks",
-        format_size(static_cast<double>(*limit)), fmt::join(left_out, ", ")));
+    wanted.problems.insert(
+        fmt::format("the memory limit of {} has no room to trace {}; raise it (MemoryMax in a "
+                    "unit), or exclude other disks",
+                    format_size(static_cast<double>(*limit)), fmt::join(left_out, ", ")));
   }
   return tiers;
 }

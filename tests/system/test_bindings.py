@@ -3,10 +3,12 @@
 import copy
 import importlib
 import os
+import signal
 import struct
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import pytest
@@ -123,3 +125,16 @@ def test_python_raises_on_misuse_and_does_not_crash(flashcast, folder):
             copy.copy(drive)
     with pytest.raises(ValueError, match="closed"):
         drive.estimate(flashcast.Op.READ)
+
+
+def test_a_signal_does_not_cut_a_query_short(flashcast, folder):
+    before = signal.signal(signal.SIGALRM, lambda *_: None)
+    start = time.monotonic()
+    signal.setitimer(signal.ITIMER_REAL, 0.05)
+    try:
+        with pytest.raises(flashcast.Error, match="no flashcastd answered"):
+            flashcast.query({"command": "status"}, f"ipc://{folder}/none", 0.5)
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, before)
+    assert time.monotonic() - start >= 0.49

@@ -47,7 +47,7 @@ Recommendation recommend(std::span<const Evaluation> evaluations) {
                                           where)};
   const Standing* chosen = &best;
   for (const Standing& other : std::span(all).subspan(1)) {
-    if (other.error <= kAsGood * best.error &&
+    if (other.error <= kAsGood * best.error && kAsGood * other.error < 1 &&
         other.scoring_rate > kClearlyFaster * chosen->scoring_rate)
       chosen = &other;
   }

@@ -124,7 +124,10 @@ class Forecast(_Handle):
 
     def __init__(self, device: str, runtime_directory: _Path | None = None, max_age: float = 1.0) -> None:
         """A forecast that is over `max_age` seconds old is stale."""
-        pointer = _c.flashcast_forecast_open(_encoded(device), _encoded(runtime_directory), int(1e9 * max_age))
+        if not max_age > 0:
+            raise ValueError("max_age must be above 0")
+        max_age_ns = math.ceil(min(1e9 * max_age, 1e18))
+        pointer = _c.flashcast_forecast_open(_encoded(device), _encoded(runtime_directory), max_age_ns)
         super().__init__(pointer, _c.flashcast_forecast_close)
 
     def estimate(self, op: Op, size: int = 0) -> Estimate:
