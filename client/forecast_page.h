@@ -17,7 +17,7 @@ struct ForecastPage {
   static constexpr std::size_t kSizes = 10;
   static constexpr unsigned kSmallestShift = 12;  ///< Column i is for 4 KiB << i bytes.
 
-  struct Cell {
+  struct alignas(8) Cell {
     float expected_ns;  ///< 0 until a request of this operation has finished.
     float p99_ns;
   };

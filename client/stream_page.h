@@ -21,7 +21,8 @@ struct StreamPage {
     stream_or_previous,  ///< The same, but a write that follows the last one keeps its stream.
   };
 
-  struct Shape {
+  /// Clang makes its loads and stores atomic without a lock only if the type itself is aligned.
+  struct alignas(4) Shape {
     Method method = Method::none;
     std::uint8_t streams = 0;
     std::uint8_t chunk_shift = 0;
@@ -40,7 +41,7 @@ struct StreamPage {
 
   std::uint64_t magic;
   std::uint32_t version;
-  alignas(4) std::atomic<Shape> shape;
+  std::atomic<Shape> shape;
   std::atomic<std::int64_t> updated_ns;  ///< CLOCK_MONOTONIC; 0 once the daemon has let go.
   std::atomic<std::uint64_t> clock;      ///< Pages written.
   streams::AgeScale scale;
