@@ -144,12 +144,12 @@ int run_top(const Arguments& arguments) {
     settings.moment_unix_s =
         unix_seconds() -
         std::chrono::duration_cast<std::chrono::seconds>(arguments.duration("--ago")).count();
+  if (terminal_columns() > 0) settings.columns = terminal_columns();
   TopData data = fetch_top(connection, settings);
   if (arguments.has("--json")) {
     print_line(data.status.dump(2));
   } else if (arguments.has("--once") || ::isatty(STDOUT_FILENO) == 0 ||
              ::isatty(STDIN_FILENO) == 0) {
-    if (terminal_columns() > 0) settings.columns = terminal_columns();
     for (const ScreenLine& line : lay_out_top(data, settings)) print_line(line.text);
   } else {
     watch_screen(connection, std::move(data), settings);

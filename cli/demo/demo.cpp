@@ -98,7 +98,7 @@ class DemoRun {
     const Json answer =
         ask_daemon(daemon_.control(), {{"command", "who"}, {"by", "process"}, {"seconds", 1}});
     const Json& rows = answer.at("devices").front();
-    return !rows.empty() && rows.front().at("name") == "backup" ? "  backup" : "";
+    return !rows.empty() && rows.front().at("name") == "backup" ? " backup" : "";
   }
 
   void show(const std::string& text) {

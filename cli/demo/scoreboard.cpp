@@ -9,12 +9,12 @@
 namespace flashcast::cli {
 namespace {
 
-constexpr const char* kScoreRow = "{:>5} {:>9}  {:<9} {:>9} {:>10}  {:>10} {:>15}";
+constexpr const char* kScoreRow = "{:>4} {:>9}  {:<8} {:>9} {:>9}  {:>9} {:>15}";
 
 }  // namespace
 
 std::string Scoreboard::heading() {
-  return fmt::format("{:27}{:-^20}  {:-^26}\n", "", " mean latency ", " mean error ") +
+  return fmt::format("{:26}{:-^18}  {:-^25}\n", "", " mean latency ", " mean error ") +
          fmt::format(kScoreRow, "time", "requests", "model", "measured", "predicted", "flashcast",
                      "moving average");
 }

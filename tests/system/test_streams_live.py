@@ -163,8 +163,7 @@ def test_the_drives_own_counters_veto_advice_that_made_things_worse(folder, loop
     if not kernel_has_hints():
         pytest.skip("this kernel's requests carry no lifetime hints")
     with Daemon(folder / "s", "--device", loop, config=f"wear_dir = '{folder}'\n{EAGER}") as daemon:
-        fio(loop, "rw=write number_ios=1")
-        wait_for(lambda: report(daemon, 2)["measured_waf_without"] == 2)
+        wait_for(lambda: fio(loop, "rw=write number_ios=1") or report(daemon, 2)["measured_waf_without"] == 2)
         learn(daemon, loop, lambda: fio(loop, *LOGS))
         with hinted(f"/dev/{loop}", "short"):
             advice = wait_for(lambda: fio(loop, *LOGS) or (now := report(daemon, 3))["vetoed"] and now, "a veto")

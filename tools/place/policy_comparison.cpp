@@ -60,7 +60,7 @@ void add_policies(const Json& comparison, report::Report& report) {
   const Json& cheapest = comparison.at("cheapest");
   const double least = cheapest.at("tco_per_gb");
   report::Table table{
-      {"policy", "per GB", "extra", "placed", "disks", "space", "spread", "IOPS", "spread"}};
+      {"policy", "per GB", "extra", "placed", "disks", "space", "skew", "IOPS", "skew"}};
   std::array<std::vector<report::Bar>, 2> bars;
   const auto add_row = [&](const std::string& name, const Json& plan) {
     const double per_gb = plan.at("tco_per_gb");
@@ -86,7 +86,7 @@ void add_policies(const Json& comparison, report::Report& report) {
                  {"extra", "Over the cheapest; a dash if it places fewer workloads"},
                  {"placed, disks", "The workloads that found a disk, and the disks that got any"},
                  {"space, IOPS", "The mean share of a disk's capacity that is in use"},
-                 {"spread", "That share's deviation over its mean; 0 is even"}}});
+                 {"skew", "That share's deviation over its mean; 0 is even"}}});
   report.prose(
       "The costs are modelled from the write amplification and prices in the disks' file.");
   report.figure(report::bar_chart(bars[0]), "The cost of each GB that is written.");

@@ -70,7 +70,9 @@ std::vector<Prometheus::Sample> Prometheus::query(const std::string& expression)
     throw Error(fmt::format("cannot query {}: {}", name_,
                             code == CURLE_WRITE_ERROR ? "its answer is over 512 MiB"
                                                       : curl_easy_strerror(code)),
-                code == CURLE_PEER_FAILED_VERIFICATION ? "give its authority with --ca-file" : "");
+                code == CURLE_PEER_FAILED_VERIFICATION || code == CURLE_SSL_CACERT_BADFILE
+                    ? "give its authority with --ca-file"
+                    : "");
   }
   long status = 0;
   curl_easy_getinfo(curl, CURLINFO_RESPONSE_CODE, &status);
