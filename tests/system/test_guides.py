@@ -31,10 +31,10 @@ def table_headings(text):
 class Reader:
     def __init__(self, folder, daemon, names):
         self.folder, self.daemon = folder, daemon
-        self.names = {"/usr/share/doc/flashcast": ROOT, "sudo ": "", "10min": "2s", "5min": "8s", " 8000": " 100", **names}
-        (folder / "flashcast.pc").write_text(
-            f"Name: flashcast\nDescription:\nVersion: 0\nCflags: -I{ROOT}/client/include\nLibs: -L{BUILD}/lib -lflashcast\n"
-        )
+        shorter = {"10min": "2s", "5min": "8s", " 8000": " 100"}
+        self.names = {"/usr/share/doc/flashcast": ROOT, "sudo ": "", **shorter, **names}
+        flags = f"Cflags: -I{ROOT}/client/include\nLibs: -L{BUILD}/lib -lflashcast"
+        (folder / "flashcast.pc").write_text(f"Name: flashcast\nDescription:\nVersion: 0\n{flags}\n")
 
     def own(self, text):
         for written, meant in self.names.items():
@@ -43,7 +43,8 @@ class Reader:
 
     def type(self, command):
         setting = f"""mount -t tmpfs none /run; ln -s {self.daemon.state} /run/flashcast; cd {self.folder}
-            export PATH={BUILD}/bin:$PATH LD_LIBRARY_PATH={BUILD}/lib PKG_CONFIG_PATH=. PYTHONPATH={ROOT}/client/python"""
+            export PATH={BUILD}/bin:$PATH LD_LIBRARY_PATH={BUILD}/lib
+            export PKG_CONFIG_PATH=. PYTHONPATH={ROOT}/client/python"""
         output = run("unshare", "--mount", "bash", "-ec", f"{setting}\n{self.own(command)}").stdout
         print(f"$ {command}\n{output}")
         return output

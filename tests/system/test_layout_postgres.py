@@ -170,6 +170,9 @@ def test_the_estimate_of_pgbench_beats_the_thesis(folder):
 def test_the_estimate_of_scans_and_joins_is_close(folder):
     # How parallel workers cut up a scan depends on the scheduler, so only the benchmark has them.
     (objects,) = scan_and_join(folder, [1], orders=200_000, rounds=1, max_parallel_workers_per_gather=0)
-    size, rate, run_count = weighted_errors(*objects)
-    # With one of each query, it is chance whether a sparse read of an index starts a long read-ahead.
-    assert size < 0.15 and rate < 0.14 and run_count < 0.5
+    size, rate, _ = weighted_errors(*objects)
+    # On a busy host, a few more breaks cut a run of hundreds severalfold. So this goes by the share that start a run.
+    ours, real = ({name: figures(each) for name, each in side.items() if figures(each)[1]} for side in objects)
+    both = ours.keys() & real.keys()
+    seeks = sum(real[name][1] * abs(1 / ours[name][2] - 1 / real[name][2]) for name in both)
+    assert size < 0.15 and rate < 0.14 and seeks < 0.06 * sum(real[name][1] for name in both)
