@@ -107,7 +107,8 @@ def test_hot_and_cold_files_reach_different_scsi_streams(folder):
     ) as daemon, Subscriber(daemon.publish, "streams/sda/") as sub:
         hot, cold, load = hot_and_cold_files(point)
         wait_for(lambda: load() or daemon.device("sda")["streams"]["policy"] != "none", "a choice")
-        assert sub.until(lambda payload: payload["streams"] > 0)["expected_gain"] > 0
+        # It may take `source` on trust, before any gain shows.
+        assert sub.until(lambda payload: payload["streams"] > 0)["policy"] != "none"
         run(FLASHCAST, "streams", "apply", point, "--runtime-dir", daemon.state)
         assert 2 <= hint_of(hot) < hint_of(cold)
 
