@@ -70,10 +70,11 @@ void check_reachable(const Connection& connection) {
 
 Json ask_daemon(const Connection& connection, const Json& request) {
   check_reachable(connection);
-  const std::optional<std::string> reply = client::query(to_text(request), connection.endpoint,
-                                                         std::chrono::seconds(3), connection.keys);
+  const std::optional<std::string> reply =
+      client::query(to_text(request), connection.endpoint, connection.patience, connection.keys);
   if (!reply) {
-    throw Error(fmt::format("no flashcastd answered at {} within 3 s", connection.endpoint),
+    throw Error(fmt::format("no flashcastd answered at {} within {} s", connection.endpoint,
+                            connection.patience.count()),
                 connection.endpoint.starts_with("tcp")
                     ? "check that it is running, and that it allows your key"
                     : "check that it is running");

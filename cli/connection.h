@@ -17,6 +17,7 @@ std::vector<Option> with_connection(DaemonSocket socket, std::vector<Option> opt
 struct Connection {
   std::string endpoint;
   client::Keys keys;
+  std::chrono::seconds patience{3};  ///< For an answer.
 };
 
 Connection connection_from(DaemonSocket socket, const Arguments& arguments);

@@ -5,6 +5,9 @@
 namespace flashcast::cli {
 namespace {
 
+/// It is known to be running, and giving up on a busy host would lose the whole run.
+constexpr std::chrono::seconds kOwnPatience{60};
+
 std::vector<std::string> own_command_line(const std::filesystem::path& folder,
                                           const std::string& config,
                                           const std::vector<std::string>& flags) {
@@ -27,7 +30,7 @@ OwnDaemon::OwnDaemon(const std::filesystem::path& folder, const std::string& con
                      const std::vector<std::string>& flags)
     : log_file_(folder / "daemon.log"),
       child_(own_command_line(folder, config, flags), log_file_),
-      control_{"ipc://" + (folder / "control.sock").string(), {}},
+      control_{"ipc://" + (folder / "control.sock").string(), {}, kOwnPatience},
       subscriber_("ipc://" + (folder / "publish.sock").string()) {}
 
 std::optional<client::Message> OwnDaemon::receive() {
