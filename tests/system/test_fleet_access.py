@@ -22,6 +22,7 @@ def serving(answer, context=None):
         def do_GET(self):
             status, text = answer(self)
             self.send_response(status)
+            self.send_header("Content-Length", str(len(text.encode())))
             self.end_headers()
             self.wfile.write(text.encode())
 

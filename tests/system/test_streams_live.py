@@ -1,6 +1,7 @@
 """The daemon's stream advice, and its delivery on loop devices."""
 
 import json
+import re
 import signal
 import struct
 import time
@@ -154,7 +155,7 @@ def test_the_drives_own_counters_veto_advice_that_made_things_worse(folder, loop
         identity = daemon.device(loop)["identity"]
         reading = {"identity": identity, "read_at_unix_s": 1, "percent_used": 4, "unit_bytes": 1, "log": "fdp"}
         payload = json.dumps({**reading, **counters})
-        checksum = run("xxhsum", "-H3", input=payload).stdout.split()[-1]
+        checksum = re.search("[0-9a-f]{16}", run("xxhsum", "-H3", input=payload).stdout)[0]
         (folder / "draft").write_text(f"flashcast wear 1 {len(payload)} {checksum}\n{payload}")
         (folder / "draft").rename(folder / loop)
         time.sleep(1.05)
