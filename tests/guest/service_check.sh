@@ -80,12 +80,15 @@ systemctl reload flashcast
 dd if=/dev/zero of=/dev/nvme0n1 bs=64k count=1024 oflag=direct
 learned() { trained && drive '.reference_classes > 0 and .streams.drive_writes > 0 and .placement.worn_gb > 0'; }
 eventually learned
-before=$(drive '{model_version, reference_classes, writes: .streams.drive_writes, worn: .placement.worn_gb}')
+state='{model_version, reference_classes, writes: .streams.drive_writes, worn: .placement.worn_gb, health}'
+before=$(drive "$state")
 released=$(flashcast status --json | jq .version)
 dpkg --install --force-confold /root/flashcast.deb
 flashcast status --json | jq -e ".version != $released"
 grep retrain_every /etc/flashcast/flashcast.toml
-eventually drive "($before) as \$old | .model_version >= \$old.model_version and .model.accepted == 0
+sleep 5 # Wear is reported at a retrain.
+drive "$state"
+drive "($before) as \$old | .model_version >= \$old.model_version and .model.accepted == 0
   and .reference_classes >= \$old.reference_classes and .streams.drive_writes >= \$old.writes
   and .placement.worn_gb >= \$old.worn and .health == \"healthy\""
 test -z "$(find /var/lib/flashcast -name '*.damaged*')"
