@@ -132,8 +132,10 @@ std::vector<std::string> describe_streams(const Json& streams) {
         fmt::format("{} by {}; simulated write amplification {}, against {} with none",
                     streams["streams"].dump(), printable(streams.at("policy").get<std::string>()),
                     figure("simulated_waf"), figure("simulated_waf_without"));
-  } else if (streams.at("drive_writes") < 2) {
-    advice += fmt::format("none yet; the trials have seen {} drive writes", figure("drive_writes"));
+  } else if (const double seen = streams.value(Json::json_pointer("/drive/drive_writes"),
+                                               streams.at("drive_writes").get<double>());
+             seen < 2) {
+    advice += fmt::format("none yet; the trials have seen {:.2f} drive writes", seen);
   } else {
     advice += "none, as no policy helps; simulated write amplification " + figure("simulated_waf");
   }

@@ -80,7 +80,7 @@ Json streams_json(const Pipeline& pipeline) {
                {"streams", verdict.choice == 0 ? 0 : verdict.chosen().spec.streams(state->drive)},
                {"simulated_waf_without", rounded(verdict.candidates[0].write_amplification)},
                {"expected_gain", rounded(verdict.expected_gain())},
-               {"drive_writes", rounded(verdict.drive_writes)},
+               {"drive_writes", rounded(verdict.earlier_drive_writes + verdict.drive_writes)},
                {"switches", verdict.switches},
                {"skipped_pages", advice.skipped_pages()},
                {"candidates", Json::array()},
@@ -96,7 +96,8 @@ Json streams_json(const Pipeline& pipeline) {
     json["drive"] = {{"streams", state->drive.streams},
                      {"erase_unit_bytes", state->drive.block_pages * streams::kPageBytes},
                      {"erase_unit_from", advice.shape().unit_from},
-                     {"isolated", state->drive.isolated}};
+                     {"isolated", state->drive.isolated},
+                     {"drive_writes", rounded(verdict.drive_writes)}};
   }
   for (const streams::Verdict::Candidate& candidate : verdict.candidates)
     json["candidates"].push_back(candidate_json(candidate));

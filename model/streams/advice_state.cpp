@@ -3,7 +3,7 @@
 namespace flashcast::streams {
 namespace {
 
-constexpr StoredFormat kFormat{"streams", 2};
+constexpr StoredFormat kFormat{"streams", 3};
 constexpr std::size_t kMostBytes = std::size_t{64} << 20;
 
 void transfer_settings(Archive& archive, FlashGeometry& drive, PolicySpec& wanted) {

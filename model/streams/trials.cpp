@@ -1,6 +1,7 @@
 #include "model/streams/trials.h"
 
 #include <algorithm>
+#include <cmath>
 
 #include "base/archive.h"
 
@@ -98,6 +99,8 @@ void Trials::take_over(const Trials& earlier) {
   verdict_.choice = static_cast<std::uint32_t>(std::ranges::max_element(candidates, {}, likeness) -
                                                candidates.begin());
   verdict_.switches = earlier.verdict_.switches;
+  verdict_.earlier_drive_writes =
+      earlier.verdict_.earlier_drive_writes + earlier.verdict_.drive_writes;
   report();
 }
 
@@ -275,6 +278,9 @@ void Trials::transfer(Archive& archive) {
     remedies_.transfer(archive);
     if (source_learner_) source_learner_->transfer(archive);
   }
+  if (!archive.predates(3)) archive.numbers(verdict_.earlier_drive_writes);
+  Archive::require(std::isfinite(verdict_.earlier_drive_writes) &&
+                   verdict_.earlier_drive_writes >= 0);
   report();
 }
 

@@ -37,8 +37,10 @@ struct Verdict {
   std::shared_ptr<const Rule> rule;
   std::shared_ptr<const StreamMap> map;  ///< Null unless a candidate goes by sources.
   std::uint64_t switches = 0;
-  double drive_writes = 0;       ///< How often the simulated drives have been written over.
-  std::optional<Worth> worth{};  ///< Once that is enough to tell. It lacks the rate of writes.
+  double drive_writes = 0;          ///< How often the simulated drives have been written over.
+  double earlier_drive_writes = 0;  ///< The same, of those that had another shape.
+  std::optional<Worth>
+      worth{};  ///< Once `drive_writes` are enough to tell. It lacks the rate of writes.
 
   [[nodiscard]] const Candidate& chosen() const { return candidates[choice]; }
   /// The share of the flash's writes that the choice saves, in the simulation.

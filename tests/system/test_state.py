@@ -71,6 +71,18 @@ def test_every_released_format_loads(folder, trace):
     assert (loaded["model_version"], loaded["reference_classes"]) == (3, 1)
 
 
+def test_the_stream_trials_of_release_0_1_go_on_with_another_simulated_drive(folder, trace):
+    drive = train(folder / "s", trace).parent
+    shutil.copy(ROOT / "tests/data/streams-v1.state", drive / "streams.state")
+    for _ in ("after the upgrade", "and after the next restart"):
+        with Daemon(folder / "s", "--replay", trace, "--wait-for-subscriber") as daemon:
+            streams = daemon.device()["streams"]
+        # The sample had 16,384 pages written to a drive of 1,024, which was simulated with two streams.
+        assert streams["policy"] == "lifetime" and streams["drive_writes"] == pytest.approx(16, abs=0.5)
+        assert (streams["drive"]["streams"], streams["drive"]["drive_writes"]) == (8, 0)
+        assert (drive / "streams.state").read_bytes().startswith(b"flashcast streams 3 ")
+
+
 def test_a_damaged_model_is_set_aside_and_the_service_goes_on(folder, trace):
     model = train(folder / "s", trace)
     good = model.read_bytes()

@@ -169,6 +169,15 @@ TEST(AdviceState, VersionTwoOpens) {
   EXPECT_TRUE(state->advisor.verdict().worth.value().with_twice_the_spare);
 }
 
+TEST(AdviceState, VersionThreeOpens) {
+  // The sample of version 2, once the daemon had given it another shape of drive.
+  const auto state = AdviceState::parse(read_file(TEST_DATA "/streams-v3.state", 1 << 20));
+  EXPECT_EQ(state->advisor.choice()->name(), "source");
+  EXPECT_NEAR(state->advisor.verdict().earlier_drive_writes, 6, 0.2);
+  EXPECT_EQ(state->advisor.verdict().drive_writes, 0);
+  EXPECT_LT(rank_of(*state, "/db/0.log"), rank_of(*state, "/db/0.sst"));
+}
+
 TEST(AdviceState, VersionOneKeepsItsChoiceAndLifetimesOnAnotherShapeOfDrive) {
   const auto old = AdviceState::parse(read_file(TEST_DATA "/streams-v1.state", 1 << 20));
   const auto rule = old->advisor.verdict().rule;
