@@ -48,6 +48,26 @@ static __always_inline __u32 pages_of(const struct folio* folio) {
   return bpf_core_field_exists(folio->_flags_1) ? 1 << (folio->_flags_1 & 15) : 1;
 }
 
+/* Under memory pressure, the kernel drops the name of a closed file while its pages are still
+ * dirty. So a large file's ID is kept here too, as if it were a dirtier of a page that no file has.
+ * It is noted as the writes pass 512 KiB, and again in each 64 MiB, which costs small files
+ * nothing. */
+enum { FIRST_NAMING_PAGE = 128, NAMING_PERIOD_PAGES = 16384 };
+#define PAGE_OF_THE_NAME (~0ULL)
+
+/* A new file often has a deleted one's address and number, but not its generation. */
+static __always_inline __u64 lasting_file_hash(__u64 inode) {
+  return file_hash(inode, FIELD_AT(inode, struct inode, i_ino)) +
+         (FIELD_AT(inode, struct inode, i_generation) << 32);
+}
+
+__attribute__((noinline)) int keep_file_id(__u64 inode) {
+  const __u32 id = finds_sources ? file_id(inode) : FC_UNKNOWN;
+  if (id == FC_UNKNOWN) return 0;
+  make_path_last(id);
+  return note_dirtier(chunk_hash(lasting_file_hash(inode), PAGE_OF_THE_NAME), id);
+}
+
 static __always_inline int note_dirtied(const struct address_space* mapping, __u64 page,
                                         __u32 pages) {
   const struct task_struct* task = bpf_get_current_task_btf();
@@ -58,6 +78,7 @@ static __always_inline int note_dirtied(const struct address_space* mapping, __u
   const __u32 actor = actor_of_task(task);
   for (__u32 done = 0; done < pages && done < MOST_FOLIO_PAGES; done += 1 << CHUNK_SHIFT)
     note_dirtier(chunk_hash(file, page + done), actor);
+  if ((FIRST_NAMING_PAGE - page) % NAMING_PERIOD_PAGES < pages) keep_file_id(address_of(inode));
   return 0;
 }
 
@@ -72,4 +93,11 @@ __attribute__((noinline)) int dirtier_of(__u64 file, __u64 page) {
     if (word >> 32 == hash >> 32) return (int)word;
   }
   return 0;
+}
+
+/* For a file whose own pages are under I/O. */
+static __always_inline __u32 id_of_cached_file(__u64 inode) {
+  const __u32 id = file_id(inode);
+  const __u32 kept = id == FC_UNKNOWN ? dirtier_of(lasting_file_hash(inode), PAGE_OF_THE_NAME) : 0;
+  return kept ? kept : id;
 }

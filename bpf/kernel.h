@@ -69,6 +69,7 @@ struct address_space {
 struct inode {
   unsigned short i_mode;
   unsigned long i_ino;
+  __u32 i_generation;
   struct address_space* i_mapping;
   struct hlist_head i_dentry;
 };

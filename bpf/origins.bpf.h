@@ -182,7 +182,7 @@ static __always_inline __u64 source_of(const struct bio* bio, const struct task_
                          : submitter_of(bio, task);
     if (!actor) actor = actor_called(bio, 0, 0);
     *written_back = writes;
-    return FC_SOURCE(actor, raw ? FC_RAW_DEVICE : file_id(page.inode));
+    return FC_SOURCE(actor, raw ? FC_RAW_DEVICE : id_of_cached_file(page.inode));
   }
   if (raw) return FC_SOURCE(submitter_of(bio, task), FC_RAW_DEVICE);
   if (type == KERNEL_BLOCK_DEVICE || is_jbd2(task)) return metadata_source(bio, task, writes);

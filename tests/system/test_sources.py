@@ -97,6 +97,21 @@ def test_a_buffered_write_counts_for_its_cgroup_even_once_that_is_gone(folder):
         assert f"flashcast_cgroup_latency_seconds_count{labels}" in metrics
 
 
+@pytest.mark.parametrize("kind", ["ext4", "xfs"])
+def test_a_large_file_keeps_its_name_though_the_kernel_drops_it_before_writeback(folder, kind):
+    with traced_file_system(folder, kind) as (daemon, loop, point):
+        run_as("writer", write_buffered, point / "large", 4 * MIB)
+        run_as("writer", write_buffered, point / "deleted", MIB)
+        (point / "deleted").unlink()
+        run_as("writer", write_buffered, point / "small", 256 << 10)  # It may get the deleted one's inode.
+        run("mount", "-o", "remount", point)  # As memory pressure does, this drops unused names first.
+        run("sync", "--file-system", point)
+        daemon.settled(loop)
+        files = who(daemon, loop, "file")
+        assert_near(files, "written_bytes", {str(point / "large"): 4 * MIB})
+        assert "unknown" in files and str(point / "deleted") not in files
+
+
 def test_floods_of_files_and_names_leave_the_heavy_sources_right(folder):
     def flood(point):
         for number in range(20_000):
