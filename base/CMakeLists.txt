@@ -24,6 +24,7 @@ add_library(flashcast_base STATIC
   process/usage.cpp
   report/charts.cpp
   report/report.cpp
+  report/text_table.cpp
   sealed.cpp
   text.cpp)
 target_link_libraries(flashcast_base

@@ -1,10 +1,9 @@
 #include "base/io/terminal.h"
 
+#include <fmt/chrono.h>
 #include <sys/ioctl.h>
 #include <unistd.h>
 
-#include <fmt/chrono.h>
-#include <unistd.h>
 #include <utility>
 
 #include "base/io/files.h"

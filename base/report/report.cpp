@@ -5,10 +5,13 @@
 #include <algorithm>
 #include <cmath>
 
+#include "base/report/text_table.h"
 #include "base/text.h"
 
 namespace flashcast::report {
 namespace {
+
+constexpr std::size_t kProseColumns = 80;
 
 constexpr const char* kStyle = R"(
 body { font: 15px/1.45 system-ui, sans-serif; color: #1c2430; background: #fff; max-width: 1160px; margin: 2em auto; padding: 0 1em }
@@ -22,20 +25,6 @@ pre { background: #f2f5f9; padding: .8em; overflow-x: auto }
 figure { display: inline-block; vertical-align: top; width: 560px; max-width: 100%; margin: 1em 16px 1em 0 }
 figcaption { color: #4a5565; font-size: .9em } svg { width: 100%; font-size: 11px } svg text { fill: #374151 }
 )";
-
-/// Whether each column holds numbers.
-std::vector<bool> numeric_columns(const Table& table) {
-  std::vector<bool> numeric(table.rows.empty() ? table.heading.size() : table.rows[0].size(),
-                            !table.heading.empty());
-  for (const Row& row : table.rows) {
-    for (std::size_t i = 0; i < row.size(); ++i) {
-      if (i == 0 || (!row[i].empty() && row[i].find_first_of("-+0123456789") != 0) ||
-          row[i].size() > 13)
-        numeric.at(i) = false;
-    }
-  }
-  return numeric;
-}
 
 }  // namespace
 
@@ -60,47 +49,46 @@ std::string decimal(double value, int places) {
 }
 
 void Report::heading(std::string_view text) {
-  text_ += fmt::format("{}== {}\n", text_.empty() ? "" : "\n", printable(text));
+  if (!text_.empty()) text_ += '\n';
+  add_lines(fmt::format("== {}", text), columns_);
   page_heading(text);
 }
 
-void Report::paragraph(std::string_view text) {
-  text_ += fmt::format("{}{}\n", text_.empty() ? "" : "\n", printable(text));
+void Report::paragraph(std::string_view text) { add_paragraph(text, columns_); }
+
+void Report::prose(std::string_view text) {
+  add_paragraph(text, columns_ > 0 ? std::min(columns_, kProseColumns) : kProseColumns);
+}
+
+void Report::add_paragraph(std::string_view text, std::size_t columns) {
+  if (!text_.empty()) text_ += '\n';
+  add_lines(text, columns);
   body_ += fmt::format("<p>{}</p>\n", escape(text));
 }
 
-void Report::prose(std::string_view text) {
-  if (!text_.empty()) text_ += '\n';
-  for (const std::string& line : wrap(printable(text), 80)) text_ += line + '\n';
-  body_ += fmt::format("<p>{}</p>\n", escape(text));
+void Report::add_lines(std::string_view text, std::size_t columns) {
+  for (const std::string& line : wrap(printable(text), columns > 0 ? columns : text.size()))
+    text_ += line + '\n';
 }
 
 void Report::table(const Table& table, std::string_view caption) {
-  const std::vector<bool> numeric = numeric_columns(table);
-  std::vector<Row> rows = table.rows;
-  if (!table.heading.empty()) rows.insert(rows.begin(), table.heading);
-  std::vector<std::size_t> widths(numeric.size());
-  for (const Row& row : rows) {
-    for (std::size_t i = 0; i < row.size(); ++i)
-      widths.at(i) = std::max(widths.at(i), row[i].size());
-  }
+  text_ += '\n';
+  if (!caption.empty()) add_lines(caption, columns_);
+  for (const std::string& line : table_lines(table, columns_)) text_ += line + '\n';
 
-  text_ += caption.empty() ? "\n" : fmt::format("\n{}\n", printable(caption));
-  body_ +=
-      caption.empty() ? "<table>" : fmt::format("<table><caption>{}</caption>", escape(caption));
-  for (const Row& row : rows) {
-    const char* cell = &row == rows.data() && !table.heading.empty() ? "th" : "td";
-    std::string line;
+  const std::vector<bool> numeric = numeric_columns(table);
+  const auto add_row = [&](const Row& row, const char* cell) {
     body_ += "<tr>";
     for (std::size_t i = 0; i < row.size(); ++i) {
-      line += numeric[i] ? fmt::format("  {:>{}}", printable(row[i]), widths[i])
-                         : fmt::format("  {:<{}}", printable(row[i]), widths[i]);
-      body_ +=
-          fmt::format("<{0}{1}>{2}</{0}>", cell, numeric[i] ? " class=number" : "", escape(row[i]));
+      body_ += fmt::format("<{0}{1}>{2}</{0}>", cell, numeric.at(i) ? " class=number" : "",
+                           escape(row[i]));
     }
-    text_ += line.erase(line.find_last_not_of(' ') + 1) + '\n';
     body_ += "</tr>\n";
-  }
+  };
+  body_ +=
+      caption.empty() ? "<table>" : fmt::format("<table><caption>{}</caption>", escape(caption));
+  if (!table.heading.empty()) add_row(table.heading, "th");
+  for (const Row& row : table.rows) add_row(row, "td");
   body_ += "</table>\n";
 }
 

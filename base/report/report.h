@@ -4,6 +4,8 @@
 #include <string_view>
 #include <vector>
 
+#include "base/io/terminal.h"
+
 namespace flashcast::report {
 
 using Row = std::vector<std::string>;
@@ -23,11 +25,13 @@ struct Chart {
 /// script. Everything that is passed in, other than a Chart, stays text.
 class Report {
  public:
-  explicit Report(std::string title) : title_(std::move(title)) {}
+  /// The text is fitted to `columns`. With 0, as for a pipe, a row or a paragraph is one line.
+  explicit Report(std::string title, std::size_t columns = terminal_columns())
+      : title_(std::move(title)), columns_(columns) {}
 
   void heading(std::string_view text);
   void paragraph(std::string_view text);
-  /// A paragraph whose text is wrapped to fit a terminal.
+  /// A paragraph whose text is wrapped at 80 columns, even for a pipe.
   void prose(std::string_view text);
   void table(const Table& table, std::string_view caption = {});
   /// Lines to copy, as they are.
@@ -45,7 +49,11 @@ class Report {
   [[nodiscard]] std::string html() const;
 
  private:
+  void add_paragraph(std::string_view text, std::size_t columns);
+  void add_lines(std::string_view text, std::size_t columns);
+
   std::string title_;
+  std::size_t columns_;
   std::string text_;
   std::string body_;
 };

@@ -7,7 +7,7 @@ import subprocess
 
 import pytest
 
-from harness import FLASHCAST, FLASHCASTD, OPS, RECORDING, Daemon, run, wait_for
+from harness import FLASHCAST, FLASHCASTD, HEADER, OPS, RECORDING, Daemon, run, simulated_rows, wait_for
 
 
 @pytest.fixture
@@ -57,11 +57,26 @@ def test_status_prints_json_or_a_table(daemon):
     assert re.search(r"^  read +\d+ +\d+ +0 ", text, re.M) and re.search(r"^  read .* us", text, re.M)
 
 
+def on_80_columns(*command):
+    line = shlex.join([str(FLASHCAST), *map(str, command)])
+    return run("script", "-qc", f"stty cols 80; {line} 2>/dev/null", "/dev/null", stdin=subprocess.DEVNULL).stdout
+
+
+@pytest.mark.parametrize("command", [["inspect"], ["explain"], ["streams", "compare"], ["workload", "fit"]])
+def test_the_reports_fit_a_terminal_of_80_columns_and_lose_no_word(folder, command):
+    trace = folder / "t.csv"
+    rows = (row.strip() for row in simulated_rows(3000, gap_ns=1_000_000))
+    name = "/var/lib/postgresql/15/main/pg_wal/000000010000000000000042"
+    trace.write_text(f"{HEADER},process,file\n" + "".join(f"{row},postgres,{name}\n" for row in rows))
+    shown = on_80_columns(*command, trace)
+    assert max(map(len, shown.splitlines())) <= 80, shown
+    assert set(shown.split()) == set(run(FLASHCAST, *command, trace).stdout.split())
+
+
 @pytest.mark.parametrize("command", [["status"], ["doctor"], ["top", "--once"], ["who"], ["explain"]])
 def test_the_screens_fit_a_terminal_of_80_columns(daemon, command):
     wait_for(lambda: daemon.device()["model_version"] > 0)
-    line = shlex.join([str(FLASHCAST), *command, "--control", daemon.control])
-    shown = run("script", "-qc", f"stty cols 80; {line}", "/dev/null", stdin=subprocess.DEVNULL).stdout
+    shown = on_80_columns(*command, "--control", daemon.control)
     assert "replay" in shown or "kernel" in shown or "spell" in shown
     assert max(map(len, shown.splitlines())) <= 80, shown
 

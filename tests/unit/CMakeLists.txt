@@ -25,6 +25,7 @@ add_executable(unit_tests
   streams/policies_test.cpp
   streams/source_test.cpp
   streams/table_test.cpp
+  text_table_test.cpp
   text_test.cpp
   tools/answers_test.cpp
   tools/estimate_test.cpp
