@@ -80,6 +80,8 @@ def sql_seeds():
     return [
         b"script\n\\set a 1\n-- weight: 2\nBEGIN; UPDATE t SET (a, \"b\") = (:a, E'\\';') /* ; */; COMMIT;\n"
         b"SELECT $x$;$x$, f($1, x), interval $3, extract($4 from t) FROM t GROUP BY f($2, x) ORDER BY 1;",
+        b"(d ->> 'k'::text), (s = ANY (ARRAY['a'::text, 'b']))\nSELECT 1 FROM t WHERE d->>$1 = $2 AND s IN ($3, $4)",
+        b"script\nCOPY s.t (a, b) FROM STDIN; COPY (SELECT (1)) TO STDOUT",
         *(b"plan\n" + json.dumps(plan).encode() for plan in plans),
     ]
 

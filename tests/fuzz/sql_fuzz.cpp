@@ -3,6 +3,7 @@
 #include "tests/fuzz/fuzz.h"
 #include "tests/unit/tools/small_database.h"
 #include "tools/layout/from_sql.h"
+#include "tools/layout/sql/copy.h"
 #include "tools/layout/sql/normalized.h"
 #include "tools/layout/sql/plans/pruning.h"
 
@@ -19,6 +20,9 @@ void flashcast::testing::try_input(const std::string& input) {
   }
   const std::string cast = sql::with_casts(rest);
   std::ignore = sql::parameters_near(sql::with_repeats_joined(cast), rest.size() / 2);
+  std::ignore = sql::with_index_constants(rest, kind);
+  std::ignore = sql::query_of_copy_to(rest);
+  std::ignore = sql::insert_of_copy_from(rest);
   for (const sql::Transaction& transaction : layout::read_scripts(std::array{as_file(rest)})) {
     for (const sql::Statement& statement : transaction.statements) {
       std::ignore = sql::first_word(statement.text);

@@ -25,6 +25,13 @@ CREATE INDEX ON readings (day);
 CREATE TABLE scans (id int PRIMARY KEY, title text, image text);
 ALTER TABLE scans ALTER image SET STORAGE EXTERNAL;
 INSERT INTO scans SELECT n, 'scan ' || n, repeat(md5(n::text), 1500) FROM generate_series(1, 800) n;
+CREATE TABLE letters (id int PRIMARY KEY, state varchar(8), sent boolean, head jsonb, body text);
+INSERT INTO letters SELECT n, CASE WHEN n % 4001 = 0 THEN 'open' ELSE 'done' END, n % 5003 > 0,
+  jsonb_build_object('to', md5(n::text), 'from', n % 50), repeat('l', 99) || n FROM generate_series(1, 40000) n;
+CREATE UNIQUE INDEX by_address ON letters ((head ->> 'to'));
+CREATE INDEX by_ending ON letters (right(body, 5));
+CREATE INDEX still_open ON letters (id) WHERE state IN ('open', 'held');
+CREATE INDEX unsent ON letters (id) WHERE sent = false;
 CREATE FUNCTION takings() RETURNS numeric LANGUAGE plpgsql AS $$BEGIN RETURN (SELECT sum(fee) FROM visits); END$$;
 VACUUM FREEZE ANALYZE;
 """
@@ -114,6 +121,61 @@ def test_whatever_the_server_ran_counts(server, statement):
     about, read = one_cold_call(server, "--pg-stat-statements")
     assert any(name.startswith("public.visits") for name in read) and len(about["pages_per_transaction"]) == 1
     assert not [warning for warning in about["warnings"] if "left out" in warning]
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "SELECT body FROM letters l WHERE l.head->>'to' = md5('777')",
+        "SELECT body FROM letters WHERE head->>'from' = '7'",
+        "SELECT head->>'from' FROM letters WHERE RIGHT(body, 5) = '12345'",
+        "SELECT body FROM letters WHERE state IN ('open', 'held')",
+        "SELECT body FROM letters WHERE state IN ('done', 'held')",
+        "SELECT body FROM letters WHERE sent = false",
+    ],
+)
+def test_an_index_that_needs_a_constant_is_used_where_the_server_used_it(server, statement):
+    plan = psql(server, f"EXPLAIN {statement}")
+    counted = counted_pages(server, statement)
+    about, read = one_cold_call(server, "--pg-stat-statements")
+    indexes = ("by_address", "by_ending", "still_open", "unsent")
+    assert [f"public.{name}" in read for name in indexes] == [name in plan for name in indexes]
+    assert 0.5 * counted <= sum(read.values()) <= 2 * counted and about["warnings"] == []
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "COPY visits TO '/dev/null'",
+        "copy public.scans (id, title) to '/dev/null' with (format csv)",
+        "COPY (SELECT note FROM visits WHERE id < (9000)) TO '/dev/null'",
+    ],
+)
+def test_a_copy_reads_as_its_query_does(server, statement):
+    counted = counted_pages(server, statement)
+    for source in ("--pg-stat-statements", "-"):
+        about, read = one_cold_call(server, source, input=statement)
+        assert sum(read.values()) == pytest.approx(counted, rel=0.2) and about["warnings"] == []
+
+
+def test_a_copy_into_a_table_writes_the_rows_that_were_counted(server):
+    psql(server, "CREATE TABLE loaded (n bigint); INSERT INTO loaded SELECT generate_series(1, 9000); ANALYZE loaded")
+    psql(server, "SELECT pg_stat_statements_reset(); COPY loaded FROM PROGRAM 'seq 45000'")
+    pages = int(psql(server, "SELECT pg_relation_size('loaded') / 8192 - relpages FROM pg_class WHERE relname = 'loaded'"))
+    description = estimate(server, "--pg-stat-statements", "--duration", "900s")
+    (table,) = (each for each in description["objects"] if each["name"] == "public.loaded")
+    psql(server, "DROP TABLE loaded")
+    busy = table["burst_seconds"] / (table["burst_seconds"] + table["gap_seconds"])
+    assert busy * table["write_rate"] * table["write_size"] / 8192 == pytest.approx(pages, rel=0.3)
+
+
+def test_an_upsert_that_inserts_nothing_still_finds_its_keys(server):
+    keys = ", ".join(f"({5000 * n}, 1)" for n in range(1, 21))
+    counted = counted_pages(server, f"INSERT INTO visits (id, ward) VALUES {keys} ON CONFLICT DO NOTHING")
+    about, read = one_cold_call(server, "--pg-stat-statements")
+    assert set(read) == {"public.visits", "public.visits_pkey"} and about["warnings"] == []
+    assert read["public.visits"] == pytest.approx(20, abs=2)
+    assert about["pages_per_transaction"][0]["simulated"] == pytest.approx(counted, rel=0.35)
 
 
 def test_the_rows_that_were_changed_are_the_rows_that_are_logged(server):

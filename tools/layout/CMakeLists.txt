@@ -24,6 +24,7 @@ add_library(flashcast_layout STATIC
   rome.cpp
   sql/buffers.cpp
   sql/catalog.cpp
+  sql/copy.cpp
   sql/executor.cpp
   sql/flow.cpp
   sql/measured.cpp

@@ -65,7 +65,8 @@ SELECT c.oid, n.nspname, c.relname, c.relkind, {},
          WHERE a.attrelid = c.oid AND a.attnum > 0 AND NOT a.attisdropped AND a.attstorage IN ('x', 'e')),
        (SELECT json_agg(a.attname) FROM pg_partition_ancestors(c.oid) up
           JOIN pg_partitioned_table p ON p.partrelid = up.relid
-          JOIN pg_attribute a ON a.attrelid = p.partrelid AND a.attnum = ANY (p.partattrs))
+          JOIN pg_attribute a ON a.attrelid = p.partrelid AND a.attnum = ANY (p.partattrs)),
+       i.indisunique
   FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
   LEFT JOIN pg_index i ON i.indexrelid = c.oid LEFT JOIN pg_am m ON m.oid = c.relam
  WHERE c.relkind IN ('r', 'm', 'i') AND c.relpersistence <> 't'
@@ -108,6 +109,7 @@ sql::Relation relation_from(const std::vector<std::string>& row) {
   if (relation.toast_pages > 0 && !row[18].empty())
     relation.toasted_columns = nlohmann::json::parse(row[18]);
   if (!row[19].empty()) relation.partition_keys = nlohmann::json::parse(row[19]);
+  relation.unique = row[20] == "t";
   return relation;
 }
 

@@ -4,9 +4,12 @@
 
 #include <algorithm>
 #include <array>
+#include <nlohmann/json.hpp>
 #include <optional>
 #include <set>
 
+#include "base/json.h"
+#include "tools/layout/sql/copy.h"
 #include "tools/layout/sql/normalized.h"
 #include "tools/layout/sql/plans/pruning.h"
 
@@ -16,6 +19,16 @@ namespace {
 // The OIDs of built-in types never change: integer, text, interval, numeric and timestamptz.
 constexpr std::array<unsigned, 5> kUsualTypes{23, 25, 1186, 1700, 1184};
 constexpr unsigned kFirstUserOid = 10'000;
+
+constexpr const char* kSpecialIndexes = R"(SELECT DISTINCT ON (1, 3) t.relname, c.relname,
+       concat_ws(', ', pg_get_expr(i.indexprs, i.indrelid), pg_get_expr(i.indpred, i.indrelid))
+  FROM pg_index i JOIN pg_class c ON c.oid = i.indexrelid JOIN pg_class t ON t.oid = i.indrelid
+ WHERE i.indisvalid AND c.relkind = 'i' AND (i.indexprs IS NOT NULL OR i.indpred IS NOT NULL))";
+
+/// Whether a plan's JSON has this key with this text.
+bool plan_has(const std::string& plan, std::string_view key, const std::string& text) {
+  return plan.find(fmt::format("\"{}\": {}", key, to_text(Json(text)))) != plan.npos;
+}
 
 /// A statement as it is sent, and the server's complaint about it.
 struct Attempt {
@@ -138,14 +151,39 @@ std::string Planner::explain(const std::string& text, const Session::Types& type
   return sql::plans::mark_picked_by_parameter(plan, session_.explain(text, types, turned_off));
 }
 
+std::vector<std::string> Planner::plans_with_index_constants(const std::string& text,
+                                                             const Session::Types& types,
+                                                             const std::string& generic) {
+  constexpr std::size_t kMostTried = 16;
+  if (!special_indexes_) special_indexes_ = session_.query(kSpecialIndexes);
+  std::vector<std::string> plans;
+  std::set<std::string> tried{text};
+  for (const std::vector<std::string>& index : *special_indexes_) {
+    if (tried.size() > kMostTried || !plan_has(generic, "Relation Name", index[0])) continue;
+    const auto [guess, is_new] = tried.insert(sql::with_index_constants(text, index[2]));
+    if (!is_new) continue;
+    try {
+      std::string plan = explain(*guess, types, {});
+      if (plan_has(plan, "Index Name", index[1]) && !plan_has(generic, "Index Name", index[1]))
+        plans.push_back(std::move(plan));
+    } catch (const ServerError&) {
+      continue;  // The constant was not that parameter's.
+    }
+  }
+  return plans;
+}
+
 void Planner::plan(sql::Statement& statement) {
+  if (std::optional<std::string> query = sql::query_of_copy_to(statement.text))
+    statement.text = std::move(*query);
   Attempt found = TypeSearch(session_).run(statement.text);
   for (unsigned& type : found.types) type = without_domain(type);
   statement.plan = explain(found.text, found.types, {});
   if (!statement.measured || found.types.empty()) return;
-  statement.other_plans = {
-      explain(found.text, found.types, {"enable_seqscan"}),
-      explain(found.text, found.types, {"enable_indexscan", "enable_bitmapscan"})};
+  statement.other_plans = plans_with_index_constants(found.text, found.types, statement.plan);
+  statement.other_plans.push_back(explain(found.text, found.types, {"enable_seqscan"}));
+  statement.other_plans.push_back(
+      explain(found.text, found.types, {"enable_indexscan", "enable_bitmapscan"}));
 }
 
 }  // namespace flashcast::postgres

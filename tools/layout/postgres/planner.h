@@ -1,6 +1,7 @@
 #pragma once
 
 #include <map>
+#include <optional>
 
 #include "tools/layout/postgres/session.h"
 #include "tools/layout/sql/script.h"
@@ -22,7 +23,14 @@ class Planner {
   std::string explain(const std::string& text, const Session::Types& types,
                       std::vector<std::string> turned_off);
 
+  /// The plans that use a partial index, or one on an expression, once its constants are put back.
+  std::vector<std::string> plans_with_index_constants(const std::string& text,
+                                                      const Session::Types& types,
+                                                      const std::string& generic);
+
   Session& session_;
+  /// The table's name, the index's name, and its expressions and predicate.
+  std::optional<Session::Rows> special_indexes_;
   std::map<unsigned, unsigned> base_types_;
 };
 

@@ -6,6 +6,7 @@
 #include <array>
 
 #include "base/text.h"
+#include "tools/layout/sql/copy.h"
 #include "tools/layout/sql/normalized.h"
 
 namespace flashcast::postgres {
@@ -32,7 +33,10 @@ std::vector<sql::Transaction> read_statement_statistics(Session& session, std::s
   std::array<double, 2> pages{};  // Of those that are taken, and of the rest.
   for (const auto& row : session.query(fmt::format(kStatements, schema[0][0]))) {
     const auto number = [&](std::size_t column) { return parse_number(row[column]).value_or(0); };
-    const std::string word = sql::first_word(row[0]);
+    // Before PostgreSQL 13, no rows are counted for a COPY.
+    const std::string text = sql::query_of_copy_to(row[0]).value_or(
+        number(5) > 0 ? sql::insert_of_copy_from(row[0]).value_or(row[0]) : row[0]);
+    const std::string word = sql::first_word(text);
     const double calls = number(2);
     const bool changes =
         word == "insert" || word == "update" || word == "delete" || word == "merge";
@@ -44,14 +48,14 @@ std::vector<sql::Transaction> read_statement_statistics(Session& session, std::s
     pages[taken ? 0 : 1] += number(3) + number(4);
     if (!taken) continue;
     const sql::Statement statement{
-        .text = sql::with_casts(row[0]),
+        .text = sql::with_casts(text),
         .place = fmt::format("query {} ({})", row[1], quote(row[0])),
         .measured = sql::Measured{number(3) / calls, number(4) / calls, number(5) / calls}};
     all.push_back({{statement}, calls});
   }
   if (pages[1] > 0.02 * pages[0]) {
     warnings.insert(fmt::format(
-        "{:.0f}% of the pages were used by statements that are left out: COPY and other commands, "
+        "{:.0f}% of the pages were used by statements that are left out: commands such as VACUUM, "
         "other roles' without pg_read_all_stats, or any past the first {}",
         100 * pages[1] / (pages[0] + pages[1]), most));
   }

@@ -40,6 +40,7 @@ struct Relation {
   double toast_pages = 0;
   std::vector<std::string> toasted_columns{};
   std::vector<std::string> partition_keys{};  ///< Of each table that it is a partition of.
+  bool unique = false;                        ///< Of an index.
 
   /// Of an index: how many entries an inner page has, and how many levels lie above the leaves.
   [[nodiscard]] double fan_out() const { return std::max(tuples / std::max(pages, 1.0), 100.0); }

@@ -59,6 +59,28 @@ std::size_t shared_context(Words words, std::size_t early, std::size_t late) {
   return before + after;
 }
 
+/// A name, and how many constants come between it and this one.
+using ConstantPlace = std::pair<std::string, int>;
+
+/// By the word's number. Casts and the words for a list are no names: the server adds its own.
+std::map<std::size_t, ConstantPlace> places_of_constants(Words words) {
+  constexpr std::array kNoNames{"in",   "any",  "all",  "array",   "varying", "precision",
+                                "with", "time", "zone", "without", "at",      "not"};
+  std::map<std::size_t, ConstantPlace> places;
+  ConstantPlace next;
+  for (std::size_t i = 0; i < words.size(); ++i) {
+    const std::string word = to_lower(words[i]);
+    if (is_constant(word) || word == "true" || word == "false") {
+      places[i] = next;
+      ++next.second;
+    } else if ((std::ispunct(word[0] & 0xFF) == 0 || word[0] == '"' || word[0] == '_') &&
+               (i == 0 || words[i - 1] != "::") && std::ranges::count(kNoNames, word) == 0) {
+      next = {identifier_of(words[i]), 0};
+    }
+  }
+  return places;
+}
+
 }  // namespace
 
 std::string with_casts(std::string_view statement) {
@@ -105,6 +127,19 @@ std::string with_repeats_joined(std::string_view statement) {
       continue;
     if (!is_parameter(word)) replacements.emplace(twin, words[i]);
     replacements[i] = replacements.contains(twin) ? replacements[twin] : std::string(words[twin]);
+  }
+  return replaced(statement, words, replacements);
+}
+
+std::string with_index_constants(std::string_view statement, std::string_view definition) {
+  const std::vector<std::string_view> defining = words_of(definition);
+  std::map<ConstantPlace, std::string_view> constants;
+  for (const auto& [i, place] : places_of_constants(defining))
+    constants.emplace(place, defining[i]);
+  const std::vector<std::string_view> words = words_of(statement);
+  std::map<std::size_t, std::string> replacements;
+  for (const auto& [i, place] : places_of_constants(words)) {
+    if (is_parameter(words[i]) && constants.contains(place)) replacements[i] = constants[place];
   }
   return replaced(statement, words, replacements);
 }

@@ -18,6 +18,12 @@ std::string with_casts(std::string_view statement);
 /// HAVING or ORDER BY the same as the select list's parameter that has the same words round it.
 std::string with_repeats_joined(std::string_view statement);
 
+/// The planner uses an index on `data ->> 'email'`, or one for `WHERE state = 'open'`, only if it
+/// sees those constants. This puts them back from the index's expressions and predicate, as the
+/// server prints them. A parameter takes the constant that has its place after the same name, so
+/// the result is a guess.
+std::string with_index_constants(std::string_view statement, std::string_view definition);
+
 /// The numbers of the parameters, from the nearest to a byte of the text to the farthest.
 std::vector<int> parameters_near(std::string_view statement, std::size_t offset);
 

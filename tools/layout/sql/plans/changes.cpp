@@ -39,15 +39,37 @@ void Compiler::insert(const Node& node, const QuerySpan& span, double rows) {
     add(table, rows / static_cast<double>(partitions->second.size()), 1);
 }
 
+void Compiler::find_conflicts(const Node& node, const QuerySpan& span, double rows) {
+  const std::optional<std::size_t> table = table_of(node);
+  if (!table || rows <= 0 || catalog_.relations[*table].indexes.empty()) return;
+  // With no target, every unique index is an arbiter, and the search ends at the first conflict.
+  const std::vector<std::size_t>& indexes = catalog_.relations[*table].indexes;
+  const Node arbiters = node.value("Conflict Arbiter Indexes", Node::array());
+  const auto arbiter = std::ranges::find_if(indexes, [&](std::size_t index) {
+    const Relation& relation = catalog_.relations[index];
+    return arbiters.empty() ? relation.unique : arbiters[0] == relation.name;
+  });
+  if (arbiter == indexes.end()) return;
+  flows_.push_back({Flow::Kind::index, *arbiter, span, rows});
+}
+
 Output Compiler::modify(const Node& node, const Use& use) {
   const std::string operation = text_of(node, "Operation");
   const std::size_t first = flows_.size();
   const Output output = together(node, use);
   const std::vector<const Node*> input = children_of(node, false);
   const double rows = use.loops * use.share * (input.empty() ? 1 : rows_of(*input[0]));
-  if (operation == "Merge" || node.contains("Conflict Resolution"))
-    warn(operation == "Merge" ? "every row of a MERGE is taken for an update"
-                              : "every row with ON CONFLICT is taken for an insert");
+  if (operation == "Merge") warn("every row of a MERGE is taken for an update");
+  if (node.contains("Conflict Resolution")) {
+    // The server counts the rows that were inserted or updated, so the others met one and left it.
+    const bool is_counted = statement_.measured && first_word(statement_.text) == "insert";
+    if (is_counted) find_conflicts(node, output.span, rows - statement_.measured->rows);
+    if (!is_counted) {
+      warn("every row with ON CONFLICT is taken for an insert");
+    } else if (node["Conflict Resolution"] == "UPDATE") {
+      warn("a row that ON CONFLICT updates is taken for an insert");
+    }
+  }
   if (operation == "Insert") {
     insert(node, output.span, rows);
     return output;

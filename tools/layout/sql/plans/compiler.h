@@ -136,6 +136,8 @@ class Compiler {
   // In changes.cpp.
   [[nodiscard]] Flow::Change change_by(const std::string& operation, const Relation& table) const;
   void insert(const Node& node, const QuerySpan& span, double rows);
+  /// For rows of an upsert that find their key, and change nothing.
+  void find_conflicts(const Node& node, const QuerySpan& span, double rows);
   Output modify(const Node& node, const Use& use);
 
   const Catalog& catalog_;
