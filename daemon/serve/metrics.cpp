@@ -164,6 +164,8 @@ std::string metrics_report(const DaemonFacts& daemon) {
   });
   add_placement(out, *daemon.placement);
   out.gauge("flashcast_build_info", "The running release.", label("version", FLASHCAST_VERSION), 1);
+  out.gauge("flashcast_host_info", "The host that the daemon runs on.",
+            label("hostname", host_name()), 1);
   out.gauge("flashcast_config_last_reload_successful", "0 if the last reload was refused.", "",
             daemon.last_reload_ok);
   out.counter("flashcast_events_skipped_total",

@@ -106,6 +106,8 @@ def test_a_fleet_gets_the_same_hint_and_a_stale_host_is_left_out(folder):
         assert (plan["moves"][0]["from"], plan["moves"][0]["to"], plan["left_out"]) == (first, second, {})
         assert_move_follows_the_formulas(plan["moves"][0], plan["drives"][first]["workloads"], names)
         assert plan["added"]["assignments"]["new"] == second
+        assert not any("wear_out_day" in disk for disk in plan["added"]["disks"].values())
+        assert any("for 2 of the disks" in line and "under a day" in line for line in plan["added"]["warnings"])
 
         daemons[1].kill()
         plan = wait_for(lambda: (plan := flashcast_json(*command))["left_out"] and plan)

@@ -5,10 +5,11 @@
 #include <algorithm>
 #include <cmath>
 #include <set>
-#include <span>
+#include <utility>
 
 #include "base/text.h"
 #include "model/placement/gauges.h"
+#include "tools/place/target_names.h"
 
 namespace flashcast {
 namespace {
@@ -25,63 +26,22 @@ const char* known_source(const std::string& word) {
   return "unknown";
 }
 
-/// Names the daemons. Several Prometheus servers may each have their own "localhost:9742", and then
-/// only their other labels, such as a cluster's, tell the series apart.
-class TargetNames {
- public:
-  /// Each daemon's flashcast_build_info.
-  explicit TargetNames(std::span<const Prometheus::Sample> daemons) {
-    std::map<std::string, std::set<Labels>> by_instance;
-    for (const Prometheus::Sample& daemon : daemons) {
-      Labels target = daemon.labels;
-      // Those are the daemon's own, and replicas of a server scrape the same daemon.
-      std::erase_if(target, [](const auto& label) {
-        return label.first == "__name__" || label.first == "version" || label.first == "host" ||
-               label.first.ends_with("replica");
-      });
-      by_instance[target["instance"]].insert(target);
-    }
-    for (const auto& [instance, targets] : by_instance) {
-      for (const Labels& target : targets) {
-        for (const auto& label : target) {
-          const auto differs = [&](const Labels& other) {
-            return value_in(other, label.first) != label.second;
-          };
-          if (std::ranges::any_of(targets, differs)) telling_[instance].insert(label.first);
-        }
-      }
-    }
-  }
-
-  /// The instance, and whatever labels tell it from others of that name.
-  [[nodiscard]] std::string of(const Labels& labels) const {
-    std::string name = value_in(labels, "instance");
-    const auto telling = telling_.find(name);
-    if (telling == telling_.end()) return name;
-    for (const std::string& label : telling->second)
-      name += fmt::format(",{}={}", label, value_in(labels, label));
-    return name;
-  }
-
- private:
-  static std::string value_in(const Labels& labels, const std::string& name) {
-    return labels.contains(name) ? labels.at(name) : "";
-  }
-
-  std::map<std::string, std::set<std::string>> telling_;
-};
-
 struct Gathered {
   MeasuredDrive drive;
   std::map<std::string, placement::MeasuredWorkload> workloads;
   std::set<std::string> seen;
+  bool conflicts = false;  ///< Two series under its name cannot be of one drive.
 
   void add(Labels& labels, double value) {
     const std::string& metric = labels["__name__"];
     for (const auto& gauge : placement::kDriveGauges) {
       if (metric != gauge.name || value < 0) continue;
-      drive.*gauge.field = value / gauge.scale;
-      seen.insert(metric);
+      const double now = value / gauge.scale;
+      const double before = std::exchange(drive.*gauge.field, now);
+      if (seen.insert(metric).second) continue;
+      // Replicas scrape at different moments, but no drive wears by a terabyte between those.
+      conflicts |= (gauge.field == &placement::Drive::worn_gb && std::abs(now - before) > 1000) ||
+                   (gauge.field == &placement::Drive::capacity_gb && now != before);
     }
     for (const auto& [term, field] : placement::kCurveTerms) {
       if (metric != placement::kCurveGauge || labels["term"] != term) continue;
@@ -120,7 +80,7 @@ Fleet read_fleet(Prometheus& prometheus, std::chrono::nanoseconds oldest,
                                         fmt::arg("age", std::ceil(oldest_s))));
   };
   std::vector<Prometheus::Sample> known = ask("last_over_time(flashcast_build_info{{{and}}}[7d])");
-  const TargetNames names(known);
+  const TargetNames names(known, ask("last_over_time(flashcast_host_info{{{and}}}[{age}s])"));
 
   Fleet fleet;
   const auto leave_out = [&](const std::string& host, std::string reason) {
@@ -165,8 +125,11 @@ Fleet read_fleet(Prometheus& prometheus, std::chrono::nanoseconds oldest,
     const auto& [host, device] = place;
     MeasuredDrive& drive = gathered.drive;
     drive.name = fmt::format("{}/{}", host, device);
-    if (!gathered.is_whole()) {
-      fleet.left_out[drive.name] = "some of its metrics are missing";
+    if (!gathered.is_whole() || gathered.conflicts) {
+      fleet.left_out[drive.name] =
+          gathered.conflicts
+              ? "it has series that disagree, as if of two hosts; --selector can choose one"
+              : "some of its metrics are missing";
       continue;
     }
     for (auto& [name, workload] : gathered.workloads) {

@@ -111,10 +111,14 @@ Json plan_json(const Plan& plan, std::span<const Workload> workloads,
 
 void add_plan(const Json& plan, report::Report& report) {
   constexpr std::size_t kMostShown = 20;
-  for (const Json& warning : plan["warnings"]) log::warning("{}", warning.get<std::string>());
   report.paragraph(fmt::format("A GB written costs {}: {} in all, for {} GB.",
                                money(plan["tco_per_gb"]), money(plan["tco"]),
                                format_count(plan["written_gb"])));
+  for (std::size_t i = 0; i < plan["warnings"].size(); ++i) {
+    const std::string warning = plan["warnings"][i];
+    log::warning("{}", warning);
+    if (i < kMostShown) report.prose(fmt::format("Warning: {}.", warning));
+  }
   report::Table disks{{"disk", "workloads", "space", "IOPS", "GB a day", "sequential",
                        "amplification", "from", "wears out on day", "per GB"}};
   std::vector<report::Bar> lives;

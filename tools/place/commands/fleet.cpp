@@ -40,6 +40,21 @@ void add_drives(const PoolAdvice& fleet, Json& json, report::Report& report) {
   report.table(table);
 }
 
+void withhold_guessed_days(std::span<const MeasuredDrive> drives, Json& plan) {
+  std::map<std::string, std::size_t> by_reason;
+  for (const MeasuredDrive& drive : drives) {
+    const char* reason = drive.why_no_date();
+    if (reason == nullptr || !plan["disks"].contains(drive.name)) continue;
+    plan["disks"][drive.name].erase("wear_out_day");
+    ++by_reason[reason];
+  }
+  for (const auto& [reason, count] : by_reason) {
+    plan["warnings"].push_back(fmt::format(
+        "for {} of the disks, the cost is a guess and no day of wearing out is given: {}", count,
+        reason));
+  }
+}
+
 Prometheus::Access access_from(const Arguments& arguments) {
   const auto given = [&](const char* flag) {
     return arguments.has(flag) ? std::string(arguments.text(flag)) : "";
@@ -117,7 +132,9 @@ int run_fleet(const Arguments& arguments) {
     PlannedPool pool = pool_in_service(fleet.drives);
     add_workloads(pool, read_workloads(arguments.text("--add"), pool.drives),
                   settings.horizon_days);
-    add_plan(json["added"] = plan_json(pool.plan, pool.workloads, pool.names), report);
+    Json& added = json["added"] = plan_json(pool.plan, pool.workloads, pool.names);
+    withhold_guessed_days(fleet.drives, added);
+    add_plan(added, report);
   }
   findings.deliver(report, json);
   return 0;
