@@ -1,11 +1,12 @@
 """Flexible Data Placement against QEMU's drive, judged by that drive's own counters through nvme-cli."""
 
+import json
 from pathlib import Path
 
 import pytest
 
 from emulated import has_passthrough, has_write_streams, named, only_in_a_guest, room
-from harness import Daemon, flashcast_json, run, wait_for
+from harness import Daemon, flashcast_json, kernel_counts, paths, run, wait_for
 from tagged import expected_bytes, write_tagged
 
 pytestmark = only_in_a_guest
@@ -82,3 +83,22 @@ def test_wear_comes_from_the_fdp_log(kind):
     wear = flashcast_json("wear", "--device", disk)["devices"][disk]
     assert (wear["log"], wear["host_bytes"], wear["media_bytes"], wear["waf"]) == ("fdp", host, media, 1)
     assert host >= 3 * MIB
+
+
+@pytest.mark.parametrize("kind", ["fdp1", "plain"])
+def test_try_drive_reports_what_the_drive_says_and_writes_nothing(folder, kind):
+    disk = named(kind)
+    before = kernel_counts(*paths(disk))["write_sectors"]
+    page = folder / "drive.html"
+    found = flashcast_json("try-drive", disk, "--duration", "2s", "--report", page)
+    assert kernel_counts(*paths(disk))["write_sectors"] == before
+    controller = json.loads(run("nvme", "id-ctrl", f"/dev/{disk}", "-o", "json").stdout)
+    assert (found["drive"]["product"], found["drive"]["firmware"]) == (controller["mn"].strip(), controller["fr"].strip())
+    assert found["counts"]["agree"] is not False and found["wear"]["percent_used"] == 0
+    text = page.read_text()
+    assert kind not in text and disk not in text and "/dev/" not in text  # Its serial number is its kind.
+    if kind == "plain":
+        assert "No stream can be sent" in text and "does not tell its write amplification" in text
+    else:
+        assert "with 8 handles and reclaim units of 64.0 MiB" in text and "amplification has been 1.00" in text
+        assert ("It takes 8 streams" in text) == Path("/sys/class/nvme-generic").exists()
