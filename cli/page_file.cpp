@@ -6,6 +6,7 @@
 #include <nlohmann/json.hpp>
 
 #include "base/io/files.h"
+#include "tools/common/flags.h"
 
 namespace flashcast::cli {
 
@@ -15,7 +16,7 @@ PageFile::PageFile(const Arguments& arguments, const std::filesystem::path& fold
     path_ = arguments.text("--report");
     if (path_ == "-" || path_.empty())
       throw UsageError("--report needs a file, as the results take standard output");
-    given_.emplace(path_);
+    given_.emplace(checked_output(arguments, "--report"));
   } else if (!folder.empty()) {
     path_ = folder / (stem + "-XXXXXX.html");
   }

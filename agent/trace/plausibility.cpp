@@ -8,6 +8,25 @@
 
 namespace flashcast {
 
+// In order of completion, a row comes late by up to its latency. A tracer that empties each
+// processor's buffer in turn makes it a little later, but not by seconds, or by most of the trace.
+void Plausibility::note_order(const TracedRequest& row, std::uint32_t device) {
+  constexpr std::int64_t kAlwaysNs = 2'000'000'000;
+  constexpr std::int64_t kNeverNs = 200'000'000;
+  ++rows_read_;
+  const std::int64_t time_ns = row.request.time_ns;
+  if (device >= clocks_.size()) clocks_.resize(device + 1);
+  std::optional<DeviceClock>& known = clocks_[device];
+  DeviceClock& clock = known ? *known : known.emplace(DeviceClock{time_ns, time_ns});
+  clock.latest_ns = std::max(clock.latest_ns, time_ns);
+  const std::int64_t back_ns = clock.latest_ns - time_ns - row.latency_ns.value_or(0);
+  if (back_ns > kNeverNs && back_at_row_ == 0 &&
+      (back_ns > kAlwaysNs || back_ns > (clock.latest_ns - clock.first_ns) / 2)) {
+    back_at_row_ = rows_read_;
+    back_ns_ = back_ns;
+  }
+}
+
 void Plausibility::add(const TracedRequest& row) {
   if (rows_++ == 0) first_ns_ = row.request.time_ns;
   last_ns_ = row.request.time_ns;
@@ -15,6 +34,8 @@ void Plausibility::add(const TracedRequest& row) {
   ++transfers_;
   size_bits_ |= row.request.size;
   largest_ = std::max(largest_, row.request.size);
+  tiny_ += row.request.size < 2048 && row.request.size % 512 != 0 ? 1 : 0;
+  unaligned_ += row.request.size % 512 == 0 && row.request.offset % 512 != 0 ? 1 : 0;
   timed_ += row.latency_ns ? 1 : 0;
   latency_ns_ += static_cast<double>(row.latency_ns.value_or(0));
 }
@@ -39,6 +60,12 @@ std::vector<std::string> Plausibility::doubts(const std::string& format) const {
   if (span_ns > 2 * kYearNs)
     doubt(fmt::format("it spans {:.0f} years", span_ns / kYearNs),
           "its times are probably in a smaller unit, or its clock jumped");
+  if (back_at_row_ > 0 && format != "recording") {
+    all.push_back(fmt::format(
+        "its clock goes back by {} at request {}, and the rows were sorted by time; if the clock "
+        "wrapped, or traces of different times were joined, split it there",
+        format_duration(static_cast<double>(back_ns_)), back_at_row_));
+  }
   if (has_sure_units || transfers_ == 0) return all;
 
   const double mean_ns = latency_ns_ / static_cast<double>(std::max<std::uint64_t>(timed_, 1));
@@ -46,9 +73,15 @@ std::vector<std::string> Plausibility::doubts(const std::string& format) const {
     doubt("its mean latency is " + format_duration(mean_ns), "that is probably in a larger unit");
   if (mean_ns > 10e9)
     doubt("its mean latency is " + format_duration(mean_ns), "that is probably in a smaller unit");
-  if (largest_ > 0 && largest_ <= 2048 && size_bits_ % 512 != 0)
+  if (largest_ > 0 && largest_ <= 2048 && size_bits_ % 512 != 0) {
     doubt(fmt::format("its largest request has {} bytes", largest_),
           "its sizes are probably in sectors");
+  } else if (2 * tiny_ > transfers_) {
+    doubt("most of its requests are small, and not whole sectors",
+          "its sizes are probably in sectors");
+  }
+  if (transfers_ >= 4 && 2 * unaligned_ > transfers_)
+    doubt("most of its offsets lie inside a sector", "they probably count sectors or blocks");
   if (format != "csv" && largest_ >= 8 * kSectorsOfASector && size_bits_ % kSectorsOfASector == 0)
     doubt("every size is a multiple of 512 sectors", "its sizes and offsets are probably in bytes");
   return all;

@@ -11,10 +11,6 @@
 namespace flashcast {
 namespace {
 
-bool is_named(std::string_view device, std::string_view given) {
-  return given == device || (given.starts_with("/dev/") && given.substr(5) == device);
-}
-
 std::string list_devices(const TraceInfo& info) {
   constexpr std::size_t kShown = 20;
   const std::span shown = std::span(info.devices).first(std::min(kShown, info.devices.size()));
@@ -23,6 +19,13 @@ std::string list_devices(const TraceInfo& info) {
 }
 
 }  // namespace
+
+bool TraceInfo::is_chosen(std::uint32_t device) const {
+  const std::string_view given = chosen_device;
+  return given.empty() ||
+         (!devices.empty() && (given == devices[device] ||
+                               (given.starts_with("/dev/") && given.substr(5) == devices[device])));
+}
 
 std::uint32_t TraceInfo::device_index(std::string_view device) {
   if (const auto found = indices_.find(device); found != indices_.end()) return found->second;
@@ -46,11 +49,14 @@ const TraceRow* Trace::next_of_one_device() {
 
 Trace::Trace(const std::string& path, TraceOptions options, const std::stop_token& stop)
     : options_(std::move(options)), reader_(formats::open(path, options_, stop, info_)) {
+  info_.chosen_device = options_.device;
   if (options_.live && info_.format == "csv") options_.reorder_window = 0;
 }
 
 Trace::Trace(std::unique_ptr<ByteStream> bytes, TraceOptions options)
-    : options_(std::move(options)), reader_(formats::open(std::move(bytes), options_, info_)) {}
+    : options_(std::move(options)), reader_(formats::open(std::move(bytes), options_, info_)) {
+  info_.chosen_device = options_.device;
+}
 
 Trace::~Trace() = default;
 
@@ -64,8 +70,8 @@ bool Trace::read_row(TraceRow& row) {
       throw Error(fmt::format("{} has no device {}", info_.name, quote(options_.device)),
                   info_.devices.empty() ? "it names no devices" : "it has " + list_devices(info_));
     }
-  } while (!options_.device.empty() &&
-           (info_.devices.empty() || !is_named(info_.devices[row.device], options_.device)));
+  } while (!info_.is_chosen(row.device));
+  plausibility_.note_order(row, row.device);
 
   if (origin_ns_ && row.request.time_ns < latest_given_ns_) {
     throw Error(

@@ -27,6 +27,7 @@ struct TraceInfo {
   std::string name;
   std::string format;
   std::vector<std::string> devices;  ///< Empty if the format names none.
+  std::string chosen_device;         ///< As the user wrote it; empty for all.
   bool names_devices = false;
   bool has_flags = false;    ///< And errors.
   bool has_context = false;  ///< Cgroups and disk usage.
@@ -52,6 +53,9 @@ struct TraceInfo {
   [[nodiscard]] RecordedDrive drive(std::uint32_t device) const {
     return drives.contains(device) ? drives.at(device) : RecordedDrive{};
   }
+
+  /// Whether that device's rows are wanted.
+  [[nodiscard]] bool is_chosen(std::uint32_t device) const;
 
   /// Adds the device if it is new. Throws past kMostDevices.
   std::uint32_t device_index(std::string_view device);
@@ -136,6 +140,9 @@ class Trace {
   std::optional<std::int64_t> origin_ns_;
   std::int64_t latest_given_ns_ = 0;
 };
+
+/// The files that make up the trace at `path`: itself, a folder's, or a blktrace set.
+std::vector<std::string> files_of_trace(const std::string& path);
 
 /// The names that `TraceOptions::format` takes.
 std::vector<std::string> trace_format_names();

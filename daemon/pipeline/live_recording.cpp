@@ -4,6 +4,8 @@
 #include <fmt/core.h>
 #include <unistd.h>
 
+#include "agent/devices/signatures.h"
+
 namespace flashcast {
 namespace {
 
@@ -25,6 +27,7 @@ void LiveRecording::check_path(const std::string& path, bool replace) {
   if (!replace && std::filesystem::is_regular_file(path, missing)) {
     throw Error(fmt::format("{} exists already", path), "choose another name, or use --force");
   }
+  refuse_to_replace_image(path);
 }
 
 LiveRecording::LiveRecording(Probes& probes, const Disk& disk, const std::string& path)

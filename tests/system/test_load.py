@@ -168,12 +168,17 @@ def test_writes_take_the_daemons_streams(folder, loop):
     assert any(int(row["request_flags"]) >> 12 for row in converted(folder / "r.fcr"))
 
 
+NEW_GPT = 'printf "label: gpt\\n,\\n" | sfdisk -q "$0" && '
+
+
 @pytest.mark.parametrize(
     "make, named",
     [
         (["mkfs.ext4", "-q", "-L", "backups"], "ext4 'backups'"),
         (["mkswap"], "swap"),
         (["sh", "-c", 'printf "\\125\\252" | dd of="$0" bs=1 seek=510 conv=notrunc'], "a dos partition table"),
+        (["sh", "-c", NEW_GPT + 'dd if=/dev/zero of="$0" count=1 conv=notrunc'], "a gpt partition table"),
+        (["sh", "-c", NEW_GPT + 'dd if=/dev/zero of="$0" count=2048 conv=notrunc'], "a gpt partition table"),
     ],
 )
 def test_nothing_with_a_signature_is_destroyed_without_being_named(folder, make, named):
@@ -191,3 +196,35 @@ def test_nothing_with_a_signature_is_destroyed_without_being_named(folder, make,
     assert image.read_bytes() == before
     assert f"holds {named}" in run(*REPLAY, image, "--overwrite", "--wipe", input=ALL_OPS).stderr
     assert image.read_bytes() != before
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "inspect - --report",
+        "convert - --to csv",
+        "train - --output",
+        "estimate build --calibrate .",
+        "layout example --output",
+        "layout calibrate --target .",
+        "workload gallery",
+        "workload generate ho --size 8MiB --duration 1s --output",
+        "place curve --simulate --output",
+        "demo --replay --report",
+        pytest.param("record --force --duration 1s --device LOOP", marks=needs_root),
+    ],
+)
+def test_no_output_replaces_an_image(folder, command, request):
+    if "LOOP" in command:
+        command = command.replace("LOOP", request.getfixturevalue("loop"))
+    run("mkfs.ext4", "-q", "-L", "mail", folder / "t.img", "8M")
+    before = (folder / "t.img").read_bytes()
+    assert "holds ext4 'mail'" in run(FLASHCAST, *command.split(), "t.img", input=ALL_OPS, status=1, cwd=folder).stderr
+    assert (folder / "t.img").read_bytes() == before
+
+
+def test_no_output_replaces_a_file_of_its_own_blktrace_set(folder):
+    for processor in range(2):
+        (folder / f"sda.blktrace.{processor}").write_text("kept")
+    for name in ("sda", "sda.blktrace.0", "."):
+        assert "an input too" in run(FLASHCAST, "convert", name, "sda.blktrace.1", "--to", "csv", cwd=folder, status=2).stderr

@@ -18,7 +18,8 @@ class Findings {
   explicit Findings(const Arguments& arguments);
 
   [[nodiscard]] bool wants_page() const { return page_.has_value(); }
-  void deliver(const report::Report& report, const Json& json);
+  /// `json` is an object. Both get those of the traces' warnings that its `warnings` lack.
+  void deliver(report::Report report, Json json);
 
  private:
   bool json_;

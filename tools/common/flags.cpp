@@ -2,9 +2,11 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <charconv>
 #include <filesystem>
 
+#include "agent/devices/signatures.h"
 #include "base/text.h"
 
 namespace flashcast {
@@ -29,14 +31,20 @@ std::uint64_t seed_from(const Arguments& arguments) {
   return seed;
 }
 
-void refuse_to_overwrite_input(const Arguments& arguments, const std::string& output) {
+void check_output(const Arguments& arguments, const std::string& output) {
   namespace fs = std::filesystem;
   std::error_code missing;
+  const auto is_output = [&](const std::string& file) {
+    return fs::equivalent(file, output, missing);
+  };
+  if (output != "-") refuse_to_replace_image(output);
   for (const char* option :
        {"trace", "files", "disks", "workloads", "measurements", "--add", "--model", "--features"}) {
     if (!arguments.knows(option)) continue;
     for (const std::string& input : arguments.all(option)) {
-      if (fs::is_regular_file(output, missing) && fs::equivalent(input, output, missing)) {
+      const std::vector<std::string> files =
+          option == std::string_view("trace") ? files_of_trace(input) : std::vector{input};
+      if (fs::is_regular_file(output, missing) && std::ranges::any_of(files, is_output)) {
         throw UsageError(fmt::format("{} is an input too", output), "give the output another name");
       }
       if (output.find(".fcr") != output.npos &&
@@ -48,10 +56,14 @@ void refuse_to_overwrite_input(const Arguments& arguments, const std::string& ou
   }
 }
 
+const std::string& checked_output(const Arguments& arguments, const char* option) {
+  check_output(arguments, arguments.text(option));
+  return arguments.text(option);
+}
+
 std::optional<OutputFile> optional_output(const Arguments& arguments) {
   if (!arguments.has("--output")) return std::nullopt;
-  refuse_to_overwrite_input(arguments, arguments.text("--output"));
-  return std::optional<OutputFile>(std::in_place, arguments.text("--output"));
+  return std::optional<OutputFile>(std::in_place, checked_output(arguments, "--output"));
 }
 
 }  // namespace flashcast

@@ -13,6 +13,9 @@ void read_rows(Trace& trace, const std::function<void(const TraceRow&)>& use);
 /// The same for a tool that takes one device. It throws, with the choices, if the trace has more.
 void read_one_device(Trace& trace, const std::function<void(const TraceRow&)>& use);
 void log_warnings(const Trace& trace);
+/// Of every trace that this process has read, each with its trace's name. An answer rests on them
+/// all, so it repeats them.
+std::vector<std::string> logged_trace_warnings();
 
 /// The value for a row's device, made when it is first needed.
 template <typename Value, typename... Args>

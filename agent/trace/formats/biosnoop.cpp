@@ -57,6 +57,8 @@ class Biosnoop final : public FormatReader {
     if (!parse_rwbs(type, request)) throw lines_.error(fmt::format("the type is {}", quote(type)));
     const std::string_view disk = words_.back();
     if (request.op == Op::other || is_digits(disk) || disk == "<unknown>") return false;
+    // bcc shows whatever is no write as a read, and so a flush as a read of nothing.
+    if (request.size == 0 && request.op == Op::read) request.op = Op::sync;
     if (request.op != Op::sync) request.offset = number(lines_, "sector", sector, kSectorBytes);
     request.time_ns = end_ns(words_[0]) - *row.latency_ns;
     row.device = info_.device_index(disk);
@@ -73,10 +75,10 @@ class Biosnoop final : public FormatReader {
         number(lines_, "hour", time.substr(0, 2), 3600 * kSecondNs, kDayNs) +
         number(lines_, "minute", time.substr(3, 2), 60 * kSecondNs, kDayNs) +
         number(lines_, "second", time.substr(6), kSecondNs, kDayNs);
-    // The day that puts it nearest to the row before.
+    // Rows come nearly in order, so one that is over an hour before the last is of the next day.
     const std::int64_t before_ns = previous_ns_.value_or(of_day + kDayNs);
     previous_ns_ =
-        std::min((before_ns - of_day + kDayNs / 2) / kDayNs * kDayNs + of_day, kLargestValue);
+        std::min((before_ns - of_day + kDayNs / 24 * 23) / kDayNs * kDayNs + of_day, kLargestValue);
     return *previous_ns_;
   }
 

@@ -1,7 +1,11 @@
 #include "agent/trace/formats/block_events.h"
 
+#include <fmt/format.h>
+
 #include <algorithm>
 #include <utility>
+
+#include "base/text.h"
 
 namespace flashcast::formats {
 namespace {
@@ -34,6 +38,13 @@ bool BlockEventReader::is_retry(const BlockEvent& event) {
 void BlockEventReader::take(const BlockEvent& event) {
   if (std::exchange(losses_, info_.lost_events) != info_.lost_events)
     first_after_loss_ = first_number_ + rows_.size();
+  if (!info_.is_chosen(event.device)) return;
+  if (event.device >= seen_.size()) seen_.resize(event.device + 1);
+  const bool is_whole_request = event.kind == BlockEvent::Kind::complete &&
+                                (event.request.size > 0 || event.request.op == Op::sync) &&
+                                event.request.op != Op::other;
+  seen_[event.device].has_issues |= event.kind == BlockEvent::Kind::issue;
+  seen_[event.device].completions += is_whole_request ? 1 : 0;
   const Key key{event.device, event.request.op, event.request.offset};
   const bool has_issues = first_number_ + rows_.size() > 0;
   if (event.kind == BlockEvent::Kind::issue) {
@@ -41,9 +52,7 @@ void BlockEventReader::take(const BlockEvent& event) {
   } else if (has_issues) {
     completions_.clear();
     end(event, key);
-  } else if (event.kind == BlockEvent::Kind::complete &&
-             (event.request.size > 0 || event.request.op == Op::sync) &&
-             event.request.op != Op::other) {
+  } else if (is_whole_request) {
     completions_.push_back(event);
   }
 }
@@ -79,6 +88,7 @@ bool BlockEventReader::next_row(TraceRow& row) {
     if (first_number_ == 0 && !has_only_completions_)
       info_.warnings.emplace_back(
           "it has no issue events; trace the disk itself, not a device-mapper or md device");
+    if (!has_only_completions_) warn_of_devices_without_issues();
     if (unpaired_ > 0)
       info_.warnings.push_back(
           std::to_string(unpaired_) +
@@ -92,6 +102,21 @@ bool BlockEventReader::next_row(TraceRow& row) {
   rows_.pop_front();
   ++first_number_;
   return true;
+}
+
+void BlockEventReader::warn_of_devices_without_issues() {
+  std::vector<std::string_view> devices;
+  std::uint64_t completions = 0;
+  for (std::size_t device = 0; device < seen_.size(); ++device) {
+    if (seen_[device].has_issues || seen_[device].completions == 0) continue;
+    devices.push_back(info_.devices[device]);
+    completions += seen_[device].completions;
+  }
+  if (devices.empty()) return;
+  info_.warnings.push_back(fmt::format(
+      "{} completions on {} were left out, as it has no issue events there; --device reads one "
+      "such device, without latencies",
+      completions, quote(fmt::to_string(fmt::join(devices, " ")))));
 }
 
 void BlockEventReader::issue(const BlockEvent& event, const Key& key) {

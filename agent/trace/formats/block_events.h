@@ -49,7 +49,13 @@ class BlockEventReader : public FormatReader {
     bool reissued = false;  ///< A later row takes its place.
   };
 
+  struct Seen {
+    bool has_issues = false;
+    std::uint64_t completions = 0;
+  };
+
   bool next_row(TraceRow& row);
+  void warn_of_devices_without_issues();
   void take(const BlockEvent& event);
   /// Whether the issue is that of a request in flight, which the driver had turned away.
   bool is_retry(const BlockEvent& event);
@@ -62,6 +68,7 @@ class BlockEventReader : public FormatReader {
   std::uint64_t first_number_ = 0;
   std::map<Key, std::vector<std::uint64_t>> in_flight_;
   std::map<std::uint32_t, std::uint64_t> newest_finished_;  ///< By device.
+  std::vector<Seen> seen_;                                  ///< By device.
   std::uint64_t losses_ = 0;
   std::uint64_t first_after_loss_ = 0;  ///< Earlier requests count as overtaken.
   std::uint64_t unpaired_ = 0;

@@ -154,7 +154,7 @@ Reader read_fio2_latency(Bytes text, TraceInfo& info) {
 
 // Read as microseconds, no request may start before the job. And as nanoseconds, they must be too
 // quick for any drive, or leave it idle nearly all the time.
-bool is_from_fio2(std::string_view start) {
+FioRelease release_of_latency_log(std::string_view start) {
   csv::Splitter splitter;
   double rows = 0;
   double latencies = 0;
@@ -165,12 +165,15 @@ bool is_from_fio2(std::string_view start) {
     last_ms = static_cast<double>(parse_scaled(splitter.fields()[0], 1).value_or(0));
     const auto latency = static_cast<double>(parse_scaled(splitter.fields()[1], 1).value_or(0));
     // Only fio 3 has a sixth field.
-    if (splitter.fields().size() > 5 || latency > 1000 * (last_ms + 1)) return false;
+    if (splitter.fields().size() > 5 || latency > 1000 * (last_ms + 1)) return FioRelease::three;
     latencies += latency;
     ++rows;
   }
   const double depth_if_microseconds = latencies / (1000 * (last_ms + 1));
-  return latencies < 2000 * rows || (depth_if_microseconds > 0.5 && depth_if_microseconds < 100);
+  if (rows == 0) return FioRelease::three;
+  return latencies < 2000 * rows || (depth_if_microseconds > 0.5 && depth_if_microseconds < 300)
+             ? FioRelease::likely_two
+             : FioRelease::likely_three;
 }
 
 }  // namespace flashcast::formats

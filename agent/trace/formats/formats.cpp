@@ -150,8 +150,16 @@ const TextFormat& settle_unit(const TextFormat& format, ByteStream& text, TraceI
                                         reason, name, format.name));
     return *std::ranges::find(kTextFormats, name, &TextFormat::name);
   };
-  if (format.name == std::string_view("fio-latency") && is_from_fio2(text.peek(kMostOpeningBytes)))
-    return instead("fio2-latency", "its latencies are read as microseconds, as fio 2 logged them");
+  if (format.name == std::string_view("fio-latency")) {
+    const FioRelease release = release_of_latency_log(text.peek(kMostOpeningBytes));
+    if (release == FioRelease::likely_two)
+      return instead("fio2-latency",
+                     "its latencies are read as microseconds, as fio 2 logged them");
+    if (release == FioRelease::likely_three)
+      info.warnings.emplace_back(
+          "its latencies are read as nanoseconds, but would fit as microseconds too; if fio 2 "
+          "logged them, give --format fio2-latency");
+  }
   if (format.name != std::string_view("cloudphysics")) return format;
   std::vector<Wide> times;
   for (const std::string& line : lines_of(text.peek(kMostOpeningBytes), true)) {
@@ -161,7 +169,8 @@ const TextFormat& settle_unit(const TextFormat& format, ByteStream& text, TraceI
       times.push_back(*time);
   }
   // The clock is the host's uptime, so in microseconds it is large, unless someone has shifted it.
-  if (times.empty() || times.front() >= 1'000'000'000) return format;
+  // Unix time in seconds is still small.
+  if (times.empty() || times.front() >= Wide{1} << 32) return format;
   if (times.back() - times.front() < Wide{50} * times.size())
     return instead("cloudphysics-seconds",
                    "its times are small and close, and so are read as seconds");
@@ -249,6 +258,8 @@ Reader open(Bytes bytes, const TraceOptions& options, TraceInfo& info) {
 }
 
 }  // namespace formats
+
+std::vector<std::string> files_of_trace(const std::string& path) { return formats::files_of(path); }
 
 std::vector<std::string> trace_format_names() {
   std::vector<std::string> names{"recording", "blktrace"};

@@ -29,8 +29,9 @@ Reader read_fio_latency(Bytes text, TraceInfo& info);
 Reader read_fio2_latency(Bytes text, TraceInfo& info);
 Reader read_biosnoop(Bytes text, TraceInfo& info);
 Reader refuse_bpftrace(Bytes text, TraceInfo& info);
-/// Whether a latency log's opening rows fit fio 2's microseconds better than fio 3's nanoseconds.
-bool is_from_fio2(std::string_view start);
+enum class FioRelease : std::uint8_t { three, likely_three, likely_two };
+/// Whether a latency log's opening rows fit fio 2's microseconds or fio 3's nanoseconds.
+FioRelease release_of_latency_log(std::string_view start);
 /// One file for each processor.
 Reader read_blktrace(std::vector<Bytes> files, TraceInfo& info);
 /// One file after another.

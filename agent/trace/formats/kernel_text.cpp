@@ -146,11 +146,18 @@ class Ftrace final : public KernelText {
     return number(lines_, "time", text);
   }
 
-  /// `CPU:3 [LOST 120 EVENTS]`, and `# entries-in-buffer/entries-written: 10/130`.
+  /// The kernel's `CPU:3 [LOST 120 EVENTS]` and `# entries-in-buffer/entries-written: 10/130`,
+  /// trace-cmd's `CPU:3 [120 EVENTS DROPPED]`, and perf's `PERF_RECORD_LOST lost 120`. A loss with
+  /// no number counts as one.
   void count_losses() {
     if (words_.size() < 3) return;
-    if (words_[1] == "[LOST")
-      info_.lost_events += static_cast<std::uint64_t>(parse_scaled(words_[2], 1).value_or(1));
+    const auto count = [&](std::string_view digits) {
+      info_.lost_events += static_cast<std::uint64_t>(parse_scaled(digits, 1).value_or(1));
+    };
+    if (words_[1] == "[LOST") count(words_[2]);
+    if (words_.back() == "DROPPED]" && words_.end()[-2].ends_with("EVENTS"))
+      count(words_.end()[-3].substr(1));
+    if (words_.end()[-3] == "PERF_RECORD_LOST") count(words_.back());
     if (words_[1] != "entries-in-buffer/entries-written:") return;
     const std::size_t slash = words_[2].find('/');
     const auto kept = parse_scaled(words_[2].substr(0, slash), 1);

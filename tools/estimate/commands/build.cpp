@@ -77,7 +77,7 @@ std::optional<OutputFile> cost_table_output(const Arguments& arguments) {
   if (is_same_file(path, arguments.text("database")))
     throw UsageError(path + " is the database too", "give the cost table another name");
   refuse_as_target(path, arguments.text("--calibrate"));
-  refuse_to_overwrite_input(arguments, path);
+  check_output(arguments, path);
   return std::optional<OutputFile>(std::in_place, path);
 }
 
@@ -93,7 +93,7 @@ int run_build(const Arguments& arguments) {
   }
   Findings findings(arguments);
   std::optional<OutputFile> costs = cost_table_output(arguments);
-  OutputFile output(path);
+  OutputFile output(checked_output(arguments, "database"));
   // Two builds at once would each drop what the other added. The file itself gets replaced, so the
   // lock is on its folder.
   const Descriptor folder = open_file(std::filesystem::absolute(path).parent_path(), O_RDONLY);

@@ -4,6 +4,7 @@
 
 #include "base/io/terminal.h"
 #include "base/text.h"
+#include "tools/common/read_trace.h"
 #include "tools/evaluate/commands/commands.h"
 #include "tools/evaluate/commands/options.h"
 #include "tools/evaluate/pooled.h"
@@ -16,7 +17,7 @@ int run_train(const Arguments& arguments) {
   const FeatureNames features = features_from(arguments);
   const std::size_t most_rows = most_rows_from(arguments);
   const std::string& path = arguments.text("--output");
-  refuse_to_overwrite_input(arguments, path);
+  check_output(arguments, path);
   OutputFile output(path);
 
   const auto [model, names, rows, took_ns] =
@@ -26,9 +27,14 @@ int run_train(const Arguments& arguments) {
   if (path == "-") return 0;
 
   const std::size_t each = rows / names.size();
-  const Json summary{{"model", model.kind},     {"file", path}, {"traces", names},
-                     {"rows_per_trace", each},  {"rows", rows}, {"features", features.size()},
-                     {"seconds", took_ns / 1e9}};
+  const Json summary{{"model", model.kind},
+                     {"file", path},
+                     {"traces", names},
+                     {"rows_per_trace", each},
+                     {"rows", rows},
+                     {"features", features.size()},
+                     {"seconds", took_ns / 1e9},
+                     {"warnings", logged_trace_warnings()}};
   print_line(
       arguments.has("--json")
           ? to_indented_text(summary)

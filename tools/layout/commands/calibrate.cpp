@@ -16,7 +16,7 @@ int run_calibrate(const Arguments& arguments) {
   refuse_as_target(arguments.text("output"), arguments.text("--target"));
   if (arguments.text("output") == "-") throw UsageError("the cost table must be a file");
   Findings findings(arguments);
-  OutputFile output(arguments.text("output"));
+  OutputFile output(checked_output(arguments, "output"));
   const auto [target, bytes] = open_for_calibration(arguments, arguments.text("--target"));
   const CostTable table = calibrate(target, {bytes, duration}).value();
   output.buffer() = serialize(table);

@@ -7,6 +7,7 @@
 #include "base/io/terminal.h"
 #include "base/process/log.h"
 #include "base/text.h"
+#include "tools/common/read_trace.h"
 #include "tools/layout/problem_file.h"
 
 namespace flashcast::layout {
@@ -14,8 +15,7 @@ namespace flashcast::layout {
 DescriptionOutput::DescriptionOutput(const Arguments& arguments)
     : prints_table_(arguments.text("--output") != "-" && !arguments.has("--json")),
       prints_json_(arguments.text("--output") != "-" && arguments.has("--json")),
-      output_((refuse_to_overwrite_input(arguments, arguments.text("--output")),
-               arguments.text("--output"))) {}
+      output_(checked_output(arguments, "--output")) {}
 
 void DescriptionOutput::deliver(WorkloadDescription description, Json about) {
   auto [objects, dropped, seconds, count, warnings, assumptions, heaviest] = std::move(description);
@@ -23,6 +23,7 @@ void DescriptionOutput::deliver(WorkloadDescription description, Json about) {
     warnings.push_back(
         fmt::format("the {} idlest objects are left out, to keep to {}", dropped, kMostObjects));
   for (const std::string& warning : warnings) log::warning("{}", warning);
+  std::ranges::move(logged_trace_warnings(), std::back_inserter(warnings));
   about["warnings"] = warnings;
   if (!assumptions.empty()) about["assumptions"] = assumptions;
   for (const TransactionPages& each : heaviest) {

@@ -13,7 +13,7 @@ int run_layout_example(const Arguments& arguments) {
   const Problem problem =
       example_problem(arguments.count("--objects", kMostObjects),
                       arguments.count("--targets", kMostTargets), seed_from(arguments));
-  OutputFile output(arguments.text("--output"));
+  OutputFile output(checked_output(arguments, "--output"));
   output.buffer() = problem_text(problem, {{"source", "made up"}});
   output.finish();
   return 0;

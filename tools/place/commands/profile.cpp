@@ -17,16 +17,19 @@ int run_profile(const Arguments& arguments) {
   std::vector<Workload> workloads;
   const auto name =
       arguments.has("--name") ? std::optional(arguments.text("--name")) : std::nullopt;
+  std::vector<std::vector<std::string>> warnings;  // Of each workload's trace.
   for (const std::string& path : arguments.all("trace")) {
     Trace trace(path, trace_options_from(arguments));
     std::ranges::move(profile_trace(trace, name, arguments.has("--by-cgroup")),
                       std::back_inserter(workloads));
+    warnings.resize(workloads.size(), trace.warnings());
   }
   make_names_unique(workloads);
   Json json = Json::array();
   for (const Workload& each : workloads) {
     json.push_back({{"name", each.name}});
     json.back().update(workload_json(each));
+    if (const auto& own = warnings[json.size() - 1]; !own.empty()) json.back()["warnings"] = own;
   }
   print_line(arguments.has("--json") ? to_indented_text(json) : workloads_csv(workloads));
   return 0;

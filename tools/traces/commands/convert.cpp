@@ -30,7 +30,7 @@ std::string output_format(const Arguments& arguments) {
 
 int run_convert(const Arguments& arguments) {
   const std::string format = output_format(arguments);
-  refuse_to_overwrite_input(arguments, arguments.text("output"));
+  check_output(arguments, arguments.text("output"));
   Trace trace(arguments.text("trace"), trace_options_with_ranges(arguments));
   OutputFile output(arguments.text("output"));
   {

@@ -1,6 +1,6 @@
 #include <fmt/core.h>
 
-#include "base/io/output_file.h"
+#include "tools/common/flags.h"
 #include "tools/workload/commands/commands.h"
 #include "tools/workload/commands/options.h"
 #include "tools/workload/pictures.h"
@@ -10,7 +10,7 @@ namespace {
 
 int run_gallery(const Arguments& arguments) {
   const std::string page = gallery_page(arguments.all("--patterns"));
-  OutputFile output(arguments.text("output"));
+  OutputFile output(checked_output(arguments, "output"));
   output.buffer() = page;
   output.finish();
   return 0;

@@ -34,7 +34,7 @@ int run_generate(const Arguments& arguments) {
   const std::uint64_t seed = seed_from(arguments);
   std::vector<Strand> strands = strands_from(arguments);
 
-  OutputFile output(arguments.text("--output"));
+  OutputFile output(checked_output(arguments, "--output"));
   if (arguments.has("--fio")) {
     output.buffer() = fio_job_file(strands, seed);
     output.finish();

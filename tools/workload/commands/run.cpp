@@ -62,7 +62,7 @@ void keep_files_apart(const Arguments& arguments) {
   if (!arguments.has("--output")) return;
   if (arguments.text("--output") == "-")
     throw UsageError("--output needs a file, as the report is printed");
-  refuse_to_overwrite_input(arguments, arguments.text("--output"));
+  check_output(arguments, arguments.text("--output"));
   if (arguments.has("--report") &&
       is_same_file(arguments.text("--report"), arguments.text("--output")))
     throw UsageError("--output and --report name the same file");
