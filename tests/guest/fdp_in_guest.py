@@ -93,7 +93,7 @@ def test_try_drive_reports_what_the_drive_says_and_writes_nothing(folder, kind):
     found = flashcast_json("try-drive", disk, "--duration", "2s", "--report", page)
     assert kernel_counts(*paths(disk))["write_sectors"] == before
     controller = json.loads(run("nvme", "id-ctrl", f"/dev/{disk}", "-o", "json").stdout)
-    assert (found["drive"]["product"], found["drive"]["firmware"]) == (controller["mn"].strip(), controller["fr"].strip())
+    assert [found["drive"][key] for key in ("product", "firmware")] == [controller[key].strip() for key in ("mn", "fr")]
     assert found["counts"]["agree"] is not False and found["wear"]["percent_used"] == 0
     text = page.read_text()
     assert kind not in text and disk not in text and "/dev/" not in text  # Its serial number is its kind.

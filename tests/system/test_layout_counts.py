@@ -161,7 +161,7 @@ def test_a_copy_reads_as_its_query_does(server, statement):
 def test_a_copy_into_a_table_writes_the_rows_that_were_counted(server):
     psql(server, "CREATE TABLE loaded (n bigint); INSERT INTO loaded SELECT generate_series(1, 9000); ANALYZE loaded")
     psql(server, "SELECT pg_stat_statements_reset(); COPY loaded FROM PROGRAM 'seq 45000'")
-    pages = int(psql(server, "SELECT pg_relation_size('loaded') / 8192 - relpages FROM pg_class WHERE relname = 'loaded'"))
+    pages = int(psql(server, "SELECT pg_relation_size(oid) / 8192 - relpages FROM pg_class WHERE relname = 'loaded'"))
     description = estimate(server, "--pg-stat-statements", "--duration", "900s")
     (table,) = (each for each in description["objects"] if each["name"] == "public.loaded")
     psql(server, "DROP TABLE loaded")

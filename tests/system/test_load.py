@@ -227,4 +227,5 @@ def test_no_output_replaces_a_file_of_its_own_blktrace_set(folder):
     for processor in range(2):
         (folder / f"sda.blktrace.{processor}").write_text("kept")
     for name in ("sda", "sda.blktrace.0", "."):
-        assert "an input too" in run(FLASHCAST, "convert", name, "sda.blktrace.1", "--to", "csv", cwd=folder, status=2).stderr
+        done = run(FLASHCAST, "convert", name, "sda.blktrace.1", "--to", "csv", cwd=folder, status=2)
+        assert "an input too" in done.stderr
