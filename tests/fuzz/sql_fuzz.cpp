@@ -21,6 +21,7 @@ void flashcast::testing::try_input(const std::string& input) {
   const std::string cast = sql::with_casts(rest);
   std::ignore = sql::parameters_near(sql::with_repeats_joined(cast), rest.size() / 2);
   std::ignore = sql::with_index_constants(rest, kind);
+  std::ignore = sql::without_prepare(rest);
   std::ignore = sql::query_of_copy_to(rest);
   std::ignore = sql::insert_of_copy_from(rest);
   for (const sql::Transaction& transaction : layout::read_scripts(std::array{as_file(rest)})) {

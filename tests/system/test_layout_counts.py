@@ -6,7 +6,7 @@ import pytest
 
 from applications import postgres, scratch_file_system
 from databases import connection, figures, psql
-from harness import FLASHCAST, needs_root, run
+from harness import FLASHCAST, needs_root, run, wait_for
 
 pytestmark = needs_root
 CLINIC = """
@@ -31,6 +31,7 @@ INSERT INTO letters SELECT n, CASE WHEN n % 4001 = 0 THEN 'open' ELSE 'done' END
 CREATE UNIQUE INDEX by_address ON letters ((head ->> 'to'));
 CREATE INDEX by_ending ON letters (right(body, 5));
 CREATE INDEX still_open ON letters (id) WHERE state IN ('open', 'held');
+CREATE UNIQUE INDEX only_once ON letters (body) WHERE state = 'new';
 CREATE INDEX unsent ON letters (id) WHERE sent = false;
 CREATE FUNCTION takings() RETURNS numeric LANGUAGE plpgsql AS $$BEGIN RETURN (SELECT sum(fee) FROM visits); END$$;
 VACUUM FREEZE ANALYZE;
@@ -113,6 +114,7 @@ def test_a_range_covers_as_many_partitions_as_its_pages_say(server):
         "SELECT v.* FROM generate_series(1, 3) n, visits v WHERE patient = 5 AND note <> 'x' AND 'a' IS NOT NULL",
         "SELECT pg_column_size(note) AS pg_size FROM visits WHERE patient = 5",
         "INSERT INTO visits (id, ward) VALUES (0, 3)",
+        "VALUES ((SELECT fee FROM visits WHERE id = 5))",
         "UPDATE visits SET ward = 2 WHERE patient = 5",
     ],
 )
@@ -158,15 +160,62 @@ def test_a_copy_reads_as_its_query_does(server, statement):
         assert sum(read.values()) == pytest.approx(counted, rel=0.2) and about["warnings"] == []
 
 
-def test_a_copy_into_a_table_writes_the_rows_that_were_counted(server):
-    psql(server, "CREATE TABLE loaded (n bigint); INSERT INTO loaded SELECT generate_series(1, 9000); ANALYZE loaded")
-    psql(server, "SELECT pg_stat_statements_reset(); COPY loaded FROM PROGRAM 'seq 45000'")
-    pages = int(psql(server, "SELECT pg_relation_size(oid) / 8192 - relpages FROM pg_class WHERE relname = 'loaded'"))
-    description = estimate(server, "--pg-stat-statements", "--duration", "900s")
-    (table,) = (each for each in description["objects"] if each["name"] == "public.loaded")
-    psql(server, "DROP TABLE loaded")
-    busy = table["burst_seconds"] / (table["burst_seconds"] + table["gap_seconds"])
-    assert busy * table["write_rate"] * table["write_size"] / 8192 == pytest.approx(pages, rel=0.3)
+def test_an_index_that_needs_a_constant_is_used_under_a_limit_too(server):
+    statement = "SELECT body FROM letters WHERE right(body, 5) = '20000' ORDER BY id LIMIT 1"
+    assert "by_ending" in psql(server, f"EXPLAIN {statement}")
+    counted_pages(server, statement)
+    wait_for(lambda: set(one_cold_call(server, "--pg-stat-statements")[1]) == {"public.by_ending", "public.letters"})
+
+
+@pytest.mark.parametrize(
+    "table, load",
+    [
+        ("AS SELECT generate_series(1, 9000)::bigint n", "COPY loaded FROM PROGRAM 'seq 45000'"),
+        ("(n text)", "COPY loaded FROM PROGRAM 'seq -f %0900g 1500'"),
+        ("(n text)", "INSERT INTO loaded SELECT repeat('x', 700) FROM generate_series(1, 2000)"),
+        (
+            "AS SELECT n, n % 100 = 0 AS rare FROM generate_series(1, 20000) n; "
+            "CREATE INDEX ON loaded (n) WHERE rare; CREATE INDEX ON loaded (n) WHERE n < 0",
+            "INSERT INTO loaded SELECT n, false FROM generate_series(1, 20000) n",
+        ),
+    ],
+)
+def test_a_load_writes_the_pages_and_the_wal_that_the_server_did(server, table, load):
+    size = "SELECT pg_relation_size('loaded')"
+    psql(server, f"DROP TABLE IF EXISTS loaded; CREATE TABLE loaded {table}; ANALYZE loaded")
+    before = int(psql(server, size))
+    psql(server, f"SELECT pg_stat_statements_reset(); {load}")
+    grown = int(psql(server, size)) - before
+    logged = float(psql(server, "SELECT max(wal_bytes) FROM pg_stat_statements"))
+    if before == 0:
+        psql(server, "TRUNCATE loaded")
+    description = estimate(server, "--pg-stat-statements", "--duration", "200s")
+    written = {
+        each["name"]: each["write_rate"] * each["write_size"] / (1 + each["gap_seconds"] / each["burst_seconds"])
+        for each in description["objects"]
+        if each.get("write_rate")
+    }
+    assert (written["public.loaded"], written["wal"]) == pytest.approx((grown, logged), rel=0.4)
+    assert any("partial index" in line for line in description["about"]["warnings"]) == ("INDEX" in table)
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "PREPARE p (int) AS SELECT * FROM letters WHERE id = $1; EXECUTE p (5); DEALLOCATE p",
+        "INSERT INTO letters (id, state) VALUES (0, 'new') ON CONFLICT (body) WHERE state = 'new' DO NOTHING",
+    ],
+)
+def test_a_statement_that_does_not_plan_as_it_is_listed_still_counts(server, statement):
+    counted_pages(server, statement)
+    about, read = one_cold_call(server, "--pg-stat-statements")
+    assert "public.letters_pkey" in read and not [warning for warning in about["warnings"] if "left out" in warning]
+
+
+def test_a_cursor_is_named_as_left_out(server):
+    counted_pages(server, "DECLARE c CURSOR FOR TABLE visits; MOVE 90000 c; SELECT * FROM visits WHERE id = 1")
+    (warning,) = one_cold_call(server, "--pg-stat-statements")[0]["warnings"]
+    assert "left out, above all 'MOVE 90000 c'" in warning
 
 
 def test_an_upsert_that_inserts_nothing_still_finds_its_keys(server):

@@ -59,22 +59,29 @@ std::vector<sql::Program> compile_all(const PlannedWorkload& planned,
                                       std::vector<TransactionPages>& pages) {
   std::vector<sql::Program> programs;
   const sql::RelationIndex relations = index_relations(planned.catalog);
-  double all_measured = 0;
-  for (const sql::Transaction& each : planned.transactions)
-    all_measured += each.weight * measured_of(each).value_or(sql::Measured{}).pages;
+  sql::Measured all;
+  for (const sql::Transaction& each : planned.transactions) {
+    const sql::Measured measured = measured_of(each).value_or(sql::Measured{});
+    all.pages += each.weight * measured.pages;
+    all.wal_bytes += each.weight * measured.wal_bytes;
+  }
   for (const sql::Transaction& transaction : planned.transactions) {
     const std::optional<sql::Measured> measured = measured_of(transaction);
     std::set<std::string> own;
     sql::Program program = (measured ? sql::compile_to_match : sql::compile)(
         transaction, planned.catalog, relations, own);
     // Of a thousand statements, most matter too little to be warned of.
-    const bool matters = !measured || transaction.weight * measured->pages >= 0.01 * all_measured;
+    const double simulated = program.pages_touched(planned.catalog);
+    const bool matters =
+        !measured ||
+        transaction.weight * std::max(measured->pages, simulated) >= 0.01 * all.pages ||
+        transaction.weight * measured->wal_bytes > 0.01 * all.wal_bytes;
     const bool has_no_io = measured && program.flows.empty();
     if (matters && !(has_no_io && program.reads_catalog)) warnings.merge(own);
     if (has_no_io && (program.reads_catalog || names_pg_word(transaction.statements[0].text)))
       continue;
     if (program.cost == 0) continue;
-    pages.push_back({program.place, program.weight, program.pages_touched(planned.catalog),
+    pages.push_back({program.place, program.weight, simulated,
                      measured ? std::optional(measured->pages) : std::nullopt});
     programs.push_back(std::move(program));
   }

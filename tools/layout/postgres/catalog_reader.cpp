@@ -66,7 +66,7 @@ SELECT c.oid, n.nspname, c.relname, c.relkind, {},
        (SELECT json_agg(a.attname) FROM pg_partition_ancestors(c.oid) up
           JOIN pg_partitioned_table p ON p.partrelid = up.relid
           JOIN pg_attribute a ON a.attrelid = p.partrelid AND a.attnum = ANY (p.partattrs)),
-       i.indisunique
+       i.indisunique, i.indpred IS NOT NULL
   FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
   LEFT JOIN pg_index i ON i.indexrelid = c.oid LEFT JOIN pg_am m ON m.oid = c.relam
  WHERE c.relkind IN ('r', 'm', 'i') AND c.relpersistence <> 't'
@@ -141,6 +141,12 @@ sql::Catalog read_catalog(Session& session) try {
     const std::size_t place = by_oid[row[0]] = by_name[{row[1], row[2]}] = catalog.relations.size();
     if (relation.kind == layout::ObjectKind::index)
       catalog.relations.at(relation.table = by_oid.at(row[13])).indexes.push_back(place);
+    if (row[21] == "t") {
+      const double rows = catalog.relations[relation.table].tuples;
+      // One that was counted and found empty still has a page.
+      const double entries = number_in(row[7]) == 0 ? 0 : relation.tuples;
+      relation.entry_share = rows > 0 ? std::min(entries / rows, 1.0) : 1;
+    }
     catalog.relations.push_back(std::move(relation));
   }
   for (const auto& row : session.query("SELECT schemaname, tablename, attname, correlation, "

@@ -9,9 +9,11 @@
 #include <set>
 
 #include "base/json.h"
+#include "base/text.h"
 #include "tools/layout/sql/copy.h"
 #include "tools/layout/sql/normalized.h"
 #include "tools/layout/sql/plans/pruning.h"
+#include "tools/layout/sql/tokens.h"
 
 namespace flashcast::postgres {
 namespace {
@@ -21,7 +23,8 @@ constexpr std::array<unsigned, 5> kUsualTypes{23, 25, 1186, 1700, 1184};
 constexpr unsigned kFirstUserOid = 10'000;
 
 constexpr const char* kSpecialIndexes = R"(SELECT DISTINCT ON (1, 3) t.relname, c.relname,
-       concat_ws(', ', pg_get_expr(i.indexprs, i.indrelid), pg_get_expr(i.indpred, i.indrelid))
+       concat_ws(', ', pg_get_expr(i.indexprs, i.indrelid), pg_get_expr(i.indpred, i.indrelid)),
+       pg_stat_get_numscans(c.oid)
   FROM pg_index i JOIN pg_class c ON c.oid = i.indexrelid JOIN pg_class t ON t.oid = i.indrelid
  WHERE i.indisvalid AND c.relkind = 'i' AND (i.indexprs IS NOT NULL OR i.indpred IS NOT NULL))";
 
@@ -151,21 +154,19 @@ std::string Planner::explain(const std::string& text, const Session::Types& type
   return sql::plans::mark_picked_by_parameter(plan, session_.explain(text, types, turned_off));
 }
 
-std::vector<std::string> Planner::plans_with_index_constants(const std::string& text,
-                                                             const Session::Types& types,
-                                                             const std::string& generic) {
+std::vector<Planner::IndexPlan> Planner::plans_with_index_constants(
+    const std::string& text, const Session::Types& types,
+    const std::function<bool(const std::string& table)>& is_used) {
   constexpr std::size_t kMostTried = 16;
   if (!special_indexes_) special_indexes_ = session_.query(kSpecialIndexes);
-  std::vector<std::string> plans;
-  std::set<std::string> tried{text};
+  std::vector<IndexPlan> plans;
+  std::size_t tried = 0;
   for (const std::vector<std::string>& index : *special_indexes_) {
-    if (tried.size() > kMostTried || !plan_has(generic, "Relation Name", index[0])) continue;
-    const auto [guess, is_new] = tried.insert(sql::with_index_constants(text, index[2]));
-    if (!is_new) continue;
+    if (!is_used(index[0])) continue;
+    const std::string guess = sql::with_index_constants(text, index[2]);
+    if (guess == text || ++tried > kMostTried) continue;
     try {
-      std::string plan = explain(*guess, types, {});
-      if (plan_has(plan, "Index Name", index[1]) && !plan_has(generic, "Index Name", index[1]))
-        plans.push_back(std::move(plan));
+      plans.push_back({index[1], parse_number(index[3]).value_or(0), explain(guess, types, {})});
     } catch (const ServerError&) {
       continue;  // The constant was not that parameter's.
     }
@@ -173,17 +174,50 @@ std::vector<std::string> Planner::plans_with_index_constants(const std::string& 
   return plans;
 }
 
+std::string Planner::generic_plan(const std::string& text, const Session::Types& types) {
+  try {
+    return explain(text, types, {});
+  } catch (const ServerError& error) {
+    // ON CONFLICT names a partial index by its predicate.
+    if (error.state != "42P10") throw;
+    const std::vector<std::string_view> words = sql::words_of(text);
+    std::vector<IndexPlan> plans = plans_with_index_constants(text, types, [&](const auto& table) {
+      return std::ranges::count(words, table, sql::identifier_of) > 0;
+    });
+    if (plans.empty()) throw;
+    return std::move(plans.front().plan);
+  }
+}
+
 void Planner::plan(sql::Statement& statement) {
   if (std::optional<std::string> query = sql::query_of_copy_to(statement.text))
     statement.text = std::move(*query);
   Attempt found = TypeSearch(session_).run(statement.text);
   for (unsigned& type : found.types) type = without_domain(type);
-  statement.plan = explain(found.text, found.types, {});
+  const std::string generic = statement.plan = generic_plan(found.text, found.types);
   if (!statement.measured || found.types.empty()) return;
-  statement.other_plans = plans_with_index_constants(found.text, found.types, statement.plan);
-  statement.other_plans.push_back(explain(found.text, found.types, {"enable_seqscan"}));
-  statement.other_plans.push_back(
-      explain(found.text, found.types, {"enable_indexscan", "enable_bitmapscan"}));
+
+  const double calls = statement.measured->calls;
+  for (IndexPlan& each : plans_with_index_constants(
+           found.text, found.types,
+           [&](const auto& table) { return plan_has(generic, "Relation Name", table); })) {
+    if (!plan_has(each.plan, "Index Name", each.index) ||
+        plan_has(generic, "Index Name", each.index))
+      continue;
+    // Under a LIMIT any plan can be made to fit the pages, so the index's own count decides.
+    if (plan_has(generic, "Node Type", "Limit") && each.scans >= calls)
+      std::swap(each.plan, statement.plan);
+    statement.other_plans.push_back(std::move(each.plan));
+  }
+  using Settings = std::vector<std::string>;
+  for (const Settings& off :
+       {Settings{"enable_seqscan"}, Settings{"enable_indexscan", "enable_bitmapscan"}}) {
+    try {
+      statement.other_plans.push_back(explain(found.text, found.types, off));
+    } catch (const ServerError&) {
+      break;  // It planned only with an index's constants.
+    }
+  }
 }
 
 }  // namespace flashcast::postgres

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <map>
 #include <optional>
 
@@ -23,14 +24,20 @@ class Planner {
   std::string explain(const std::string& text, const Session::Types& types,
                       std::vector<std::string> turned_off);
 
-  /// The plans that use a partial index, or one on an expression, once its constants are put back.
-  std::vector<std::string> plans_with_index_constants(const std::string& text,
-                                                      const Session::Types& types,
-                                                      const std::string& generic);
+  /// A plan for the statement with an index's constants put back.
+  struct IndexPlan {
+    std::string index;
+    double scans;  ///< Of that index, by the server's count.
+    std::string plan;
+  };
+  /// For the partial indexes, and those on expressions, of the tables that pass the test.
+  std::vector<IndexPlan> plans_with_index_constants(
+      const std::string& text, const Session::Types& types,
+      const std::function<bool(const std::string& table)>& is_used);
+  std::string generic_plan(const std::string& text, const Session::Types& types);
 
   Session& session_;
-  /// The table's name, the index's name, and its expressions and predicate.
-  std::optional<Session::Rows> special_indexes_;
+  std::optional<Session::Rows> special_indexes_;  ///< Read when they are first needed.
   std::map<unsigned, unsigned> base_types_;
 };
 

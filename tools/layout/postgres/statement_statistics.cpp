@@ -12,9 +12,11 @@
 namespace flashcast::postgres {
 namespace {
 
+// Through JSON, a column that an older release lacks is null.
 constexpr const char* kStatements = R"(SELECT query, queryid, sum(calls),
-       sum(shared_blks_hit + shared_blks_read), sum(temp_blks_written), sum(rows)
-  FROM {}.pg_stat_statements
+       sum(shared_blks_hit + shared_blks_read), sum(temp_blks_written), sum(rows),
+       sum((to_jsonb(s) ->> 'wal_bytes')::numeric), sum((to_jsonb(s) ->> 'wal_fpi')::numeric)
+  FROM {}.pg_stat_statements s
  WHERE dbid = (SELECT oid FROM pg_database WHERE datname = current_database())
  GROUP BY 1, 2 ORDER BY sum(shared_blks_hit + shared_blks_read + temp_blks_written) DESC, 1)";
 
@@ -28,14 +30,17 @@ std::vector<sql::Transaction> read_statement_statistics(Session& session, std::s
     throw Error("this database does not have the extension pg_stat_statements",
                 "create it, or give a file of statements");
   std::vector<sql::Transaction> all;
+  std::string heaviest_left_out;
   double commits = 0;
   double writes = 0;
   std::array<double, 2> pages{};  // Of those that are taken, and of the rest.
   for (const auto& row : session.query(fmt::format(kStatements, schema[0][0]))) {
     const auto number = [&](std::size_t column) { return parse_number(row[column]).value_or(0); };
     // Before PostgreSQL 13, no rows are counted for a COPY.
-    const std::string text = sql::query_of_copy_to(row[0]).value_or(
-        number(5) > 0 ? sql::insert_of_copy_from(row[0]).value_or(row[0]) : row[0]);
+    const std::optional<std::string> insert =
+        number(5) > 0 ? sql::insert_of_copy_from(row[0]) : std::nullopt;
+    const std::string text =
+        insert.value_or(sql::query_of_copy_to(row[0]).value_or(sql::without_prepare(row[0])));
     const std::string word = sql::first_word(text);
     const double calls = number(2);
     const bool changes =
@@ -44,20 +49,25 @@ std::vector<sql::Transaction> read_statement_statistics(Session& session, std::s
     writes += changes ? calls : 0;
     if (row[0].find(kOurMark) != std::string::npos || calls == 0) continue;
     const bool taken =
-        (changes || word == "select" || word == "with" || word == "table") && all.size() < most;
+        (changes || word == "select" || word == "with" || word == "table" || word == "values") &&
+        all.size() < most;
     pages[taken ? 0 : 1] += number(3) + number(4);
+    if (!taken && heaviest_left_out.empty()) heaviest_left_out = quote(row[0]);
     if (!taken) continue;
     const sql::Statement statement{
         .text = sql::with_casts(text),
         .place = fmt::format("query {} ({})", row[1], quote(row[0])),
-        .measured = sql::Measured{number(3) / calls, number(4) / calls, number(5) / calls}};
+        .measured = sql::Measured{number(3) / calls, number(4) / calls, number(5) / calls,
+                                  number(6) / calls, number(7) / calls, calls},
+        .is_copy = insert.has_value()};
     all.push_back({{statement}, calls});
   }
   if (pages[1] > 0.02 * pages[0]) {
     warnings.insert(fmt::format(
-        "{:.0f}% of the pages were used by statements that are left out: commands such as VACUUM, "
-        "other roles' without pg_read_all_stats, or any past the first {}",
-        100 * pages[1] / (pages[0] + pages[1]), most));
+        "{:.0f}% of the pages were used by statements that are left out, above all {}. Those are "
+        "cursors, commands such as VACUUM, other roles' without pg_read_all_stats, and any past "
+        "the first {}",
+        100 * pages[1] / (pages[0] + pages[1]), heaviest_left_out, most));
   }
   for (sql::Transaction& each : all)
     each.commits = commits > 0 ? std::min(commits / std::max(writes, 1.0), 1.0) : 1;

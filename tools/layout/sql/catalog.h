@@ -5,12 +5,17 @@
 #include <algorithm>
 #include <cmath>
 #include <map>
+#include <optional>
 
 #include "tools/layout/rome.h"
 
 namespace flashcast::sql {
 
 inline constexpr double kBlockBytes = 8192;
+/// What a record of the WAL takes besides its row.
+inline constexpr double kRecordBytes = 56;
+/// A row has this much less of a header there than on its page.
+inline constexpr double kUnloggedHeaderBytes = 20;
 
 struct ColumnStatistics {
   double correlation = 0;  ///< Of its values with the order on disk.
@@ -40,12 +45,22 @@ struct Relation {
   double toast_pages = 0;
   std::vector<std::string> toasted_columns{};
   std::vector<std::string> partition_keys{};  ///< Of each table that it is a partition of.
-  bool unique = false;                        ///< Of an index.
+  // Of an index, again.
+  bool unique = false;
+  /// Of a partial one: the share of its table's rows that it has.
+  std::optional<double> entry_share{};
 
   /// Of an index: how many entries an inner page has, and how many levels lie above the leaves.
   [[nodiscard]] double fan_out() const { return std::max(tuples / std::max(pages, 1.0), 100.0); }
   [[nodiscard]] int inner_levels() const {
     return static_cast<int>(std::ceil(std::log(std::max(pages, 1.0)) / std::log(fan_out())));
+  }
+  /// A few pages say little of it, as most of them may be empty.
+  [[nodiscard]] bool shows_row_bytes() const { return tuples > 0 && pages > 8; }
+  [[nodiscard]] double row_bytes() const {
+    return tuples > 0 ? std::clamp(pages * kBlockBytes / tuples, 16.0,
+                                   shows_row_bytes() ? kBlockBytes : 128)
+                      : 64;
   }
   [[nodiscard]] double toast_pages_per_row() const { return toast_pages / std::max(tuples, 1.0); }
 };

@@ -9,20 +9,12 @@
 namespace flashcast::sql {
 namespace {
 
-constexpr double kRecordBytes = 56;
-
 double as_share(std::uint64_t bits) { return static_cast<double>(scramble(bits) >> 11) * 0x1p-53; }
 
 /// Round to the start past 1.
 Page page_at(std::size_t file, double pages, double share) {
   return page_of(file,
                  static_cast<std::uint64_t>((share - std::floor(share)) * std::max(pages, 1.0)));
-}
-
-double row_bytes(const Relation& relation) {
-  return relation.tuples > 0 ? std::clamp(relation.pages * kBlockBytes / relation.tuples, 16.0,
-                                          relation.pages > 8 ? kBlockBytes : 128)
-                             : 64;
 }
 
 }  // namespace
@@ -52,7 +44,7 @@ void Executor::step(Cursor& cursor) {
     case Flow::Kind::bitmap: fetch(cursor, step); break;
     case Flow::Kind::insert:
       write_toast(cursor, cursor.flow->file);
-      add_row(cursor.flow->file, cursor.process, 1 - 1e-12);
+      add_row(cursor, cursor.flow->file, 1 - 1e-12);
       break;
     case Flow::Kind::spill:
     case Flow::Kind::unspill: spill(cursor, step); break;
@@ -246,15 +238,17 @@ void Executor::change_rows(Cursor& cursor, Page page) {
     buffers_.change(page, cursor.process, kRecordBytes + (has_room ? kRecordBytes : 0));
     write_toast(cursor, table);
     if (updates && (!has_room || row > 0)) {
-      add_row(table, cursor.process, key);
+      add_row(cursor, table, key);
     } else if (flow.change == Flow::Change::update_of_key) {
       add_entries(table, cursor.process, key);
     }
   }
 }
 
-void Executor::add_row(std::size_t table, std::uint32_t process, double key) {
-  const double bytes = row_bytes(catalog_.relations[table]);
+void Executor::add_row(const Cursor& cursor, std::size_t table, double key) {
+  const Flow& flow = *cursor.flow;
+  const std::uint32_t process = cursor.process;
+  const double bytes = flow.row_bytes > 0 ? flow.row_bytes : catalog_.relations[table].row_bytes();
   const auto file = static_cast<std::uint32_t>(table);
   if ((free_bytes_[table] -= bytes) < 0) {
     buffers_.extend(file);
@@ -262,20 +256,24 @@ void Executor::add_row(std::size_t table, std::uint32_t process, double key) {
   }
   const Page last = page_of(table, buffers_.pages(file) - 1);
   buffers_.read(last, process);
-  buffers_.change(last, process, kRecordBytes + bytes);
+  // COPY makes one record of a page of rows.
+  buffers_.change(last, process,
+                  std::max(bytes - kUnloggedHeaderBytes, 8.0) + (flow.by_copy ? 0 : kRecordBytes));
   add_entries(table, process, key);
 }
 
 void Executor::add_entries(std::size_t table, std::uint32_t process, double key) {
   const Relation& relation = catalog_.relations[table];
   for (const std::size_t index : relation.indexes) {
+    if (const auto share = catalog_.relations[index].entry_share; share && random() >= *share)
+      continue;
     const std::vector<std::string>& keys = catalog_.relations[index].keys;
     const auto column = keys.empty() ? relation.columns.end() : relation.columns.find(keys[0]);
     const bool in_order =
         column != relation.columns.end() && std::abs(column->second.correlation) > 0.9;
     const Page leaf = descend(index, in_order ? std::min(key, 1 - 1e-12) : random(), process);
     buffers_.read(leaf, process);
-    const double bytes = row_bytes(catalog_.relations[index]);
+    const double bytes = catalog_.relations[index].row_bytes();
     buffers_.change(leaf, process, kRecordBytes + bytes);
     if ((free_bytes_[index] -= bytes) > -kBlockBytes) continue;
     // A split.

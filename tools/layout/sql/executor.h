@@ -57,7 +57,7 @@ class Executor {
   void write_toast(const Cursor& cursor, std::size_t table);
   void change_rows(Cursor& cursor, Page page);
   /// `key` is the row's place in the table's order, if it has one.
-  void add_row(std::size_t table, std::uint32_t process, double key);
+  void add_row(const Cursor& cursor, std::size_t table, double key);
   void add_entries(std::size_t table, std::uint32_t process, double key);
 
   const Catalog& catalog_;

@@ -6,10 +6,12 @@ namespace {
 /// A value is looked up in its TOAST table's index first.
 constexpr double kToastIndexPages = 3;
 
-double pages_to_add_row(const Relation& table, const Catalog& catalog) {
-  double pages = 1;
-  for (const std::size_t index : table.indexes)
-    pages += catalog.relations[index].inner_levels() + 1;
+double pages_to_add_row(const Relation& table, const Catalog& catalog, double heap_pages = 1) {
+  double pages = heap_pages;
+  for (const std::size_t number : table.indexes) {
+    const Relation& index = catalog.relations[number];
+    pages += index.entry_share.value_or(1) * (index.inner_levels() + 1);
+  }
   return pages;
 }
 
@@ -43,7 +45,11 @@ double pages_touched(const Flow& flow, const Catalog& catalog) {
   double each_step =
       toast_pages_of_one_step(flow, table) + flow.changed_rows +
       flow.toast_rows * kToastIndexPages * std::min(table.toast_pages_per_row(), 1.0);
-  if (flow.kind == Flow::Kind::insert) each_step += pages_to_add_row(table, catalog);
+  if (flow.kind == Flow::Kind::insert) {
+    // COPY keeps its page pinned until it is full.
+    const double bytes = flow.row_bytes > 0 ? flow.row_bytes : table.row_bytes();
+    each_step += pages_to_add_row(table, catalog, flow.by_copy ? bytes / kBlockBytes : 1);
+  }
   if (flow.change == Flow::Change::update || flow.change == Flow::Change::update_of_key) {
     const double moves = flow.change == Flow::Change::update ? 1 - table.room_share : 1;
     each_step += flow.changed_rows * moves * pages_to_add_row(table, catalog);

@@ -51,6 +51,9 @@ struct Flow {
   /// `loops` includes the chance that it is picked.
   unsigned partitions = 1;
   unsigned partition = 0;
+  // Of an insert.
+  bool by_copy = false;
+  double row_bytes = 0;  ///< If its table does not show that; otherwise 0.
 };
 
 /// The table whose rows it works on. It must not be a spill.

@@ -11,6 +11,9 @@ struct Measured {
   double pages = 0;  ///< Of shared buffers, hit or read. A page counts each time it is touched.
   double temp_pages = 0;  ///< Written.
   double rows = 0;        ///< Returned or changed.
+  double wal_bytes = 0;   ///< 0 before PostgreSQL 13.
+  double wal_page_images = 0;
+  double calls = 1;  ///< In all.
 };
 
 struct Statement {
@@ -20,6 +23,7 @@ struct Statement {
   std::optional<Measured> measured{};
   /// With `measured`: what the planner might choose once it knows the parameters.
   std::vector<std::string> other_plans{};
+  bool is_copy = false;  ///< `text` is an INSERT that stands for a COPY.
 };
 
 struct Transaction {

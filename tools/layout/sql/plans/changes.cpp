@@ -2,6 +2,7 @@
 
 #include <span>
 
+#include "base/text.h"
 #include "tools/layout/sql/plans/compiler.h"
 
 namespace flashcast::sql::plans {
@@ -18,6 +19,35 @@ Flow::Change Compiler::change_by(const std::string& operation, const Relation& t
   return Flow::Change::update;
 }
 
+void Compiler::warn_of_partial_indexes(const Relation& table) {
+  for (const std::size_t number : table.indexes) {
+    const Relation& index = catalog_.relations[number];
+    if (!index.entry_share) continue;
+    warn(
+        fmt::format("the partial index {} has {:.0f}% of its table's rows, and is taken to get "
+                    "that share of the new ones",
+                    quote(index.name), 100 * *index.entry_share));
+  }
+}
+
+double Compiler::new_row_bytes(const Relation& table, double rows) {
+  constexpr double kRowsThatMatter = 100;
+  constexpr double kEntryRecordBytes = 64;
+  const Measured measured = statement_.measured.value_or(Measured{.rows = rows});
+  if (table.shows_row_bytes() || measured.rows < kRowsThatMatter) return 0;
+  const double logged =
+      (measured.wal_bytes - measured.wal_page_images * kBlockBytes) / measured.rows -
+      kEntryRecordBytes * static_cast<double>(table.indexes.size());
+  if (logged <= 0 || first_word(statement_.text) != "insert") {
+    warn(fmt::format(
+        "{} is too empty to show how large its rows are, so each is taken for {:.0f} bytes",
+        quote(table.name), table.row_bytes()));
+    return 0;
+  }
+  return std::clamp(logged + kUnloggedHeaderBytes - (statement_.is_copy ? 0 : kRecordBytes), 28.0,
+                    kBlockBytes);
+}
+
 void Compiler::insert(const Node& node, const QuerySpan& span, double rows) {
   // It inserts as many rows as a guess before it gives.
   const bool guessed = rows > 1 && std::ranges::any_of(flows_, [](const Flow& flow) {
@@ -26,6 +56,11 @@ void Compiler::insert(const Node& node, const QuerySpan& span, double rows) {
   const auto add = [&](std::size_t table, double loops, double steps) {
     flows_.push_back({Flow::Kind::insert, table, span, loops, steps});
     flows_.back().writes_toast = writes_toast(catalog_.relations[table], true);
+    flows_.back().by_copy = statement_.is_copy;
+    // A table may have many partitions that are still empty.
+    if (loops * steps == rows)
+      flows_.back().row_bytes = new_row_bytes(catalog_.relations[table], rows);
+    warn_of_partial_indexes(catalog_.relations[table]);
     if (guessed) flows_.back().guess = Flow::Guess::loops;
   };
   const auto partitions =
@@ -89,6 +124,7 @@ Output Compiler::modify(const Node& node, const Use& use) {
   }
   for (const auto& [flow, table] : fetching) {
     flow->change = change_by(operation, catalog_.relations[table]);
+    if (operation == "Update") warn_of_partial_indexes(catalog_.relations[table]);
     flow->changed_rows = rows / std::max(steps, 1e-9);
     flow->writes_toast = (operation == "Update" || operation == "Delete") &&
                          writes_toast(catalog_.relations[table], operation == "Delete");

@@ -135,6 +135,9 @@ class Compiler {
 
   // In changes.cpp.
   [[nodiscard]] Flow::Change change_by(const std::string& operation, const Relation& table) const;
+  void warn_of_partial_indexes(const Relation& table);
+  /// Of the rows that are inserted, for a table that is too small to show it; otherwise 0.
+  double new_row_bytes(const Relation& table, double rows);
   void insert(const Node& node, const QuerySpan& span, double rows);
   /// For rows of an upsert that find their key, and change nothing.
   void find_conflicts(const Node& node, const QuerySpan& span, double rows);
