@@ -71,7 +71,9 @@ def test_idle_and_worn_out_drives_give_only_finite_numbers(folder, command, rate
     check(place(folder, disks, workloads, command=command))
 
 
-@pytest.mark.parametrize("opex, flags", [(0.5, []), (0, []), (0.5, ["--no-warm-up"]), (0.5, ["--warm-up"])])
+@pytest.mark.parametrize(
+    "opex, flags", [(0.5, []), (0, []), (0.5, ["--no-warm-up"]), (0.5, ["--warm-up"]), (0.5, ["--horizon", "100d"])]
+)
 def test_equal_drives_share_equal_workloads(folder, opex, flags):
     disks = [[name, 4000, 99_000, 500, opex, 900_000, 0, 2] for name in "abcd"]
     plan = place(folder, disks, [[f"w{i}", 0, 10, 10, 1, 100, 0, ""] for i in range(12)], *flags)

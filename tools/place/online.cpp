@@ -103,9 +103,28 @@ std::size_t lowest(std::span<const Real> scores) {
   return best;
 }
 
+/// Within a horizon, drives that outlast it all cost the same. Of those that tie with `first`, this
+/// takes the one that would last longest.
+template <typename Real>
+std::size_t longest_lived(std::span<const Real> scores, std::size_t first,
+                          std::span<const Tenancy> pool, const Workload& workload,
+                          const Rules& rules) {
+  const auto days = [&](std::size_t drive) {
+    const Tenancy& now = pool[drive];
+    return (now.remaining_gb() - now.wear_gb_per_day() * (workload.arrival_day - now.epoch_day)) /
+           (now.wear_gb_per_day() + workload.write_gb_per_day + 1e-9);
+  };
+  std::size_t best = first;
+  for (std::size_t i = first + 1; i < scores.size(); ++i) {
+    if (scores[i] == scores[first] && days(i) > days(best) && may_take(pool[i], workload, rules))
+      best = i;
+  }
+  return best;
+}
+
 template <typename Real>
 std::optional<std::size_t> choose(std::span<Real> scores, std::span<const Tenancy> pool,
-                                  const Workload& workload, const Rules& rules) {
+                                  const Workload& workload, const Rules& rules, bool by_cost) {
   std::optional<std::size_t> best;
   const auto search = [&](bool only_empty) {
     for (std::size_t i = 0; i < scores.size(); ++i) {
@@ -119,8 +138,10 @@ std::optional<std::size_t> choose(std::span<Real> scores, std::span<const Tenanc
   if (best || scores.empty()) return best;
   const std::size_t first = lowest<Real>(scores);
   if (std::isinf(scores[first])) return std::nullopt;
-  if (may_take(pool[first], workload, rules)) return first;
-  search(false);
+  if (may_take(pool[first], workload, rules)) best = first;
+  if (!best) search(false);
+  if (best && by_cost && rules.horizon_days < kEndlessDays)
+    return longest_lived<Real>(scores, *best, pool, workload, rules);
   return best;
 }
 
@@ -128,10 +149,12 @@ template <typename Real>
 void place_all(std::span<const Workload> workloads, PlacementPolicy policy, const Rules& rules,
                Plan& plan) {
   DriveScores<Real> scores(plan.pool, rules);
+  const bool by_cost =
+      std::string_view(kPolicyNames.at(static_cast<std::size_t>(policy))).starts_with("min-tco");
   for (const std::size_t index : by_arrival(workloads)) {
     const Workload& workload = workloads[index];
     std::optional<std::size_t>& drive = plan.drives[index];
-    if (!drive) drive = choose(scores.of(workload, policy), plan.pool, workload, rules);
+    if (!drive) drive = choose(scores.of(workload, policy), plan.pool, workload, rules, by_cost);
     if (!drive) {
       // Saying why takes longer than the search, so a long list has it only at its start.
       const bool explains = plan.unplaced.size() * plan.pool.size() < 20'000'000;
