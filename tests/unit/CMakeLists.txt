@@ -44,5 +44,9 @@ target_link_libraries(unit_tests PRIVATE flashcast_daemon flashcast_tools flashc
 
 compile_together(unit_tests)
 
-add_test(NAME unit COMMAND unit_tests --gtest_brief=1)
-set_tests_properties(unit PROPERTIES ENVIRONMENT "RC_PARAMS=seed=1")
+# In parts that run side by side, since the thread sanitizer makes the simulations very slow.
+foreach(part RANGE 3)
+  add_test(NAME unit-${part} COMMAND unit_tests --gtest_brief=1)
+  set_tests_properties(unit-${part} PROPERTIES
+                       ENVIRONMENT "RC_PARAMS=seed=1;GTEST_TOTAL_SHARDS=4;GTEST_SHARD_INDEX=${part}")
+endforeach()
