@@ -42,7 +42,7 @@ int run_explain(const Arguments& arguments) {
 Command explain_command() {
   return {
       "explain", "Find the spells of high latency, and say who suffered, why, and who caused them",
-      "Without a trace it asks the daemon, and a duration in --from or --to is then so long ago.",
+      "Without a trace it asks the daemon, and --from 2h then means two hours ago.",
       with_connection(DaemonSocket::control,
                       with_format_options({{"trace", "TRACE",
                                             "A recording or any other trace; - for standard input"},

@@ -16,7 +16,7 @@ Command program() {
       .subcommands = {streams::simulate_command(), streams::compare_command(),
                       streams::tune_command(), streams_route_command(), streams_apply_command()}};
   return {.name = "flashcast",
-          .summary = "Predict the latency of block requests, live or from a trace",
+          .summary = "Find what slows or wears an SSD, and predict its latency",
           .subcommands = {
               demo_command(),    doctor_command(),    try_drive_command(), status_command(),
               top_command(),     who_command(),       explain_command(),   watch_command(),

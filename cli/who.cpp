@@ -34,10 +34,11 @@ void add_who(const std::string& device, const Json& answer, history::View view,
   report.table(history::who_table(view, rows));
   if (coverage.at("day_written_bytes") == 0) return;
   const double day_s = coverage.at("day_observed_seconds");
-  report.prose(fmt::format(
-      "'of day' is the share of the {} written in the last 24 hours{}.",
-      format_size(coverage["day_written_bytes"]),
-      day_s < 0.95 * 86'400 ? ", of which " + format_duration(1e9 * day_s) + " were traced" : ""));
+  report.prose(fmt::format("'of day' is the share of the {} written in the last 24 hours.{}",
+                           format_size(coverage["day_written_bytes"]),
+                           day_s < 0.95 * 86'400 ? " Only " + format_duration(1e9 * day_s) +
+                                                       " of those hours were traced."
+                                                 : ""));
 }
 
 int run_who(const Arguments& arguments) {
@@ -65,22 +66,22 @@ int run_who(const Arguments& arguments) {
 }  // namespace
 
 Command who_command() {
-  return {"who", "Show which processes, files or cgroups have used each drive",
-          "A buffered write counts for the process that dirtied the page. 'latency' is the mean "
-          "time in the\n"
-          "drive, and 'wait' the mean time before that. With a daemon, a duration in --from or "
-          "--to is so long ago.",
-          with_connection(
-              DaemonSocket::control,
-              {{"--by", "VIEW", "process, file or cgroup", "process"},
-               kSinceOption,
-               kFromOption,
-               kToOption,
-               {"--device", "NAME", "Only this device"},
-               {"--limit", "N",
-                "Add up all but the N heaviest as 'other' (default: 20, or 1000 with --json)"},
-               kJsonOption}),
-          run_who};
+  return {
+      "who", "Show which processes, files or cgroups have used each drive",
+      "A buffered write counts for the process that dirtied the page. 'latency' is the mean "
+      "time in the\n"
+      "drive, and 'wait' the mean time before that. With a daemon, --from 2h means two hours ago.",
+      with_connection(
+          DaemonSocket::control,
+          {{"--by", "VIEW", "process, file or cgroup", "process"},
+           kSinceOption,
+           kFromOption,
+           kToOption,
+           {"--device", "NAME", "Only this device"},
+           {"--limit", "N",
+            "Add up all but the N heaviest as 'other' (default: 20, or 1000 with --json)"},
+           kJsonOption}),
+      run_who};
 }
 
 }  // namespace flashcast::cli

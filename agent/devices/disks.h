@@ -38,7 +38,8 @@ struct QueueShape {
 /// What a bio can carry to a disk.
 enum class TagRoute { none, streams, hints };
 inline constexpr const char* kNoTagRoute =
-    "Linux gives it no write streams; they need 6.16, and FDP turned on with one reclaim group";
+    "Linux gives it no write streams; they need 6.16, and an NVMe drive with FDP on and one "
+    "reclaim group";
 
 /// Finds disks in sysfs. Tests give it a tree of their own. It is for one thread at a time.
 class DiskFinder {

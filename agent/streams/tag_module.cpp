@@ -60,7 +60,7 @@ std::optional<Error> why_no_tag_module(const fs::path& root, std::string release
   // The service's sandbox hides the modules.
   if (!is_there(modules / "modules.dep"))
     return Error("the module flashcast_tag is not loaded",
-                 "install flashcast-tag-dkms; if it is installed, flashcast doctor says more");
+                 "install flashcast-tag-dkms, and see whether modprobe flashcast_tag loads it");
   if (!is_installed(modules)) {
     return Error("the module flashcast_tag is not installed",
                  is_there(modules / "build")

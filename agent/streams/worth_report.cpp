@@ -42,7 +42,7 @@ std::string in_sentences(const Worth& worth) {
                                worth.policy, worth.without, worth.with_streams)
                          : fmt::format(
                                "Streams are not worth it here: write amplification is {:.2f} "
-                               "without them, and {:.2f} with {} (simulated).",
+                               "without them, and {:.2f} with the policy {} (simulated).",
                                worth.without, worth.with_streams, worth.policy);
   if (worth.is_worth_it() && worth.drive_writes_per_day > 0) {
     text += fmt::format(
@@ -87,7 +87,7 @@ std::string main_streams(std::span<const double> by_stream) {
 
 std::string assumed_unit(std::uint64_t block_pages, std::string_view remedy) {
   return fmt::format(
-      "an erase unit of {} is assumed, and results depend on it; {} gives the real one",
+      "an erase unit of {} is assumed, and results depend on it; set the real one with {}",
       format_size(static_cast<double>(block_pages * kPageBytes)), remedy);
 }
 

@@ -1,7 +1,10 @@
 #include "base/process/command_line.h"
 
 #include <CLI/CLI.hpp>
+#include <algorithm>
 #include <charconv>
+#include <sstream>
+#include <utility>
 
 #include "base/error.h"
 #include "base/process/log.h"
@@ -10,8 +13,31 @@
 namespace flashcast {
 namespace {
 
+/// CLI11 wraps nothing. A line of its lists goes on under its description.
+std::string within_80_columns(std::string_view help) {
+  constexpr std::size_t kColumns = 80;
+  constexpr std::size_t kDescriptionColumn = 30;
+  std::string fitted;
+  while (!help.empty()) {
+    const std::string_view line = help.substr(0, help.find('\n'));
+    help.remove_prefix(std::min(line.size() + 1, help.size()));
+    const std::size_t indent =
+        line.starts_with(' ') && line.size() > kColumns ? kDescriptionColumn : 0;
+    std::string lead(line.substr(0, indent));
+    for (const std::string& part : wrap(line.substr(indent), kColumns - indent)) {
+      // A word that is too long for its place moves to the left.
+      if (lead.empty())
+        lead.assign(std::min(indent, kColumns - std::min(part.size(), kColumns)), ' ');
+      fitted += std::exchange(lead, {}) + part + '\n';
+    }
+  }
+  return fitted;
+}
+
 void declare(const Command& command, CLI::App& app) {
-  app.footer(command.details);
+  std::string details = command.details;
+  std::ranges::replace(details, '\n', ' ');
+  app.footer(details);
   for (const Option& option : command.options) {
     if (option.value.empty()) {
       app.add_flag(option.name, option.help);
@@ -39,7 +65,7 @@ int dispatch(const Command& command, const CLI::App& app) {
     if (parsed.parsed()) return dispatch(subcommand, parsed);
   }
   if (command.run == nullptr) {
-    fmt::print(stderr, "{}", app.help());
+    fmt::print(stderr, "{}", within_80_columns(app.help()));
     return 2;
   }
   std::map<std::string, std::vector<std::string>> values;
@@ -101,7 +127,10 @@ int run_program(const Command& program, int argc, char** argv) {
     if (std::fflush(stdout) != 0) throw Error("cannot write to standard output");
     return status;
   } catch (const CLI::Success& request) {
-    return app.exit(request);
+    std::ostringstream text;
+    const int status = app.exit(request, text);
+    fmt::print("{}", within_80_columns(text.str()));
+    return status;
   } catch (const CLI::ParseError& error) {
     log::error("{}; see --help", error.what());
     return 2;

@@ -88,7 +88,7 @@ std::string axes(const Axis& x, const Axis& y) {
          text(-up(0.5), 12, "middle", y.title, R"-( transform="rotate(-90)")-");
 }
 
-std::string legend_of(std::span<const Series> series) {
+std::string legend_of(std::span<const Series> series, std::size_t first_color = 0) {
   std::string drawn;
   double left = kLeft;
   double top = 8;
@@ -97,7 +97,7 @@ std::string legend_of(std::span<const Series> series) {
       left = kLeft;
       top += 11;
     }
-    drawn += line(left, top, left + 12, top, kColors[i % kColors.size()], 3) +
+    drawn += line(left, top, left + 12, top, kColors[(first_color + i) % kColors.size()], 3) +
              text(left + 15, top + 4, "start", series[i].name);
     left += 22 + 6.4 * static_cast<double>(series[i].name.size());
   }
@@ -131,8 +131,10 @@ Chart line_chart(const Axis& x, const Axis& y, std::span<const Series> series) {
   return svg(kHeight, drawn);
 }
 
-Chart scatter_chart(const Axis& x, const Axis& y, std::span<const Series> series) {
-  std::string drawn = axes(x, y) + legend_of(series);
+Chart scatter_chart(const Axis& x, const Axis& y, std::span<const Series> series,
+                    ScatterStyle style) {
+  std::string drawn = axes(x, y) + legend_of(series, style.first_color);
+  if (style.diagonal) drawn += line(kLeft, kBottom, kRight, kTop, "#6b7280");
   for (std::size_t i = 0; i < series.size(); ++i) {
     std::set<std::pair<long, long>> dots;
     for (const auto& [at, value] : series[i].points)
@@ -141,7 +143,7 @@ Chart scatter_chart(const Axis& x, const Axis& y, std::span<const Series> series
     for (const auto& [left, top] : dots) path += fmt::format("M{} {}h0", left, top);
     drawn += fmt::format(
         R"(<path d="{}" stroke="{}" stroke-width="{}" stroke-linecap="round" opacity=".75"/>)",
-        path, kColors[i % kColors.size()], dots.size() < 50 ? 7 : 2);
+        path, kColors[(style.first_color + i) % kColors.size()], dots.size() < 50 ? 7 : 2);
   }
   return svg(kHeight, drawn);
 }

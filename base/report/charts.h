@@ -32,8 +32,14 @@ struct Series {
 
 Chart line_chart(const Axis& x, const Axis& y, std::span<const Series> series);
 
+struct ScatterStyle {
+  bool diagonal = false;        ///< A line from corner to corner.
+  std::size_t first_color = 0;  ///< So that a series has the colour that it has in another chart.
+};
+
 /// A dot for each point.
-Chart scatter_chart(const Axis& x, const Axis& y, std::span<const Series> series);
+Chart scatter_chart(const Axis& x, const Axis& y, std::span<const Series> series,
+                    ScatterStyle style = {});
 
 /// Counts in cells of equal size on the axes, darker for more on a logarithmic scale.
 struct Grid {

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <functional>
 #include <numeric>
 #include <span>
 #include <utility>
@@ -76,12 +77,22 @@ void narrow(TextColumns& all, std::size_t limit, std::size_t (TextColumn::*least
   }
 }
 
+/// The columns that say what a row is about: the first, and any text soon after it.
+TextColumns leading_of(const TextColumns& all, std::size_t limit) {
+  TextColumns leading(all.begin(), all.begin() + std::min<std::ptrdiff_t>(std::ssize(all), 3));
+  while (leading.size() > 1 &&
+         (leading.back().numeric || total_of(leading, &TextColumn::least_width) > limit / 2))
+    leading.pop_back();
+  return leading;
+}
+
 std::vector<TextColumns> deal(const TextColumns& all, std::size_t limit) {
-  std::vector<TextColumns> parts{{all.front()}};
-  for (const TextColumn& column : std::span(all).subspan(1)) {
-    if (parts.back().size() > 1 &&
+  const TextColumns leading = leading_of(all, limit);
+  std::vector<TextColumns> parts{leading};
+  for (const TextColumn& column : std::span(all).subspan(leading.size())) {
+    if (parts.back().size() > leading.size() &&
         total_of(parts.back(), &TextColumn::least_width) + kGap + column.least_width() > limit)
-      parts.push_back({all.front()});
+      parts.push_back(leading);
     parts.back().push_back(column);
   }
   return parts;
@@ -116,7 +127,7 @@ class RowWriter {
     // What would pass the edge moves to the left, on a line of its own.
     if (const std::size_t width = width_of(text); at + width > limit_) {
       if (used_ > 0) end_line();
-      at = limit_ - std::min(width, limit_);
+      at = width <= limit_ ? limit_ - width : 2 * kGap;
     }
     line_.append(at - used_, ' ').append(text);
     used_ = at + width_of(text);

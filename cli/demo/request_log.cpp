@@ -85,12 +85,14 @@ void RequestLog::add_to(report::Report& report) const {
                      high = static_cast<double>(slowest.latency_ns)](const char* title) {
     return report::latency_axis(title, low, high);
   };
+  std::size_t color = 0;
   for (const auto& [name, figure] :
        {std::pair{"flashcast", &Entry::predicted_ns}, {"moving average", &Entry::average_ns}}) {
     std::array dots{report::Series{name, {}}};
     for (std::size_t i = 0; i < reads.size(); i += reads.size() / kMostDots + 1)
       dots[0].points.emplace_back(reads[i].latency_ns, reads[i].*figure);
-    report.figure(report::scatter_chart(axis("measured"), axis("predicted"), dots),
+    report.figure(report::scatter_chart(axis("measured"), axis("predicted"), dots,
+                                        {.diagonal = true, .first_color = color++}),
                   "Each dot is a read. Exact predictions would lie on the diagonal.");
   }
 }

@@ -69,7 +69,7 @@ Json tell_streams(const Connection& daemon, report::Report& report) {
   report.prose(verdict.is_object() ? verdict.at("message").get<std::string>()
                                    : "There is no verdict yet. It needs the simulation, which "
                                      "takes only idle time, to have written the drive over twice.");
-  report::Table kinds{{"kind of write", "recent share", "stream (1 lives shortest)"}};
+  report::Table kinds{{"kind of write", "their share", "stream (1 lives shortest)"}};
   for (const Json& kind : streams.value("kinds", Json::array())) {
     if (kind.at("share") < kNotableShare) continue;
     report::Row row{kind.at("kind"), report::percent(kind["share"]), ""};
@@ -78,7 +78,7 @@ Json tell_streams(const Connection& daemon, report::Report& report) {
       kinds.rows.push_back(std::exchange(row, {"", "", ""}));
     }
   }
-  if (!kinds.rows.empty()) report.table(kinds);
+  if (!kinds.rows.empty()) report.table(kinds, "The streams that the latest writes would get:");
   report.prose(
       "That is simulated: the writes were played on a model of an SSD, whose erase unit and spare "
       "room are assumed.");

@@ -88,7 +88,7 @@ void add_own_word(const Json& streams, const Json& wear, report::Report& report)
     report.prose(fmt::format("It takes {} streams, by {}.", streams["count"].dump(), why));
   }
   if (wear.is_null()) {
-    report.prose("Its wear is unknown: only an NVMe drive's logs are read, and only as root.");
+    report.prose("Its wear is unknown: it is not an NVMe drive, or its logs could not be read.");
     return;
   }
   if (wear.contains("fdp"))

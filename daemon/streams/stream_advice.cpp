@@ -242,6 +242,11 @@ void StreamAdvice::adopt(streams::Verdict verdict) {
   const streams::Verdict& now = state_->advisor.verdict();
   if (now.choice == 0) {
     log::info("{}: no streams are advised any more", disk_.name);
+  } else if (now.expected_gain() < 0.005) {
+    log::info(
+        "{}: streams are advised by {} ({}), on trust: its writes' lives differ, but the "
+        "simulation shows no gain yet",
+        disk_.name, now.chosen().spec.name(), now.chosen().spec.parameters_text());
   } else {
     log::info(
         "{}: streams are advised by {} ({}); in simulation that has saved {:.0f}% of the flash's "

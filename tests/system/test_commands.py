@@ -134,3 +134,12 @@ def test_manual_pages_and_completion_cover_the_flags(folder):
     assert complete("do") == ["doctor"]
     assert complete("watch", "--co") == ["--count"]
     assert complete("predict", "") == []
+
+
+def test_every_help_text_fits_80_columns():
+    def check(*words):
+        text = run(*words, "--help").stdout
+        assert max(map(len, text.splitlines())) <= 80, text
+        return 1 + sum(check(*words, name) for name in re.findall(r"^  (\S+)", text.partition("Subcommands:")[2], re.M))
+
+    assert check(FLASHCAST) > 40 and check(FLASHCASTD) == 1

@@ -44,6 +44,14 @@ TEST(TextTable, ColumnsThatCannotFitGoToAnotherTable) {
       (TableLines{"  op        p50", "  read  1000000", "", "  op        p99", "  read  2000000"}));
 }
 
+TEST(TextTable, EachPartNamesItsRows) {
+  const report::Table table{{"op", "model", "error", "rate"},
+                            {{"read", "tree", "1000000000", "2000000000"}}};
+  EXPECT_EQ(report::table_lines(table, 30),
+            (TableLines{"  op    model       error", "  read  tree   1000000000", "",
+                        "  op    model        rate", "  read  tree   2000000000"}));
+}
+
 TEST(TextTable, WideCharactersTakeTwoColumnsAndAPathStaysWhole) {
   EXPECT_EQ(report::table_lines({{"who", "n"}, {{"数据", "1"}, {"é", "2"}}}, 0),
             (TableLines{"  who   n", "  数据  1", "  é     2"}));

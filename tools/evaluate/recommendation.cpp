@@ -59,7 +59,7 @@ Recommendation recommend(std::span<const Evaluation> evaluations) {
                           best.name, 100 * (1 - best.error / chosen->error),
                           chosen->scoring_rate / best.scoring_rate);
   } else if (all.size() > 2) {
-    reason += fmt::format(", and the least of the {} models", all.size() - 1);
+    reason += fmt::format(", and is the lowest of the {} models", all.size() - 1);
   }
   return {chosen->name, reason + '.'};
 }

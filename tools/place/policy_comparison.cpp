@@ -87,6 +87,11 @@ void add_policies(const Json& comparison, report::Report& report) {
                  {"placed, disks", "The workloads that found a disk, and the disks that got any"},
                  {"space, IOPS", "The mean share of a disk's capacity that is in use"},
                  {"skew", "That share's deviation over its mean; 0 is even"}}});
+  if (comparison.contains("best") &&
+      comparison["best"].at("disks_used") < comparison["policies"].front().at("disks_used"))
+    report.prose(
+        "The best possible leaves a disk idle. Unless --no-warm-up is given, a policy must give "
+        "each disk a workload first.");
   report.prose(
       "The costs are modelled from the write amplification and prices in the disks' file.");
   report.figure(report::bar_chart(bars[0]), "The cost of each GB that is written.");

@@ -295,7 +295,7 @@ TEST(TagModule, WhatIsMissingIsNamedInTurn) {
            std::string::npos;
   };
   EXPECT_TRUE(says("6.9 for lifetime hints", "6.1.0-40-amd64"));
-  EXPECT_TRUE(says("flashcast doctor says more"));
+  EXPECT_TRUE(says("modprobe flashcast_tag"));
   add("lib/modules/6.16.3/modules.dep");
   EXPECT_TRUE(says("install linux-headers-6.16.3"));
   add("lib/modules/6.16.3/modules.dep", "updates/dkms/flashcast_tag.ko.xz:\n");

@@ -30,7 +30,7 @@ FeatureNames features_from(const Arguments& arguments, const char* fallback) {
 std::vector<Option> with_learning(std::vector<Option> options) {
   options.insert(options.end(),
                  {kFeaturesOption,
-                  {"--trees", "N", "The trees of a boosted model (default: 32)"},
+                  {"--trees", "N", "The trees of a boosted model (default: 40)"},
                   {"--hidden", "LIST", "The network's layers (default: 256,512,256)"},
                   {"--epochs", "N", "The most passes that the network trains for (default: 100)"}});
   return options;

@@ -176,7 +176,8 @@ Command simulate_command() {
 
 Command compare_command() {
   return {"compare", "Play traces on a simulated SSD with each stream policy",
-          "Each stands between no streams and an oracle that knows when every page will die.",
+          "Each policy is compared with no streams, and with an oracle that knows when every page "
+          "will die.",
           with_drive({{"--policies", "LIST", "Those to compare", "sfr,mq,lifetime,source,auto"}}),
           run_compare};
 }
