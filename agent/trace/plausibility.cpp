@@ -15,6 +15,7 @@ void Plausibility::note_order(const TracedRequest& row, std::uint32_t device) {
   constexpr std::int64_t kNeverNs = 200'000'000;
   ++rows_read_;
   const std::int64_t time_ns = row.request.time_ns;
+  if (time_ns < 0) return;  // blkparse's origin is one processor's first event, not the earliest.
   if (device >= clocks_.size()) clocks_.resize(device + 1);
   std::optional<DeviceClock>& known = clocks_[device];
   DeviceClock& clock = known ? *known : known.emplace(DeviceClock{time_ns, time_ns});

@@ -64,9 +64,14 @@ struct Gathered {
     drive.limit_source = known_source(labels["limit_source"]);
   }
 
-  [[nodiscard]] bool is_whole() const {
-    return seen.size() == placement::kDriveGauges.size() + placement::kCurveTerms.size() + 1 &&
-           drive.capacity_gb > 0 && drive.iops > 0 && drive.curve.random > 0;
+  /// Null if it can be used.
+  [[nodiscard]] const char* flaw() const {
+    if (conflicts)
+      return "it has series that disagree, as if of two hosts; --selector can choose one";
+    const bool is_whole =
+        seen.size() == placement::kDriveGauges.size() + placement::kCurveTerms.size() + 1 &&
+        drive.capacity_gb > 0 && drive.iops > 0 && drive.curve.random > 0;
+    return is_whole ? nullptr : "some of its metrics are missing";
   }
 };
 
@@ -125,11 +130,8 @@ Fleet read_fleet(Prometheus& prometheus, std::chrono::nanoseconds oldest,
     const auto& [host, device] = place;
     MeasuredDrive& drive = gathered.drive;
     drive.name = fmt::format("{}/{}", host, device);
-    if (!gathered.is_whole() || gathered.conflicts) {
-      fleet.left_out[drive.name] =
-          gathered.conflicts
-              ? "it has series that disagree, as if of two hosts; --selector can choose one"
-              : "some of its metrics are missing";
+    if (const char* flaw = gathered.flaw()) {
+      fleet.left_out[drive.name] = flaw;
       continue;
     }
     for (auto& [name, workload] : gathered.workloads) {
