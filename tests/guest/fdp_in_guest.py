@@ -88,6 +88,7 @@ def test_wear_comes_from_the_fdp_log(kind):
 @pytest.mark.parametrize("kind", ["fdp1", "plain"])
 def test_try_drive_reports_what_the_drive_says_and_writes_nothing(folder, kind):
     disk = named(kind)
+    run("dd", "if=/dev/zero", f"of=/dev/{disk}", "bs=1M", "count=1", "oflag=direct")  # Its logs start empty.
     before = kernel_counts(*paths(disk))["write_sectors"]
     page = folder / "drive.html"
     found = flashcast_json("try-drive", disk, "--duration", "2s", "--report", page)
