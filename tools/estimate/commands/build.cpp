@@ -93,7 +93,7 @@ int run_build(const Arguments& arguments) {
   }
   Findings findings(arguments);
   std::optional<OutputFile> costs = cost_table_output(arguments);
-  OutputFile output(checked_output(arguments, "database"));
+  OutputFile output(path);
   // Two builds at once would each drop what the other added. The file itself gets replaced, so the
   // lock is on its folder.
   const Descriptor folder = open_file(std::filesystem::absolute(path).parent_path(), O_RDONLY);
