@@ -65,6 +65,11 @@ fresh() {
 }
 eventually fresh
 
+# The guides' way to read a drive's own wear.
+systemctl enable --now flashcast-wear
+systemctl restart flashcast
+eventually drive '.placement.wear_source == "drive"'
+
 # A reinstall keeps the configuration and the model. A purge leaves nothing.
 dpkg --install /root/flashcast.deb
 grep retrain_every /etc/flashcast/flashcast.toml

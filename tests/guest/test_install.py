@@ -27,6 +27,11 @@ def apt_sources():
     ]
 
 
+def compile_all(build):
+    """With no time limit, as a busy machine can take very long."""
+    subprocess.run(["cmake", "--build", build, "--parallel", str(os.cpu_count())], check=True)
+
+
 def released_package():
     """The package of the last release, which is built once from this repository's history."""
     tree = BUILD / f"release-{LAST_RELEASE}"
@@ -35,7 +40,7 @@ def released_package():
         tree.mkdir()
         run("tar", "-x", input=run("git", "archive", LAST_RELEASE, cwd=ROOT, text=False).stdout, cwd=tree)
         run("cmake", "-S", tree, "-B", tree / "build", "-G", "Ninja", "-DBUILD_TESTING=OFF")
-        subprocess.run(["cmake", "--build", tree / "build", "--parallel", str(os.cpu_count())], check=True)
+        compile_all(tree / "build")
         run("cpack", cwd=tree / "build")
     return next(tree.glob("build/flashcast_*.deb"))
 
@@ -85,7 +90,7 @@ def test_the_package_under_systemd(folder):
 def test_a_clone_builds_installs_and_runs(folder):
     run("git", "clone", "--quiet", f"file://{ROOT}", folder / "clone")
     run("cmake", "-S", folder / "clone", "-B", folder / "clone/build", "-G", "Ninja", "-DBUILD_TESTING=OFF")
-    run("cmake", "--build", folder / "clone/build")
+    compile_all(folder / "clone/build")
     run("cmake", "--install", folder / "clone/build", "--prefix", folder / "prefix")
     shutil.rmtree(folder / "clone")
     check_installed_tree(folder / "prefix", folder)
