@@ -43,6 +43,12 @@ needs_reference_traces = pytest.mark.skipif(
 needs_plain_memory = pytest.mark.skipif(
     "TSAN_OPTIONS" in os.environ, reason="a sanitizer reserves terabytes of address space"
 )
+_cache = BUILD / "CMakeCache.txt"
+# Shorter tests run the same code.
+needs_full_speed = pytest.mark.skipif(
+    _cache.exists() and "FLASHCAST_SANITIZE:STRING=thread" in _cache.read_text(),
+    reason="the thread sanitizer is too slow for a long trace, or to play one in real time",
+)
 
 # Runs a program as the same user, but without any capability.
 UNPRIVILEGED = ["setpriv", "--bounding-set=-all", "--inh-caps=-all"] if os.geteuid() == 0 else []

@@ -18,6 +18,7 @@ from harness import (
     Subscriber,
     converted,
     flashcast_json,
+    needs_full_speed,
     needs_reference_traces,
     run,
     wait_for,
@@ -125,6 +126,7 @@ def test_pooled_models_train_once_on_as_much_of_each_trace(trace):
 
 
 @needs_reference_traces
+@needs_full_speed
 def test_our_forest_and_moving_average_match_the_reference_rows():
     with open(REFERENCE_TRACES / "reference.csv") as file:
         reference = {(r["trace"], r["model"]): r for r in csv.DictReader(file)}
@@ -141,6 +143,7 @@ def test_our_forest_and_moving_average_match_the_reference_rows():
 
 
 @needs_reference_traces
+@needs_full_speed
 def test_selection_removes_most_of_the_papers_features_at_little_cost(folder):
     first, *_, last = flashcast_json(
         "select", *sorted(REFERENCE_TRACES.glob("nvme-*.zst")), "--output", folder / "kept"

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from browser import Page
 from harness import DEMO_RECORDING, FLASHCAST, OPS, UNPRIVILEGED, background, converted, needs_root, run, wait_for
+from harness import needs_full_speed
 
 
 @needs_root
@@ -34,6 +35,7 @@ def test_a_killed_demo_leaves_no_device_or_daemon(folder):
     wait_for(lambda: str(folder) not in run("losetup", "--list").stdout)
 
 
+@needs_full_speed
 def test_without_privilege_the_demo_tells_the_whole_story_from_its_recording(folder):
     done = run(*UNPRIVILEGED, FLASHCAST, "demo", env={**os.environ, "TMPDIR": folder})
     assert "CAP_BPF" in done.stderr

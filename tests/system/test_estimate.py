@@ -7,7 +7,7 @@ import pytest
 
 from browser import Page
 from estimates import busy_seconds, mean_error, second_halves
-from harness import FLASHCAST, HEADER, ROOT, flashcast_json, needs_reference_traces, run
+from harness import FLASHCAST, HEADER, ROOT, flashcast_json, needs_full_speed, needs_reference_traces, run
 
 BUILD_DB = [FLASHCAST, "estimate", "build"]
 
@@ -57,6 +57,7 @@ def test_the_latencies_of_a_query_change_nothing(folder):
     rows = simulated(1, seed=2, pause_ns=500_000)
     queries = ([row.rsplit(",", 1)[0] + ending for row in rows] for ending in (",\n", ",1\n", ",999999999\n"))
     answers = [flashcast_json("estimate", "run", folder / "d.db", save(folder / "q.csv", each)) for each in queries]
+    assert "mean latency is 1 ns" in answers[1]["warnings"].pop()
     assert answers[0] == answers[1] == answers[2] and answers[0]["pace"] == "timed"
     assert answers[0]["busy_seconds"] == pytest.approx(busy_seconds(rows), rel=0.05)
 
@@ -118,6 +119,7 @@ def test_a_database_of_version_1_opens_and_can_be_extended(folder, method):
 
 
 @needs_reference_traces
+@needs_full_speed
 def test_the_second_halves_of_real_traces_are_estimated_from_their_first(folder):
     trials = list(second_halves(folder))
     assert len(trials) == 7 and mean_error(trials, "trees") < 0.1

@@ -8,10 +8,11 @@ import statistics
 import pytest
 
 from accuracy import predict, score, score_reference_traces
-from harness import FLASHCAST, HEADER, RECORDING, needs_reference_traces, run, write_trace
+from harness import FLASHCAST, HEADER, RECORDING, needs_full_speed, needs_reference_traces, run, write_trace
 
 
 @needs_reference_traces
+@needs_full_speed
 def test_accuracy_on_the_reference_traces():
     scores = score_reference_traces()
     for name, scored in scores.items():

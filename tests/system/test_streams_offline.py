@@ -13,6 +13,7 @@ from harness import (
     REFERENCE_TRACES,
     REFERENCE_WRITES,
     flashcast_json,
+    needs_full_speed,
     needs_plain_memory,
     needs_reference_traces,
     run,
@@ -59,6 +60,7 @@ def test_a_drive_of_16_tb_is_sampled_in_little_memory(folder):
 
 
 @pytest.mark.skipif(not REFERENCE_WRITES.is_dir(), reason="the recordings of applications are not beside the checkout")
+@needs_full_speed
 def test_played_once_auto_wins_half_of_what_the_oracle_does_and_soon(folder):
     shares = []
     for recording in REFERENCE_WRITES.glob("*.zst"):
