@@ -50,3 +50,12 @@ function(optimize_arithmetic target)
     target_compile_options(${target} PRIVATE $<$<CONFIG:Release>:-O3> -fno-math-errno -fno-trapping-math)
   endif()
 endfunction()
+
+# For files that only do arithmetic, which that sanitizer makes fifty times slower. Those that own
+# their objects are still checked.
+function(hide_from_thread_sanitizer)
+  if(FLASHCAST_SANITIZE MATCHES thread)
+    set_source_files_properties(${ARGN} PROPERTIES COMPILE_OPTIONS -fno-sanitize=thread
+                                                   SKIP_UNITY_BUILD_INCLUSION ON)
+  endif()
+endfunction()

@@ -68,13 +68,8 @@ add_library(flashcast_model STATIC
 target_link_libraries(flashcast_model
   PUBLIC flashcast_base
   PRIVATE Eigen3::Eigen nlohmann_json::nlohmann_json PkgConfig::libhwy PkgConfig::libxxhash PkgConfig::xgboost)
-set(apart learners/network.cpp learners/tree_scorer.cpp)
-if(FLASHCAST_SANITIZE MATCHES thread)
-  # These only do arithmetic, which this sanitizer makes fifty times slower. Their owners are checked.
-  list(APPEND apart streams/flash.cpp)
-  set_source_files_properties(${apart} PROPERTIES COMPILE_OPTIONS -fno-sanitize=thread)
-endif()
-compile_together(flashcast_model ${apart})
+compile_together(flashcast_model learners/network.cpp learners/tree_scorer.cpp)
+hide_from_thread_sanitizer(learners/network.cpp learners/tree_scorer.cpp streams/flash.cpp)
 optimize_arithmetic(flashcast_model)
 if(FLASHCAST_FUZZ)
   # It parses nothing, and is by far the slowest file to instrument.

@@ -17,4 +17,5 @@ target_link_libraries(flashcast_estimate
   PUBLIC flashcast_calibrate flashcast_common
   PRIVATE Eigen3::Eigen nlohmann_json::nlohmann_json PkgConfig::libxxhash PkgConfig::xgboost)
 compile_together(flashcast_estimate)
+hide_from_thread_sanitizer(clusters.cpp)
 optimize_arithmetic(flashcast_estimate)
