@@ -195,6 +195,7 @@ def test_the_trials_take_the_drives_own_unit_handles_and_isolation(folder):
     with Daemon(folder / "s", "--device", disk, config=f"wear_dir = '{folder}/wear'") as daemon:
         fio(disk, "rw=write number_ios=1")
         drive = wait_for(lambda: daemon.device(disk)["streams"].get("drive"))
+    assert drive.pop("drive_writes") < 1
     assert drive == {"streams": 8, "erase_unit_bytes": 2 << 20, "erase_unit_from": "drive", "isolated": False}
 
 
