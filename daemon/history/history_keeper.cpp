@@ -68,13 +68,15 @@ void HistoryKeeper::add(history::Slice slice) {
   if (!idle) unlogged_.slices.push_back(history_.latest());
   if (unlogged_.slices.size() > kMostUnlogged) unlogged_.slices.erase(unlogged_.slices.begin());
   has_news_ |= is_news;
-  if (is_news && config_.saves_history) write_log();
+  // A write that failed is tried again each second, even if the drive has gone idle.
+  if ((is_news || !log_problem_.empty()) && config_.saves_history) write_log();
 }
 
 void HistoryKeeper::write_log() {
   unlogged_.slices_added = history_.slices_added();
   log_problem_ = failure_of([&] {
-    if (log_.append(std::exchange(unlogged_, {}))) save_.request();
+    if (log_.append(unlogged_)) save_.request();
+    unlogged_ = {};
   });
 }
 

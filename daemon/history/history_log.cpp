@@ -51,8 +51,8 @@ bool HistoryLog::append(const history::Past& entry) {
     bytes_ = static_cast<std::size_t>(std::max<off_t>(::lseek(file_.get(), 0, SEEK_END), 0));
   }
   const std::string sealed = entry.serialize();
-  bytes_ += sealed.size();
   write_all(file_.get(), sealed, path_);
+  bytes_ += sealed.size();
   return full;
 }
 

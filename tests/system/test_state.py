@@ -146,6 +146,7 @@ def test_a_full_disk_keeps_the_old_model_and_saving_resumes(folder):
             wait_for(lambda: daemon.device()["model_version"] > version, "a newer model")
             assert daemon.device()["health"] == "degraded"
             assert "No space left" in daemon.log
+            wait_for(lambda: "/history/" in str(daemon.device()["problems"]), "the history's log to fail too")
             assert model.read_bytes() == saved
 
             (small / "filler").unlink()
