@@ -44,10 +44,10 @@ needs_plain_memory = pytest.mark.skipif(
     "TSAN_OPTIONS" in os.environ, reason="a sanitizer reserves terabytes of address space"
 )
 _cache = BUILD / "CMakeCache.txt"
+THREAD_SANITIZED = _cache.exists() and "FLASHCAST_SANITIZE:STRING=thread" in _cache.read_text()
 # Shorter tests run the same code.
 needs_full_speed = pytest.mark.skipif(
-    _cache.exists() and "FLASHCAST_SANITIZE:STRING=thread" in _cache.read_text(),
-    reason="the thread sanitizer is too slow for a long trace, or to play one in real time",
+    THREAD_SANITIZED, reason="the thread sanitizer is too slow for a long trace, or to play one in real time"
 )
 
 # Runs a program as the same user, but without any capability.

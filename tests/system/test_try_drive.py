@@ -6,9 +6,11 @@ import socket
 import subprocess
 from pathlib import Path
 
+import pytest
+
 from browser import Page
 from harness import FLASHCAST, PATIENCE, UNPRIVILEGED, background, fio_command, flashcast_json, kernel_counts
-from harness import mounted, needs_root, queue_setting, run
+from harness import THREAD_SANITIZED, mounted, needs_root, queue_setting, run
 
 pytestmark = needs_root
 
@@ -41,6 +43,7 @@ def test_it_checks_a_busy_drive_and_its_page_names_no_path_or_host(folder, loop)
         assert private not in page.read_text()
 
 
+@pytest.mark.skipif(THREAD_SANITIZED, reason="the thread sanitizer makes a file of its own in TMPDIR")
 def test_it_writes_nothing_even_if_its_temporary_and_working_folders_are_on_the_drive(folder, loop):
     run("mkfs.ext4", "-qF", "-Elazy_itable_init=0,lazy_journal_init=0", f"/dev/{loop}")
     with mounted(f"/dev/{loop}", folder / "m") as point:
