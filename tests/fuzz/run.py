@@ -39,7 +39,8 @@ def trace_seeds():
         blktrace,
         *(path.read_bytes() for path in DATA.glob("recording-*.fcr")),
     ]
-    names = re.search(r"detected: (.*)", run(BUILD / "bin/flashcast", "inspect", "--help").stdout)[1].split(", ")
+    words = " ".join(run(BUILD / "bin/flashcast", "inspect", "--help").stdout.split())
+    names = re.search(r"detected: (.*?) --", words)[1].split(", ")
     return [f"{name}\n".encode() + text for name in ["", *names] for text in texts]
 
 
