@@ -1,59 +1,31 @@
+# A collector's folder needs no line here.
+file(GLOB_RECURSE collectors CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} collectors/*.cpp)
+
 add_library(flashcast_agent STATIC
-  capture/bpf_maps.cpp
-  capture/channel.cpp
-  capture/kernel_counters.cpp
-  capture/kernel_types.cpp
-  capture/probe_timer.cpp
-  capture/probes.cpp
-  capture/request_matcher.cpp
-  capture/request_table.cpp
-  capture/requirements.cpp
-  capture/rings.cpp
-  capture/source_names.cpp
-  capture/source_tables.cpp
+  ${collectors}
   devices/cgroups.cpp
+  devices/device_graph.cpp
   devices/diagnosis.cpp
-  devices/disks.cpp
   devices/extents.cpp
   devices/file_hints.cpp
   devices/holders.cpp
   devices/hotplug.cpp
-  devices/mount_points.cpp
   devices/mounts.cpp
   devices/nvme_namespace.cpp
   devices/signatures.cpp
+  devices/sysfs.cpp
   devices/wear.cpp
-  history/episode_report.cpp
-  history/timeline.cpp
-  history/who.cpp
+  model_file.cpp
+  names/cgroup_names.cpp
+  names/mount_points.cpp
+  names/name_maps.cpp
+  names/source_names.cpp
   placement/drive_sheet.cpp
   placement/placement_report.cpp
-  record/block_codec.cpp
-  record/recorder.cpp
-  record/recording.cpp
-  record/rolling_files.cpp
   streams/tag_module.cpp
   streams/tagger.cpp
-  streams/worth_report.cpp
-  trace/formats/biosnoop.cpp
-  trace/formats/blktrace.cpp
-  trace/formats/block_events.cpp
-  trace/formats/fields.cpp
-  trace/formats/fio.cpp
-  trace/formats/formats.cpp
-  trace/formats/kernel_text.cpp
-  trace/formats/mapping.cpp
-  trace/formats/recordings.cpp
-  trace/formats/table.cpp
-  trace/formats/trace_csv.cpp
-  trace/model_file.cpp
-  trace/plausibility.cpp
-  trace/trace.cpp
-  trace/trace_feed.cpp
-  trace/trace_options.cpp
-  trace/trace_writer.cpp)
+  streams/worth_report.cpp)
 target_link_libraries(flashcast_agent
   PUBLIC flashcast_model
-  PRIVATE flashcast_bpf nlohmann_json::nlohmann_json ${NVME_LIBRARY} PkgConfig::blkid
-          PkgConfig::libxxhash PkgConfig::libzstd)
+  PRIVATE flashcast_bpf nlohmann_json::nlohmann_json ${NVME_LIBRARY} PkgConfig::blkid PkgConfig::mount)
 compile_together(flashcast_agent)

@@ -8,6 +8,9 @@ namespace flashcast {
 /// Keys stay in the order in which they were added.
 using Json = nlohmann::ordered_json;
 
+/// The version of the daemon's payloads and replies, each of which states it.
+inline constexpr int kSchema = 1;
+
 // Text from outside may be in any encoding. Both replace what is not UTF-8.
 
 /// On one line.

@@ -10,7 +10,9 @@
 /* A channel is one traced device. Its processors share out at most FC_MAX_SHARDS rings. */
 enum { FC_MAX_CHANNELS = 1024, FC_MAX_SHARDS = 16, FC_DISK_NAME_BYTES = 32 };
 
-enum fc_kind { FC_ISSUE, FC_COMPLETE, FC_SAMPLE };
+/* FC_EXTENT is a bare fc_event for a large request that was not reported, whose pages the reader
+ * is to add to a working set: `value` of them from `key` on, for the cgroup slot in `flags`. */
+enum fc_kind { FC_ISSUE, FC_COMPLETE, FC_SAMPLE, FC_EXTENT };
 
 enum fc_op { FC_READ, FC_WRITE, FC_SYNC, FC_DISCARD, FC_OTHER, FC_OPS };
 
@@ -41,7 +43,7 @@ struct fc_route {
 
 /* Disks are chosen by name, because NVMe's hidden path disks have no device number in sysfs. Only
  * the reader writes to these slots, and a name's first word last. A disk lies in one of the
- * FC_ROUTE_TRIES from FC_ROUTE_PLACE on, which takes less time than a hash map's look-up. */
+ * FC_ROUTE_TRIES from FC_ROUTE_PLACE on. */
 struct fc_routed_disk {
   __u64 name[FC_DISK_NAME_BYTES / 8];
   struct fc_route route;
@@ -89,8 +91,8 @@ struct fc_event {
 /* For FC_ISSUE and FC_SAMPLE. */
 struct fc_issue {
   struct fc_event event;
-  __u64 sector; /* Always in units of 512 bytes. */
-  __u64 cgroup;
+  __u64 sector;    /* Always in units of 512 bytes. */
+  __u64 cgroup;    /* The kernel's ID of the one that it is charged to. */
   __u64 source;    /* As in struct fc_request, */
   __s64 queued_ns; /* and so is this. */
 };

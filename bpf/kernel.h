@@ -33,10 +33,16 @@ struct blk_plug {
 struct task_struct {
   struct blk_plug* plug;
   unsigned int flags;
+  int pid;
   struct task_struct* group_leader;
   char comm[16];
   struct css_set* cgroups;
   struct bio_list* bio_list;
+};
+
+/* Any type that starts with a plain word would do. */
+struct timespec64 {
+  __u64 tv_sec;
 };
 
 struct super_block {
@@ -69,6 +75,7 @@ struct address_space {
 struct inode {
   unsigned short i_mode;
   unsigned long i_ino;
+  __u32 i_rdev;
   __u32 i_generation;
   struct address_space* i_mapping;
   struct hlist_head i_dentry;
@@ -107,6 +114,7 @@ struct page___old {
 struct block_device {
   struct gendisk* bd_disk;
   void* bd_holder;
+  __u32 bd_dev;
 };
 struct bio_vec {
   struct page* bv_page;
@@ -158,6 +166,7 @@ struct gendisk {
   __u64 diskseq; /* From 5.15. */
 };
 struct request_queue {
+  int id;
   struct gendisk* disk;
   struct queue_limits limits;
 };

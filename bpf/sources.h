@@ -15,7 +15,7 @@ enum { FC_PATH_BYTES = 512, FC_SOURCE_WAYS = 4 };
 struct fc_actor {
   __u64 process[2];
   __u64 thread[2];
-  __u64 cgroup; /* The ID of its path. */
+  __u64 cgroup; /* The kernel's ID, as everywhere; 0 if it is not known. */
 };
 
 /* Of a file, within its file system; or of a cgroup. */
@@ -36,9 +36,10 @@ struct fc_source_op {
   __u64 waited_ns; /* From the first bio's entering the block layer to the issue. */
 };
 
-/* Each processor has two halves of a table of these. The probes fill one while the reader empties
- * the other. A half has `source_sets` sets by source, a quarter as many for what was pushed out of
- * those, by actor alone, and a last one whose first way takes what was pushed out again. */
+/* Each row (see counters.h) has two halves of a table of these. The probes fill one while the
+ * reader empties the other. A half has `source_sets` sets by source, a quarter as many for what was
+ * pushed out of those, by actor alone, and a last one whose first way takes what was pushed out
+ * again. */
 struct fc_source_set {
   __u64 sources[FC_SOURCE_WAYS]; /* 0 for a free way. */
   __u64 weights[FC_SOURCE_WAYS]; /* The lightest gives way. */

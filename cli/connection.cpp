@@ -8,7 +8,7 @@
 #include "base/io/files.h"
 #include "base/text.h"
 #include "daemon/config/addresses.h"
-#include "daemon/config/keys.h"
+#include "daemon/config/curve_keys.h"
 
 namespace flashcast::cli {
 namespace {

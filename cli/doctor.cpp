@@ -4,6 +4,7 @@
 
 #include <nlohmann/json.hpp>
 
+#include "agent/devices/device_graph.h"
 #include "agent/devices/diagnosis.h"
 #include "base/error.h"
 #include "base/io/files.h"
@@ -29,12 +30,12 @@ Finding diagnose_streams(const Disk& disk) {
 }
 
 void add_drives(const Arguments& arguments, std::vector<Finding>& findings) {
-  const DiskFinder finder;
+  const DeviceGraph graph;
   std::vector<Disk> disks =
-      arguments.has("--device") ? std::vector<Disk>() : finder.physical_disks();
+      arguments.has("--device") ? std::vector<Disk>() : graph.physical_disks();
   for (const std::string& given : arguments.all("--device")) {
     try {
-      std::ranges::move(finder.resolve(given), std::back_inserter(disks));
+      std::ranges::move(graph.resolve(given), std::back_inserter(disks));
     } catch (const Error& error) {
       findings.push_back({Level::failed, given, "drive", error.what()});
     }
@@ -44,7 +45,7 @@ void add_drives(const Arguments& arguments, std::vector<Finding>& findings) {
                         "name a device with --device"});
   }
   for (const Disk& disk : disks) {
-    std::ranges::move(diagnose_drive(finder, disk), std::back_inserter(findings));
+    std::ranges::move(diagnose_drive(graph.sysfs(), disk), std::back_inserter(findings));
     findings.push_back(diagnose_streams(disk));
   }
 }

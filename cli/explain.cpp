@@ -1,13 +1,13 @@
 #include <nlohmann/json.hpp>
 
-#include "agent/trace/trace_options.h"
 #include "base/error.h"
 #include "cli/commands.h"
 #include "cli/connection.h"
 #include "cli/past.h"
+#include "history/explanation.h"
+#include "history/trace_history.h"
 #include "tools/common/findings.h"
-#include "tools/explain/explanation.h"
-#include "tools/explain/trace_history.h"
+#include "trace/trace_options.h"
 
 namespace flashcast::cli {
 namespace {

@@ -1,7 +1,7 @@
 #include "base/process/log.h"
 #include "cli/commands.h"
 #include "cli/show.h"
-#include "daemon/config/keys.h"
+#include "daemon/config/curve_keys.h"
 
 namespace flashcast::cli {
 namespace {

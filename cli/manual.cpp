@@ -5,7 +5,7 @@
 #include "base/error.h"
 #include "base/text.h"
 #include "cli/commands.h"
-#include "daemon/config/flags.h"
+#include "daemon/flags.h"
 
 namespace flashcast::cli {
 namespace {

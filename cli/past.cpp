@@ -7,7 +7,7 @@
 
 #include "base/error.h"
 #include "base/process/clock.h"
-#include "tools/common/time_window.h"
+#include "history/time_window.h"
 
 namespace flashcast::cli {
 

@@ -3,6 +3,8 @@
 #include <nlohmann/json.hpp>
 #include <thread>
 
+#include "agent/collectors/collectors.h"
+#include "agent/devices/device_graph.h"
 #include "base/process/clock.h"
 #include "base/process/interrupt.h"
 #include "base/process/log.h"
@@ -10,7 +12,7 @@
 #include "base/text.h"
 #include "cli/commands.h"
 #include "cli/show.h"
-#include "daemon/pipeline/live_recording.h"
+#include "daemon/feeds/live_recording.h"
 
 namespace flashcast::cli {
 namespace {
@@ -18,11 +20,11 @@ namespace {
 using namespace std::chrono_literals;
 
 std::vector<Disk> disks_from(const Arguments& arguments) {
-  const DiskFinder finder;
+  const DeviceGraph graph;
   std::vector<Disk> disks =
-      arguments.has("--device") ? std::vector<Disk>() : finder.physical_disks();
+      arguments.has("--device") ? std::vector<Disk>() : graph.physical_disks();
   for (const std::string& given : arguments.all("--device")) {
-    for (const Disk& disk : finder.resolve(given)) {
+    for (const Disk& disk : graph.resolve(given)) {
       if (std::filesystem::path(given).filename() != disk.name)
         log::info("{} lies on {}; whole disks are traced", given, disk.name);
       if (std::ranges::count(disks, disk) == 0) disks.push_back(disk);
@@ -79,10 +81,12 @@ int run_record(const Arguments& arguments) {
   const std::vector<std::string> paths = paths_for(arguments.text("output"), disks);
   for (const std::string& path : paths) LiveRecording::check_path(path, arguments.has("--force"));
   catch_interrupts();
-  Probes probes;
+  const Collectors collectors;
+  RequestCollector& probes = *collectors.find<RequestCollector>();
+  HostNames names(probes.name_maps());
   std::deque<LiveRecording> recordings;
   for (std::size_t i = 0; i < disks.size(); ++i) {
-    recordings.emplace_back(probes, disks[i], paths[i]);
+    recordings.emplace_back(probes, names, disks[i], paths[i]);
     log::info("recording {} to {}{}", disks[i].name, paths[i],
               arguments.has("--duration") ? "" : "; Ctrl-C ends it");
   }

@@ -4,6 +4,7 @@
 
 #include <nlohmann/json.hpp>
 
+#include "agent/devices/device_graph.h"
 #include "agent/devices/nvme_namespace.h"
 #include "base/io/files.h"
 #include "cli/commands.h"
@@ -14,7 +15,7 @@ namespace {
 
 int run_route(const Arguments& arguments) {
   Json json = Json::object();
-  for (const Disk& disk : DiskFinder().resolve(arguments.text("device"))) {
+  for (const Disk& disk : DeviceGraph().resolve(arguments.text("device"))) {
     if (arguments.has("--enable")) enable_stream_directive(disk);
     const client::RouteChoice choice =
         client::find_route(open_file("/dev/" + disk.name, O_RDONLY).get());

@@ -8,7 +8,7 @@
 
 #include "base/text.h"
 #include "cli/show.h"
-#include "tools/explain/explanation.h"
+#include "history/explanation.h"
 
 namespace flashcast::cli {
 namespace {

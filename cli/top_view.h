@@ -5,8 +5,8 @@
 #include <vector>
 
 #include <nlohmann/json.hpp>
-#include "agent/history/who.h"
 #include "cli/connection.h"
+#include "history/who.h"
 
 namespace flashcast::cli {
 

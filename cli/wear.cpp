@@ -5,6 +5,7 @@
 #include <map>
 #include <nlohmann/json.hpp>
 
+#include "agent/devices/device_graph.h"
 #include "base/error.h"
 #include "base/process/interrupt.h"
 #include "base/process/log.h"
@@ -17,12 +18,12 @@ namespace flashcast::cli {
 namespace {
 
 std::vector<Disk> nvme_disks_from(const Arguments& arguments) {
-  const DiskFinder finder;
+  const DeviceGraph graph;
   std::vector<Disk> disks;
   for (const std::string& given : arguments.all("--device"))
-    std::ranges::move(finder.resolve(given), std::back_inserter(disks));
+    std::ranges::move(graph.resolve(given), std::back_inserter(disks));
   if (arguments.has("--device")) return disks;
-  disks = finder.physical_disks();
+  disks = graph.physical_disks();
   std::erase_if(disks, [](const Disk& disk) { return !disk.name.starts_with("nvme"); });
   return disks;
 }

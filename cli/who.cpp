@@ -1,4 +1,4 @@
-#include "agent/history/who.h"
+#include "history/who.h"
 
 #include <fmt/format.h>
 
@@ -10,7 +10,7 @@
 #include "cli/commands.h"
 #include "cli/connection.h"
 #include "cli/past.h"
-#include "tools/common/time_window.h"
+#include "history/time_window.h"
 
 namespace flashcast::cli {
 namespace {

@@ -10,25 +10,38 @@ from collections.abc import Iterator
 from pathlib import Path
 
 PURE_BASE = ("base/archive.h", "base/error.h", "base/scramble.h", "base/sealed.h", "base/stored_json.h", "base/text.h")
-CORE = ("base/", "model/", "agent/")
+CORE = ("base/", "model/", "agent/", "trace/", "history/")
 TOOL = (*CORE, "tools/common/")
+REPORTING = ("base/", "daemon/config/", "daemon/snapshot/", "daemon/topics/")
+STAGE = (*CORE, "client/", *REPORTING, "daemon/feeds/event_feed.h", "daemon/state/")
 
-# What each folder may include besides itself: folders, or single headers.
+# What each folder may include besides itself: folders, or single headers. The first that fits counts.
 MAY_INCLUDE: dict[str, tuple[str, ...]] = {
     "base": (),
     "bpf": (),
     "kmod": (),
     "model": PURE_BASE,
+    "trace": ("base/", "model/"),
+    "history": ("base/", "model/", "trace/"),
     "agent": ("base/", "model/", "bpf/"),
     # Applications load the library, so it takes only what compiles into it.
     "client": ("model/streams/context.h",),
+    "daemon/config": ("base/", "trace/", "flashcast/"),
+    "daemon/snapshot": ("base/", "model/", "agent/collectors/collector.h"),
+    "daemon/topics": ("base/", "model/", "flashcast/"),
+    # Reports read snapshots, and so can neither hold a worker up nor wait for one.
+    "daemon/serve": REPORTING,
+    "daemon/state": (*CORE, "daemon/snapshot/"),
+    "daemon/feeds": (*CORE, "daemon/config/", "daemon/state/"),
+    "daemon/stages": STAGE,
+    # It knows no stage by name.
+    "daemon/pipeline": (*STAGE, "daemon/feeds/", "daemon/stages/context.h", "daemon/stages/stage.h"),
     "daemon": (*CORE, "client/", "flashcast/"),
     "tools/common": CORE,
     "tools/load": CORE,
     "tools/calibrate": (*CORE, "tools/load/"),
     "tools/estimate": (*TOOL, "tools/calibrate/", "tools/load/"),
     "tools/evaluate": TOOL,
-    "tools/explain": TOOL,
     "tools/layout": (*TOOL, "tools/calibrate/", "tools/load/"),
     "tools/place": TOOL,
     "tools/streams": (*TOOL, "tools/workload/"),
@@ -49,6 +62,11 @@ def sources(root: Path) -> Iterator[str]:
             yield from (str(path.relative_to(root)) for path in files)
 
 
+def reaches_into_another_stage(file: str, header: str) -> bool:
+    own, other = (re.match(r"daemon/stages/(\w+)/", path) for path in (file, header))
+    return bool(own and other and own[1] != other[1] and not header.endswith("/settings.h"))
+
+
 def wrong_includes(root: Path, file: str) -> Iterator[str]:
     layer = next((name for name in MAY_INCLUDE if file.startswith(name + "/")), None)
     if layer is None:
@@ -62,6 +80,8 @@ def wrong_includes(root: Path, file: str) -> Iterator[str]:
         ours = (root / header).exists() or header.startswith("flashcast/") or ".." in header
         if ours and (".." in header or not header.startswith(allowed)):
             yield f"{file}:{number}: {layer} may not include {header}"
+        elif reaches_into_another_stage(file, header):
+            yield f"{file}:{number}: a stage may include only another's settings.h, and not {header}"
         elif "/commands/" in header and "/commands/" not in file and layer != "cli":
             yield f"{file}:{number}: a tool's computation may not include the command's {header}"
 

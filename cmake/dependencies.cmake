@@ -15,8 +15,8 @@ find_package(Threads REQUIRED)
 find_package(ZLIB 1.2.13 REQUIRED)
 
 foreach(wanted blkid>=2.38 libbpf>=1.1 libcurl>=7.88 libhwy>=1.0.3 libpq>=15 libsystemd>=252 liburing>=2.3
-               libxxhash>=0.8.1 libzmq>=4.3.4 libzstd>=1.5.4 ncursesw>=6.4 nlopt>=2.7
-               tomlplusplus>=3.3 xgboost>=1.7)
+               libxxhash>=0.8.1 libzmq>=4.3.4 libzstd>=1.5.4 mount>=2.38 ncursesw>=6.4
+               nlopt>=2.7 tomlplusplus>=3.3 xgboost>=1.7)
   string(REGEX REPLACE ">=.*" "" library ${wanted})
   pkg_check_modules(${library} REQUIRED IMPORTED_TARGET ${wanted})
 endforeach()

@@ -1,52 +1,43 @@
+# A stage's folder needs no line here.
+file(GLOB_RECURSE stages CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} stages/*.cpp)
+
 add_library(flashcast_daemon STATIC
+  ${stages}
   config/addresses.cpp
-  config/config.cpp
   config/config_file.cpp
-  config/flags.cpp
-  config/keys.cpp
-  config/reload.cpp
-  history/history_keeper.cpp
-  history/history_log.cpp
+  config/config_key.cpp
+  config/curve_keys.cpp
+  config/own_keys.cpp
+  configuration.cpp
+  feeds/live_feed.cpp
+  feeds/live_recording.cpp
+  feeds/replay_feed.cpp
+  flags.cpp
   pipeline/device_set.cpp
   pipeline/disk_scanner.cpp
-  pipeline/live_recording.cpp
-  pipeline/live_source.cpp
   pipeline/memory_plan.cpp
   pipeline/pipeline.cpp
-  pipeline/replay_source.cpp
-  pipeline/wear_account.cpp
+  pipeline/traced_disks.cpp
   pipeline/worker.cpp
   serve/control.cpp
   serve/event_loop.cpp
-  serve/forecast_writer.cpp
-  serve/history_queries.cpp
   serve/http_server.cpp
   serve/metrics.cpp
-  serve/placement_metrics.cpp
   serve/publisher.cpp
   serve/reader_watch.cpp
-  serve/reports.cpp
-  serve/shared_file.cpp
   serve/sockets.cpp
-  serve/source_metrics.cpp
-  serve/stream_report.cpp
-  serve/topics.cpp
+  serve/status.cpp
   service.cpp
+  snapshot/snapshot.cpp
   state/background.cpp
   state/background_save.cpp
-  state/retrainer.cpp
+  state/shared_file.cpp
   state/state_store.cpp
-  streams/advice_store.cpp
-  streams/drive_shape.cpp
-  streams/stream_advice.cpp
-  streams/stream_table_writer.cpp
-  streams/tag_writer.cpp
-  streams/trial_runner.cpp
-  streams/write_kinds.cpp)
+  topics/device_topics.cpp)
 # Boost 1.74's coroutine header does not compile as C++20.
 target_compile_definitions(flashcast_daemon PRIVATE BOOST_ASIO_DISABLE_CO_AWAIT)
 target_link_libraries(flashcast_daemon
-  PUBLIC flashcast_agent flashcast_client
+  PUBLIC flashcast_agent flashcast_client flashcast_history
   PRIVATE Boost::headers nlohmann_json::nlohmann_json PkgConfig::libsystemd PkgConfig::libxxhash
           PkgConfig::libzmq PkgConfig::tomlplusplus)
 

@@ -4,7 +4,7 @@
 
 #include <csignal>
 
-#include "daemon/config/flags.h"
+#include "daemon/flags.h"
 #include "daemon/service.h"
 
 namespace flashcast {

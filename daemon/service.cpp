@@ -1,6 +1,7 @@
 #include "daemon/service.h"
 
 #include <fmt/format.h>
+#include <sched.h>
 #include <systemd/sd-daemon.h>
 #include <nlohmann/json.hpp>
 
@@ -8,50 +9,46 @@
 #include <csignal>
 #include <cstdlib>
 
-#include "agent/capture/requirements.h"
+#include "agent/collectors/requirements.h"
 #include "base/process/clock.h"
 #include "base/process/log.h"
-#include "daemon/config/reload.h"
-#include "daemon/serve/history_queries.h"
+#include "daemon/configuration.h"
+#include "daemon/serve/metrics.h"
+#include "daemon/serve/status.h"
 
 namespace flashcast {
 namespace {
 
 using namespace std::chrono_literals;
 
-constexpr std::uint64_t kRepeatEveryTicks = 10;
+constexpr std::uint64_t kAnnounceEveryTicks = 10;
+/// A worker that has not answered for so long is called stuck, and nothing waits for it any more.
+constexpr auto kStuckAfter = 1s;
 
 /// The likeliest mistakes are reported first, and before anything is created.
-std::optional<Probes> load_probes(const Config& config) {
+std::optional<Collectors> load_collectors(const Config& config) {
   if (config.replay) return std::nullopt;
   if (config.devices_must_exist) {
-    for (const std::string& device : config.devices) std::ignore = DiskFinder().resolve(device);
+    for (const std::string& device : config.devices) std::ignore = DeviceGraph().resolve(device);
   }
-  Probes probes(config.sources.enabled);
-  if (config.sources.enabled && !probes.finds_sources())
-    log::warning("requests' sources will be unknown, because {}", probes.why_no_sources());
-  return probes;
+  Collectors collectors(config.collectors_off);
+  for (const CollectorHealth& health : collectors.health()) {
+    if (health.state == CollectorHealth::State::failed)
+      log::warning("{} will be unknown, because {}", health.name, health.why_not);
+  }
+  return collectors;
 }
 
-/// After a kernel upgrade the module may be missing, which is no reason to stop tracing.
-std::unique_ptr<streams::Tagger> load_tagger(const Config& config,
-                                             const std::optional<Probes>& probes,
-                                             std::vector<std::string>& problems) {
-  using Tagging = StreamSettings::Tagging;
-  std::unique_ptr<streams::Tagger> tagger;
-  try {
-    if (probes && config.streams.tagging != Tagging::off)
-      tagger =
-          std::make_unique<streams::Tagger>(*probes, config.streams.tagging == Tagging::dry_run);
-  } catch (const Error& error) {
-    log::warning("{}", problems.emplace_back(fmt::format("no write is tagged: {}", error.what())));
-  }
+/// A capability is each thread's own, so this comes before there are others.
+Stages start_and_drop_privilege(const Config& config, const std::optional<Collectors>& collectors) {
+  StageHost host{config, collectors ? &*collectors : nullptr};
+  Stages stages = start_stages(host);
   if (!drop_administration()) {
     const Error kept("CAP_SYS_ADMIN cannot be given up", "allow the system call capset");
-    if (tagger) throw Error(kept);
+    if (host.used_administration) throw Error(kept);
     log::warning("{}", kept.what());
   }
-  return tagger;
+  return stages;
 }
 
 std::vector<Descriptor> claim_directories(const Config& config) {
@@ -64,6 +61,11 @@ std::vector<Descriptor> claim_directories(const Config& config) {
   return locks;
 }
 
+std::size_t usable_processors() {
+  cpu_set_t allowed;
+  return ::sched_getaffinity(0, sizeof(allowed), &allowed) == 0 ? CPU_COUNT(&allowed) : CPU_SETSIZE;
+}
+
 /// Does nothing unless systemd started the daemon.
 void notify_systemd(const std::string& state) { sd_notify(0, state.c_str()); }
 
@@ -72,8 +74,9 @@ void notify_systemd(const std::string& state) { sd_notify(0, state.c_str()); }
 Service::Service(std::function<Config()> load_config)
     : load_config_(std::move(load_config)),
       config_(load_config_()),
-      probes_(load_probes(config_)),
-      tagger_(load_tagger(config_, probes_, lasting_problems_)),
+      workers_config_(std::make_shared<const Config>(config_)),
+      collectors_(load_collectors(config_)),
+      stages_(start_and_drop_privilege(config_, collectors_)),
       directory_locks_(claim_directories(config_)),
       transport_(loop_, config_.remote),
       publisher_(loop_, transport_, config_, [this] { greet(); }),
@@ -81,23 +84,40 @@ Service::Service(std::function<Config()> load_config)
                [this](const Json& request, bool is_local) { return answer(request, is_local); }),
       readers_(loop_, config_.runtime_dir,
                [this](const std::string& device) { note_reader(device); }),
-      devices_(loop_, config_, publisher_, background_,
-               [this](Pipeline& pipeline) { after_poll(pipeline); }),
+      devices_(std::min(config_.threads, usable_processors()), kStuckAfter,
+               [this](const std::exception_ptr& failure) {
+                 loop_.post([failure] { std::rethrow_exception(failure); });
+               }),
       started_unix_s_(unix_seconds()) {
   loop_.on_signal(SIGTERM, [this] { loop_.stop(); });
   loop_.on_signal(SIGINT, [this] { loop_.stop(); });
   loop_.on_signal(SIGHUP, [this] { reload(); });
   serve_metrics();
-
   if (config_.replay) {
-    auto source = std::make_unique<ReplaySource>(*config_.replay);
-    replay_ = source.get();
-    const std::string file = std::filesystem::path(config_.replay->trace).filename();
-    devices_.add({.name = "replay", .identity = "trace:" + file}, std::move(source));
-    devices_.for_each(&Pipeline::note_reader);
-    return;
+    prepare_replay();
+  } else {
+    start_tracing();
   }
-  devices_.reconcile(*probes_, tagger_.get(), config_.devices_must_exist);
+}
+
+PipelineServices Service::make_services() {
+  const auto idle = std::make_shared<BackgroundJobs>(idle_);
+  PipelineServices services{publisher_,
+                            Clock::system(),
+                            idle,
+                            idle,
+                            std::make_shared<BackgroundJobs>(files_),
+                            std::make_shared<BackgroundJobs>(readings_)};
+  // A trace waits for its trials, and so they miss nothing.
+  if (config_.replay) services.trials = std::make_shared<InlineJobs>();
+  return services;
+}
+
+void Service::start_tracing() {
+  RequestCollector& probes = *collectors_->find<RequestCollector>();
+  disks_.emplace(devices_, stages_, probes, names_.emplace(probes.name_maps()),
+                 [this] { return make_services(); });
+  disks_->reconcile(workers_config_, config_.devices_must_exist);
   rescan_timer_.after(1s);
   if (hotplug_.fd() < 0) return;
   hotplug_watch_.emplace(loop_, hotplug_.fd(), [this] {
@@ -110,11 +130,26 @@ Service::Service(std::function<Config()> load_config)
   hotplug_watch_->arm();
 }
 
+void Service::prepare_replay() {
+  auto feed = std::make_unique<ReplayFeed>(*config_.replay, [this] {
+    replay_over_ = true;
+    loop_.post([this] { end_replay(); });
+  });
+  replay_ = feed.get();
+  const std::string file = std::filesystem::path(config_.replay->trace).filename();
+  auto pipeline =
+      std::make_unique<Pipeline>(Disk{.name = "replay", .identity = "trace:" + file},
+                                 std::move(feed), workers_config_, make_services(), stages_);
+  pipeline->context().has_reader = true;
+  devices_.add(std::move(pipeline));
+}
+
 void Service::serve_metrics() {
   const auto address = parse_metrics_address(config_.metrics.value_or(kDefaultMetricsAddress));
   if (!address) return;
   try {
-    metrics_.emplace(loop_, *address, [this] { return metrics_report(facts()); });
+    metrics_.emplace(loop_, *address,
+                     [this] { return metrics_report(snapshot_after(&Pipeline::catch_up)); });
   } catch (const Error& error) {
     if (config_.metrics) throw;
     // Nobody asked for this port, so it is no reason not to run.
@@ -127,7 +162,7 @@ int Service::run() {
   if (replay_ != nullptr && !config_.replay->wait_for_subscriber) start_replay();
   if (readers_.is_blind()) note_reader({});
   tick_timer_.every(1s);
-  retrain_timer_.every(config_.retrain_every);
+  period_timer_.every(config_.retrain_every);
   log::info("ready; publishing on {}, with control on {}", fmt::join(config_.publish, " and "),
             fmt::join(config_.control, " and "));
   notify_systemd("READY=1");
@@ -140,9 +175,14 @@ int Service::run() {
   }
 
   notify_systemd("STOPPING=1");
-  const bool stopped = background_.stop(3s);
-  devices_.close();
-  if (!stopped) {
+  bool all_stopped = true;
+  for (Background* thread : {&idle_, &files_, &readings_}) all_stopped &= thread->stop(3s);
+  if (!devices_.close(10s)) {
+    log::error("a worker thread is stuck, so its devices' state stays as it was last saved");
+    status = EXIT_FAILURE;
+    all_stopped = false;
+  }
+  if (!all_stopped) {
     // On a host with no idle time the retrainer can take minutes to notice. Saves are atomic, so it
     // is safe to leave without it.
     publisher_.socket().remove_files();
@@ -152,10 +192,8 @@ int Service::run() {
   return status;
 }
 
-void Service::after_poll(Pipeline& pipeline) {
-  publish_news(pipeline);
-  if (replay_ != nullptr && replay_->finished() && !replay_over_.exchange(true))
-    loop_.post([this] { end_replay(); });
+void Service::start_replay() {
+  devices_.post([this](Pipeline&) { replay_->start(); });
 }
 
 void Service::end_replay() {
@@ -167,77 +205,47 @@ void Service::end_replay() {
 }
 
 void Service::greet() {
-  devices_.for_each([&](Pipeline& pipeline) { repeat_announcements(pipeline); });
+  announce();
   // Its other subscriptions may be a moment behind.
   if (replay_ != nullptr && !std::exchange(replay_due_, true)) replay_timer_.after(100ms);
 }
 
-void Service::start_replay() {
-  devices_.for_each([&](Pipeline&) { replay_->start(); });
+void Service::announce() {
+  devices_.round([](Pipeline& pipeline) { pipeline.tell_stages(&DeviceStage::announce); });
+  for (const auto& stage : stages_) stage->announce(publisher_);
 }
 
 void Service::note_reader(const std::string& device) {
-  if (readers_.is_blind()) {
-    devices_.for_each(&Pipeline::note_reader);
-  } else {
-    devices_.with(device, &Pipeline::note_reader);
-  }
-}
-
-void Service::repeat_announcements(Pipeline& pipeline) const {
-  publish_model(pipeline);
-  publish_streams(pipeline);
-  publish_placement(pipeline, placement_);
-  publish_alerts(pipeline);
+  devices_.post([](Pipeline& pipeline) { pipeline.context().has_reader = true; },
+                readers_.is_blind() ? std::nullopt : std::optional(device));
 }
 
 void Service::tick() {
-  ++ticks_;
-  const ProcessorWaits waits =
-      replay_ != nullptr ? ProcessorWaits()
-                         : ProcessorWaits{run_queue_.mean_wait_ns(), run_queue_.pressure()};
-  // One socket publishes to all its endpoints alike.
-  const bool may_name = config_.sources.names_over_tcp ||
-                        std::ranges::none_of(config_.publish, [](const std::string& endpoint) {
-                          return parse_endpoint(endpoint).socket_file.empty();
-                        });
-  if (probes_) probes_->follow_modules();
-  devices_.for_each([&](Pipeline& pipeline) {
-    pipeline.tick(waits);
-    publish_episodes(pipeline, may_name ? history::Names::shown : history::Names::withheld);
-    publish_summary(pipeline, cgroups_);
-    publish_news(pipeline);
-    if (ticks_ % kRepeatEveryTicks == 0) repeat_announcements(pipeline);
-  });
-  // A device's first figures do not wait for a retrain, and nor does its leaving.
-  if (placement_.drives.size() != devices_.size() || ticks_ == kRepeatEveryTicks)
-    advise_placement();
+  if (collectors_) collectors_->tick();
+  for (const auto& stage : stages_) stage->tick();
+  const Snapshot snapshot = snapshot_after(&Pipeline::tick);
+  for (const auto& stage : stages_) stage->review(snapshot, publisher_);
+  if (++ticks_ % kAnnounceEveryTicks == 0) announce();
   devices_.rebalance();
-  // Each worker has let this thread in, so none is stuck.
-  notify_systemd(fmt::format("WATCHDOG=1\nSTATUS=Devices traced: {}", devices_.size()));
+
+  const auto stuck = std::ranges::find(snapshot.devices, true, &Snapshot::Device::is_stuck);
+  const bool any_stuck = stuck != snapshot.devices.end();
+  if (std::exchange(said_stuck_, any_stuck) != any_stuck)
+    log::warning("{}", any_stuck ? snapshot.describe_stuck(*stuck) : "every worker answers again");
+  // So systemd restarts a daemon whose worker stays stuck.
+  if (!any_stuck)
+    notify_systemd(fmt::format("WATCHDOG=1\nSTATUS=Devices traced: {}", devices_.size()));
 }
 
-void Service::retrain() {
-  devices_.for_each([](Pipeline& pipeline) { pipeline.retrain(); });
-  advise_placement();
-}
-
-void Service::advise_placement() {
-  placement_ = {.unix_s = unix_seconds()};
-  // A trace's cgroups are not this host's.
-  const NameCgroup name_cgroup = [this](std::uint64_t id) {
-    return replay_ != nullptr && id != 0 ? "/cgroup-" + std::to_string(id) : cgroups_.name_of(id);
-  };
-  devices_.for_each(
-      [&](Pipeline& pipeline) { placement_.drives.push_back(pipeline.measure(name_cgroup)); });
-  note_finished_moves(placement_.drives);
-  placement_.hints = hint_keeper_.advise(placement_.drives, config_.placement);
-  devices_.for_each([&](Pipeline& pipeline) { publish_placement(pipeline, placement_); });
+void Service::end_period() {
+  const Snapshot snapshot =
+      snapshot_after([](Pipeline& pipeline) { pipeline.tell_stages(&DeviceStage::end_period); });
+  for (const auto& stage : stages_) stage->review(snapshot, publisher_);
 }
 
 void Service::rescan() {
   rescan_pending_ = false;
-  const bool ended = devices_.reconcile(*probes_, tagger_.get(), false);
+  const bool ended = disks_->reconcile(workers_config_, false);
   // Mounts are not announced, and in a container neither are devices.
   // A search that ends late may have missed what happened meanwhile.
   const bool was_late = std::exchange(scan_is_late_, !ended);
@@ -249,9 +257,9 @@ void Service::reload() {
   notify_systemd("RELOADING=1");
   try {
     const auto period = config_.retrain_every;
-    Config fresh = load_config_();
-    Reloaded reloaded;
-    devices_.while_paused([&] { reloaded = apply_reload(config_, std::move(fresh)); });
+    const Reloaded reloaded = apply_reload(config_, load_config_());
+    workers_config_ = std::make_shared<const Config>(config_);
+    devices_.post([config = workers_config_](Pipeline& each) { each.context().config = config; });
     for (const std::string& key : reloaded.need_restart) {
       log::warning("the change to {} takes effect at the next restart", key);
     }
@@ -261,8 +269,8 @@ void Service::reload() {
                           std::back_inserter(lasting_problems_));
       }
     }
-    if (config_.retrain_every != period) retrain_timer_.every(config_.retrain_every);
-    if (probes_) rescan();
+    if (config_.retrain_every != period) period_timer_.every(config_.retrain_every);
+    if (disks_) rescan();
     reload_problem_.clear();
     log::info("reloaded the configuration");
   } catch (const std::exception& error) {
@@ -273,46 +281,44 @@ void Service::reload() {
   notify_systemd("READY=1");
 }
 
-DaemonFacts Service::facts() {
-  DaemonFacts facts{{},
-                    devices_.problems(),
-                    started_unix_s_,
-                    probes_ ? probes_->skipped_events() : 0,
-                    probes_ ? probes_->diskless_requests() : 0,
-                    publisher_.messages_sent(),
-                    transport_.refused_peers(),
-                    reload_problem_.empty()};
-  facts.for_each_pipeline = [this](const std::function<void(const Pipeline&)>& visit) {
-    devices_.for_each([&](Pipeline& pipeline) {
-      pipeline.catch_up();
-      visit(pipeline);
-    });
-  };
-  std::ranges::copy(lasting_problems_, std::back_inserter(facts.problems));
-  if (!reload_problem_.empty()) facts.problems.push_back(reload_problem_);
-  if (replay_ != nullptr) facts.replay_finished = replay_over_.load();
-  facts.placement = &placement_;
-  if (probes_) facts.why_no_sources = probes_->why_no_sources();
-  facts.names_in_metrics = config_.sources.names_in_metrics;
-  return facts;
+Snapshot Service::snapshot_after(const DeviceSet::Action& action) {
+  Snapshot snapshot;
+  // Before the devices', so that those of a finished replay are whole.
+  if (replay_ != nullptr) snapshot.replay_finished = replay_over_.load();
+  snapshot.devices = devices_.round(action);
+  snapshot.taken_ns = monotonic_ns();
+  snapshot.started_unix_s = started_unix_s_;
+  snapshot.messages_sent = publisher_.messages_sent();
+  snapshot.refused_peers = transport_.refused_peers();
+  snapshot.last_reload_ok = reload_problem_.empty();
+  if (collectors_) {
+    const RequestCollector& probes = *collectors_->find<RequestCollector>();
+    snapshot.collectors = collectors_->health();
+    snapshot.skipped_events = probes.skipped_events();
+    snapshot.diskless_requests = probes.diskless_requests();
+    snapshot.problems.assign(disks_->problems().begin(), disks_->problems().end());
+  }
+  std::ranges::copy(lasting_problems_, std::back_inserter(snapshot.problems));
+  if (!reload_problem_.empty()) snapshot.problems.push_back(reload_problem_);
+  if (readings_.job_age() > 10s)
+    snapshot.problems.emplace_back(
+        "a reading of a disk's statistics or free space does not return");
+  if (files_.job_age() > 10s)
+    snapshot.problems.emplace_back("a write to the runtime folder does not return");
+  for (const auto& stage : stages_) stage->describe(snapshot);
+  return snapshot;
 }
 
 std::string Service::answer(const Json& request, bool is_local) {
-  const Json command = request.value("command", Json());
-  const DaemonFacts daemon = facts();
-  const auto names =
-      is_local || config_.sources.names_over_tcp ? history::Names::shown : history::Names::withheld;
-  if (command == "status") return status_report(daemon, cgroups_, names);
-  if (!is_history_command(command))
-    throw Error("unknown request",
-                R"(send {"command":"status"}, or who, explain or history as the command)");
-  HistoryFacts past{.names = names, .why_no_sources = daemon.why_no_sources};
-  // The workers wait only for these copies, and not for the sums.
-  daemon.for_each_pipeline([&](const Pipeline& pipeline) {
-    past.devices[pipeline.disk().name] = pipeline.history().past();
-  });
-  past.now_unix_ns = unix_nanoseconds();
-  return to_text(answer_from_history(request, past));
+  const Snapshot snapshot = snapshot_after(&Pipeline::catch_up);
+  const bool with_names = is_local || config_.names_over_tcp;
+  if (request.value("command", Json()) == "status") return status_report(snapshot, with_names);
+  for (const auto& stage : stages_) {
+    if (std::optional<std::string> reply = stage->answer(request, snapshot, with_names))
+      return std::move(*reply);
+  }
+  throw Error("unknown request",
+              R"(send {"command":"status"}, or who, explain or history as the command)");
 }
 
 }  // namespace flashcast

@@ -11,11 +11,6 @@ add_library(flashcast_model STATIC
   features/spatial.cpp
   health/load_reference.cpp
   health/slowdown_detector.cpp
-  history/diagnosis.cpp
-  history/episode_finder.cpp
-  history/history.cpp
-  history/past_file.cpp
-  history/slice.cpp
   latency/correction.cpp
   latency/histogram.cpp
   latency/latency_model.cpp

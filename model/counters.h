@@ -44,12 +44,22 @@ struct UnreportedLoad {
   WorkingSetSketch<> pages{};  ///< It may also have pages of earlier loads.
 };
 
+/// What did not go smoothly in the probes.
+struct CaptureHealth {
+  std::uint64_t dropped = 0;  ///< Events that found the ring full.
+  std::uint64_t dropped_issues = 0;
+  std::uint64_t requeued = 0;
+  std::uint64_t unsketched_pages = 0;  ///< Of large requests, and so missing from working sets.
+  bool silent = false;                 ///< The disk's statistics move, but no event arrives.
+};
+
 /// What is known of every request of a device, whether or not it gave events. The probes keep these
 /// in the kernel, and an EventCounter makes the same of a trace.
 struct Counters {
   // From the start.
   RequestCounts requests;
   CarriedStreams carried;
+  CaptureHealth capture;
   std::uint64_t unsampled_pages = 0;  ///< Written while the AddressFilter was off, or lost from it.
 
   // Since whoever reads them last emptied them.

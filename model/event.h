@@ -2,7 +2,7 @@
 
 // The events that feed a device's pipeline, whether from the probes or from a trace.
 //
-// A source promises that time never runs backwards, and that each Issue is followed by at most one
+// A feed promises that time never runs backwards, and that each Issue is followed by at most one
 // Completion or Unmatched with its slot before the slot is used again.
 
 #include <cstdint>
@@ -18,7 +18,7 @@ namespace flashcast {
 /// their state in arrays.
 using Slot = std::uint32_t;
 
-/// The most requests that a source keeps in flight on one device. Past it, one ends as unmatched.
+/// The most requests that a feed keeps in flight on one device. Past it, one ends as unmatched.
 inline constexpr Slot kMaxInFlight = 65536;
 
 struct Issue {
@@ -47,7 +47,7 @@ struct DiskUsage {
   double fraction = 0;
 };
 
-// A source that reports only runs of requests has two more. Neither has a place in time order.
+// A feed that reports only runs of requests has two more. Neither has a place in time order.
 
 /// A request that was already in flight when a run began. It ends as an Issue does. Only its time,
 /// size and operation are known.

@@ -47,6 +47,20 @@ struct SourceRef : std::shared_ptr<const Source> {
 /// What an event has in place of a source. Whoever made the event can name it. 0 is for none.
 using SourceKey = std::uint64_t;
 
+/// Gives the names behind the keys and IDs of one device's recent events and counters.
+class Namer {
+ public:
+  virtual ~Namer() = default;
+
+  /// Null for 0.
+  virtual SourceRef source(SourceKey key) = 0;
+  /// The same, but with the file's path within its file system, as the tagging program sees it.
+  /// Null if a name is missing for now.
+  virtual SourceRef source_within_file_system(SourceKey key) { return source(key); }
+  /// A cgroup's path. It is "unknown" for 0, and "#ID" where the path is not known.
+  virtual std::string cgroup(std::uint64_t id) = 0;
+};
+
 /// The sources that were used most recently, in bounded memory.
 class SourceCache {
  public:

@@ -5,6 +5,7 @@
 #include <bit>
 #include <cmath>
 #include <cstdint>
+#include <span>
 
 #include "base/scramble.h"
 
@@ -17,13 +18,19 @@ class WorkingSetSketch {
  public:
   void add(std::uint64_t offset, std::uint64_t bytes) {
     const std::uint64_t end = (offset + std::min(bytes, kLargestRequest) + kPage - 1) / kPage;
-    for (std::uint64_t page = offset / kPage; page < end; ++page) add_page(page);
+    add_pages(ranks, offset / kPage, end);
   }
 
-  void add_page(std::uint64_t page) {
-    const std::uint64_t hash = scramble(page + 1);
-    std::uint8_t& rank = ranks[hash % kCells];
-    rank = std::max(rank, static_cast<std::uint8_t>(std::countl_zero(hash | kCells) + 1));
+  void add_page(std::uint64_t page) { add_pages(ranks, page, page + 1); }
+
+  /// To ranks that may lie elsewhere. It stores only what rises, since the probes share some.
+  static void add_pages(std::span<std::uint8_t, kCells> cells, std::uint64_t page,
+                        std::uint64_t end) {
+    for (; page < end; ++page) {
+      const std::uint64_t hash = scramble(page + 1);
+      const auto rank = static_cast<std::uint8_t>(std::countl_zero(hash | kCells) + 1);
+      if (std::uint8_t& cell = cells[hash % kCells]; rank > cell) cell = rank;
+    }
   }
 
   void merge(const WorkingSetSketch& other) {

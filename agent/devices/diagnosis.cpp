@@ -3,8 +3,9 @@
 #include <fmt/format.h>
 #include <sys/utsname.h>
 
-#include "agent/capture/channel.h"
-#include "agent/capture/requirements.h"
+#include "agent/collectors/collectors.h"
+#include "agent/collectors/requests/channel.h"
+#include "agent/collectors/requirements.h"
 #include "agent/devices/cgroups.h"
 #include "agent/devices/hotplug.h"
 #include "agent/streams/tag_module.h"
@@ -17,8 +18,8 @@ using Level = Finding::Level;
 
 Finding try_probes() {
   try {
-    Probes probes;
-    const Channel channel(probes, std::size_t{64} << 10, {});
+    const Collectors collectors;
+    const Channel channel(*collectors.find<RequestCollector>(), std::size_t{64} << 10, {});
     return {Level::ok, "kernel", "probes", "the probes load and attach"};
   } catch (const Error& error) {
     return {Level::failed, "kernel", "probes", error.what()};
@@ -47,7 +48,7 @@ std::vector<Finding> diagnose_kernel() {
   } else if (!no_btf) {
     findings.push_back(try_probes());
   }
-  if (CgroupNames().has_io_controller()) {
+  if (has_io_controller()) {
     add(Level::ok, "cgroups", "requests are charged to cgroups");
   } else {
     add(Level::warning, "cgroups",
@@ -67,14 +68,14 @@ std::vector<Finding> diagnose_kernel() {
   return findings;
 }
 
-std::vector<Finding> diagnose_drive(const DiskFinder& finder, const Disk& disk) {
+std::vector<Finding> diagnose_drive(const Sysfs& sysfs, const Disk& disk) {
   std::vector<Finding> findings;
   const auto add = [&](Level level, const char* check, const std::string& detail,
                        std::string remedy = {}) {
     findings.push_back({level, disk.name, check, printable(detail), std::move(remedy)});
   };
   const auto queue = [&](const std::string& file) {
-    return finder.attribute(disk.name, "queue/" + file);
+    return sysfs.attribute(disk.name, "queue/" + file);
   };
   const auto is_set = [&](const std::string& file) {
     return !queue(file).empty() && queue(file) != "0";
@@ -95,7 +96,7 @@ std::vector<Finding> diagnose_drive(const DiskFinder& finder, const Disk& disk) 
   if (disk.paths != std::vector{disk.name}) {
     add(Level::ok, "multipath", fmt::format("traced through {}", fmt::join(disk.paths, ", ")));
   }
-  if (finder.activity(disk)) {
+  if (sysfs.activity(disk)) {
     add(Level::ok, "statistics", "the kernel counts its I/O, which reveals lost events");
   } else {
     add(Level::warning, "statistics",
@@ -109,7 +110,7 @@ std::vector<Finding> diagnose_drive(const DiskFinder& finder, const Disk& disk) 
           "it has a volatile cache, and is sent syncs",
           "it has no volatile cache, so it is sent no syncs");
   feature("discard", is_set("discard_max_bytes"), "it accepts discards", "it accepts no discards");
-  const TagRoute route = finder.tag_route(disk);
+  const TagRoute route = sysfs.tag_route(disk);
   feature("tagging", route != TagRoute::none,
           route == TagRoute::hints
               ? "streams.tag would set lifetime hints, which the drive may ignore"

@@ -3,7 +3,7 @@
 #include <string>
 #include <vector>
 
-#include "agent/devices/disks.h"
+#include "agent/devices/sysfs.h"
 
 namespace flashcast {
 
@@ -21,6 +21,6 @@ struct Finding {
 std::vector<Finding> diagnose_kernel();
 
 /// What the drive supports, from sysfs alone. It sends the drive nothing.
-std::vector<Finding> diagnose_drive(const DiskFinder& finder, const Disk& disk);
+std::vector<Finding> diagnose_drive(const Sysfs& sysfs, const Disk& disk);
 
 }  // namespace flashcast

@@ -1,53 +1,43 @@
 #include "agent/devices/mounts.h"
 
-#include <sys/sysmacros.h>
+#include <libmount.h>
 
-#include <sstream>
-
-#include "base/io/files.h"
+#include <memory>
 
 namespace flashcast {
 namespace {
 
-/// The kernel writes a space as `\040`, and so on.
-std::string unescape(const std::string& text) {
-  std::string plain;
-  for (std::size_t i = 0; i < text.size(); ++i) {
-    if (text[i] == '\\' && i + 3 < text.size()) {
-      plain += static_cast<char>(std::strtol(text.substr(i + 1, 3).c_str(), nullptr, 8));
-      i += 3;
-    } else {
-      plain += text[i];
-    }
-  }
-  return plain;
+auto read_mount_table() {
+  return std::unique_ptr<libmnt_table, void (*)(libmnt_table*)>(
+      mnt_new_table_from_file("/proc/self/mountinfo"), mnt_unref_table);
+}
+
+Mount mount_of(libmnt_fs* entry) {
+  const auto text = [](const char* field) { return field != nullptr ? field : ""; };
+  return {mnt_fs_get_devno(entry),
+          text(mnt_fs_get_target(entry)),
+          text(mnt_fs_get_fstype(entry)),
+          text(mnt_fs_get_source(entry)),
+          text(mnt_fs_get_fs_options(entry)),
+          text(mnt_fs_get_root(entry))};
 }
 
 }  // namespace
 
 std::vector<Mount> read_mounts() {
+  const auto table = read_mount_table();
+  const std::unique_ptr<libmnt_iter, void (*)(libmnt_iter*)> place(mnt_new_iter(MNT_ITER_FORWARD),
+                                                                   mnt_free_iter);
   std::vector<Mount> mounts;
-  std::istringstream table(read_attribute("/proc/self/mountinfo").value_or(""));
-  for (std::string line; std::getline(table, line);) {
-    // ID PARENT MAJOR:MINOR ROOT POINT OPTIONS [TAG...] - TYPE SOURCE OPTIONS
-    std::istringstream fields(line);
-    std::string skipped;
-    std::string root;
-    std::string point;
-    unsigned major_number = 0;
-    unsigned minor_number = 0;
-    char colon = 0;
-    fields >> skipped >> skipped >> major_number >> colon >> minor_number >> root >> point;
-    while (fields >> skipped && skipped != "-") {
-    }
-    Mount mount{makedev(major_number, minor_number), unescape(point)};
-    if (fields >> mount.type >> mount.source >> mount.options) {
-      mount.source = unescape(mount.source);
-      mount.root = unescape(root);
-      mounts.push_back(std::move(mount));
-    }
-  }
+  for (libmnt_fs* entry = nullptr; mnt_table_next_fs(table.get(), place.get(), &entry) == 0;)
+    mounts.push_back(mount_of(entry));
   return mounts;
+}
+
+std::optional<Mount> mount_holding(const std::filesystem::path& path) {
+  const auto table = read_mount_table();
+  libmnt_fs* entry = mnt_table_find_mountpoint(table.get(), path.c_str(), MNT_ITER_BACKWARD);
+  return entry != nullptr ? std::optional(mount_of(entry)) : std::nullopt;
 }
 
 }  // namespace flashcast

@@ -3,6 +3,7 @@
 #include <sys/types.h>
 
 #include <filesystem>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -12,12 +13,15 @@ struct Mount {
   dev_t device = 0;
   std::filesystem::path point;
   std::string type;
-  std::string source;
+  std::string what;     ///< Such as /dev/sda1, or tmpfs.
   std::string options;  ///< Of the file system, separated by commas.
   std::string root;     ///< The folder of the file system that appears at `point`.
 };
 
 /// This process's mounts, in the order that they were made.
 std::vector<Mount> read_mounts();
+
+/// The innermost mount that holds a canonical path.
+std::optional<Mount> mount_holding(const std::filesystem::path& path);
 
 }  // namespace flashcast

@@ -3,7 +3,7 @@
 #include <cstdint>
 #include <string>
 
-#include "agent/devices/disks.h"
+#include "agent/devices/sysfs.h"
 #include "base/io/files.h"
 #include "model/streams/geometry.h"
 

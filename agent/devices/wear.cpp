@@ -8,6 +8,7 @@
 #include <array>
 
 #include "agent/devices/nvme_namespace.h"
+#include "agent/devices/sysfs.h"
 #include "base/io/files.h"
 #include "base/process/clock.h"
 #include "base/sealed.h"
@@ -63,7 +64,7 @@ Wear WearReader::read(const Disk& disk) {
                    });
   wear.identity = disk.identity;
   // The logs count for the whole drive.
-  const double share = DiskFinder().share_of_drive(disk);
+  const double share = Sysfs().share_of_drive(disk);
   for (double* bytes : {&wear.host_bytes, &wear.media_bytes, &wear.unit_bytes}) *bytes *= share;
   wear.shape = space.fdp_shape();
   return wear;

@@ -8,7 +8,7 @@
 #include <span>
 #include <string>
 
-#include "agent/devices/disks.h"
+#include "model/disk.h"
 #include "model/streams/geometry.h"
 
 namespace flashcast {

@@ -71,7 +71,7 @@ std::vector<Drive> read_drives(const std::string& path) {
             fmt::format("{} is neither a number nor a curve: {}", quote(waf), error.what()));
       }
       drive.curve = curves[waf].curve;
-      drive.curve_source = curves[waf].simulated ? "simulated" : "fitted";
+      drive.curve_from = curves[waf].simulated ? "simulated" : "fitted";
     }
     drives.push_back(with_raid(drive, sheet, row));
   }

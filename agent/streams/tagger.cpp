@@ -6,7 +6,7 @@
 #include <algorithm>
 #include <cerrno>
 
-#include "agent/capture/requirements.h"
+#include "agent/collectors/bpf_object.h"
 #include "agent/streams/tag_module.h"
 #include "bpf/tags.h"
 #include "model/streams/write_kind.h"
@@ -31,36 +31,26 @@ std::uint8_t hint_of(std::uint64_t rank, unsigned ranks) {
 }  // namespace
 
 template <typename Skeleton>
-void Tagger::load(const Probes& probes) {
-  bpf_object_open_opts options{};
-  options.sz = sizeof(options);
-  options.btf_custom_path = kKernelBtf;
-  Skeleton* skeleton = Skeleton::open(&options);
-  if (skeleton == nullptr) throw refusal("open the tagging program");
-  skeleton_.reset(skeleton, Skeleton::destroy);
+void Tagger::load(const RequestCollector& probes) {
+  const std::shared_ptr<Skeleton> opened = open_skeleton<Skeleton>("open the tagging program");
+  Skeleton* skeleton = opened.get();
+  skeleton_ = opened;
   const WriteKind metadata = kind_of(
       {.process = {}, .thread = {}, .file = std::string(source_name::kMetadata), .cgroup = {}});
   skeleton->rodata->metadata_pattern = metadata.pattern;
   skeleton->rodata->metadata_file = metadata.file;
 
-  const Probes::Maps theirs = probes.maps();
-  const auto& ours = skeleton->maps;
-  for (const auto& [map, descriptor] : {std::pair{ours.actors, theirs.actors},
-                                        {ours.paths, theirs.paths},
-                                        {ours.lasting_paths, theirs.lasting_paths},
-                                        {ours.origins, theirs.origins}}) {
-    if (bpf_map__reuse_fd(map, descriptor) != 0) throw refusal("share the probes' maps");
-  }
+  share_maps(*skeleton->obj, probes.object());
   if (Skeleton::load(skeleton) != 0) {
     if (errno != EPERM || dry_run_) throw refusal("load the tagging program");
     throw Error("loading the tagging program needs CAP_SYS_ADMIN",
                 "install flashcast-tag-dkms, which lends it to the service, and restart that");
   }
   if (Skeleton::attach(skeleton) != 0) throw refusal("attach the tagging program");
-  disks_ = bpf_map__fd(ours.stream_maps);
+  disks_ = bpf_map__fd(skeleton->maps.stream_maps);
 }
 
-Tagger::Tagger(const Probes& probes, bool dry_run) : dry_run_(dry_run) {
+Tagger::Tagger(const RequestCollector& probes, bool dry_run) : dry_run_(dry_run) {
   if (dry_run) {
     load<tag_dry_run_probes>(probes);
   } else if (const std::optional<Error> reason = why_no_tag_module()) {
@@ -72,7 +62,7 @@ Tagger::Tagger(const Probes& probes, bool dry_run) : dry_run_(dry_run) {
 
 DiskTags::DiskTags(const Tagger& tagger, std::uint64_t sequence, bool as_hints)
     : dry_run_(tagger.is_dry_run()),
-      memory_("stream_map", sizeof(fc_stream_map), 1),
+      memory_("stream_map", sizeof(fc_stream_map), 1, MappedArray::Size::any),
       installed_({{tagger.disks(), static_cast<std::uint32_t>(sequence), memory_.map.get()}}) {
   shared().tags_are_hints = as_hints ? 1 : 0;
 }

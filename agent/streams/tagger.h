@@ -3,8 +3,8 @@
 #include <memory>
 #include <span>
 
-#include "agent/capture/bpf_maps.h"
-#include "agent/capture/probes.h"
+#include "agent/collectors/bpf_maps.h"
+#include "agent/collectors/requests/request_collector.h"
 #include "model/streams/stream_map.h"
 
 struct fc_stream_map;
@@ -16,7 +16,7 @@ namespace flashcast::streams {
 class Tagger {
  public:
   /// A dry run only counts. Throws an Error that names what is missing.
-  Tagger(const Probes& probes, bool dry_run);
+  Tagger(const RequestCollector& probes, bool dry_run);
 
   [[nodiscard]] bool is_dry_run() const { return dry_run_; }
   /// The descriptor of its map of the disks' maps.
@@ -24,7 +24,7 @@ class Tagger {
 
  private:
   template <typename Skeleton>
-  void load(const Probes& probes);
+  void load(const RequestCollector& probes);
 
   std::shared_ptr<void> skeleton_;
   int disks_ = -1;

@@ -40,9 +40,9 @@ class ByteStream {
 std::unique_ptr<ByteStream> open_bytes(const std::string& path, std::stop_token stop = {});
 
 /// Undoes zstd or gzip compression if the first bytes show it.
-std::unique_ptr<ByteStream> decompressed(std::unique_ptr<ByteStream> source);
+std::unique_ptr<ByteStream> decompressed(std::unique_ptr<ByteStream> input);
 
 /// Converts UTF-16 and UTF-32 to UTF-8, and drops a byte-order mark. Other bytes pass as they are.
-std::unique_ptr<ByteStream> as_utf8(std::unique_ptr<ByteStream> source);
+std::unique_ptr<ByteStream> as_utf8(std::unique_ptr<ByteStream> input);
 
 }  // namespace flashcast

@@ -20,8 +20,8 @@ class Decompressor : public ByteStream {
     bool frame_ended;
   };
 
-  explicit Decompressor(std::unique_ptr<ByteStream> source)
-      : ByteStream(source->name()), source_(std::move(source)) {}
+  explicit Decompressor(std::unique_ptr<ByteStream> input)
+      : ByteStream(input->name()), input_(std::move(input)) {}
 
   [[nodiscard]] Error damaged(std::string_view reason) const {
     return Error(fmt::format("{}: the compressed data is damaged after byte {} ({})", name(),
@@ -33,10 +33,10 @@ class Decompressor : public ByteStream {
 
   std::size_t fetch(std::span<char> into) override {
     while (true) {
-      const std::string_view input = source_->peek();
+      const std::string_view input = input_->peek();
       if (input.empty() && between_frames_) return 0;
       const Progress progress = step(input, into);
-      source_->consume(progress.consumed);
+      input_->consume(progress.consumed);
       position_ += progress.consumed;
       between_frames_ = progress.frame_ended;
       if (progress.produced > 0) return progress.produced;
@@ -44,14 +44,14 @@ class Decompressor : public ByteStream {
     }
   }
 
-  std::unique_ptr<ByteStream> source_;
+  std::unique_ptr<ByteStream> input_;
   std::uint64_t position_ = 0;
   bool between_frames_ = true;
 };
 
 class Zstd final : public Decompressor {
  public:
-  explicit Zstd(std::unique_ptr<ByteStream> source) : Decompressor(std::move(source)) {}
+  explicit Zstd(std::unique_ptr<ByteStream> input) : Decompressor(std::move(input)) {}
 
  private:
   Progress step(std::string_view input, std::span<char> output) override {
@@ -68,7 +68,7 @@ class Zstd final : public Decompressor {
 
 class Gzip final : public Decompressor {
  public:
-  explicit Gzip(std::unique_ptr<ByteStream> source) : Decompressor(std::move(source)) {
+  explicit Gzip(std::unique_ptr<ByteStream> input) : Decompressor(std::move(input)) {
     constexpr int kGzipWindow = 16 + MAX_WBITS;
     if (inflateInit2(&stream_, kGzipWindow) != Z_OK) throw std::bad_alloc();
   }
@@ -97,23 +97,23 @@ class Gzip final : public Decompressor {
 
 }  // namespace
 
-std::unique_ptr<ByteStream> decompressed(std::unique_ptr<ByteStream> source) {
-  const std::string_view start = source->peek(6);
+std::unique_ptr<ByteStream> decompressed(std::unique_ptr<ByteStream> input) {
+  const std::string_view start = input->peek(6);
   const bool skippable_frame =  // pzstd starts with one.
       start.size() >= 4 && (start[0] & 0xF0) == 0x50 && start.substr(1, 3) == "\x2A\x4D\x18";
   if (start.starts_with("\x28\xB5\x2F\xFD") || skippable_frame) {
-    return std::make_unique<Zstd>(std::move(source));
+    return std::make_unique<Zstd>(std::move(input));
   }
-  if (start.starts_with("\x1F\x8B")) return std::make_unique<Gzip>(std::move(source));
+  if (start.starts_with("\x1F\x8B")) return std::make_unique<Gzip>(std::move(input));
   for (const auto& [magic, kind] : {std::pair{"\xFD\x37\x7A\x58\x5A"sv, "an xz file"},
                                     {"BZh9"sv, "a bzip2 file"},
                                     {"PK\x03\x04"sv, "a zip archive or a spreadsheet"}}) {
     if (start.starts_with(magic)) {
-      throw Error(fmt::format("{} is {}", source->name(), kind),
+      throw Error(fmt::format("{} is {}", input->name(), kind),
                   "give it as plain CSV, or compressed with zstd or gzip");
     }
   }
-  return source;
+  return input;
 }
 
 }  // namespace flashcast

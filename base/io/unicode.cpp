@@ -13,9 +13,9 @@ using namespace std::string_view_literals;
 
 class Transcoder final : public ByteStream {
  public:
-  Transcoder(std::unique_ptr<ByteStream> source, const char* encoding)
-      : ByteStream(source->name()),
-        source_(std::move(source)),
+  Transcoder(std::unique_ptr<ByteStream> input, const char* encoding)
+      : ByteStream(input->name()),
+        input_(std::move(input)),
         encoding_(encoding),
         converter_(iconv_open("UTF-8", encoding)) {
     if (reinterpret_cast<std::intptr_t>(converter_) == -1) throw errno_error("decode", name());
@@ -27,14 +27,14 @@ class Transcoder final : public ByteStream {
  private:
   std::size_t fetch(std::span<char> into) override {
     constexpr std::size_t kLongestCharacter = 4;
-    const std::string_view input = source_->peek(kLongestCharacter);
+    const std::string_view input = input_->peek(kLongestCharacter);
     if (input.empty()) return 0;
     char* in = const_cast<char*>(input.data());  // iconv does not write to it.
     std::size_t in_left = input.size();
     char* out = into.data();
     std::size_t out_left = into.size();
     iconv(converter_, &in, &in_left, &out, &out_left);
-    source_->consume(input.size() - in_left);
+    input_->consume(input.size() - in_left);
     position_ += input.size() - in_left;
     if (out_left == into.size()) {
       throw Error(fmt::format("{}: byte {} is not valid {} text", name(), position_, encoding_));
@@ -42,7 +42,7 @@ class Transcoder final : public ByteStream {
     return into.size() - out_left;
   }
 
-  std::unique_ptr<ByteStream> source_;
+  std::unique_ptr<ByteStream> input_;
   const char* encoding_;
   iconv_t converter_;
   std::uint64_t position_ = 0;
@@ -62,13 +62,13 @@ const char* wide_encoding(std::string_view start) {
 
 }  // namespace
 
-std::unique_ptr<ByteStream> as_utf8(std::unique_ptr<ByteStream> source) {
-  if (const char* encoding = wide_encoding(source->peek(4))) {
-    source = std::make_unique<Transcoder>(std::move(source), encoding);
+std::unique_ptr<ByteStream> as_utf8(std::unique_ptr<ByteStream> input) {
+  if (const char* encoding = wide_encoding(input->peek(4))) {
+    input = std::make_unique<Transcoder>(std::move(input), encoding);
   }
   constexpr std::string_view kMark = "\xEF\xBB\xBF";
-  while (source->peek(kMark.size()).starts_with(kMark)) source->consume(kMark.size());
-  return source;
+  while (input->peek(kMark.size()).starts_with(kMark)) input->consume(kMark.size());
+  return input;
 }
 
 }  // namespace flashcast

@@ -2,7 +2,7 @@
 
 #include <nlohmann/json.hpp>
 
-#include "agent/capture/probes.h"
+#include "agent/collectors/collectors.h"
 #include "base/io/terminal.h"
 #include "base/process/interrupt.h"
 #include "base/process/log.h"
@@ -34,7 +34,7 @@ constexpr int kMostWaitSeconds = 60;
 /// Null, after saying why, if this process cannot trace a device of its own.
 std::unique_ptr<DemoLoad> try_live_load(const std::filesystem::path& folder) {
   try {
-    std::ignore = Probes(false);
+    std::ignore = Collectors({"sources"});
     return std::make_unique<DemoLoad>(folder);
   } catch (const Error& error) {
     log::warning("the demo cannot run live: {}", error.what());

@@ -5,11 +5,11 @@
 #include <algorithm>
 #include <nlohmann/json.hpp>
 
-#include "agent/history/who.h"
 #include "base/process/interrupt.h"
 #include "base/text.h"
 #include "cli/past.h"
-#include "tools/explain/explanation.h"
+#include "history/explanation.h"
+#include "history/who.h"
 
 namespace flashcast::cli {
 namespace {

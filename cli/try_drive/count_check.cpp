@@ -24,7 +24,7 @@ constexpr std::array<CountedFigure, CountReading::kFigures> kCountedFigures{
 CountReading::Figures kernel_figures(const Disk& disk) {
   CountReading::Figures figures{};
   for (const std::string& path : disk.paths) {
-    std::istringstream line(DiskFinder().attribute(path, "stat"));
+    std::istringstream line(Sysfs().attribute(path, "stat"));
     std::array<double, 17> columns{};
     for (double& column : columns) line >> column;
     for (std::size_t i = 0; i < figures.size(); ++i)
@@ -43,7 +43,7 @@ CountReading::CountReading(const Connection& daemon, const Disk& disk)
   const Json& device = status["devices"][disk.name];
   const double in_flight = device.at("in_flight");
   const auto largest =
-      static_cast<double>(1024 * DiskFinder().number(disk.name, "queue/max_sectors_kb"));
+      static_cast<double>(1024 * Sysfs().number(disk.name, "queue/max_sectors_kb"));
   for (std::size_t i = 0; i < kFigures; ++i) {
     traced[i] = device.at(Json::json_pointer(kCountedFigures[i].in_status));
     unsettled[i] = in_flight * (kCountedFigures[i].is_bytes ? largest : 1);

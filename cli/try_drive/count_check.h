@@ -2,7 +2,7 @@
 
 #include <array>
 
-#include "agent/devices/disks.h"
+#include "agent/devices/sysfs.h"
 #include "cli/connection.h"
 
 namespace flashcast::cli {

@@ -43,12 +43,12 @@ Json wear_facts(const Disk& disk) {
 }  // namespace
 
 Json drive_facts(const Disk& disk) {
-  const DiskFinder finder;
+  const Sysfs sysfs;
   utsname system{};
   ::uname(&system);
   // What follows the numbers can name the organisation that built it.
   const std::string release = system.release;
-  const std::string firmware = finder.attribute(disk.name, "device/firmware_rev");
+  const std::string firmware = sysfs.attribute(disk.name, "device/firmware_rev");
   return {{"version", FLASHCAST_VERSION},
           {"host",
            {{"linux", release.substr(0, release.find_first_not_of("0123456789."))},
@@ -59,7 +59,7 @@ Json drive_facts(const Disk& disk) {
                      : disk.rotational               ? "rotational, by the kernel's word"
                                                      : "solid state, not NVMe"},
             {"product", disk.product},
-            {"firmware", firmware.empty() ? finder.attribute(disk.name, "device/rev") : firmware},
+            {"firmware", firmware.empty() ? sysfs.attribute(disk.name, "device/rev") : firmware},
             {"capacity_bytes", disk.capacity_bytes}}},
           {"streams", route_facts(disk)},
           {"wear", wear_facts(disk)}};

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "agent/devices/disks.h"
+#include "agent/devices/sysfs.h"
 #include "base/json.h"
 
 namespace flashcast::cli {

@@ -4,8 +4,9 @@
 
 #include <nlohmann/json.hpp>
 
-#include "agent/capture/probe_timer.h"
-#include "agent/capture/requirements.h"
+#include "agent/collectors/probe_timer.h"
+#include "agent/collectors/requirements.h"
+#include "agent/devices/device_graph.h"
 #include "base/io/terminal.h"
 #include "base/process/clock.h"
 #include "base/process/interrupt.h"
@@ -34,7 +35,7 @@ std::filesystem::path folder_in_memory() {
 }
 
 Disk only_disk_of(const std::string& given) {
-  const std::vector<Disk> disks = DiskFinder().resolve(given);
+  const std::vector<Disk> disks = DeviceGraph().resolve(given);
   if (disks.size() == 1) return disks.front();
   std::vector<std::string> names(disks.size());
   std::ranges::transform(disks, names.begin(), &Disk::name);
@@ -114,13 +115,12 @@ Json measure_drive(OwnDaemon& daemon, const Disk& disk, std::int64_t duration_ns
   cost.update({{"daemon_share", (last.cpu_seconds - first.cpu_seconds) / seconds},
                {"pipeline_share", (last.pipeline_seconds - first.pipeline_seconds) / seconds},
                {"resident_bytes", last.resident_bytes}});
-  return {
-      {"seconds", seconds},
-      {"requests", std::llround(last.requests - first.requests)},
-      {"counts", compare_counts(first, last,
-                                DiskFinder().attribute(disk.paths.at(0), "queue/iostats") != "0")},
-      {"cost", cost},
-      {"accuracy", accuracy.json()}};
+  return {{"seconds", seconds},
+          {"requests", std::llround(last.requests - first.requests)},
+          {"counts", compare_counts(first, last,
+                                    Sysfs().attribute(disk.paths.at(0), "queue/iostats") != "0")},
+          {"cost", cost},
+          {"accuracy", accuracy.json()}};
 }
 
 int run_try_drive(const Arguments& arguments) {

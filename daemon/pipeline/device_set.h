@@ -2,77 +2,67 @@
 
 #include <map>
 #include <memory>
-#include <set>
 #include <string>
 #include <vector>
 
-#include "daemon/pipeline/disk_scanner.h"
-#include "daemon/pipeline/live_source.h"
 #include "daemon/pipeline/worker.h"
-#include "daemon/state/background.h"
 
 namespace flashcast {
 
-/// The running pipelines. It keeps them in step with the configuration and the hardware, and
-/// spreads them over its workers. Only the event loop calls it.
+/// The running pipelines, spread over workers, and the latest snapshot of each. Only the event loop
+/// calls it. No call waits longer than `patience` for a worker, or at all for one that is stuck.
 class DeviceSet {
  public:
-  /// `after_poll` runs on the pipeline's worker.
-  DeviceSet(EventLoop& loop, const Config& config, MessageSink& publisher, Background& background,
-            std::function<void(Pipeline&)> after_poll);
+  using Action = std::function<void(Pipeline&)>;
 
-  /// `live` is `source` itself if that is a disk of this host, and null for a replay.
-  void add(const Disk& disk, std::unique_ptr<EventSource> source, LiveSource* live = nullptr,
-           MemoryTier tier = MemoryTier::full);
+  /// `on_failure` is as for a Worker.
+  DeviceSet(std::size_t most_workers, std::chrono::nanoseconds patience,
+            std::function<void(std::exception_ptr)> on_failure);
 
-  /// Starts tracing the wanted disks that have come, and stops for those that have gone, within
-  /// the memory limit. A disk
-  /// that cannot be traced is logged and listed in `problems()`; if `strict`, it throws instead.
-  /// Returns false if the search for disks has not ended, and it should soon be called again.
-  bool reconcile(Probes& probes, const streams::Tagger* tagger, bool strict);
+  void add(std::unique_ptr<Pipeline> pipeline);
+  /// Closes it. Returns false, and leaves it running, if its worker is stuck.
+  bool remove(const std::string& name);
 
-  /// Closes and removes every pipeline.
-  void close();
+  /// Has each pipeline do this and then give a snapshot, and returns those. A stuck worker is left
+  /// out, and its devices keep their last ones.
+  std::vector<Snapshot::Device> round(const Action& action);
+  /// Does not wait, and leaves nobody out. With a `name`, it is for that device alone, if any.
+  void post(const Action& action, const std::optional<std::string>& name = std::nullopt);
 
-  /// Moves a pipeline from the busiest worker to the idlest, if the last second says that it helps.
+  /// After each second's round: moves a pipeline from the busiest worker to the idlest, if that
+  /// helps.
   void rebalance();
 
-  /// Each pipeline's worker waits while it is visited.
-  void for_each(const std::function<void(Pipeline&)>& visit);
-  /// Does nothing if there is no such device.
-  void with(const std::string& name, const std::function<void(Pipeline&)>& visit);
-  /// Every worker waits, so `change` may alter the configuration.
-  void while_paused(const std::function<void()>& change);
+  /// Stops the workers, and closes and removes the pipelines. Returns false if a worker would not
+  /// stop within `patience`; its pipelines then stay, and destroying this would wait for it.
+  bool close(std::chrono::nanoseconds patience);
 
   [[nodiscard]] std::size_t size() const { return devices_.size(); }
-  [[nodiscard]] std::vector<std::string> problems() const {
-    return {problems_.begin(), problems_.end()};
-  }
 
  private:
-  struct Device {
-    Disk disk;
+  /// Its worker writes the snapshot, and the event loop reads it.
+  struct Slot {
     std::unique_ptr<Pipeline> pipeline;
-    LiveSource* live = nullptr;
     std::size_t worker = 0;
+    double balanced_cpu_seconds = 0;  ///< At the last `rebalance`.
+
+    void take_snapshot();
+    [[nodiscard]] std::shared_ptr<const DeviceSnapshot> latest() const;
+
+   private:
+    mutable std::mutex mutex_;
+    std::shared_ptr<const DeviceSnapshot> latest_;
   };
 
-  void start_tracing(Probes& probes, const streams::Tagger* tagger, const Disk& disk,
-                     MemoryTier tier);
-  /// Shares out the memory limit, and adds to the problems if some disks get nothing.
-  std::map<std::string, MemoryTier> choose_tiers(WantedDisks& wanted) const;
   /// The one with the fewest devices, which may be a new one.
   std::size_t choose_worker();
+  /// Returns false, and leaves it there, if the worker is stuck.
+  bool take_from_worker(Slot& slot);
 
-  EventLoop& loop_;
-  const Config& config_;
-  MessageSink& publisher_;
-  Background& background_;
-  std::function<void(Pipeline&)> after_poll_;
-  DiskScanner scanner_;
-  std::map<std::string, Device> devices_;
-  std::set<std::string> problems_;
-
+  std::size_t most_workers_;
+  std::chrono::nanoseconds patience_;
+  std::function<void(std::exception_ptr)> on_failure_;
+  std::map<std::string, Slot> devices_;
   std::vector<std::unique_ptr<Worker>> workers_;  ///< Last, so that they stop first.
 };
 

@@ -27,14 +27,14 @@ WantedDisks DiskScanner::Search::run(bool strict) {
   WantedDisks found;
   auto& [wanted, problems] = found;
   if (devices.empty()) {
-    for (const Disk& disk : finder.physical_disks()) wanted[disk.name] = disk;
+    for (const Disk& disk : graph.physical_disks()) wanted[disk.name] = disk;
     if (wanted.empty()) problems.insert("this host has no physical disk; waiting for one");
   }
   for (const std::string& given : devices) {
     try {
       if (needs_mounts) require_mounted(given);
       std::vector<std::string> names;
-      for (const Disk& disk : finder.resolve(given)) {
+      for (const Disk& disk : graph.resolve(given)) {
         wanted[disk.name] = disk;
         names.push_back(disk.name);
       }
@@ -50,7 +50,7 @@ WantedDisks DiskScanner::Search::run(bool strict) {
   for (const std::string& given : excluded) {
     try {
       require_mounted(given);
-      for (const Disk& disk : finder.resolve(given)) wanted.erase(disk.name);
+      for (const Disk& disk : graph.resolve(given)) wanted.erase(disk.name);
     } catch (const std::exception&) {
       // What is not there needs no excluding.
     }

@@ -6,7 +6,7 @@
 #include <optional>
 #include <set>
 
-#include "agent/devices/disks.h"
+#include "agent/devices/device_graph.h"
 #include "daemon/config/config.h"
 
 namespace flashcast {
@@ -27,7 +27,7 @@ class DiskScanner {
  private:
   /// What the thread uses. It may outlive the scanner.
   struct Search {
-    DiskFinder finder;
+    DeviceGraph graph;
     std::set<std::string> explained;
     std::vector<std::string> devices;
     std::vector<std::string> excluded;

@@ -7,29 +7,13 @@
 #include <span>
 #include <vector>
 
-#include "daemon/config/config.h"
-#include "model/history/history.h"
+#include "daemon/stages/context.h"
 
 namespace flashcast {
 
-enum class MemoryTier {
-  full,
-  lean,  ///< Small rings, sample and history, and no stream advice.
-  none   ///< It is not traced.
-};
-
-/// The sizes that one device's pipeline is built with.
-struct DeviceMemory {
-  MemoryTier tier = MemoryTier::full;
-  std::size_t ring_bytes = 0;
-  LearningSettings learning;
-  std::size_t history_bytes = history::History::kDefaultBytes;
-
-  DeviceMemory(const Config& config, MemoryTier given);
-
-  /// What the pipeline takes on a busy drive, leaving out what it shares with the probes.
-  [[nodiscard]] std::uint64_t most_bytes(const Config& config) const;
-};
+std::size_t ring_bytes_for(const Config& config, MemoryTier tier);
+/// What a pipeline takes on a busy drive, leaving out what it shares with the probes.
+std::uint64_t pipeline_bytes(const Config& config, MemoryTier tier);
 
 /// What a disk would take in each tier.
 struct MemoryNeed {

@@ -4,7 +4,7 @@
 #include <cstddef>
 #include <cstdint>
 
-#include "daemon/pipeline/event_source.h"
+#include "daemon/feeds/event_feed.h"
 
 namespace flashcast {
 
@@ -23,9 +23,9 @@ class PollSchedule {
   explicit PollSchedule(std::size_t ring_events) : ring_events_(ring_events) {}
 
   /// Takes what a poll found. `interval_ns` is for a busy device that is watched.
-  void note(std::int64_t now_ns, EventSource::Backlog backlog, bool watched,
+  void note(std::int64_t now_ns, EventFeed::Backlog backlog, bool watched,
             std::int64_t interval_ns) {
-    if (backlog == EventSource::Backlog::waiting) {
+    if (backlog == EventFeed::Backlog::waiting) {
       due_ns_ = now_ns;
       wake_at_ = 0;
       return;
@@ -33,7 +33,7 @@ class PollSchedule {
     if (!watched) {
       sleep_ns_ = kLongestSleepNs;
       wake_at_ = std::min(kBatchEvents, ring_events_ / 8);
-    } else if (backlog == EventSource::Backlog::none) {
+    } else if (backlog == EventFeed::Backlog::none) {
       // An event that comes just before the request to be woken is found by the next poll.
       sleep_ns_ = wake_at_ == 1 ? std::min(2 * sleep_ns_, kLongestSleepNs) : interval_ns;
       wake_at_ = 1;

@@ -6,8 +6,8 @@
 #include <set>
 #include <string>
 
-#include "daemon/serve/message_sink.h"
 #include "daemon/serve/sockets.h"
+#include "daemon/topics/message_sink.h"
 
 namespace flashcast {
 

@@ -2,12 +2,24 @@
 
 #include <pthread.h>
 
+#include "base/process/clock.h"
 #include "base/process/idle_priority.h"
 #include "base/process/log.h"
 
 namespace flashcast {
 
-Background::Background() : thread_([this](const std::stop_token& stop) { work(stop); }) {}
+Background::Background(const char* name, Priority priority)
+    : thread_([this, name, priority](const std::stop_token& stop) {
+        ::pthread_setname_np(::pthread_self(), name);
+        if (priority == Priority::idle && !use_idle_priority())
+          log::warning("the {} may not lower its priority, so it competes with other work", name);
+        work(stop);
+      }) {}
+
+std::chrono::nanoseconds Background::job_age() const {
+  const std::int64_t started_ns = job_started_ns_;
+  return std::chrono::nanoseconds(started_ns == 0 ? 0 : monotonic_ns() - started_ns);
+}
 
 bool Background::stop(std::chrono::milliseconds patience) {
   thread_.request_stop();
@@ -19,10 +31,6 @@ bool Background::stop(std::chrono::milliseconds patience) {
 }
 
 void Background::work(const std::stop_token& stop) {
-  ::pthread_setname_np(::pthread_self(), "retrainer");
-  if (!use_idle_priority()) {
-    log::warning("the retrainer may not lower its priority, so it competes with other work");
-  }
   std::unique_lock lock(mutex_);
   while (changed_.wait(lock, stop, [&] { return !jobs_.empty(); }) && !stop.stop_requested()) {
     auto [job, mailbox] = std::move(jobs_.front());
@@ -31,7 +39,9 @@ void Background::work(const std::stop_token& stop) {
     JobRunner::Result result;
     if (std::stop_source cancelled = mailbox->cancelled; !cancelled.stop_requested()) {
       const std::stop_callback pass_on(stop, [&] { cancelled.request_stop(); });
+      job_started_ns_ = monotonic_ns();
       result = job(cancelled.get_token());
+      job_started_ns_ = 0;
     }
     job = nullptr;
     lock.lock();

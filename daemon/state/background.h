@@ -12,10 +12,18 @@
 
 namespace flashcast {
 
-/// The thread that retrains and saves. It runs at idle priority, so it takes only spare time.
+/// A thread that runs the pipelines' jobs in turn.
 class Background {
  public:
-  Background();
+  enum class Priority {
+    normal,
+    idle  ///< It takes only spare time.
+  };
+
+  Background(const char* name, Priority priority);
+
+  /// For how long the present job has been running; 0 if there is none.
+  [[nodiscard]] std::chrono::nanoseconds job_age() const;
 
   /// Asks the running job to stop, and returns whether the thread ended in time.
   bool stop(std::chrono::milliseconds patience);
@@ -34,6 +42,7 @@ class Background {
   std::mutex mutex_;
   std::condition_variable_any changed_;
   std::deque<std::pair<JobRunner::Job, std::shared_ptr<Mailbox>>> jobs_;
+  std::atomic<std::int64_t> job_started_ns_ = 0;
   std::atomic<bool> ended_ = false;
   std::jthread thread_;
 };

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "base/process/log.h"
+#include "daemon/snapshot/snapshot.h"
 
 namespace flashcast {
 namespace {
@@ -23,7 +24,7 @@ std::string failure_of(const std::function<void()>& action) {
 
 void BackgroundSave::poll() {
   if (!wanted_ || running_ || clock_.now_ns() < retry_ns_) return;
-  Write write = snapshot_();
+  Write write = take_copy_();
   if (!write) return;
   wanted_ = false;
   running_ = true;
@@ -51,10 +52,15 @@ void BackgroundSave::close() {
   if (!lock) {
     log::warning("{}: an earlier save is still under way, so what was learned since is not saved",
                  device_);
-  } else if (const Write write = snapshot_()) {
+  } else if (const Write write = take_copy_()) {
     wanted_ = running_ = false;
     note(failure_of(write));
   }
+}
+
+void BackgroundSave::describe(DeviceSnapshot& snapshot) const {
+  snapshot.add_problem(problem_);
+  snapshot.failed_saves += failures_;
 }
 
 void BackgroundSave::note(const std::string& failure) {

@@ -11,6 +11,8 @@
 
 namespace flashcast {
 
+struct DeviceSnapshot;
+
 /// What `action` throws, in words; empty if nothing.
 std::string failure_of(const std::function<void()>& action);
 
@@ -23,10 +25,10 @@ class BackgroundSave {
   using Write = std::function<void()>;
   /// Runs on the pipeline's thread. It returns null if this is a bad moment, and is then asked
   /// again.
-  using Snapshot = std::function<Write()>;
+  using TakeCopy = std::function<Write()>;
 
-  BackgroundSave(std::string device, JobRunner& jobs, const Clock& clock, Snapshot snapshot)
-      : device_(std::move(device)), jobs_(jobs), clock_(clock), snapshot_(std::move(snapshot)) {}
+  BackgroundSave(std::string device, JobRunner& jobs, const Clock& clock, TakeCopy take_copy)
+      : device_(std::move(device)), jobs_(jobs), clock_(clock), take_copy_(std::move(take_copy)) {}
 
   /// Says that the file is out of date.
   void request() { wanted_ = true; }
@@ -41,9 +43,11 @@ class BackgroundSave {
   /// Why the last attempt failed, if it did.
   [[nodiscard]] const std::string& problem() const { return problem_; }
   [[nodiscard]] std::uint64_t failures() const { return failures_; }
+  /// Adds those two.
+  void describe(DeviceSnapshot& snapshot) const;
 
  private:
-  /// Shared with the jobs, so that an old snapshot never replaces the last one.
+  /// Shared with the jobs, so that an old copy never replaces the last one.
   struct Gate {
     std::timed_mutex writing;
     std::atomic<bool> closed = false;
@@ -54,7 +58,7 @@ class BackgroundSave {
   std::string device_;
   JobRunner& jobs_;
   const Clock& clock_;
-  Snapshot snapshot_;
+  TakeCopy take_copy_;
   std::shared_ptr<Gate> gate_ = std::make_shared<Gate>();
   bool wanted_ = false;
   bool running_ = false;

@@ -2,6 +2,7 @@
 
 #include <functional>
 #include <stop_token>
+#include <utility>
 
 namespace flashcast {
 
@@ -26,9 +27,41 @@ class JobRunner {
 /// Runs each job, and then its result, within `submit`.
 class InlineJobs final : public JobRunner {
  public:
+  /// It has no state, so one serves all.
+  static InlineJobs& shared() {
+    static InlineJobs jobs;
+    return jobs;
+  }
+
   void submit(Job job) override {
     if (const Result result = job({})) result();
   }
+};
+
+/// A job that is repeated, but never twice at once. So a thread that hangs gathers no queue.
+class Errand {
+ public:
+  explicit Errand(JobRunner& jobs) : jobs_(jobs) {}
+  Errand(const Errand&) = delete;
+  Errand& operator=(const Errand&) = delete;
+
+  /// `work` is the job, and `use` gets what it returns. Does nothing while the last is under way.
+  template <typename Work, typename Use>
+  void run(Work work, Use use) {
+    if (std::exchange(is_under_way_, true)) return;
+    jobs_.submit([this, work = std::move(work), use = std::move(use)](const std::stop_token&) {
+      return [this, use, found = work()] {
+        is_under_way_ = false;
+        use(found);
+      };
+    });
+  }
+
+  [[nodiscard]] bool is_under_way() const { return is_under_way_; }
+
+ private:
+  JobRunner& jobs_;
+  bool is_under_way_ = false;
 };
 
 }  // namespace flashcast

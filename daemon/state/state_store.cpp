@@ -8,7 +8,7 @@
 #include <algorithm>
 #include <cctype>
 
-#include "agent/trace/model_file.h"
+#include "agent/model_file.h"
 #include "base/process/log.h"
 #include "model/streams/advice_state.h"
 

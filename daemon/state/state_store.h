@@ -6,8 +6,8 @@
 #include <string>
 
 #include "base/io/files.h"
+#include "history/history.h"
 #include "model/health/load_reference.h"
-#include "model/history/history.h"
 #include "model/latency/latency_model.h"
 #include "model/placement/ledger.h"
 

@@ -49,7 +49,7 @@ class Predictor {
   /// the first few after them, which bring the features up to date.
   void pass_over(std::span<const Event> events);
 
-  /// Takes how many requests the source has left out so far. They get IDs too.
+  /// Takes how many requests the feed has left out so far. They get IDs too.
   void note_unreported(const PerOp<std::uint64_t>& total);
   /// For the start of a run, after the events that adopt what is in flight. The first few requests
   /// then only bring the features up to date.

@@ -12,7 +12,7 @@ namespace flashcast {
 
 /// Measured against predicted, over a set of requests that succeeded.
 struct LatencyStats {
-  // Of them all, from the source's counters.
+  // Of them all, from the feed's counters.
   LatencyHistogram measured;  ///< From issue to completion.
   LatencyHistogram queued;    ///< From creation to issue, where that is known.
   LatencyHistogram total;     ///< The sum of the two, for the same requests as `queued`.

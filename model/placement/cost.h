@@ -38,7 +38,7 @@ struct Drive {
   double write_limit_gb = 0;
   double worn_gb = 0;
   Curve curve{};
-  const char* curve_source = "given";
+  const char* curve_from = "given";
   /// Its past. With an age, it is in service even without a workload.
   double age_days = 0;
   double written_gb = 0;

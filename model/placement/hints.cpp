@@ -172,7 +172,7 @@ class Mover {
 
 const char* MeasuredDrive::why_no_date() const {
   // Virtual disks call themselves rotational, so a limit that someone has stated counts for more.
-  if (limit_source == std::string_view("assumed"))
+  if (limit_from == std::string_view("assumed"))
     return solid_state ? "its write limit is not known" : "it is not an SSD";
   return observed_days < 1 ? "it has been watched for under a day" : nullptr;
 }

@@ -15,8 +15,8 @@ struct MeasuredDrive : Drive {
   std::vector<MeasuredWorkload> workloads{};
   bool priced = false;
   bool healthy = true;
-  const char* wear_source = "modelled";
-  const char* limit_source = "assumed";
+  const char* wear_from = "modelled";
+  const char* limit_from = "assumed";
   /// Predicted for 4 KiB; 0 if it is not known.
   double read_ns = 0;
   double write_ns = 0;

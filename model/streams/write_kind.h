@@ -12,7 +12,8 @@ namespace flashcast::streams {
 /// Numbers become `#`. So does a long run of hexadecimal digits, such as a WAL segment's or a hash.
 std::string without_numbers(std::string_view name);
 
-/// Of a file's path, only its name and its folder's count. bpf/kinds.bpf.h gives the same hashes.
+/// Of a file's path, only its name and its folder's count. bpf/tag/kinds.bpf.h gives the same
+/// hashes.
 WriteKind kind_of(const Source& source);
 /// An application that gives lifetime hints, as RocksDB does by level, knows what no name tells.
 WriteKind with_hint(WriteKind kind, unsigned hint);

@@ -4,7 +4,7 @@
 
 #include "base/io/files.h"
 #include "base/process/clock.h"
-#include "daemon/serve/forecast_writer.h"
+#include "daemon/stages/forecast/forecast_writer.h"
 #include "tests/support/synthetic.h"
 
 namespace flashcast::testing {

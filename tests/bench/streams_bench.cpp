@@ -2,7 +2,7 @@
 #include <flashcast/streams.h>
 #include <malloc.h>
 
-#include "daemon/streams/stream_table_writer.h"
+#include "daemon/stages/streams/stream_table_writer.h"
 #include "tests/support/writes.h"
 #include "tools/streams/simulation.h"
 

@@ -1,8 +1,8 @@
 #include <benchmark/benchmark.h>
 
-#include "agent/trace/trace_writer.h"
 #include "base/io/files.h"
 #include "tests/support/synthetic.h"
+#include "trace/trace_writer.h"
 
 namespace flashcast::testing {
 namespace {

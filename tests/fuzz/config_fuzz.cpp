@@ -5,7 +5,7 @@
 #include <sys/mman.h>
 
 #include "base/io/files.h"
-#include "daemon/config/config.h"
+#include "daemon/configuration.h"
 #include "tests/fuzz/fuzz.h"
 
 void flashcast::testing::try_input(const std::string& input) {
@@ -16,5 +16,5 @@ void flashcast::testing::try_input(const std::string& input) {
   const Descriptor file(::memfd_create("config", 0));
   write_all(file.get(), input, "config");
   Config config;
-  read_config_file("/proc/self/fd/" + std::to_string(file.get()), config);
+  read_keys("/proc/self/fd/" + std::to_string(file.get()), config_keys(), config);
 }

@@ -3,7 +3,7 @@
 #include <nlohmann/json.hpp>
 
 #include "base/archive.h"
-#include "daemon/serve/history_queries.h"
+#include "history/queries.h"
 #include "tests/fuzz/fuzz.h"
 
 void flashcast::testing::try_input(const std::string& input) {

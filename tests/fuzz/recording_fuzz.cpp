@@ -1,8 +1,8 @@
 // A recording's payloads, under checksums that hold.
 
-#include "agent/record/recording.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/support/trace_text.h"
+#include "trace/record/recording.h"
 
 void flashcast::testing::try_input(const std::string& input) {
   std::string opening;

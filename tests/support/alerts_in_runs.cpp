@@ -6,8 +6,8 @@
 
 #include <fmt/core.h>
 
-#include "agent/trace/trace.h"
 #include "tests/support/in_runs.h"
+#include "trace/trace.h"
 
 int main(int argc, char** argv) try {
   using namespace flashcast;
@@ -19,10 +19,12 @@ int main(int argc, char** argv) try {
   testing::play_in_runs(
       rows,
       [&](Pipeline& pipeline) {
-        predicted = 1 - static_cast<double>(sum_of(pipeline.predictor().unpredicted())) /
-                            static_cast<double>(sum_of(pipeline.counts().issued));
+        predicted =
+            1 - static_cast<double>(sum_of(pipeline.context().results.predictor->unpredicted())) /
+                    static_cast<double>(sum_of(pipeline.context().counters.requests.issued));
         for (const Op op : kPredictedOps) {
-          if (const auto alert = pipeline.alert(op)) raised_ns = std::to_string(alert->raised_ns);
+          if (const auto alert = testing::alert_of(pipeline, op))
+            raised_ns = std::to_string(alert->raised_ns);
         }
         return raised_ns == "null";
       },

@@ -16,11 +16,12 @@ struct FakeClock final : Clock {
   /// Each reading finds that another `cpu_step_ns` has been used.
   [[nodiscard]] std::int64_t cpu_ns() const override { return used_ns += cpu_step_ns; }
   [[nodiscard]] std::int64_t unix_ns() const override {
-    return 1'800'000'000'000'000'000 + time_ns;
+    return 1'800'000'000'000'000'000 + time_ns + set_by_ns;
   }
   void pass(std::chrono::nanoseconds time) { time_ns += time.count(); }
 
   std::int64_t time_ns = 1'000'000'000;
+  std::int64_t set_by_ns = 0;  ///< How far the calendar has been moved.
   std::int64_t cpu_step_ns = 0;
   mutable std::int64_t used_ns = 0;
 };
@@ -54,26 +55,29 @@ struct CollectedMessages final : MessageSink {
   std::map<std::string, std::vector<std::string>> sent;
 };
 
+/// For a feed whose every request is the root cgroup's.
+struct FakeNames final : Namer {
+  SourceRef source(SourceKey key) override { return sources.find(key); }
+  std::string cgroup(std::uint64_t /*id*/) override { return "/"; }
+
+  SourceCache sources;
+};
+
 /// Gives the events that the test puts in.
-struct ScriptedSource final : EventSource {
-  Backlog drain(std::vector<Event>& events) override {
+struct ScriptedFeed final : EventFeed {
+  Backlog drain(std::vector<Event>& events, Counters& counters) override {
     const std::size_t count = std::min<std::size_t>(waiting.size(), 512);
     for (std::size_t i = 0; i < count; ++i, waiting.pop_front()) events.push_back(waiting.front());
-    counter.count(std::span(events).last(count), counters());
+    counter.count(std::span(events).last(count), counters);
     if (count == 0) return Backlog::none;
     return waiting.empty() ? Backlog::soon : Backlog::waiting;
   }
-  [[nodiscard]] std::uint64_t capacity_bytes(std::uint64_t /*end_byte*/) const override {
-    return bytes;
-  }
+  Namer& names() override { return namer; }
   [[nodiscard]] std::int64_t now_ns() const override { return 0; }
 
-  SourceRef source_named(SourceKey key) override { return sources.find(key); }
-
-  SourceCache sources;
+  FakeNames namer;
   EventCounter counter;
   std::deque<Event> waiting;
-  std::uint64_t bytes = 64 << 20;
 };
 
 }  // namespace flashcast::testing

@@ -16,4 +16,6 @@ namespace flashcast::testing {
 void play_in_runs(std::span<const TracedRequest> trace,
                   const std::function<bool(Pipeline&)>& each_poll, bool harsh = false);
 
+std::optional<Slowdown> alert_of(const Pipeline& pipeline, Op op);
+
 }  // namespace flashcast::testing

@@ -2,8 +2,8 @@
 
 #include <string>
 
-#include "agent/trace/trace_writer.h"
 #include "base/io/byte_stream.h"
+#include "trace/trace_writer.h"
 
 namespace flashcast::testing {
 

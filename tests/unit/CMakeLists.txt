@@ -1,11 +1,14 @@
 add_executable(unit_tests
+  collectors_test.cpp
   daemon/background_save_test.cpp
+  daemon/configuration_test.cpp
   daemon/forecast_test.cpp
   daemon/memory_plan_test.cpp
   daemon/pipeline_test.cpp
   daemon/runs_test.cpp
   daemon/scheduling_test.cpp
   daemon/wear_date_test.cpp
+  daemon/workers_test.cpp
   disks_test.cpp
   features_test.cpp
   formats_test.cpp

@@ -1,10 +1,10 @@
 #include <sys/stat.h>
 #include <sys/sysmacros.h>
 
-#include "agent/devices/disks.h"
+#include "agent/devices/device_graph.h"
 
-#include "agent/devices/cgroups.h"
 #include "agent/devices/holders.h"
+#include "agent/names/cgroup_names.h"
 #include "base/io/files.h"
 #include "tests/unit/support.h"
 
@@ -53,36 +53,47 @@ class FakeSysfs : public ::testing::Test {
   }
 
   ScratchDirectory root_;
-  DiskFinder finder_{root_.path()};
+  DeviceGraph graph_{root_.path()};
 };
 
 TEST_F(FakeSysfs, PhysicalDisksLeaveOutVirtualHiddenAndEmptyOnes) {
-  EXPECT_EQ(names(finder_.physical_disks()), (Names{"nvme0n1", "nvme0n10", "sda", "vdb"}));
+  EXPECT_EQ(names(graph_.physical_disks()), (Names{"nvme0n1", "nvme0n10", "sda", "vdb"}));
 }
 
 TEST_F(FakeSysfs, StacksResolveToEachDiskOnce) {
-  EXPECT_EQ(names(finder_.resolve("sda1")), Names{"sda"});
-  EXPECT_EQ(names(finder_.resolve("dm-0")), (Names{"sda", "vdb"}));
+  EXPECT_EQ(names(graph_.resolve("sda1")), Names{"sda"});
+  EXPECT_EQ(names(graph_.resolve("dm-0")), (Names{"sda", "vdb"}));
+}
+
+TEST_F(FakeSysfs, EachDeviceKnowsItsKindItsSizeAndWhatItLiesOn) {
+  using Kind = BlockDevice::Kind;
+  const auto facts = [&](const char* name) {
+    const BlockDevice device = graph_.device(name);
+    return std::tuple(device.kind, device.bytes, device.lower);
+  };
+  EXPECT_EQ(facts("sda"), std::tuple(Kind::disk, 1 << 20, Names{}));
+  EXPECT_EQ(facts("sda1"), std::tuple(Kind::partition, 1 << 20, Names{"sda"}));
+  EXPECT_EQ(facts("dm-0"), std::tuple(Kind::volume, 1 << 20, Names{"md0", "sda1"}));
 }
 
 TEST_F(FakeSysfs, AMultipathDriveIsTracedAndCountedThroughItsPaths) {
-  const Disk disk = finder_.resolve("nvme0c1n1").at(0);
+  const Disk disk = graph_.resolve("nvme0c1n1").at(0);
   EXPECT_EQ(disk.name, "nvme0n1");
   EXPECT_EQ(disk.paths, (Names{"nvme0c0n1", "nvme0c1n1"}));
-  EXPECT_EQ(finder_.activity(disk).value().sectors, 8 + 16 + 32 + 64);
-  EXPECT_EQ(finder_.activity(disk).value().in_flight, 5);
+  EXPECT_EQ(graph_.sysfs().activity(disk).value().sectors, 8 + 16 + 32 + 64);
+  EXPECT_EQ(graph_.sysfs().activity(disk).value().in_flight, 5);
 }
 
 TEST_F(FakeSysfs, IdentityIsTheBestThatTheDriveHas) {
-  EXPECT_EQ(finder_.resolve("sda").at(0),
+  EXPECT_EQ(graph_.resolve("sda").at(0),
             (Disk{"sda", "wwid:naa.5000", "Disk One", 1 << 20, {"sda"}}));
-  EXPECT_EQ(finder_.resolve("loop0").at(0).identity, "file:/images/a");
-  EXPECT_EQ(finder_.resolve("vdb").at(0).identity, "name:vdb:2048");
+  EXPECT_EQ(graph_.resolve("loop0").at(0).identity, "file:/images/a");
+  EXPECT_EQ(graph_.resolve("vdb").at(0).identity, "name:vdb:2048");
 }
 
 TEST_F(FakeSysfs, WhatCannotBeTracedIsExplained) {
   const auto resolving = [&](const char* what) {
-    return [this, what] { std::ignore = finder_.resolve(what); };
+    return [this, what] { std::ignore = graph_.resolve(what); };
   };
   EXPECT_TRUE(fails_with("there is no device 'sdz'; this host has: dm-0, loop0", resolving("sdz")));
   EXPECT_TRUE(fails_with("is empty", resolving("sdc")));
@@ -107,10 +118,9 @@ TEST(CgroupNames, AreFoundByInode) {
   make_directory(root.path() / "system.slice/db.service");
   struct stat status {};
   ASSERT_EQ(::stat((root.path() / "system.slice/db.service").c_str(), &status), 0);
-  CgroupNames names(root.path());
-  EXPECT_EQ(names.name_of(status.st_ino), "/system.slice/db.service");
-  EXPECT_EQ(names.name_of(0), "unknown");
-  EXPECT_EQ(names.name_of(1), "#1");
+  CgroupNames names(-1, root.path());
+  EXPECT_EQ(names.path_of(status.st_ino), "/system.slice/db.service");
+  EXPECT_EQ(names.path_of(1), std::nullopt);
 }
 
 }  // namespace

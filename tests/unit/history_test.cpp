@@ -1,12 +1,12 @@
-#include "model/history/history.h"
+#include "history/history.h"
 
 #include <gtest/gtest.h>
 
 #include <nlohmann/json.hpp>
 #include <random>
 
-#include "agent/history/who.h"
-#include "daemon/history/history_keeper.h"
+#include "daemon/stages/history/history_keeper.h"
+#include "history/who.h"
 #include "tests/support/fakes.h"
 
 namespace flashcast::history {
@@ -173,10 +173,9 @@ TEST(EpisodeFinder, AStallStartsWhenItsRequestsWereIssued) {
 
 class KeptHistory : public ::testing::Test {
  protected:
-  KeptHistory() { config_.runtime_dir = folder_.path(); }
-
-  void restart() {
-    keeper_.emplace("sda", config_, state_, jobs_, clock_, history::History::kDefaultBytes);
+  void restart(JobRunner& log_jobs = InlineJobs::shared()) {
+    keeper_.emplace("sda", folder_.path(), state_, HistoryKeeper::Jobs{jobs_, log_jobs}, clock_,
+                    history::History::kDefaultBytes);
   }
 
   void pass_a_second(const std::string& process) {
@@ -192,7 +191,6 @@ class KeptHistory : public ::testing::Test {
   }
 
   ScratchDirectory folder_;
-  Config config_;
   DriveState state_{folder_.path(), "made up"};
   testing::FakeClock clock_;
   InlineJobs jobs_;
@@ -216,6 +214,19 @@ TEST_F(KeptHistory, NoSecondIsLostOrCountedTwiceAcrossCrashesAndSaves) {
     clock_.pass(std::chrono::seconds(30));
   }
   EXPECT_TRUE(state_.load_history());
+}
+
+TEST_F(KeptHistory, ALogThatIsWrittenLateLosesNoSecondAndRepeatsNone) {
+  testing::ManualJobs slow;
+  std::mt19937 random(2);
+  restart(slow);
+  for (int second = 0; second < 200; ++second) {
+    pass_a_second("app");
+    if (random() % 5 == 0) slow.run_all();
+  }
+  for (int second = 0; second < 2; ++second, slow.run_all()) pass_a_second("");
+  restart();
+  EXPECT_EQ(written(), 200 * 4096);
 }
 
 TEST_F(KeptHistory, ATornEntryCostsOnlyItself) {

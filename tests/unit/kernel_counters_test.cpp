@@ -1,6 +1,6 @@
 #include <gtest/gtest.h>
 
-#include "agent/capture/kernel_counters.h"
+#include "agent/collectors/requests/kernel_counters.h"
 
 namespace flashcast::testing {
 namespace {
@@ -21,14 +21,12 @@ class InKernel : public ::testing::Test {
 TEST_F(InKernel, ProcessorsAddUpAndABinMayWrapRound) {
   // The bin that ends at 2^13 ns.
   constexpr std::size_t kBin = (13 - FC_FIRST_OCTAVE) * 8 - 1;
-  fc_histogram& first = processors_[0].times[FC_WRITE].latency;
-  first.count = first.bins[kBin] = 0xFFFFFFFE;
+  fc_counters& first = processors_[0];
+  first.ops[FC_WRITE].completed = first.bins[FC_WRITE].latency[kBin] = 0xFFFFFFFE;
   update(1);
   for (fc_counters& processor : processors_) {
-    fc_histogram& histogram = processor.times[FC_WRITE].latency;
-    histogram.count += 5;
-    histogram.bins[kBin] += 5;
-    histogram.sum_ns += 40'000;
+    processor.bins[FC_WRITE].latency[kBin] += 5;
+    processor.ops[FC_WRITE].latency_ns += 40'000;
     processor.ops[FC_WRITE].issued += 6;
     processor.ops[FC_WRITE].completed += 5;
   }
@@ -38,6 +36,15 @@ TEST_F(InKernel, ProcessorsAddUpAndABinMayWrapRound) {
             std::tuple(0, 15, 120'000));
   EXPECT_EQ(grown.requests.in_flight(), 3);
   EXPECT_EQ(update(3).interval.by_op[Op::write].measured.count(), 0);
+}
+
+TEST_F(InKernel, ALargeRequestJoinsItsCgroupsWorkingSetEvenAfterItWasCounted) {
+  cgroups_->ids[5] = 78;
+  processors_[1].cgroups[5].unreported = 1;
+  EXPECT_EQ(update(1).unreported.at(0).pages.bytes(), 0);
+  reader_.sketch({.key = 1000, .value = 25'600, .flags = 5, .kind = FC_EXTENT});
+  EXPECT_NEAR(update(2).unreported.at(0).pages.bytes(), 100 << 20, 5 << 20);
+  EXPECT_TRUE(update(3).unreported.empty());
 }
 
 TEST_F(InKernel, AnIdleCgroupsSlotPassesToAnotherWithNothingOfItsPast) {

@@ -2,11 +2,11 @@
 
 #include <future>
 
-#include "agent/record/recorder.h"
-#include "agent/record/rolling_files.h"
 #include "tests/support/synthetic.h"
 #include "tests/support/trace_text.h"
 #include "tests/unit/support.h"
+#include "trace/record/recorder.h"
+#include "trace/record/rolling_files.h"
 
 namespace flashcast::testing {
 namespace {

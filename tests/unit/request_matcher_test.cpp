@@ -4,7 +4,7 @@
 #include <random>
 #include <set>
 
-#include "agent/capture/request_matcher.h"
+#include "agent/collectors/requests/request_matcher.h"
 
 namespace flashcast::testing {
 namespace {

@@ -3,7 +3,7 @@
 #include <random>
 #include <utility>
 
-#include "agent/capture/ring_merge.h"
+#include "agent/collectors/requests/ring_merge.h"
 
 namespace flashcast::testing {
 namespace {

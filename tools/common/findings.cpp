@@ -6,7 +6,7 @@
 #include <nlohmann/json.hpp>
 
 #include "base/io/terminal.h"
-#include "tools/common/read_trace.h"
+#include "trace/read_trace.h"
 
 namespace flashcast {
 

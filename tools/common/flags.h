@@ -5,8 +5,8 @@
 #include <optional>
 #include <vector>
 
-#include "agent/trace/trace_options.h"
 #include "base/io/output_file.h"
+#include "trace/trace_options.h"
 
 namespace flashcast {
 

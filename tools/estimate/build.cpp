@@ -6,8 +6,8 @@
 
 #include "base/process/progress.h"
 #include "base/text.h"
-#include "tools/common/read_trace.h"
 #include "tools/estimate/database_file.h"
+#include "trace/read_trace.h"
 
 namespace flashcast::estimate {
 

@@ -4,9 +4,9 @@
 #include <string>
 #include <vector>
 
-#include "agent/trace/trace.h"
 #include "tools/calibrate/calibration.h"
 #include "tools/estimate/database.h"
+#include "trace/trace.h"
 
 namespace flashcast::estimate {
 

@@ -95,7 +95,7 @@ DriveModel::DriveModel(std::span<const MeasuredTrace* const> measurements, Pacin
 }
 
 void DriveModel::learn(std::span<const Window> sample, std::vector<std::uint8_t> features,
-                       const WindowSource& all) {
+                       const EachWindow& all) {
   regression_ = Regression(sample, pace_);
   foresee_ = Foresee(std::move(features), sample, all);
   for (std::uint64_t i = 0; i < 256; ++i)

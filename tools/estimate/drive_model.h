@@ -61,7 +61,7 @@ class DriveModel {
 
  private:
   void learn(std::span<const Window> sample, std::vector<std::uint8_t> features,
-             const WindowSource& all);
+             const EachWindow& all);
   void cross_validate(std::span<const Stretch> stretches, const OnProgress& on_progress);
 
   Pacing pace_ = Pacing::flat_out;

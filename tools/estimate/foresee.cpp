@@ -99,7 +99,7 @@ void Foresee::Space::append_point(const Window& window, std::vector<float>& poin
 }
 
 Foresee::Foresee(std::vector<std::uint8_t> features, std::span<const Window> sample,
-                 const WindowSource& all)
+                 const EachWindow& all)
     : space_(Space::of(std::move(features), sample)) {
   struct Member {
     std::uint32_t cluster;

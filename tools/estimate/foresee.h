@@ -10,7 +10,7 @@
 namespace flashcast::estimate {
 
 /// Calls its argument for each window of a database.
-using WindowSource = std::function<void(const std::function<void(const Window&)>&)>;
+using EachWindow = std::function<void(const std::function<void(const Window&)>&)>;
 
 /// Kang et al.'s Algorithm 2: adds the features one by one, the best first, and keeps the set on
 /// the way that scored highest. The score is the inverse of the mean deviation of time within
@@ -26,7 +26,7 @@ class Foresee {
   Foresee() = default;
   /// The clusters come from `sample`, which is not empty, and then hold `all`.
   Foresee(std::vector<std::uint8_t> features, std::span<const Window> sample,
-          const WindowSource& all);
+          const EachWindow& all);
 
   [[nodiscard]] const std::vector<std::uint8_t>& features() const { return space_.features; }
   [[nodiscard]] double busy_ns(std::span<const Window> windows) const;

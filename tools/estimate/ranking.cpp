@@ -9,8 +9,8 @@
 
 #include "base/process/parallel.h"
 #include "base/report/report.h"
-#include "tools/common/read_trace.h"
 #include "tools/estimate/database_file.h"
+#include "trace/read_trace.h"
 
 namespace flashcast::estimate {
 namespace {

@@ -4,8 +4,8 @@
 #include <string>
 #include <vector>
 
-#include "agent/trace/trace.h"
 #include "tools/estimate/database.h"
+#include "trace/trace.h"
 
 namespace flashcast::estimate {
 

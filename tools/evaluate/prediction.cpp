@@ -6,9 +6,9 @@
 #include <map>
 #include <utility>
 
-#include "agent/trace/trace_writer.h"
 #include "base/process/progress.h"
-#include "tools/common/read_trace.h"
+#include "trace/read_trace.h"
+#include "trace/trace_writer.h"
 
 namespace flashcast {
 namespace {

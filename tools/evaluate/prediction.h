@@ -1,8 +1,8 @@
 #pragma once
 
-#include "agent/trace/trace.h"
 #include "base/io/output_file.h"
 #include "tools/evaluate/trace_predictor.h"
+#include "trace/trace.h"
 
 namespace flashcast {
 

@@ -8,7 +8,7 @@
 
 #include "base/error.h"
 #include "base/process/log.h"
-#include "tools/common/read_trace.h"
+#include "trace/read_trace.h"
 
 namespace flashcast {
 

@@ -3,9 +3,9 @@
 #include <string>
 #include <vector>
 
-#include "agent/trace/trace.h"
 #include "base/process/progress.h"
 #include "tools/evaluate/dataset.h"
+#include "trace/trace.h"
 
 namespace flashcast {
 

@@ -6,7 +6,7 @@
 
 #include "base/error.h"
 #include "base/report/report.h"
-#include "tools/common/read_trace.h"
+#include "trace/read_trace.h"
 
 namespace flashcast::layout {
 

@@ -1,8 +1,8 @@
 #pragma once
 
-#include "agent/trace/trace.h"
 #include "tools/layout/description.h"
 #include "tools/layout/extent_map.h"
+#include "trace/trace.h"
 
 namespace flashcast::layout {
 

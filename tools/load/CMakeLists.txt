@@ -8,6 +8,6 @@ add_library(flashcast_load STATIC
   target.cpp
   target_flags.cpp)
 target_link_libraries(flashcast_load
-  PUBLIC flashcast_agent
+  PUBLIC flashcast_agent flashcast_trace
   PRIVATE PkgConfig::liburing)
 compile_together(flashcast_load)

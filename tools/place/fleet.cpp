@@ -18,10 +18,10 @@ using placement::MeasuredDrive;
 using Labels = std::map<std::string, std::string>;
 
 /// The sources are a fixed set of words, and a drive only points to them.
-const char* known_source(const std::string& word) {
-  for (const char* source :
+const char* known_origin(const std::string& word) {
+  for (const char* origin :
        {"given", "fitted", "simulated", "generic", "drive", "modelled", "assumed"}) {
-    if (word == source) return source;
+    if (word == origin) return origin;
   }
   return "unknown";
 }
@@ -59,9 +59,9 @@ struct Gathered {
     seen.insert(metric);
     drive.priced = labels["priced"] == "true";
     drive.healthy = labels["healthy"] == "true";
-    drive.wear_source = known_source(labels["wear_source"]);
-    drive.curve_source = known_source(labels["waf_source"]);
-    drive.limit_source = known_source(labels["limit_source"]);
+    drive.wear_from = known_origin(labels["wear_source"]);
+    drive.curve_from = known_origin(labels["waf_source"]);
+    drive.limit_from = known_origin(labels["limit_source"]);
   }
 
   /// Null if it can be used.

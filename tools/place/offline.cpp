@@ -169,24 +169,24 @@ class Annealing {
   }
 
   void try_exchange(std::size_t from, std::size_t to) {
-    Tenancy source = plan_.pool[from];
+    Tenancy giver = plan_.pool[from];
     Tenancy target = plan_.pool[to];
     for (const std::size_t i : coming_) target.remove(workloads_[i]);
     for (const std::size_t i : going_) {
       if (!has_room(target, workloads_[i], rules_)) return;
-      source.remove(workloads_[i]);
+      giver.remove(workloads_[i]);
       target.add(workloads_[i]);
     }
     for (const std::size_t i : coming_) {
-      if (!has_room(source, workloads_[i], rules_)) return;
-      source.add(workloads_[i]);
+      if (!has_room(giver, workloads_[i], rules_)) return;
+      giver.add(workloads_[i]);
     }
-    const Bill bill = bill_ - bill_of(plan_.pool[from]) - bill_of(plan_.pool[to]) +
-                      bill_of(source) + bill_of(target);
+    const Bill bill = bill_ - bill_of(plan_.pool[from]) - bill_of(plan_.pool[to]) + bill_of(giver) +
+                      bill_of(target);
     if (merit_of(bill) > merit_of(bill_) * (1 + tolerance_)) return;
     bill_ = bill;
     if (members_[to].empty()) empty_.pop_back();
-    plan_.pool[from] = source;
+    plan_.pool[from] = giver;
     plan_.pool[to] = target;
     for (const std::size_t i : going_) move(i, to);
     for (const std::size_t i : coming_) move(i, from);

@@ -42,7 +42,7 @@ Json tenancy_json(const Tenancy& tenancy) {
             {"write_gb_per_day", tenancy.offered_gb_per_day},
             {"sequential_ratio", tenancy.sequential_ratio()},
             {"waf", tenancy.write_amplification()},
-            {"waf_source", tenancy.drive->curve_source},
+            {"waf_source", tenancy.drive->curve_from},
             {"tco", bill.cost},
             {"written_gb", bill.written_gb},
             {"tco_per_gb", bill.per_gb()}};

@@ -9,7 +9,7 @@
 #include "base/error.h"
 #include "base/process/log.h"
 #include "model/placement/profile.h"
-#include "tools/common/read_trace.h"
+#include "trace/read_trace.h"
 
 namespace flashcast::placement {
 namespace {

@@ -5,8 +5,8 @@
 #include <string>
 #include <vector>
 
-#include "agent/trace/trace.h"
 #include "model/placement/cost.h"
+#include "trace/trace.h"
 
 namespace flashcast::placement {
 

@@ -11,8 +11,8 @@
 #include "base/process/parallel.h"
 #include "base/text.h"
 #include "model/streams/write_kind.h"
-#include "tools/common/read_trace.h"
 #include "tools/workload/generator.h"
+#include "trace/read_trace.h"
 
 namespace flashcast::streams {
 namespace {

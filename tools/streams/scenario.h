@@ -5,10 +5,10 @@
 #include <string>
 #include <vector>
 
-#include "agent/trace/trace.h"
 #include "base/process/progress.h"
 #include "tools/streams/simulation.h"
 #include "tools/workload/strand.h"
+#include "trace/trace.h"
 
 namespace flashcast::streams {
 

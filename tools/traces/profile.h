@@ -4,7 +4,7 @@
 #include <cstdint>
 #include <vector>
 
-#include "model/history/slice.h"
+#include "history/slice.h"
 #include "model/latency/statistics.h"
 #include "tools/common/feature_stream.h"
 #include "tools/traces/access_map.h"

@@ -5,9 +5,9 @@
 #include <cmath>
 #include <nlohmann/json.hpp>
 
-#include "agent/history/who.h"
 #include "base/report/charts.h"
 #include "base/text.h"
+#include "history/who.h"
 
 namespace flashcast {
 namespace {

@@ -5,8 +5,8 @@
 #include "base/error.h"
 #include "base/io/spool.h"
 #include "model/streams/write_tracker.h"
-#include "tools/common/read_trace.h"
 #include "tools/workload/generator.h"
+#include "trace/read_trace.h"
 
 namespace flashcast::workload {
 

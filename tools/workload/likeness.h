@@ -1,7 +1,7 @@
 #pragma once
 
-#include "agent/trace/trace.h"
 #include "tools/workload/fit.h"
+#include "trace/trace.h"
 
 namespace flashcast::workload {
 

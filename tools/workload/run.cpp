@@ -2,10 +2,11 @@
 
 #include <fmt/core.h>
 
-#include "agent/record/recorder.h"
-#include "agent/trace/trace_writer.h"
+#include "agent/devices/device_graph.h"
 #include "base/text.h"
 #include "tools/workload/stream_hints.h"
+#include "trace/record/recorder.h"
+#include "trace/trace_writer.h"
 
 namespace flashcast::workload {
 namespace {
@@ -13,7 +14,7 @@ namespace {
 void record(const Playback& played, const LoadTarget& target, bool as_csv, OutputFile& output) {
   const std::vector<Disk> disks = target.device().empty() || as_csv
                                       ? std::vector<Disk>()
-                                      : DiskFinder().resolve(target.device());
+                                      : DeviceGraph().resolve(target.device());
   recording::Subject subject = subject_of(disks.size() == 1 ? disks[0] : Disk{});
   subject.clock_offset_ns += played.start_ns;
   output.buffer() += as_csv ? std::string(kTraceCsvHeader) + '\n' : recording::opening(subject);

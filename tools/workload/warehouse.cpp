@@ -21,7 +21,7 @@ bool is_pattern_file(const std::string& name) { return to_lower(name).ends_with(
 }  // namespace
 
 Warehouse::Warehouse(const std::vector<std::string>& folders)
-    : sources_{
+    : texts_{
 #include "built_in_patterns.inc"
       } {
   for (const std::string& folder : folders) {
@@ -30,14 +30,14 @@ Warehouse::Warehouse(const std::vector<std::string>& folders)
          entry.increment(error)) {
       const fs::path& path = entry->path();
       if (is_pattern_file(path) && !path.filename().string().starts_with('.'))
-        sources_[to_lower(path.stem().string())] = {path, read_text_file(path, kLargestFile)};
+        texts_[to_lower(path.stem().string())] = {path, read_text_file(path, kLargestFile)};
     }
     if (error) throw Error(fmt::format("cannot list {}: {}", quote(folder), error.message()));
   }
 }
 
 bool Warehouse::has(const std::string& name) const {
-  return is_pattern_file(name) || sources_.contains(to_lower(name));
+  return is_pattern_file(name) || texts_.contains(to_lower(name));
 }
 
 Pattern Warehouse::get(const std::string& name) const {
@@ -48,19 +48,19 @@ Pattern Warehouse::get(const std::string& name) const {
 Pattern Warehouse::get(const std::string& name, std::vector<std::string>& users) const {
   const bool from_file = users.empty() && is_pattern_file(name);
   const std::string key = from_file ? name : to_lower(name);
-  if (!from_file && !sources_.contains(key)) {
+  if (!from_file && !texts_.contains(key)) {
     std::vector<std::string> names;
-    for (const auto& [known, source] : sources_) names.push_back(known);
+    for (const auto& [known, written] : texts_) names.push_back(known);
     throw UsageError(fmt::format("there is no pattern {}", quote(name)),
                      fmt::format("the nearest is '{}'", nearest(key, names)));
   }
   if (std::ranges::count(users, key) > 0) throw Error(fmt::format("{} uses itself", quote(key)));
   if (users.size() == kDeepestUse) throw Error("patterns use each other more than 8 deep");
 
-  const Source source =
-      from_file ? Source{name, read_text_file(name, kLargestFile)} : sources_.at(key);
+  const PatternText written =
+      from_file ? PatternText{name, read_text_file(name, kLargestFile)} : texts_.at(key);
   users.push_back(key);
-  Pattern pattern = parse_pattern(source.place, source.text,
+  Pattern pattern = parse_pattern(written.place, written.text,
                                   [&](const std::string& used) { return get(used, users); });
   users.pop_back();
   pattern.name = from_file ? fs::path(name).stem().string() : key;
@@ -69,8 +69,8 @@ Pattern Warehouse::get(const std::string& name, std::vector<std::string>& users)
 
 std::vector<Pattern> Warehouse::all() const {
   std::vector<Pattern> patterns;
-  patterns.reserve(sources_.size());
-  for (const auto& [name, source] : sources_) patterns.push_back(get(name));
+  patterns.reserve(texts_.size());
+  for (const auto& [name, written] : texts_) patterns.push_back(get(name));
   std::ranges::stable_sort(patterns, {}, &Pattern::application);
   return patterns;
 }

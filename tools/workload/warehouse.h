@@ -22,14 +22,14 @@ class Warehouse {
   [[nodiscard]] std::vector<Pattern> all() const;
 
  private:
-  struct Source {
+  struct PatternText {
     std::string place;
     std::string text;
   };
 
   [[nodiscard]] Pattern get(const std::string& name, std::vector<std::string>& users) const;
 
-  std::map<std::string, Source> sources_;
+  std::map<std::string, PatternText> texts_;
 };
 
 /// `use` gives a pattern that the file names.

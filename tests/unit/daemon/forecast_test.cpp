@@ -4,7 +4,7 @@
 #include <thread>
 
 #include "base/io/files.h"
-#include "daemon/serve/forecast_writer.h"
+#include "daemon/stages/forecast/forecast_writer.h"
 
 namespace flashcast::testing {
 namespace {

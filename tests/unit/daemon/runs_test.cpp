@@ -28,8 +28,8 @@ TEST(Runs, PredictionsSeeTheWholeQueueAndASteadyDriveRaisesNoAlert) {
   const std::vector<TracedRequest> trace = fast_drive(1);
   std::size_t predicted = 0;
   play_in_runs(trace, [&](Pipeline& pipeline) {
-    EXPECT_FALSE(pipeline.alert(Op::read));
-    const std::span<const Prediction> latest = pipeline.predictor().predictions();
+    EXPECT_FALSE(alert_of(pipeline, Op::read));
+    const std::span<const Prediction> latest = pipeline.context().results.predictor->predictions();
     predicted += latest.size();
     if (latest.empty()) return true;
     // An ID is the request's number, and so finds its row.
@@ -49,7 +49,7 @@ TEST(Runs, PredictionsSeeTheWholeQueueAndASteadyDriveRaisesNoAlert) {
 TEST(Runs, AFastDriveThatSlowsDownIsCaughtFromATenthOfItsRequests) {
   std::optional<Slowdown> alert;
   play_in_runs(fast_drive(2),
-               [&](Pipeline& pipeline) { return !(alert = pipeline.alert(Op::read)); });
+               [&](Pipeline& pipeline) { return !(alert = alert_of(pipeline, Op::read)); });
   ASSERT_TRUE(alert);
   EXPECT_GT(alert->raised_ns, 8'000'000'000);
 }

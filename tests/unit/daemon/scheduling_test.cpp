@@ -1,8 +1,8 @@
 #include <gtest/gtest.h>
 
 #include "daemon/pipeline/balance.h"
-#include "daemon/pipeline/cpu_budget.h"
 #include "daemon/pipeline/poll_schedule.h"
+#include "daemon/stages/prediction/cpu_budget.h"
 #include "daemon/state/background.h"
 
 namespace flashcast::testing {
@@ -44,7 +44,7 @@ TEST(CpuBudget, LeavesARunInEachQuarterSecondEvenWithNoTimeAtAll) {
 }
 
 TEST(PollSchedule, PollsByTheClockOnlyWhileAWatchedDeviceIsBusy) {
-  using Backlog = EventSource::Backlog;
+  using Backlog = EventFeed::Backlog;
   PollSchedule pace(80'000);
   pace.note(10'300, Backlog::soon, true, 1000);
   EXPECT_EQ(pace.due_ns(), 11'000);
@@ -62,9 +62,9 @@ TEST(PollSchedule, PollsByTheClockOnlyWhileAWatchedDeviceIsBusy) {
 
 TEST(PollSchedule, WakesLongBeforeASmallRingFillsAndGoesOnWhileEventsWait) {
   PollSchedule pace(800);
-  pace.note(0, EventSource::Backlog::none, false, 1000);
+  pace.note(0, EventFeed::Backlog::none, false, 1000);
   EXPECT_EQ(pace.wake_at(), 100);
-  pace.note(7, EventSource::Backlog::waiting, false, 1000);
+  pace.note(7, EventFeed::Backlog::waiting, false, 1000);
   EXPECT_EQ(pace.due_ns(), 7);
 }
 
@@ -82,7 +82,7 @@ TEST(Balance, SpreadsBusyDevicesAndThenLeavesThemAlone) {
 }
 
 TEST(BackgroundJobs, AJobStopsWithItsOwnerAndAResultGoesOnlyToItsOwn) {
-  Background background;
+  Background background("test", Background::Priority::idle);
   std::atomic<bool> started = false;
   std::vector<std::string> results;
   const auto job = [&](const char* name, bool endless) {

@@ -1,8 +1,8 @@
 #include <nlohmann/json.hpp>
 
 #include "agent/placement/placement_report.h"
-#include "daemon/serve/exposition.h"
-#include "daemon/serve/reports.h"
+#include "daemon/snapshot/exposition.h"
+#include "daemon/stages/wear/report.h"
 #include "tests/unit/support.h"
 
 namespace flashcast {
@@ -14,14 +14,16 @@ struct WearDate {
 };
 
 /// For a drive with 400,000 GB left, which is sent 400 GB a day and amplifies that 4 times.
-WearDate wear_date(const char* limit_source, double observed_days) {
+WearDate wear_date(const char* limit_from, double observed_days) {
   const placement::Drive model{"a", 100, 1000, 500, 0.1, 5e5, 1e5, {4, 0, 0.5, 0, -12}, "given", 1};
-  PoolAdvice advice{{{model, {{{"table", 0, 1, 1, 1, 400, 0}}}}}, {}, 1'000'000};
-  advice.drives[0].limit_source = limit_source;
+  PlacementReport report;
+  PoolAdvice& advice =
+      report.advice = {{{model, {{{"table", 0, 1, 1, 1, 400, 0}}}}}, {}, 1'000'000};
+  advice.drives[0].limit_from = limit_from;
   advice.drives[0].observed_days = observed_days;
   advice.hints = placement::HintKeeper(1).advise(advice.drives, {});
   Exposition out;
-  add_placement(out, advice);
+  report.add_to_metrics(out, {});
   return {placement_json(advice, 0), out.text()};
 }
 

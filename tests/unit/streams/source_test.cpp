@@ -12,7 +12,7 @@
 #include "agent/streams/tag_module.h"
 #include "agent/streams/worth_report.h"
 #include "base/io/files.h"
-#include "daemon/streams/drive_shape.h"
+#include "daemon/stages/streams/drive_shape.h"
 #include "model/streams/advice_state.h"
 #include "model/streams/write_kind.h"
 #include "tests/support/writes.h"

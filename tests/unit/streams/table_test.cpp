@@ -6,7 +6,7 @@
 #include <random>
 #include <set>
 
-#include "daemon/streams/stream_table_writer.h"
+#include "daemon/stages/streams/stream_table_writer.h"
 #include "tests/support/writes.h"
 
 namespace flashcast::streams {

@@ -7,7 +7,6 @@
 #include "tests/support/writes.h"
 #include "tests/unit/support.h"
 #include "tests/unit/tools/made_trace.h"
-#include "tools/common/read_trace.h"
 #include "tools/estimate/build.h"
 #include "tools/estimate/ranking.h"
 #include "tools/evaluate/comparison.h"
@@ -19,6 +18,7 @@
 #include "tools/streams/tuning.h"
 #include "tools/workload/likeness.h"
 #include "tools/workload/run.h"
+#include "trace/read_trace.h"
 
 namespace flashcast::testing {
 namespace {

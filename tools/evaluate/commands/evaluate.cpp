@@ -2,7 +2,7 @@
 
 #include <nlohmann/json.hpp>
 
-#include "agent/trace/model_file.h"
+#include "agent/model_file.h"
 #include "base/text.h"
 #include "model/latency/learner.h"
 #include "tools/evaluate/commands/commands.h"

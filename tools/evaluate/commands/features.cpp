@@ -1,10 +1,10 @@
 #include <fmt/compile.h>
 
-#include "agent/trace/trace_writer.h"
 #include "base/io/terminal.h"
-#include "tools/common/read_trace.h"
 #include "tools/evaluate/commands/commands.h"
 #include "tools/evaluate/commands/options.h"
+#include "trace/read_trace.h"
+#include "trace/trace_writer.h"
 
 namespace flashcast {
 namespace {

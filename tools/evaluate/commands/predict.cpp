@@ -1,6 +1,6 @@
 
 
-#include "agent/trace/model_file.h"
+#include "agent/model_file.h"
 #include "base/process/log.h"
 #include "tools/evaluate/commands/commands.h"
 #include "tools/evaluate/commands/options.h"

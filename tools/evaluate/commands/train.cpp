@@ -4,10 +4,10 @@
 
 #include "base/io/terminal.h"
 #include "base/text.h"
-#include "tools/common/read_trace.h"
 #include "tools/evaluate/commands/commands.h"
 #include "tools/evaluate/commands/options.h"
 #include "tools/evaluate/pooled.h"
+#include "trace/read_trace.h"
 
 namespace flashcast {
 namespace {

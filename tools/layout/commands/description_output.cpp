@@ -7,8 +7,8 @@
 #include "base/io/terminal.h"
 #include "base/process/log.h"
 #include "base/text.h"
-#include "tools/common/read_trace.h"
 #include "tools/layout/problem_file.h"
+#include "trace/read_trace.h"
 
 namespace flashcast::layout {
 

@@ -2,11 +2,11 @@
 
 #include <nlohmann/json.hpp>
 
-#include "agent/trace/trace_options.h"
 #include "tools/layout/commands/commands.h"
 #include "tools/layout/commands/description_output.h"
 #include "tools/layout/from_trace.h"
 #include "tools/layout/postgres/catalog_reader.h"
+#include "trace/trace_options.h"
 
 namespace flashcast::layout {
 namespace {

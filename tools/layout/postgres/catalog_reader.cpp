@@ -8,7 +8,7 @@
 #include <cmath>
 #include <nlohmann/json.hpp>
 
-#include "agent/devices/disks.h"
+#include "agent/devices/device_graph.h"
 #include "base/io/files.h"
 #include "base/process/log.h"
 #include "base/text.h"
@@ -191,10 +191,10 @@ void read_kernel_settings(const std::string& folder, sql::Settings& settings) {
          1 / settings.page_cache, settings.dirty_share);
   settings.large_folios = has_large_folios(folder);
   try {
-    const DiskFinder finder;
-    const std::string disk = finder.resolve(folder).front().name;
-    take(finder.attribute(disk, "queue/read_ahead_kb"), 1024, settings.read_ahead);
-    take(finder.attribute(disk, "queue/max_sectors_kb"), 1024, settings.largest_request);
+    const DeviceGraph graph;
+    const std::string disk = graph.resolve(folder).front().name;
+    take(graph.sysfs().attribute(disk, "queue/read_ahead_kb"), 1024, settings.read_ahead);
+    take(graph.sysfs().attribute(disk, "queue/max_sectors_kb"), 1024, settings.largest_request);
   } catch (const std::exception& error) {
     log::warning("Linux's usual read-ahead is assumed: {}", error.what());
   }

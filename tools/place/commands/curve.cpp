@@ -26,17 +26,17 @@ int run_curve(const Arguments& arguments) {
     output->finish();
   }
 
-  const char* source = simulated ? "simulated" : "measured";
+  const char* origin = simulated ? "simulated" : "measured";
   // The parabola as Yang et al. write it, from a ratio of 0.
   const double linear = curve.slope + curve.slope_change - 2 * curve.bend * curve.turn;
   const double constant =
       curve.random + (curve.bend * curve.turn - curve.slope_change) * curve.turn;
-  Json json{{"source", source},
+  Json json{{"source", origin},
             {"turning_point", curve.turn},
             {"line", {curve.random, curve.slope}},
             {"parabola", {constant, linear, curve.bend}}};
-  report::Table table{{"sequential", source, "fitted"}};
-  std::vector<report::Series> series{{source}, {"fitted"}};
+  report::Table table{{"sequential", origin, "fitted"}};
+  std::vector<report::Series> series{{origin}, {"fitted"}};
   double highest = 1;
   for (const auto& [sequential, amplification] : points) {
     json["points"].push_back({{"sequential_ratio", sequential},
@@ -49,7 +49,7 @@ int run_curve(const Arguments& arguments) {
   }
   for (int step = 0; step <= 200; ++step)
     series[1].points.emplace_back(step / 200.0, curve.at(step / 200.0));
-  report::Report report(fmt::format("Write amplification, {}", source));
+  report::Report report(fmt::format("Write amplification, {}", origin));
   report.paragraph(
       fmt::format("Up to a sequential ratio S of {:.2f}, it is {:.3f} {:+.3f} S, and then {:.3f} "
                   "{:+.3f} S {:+.3f} S^2.",

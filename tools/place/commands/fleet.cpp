@@ -29,7 +29,7 @@ void add_drives(const PoolAdvice& fleet, Json& json, report::Report& report) {
                           report::decimal(about["write_gb_per_day"], 1),
                           report::decimal(about["waf"], 2),
                           report::percent(drive.worn_gb / std::max(drive.write_limit_gb, 1e-9)),
-                          drive.wear_source, drive.limit_source, wear_out_date(about),
+                          drive.wear_from, drive.limit_from, wear_out_date(about),
                           about["tco_per_gb"].is_null() ? "-" : money(about["tco_per_gb"])});
     for (const char* common :
          {"unix_time", "pool_tco_per_gb", "best_drive", "best_drive_reason", "moves"})

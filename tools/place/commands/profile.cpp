@@ -3,12 +3,12 @@
 #include <nlohmann/json.hpp>
 
 #include "agent/placement/placement_report.h"
-#include "agent/trace/trace_options.h"
 #include "base/io/terminal.h"
 #include "tools/common/findings.h"
 #include "tools/place/commands/commands.h"
 #include "tools/place/sheets.h"
 #include "tools/place/trace_profile.h"
+#include "trace/trace_options.h"
 
 namespace flashcast::placement {
 namespace {

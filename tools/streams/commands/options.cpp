@@ -3,10 +3,10 @@
 #include <fmt/core.h>
 
 #include <cctype>
-#include "agent/trace/trace_options.h"
 #include "base/process/log.h"
 #include "base/text.h"
 #include "tools/workload/commands/options.h"
+#include "trace/trace_options.h"
 
 namespace flashcast::streams {
 namespace {

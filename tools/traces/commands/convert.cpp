@@ -1,13 +1,13 @@
 #include <fmt/core.h>
 
-#include "agent/record/recording.h"
-#include "agent/trace/trace_options.h"
-#include "agent/trace/trace_writer.h"
 #include "base/process/progress.h"
 #include "base/text.h"
 #include "tools/common/findings.h"
-#include "tools/common/read_trace.h"
 #include "tools/traces/commands/commands.h"
+#include "trace/read_trace.h"
+#include "trace/record/recording.h"
+#include "trace/trace_options.h"
+#include "trace/trace_writer.h"
 
 namespace flashcast {
 namespace {

@@ -2,14 +2,14 @@
 
 #include <nlohmann/json.hpp>
 
-#include "agent/trace/trace_options.h"
 #include "base/io/terminal.h"
 #include "base/text.h"
+#include "history/time_window.h"
 #include "tools/common/findings.h"
-#include "tools/common/read_trace.h"
-#include "tools/common/time_window.h"
 #include "tools/traces/commands/commands.h"
 #include "tools/traces/profile_report.h"
+#include "trace/read_trace.h"
+#include "trace/trace_options.h"
 
 namespace flashcast {
 namespace {

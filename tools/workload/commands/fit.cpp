@@ -2,13 +2,13 @@
 
 #include <nlohmann/json.hpp>
 
-#include "agent/trace/trace_options.h"
 #include "base/text.h"
 #include "tools/common/findings.h"
 #include "tools/workload/commands/commands.h"
 #include "tools/workload/commands/options.h"
 #include "tools/workload/likeness.h"
 #include "tools/workload/pictures.h"
+#include "trace/trace_options.h"
 
 namespace flashcast::workload {
 namespace {

@@ -2,13 +2,13 @@
 
 #include <nlohmann/json.hpp>
 
-#include "agent/trace/trace_writer.h"
 #include "base/io/terminal.h"
 #include "base/process/log.h"
 #include "base/process/progress.h"
 #include "tools/common/findings.h"
 #include "tools/workload/commands/commands.h"
 #include "tools/workload/commands/options.h"
+#include "trace/trace_writer.h"
 
 namespace flashcast::workload {
 namespace {

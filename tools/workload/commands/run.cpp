@@ -5,19 +5,19 @@
 
 #include <nlohmann/json.hpp>
 
-#include "agent/record/recording.h"
-#include "agent/trace/trace_options.h"
 #include "base/process/interrupt.h"
 #include "base/process/log.h"
 #include "base/process/progress.h"
 #include "base/text.h"
 #include "tools/common/findings.h"
-#include "tools/common/read_trace.h"
 #include "tools/load/target_flags.h"
 #include "tools/traces/profile_report.h"
 #include "tools/workload/commands/commands.h"
 #include "tools/workload/commands/options.h"
 #include "tools/workload/run.h"
+#include "trace/read_trace.h"
+#include "trace/record/recording.h"
+#include "trace/trace_options.h"
 
 namespace flashcast::workload {
 namespace {

@@ -157,7 +157,7 @@ Output Compiler::together(const Node& node, const Use& use) {
   for (const Node* child : children_of(node, false)) {
     const Output each = run(*child, use);
     output = {{std::max(output.span.from, each.span.from), use.span.to},
-              output.source != nullptr ? output.source : each.source};
+              output.producer != nullptr ? output.producer : each.producer};
   }
   return output;
 }
@@ -188,7 +188,7 @@ Output Compiler::nested_loop(const Node& node, const Use& use) {
   const double share = join == "Semi" || join == "Anti" ? std::min(2 / inner_rows, 1.0) : 1;
   run(*sides[1],
       {outer.span, use.loops * std::max(use.share * rows_of(*sides[0]), 1.0), share, use.workers,
-       outer.source, false, use.guess(rows_are_guessed(*sides[0])) != Flow::Guess::nothing});
+       outer.producer, false, use.guess(rows_are_guessed(*sides[0])) != Flow::Guess::nothing});
   return outer;
 }
 

@@ -78,7 +78,7 @@ struct Use {
 /// When a node's rows come out, and the scan whose order they are in.
 struct Output {
   QuerySpan span;
-  const Node* source = nullptr;
+  const Node* producer = nullptr;
 };
 
 class Compiler {

@@ -94,7 +94,7 @@ Output Compiler::materialize(const Node& node, const Use& use) {
   if (use.loops > once.loops && memory_bytes(node) > catalog_.settings.work_mem)
     spill(spilled_pages(node) * use.share, 1, once, output.span, use.span.part(first, 1),
           1 / first - 1);
-  return {use.span, output.source};
+  return {use.span, output.producer};
 }
 
 }  // namespace flashcast::sql::plans

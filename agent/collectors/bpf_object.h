@@ -1,0 +1,39 @@
+#pragma once
+
+// What every loader does with its BPF object.
+
+#include <cstdint>
+#include <memory>
+#include <string_view>
+
+#include "agent/collectors/bpf_maps.h"
+
+struct bpf_object;
+struct bpf_object_open_opts;
+struct bpf_program;
+
+namespace flashcast {
+
+class KernelTypes;
+
+/// It also sends libbpf's messages to standard error, if FLASHCAST_DEBUG_BPF is set.
+const bpf_object_open_opts* bpf_open_options();
+
+/// `Skeleton` is a struct that bpftool has generated.
+template <typename Skeleton>
+std::shared_ptr<Skeleton> open_skeleton(std::string_view action) {
+  Skeleton* opened = Skeleton::open(bpf_open_options());
+  if (opened == nullptr) throw refusal(action);
+  return {opened, Skeleton::destroy};
+}
+
+/// Before loading: keeps the programs named *_standby only on a kernel that needs them.
+void choose_standby_copies(bpf_object& object, const KernelTypes& types);
+
+/// Before loading: each map that `loaded` has under the same name becomes one with it.
+void share_maps(bpf_object& object, const bpf_object& loaded);
+
+/// The most events that the kernel can have withheld from this program and its standby copy.
+std::uint64_t skipped_runs(const bpf_object& object, const bpf_program& program);
+
+}  // namespace flashcast

@@ -1,0 +1,38 @@
+#pragma once
+
+#include <memory>
+#include <string>
+
+namespace flashcast {
+
+class Collectors;
+class KernelTypes;
+
+/// One BPF object, loaded and attached, with its maps. The kernel removes it when this goes.
+class Collector {
+ public:
+  virtual ~Collector() = default;
+
+  /// Once a second.
+  virtual void tick() {}
+};
+
+/// What a collector's folder gives to the list in collectors.cpp.
+struct CollectorKind {
+  const char* name;
+  /// Without it nothing can be traced. Any other has the key NAME.enabled.
+  bool is_essential;
+  /// `earlier` has those that stand before it in the list. It throws an Error whose words can
+  /// follow "because".
+  std::unique_ptr<Collector> (*load)(const Collectors& earlier, const KernelTypes& types);
+};
+
+struct CollectorHealth {
+  enum class State { working, off, failed };
+
+  std::string name;
+  State state = State::working;
+  std::string why_not;  ///< Empty while it is working.
+};
+
+}  // namespace flashcast

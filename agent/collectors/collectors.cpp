@@ -1,0 +1,49 @@
+#include "agent/collectors/collectors.h"
+
+#include <array>
+
+#include "agent/collectors/kernel_types.h"
+#include "agent/collectors/requirements.h"
+
+namespace flashcast {
+
+// Each has a folder of its name here and in bpf/, and defines NAME_collector() in the first.
+#define FLASHCAST_COLLECTORS(COLLECTOR) \
+  COLLECTOR(requests)                   \
+  COLLECTOR(sources)
+
+#define DECLARE(name) CollectorKind name##_collector();
+FLASHCAST_COLLECTORS(DECLARE)
+#undef DECLARE
+
+std::span<const CollectorKind> collector_kinds() {
+#define CALL(name) name##_collector(),
+  static const std::array kKinds{FLASHCAST_COLLECTORS(CALL)};
+#undef CALL
+  return kKinds;
+}
+
+Collectors::Collectors(Names switched_off, std::span<const CollectorKind> kinds)
+    : switched_off_(std::move(switched_off)) {
+  if (const std::optional<Error> reason = why_not_traceable()) throw Error(*reason);
+  const KernelTypes types;
+  for (const CollectorKind& kind : kinds) {
+    if (is_switched_off(kind.name)) {
+      health_.push_back({kind.name, CollectorHealth::State::off, "they are switched off"});
+      continue;
+    }
+    try {
+      loaded_.push_back(kind.load(*this, types));
+      health_.push_back({kind.name, CollectorHealth::State::working, {}});
+    } catch (const Error& error) {
+      if (kind.is_essential) throw;
+      health_.push_back({kind.name, CollectorHealth::State::failed, error.what()});
+    }
+  }
+}
+
+void Collectors::tick() {
+  for (const auto& collector : loaded_) collector->tick();
+}
+
+}  // namespace flashcast

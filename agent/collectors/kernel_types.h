@@ -1,0 +1,37 @@
+// What the running kernel's BTF says of it.
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "bpf/sources.h"
+
+struct btf;
+
+namespace flashcast {
+
+class KernelTypes {
+ public:
+  /// Throws if the kernel will not give them.
+  KernelTypes();
+
+  [[nodiscard]] bool has_tracepoint(const std::string& name) const;
+  [[nodiscard]] bool has_function(const std::string& name) const;
+  /// Whether the tracepoint passes the queue before the request. Throws if there is no such one.
+  [[nodiscard]] bool passes_queue(const std::string& tracepoint) const;
+  [[nodiscard]] bool preempts_probes() const;
+  [[nodiscard]] bool lets_a_probe_interrupt_itself() const;
+  /// What it lacks for finding a request's source, in words; empty if nothing.
+  [[nodiscard]] std::string lacks_for_sources() const;
+  /// Nothing while Btrfs is not loaded.
+  [[nodiscard]] std::optional<fc_btrfs_layout> btrfs_layout() const;
+
+  /// Cheap, unlike making one of these.
+  static bool btrfs_module_is_loaded();
+
+ private:
+  std::unique_ptr<btf, void (*)(btf*)> types_;
+};
+
+}  // namespace flashcast

@@ -1,0 +1,71 @@
+// The collector of sources: it finds who each bio is for. Its maps are the collector of requests'
+// too, which adds up by source; agent/names turns its keys into names.
+
+#include <bpf/libbpf.h>
+#include <unistd.h>
+
+#include <bit>
+
+#include "agent/collectors/bpf_object.h"
+#include "agent/collectors/collectors.h"
+#include "agent/collectors/kernel_types.h"
+#include "agent/collectors/requests/request_collector.h"
+#include "bpf/sources.h"
+
+// The skeletons need the shared layouts first.
+#include <sources.skel.h>
+#include <sources_with_casts.skel.h>
+
+namespace flashcast {
+namespace {
+
+/// `Skeleton` is either build of bpf/sources.
+template <typename Skeleton>
+class SourceCollector final : public Collector {
+ public:
+  SourceCollector(const RequestCollector& requests, const KernelTypes& types)
+      : skeleton_(open_skeleton<Skeleton>("open the probes of sources")) {
+    choose_standby_copies(*skeleton_->obj, types);
+    bpf_program__set_autoload(skeleton_->progs.on_dirty_folio,
+                              types.has_tracepoint("writeback_dirty_folio"));
+    bpf_program__set_autoload(skeleton_->progs.on_dirty_page,
+                              types.has_tracepoint("writeback_dirty_page"));
+    skeleton_->rodata->page_shift = std::countr_zero(static_cast<unsigned>(::getpagesize()));
+    share_maps(*skeleton_->obj, requests.object());
+    if (Skeleton::load(skeleton_.get()) != 0) throw refusal("load the probes of sources");
+    if (Skeleton::attach(skeleton_.get()) != 0) throw refusal("attach the probes of sources");
+    learn_btrfs(types);
+  }
+
+  /// Btrfs may be loaded later, and its direct I/O has no file until then.
+  void tick() override {
+    if (!saw_btrfs_module_ && KernelTypes::btrfs_module_is_loaded()) learn_btrfs(KernelTypes());
+  }
+
+ private:
+  void learn_btrfs(const KernelTypes& types) {
+    saw_btrfs_module_ = KernelTypes::btrfs_module_is_loaded();
+    if (const auto layout = types.btrfs_layout()) skeleton_->bss->btrfs_layout = *layout;
+  }
+
+  std::shared_ptr<Skeleton> skeleton_;
+  bool saw_btrfs_module_ = false;
+};
+
+std::unique_ptr<Collector> load_sources(const Collectors& earlier, const KernelTypes& types) {
+  const RequestCollector& requests = *earlier.find<RequestCollector>();
+  if (!requests.counts_by_source()) throw Error(requests.why_not_by_source());
+  try {
+    if (types.has_function("bpf_rdonly_cast"))
+      return std::make_unique<SourceCollector<sources_with_casts_probes>>(requests, types);
+  } catch (const Error&) {
+    // The other build gives the same answers, only more slowly.
+  }
+  return std::make_unique<SourceCollector<sources_probes>>(requests, types);
+}
+
+}  // namespace
+
+CollectorKind sources_collector() { return {"sources", false, load_sources}; }
+
+}  // namespace flashcast

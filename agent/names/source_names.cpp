@@ -1,0 +1,87 @@
+#include "agent/names/source_names.h"
+
+#include <bpf/bpf.h>
+
+#include <cstring>
+
+#include "agent/devices/cgroups.h"
+#include "base/text.h"
+#include "bpf/sources.h"
+
+namespace flashcast {
+namespace {
+
+std::string task_name(const void* words) {
+  const auto* text = static_cast<const char*>(words);
+  return {text, ::strnlen(text, sizeof(fc_actor::process))};
+}
+
+}  // namespace
+
+HostNames::HostNames(const NameMaps& given)
+    : maps(given), cgroups(given.cgroup_paths, io_cgroup_root()) {}
+
+std::optional<std::string> SourceNames::file_of(std::uint32_t id, bool from_mount_point) {
+  if (id == FC_OVERFLOW) return std::string(source_name::kOther);
+  if (id == FC_RAW_DEVICE) return std::string(source_name::kRawDevice);
+  if (id == FC_METADATA) return std::string(source_name::kMetadata);
+  if (id < FC_FIRST_HASH) return "";
+  std::optional<KeptPath> path = look_up_path(host_.maps.paths, &id);
+  if (!path) path = look_up_path(host_.maps.lasting_paths, &id);
+  if (!path) return std::nullopt;
+  if (path->text.empty() || !from_mount_point) return path->text;
+  if (path->rooted) {
+    const std::uint64_t version = host_.mounts.version();
+    if (auto whole = host_.mounts.locate(path->device, path->text)) return whole;
+    unmounted_version_ = unmounted_version_.value_or(version);
+  }
+  return "..." + path->text;
+}
+
+std::pair<Source, bool> SourceNames::look_up(SourceKey key, bool from_mount_point) {
+  const auto actor_id = static_cast<std::uint32_t>(key >> 32);
+  Source source;
+  std::optional<std::string> cgroup = "";
+  if (fc_actor actor{}; actor_id == FC_OVERFLOW) {
+    cgroup = source.process = source.thread = source_name::kOther;
+  } else if (actor_id >= FC_FIRST_HASH &&
+             bpf_map_lookup_elem(host_.maps.actors, &actor_id, &actor) == 0) {
+    source.process = task_name(actor.process);
+    source.thread = task_name(actor.thread);
+    if (actor.cgroup != 0) cgroup = host_.cgroups.path_of(actor.cgroup);
+  } else if (actor_id >= FC_FIRST_HASH) {
+    cgroup.reset();
+  }
+  const std::optional<std::string> file =
+      file_of(static_cast<std::uint32_t>(key), from_mount_point);
+  source.cgroup = cgroup.value_or("");
+  source.file = file.value_or("");
+  return {std::move(source), cgroup && file};
+}
+
+SourceRef SourceNames::source_within_file_system(SourceKey key) {
+  auto [source, is_whole] = look_up(key, false);
+  return is_whole ? SourceRef(std::move(source)) : SourceRef();
+}
+
+SourceRef SourceNames::source(SourceKey key) {
+  if (key == 0) return {};
+  // A file system's first requests can come a moment before the news of its mount.
+  if (unmounted_version_ && unmounted_version_ != host_.mounts.version()) {
+    unmounted_version_.reset();
+    cache_ = {};
+  }
+  if (SourceRef known = cache_.find(key)) return known;
+  auto [source, is_whole] = look_up(key, true);
+  SourceRef named(std::move(source));
+  // The probes will have the missing name again at that source's next request.
+  if (is_whole) cache_.put(key, named);
+  return named;
+}
+
+std::string SourceNames::cgroup(std::uint64_t id) {
+  if (id == 0) return "unknown";
+  return printable(host_.cgroups.path_of(id).value_or("#" + std::to_string(id)));
+}
+
+}  // namespace flashcast

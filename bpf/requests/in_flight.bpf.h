@@ -1,0 +1,71 @@
+/* The table of each device's requests in flight. */
+#pragma once
+
+#include "bpf/requests/counting.bpf.h"
+#include "bpf/requests/request.bpf.h"
+#include "bpf/requests/routes.bpf.h"
+
+CHANNEL_ARRAYS(requests, struct fc_request, BPF_F_INNER_MAP);
+
+/* For when a queue has been made deeper, or a path added, since its device's table was sized. */
+struct {
+  __uint(type, BPF_MAP_TYPE_HASH);
+  __uint(max_entries, 16384);
+  __type(key, struct fc_overflow_key);
+  __type(value, struct fc_request);
+} overflow SEC(".maps");
+
+/* Not on the stack, of which Linux 6.1 allows 512 bytes for a whole chain of calls. */
+const struct fc_request idle_request = {};
+
+static __always_inline int is_in_table(const struct place* place) { return place->key >> 32 == 0; }
+
+/* Completes a place that has its row. Returns 0 if the disk is not traced. */
+static __always_inline int find_place(const struct request* rq, const struct gendisk* disk,
+                                      struct place* place) {
+  const struct fc_route* route = route_of(rq->q, disk);
+  if (!route) return 0;
+  place->number = route->channel & (FC_MAX_CHANNELS - 1);
+  place->channel = &channels[place->number];
+  place->counters = element_of(&counters, place->number, place->row);
+  /* Under a scheduler, a requeue takes the driver's tag away, and leaves the scheduler's. */
+  const int internal_tag = rq->internal_tag;
+  const __u32 tag = internal_tag >= 0 ? internal_tag : rq->tag;
+  const __u32 queue = rq->mq_hctx->queue_num;
+  place->key = address_of(rq);
+  if (LIKELY(tag < route->tags && queue < route->queues))
+    place->key = route->first_entry + queue * route->tags + tag;
+  return place->counters != 0;
+}
+
+static __always_inline struct fc_request* entry_at(const struct place* place, int create) {
+  if (LIKELY(is_in_table(place))) return element_of(&requests, place->number, place->key);
+  const struct fc_overflow_key key = {place->key, place->number};
+  if (create) {
+    bpf_map_update_elem(&overflow, &key, &idle_request, BPF_NOEXIST);
+    ADD_ATOMICALLY(place->counters->overflowed, 1);
+  }
+  return bpf_map_lookup_elem(&overflow, &key);
+}
+
+static __always_inline void release(const struct place* place, struct fc_request* entry) {
+  entry->issued_ns = 0;
+  if (LIKELY(is_in_table(place))) return;
+  const struct fc_overflow_key key = {place->key, place->number};
+  bpf_map_delete_elem(&overflow, &key);
+}
+
+static __always_inline int continues(const struct fc_request* entry, const struct request* rq) {
+  return entry->address == (__u32)address_of(rq) && entry->op == op_of(rq->cmd_flags) &&
+         entry->remaining == rq->__data_len;
+}
+
+/* The request in flight that a completion or requeue belongs to. A flush sequence completes its
+ * write a second time, and its empty carrier is never issued; neither has one. */
+static __always_inline struct fc_request* find_in_flight(const struct request* rq,
+                                                         struct place* place) {
+  const struct gendisk* disk = disk_of(rq);
+  if (!disk || !find_place(rq, disk, place)) return 0;
+  struct fc_request* entry = entry_at(place, 0);
+  return entry && entry->issued_ns && continues(entry, rq) ? entry : 0;
+}

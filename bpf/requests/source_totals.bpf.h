@@ -1,0 +1,265 @@
+/* Totals by source, in a bounded table for each row. sources.h has its layout. */
+#pragma once
+
+#include "bpf/requests/counting.bpf.h"
+#include "bpf/requests/request.bpf.h"
+#include "bpf/sources/pages.bpf.h"
+
+CHANNEL_ARRAYS(source_sets, struct fc_source_set, 0);
+
+enum {
+  WEIGHT_OF_A_REQUEST = 16384,
+  HEAVY_WEIGHT = 512 * 1024,
+  MOST_BIOS = 1024,
+  MOST_CHUNKS = 128
+};
+
+/* A channel's number and a row in one argument, of which a function may have only five. */
+static __always_inline __u32 table_of(const struct place* place) {
+  return place->row * FC_MAX_CHANNELS + place->number;
+}
+
+enum source_level { BY_SOURCE, BY_ACTOR, THE_REST };
+
+static __always_inline __u64 at_level(__u64 source, enum source_level level) {
+  if (level == BY_SOURCE) return source;
+  return FC_SOURCE(level == BY_ACTOR ? source >> 32 : FC_OVERFLOW, FC_OVERFLOW);
+}
+
+static __always_inline struct fc_source_set* set_for(__u32 table, __u64 source,
+                                                     enum source_level level) {
+  const __u32 channel_number = table & (FC_MAX_CHANNELS - 1);
+  const struct fc_channel* channel = &channels[channel_number];
+  const __u32 sets = channel->source_sets;
+  const __u32 half = 2 * (table / FC_MAX_CHANNELS) + channel->source_half;
+  const __u32 hash = source >> 32 ^ source;
+  const __u32 index = level == BY_SOURCE  ? hash & (sets - 1)
+                      : level == BY_ACTOR ? sets + (hash & (sets / 4 - 1))
+                                          : sets + sets / 4;
+  return element_of(&source_sets, channel_number, half * FC_SETS_IN_A_HALF(sets) + index);
+}
+
+/* The source's way, which may be a free one that it has just taken; or FC_SOURCE_WAYS. */
+static __always_inline __u64 way_of(struct fc_source_set* set, __u64 source) {
+#pragma unroll
+  for (int way = 0; way < FC_SOURCE_WAYS; ++way) {
+    if (set->sources[way] == source) return way;
+    if (set->sources[way] != 0) continue;
+    set->sources[way] = source;
+    return way;
+  }
+  return FC_SOURCE_WAYS;
+}
+
+static __always_inline __u64 lightest_way(const struct fc_source_set* set) {
+  const __u64 low = set->weights[1] < set->weights[0] ? 1 : 0;
+  const __u64 high = set->weights[3] < set->weights[2] ? 3 : 2;
+  return set->weights[high] < set->weights[low] ? high : low;
+}
+
+static __always_inline __u64 bounded_way(__u64 way) {
+  OPAQUE(way);
+  return way & (FC_SOURCE_WAYS - 1);
+}
+
+static __always_inline void move_totals(struct fc_source_set* from, __u64 from_way,
+                                        struct fc_source_set* to, __u64 to_way) {
+  from_way = bounded_way(from_way);
+  to_way = bounded_way(to_way);
+  to->weights[to_way] += from->weights[from_way];
+  from->weights[from_way] = 0;
+#pragma unroll
+  for (int op = 0; op < FC_OTHER; ++op) {
+    const struct fc_source_op moved = from->ops[from_way][op];
+    from->ops[from_way][op] = (struct fc_source_op){};
+    struct fc_source_op* sum = &to->ops[to_way][op];
+    sum->bytes += moved.bytes;
+    sum->requests += moved.requests;
+    sum->timed += moved.timed;
+    sum->latency_ns += moved.latency_ns;
+    sum->waited_ns += moved.waited_ns;
+  }
+}
+
+/* Gives the source the lightest way of its full set, and returns that. What the way held keeps its
+ * actor, unless that table is full too. */
+static __always_inline __u64 make_room(__u32 table, struct fc_source_set* set, __u64 source) {
+  const __u64 way = bounded_way(lightest_way(set));
+  const __u64 actor = at_level(set->sources[way], BY_ACTOR);
+  struct fc_source_set* by_actor = set_for(table, actor, BY_ACTOR);
+  struct fc_source_set* rest = set_for(table, 0, THE_REST);
+  if (!by_actor || !rest) return 0;
+  __u64 actors_way = way_of(by_actor, actor);
+  if (actors_way == FC_SOURCE_WAYS) {
+    actors_way = bounded_way(lightest_way(by_actor));
+    rest->sources[0] = at_level(0, THE_REST);
+    move_totals(by_actor, actors_way, rest, 0);
+    by_actor->sources[actors_way] = actor;
+  }
+  move_totals(set, way, by_actor, actors_way);
+  set->sources[way] = source;
+  return way;
+}
+
+static __always_inline struct fc_source_op* totals_at(struct fc_source_set* set, __u64 way,
+                                                      __u64 op) {
+  OPAQUE(op);
+  return &set->ops[bounded_way(way)][op & (FC_OTHER - 1)];
+}
+
+static __always_inline void add_to_way(int contended, struct fc_source_set* set, __u64 way,
+                                       __u32 op, __u32 bytes, __u32 requests) {
+  struct fc_source_op* totals = totals_at(set, way, op);
+  ADD(contended, totals->bytes, bytes);
+  ADD(contended, totals->requests, requests);
+  set->weights[bounded_way(way)] += bytes + WEIGHT_OF_A_REQUEST;
+}
+
+__attribute__((noinline)) int add_issued(__u32 table, __u64 source, __u32 op, __u32 bytes,
+                                         __u32 requests) {
+  struct fc_source_set* set = finds_sources ? set_for(table, source, BY_SOURCE) : 0;
+  if (!set) return 0;
+  __u64 way = way_of(set, source);
+  if (way == FC_SOURCE_WAYS) way = make_room(table, set, source);
+  const __u64* weight = &set->weights[bounded_way(way)];
+  const __u64 before = *weight;
+  add_to_way(1, set, way, op, bytes, requests);
+  if (before < HEAVY_WEIGHT && *weight >= HEAVY_WEIGHT) make_path_last(source);
+  return 0;
+}
+
+/* Most requests are from a source that is heavy already, and first in its set. */
+static __always_inline void add_request(const struct place* place, __u64 source, __u32 op,
+                                        __u32 bytes) {
+  struct fc_source_set* set = set_for(table_of(place), source, BY_SOURCE);
+  if (LIKELY(set && set->sources[0] == source && set->weights[0] >= HEAVY_WEIGHT)) {
+    add_to_way(place->contended, set, 0, op, bytes, 1);
+  } else {
+    add_issued(table_of(place), source, op, bytes, 1);
+  }
+}
+
+static __always_inline void add_times_to(int contended, struct fc_source_op* totals,
+                                         __u64 latency_ns, __u64 waited_ns) {
+  ADD(contended, totals->timed, 1);
+  ADD(contended, totals->latency_ns, latency_ns);
+  ADD(contended, totals->waited_ns, waited_ns);
+}
+
+/* A completion may interrupt an issue on its processor, so it moves nothing. */
+__attribute__((noinline)) int add_timed_anywhere(__u32 table, __u64 source, __u32 op,
+                                                 __u64 latency_ns, __u64 waited_ns) {
+  if (!finds_sources) return 0;
+#pragma unroll
+  for (enum source_level level = BY_SOURCE; level <= THE_REST; ++level) {
+    const __u64 key = at_level(source, level);
+    struct fc_source_set* set = set_for(table, key, level);
+    if (!set) return 0;
+    const __u64 way = way_of(set, key);
+    if (way == FC_SOURCE_WAYS) continue;
+    add_times_to(1, totals_at(set, way, op), latency_ns, waited_ns);
+    break;
+  }
+  return 0;
+}
+
+static __always_inline void add_timed(const struct place* place, __u64 source, __u32 op,
+                                      __u64 latency_ns, __u64 waited_ns) {
+  struct fc_source_set* set = set_for(table_of(place), source, BY_SOURCE);
+  if (LIKELY(set && set->sources[0] == source)) {
+    add_times_to(place->contended, totals_at(set, 0, op), latency_ns, waited_ns);
+  } else {
+    add_timed_anywhere(table_of(place), source, op, latency_ns, waited_ns);
+  }
+}
+
+/* If it was not kept, its source is unknown and its time 0. */
+static __always_inline struct origin take_origin(__u64 key, int only_once) {
+  struct origin* origin = find_origin(key);
+  if (!origin) return (struct origin){.source = FC_SOURCE(FC_UNKNOWN, FC_UNKNOWN)};
+  origin->issued = 1;
+  if (only_once) origin->key = 0;
+  return *origin;
+}
+
+/* Counts each chunk of a bio for its own dirtier, and returns the first one's ID. A chunk whose
+ * dirtier is not known goes with the one before it. */
+__attribute__((noinline)) int add_written_back(__u32 table, __u64 bio, __u64 source, __u32 bytes,
+                                               __u32 requests) {
+  if (!finds_sources) return 0;
+  const struct cached_page page = first_page_of(bio, 1);
+  const __u64 file = file_of_page(&page);
+  const __u64 chunk_bytes = 1ULL << (page_shift + CHUNK_SHIFT);
+  const __u64 end = page.position + bytes;
+  __u64 counted_to = page.position;
+  __u32 actor = dirtier_of(file, counted_to >> page_shift);
+  if (!actor) actor = source >> 32;
+  const __u32 first_actor = actor;
+  add_issued(table, FC_SOURCE(actor, source), FC_WRITE, 0, requests);
+  __u64 at = (page.position | (chunk_bytes - 1)) + 1;
+  for (int chunk = 0; chunk < MOST_CHUNKS && at < end; ++chunk, at += chunk_bytes) {
+    const __u32 next = dirtier_of(file, at >> page_shift);
+    if (!next || next == actor) continue;
+    add_issued(table, FC_SOURCE(actor, source), FC_WRITE, at - counted_to, 0);
+    counted_to = at;
+    actor = next;
+  }
+  add_issued(table, FC_SOURCE(actor, source), FC_WRITE, end - counted_to, 0);
+  return first_actor;
+}
+
+/* For a bio that was merged behind another. Returns its bytes. */
+__attribute__((noinline)) int add_merged_bio(__u32 table, __u64 bio, __u32 flags) {
+  if (!finds_sources) return 0;
+  const __u32 bytes = FIELD_AT(bio, struct bio, bi_iter.bi_size);
+  const struct origin origin = take_origin(
+      origin_key(flags, bio, FIELD_AT(bio, struct bio, bi_io_vec)), !carries_data(flags));
+  if (origin.written_back) {
+    add_written_back(table, bio, origin.source, bytes, 0);
+  } else {
+    add_issued(table, origin.source, op_of(flags), bytes, 0);
+  }
+  return bytes;
+}
+
+/* Not inlined, so that the verifier follows its loop only once. */
+__attribute__((noinline)) int add_merged_bios(__u32 table, __u64 bio, __u32 flags, __u32 bytes) {
+  if (!finds_sources) return 0;
+  for (int count = 0; count < MOST_BIOS; ++count) {
+    bio = FIELD_AT(bio, struct bio, bi_next);
+    if (!bio) break;
+    bytes -= add_merged_bio(table, bio, flags);
+  }
+  if ((__s32)bytes > 0)
+    add_issued(table, FC_SOURCE(FC_UNKNOWN, FC_UNKNOWN), op_of(flags), bytes, 0);
+  return 0;
+}
+
+/* Each bio's bytes count for its own source. The request counts for the first's, whose origin this
+ * returns. */
+static __always_inline struct origin count_sources(const struct place* place,
+                                                   const struct request* rq,
+                                                   const struct fc_event* event) {
+  const __u32 table = table_of(place);
+  const unsigned int flags = rq->cmd_flags;
+  const __u32 op = event->op;
+  if (UNLIKELY(op == FC_OTHER)) return take_origin(0, 0);
+  const struct bio* bio = rq->bio;
+  if (UNLIKELY(op == FC_SYNC || !bio)) {
+    const struct origin origin = take_origin(address_of(disk_of(rq)), 0);
+    add_issued(table, origin.source, op, 0, 1);
+    return origin;
+  }
+  struct origin origin = take_origin(origin_key(flags, address_of(bio), address_of(bio->bi_io_vec)),
+                                     !carries_data(flags));
+  const __u32 bytes = bio->bi_iter.bi_size;
+  if (UNLIKELY(origin.written_back)) {
+    origin.source =
+        FC_SOURCE(add_written_back(table, address_of(bio), origin.source, bytes, 1), origin.source);
+  } else {
+    add_request(place, origin.source, op, bytes);
+  }
+  if (UNLIKELY(bytes < event->value))
+    add_merged_bios(table, address_of(bio), flags, event->value - bytes);
+  return origin;
+}

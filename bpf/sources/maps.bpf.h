@@ -1,0 +1,62 @@
+/* What the collector of sources has found out. The collector of requests and the tagging program
+ * are given the same maps. */
+#pragma once
+
+#include "bpf/bio.bpf.h"
+#include "bpf/sources.h"
+
+#define NAMES(name, count, id, element)  \
+  struct {                               \
+    __uint(type, BPF_MAP_TYPE_LRU_HASH); \
+    __uint(max_entries, count);          \
+    __type(key, id);                     \
+    __type(value, element);              \
+  } name SEC(".maps")
+
+#define TABLE(name, count, element)   \
+  struct {                            \
+    __uint(type, BPF_MAP_TYPE_ARRAY); \
+    __uint(max_entries, count);       \
+    __type(key, __u32);               \
+    __type(value, element);           \
+  } name SEC(".maps")
+
+NAMES(actors, 32768, __u32, struct fc_actor);
+NAMES(paths, 8192, __u32, struct fc_path);
+/* Heavy files, where a flood of small files cannot push them out. */
+NAMES(lasting_paths, 4096, __u32, struct fc_path);
+NAMES(cgroup_paths, 2048, __u64, struct fc_path);
+
+enum { ORIGIN_SETS = 32768 };
+
+struct origin {
+  __u64 key;
+  __u64 source;
+  __u64 submitted_ns;
+  __u32 issued;       /* So it may be replaced. A split bio still finds it until then. */
+  __u32 written_back; /* Its pages may have several dirtiers. */
+};
+
+struct origin_set {
+  struct origin ways[2];
+};
+
+TABLE(origins, ORIGIN_SETS, struct origin_set);
+
+/* Splits and clones, as under LVM, share the list of pages of the bio that they came from. */
+static __always_inline __u64 origin_key(unsigned int flags, __u64 bio, __u64 pages) {
+  return carries_data(flags) ? pages : bio;
+}
+
+static __always_inline struct origin_set* origins_near(__u64 key) {
+  /* Neighbours in a slab stay neighbours here, so that few pages of the table are in use. */
+  const __u32 index = ((key >> 8) + ((key >> 16) * 0x9E3779B97F4A7C15 >> 40)) & (ORIGIN_SETS - 1);
+  return bpf_map_lookup_elem(&origins, &index);
+}
+
+static __always_inline struct origin* find_origin(__u64 key) {
+  struct origin_set* set = origins_near(key);
+  if (!set || !key) return 0;
+  if (set->ways[0].key == key) return &set->ways[0];
+  return set->ways[1].key == key ? &set->ways[1] : 0;
+}

@@ -1,0 +1,175 @@
+/* Finds who a bio is for when it enters the block layer, and keeps that until its issue. */
+#pragma once
+
+#include "bpf/sources/dirtiers.bpf.h"
+
+struct fc_btrfs_layout btrfs_layout;
+
+static __always_inline void keep_origin(__u64 key, __u64 source, __u64 now_ns, int written_back) {
+  struct origin_set* set = origins_near(key);
+  if (!set) return;
+  struct origin* first = &set->ways[0];
+  struct origin* second = &set->ways[1];
+  const int takes_second =
+      first->key != key &&
+      (second->key == key || second->issued > first->issued ||
+       (second->issued == first->issued && second->submitted_ns < first->submitted_ns));
+  *(takes_second ? second : first) = (struct origin){key, source, now_ns, 0, written_back};
+}
+
+static __always_inline __u32 type_of_inode(__u64 inode) {
+  return FIELD_AT(inode, struct inode, i_mode) & KERNEL_FILE_TYPE;
+}
+
+/* The file's inode if `dio` really is iomap's record of direct I/O, and otherwise 0. */
+static __always_inline __u64 inode_of_dio(__u64 dio) {
+  const __u64 iocb = dio ? FIELD_AT(dio, struct iomap_dio, iocb) : 0;
+  if ((__s64)iocb >= 0 || !(FIELD_AT(iocb, struct kiocb, ki_flags) & KERNEL_IOCB_DIRECT)) return 0;
+  const __u64 file = FIELD_AT(iocb, struct kiocb, ki_filp);
+  const __u64 inode = (__s64)file < 0 ? FIELD_AT(file, struct file, f_inode) : 0;
+  if ((__s64)inode >= 0 || type_of_inode(inode) != KERNEL_REGULAR_FILE) return 0;
+  return FIELD_AT(inode, struct inode, i_mapping) == FIELD_AT(file, struct file, f_mapping) ? inode
+                                                                                            : 0;
+}
+
+/* Whether no file system or volume manager holds it. A program that has opened it exclusively holds
+ * it through that open file. Any other holder is something else, so the inode that it seems to lead
+ * to must be this very device's. */
+static __always_inline int is_raw(const struct block_device* device) {
+  const __u64 holder = (__u64)device->bd_holder;
+  if (!holder) return 1;
+  const __u64 inode = FIELD_AT(holder, struct file, f_inode);
+  return (__s64)inode < 0 && type_of_inode(inode) == KERNEL_BLOCK_DEVICE &&
+         (__u32)FIELD_AT(inode, struct inode, i_rdev) == device->bd_dev;
+}
+
+/* The bio that is being noted, and the task that submits it. */
+struct submission {
+  const struct bio* bio;
+  const struct task_struct* task;
+  __u32 actor; /* The task's; 0 for a kworker, which runs anybody's work. */
+};
+
+/* An actor that is no task. The name may be empty: the cgroup is known even then. */
+static __always_inline __u32 actor_called(const struct bio* bio, __u64 start, __u64 end) {
+  struct fc_actor actor = {.process = {start, end}};
+  return actor_id(&actor, cgroup_of_bio(bio));
+}
+
+/* "[journal]" and "[metadata]", as words. */
+#define JOURNAL 0x6C616E72756F6A5B, 0x5D
+#define METADATA 0x7461646174656D5B, 0x5D61
+
+static __always_inline __u32 submitter_of(const struct submission* it) {
+  return LIKELY(it->actor) ? it->actor : actor_called(it->bio, 0, 0);
+}
+
+static __always_inline int is_jbd2(const struct task_struct* task) {
+  return task->flags & KERNEL_TASK_KTHREAD &&
+         *(const __u32*)task->comm == ('j' | 'b' << 8 | 'd' << 16 | '2' << 24);
+}
+
+/* A read is its submitter's. A write holds the changes of many, so it is nobody's. */
+static __always_inline __u64 metadata_source(const struct submission* it, int writes) {
+  const struct bio* bio = it->bio;
+  if (!writes) return FC_SOURCE(submitter_of(it), FC_METADATA);
+  /* Of XFS's and ext4's own blocks, only the journal's are marked as idle. */
+  if (HAS_FLAG(bio->bi_opf, __REQ_IDLE) || is_jbd2(it->task))
+    return FC_SOURCE(actor_called(bio, JOURNAL), FC_METADATA);
+  return FC_SOURCE(actor_called(bio, METADATA), FC_METADATA);
+}
+
+/* 0 unless `dio` is one. Btrfs and the cgroups' throttle pass direct bios on from a kworker. */
+static __always_inline __u64 direct_source(const struct submission* it, __u64 dio) {
+  const __u64 inode = inode_of_dio(dio);
+  if (!inode) return 0;
+  const __u32 file = file_id(inode);
+  if (LIKELY(!(it->task->flags & KERNEL_TASK_KTHREAD))) return FC_SOURCE(it->actor, file);
+  struct fc_actor actor = {};
+  const __u64 waiter = FIELD_AT(dio, struct iomap_dio, submit.waiter);
+  const __u64 leader = (__s64)waiter < 0 ? FIELD_AT(waiter, struct task_struct, group_leader) : 0;
+  /* Linux 7 has a shorter record for simple requests, with something else in that place. */
+  if ((__s64)leader < 0 && FIELD_AT(leader, struct task_struct, group_leader) == leader &&
+      !(FIELD_AT(waiter, struct task_struct, flags) & KERNEL_TASK_WORKER)) {
+    const __u64 comm = bpf_core_field_offset(struct task_struct, comm);
+    bpf_probe_read_kernel_str(actor.process, sizeof(actor.process), (const void*)(leader + comm));
+    bpf_probe_read_kernel_str(actor.thread, sizeof(actor.thread), (const void*)(waiter + comm));
+  }
+  return FC_SOURCE(actor_id(&actor, cgroup_of_bio(it->bio)), file);
+}
+
+static __always_inline __u64 btrfs_dio_of(const struct bio* bio) {
+  if (!btrfs_layout.bio_to_private) return 0;
+  const __u64 private = word_at(address_of(bio) + btrfs_layout.bio_to_private);
+  if ((__s64) private >= 0) return 0;
+  return inode_of_dio(private) ? private : word_at(private + btrfs_layout.private_to_parent);
+}
+
+/* Linux 7.3 puts the record of a small direct read in front of its bio. If the reader waits, the
+ * bio does not point to it. */
+static __always_inline __u64 simple_dio_of(const struct bio* bio) {
+  if (!bpf_core_field_exists(struct iomap_dio_simple, bio)) return 0;
+  const __u32 ahead = bpf_core_field_offset(struct iomap_dio_simple, bio);
+  const __u64 pool = FIELD_AT(address_of(bio), struct bio, bi_pool);
+  return (__u32)FIELD_AT(pool, struct bio_set, front_pad) == ahead ? address_of(bio) - ahead : 0;
+}
+
+static __always_inline __u64 source_of(const struct submission* it, int* written_back) {
+  const struct bio* bio = it->bio;
+  const int writes = bio->bi_opf & 1;
+  const int has_data = carries_data(bio->bi_opf) && bio->bi_iter.bi_size > 0;
+  if (UNLIKELY(HAS_FLAG(bio->bi_opf, __REQ_META))) return metadata_source(it, writes);
+  const int raw = is_raw(bio->bi_bdev);
+  struct cached_page page = {};
+  if (has_data) {
+    const __u64 direct = raw ? 0 : direct_source(it, (__u64)bio->bi_private);
+    if (direct) return direct;
+    /* iomap and the block device itself mark their direct writes so. */
+    if (!raw || (writes && !HAS_FLAG(bio->bi_opf, __REQ_IDLE)))
+      page = first_page_of(address_of(bio), writes);
+  }
+  const __u32 type = page.inode ? type_of_inode(page.inode) : 0;
+  if (page.under_io && type == (raw ? KERNEL_BLOCK_DEVICE : KERNEL_REGULAR_FILE)) {
+    __u32 actor =
+        writes ? dirtier_of(file_of_page(&page), page.position >> page_shift) : submitter_of(it);
+    if (!actor) actor = actor_called(bio, 0, 0);
+    *written_back = writes;
+    return FC_SOURCE(actor, raw ? FC_RAW_DEVICE : id_of_cached_file(page.inode));
+  }
+  if (raw) return FC_SOURCE(submitter_of(it), FC_RAW_DEVICE);
+  if (type == KERNEL_BLOCK_DEVICE || is_jbd2(it->task)) return metadata_source(it, writes);
+  const __u64 simple = writes ? 0 : simple_dio_of(bio);
+  const __u64 direct = has_data ? direct_source(it, simple ? simple : btrfs_dio_of(bio)) : 0;
+  return direct ? direct : FC_SOURCE(submitter_of(it), FC_UNKNOWN);
+}
+
+/* From Linux 6.9 the block layer reads the clock once for a batch of requests, and so do we. */
+static __always_inline __u64 batch_time_ns(const struct task_struct* task) {
+  const struct blk_plug* plug = task->plug;
+  const __u64 cached_ns = bpf_core_field_exists(plug->cur_ktime) && plug ? plug->cur_ktime : 0;
+  return cached_ns ? cached_ns : bpf_ktime_get_ns();
+}
+
+static __always_inline int note_bio(const struct bio* bio, struct latest_task* latest) {
+  const struct task_struct* task = bpf_get_current_task_btf();
+  const unsigned int flags = bio->bi_opf;
+  const __u64 key = origin_key(flags, address_of(bio), address_of(bio->bi_io_vec));
+  const int flushes = HAS_FLAG(flags, __REQ_PREFLUSH) || HAS_FLAG(flags, __REQ_FUA);
+  /* A stacked device passes its clones on while the first bio is being submitted. */
+  const struct origin* parent =
+      carries_data(flags) && bio->bi_max_vecs == 0 && task->bio_list ? find_origin(key) : 0;
+  int written_back = 0;
+  __u64 source = 0;
+  if (parent) {
+    source = parent->source;
+  } else {
+    const struct submission it = {
+        bio, task, task->flags & KERNEL_TASK_WORKER ? 0 : actor_of_task(task, latest)};
+    source = source_of(&it, &written_back);
+  }
+  const __u64 now_ns = batch_time_ns(task);
+  if (key && !parent) keep_origin(key, source, now_ns, written_back);
+  /* A flush has no bio, and serves all who have asked. It counts for the latest. */
+  if (UNLIKELY(flushes)) keep_origin(address_of(bio->bi_bdev->bd_disk), source, now_ns, 0);
+  return 0;
+}

@@ -1,0 +1,88 @@
+/* Which part of which file a bio of the page cache holds, and who dirtied it. */
+#pragma once
+
+#include "bpf/sources/paths.bpf.h"
+
+const volatile __u32 page_shift = 12;
+
+/* Half a million chunks: 32 GiB of dirty pages in sequence, or 2 GiB of scattered ones. */
+enum { DIRTIER_SETS = 65536, DIRTIER_WAYS = 8, CHUNK_SHIFT = 4, MOST_FOLIO_PAGES = 512 };
+
+/* Each word is a chunk's tag above an actor's ID. The latest comes first. Processors that change
+ * one set at once can lose a word, whose chunk is then unknown, but never mix two up. */
+struct dirtier_set {
+  __u64 ways[DIRTIER_WAYS];
+};
+
+TABLE(dirtiers, DIRTIER_SETS, struct dirtier_set);
+
+static __always_inline __u64 file_hash(__u64 inode, __u64 inode_number) {
+  return scramble(inode + (inode_number << 40));
+}
+
+static __always_inline __u64 chunk_hash(__u64 file, __u64 page) {
+  return scramble(file + (page >> CHUNK_SHIFT));
+}
+
+static __always_inline struct dirtier_set* dirtiers_near(__u64 hash) {
+  const __u32 index = hash & (DIRTIER_SETS - 1);
+  return bpf_map_lookup_elem(&dirtiers, &index);
+}
+
+/* An actor's ID, or 0. */
+__attribute__((noinline)) int dirtier_of(__u64 file, __u64 page) {
+  const __u64 hash = chunk_hash(file, page);
+  const struct dirtier_set* set = finds_sources ? dirtiers_near(hash) : 0;
+  if (!set) return 0;
+#pragma unroll
+  for (int way = 0; way < DIRTIER_WAYS; ++way) {
+    const __u64 word = set->ways[way];
+    if (word >> 32 == hash >> 32) return (int)word;
+  }
+  return 0;
+}
+
+struct cached_page {
+  __u64 inode;    /* 0 unless the bio is the page cache's own. */
+  __u64 position; /* In the file, in bytes. */
+  int under_io;   /* Otherwise the page is only a buffer, as for direct I/O from a mapped file. */
+};
+
+static __always_inline __u64 file_of_page(const struct cached_page* page) {
+  return file_hash(page->inode, FIELD_AT(page->inode, struct inode, i_ino));
+}
+
+static __always_inline struct cached_page first_page_of(__u64 bio, int writes) {
+  struct cached_page found = {};
+  const __u64 part =
+      FIELD_AT(bio, struct bio, bi_io_vec) +
+      (__u64)(__u32)FIELD_AT(bio, struct bio, bi_iter.bi_idx) * bpf_core_type_size(struct bio_vec);
+  const __u64 first = FIELD_AT(part, struct bio_vec, bv_page);
+  __u64 page = first;
+  /* A folio's later pages have its address, plus one; or on the newest kernels a mask for it. */
+  const __u64 head = bpf_core_field_exists(struct page___old, compound_head)
+                         ? FIELD_AT(page, struct page___old, compound_head)
+                         : FIELD_AT(page, struct page, compound_info);
+  if (head & 1) page = head >> 32 == 0xFFFFFFFF ? page & head : head - 1;
+  const __u64 mapping = FIELD_AT(page, struct page, mapping);
+  if (!mapping || mapping & KERNEL_MAPPING_FLAGS) return found;
+  const __u64 flags = word_at(page);
+  if (bpf_core_enum_value_exists(enum pageflags, PG_slab) &&
+      flags >> bpf_core_enum_value(enum pageflags, PG_slab) & 1)
+    return found;
+  found.under_io = flags >> (writes ? bpf_core_enum_value(enum pageflags, PG_writeback)
+                                    : bpf_core_enum_value(enum pageflags, PG_locked)) &
+                   1;
+  found.inode = FIELD_AT(mapping, struct address_space, host);
+  if (!writes || !found.under_io) return found;
+  const __u64 index = bpf_core_field_exists(struct page___old, index)
+                          ? FIELD_AT(page, struct page___old, index)
+                          : FIELD_AT(page, struct page, __folio_index);
+  const __u64 iterator = bio + bpf_core_field_offset(struct bio, bi_iter);
+  const __u32 done = bpf_core_field_exists(struct bvec_iter___old, bi_bvec_done)
+                         ? FIELD_AT(iterator, struct bvec_iter___old, bi_bvec_done)
+                         : FIELD_AT(iterator, struct bvec_iter, bi_offset);
+  found.position = ((index + (first - page) / bpf_core_type_size(struct page)) << page_shift) +
+                   (__u32)FIELD_AT(part, struct bio_vec, bv_offset) + done;
+  return found;
+}

@@ -1,0 +1,140 @@
+#include "daemon/pipeline/traced_disks.h"
+
+#include <fmt/format.h>
+
+#include "agent/devices/cgroups.h"
+#include "base/process/log.h"
+#include "base/text.h"
+#include "daemon/pipeline/memory_plan.h"
+
+namespace flashcast {
+
+TracedDisks::TracedDisks(DeviceSet& devices, const Stages& stages, RequestCollector& probes,
+                         HostNames& names, MakeServices make_services)
+    : devices_(devices),
+      stages_(stages),
+      probes_(probes),
+      names_(names),
+      make_services_(std::move(make_services)) {}
+
+bool TracedDisks::reconcile(const std::shared_ptr<const Config>& config, bool strict) {
+  std::optional<WantedDisks> scanned = scanner_.scan(*config, strict);
+  if (!scanned) {
+    problems_.insert("the search for disks is waiting for a drive");
+    return false;
+  }
+  std::map<std::string, Disk>& wanted = scanned->disks;
+  std::set<std::string>& problems = scanned->problems;
+  const std::map<std::string, MemoryTier> tiers = choose_tiers(*config, *scanned);
+
+  bool ended = true;
+  for (const auto& [name, traced] : std::map(traced_)) {
+    const auto found = wanted.find(name);
+    if (found != wanted.end() && found->second.identity == traced.disk.identity &&
+        tiers.at(name) == traced.tier)
+      continue;
+    if (devices_.remove(name)) {
+      log::info("{}: no longer tracing {}", name, traced.disk.identity);
+      traced_.erase(name);
+    } else {
+      wanted.erase(name);
+      ended = false;
+    }
+  }
+
+  for (const auto& [name, disk] : wanted) {
+    if (tiers.at(name) == MemoryTier::none) continue;
+    try {
+      const auto running = traced_.find(name);
+      if (running == traced_.end()) {
+        start(config, disk, tiers.at(name));
+      } else if (running->second.disk != disk) {
+        update(running->second, disk);
+      }
+    } catch (const std::exception& error) {
+      if (strict) throw;
+      problems.insert(fmt::format("cannot trace {}: {}", name, error.what()));
+    }
+  }
+
+  for (const std::string& problem : problems) {
+    if (!problems_.contains(problem)) log::warning("{}", problem);
+  }
+  problems_ = std::move(problems);
+  return ended;
+}
+
+void TracedDisks::start(const std::shared_ptr<const Config>& config, const Disk& disk,
+                        MemoryTier tier) {
+  // Two paths to one SCSI drive share an identity, and must not write over each other's state.
+  Disk unique = disk;
+  if (std::ranges::any_of(
+          traced_, [&](const auto& other) { return other.second.disk.identity == disk.identity; }))
+    unique.identity += "@" + disk.name;
+  PipelineServices services = make_services_();
+  auto feed = std::make_unique<LiveFeed>(probes_, names_, disk, ring_bytes_for(*config, tier),
+                                         *services.readings);
+  const Traced traced{disk, tier, feed.get()};
+  devices_.add(std::make_unique<Pipeline>(unique, std::move(feed), config, std::move(services),
+                                          stages_, tier));
+  traced_[disk.name] = traced;
+  if (tier == MemoryTier::lean)
+    log::info("{}: to fit the memory limit, it gets no stream advice and less history", disk.name);
+}
+
+void TracedDisks::update(Traced& traced, const Disk& disk) {
+  traced.feed->trace(disk);
+  traced.disk = disk;
+  devices_.post(
+      [disk](Pipeline& pipeline) {
+        Disk& known = pipeline.context().disk;
+        known.capacity_bytes = disk.capacity_bytes;
+        known.paths = disk.paths;
+      },
+      disk.name);
+}
+
+std::map<std::string, MemoryTier> TracedDisks::choose_tiers(const Config& config,
+                                                            WantedDisks& wanted) const {
+  const Sysfs sysfs;
+  // First paths, drives that take streams, and SSDs come first. Among equals, none changes its
+  // tier.
+  std::vector<std::pair<std::array<bool, 5>, const Disk*>> order;
+  std::set<std::string> identities;
+  for (const auto& [name, disk] : wanted.disks) {
+    const auto running = traced_.find(name);
+    const bool is_new = running == traced_.end();
+    order.push_back(
+        {{!identities.insert(disk.identity).second, sysfs.tag_route(disk) == TagRoute::none,
+          disk.rotational, is_new, is_new || running->second.tier == MemoryTier::lean},
+         &disk});
+  }
+  std::ranges::stable_sort(order, {}, [](const auto& item) { return item.first; });
+
+  std::vector<MemoryNeed> needs;
+  for (const auto& [rank, disk] : order) {
+    const auto bytes_in = [&, queues = sysfs.queues(*disk)](MemoryTier tier) {
+      return pipeline_bytes(config, tier) +
+             Channel::memory_for(probes_, ring_bytes_for(config, tier), queues);
+    };
+    needs.push_back({bytes_in(MemoryTier::full), bytes_in(MemoryTier::lean)});
+  }
+  const std::optional<std::uint64_t> limit = own_memory_limit();
+  const std::vector<MemoryTier> planned = plan_memory(needs, limit);
+
+  std::map<std::string, MemoryTier> tiers;
+  std::vector<std::string> left_out;
+  for (std::size_t i = 0; i < order.size(); ++i) {
+    tiers[order[i].second->name] = planned[i];
+    if (planned[i] == MemoryTier::none) left_out.push_back(order[i].second->name);
+  }
+  if (limit && !left_out.empty()) {
+    wanted.problems.insert(
+        fmt::format("the memory limit of {} has no room to trace {}; raise it (MemoryMax in a "
+                    "unit), or exclude other disks",
+                    format_size(static_cast<double>(*limit)), fmt::join(left_out, ", ")));
+  }
+  return tiers;
+}
+
+}  // namespace flashcast

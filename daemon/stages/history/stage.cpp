@@ -1,0 +1,150 @@
+// Keeps who used each device and when it was slow, and answers `who`, `explain` and `history`.
+
+#include <nlohmann/json.hpp>
+
+#include "base/process/log.h"
+#include "base/process/usage.h"
+#include "base/text.h"
+#include "daemon/config/addresses.h"
+#include "daemon/stages/history/history_keeper.h"
+#include "daemon/stages/history/report.h"
+#include "daemon/stages/history/settings.h"
+#include "daemon/stages/stage.h"
+#include "history/queries.h"
+
+namespace flashcast {
+namespace {
+
+std::size_t history_limit(MemoryTier tier) {
+  return tier == MemoryTier::full ? history::History::kDefaultBytes : std::size_t{2} << 20;
+}
+
+/// The log is as large again, and the runtime folder is memory.
+std::uint64_t history_bytes(const Config& /*config*/, MemoryTier tier) {
+  return 2 * history_limit(tier);
+}
+
+/// One socket publishes to all its endpoints alike.
+bool may_publish_names(const Config& config) {
+  return config.names_over_tcp ||
+         std::ranges::none_of(config.publish, [](const std::string& endpoint) {
+           return parse_endpoint(endpoint).socket_file.empty();
+         });
+}
+
+/// The event loop writes it, and the workers read it.
+struct SharedWaits {
+  std::atomic<double> mean_ns = 0;
+  std::atomic<double> pressure = 0;
+};
+
+class DeviceHistory final : public DeviceStage {
+ public:
+  DeviceHistory(StageContext& context, const SharedWaits& waits)
+      : context_(context),
+        waits_(waits),
+        keeper_(context.disk.name, context.config->runtime_dir, context.state,
+                {*context.services.idle, *context.services.files}, context.clock(),
+                history_limit(context.tier)) {}
+
+  /// A fast replay can bring more sources in a second than it remembers the names of.
+  void observe(std::span<const Event> /*events*/) override {
+    constexpr std::size_t kMostUnnamedSources = 2048;
+    if (context_.counters.by_source.size() > kMostUnnamedSources) count();
+  }
+
+  void count() override {
+    keeper_.take(context_.counters.by_source,
+                 [this](SourceKey key) { return context_.feed.names().source(key); });
+  }
+
+  void tick() override {
+    keeper_.set_saving(context_.settings<HistorySettings>().saves);
+    keeper_.tick(*context_.results.last_second, context_.results.judgement,
+                 {waits_.mean_ns, waits_.pressure});
+    for (const history::Episode& episode : keeper_.take_episodes()) publish(episode);
+  }
+
+  void describe(DeviceSnapshot& snapshot) const override {
+    snapshot.add_problem(keeper_.problem());
+    keeper_.save().describe(snapshot);
+    auto report = std::make_shared<HistoryReport>();
+    report->past = keeper_.past();
+    report->bytes = keeper_.bytes();
+    report->counters.push_back(keeper_.counters(history::View::cgroup));
+    if (context_.settings<HistorySettings>().names_in_metrics)
+      report->counters.push_back(keeper_.counters(history::View::process));
+    snapshot.parts.push_back(std::move(report));
+  }
+
+  void close() override {
+    keeper_.set_saving(context_.settings<HistorySettings>().saves);
+    keeper_.close(*context_.results.last_second);
+  }
+
+ private:
+  void publish(const history::Episode& episode) {
+    using history::Names;
+    const std::string& device = context_.disk.name;
+    log::info("{}: slow for {}. {}", device, format_duration(1e9 * episode.seconds()),
+              history::describe(episode, Names::withheld));
+    if (!context_.topics.has_subscriber("episode")) return;
+    Json body = history::episode_json(
+        device, episode, may_publish_names(*context_.config) ? Names::shown : Names::withheld);
+    body.erase("device");  // Every payload has it.
+    context_.topics.publish("episode", body);
+  }
+
+  StageContext& context_;
+  const SharedWaits& waits_;
+  HistoryKeeper keeper_;
+};
+
+class HistoryStage final : public Stage {
+ public:
+  explicit HistoryStage(StageHost& host) : is_live_(host.collectors != nullptr) {}
+
+  std::unique_ptr<DeviceStage> follow(StageContext& context) override {
+    return std::make_unique<DeviceHistory>(context, waits_);
+  }
+
+  void tick() override {
+    if (!is_live_) return;
+    waits_.mean_ns = run_queue_.mean_wait_ns();
+    waits_.pressure = run_queue_.pressure();
+  }
+
+  [[nodiscard]] std::optional<std::string> answer(const Json& request, const Snapshot& snapshot,
+                                                  bool with_names) const override {
+    if (!is_history_command(request.value("command", Json()))) return std::nullopt;
+    HistoryFacts facts{.now_unix_ns = unix_nanoseconds(),
+                       .names = with_names ? history::Names::shown : history::Names::withheld};
+    if (const std::string reason = snapshot.why_without("sources"); !reason.empty())
+      facts.warnings.push_back("sources are unknown, because " + reason);
+    for (const Snapshot::Device& device : snapshot.devices) {
+      facts.devices[device.latest->disk.name] = device.latest->find<HistoryReport>()->past;
+      if (device.is_stuck) facts.warnings.push_back(snapshot.describe_stuck(device));
+    }
+    return to_text(answer_from_history(request, facts));
+  }
+
+ private:
+  bool is_live_;
+  RunQueueWatch run_queue_;
+  SharedWaits waits_;
+};
+
+}  // namespace
+
+StageKind history_stage() {
+  using Settings = HistorySettings;
+  return {.start = start_stage<HistoryStage>,
+          .keys = KeysOf<Settings>()
+                      .reloaded("history.save", &Settings::saves, &ConfigValue::boolean)
+                      .reloaded("sources.names_in_metrics", &Settings::names_in_metrics,
+                                &ConfigValue::boolean)
+                      .list(),
+          .most_bytes = history_bytes};
+}
+
+}  // namespace flashcast

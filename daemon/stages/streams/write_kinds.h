@@ -1,0 +1,33 @@
+#pragma once
+
+#include <map>
+#include <string>
+#include <unordered_map>
+
+#include "model/source.h"
+#include "model/streams/stream_map.h"
+
+namespace flashcast {
+
+/// The kinds of the sources that have written lately, in bounded memory.
+class WriteKinds {
+ public:
+  explicit WriteKinds(Namer& namer) : namer_(namer) {}
+
+  streams::WriteKind of(SourceKey key, unsigned hint);
+
+  /// Leaves in `names` those of the map's rows, as far as they are known.
+  void name_rows(const streams::StreamMap& map, std::map<std::uint32_t, std::string>& names) const;
+
+ private:
+  struct Known {
+    streams::WriteKind kind;
+    SourceRef source;
+    unsigned hint = 0;
+  };
+
+  Namer& namer_;
+  std::unordered_map<std::uint64_t, Known> known_;  ///< By key and hint.
+};
+
+}  // namespace flashcast

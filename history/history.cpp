@@ -1,0 +1,210 @@
+#include "history/history.h"
+
+#include <algorithm>
+#include <utility>
+
+namespace flashcast::history {
+namespace {
+
+struct Tier {
+  std::int64_t width_ns;
+  std::int64_t kept_ns;
+  std::size_t most_rows;
+};
+
+constexpr std::array kTiers{Tier{kSecondNs, kHourNs, 512}, Tier{kMinuteNs, kDayNs, 1024},
+                            Tier{kHourNs, History::kKeptNs, 2048}};
+constexpr std::size_t kFewestRows = 8;
+constexpr std::size_t kMostObservedSpans = 1000;
+/// The allocator's, the shared pointer's and the table's own.
+constexpr std::size_t kOverheadBytes = 128;
+
+std::size_t bytes_of(const Source& source) {
+  return sizeof(Source) + kOverheadBytes + source.process.size() + source.thread.size() +
+         source.file.size() + source.cgroup.size();
+}
+
+std::size_t bytes_of(const Slice& slice) {
+  return sizeof(Slice) + kOverheadBytes + slice.rows.size() * sizeof(SourceRow);
+}
+
+void shift(TimeSpan& span, std::int64_t by_ns) {
+  span.start_ns = std::max<std::int64_t>(span.start_ns - by_ns, 0);
+  span.end_ns = std::max(span.end_ns - by_ns, span.start_ns + 1);
+}
+
+}  // namespace
+
+History::History(const Past& past, std::size_t most_bytes)
+    : episodes_(past.episodes.begin(), past.episodes.end()),
+      observed_(past.observed.begin(), past.observed.end()),
+      slices_added_(past.slices_added),
+      most_bytes_(most_bytes) {
+  for (Episode& episode : episodes_) episode.ongoing = false;
+  for (const SliceRef& slice : past.slices) tiers_[0].push_back(keep(*slice));
+  if (observed_.empty()) return;
+  age(observed_.back().end_ns);
+  fit();
+  // So that the finder knows what is usual from its first second.
+  for (const SliceRef& slice : tiers_[0]) {
+    const bool after_episodes = episodes_.empty() || slice->start_ns >= episodes_.back().end_ns;
+    if (after_episodes && observed_.back().end_ns - slice->start_ns < kMinuteNs)
+      note(finder_.add(slice));
+  }
+}
+
+SliceRef History::keep(Slice slice) {
+  for (SourceRow& row : slice.rows) {
+    Shared& shared = sources_[row.source.names().hash()];
+    if (shared.uses++ == 0) bytes_ += bytes_of((shared.source = row.source).names());
+    row.source = shared.source;
+  }
+  bytes_ += bytes_of(slice);
+  return std::make_shared<const Slice>(std::move(slice));
+}
+
+void History::forget(const Slice& slice) {
+  for (const SourceRow& row : slice.rows) {
+    const auto shared = sources_.find(row.source.names().hash());
+    if (--shared->second.uses > 0) continue;
+    bytes_ -= bytes_of(row.source.names());
+    sources_.erase(shared);
+  }
+  bytes_ -= bytes_of(slice);
+}
+
+std::optional<Episode> History::add(Slice slice) {
+  if (!observed_.empty() && slice.start_ns < observed_.back().end_ns)
+    move_back(observed_.back().end_ns - slice.start_ns);
+  note_observed(slice);
+  const std::int64_t now_ns = slice.end_ns;
+  std::optional<Episode> ended;
+  if (slice.rows.empty()) {
+    ended = finder_.advance_to(now_ns);
+  } else {
+    slice.thin(kTiers[0].most_rows);
+    ended = finder_.add(tiers_[0].emplace_back(keep(std::move(slice))));
+    ++slices_added_;
+  }
+  note(ended);
+  age(now_ns);
+  fit();
+  return ended;
+}
+
+void History::replay(const Past& part) {
+  if (part.slices_added <= slices_added_ || part.observed.empty()) return;
+  const std::size_t fresh =
+      std::min<std::uint64_t>(part.slices_added - slices_added_, part.slices.size());
+  const bool whole = fresh == part.slices.size();
+  std::int64_t reached_ns = part.observed.front().start_ns;
+  // What was saved may reach into the part's idle start.
+  if (!observed_.empty() && (!whole || observed_.back().end_ns <= part.observed.back().end_ns))
+    reached_ns = std::max(reached_ns, observed_.back().end_ns);
+  for (const SliceRef& slice : std::span(part.slices).last(fresh)) {
+    if (slice->start_ns > reached_ns) add({{reached_ns, slice->start_ns}});
+    add(*slice);
+    reached_ns = slice->end_ns;
+  }
+  slices_added_ = part.slices_added;
+}
+
+void History::note_observed(const TimeSpan& span) {
+  if (observed_.empty() || span.start_ns > observed_.back().end_ns) observed_.push_back(span);
+  observed_.back().end_ns = span.end_ns;
+  if (observed_.size() > kMostObservedSpans) observed_.pop_front();
+}
+
+void History::note(const std::optional<Episode>& episode) {
+  if (episode) episodes_.push_back(*episode);
+  if (episodes_.size() > kMostEpisodes) episodes_.pop_front();
+}
+
+void History::move_back(std::int64_t by_ns) {
+  note(finder_.ongoing());
+  finder_ = {};
+  for (std::deque<SliceRef>& tier : tiers_) {
+    for (SliceRef& slice : tier) {
+      Slice moved = *slice;
+      shift(moved, by_ns);
+      slice = std::make_shared<const Slice>(std::move(moved));
+    }
+  }
+  for (Episode& episode : episodes_) {
+    shift(episode, by_ns);
+    episode.ongoing = false;
+  }
+  for (TimeSpan& span : observed_) shift(span, by_ns);
+}
+
+void History::age(std::int64_t now_ns) {
+  for (std::size_t level = 0; level + 1 < kTiers.size(); ++level) {
+    std::deque<SliceRef>& tier = tiers_[level];
+    const Tier& next = kTiers[level + 1];
+    while (!tier.empty()) {
+      const std::int64_t until_ns = (tier.front()->start_ns / next.width_ns + 1) * next.width_ns;
+      if (until_ns > now_ns - kTiers[level].kept_ns) break;
+      std::vector<const Slice*> parts;
+      while (parts.size() < tier.size() && tier[parts.size()]->start_ns < until_ns)
+        parts.push_back(tier[parts.size()].get());
+      tiers_[level + 1].push_back(keep(merge(parts, next.most_rows)));
+      for (const Slice* part : parts) forget(*part);
+      tier.erase(tier.begin(), tier.begin() + std::ssize(parts));
+    }
+  }
+  const auto is_over = [&](const TimeSpan& span) { return span.end_ns < now_ns - kKeptNs; };
+  for (auto& hours = tiers_.back(); !hours.empty() && is_over(*hours.front()); hours.pop_front())
+    forget(*hours.front());
+  while (!episodes_.empty() && is_over(episodes_.front())) episodes_.pop_front();
+  while (is_over(observed_.front())) observed_.pop_front();
+}
+
+void History::fit() {
+  while (bytes_ > most_bytes_) {
+    SliceRef* richest = nullptr;
+    double most = 0;
+    for (std::size_t level = 0; level < kTiers.size(); ++level) {
+      for (SliceRef& slice : tiers_[level]) {
+        // The last two minutes are what people look at.
+        const bool fresh = observed_.back().end_ns - slice->end_ns < 2 * kMinuteNs;
+        const double fullness = static_cast<double>(slice->rows.size()) /
+                                static_cast<double>(kTiers[level].most_rows * (fresh ? 8 : 1));
+        if (slice->rows.size() > kFewestRows && fullness > most)
+          std::tie(richest, most) = std::pair(&slice, fullness);
+      }
+    }
+    if (richest == nullptr) return;
+    Slice thinner = **richest;
+    thinner.thin(std::max(thinner.rows.size() / 2, kFewestRows));
+    forget(*std::exchange(*richest, keep(std::move(thinner))));
+  }
+}
+
+Past History::past(const Slice& unfinished) const {
+  Past past{{},
+            {episodes_.begin(), episodes_.end()},
+            {observed_.begin(), observed_.end()},
+            slices_added_};
+  for (auto tier = tiers_.rbegin(); tier != tiers_.rend(); ++tier)
+    past.slices.insert(past.slices.end(), tier->begin(), tier->end());
+  if (unfinished.end_ns > unfinished.start_ns) {
+    if (past.observed.empty() || unfinished.start_ns > past.observed.back().end_ns)
+      past.observed.push_back(unfinished);
+    past.observed.back().end_ns = std::max(past.observed.back().end_ns, unfinished.end_ns);
+    if (!unfinished.rows.empty()) past.slices.push_back(std::make_shared<const Slice>(unfinished));
+  }
+  // Too short a part of a second would be judged on a few requests.
+  if (unfinished.rows.empty() || unfinished.seconds() < 0.25) {
+    if (std::optional<Episode> episode = finder_.ongoing())
+      past.episodes.push_back(std::move(*episode));
+    return past;
+  }
+  EpisodeFinder ahead = finder_;
+  if (std::optional<Episode> episode = ahead.add(past.slices.back()))
+    past.episodes.push_back(std::move(*episode));
+  if (std::optional<Episode> episode = ahead.ongoing())
+    past.episodes.push_back(std::move(*episode));
+  return past;
+}
+
+}  // namespace flashcast::history

@@ -1,0 +1,47 @@
+// Totals by process, file or cgroup, as `who` and `inspect` show them.
+#pragma once
+
+#include <map>
+#include <string>
+#include <string_view>
+
+#include "base/json.h"
+#include "base/report/report.h"
+#include "history/history.h"
+
+namespace flashcast::history {
+
+enum class View { process, file, cgroup };
+
+inline constexpr std::array<std::string_view, 3> kViewNames{"process", "file", "cgroup"};
+
+/// Throws if there is no such view.
+View view_named(std::string_view name);
+/// Never empty: it may be "unknown" or "other".
+std::string_view name_in(View view, const Source& source);
+
+class TotalsByName {
+ public:
+  explicit TotalsByName(View view) : view_(view) {}
+
+  void add(const Slice& slice);
+  /// Every slice that overlaps `span` counts whole. Returns the span that those cover.
+  TimeSpan add(const Past& past, const TimeSpan& span);
+  [[nodiscard]] std::uint64_t written_bytes() const;
+
+  /// The heaviest first. Past `most` names, the rest join "other". With `day`, each row has its
+  /// share of that day's writes.
+  [[nodiscard]] Json rows(std::size_t most, const TotalsByName* day = nullptr) const;
+
+ private:
+  View view_;
+  std::map<std::string, PerOp<Activity>, std::less<>> totals_;
+};
+
+/// For how long the device was traced within `span`.
+double observed_seconds(const Past& past, const TimeSpan& span);
+
+/// Of what `TotalsByName::rows` gives.
+report::Table who_table(View view, const Json& rows);
+
+}  // namespace flashcast::history
