@@ -1,5 +1,5 @@
 /* Linux 7 can preempt a probe, and until that has resumed, skips it for every other task on the
- * processor. On such a kernel the loader attaches a standby copy after each primary probe.
+ * processor. So the loader may attach a standby copy after each primary probe.
  *
  * The primary leaves the address of its request or bio as a mark on its processor, and the standby
  * returns if it finds that. It may miss the mark though the primary ran, so its work must be

@@ -162,11 +162,13 @@ struct queue_limits {
   unsigned short max_discard_segments;
 };
 struct gendisk {
+  struct request_queue* queue;
   char disk_name[32];
   __u64 diskseq; /* From 5.15. */
 };
 struct request_queue {
   int id;
+  const struct blk_mq_ops* mq_ops; /* Null for a device that only passes bios on. */
   struct gendisk* disk;
   struct queue_limits limits;
 };

@@ -81,7 +81,8 @@ int run_record(const Arguments& arguments) {
   const std::vector<std::string> paths = paths_for(arguments.text("output"), disks);
   for (const std::string& path : paths) LiveRecording::check_path(path, arguments.has("--force"));
   catch_interrupts();
-  const Collectors collectors;
+  // A recording should miss nothing, and is not left running.
+  const Collectors collectors({.always_standby = true});
   RequestCollector& probes = *collectors.find<RequestCollector>();
   HostNames names(probes.name_maps());
   std::deque<LiveRecording> recordings;

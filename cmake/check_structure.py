@@ -26,7 +26,7 @@ MAY_INCLUDE: dict[str, tuple[str, ...]] = {
     "agent": ("base/", "model/", "bpf/"),
     # Applications load the library, so it takes only what compiles into it.
     "client": ("model/streams/context.h",),
-    "daemon/config": ("base/", "trace/", "flashcast/"),
+    "daemon/config": ("base/", "trace/", "agent/collectors/collector.h", "flashcast/"),
     "daemon/snapshot": ("base/", "model/", "agent/collectors/collector.h"),
     "daemon/topics": ("base/", "model/", "flashcast/"),
     # Reports read snapshots, and so can neither hold a worker up nor wait for one.

@@ -11,14 +11,14 @@ namespace {
 
 ConfigKey switch_of_collector(const std::string& name) {
   const auto turn = [name](Config& config, bool on) {
-    config.collectors_off.erase(name);
-    if (!on) config.collectors_off.insert(name);
+    config.collectors.switched_off.erase(name);
+    if (!on) config.collectors.switched_off.insert(name);
   };
   return {name + ".enabled",
           [turn](Config& config, const ConfigValue& value) { turn(config, value.boolean()); },
           [name, turn](const Config& running, Config& fresh) {
-            const bool was_off = running.collectors_off.contains(name);
-            const bool differs = fresh.collectors_off.contains(name) != was_off;
+            const bool was_off = running.collectors.switched_off.contains(name);
+            const bool differs = fresh.collectors.switched_off.contains(name) != was_off;
             turn(fresh, !was_off);
             return differs;
           }};

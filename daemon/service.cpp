@@ -31,7 +31,7 @@ std::optional<Collectors> load_collectors(const Config& config) {
   if (config.devices_must_exist) {
     for (const std::string& device : config.devices) std::ignore = DeviceGraph().resolve(device);
   }
-  Collectors collectors(config.collectors_off);
+  Collectors collectors(config.collectors);
   for (const CollectorHealth& health : collectors.health()) {
     if (health.state == CollectorHealth::State::failed)
       log::warning("{} will be unknown, because {}", health.name, health.why_not);

@@ -1,33 +1,17 @@
 #include "agent/collectors/bpf_object.h"
 
-#include <bpf/bpf.h>
 #include <bpf/libbpf.h>
 
-#include <algorithm>
 #include <cstdlib>
-#include <optional>
 
-#include "agent/collectors/kernel_types.h"
 #include "agent/collectors/requirements.h"
 
 namespace flashcast {
 namespace {
 
-constexpr const char* kStandbyEnding = "_standby";
-
 int print_libbpf(libbpf_print_level level, const char* format, va_list arguments) {
   const bool wanted = level != LIBBPF_DEBUG && std::getenv("FLASHCAST_DEBUG_BPF") != nullptr;
   return wanted ? std::vfprintf(stderr, format, arguments) : 0;
-}
-
-/// How often the kernel has skipped it; nothing if it is not loaded.
-std::optional<std::uint64_t> misses_of(const bpf_program* program) {
-  bpf_prog_info info{};
-  __u32 length = sizeof(info);
-  if (program == nullptr || !bpf_program__autoload(program) ||
-      bpf_obj_get_info_by_fd(bpf_program__fd(program), &info, &length) != 0)
-    return std::nullopt;
-  return info.recursion_misses;
 }
 
 }  // namespace
@@ -45,15 +29,6 @@ const bpf_object_open_opts* bpf_open_options() {
   return &kOptions;
 }
 
-void choose_standby_copies(bpf_object& object, const KernelTypes& types) {
-  const bool needed = types.preempts_probes();
-  bpf_program* program = nullptr;
-  bpf_object__for_each_program(program, &object) {
-    if (std::string_view(bpf_program__name(program)).ends_with(kStandbyEnding))
-      bpf_program__set_autoload(program, needed);
-  }
-}
-
 void share_maps(bpf_object& object, const bpf_object& loaded) {
   bpf_map* ours = nullptr;
   bpf_object__for_each_map(ours, &object) {
@@ -62,14 +37,6 @@ void share_maps(bpf_object& object, const bpf_object& loaded) {
         bpf_map__reuse_fd(ours, bpf_map__fd(theirs)) != 0)
       throw refusal("share the probes' maps");
   }
-}
-
-// An event is lost only if both copies were skipped.
-std::uint64_t skipped_runs(const bpf_object& object, const bpf_program& program) {
-  const std::string standby = std::string(bpf_program__name(&program)) + kStandbyEnding;
-  return std::min(
-      misses_of(&program).value_or(0),
-      misses_of(bpf_object__find_program_by_name(&object, standby.c_str())).value_or(UINT64_MAX));
 }
 
 }  // namespace flashcast

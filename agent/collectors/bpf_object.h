@@ -2,7 +2,6 @@
 
 // What every loader does with its BPF object.
 
-#include <cstdint>
 #include <memory>
 #include <string_view>
 
@@ -10,11 +9,8 @@
 
 struct bpf_object;
 struct bpf_object_open_opts;
-struct bpf_program;
 
 namespace flashcast {
-
-class KernelTypes;
 
 /// It also sends libbpf's messages to standard error, if FLASHCAST_DEBUG_BPF is set.
 const bpf_object_open_opts* bpf_open_options();
@@ -27,13 +23,7 @@ std::shared_ptr<Skeleton> open_skeleton(std::string_view action) {
   return {opened, Skeleton::destroy};
 }
 
-/// Before loading: keeps the programs named *_standby only on a kernel that needs them.
-void choose_standby_copies(bpf_object& object, const KernelTypes& types);
-
 /// Before loading: each map that `loaded` has under the same name becomes one with it.
 void share_maps(bpf_object& object, const bpf_object& loaded);
-
-/// The most events that the kernel can have withheld from this program and its standby copy.
-std::uint64_t skipped_runs(const bpf_object& object, const bpf_program& program);
 
 }  // namespace flashcast

@@ -1,12 +1,18 @@
 #pragma once
 
 #include <memory>
+#include <set>
 #include <string>
 
 namespace flashcast {
 
 class Collectors;
 class KernelTypes;
+
+struct CollectorSettings {
+  std::set<std::string, std::less<>> switched_off{};
+  bool always_standby = false;  ///< Otherwise StandbyCopies decides.
+};
 
 /// One BPF object, loaded and attached, with its maps. The kernel removes it when this goes.
 class Collector {
@@ -15,6 +21,7 @@ class Collector {
 
   /// Once a second.
   virtual void tick() {}
+  [[nodiscard]] virtual bool has_standby_copies() const { return false; }
 };
 
 /// What a collector's folder gives to the list in collectors.cpp.
@@ -32,7 +39,8 @@ struct CollectorHealth {
 
   std::string name;
   State state = State::working;
-  std::string why_not;  ///< Empty while it is working.
+  std::string why_not;              ///< Empty while it is working.
+  bool has_standby_copies = false;  ///< They are attached.
 };
 
 }  // namespace flashcast

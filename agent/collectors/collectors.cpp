@@ -23,17 +23,18 @@ std::span<const CollectorKind> collector_kinds() {
   return kKinds;
 }
 
-Collectors::Collectors(Names switched_off, std::span<const CollectorKind> kinds)
-    : switched_off_(std::move(switched_off)) {
+Collectors::Collectors(CollectorSettings settings, std::span<const CollectorKind> kinds)
+    : settings_(std::move(settings)) {
   if (const std::optional<Error> reason = why_not_traceable()) throw Error(*reason);
   const KernelTypes types;
   for (const CollectorKind& kind : kinds) {
-    if (is_switched_off(kind.name)) {
+    loaded_.emplace_back();
+    if (settings_.switched_off.contains(kind.name)) {
       health_.push_back({kind.name, CollectorHealth::State::off, "they are switched off"});
       continue;
     }
     try {
-      loaded_.push_back(kind.load(*this, types));
+      loaded_.back() = kind.load(*this, types);
       health_.push_back({kind.name, CollectorHealth::State::working, {}});
     } catch (const Error& error) {
       if (kind.is_essential) throw;
@@ -43,7 +44,16 @@ Collectors::Collectors(Names switched_off, std::span<const CollectorKind> kinds)
 }
 
 void Collectors::tick() {
-  for (const auto& collector : loaded_) collector->tick();
+  for (const auto& collector : loaded_) {
+    if (collector) collector->tick();
+  }
+}
+
+std::vector<CollectorHealth> Collectors::health() const {
+  std::vector<CollectorHealth> now = health_;
+  for (std::size_t i = 0; i < now.size(); ++i)
+    now[i].has_standby_copies = loaded_[i] && loaded_[i]->has_standby_copies();
+  return now;
 }
 
 }  // namespace flashcast

@@ -1,9 +1,6 @@
 #pragma once
 
-#include <functional>
-#include <set>
 #include <span>
-#include <string_view>
 #include <vector>
 
 #include "agent/collectors/collector.h"
@@ -16,10 +13,8 @@ std::span<const CollectorKind> collector_kinds();
 /// The collectors that could be loaded, and why the others could not.
 class Collectors {
  public:
-  using Names = std::set<std::string, std::less<>>;
-
   /// Throws an Error that names what the kernel or this process lacks for an essential one.
-  explicit Collectors(Names switched_off = {},
+  explicit Collectors(CollectorSettings settings = {},
                       std::span<const CollectorKind> kinds = collector_kinds());
 
   /// Null unless it is working.
@@ -31,16 +26,15 @@ class Collectors {
     return nullptr;
   }
 
-  [[nodiscard]] bool is_switched_off(std::string_view name) const {
-    return switched_off_.contains(name);
-  }
-  [[nodiscard]] const std::vector<CollectorHealth>& health() const { return health_; }
+  [[nodiscard]] const CollectorSettings& settings() const { return settings_; }
+  [[nodiscard]] std::vector<CollectorHealth> health() const;
   /// Once a second.
   void tick();
 
  private:
-  Names switched_off_;
-  std::vector<std::unique_ptr<Collector>> loaded_;
+  CollectorSettings settings_;
+  std::vector<std::unique_ptr<Collector>>
+      loaded_;  ///< One for each kind; null unless it is working.
   std::vector<CollectorHealth> health_;
 };
 

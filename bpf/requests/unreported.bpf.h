@@ -21,25 +21,34 @@ static __always_inline __u64 log2_of(__u64 value) {
   return log;
 }
 
-/* A cell rises ever more seldom, so processors keep the sketch in their caches. This is not
- * inlined, so that the verifier follows its loop only once. */
-__attribute__((noinline)) int sketch_pages(__u32 number, __u32 slot, __u64 page, __u64 end) {
+/* The page's cell, if the page raises it. That happens ever more seldom, so processors keep the
+ * sketch in their caches. */
+static __always_inline __u8* cell_below(__u32 number, __u32 slot, __u64 page, __u64* half_hash) {
   struct fc_cgroups* table = element_of(&cgroups, number, 0);
   if (!table) return 0;
-  __u8* cells = table->sketches[slot & (FC_CGROUP_SLOTS - 1)];
+  const __u64 hash = scramble(page + 1);
+  __u8* rank = &table->sketches[slot & (FC_CGROUP_SLOTS - 1)][hash & (FC_SKETCH_CELLS - 1)];
+  *half_hash = (hash | FC_SKETCH_CELLS) >> 1;
+  return UNLIKELY(*half_hash >> ((63 - *rank) & 63) == 0) ? rank : 0;
+}
+
+/* Not inlined, so that the verifier follows its loop only once. */
+__attribute__((noinline)) int sketch_pages(__u32 number, __u32 slot, __u64 page, __u64 end) {
 #pragma nounroll
   for (int done = 0; done < MOST_SKETCHED_PAGES && page < end; ++done, ++page) {
-    const __u64 hash = scramble(page + 1);
-    __u8* rank = &cells[hash & (FC_SKETCH_CELLS - 1)];
-    const __u64 half = (hash | FC_SKETCH_CELLS) >> 1;
-    if (UNLIKELY(half >> ((63 - *rank) & 63) == 0)) *rank = 63 - log2_of(half);
+    __u64 half_hash = 0;
+    __u8* rank = cell_below(number, slot, page, &half_hash);
+    if (rank) *rank = 63 - log2_of(half_hash);
   }
   return 0;
 }
 
 static __always_inline void add_to_working_set(const struct place* place, __u32 slot, __u64 time_ns,
                                                __u64 page, __u64 end) {
-  if (LIKELY(end - page <= MOST_SKETCHED_PAGES)) {
+  /* A call would cost a single page several times what its hash does. */
+  __u64 half_hash = 0;
+  if (LIKELY(end - page == 1 && !cell_below(place->number, slot, page, &half_hash))) return;
+  if (end - page <= MOST_SKETCHED_PAGES) {
     sketch_pages(place->number, slot, page, end);
     return;
   }

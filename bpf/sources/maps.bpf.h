@@ -32,7 +32,7 @@ enum { ORIGIN_SETS = 32768 };
 struct origin {
   __u64 key;
   __u64 source;
-  __u64 submitted_ns;
+  __u64 submitted_ns; /* 0 if it was not timed. */
   __u32 issued;       /* So it may be replaced. A split bio still finds it until then. */
   __u32 written_back; /* Its pages may have several dirtiers. */
 };

@@ -85,7 +85,11 @@ struct latest_task {
   __u64 name[2];
   __u64 cgroups; /* The address of its set. */
   __u64 stamp;   /* Its PID and the time, so that an answer lasts a few ticks at most. */
-  __u64 actor;
+  __u32 actor;
+  /* Its pace; see time_of_submission. */
+  __u16 bios;
+  __u16 is_fast;
+  __u64 round_ns;
 };
 
 /* `latest` may be null. */
@@ -95,6 +99,9 @@ static __always_inline __u32 actor_of_task(const struct task_struct* task,
   struct latest_task now = {{thread[0], thread[1]},
                             address_of(task->cgroups),
                             bpf_jiffies64() >> 2 << 32 | (__u32)task->pid,
+                            0,
+                            0,
+                            0,
                             0};
   if (LIKELY(latest && latest->stamp == now.stamp && latest->name[0] == now.name[0] &&
              latest->name[1] == now.name[1] && latest->cgroups == now.cgroups))

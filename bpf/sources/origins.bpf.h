@@ -150,6 +150,28 @@ static __always_inline __u64 batch_time_ns(const struct task_struct* task) {
   return cached_ns ? cached_ns : bpf_ktime_get_ns();
 }
 
+/* 0 for one that need not be timed, whose wait then starts when its request is made.
+ *
+ * To read the clock is a third of this probe's cost. Before a request is made, a bio to a disk
+ * waits only while its task sleeps. So a task that has just submitted a round of bios in under 20
+ * us each cannot have waited longer than that, and only the first of its next round is timed. */
+static __always_inline __u64 time_of_submission(const struct bio* bio,
+                                                const struct task_struct* task,
+                                                struct latest_task* latest) {
+  enum { ROUND = 16, FAST_ROUND_NS = ROUND * 20000 };
+  if (!latest || task->flags & KERNEL_TASK_WORKER) return batch_time_ns(task);
+  const int starts_round = latest->bios++ % ROUND == 0;
+  if (LIKELY(!starts_round && latest->is_fast)) {
+    if (LIKELY(bio->bi_bdev->bd_disk->queue->mq_ops)) return 0;
+  }
+  const __u64 now_ns = batch_time_ns(task);
+  if (starts_round) {
+    latest->is_fast = now_ns - latest->round_ns < FAST_ROUND_NS;
+    latest->round_ns = now_ns;
+  }
+  return now_ns;
+}
+
 static __always_inline int note_bio(const struct bio* bio, struct latest_task* latest) {
   const struct task_struct* task = bpf_get_current_task_btf();
   const unsigned int flags = bio->bi_opf;
@@ -167,7 +189,7 @@ static __always_inline int note_bio(const struct bio* bio, struct latest_task* l
         bio, task, task->flags & KERNEL_TASK_WORKER ? 0 : actor_of_task(task, latest)};
     source = source_of(&it, &written_back);
   }
-  const __u64 now_ns = batch_time_ns(task);
+  const __u64 now_ns = time_of_submission(bio, task, parent ? 0 : latest);
   if (key && !parent) keep_origin(key, source, now_ns, written_back);
   /* A flush has no bio, and serves all who have asked. It counts for the latest. */
   if (UNLIKELY(flushes)) keep_origin(address_of(bio->bi_bdev->bd_disk), source, now_ns, 0);

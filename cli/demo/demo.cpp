@@ -34,7 +34,7 @@ constexpr int kMostWaitSeconds = 60;
 /// Null, after saying why, if this process cannot trace a device of its own.
 std::unique_ptr<DemoLoad> try_live_load(const std::filesystem::path& folder) {
   try {
-    std::ignore = Collectors({"sources"});
+    std::ignore = Collectors({.switched_off = {"sources"}});
     return std::make_unique<DemoLoad>(folder);
   } catch (const Error& error) {
     log::warning("the demo cannot run live: {}", error.what());

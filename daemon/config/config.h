@@ -5,10 +5,10 @@
 #include <filesystem>
 #include <map>
 #include <optional>
-#include <set>
 #include <string>
 #include <vector>
 
+#include "agent/collectors/collector.h"
 #include "trace/trace.h"
 
 namespace flashcast {
@@ -43,7 +43,7 @@ class Config {
   std::size_t ring_bytes = std::size_t{4} << 20;
   std::chrono::nanoseconds poll_interval = std::chrono::milliseconds(1);
   std::size_t threads = 4;
-  std::set<std::string, std::less<>> collectors_off;
+  CollectorSettings collectors;
   bool names_over_tcp = false;  ///< Paths and process names are private unless this says otherwise.
   RemoteAccess remote;
 

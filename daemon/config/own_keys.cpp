@@ -38,6 +38,7 @@ std::string metrics_address(const ConfigValue& value) {
 
 std::vector<ConfigKey> own_keys() {
   using namespace std::chrono_literals;
+  const auto standby = [](auto& of) -> auto& { return of.collectors.always_standby; };
   const auto key_file = [](auto& of) -> auto& { return of.remote.secret_key_file; };
   const auto allowed = [](auto& of) -> auto& { return of.remote.allowed_keys; };
   const auto insecure = [](auto& of) -> auto& { return of.remote.insecure; };
@@ -52,6 +53,7 @@ std::vector<ConfigKey> own_keys() {
       .reloaded("retrain_every", &Config::retrain_every, duration_from(100ms, 365 * 24h))
       .at_start("capture.ring_size", &Config::ring_bytes, ring_size)
       .reloaded("capture.poll_interval", &Config::poll_interval, duration_from(50us, 100ms))
+      .at_start("capture.standby", standby, &ConfigValue::boolean)
       .at_start("cpu.threads", &Config::threads, whole_number_from(1, 256))
       .reloaded("sources.names_over_tcp", &Config::names_over_tcp, &ConfigValue::boolean)
       .reloaded("remote.secret_key_file", key_file, &ConfigValue::text)

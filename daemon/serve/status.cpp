@@ -32,7 +32,8 @@ Json collectors_status(const Snapshot& snapshot) {
   Json json = Json::object();
   for (const CollectorHealth& collector : snapshot.collectors) {
     json[collector.name] = {{"state", kStates.at(static_cast<std::size_t>(collector.state))},
-                            {"why_not", collector.why_not}};
+                            {"why_not", collector.why_not},
+                            {"standby", collector.has_standby_copies}};
   }
   return json;
 }

@@ -18,7 +18,7 @@ TEST(CollectorList, OneThatCannotLoadLeavesTheOthersWorkingUnlessItIsEssential) 
   using State = CollectorHealth::State;
   std::vector<CollectorKind> kinds{{"broken", false, refuse_to_load}};
   std::ranges::copy(collector_kinds(), std::back_inserter(kinds));
-  const Collectors collectors({"sources"}, kinds);
+  const Collectors collectors({.switched_off = {"sources"}}, kinds);
   std::map<std::string, std::pair<State, std::string>> health;
   for (const CollectorHealth& each : collectors.health())
     health[each.name] = {each.state, each.why_not};
@@ -29,6 +29,17 @@ TEST(CollectorList, OneThatCannotLoadLeavesTheOthersWorkingUnlessItIsEssential) 
 
   kinds[0].is_essential = true;
   EXPECT_TRUE(fails_with("too old", [&] { Collectors({}, kinds); }));
+}
+
+TEST(StandbyCopiesAtTheStart, AreLeftOutOnlyWhereTheKernelSaysThatItDoesNotPreempt) {
+  constexpr const char* kDynamic = "#1 SMP PREEMPT_DYNAMIC Debian";
+  EXPECT_FALSE(preempts_its_own_code("#1 SMP Debian", "preempt=full"));
+  EXPECT_FALSE(preempts_its_own_code(kDynamic, "ro preempt=voluntary quiet"));
+  EXPECT_FALSE(preempts_its_own_code(kDynamic, "preempt=full preempt=none -- preempt=full"));
+  for (const char* line : {"", "preempt=lazy", "x.preempt=none", "preempt=none preempt=full"})
+    EXPECT_TRUE(preempts_its_own_code(kDynamic, line)) << line;
+  for (const char* version : {"#1 SMP PREEMPT Debian", "#1 SMP PREEMPT_RT Debian"})
+    EXPECT_TRUE(preempts_its_own_code(version, "preempt=none")) << version;
 }
 
 TEST(SourceTablesOfARow, AProbeThatWasPreemptedWhileAddingCountsOnceAndLate) {

@@ -43,7 +43,6 @@ std::vector<fc_processor> deal_rows() {
 }
 
 void choose_programs(requests_probes& skeleton, const KernelTypes& types) {
-  choose_standby_copies(*skeleton.obj, types);
   auto& programs = skeleton.progs;
   bpf_program__set_autoload(
       types.passes_queue("block_rq_issue") ? programs.on_issue : programs.on_issue_with_queue,
@@ -54,14 +53,14 @@ void choose_programs(requests_probes& skeleton, const KernelTypes& types) {
 }
 
 std::unique_ptr<Collector> load_requests(const Collectors& earlier, const KernelTypes& types) {
-  return std::make_unique<RequestCollector>(types, !earlier.is_switched_off("sources"));
+  return std::make_unique<RequestCollector>(types, earlier.settings());
 }
 
 }  // namespace
 
 CollectorKind requests_collector() { return {"requests", true, load_requests}; }
 
-RequestCollector::RequestCollector(const KernelTypes& types, bool by_source) {
+RequestCollector::RequestCollector(const KernelTypes& types, const CollectorSettings& settings) {
   // Each ring keeps a descriptor, and a large host has up to 16 rings for each device.
   if (rlimit files{}; ::getrlimit(RLIMIT_NOFILE, &files) == 0) {
     files.rlim_cur = files.rlim_max;
@@ -69,8 +68,8 @@ RequestCollector::RequestCollector(const KernelTypes& types, bool by_source) {
   }
   const bool reads_memory = libbpf_probe_bpf_helper(BPF_PROG_TYPE_RAW_TRACEPOINT,
                                                     BPF_FUNC_probe_read_kernel, nullptr) == 1;
-  why_not_by_source_ = !by_source     ? "they are switched off"
-                       : reads_memory ? types.lacks_for_sources()
+  why_not_by_source_ = settings.switched_off.contains("sources") ? "they are switched off"
+                       : reads_memory                            ? types.lacks_for_sources()
                                       : "this kernel is locked down against reading its memory";
   for (bool reads = reads_memory;;) {
     try {
@@ -85,10 +84,12 @@ RequestCollector::RequestCollector(const KernelTypes& types, bool by_source) {
       }
     }
   }
+  standby_->start(settings.always_standby);
 }
 
 void RequestCollector::load(const KernelTypes& types, bool reads_memory) {
   skeleton_ = open_skeleton<requests_probes>("open the probes");
+  standby_.emplace(*skeleton_->obj, types);
   choose_programs(*skeleton_, types);
   auto& settings = *skeleton_->rodata;
   settings.probes_nest = types.lets_a_probe_interrupt_itself() ? 1 : 0;
@@ -101,7 +102,8 @@ void RequestCollector::load(const KernelTypes& types, bool reads_memory) {
   const auto& maps = skeleton_->maps;
   // Templates of our own, as libbpf 1.1 crashes when its are resized.
   const MappedArray rows("template", sizeof(fc_counters), rows_, MappedArray::Size::fixed);
-  const MappedArray sets("template", sizeof(fc_source_set), source_sets(), MappedArray::Size::fixed);
+  const MappedArray sets("template", sizeof(fc_source_set), source_sets(),
+                         MappedArray::Size::fixed);
   bpf_map__set_inner_map_fd(maps.counters, rows.map.get());
   bpf_map__set_inner_map_fd(maps.source_sets, sets.map.get());
   for (bpf_map* map : {maps.actors, maps.paths, maps.lasting_paths, maps.cgroup_paths,
@@ -129,7 +131,7 @@ std::uint64_t RequestCollector::skipped_events() const {
   for (const bpf_program* program :
        {programs.on_issue, programs.on_issue_with_queue, programs.on_complete, programs.on_requeue,
         programs.on_requeue_with_queue})
-    total += skipped_runs(object(), *program);
+    total += standby_->skipped_runs(*program);
   return total;
 }
 

@@ -5,6 +5,7 @@
 #include <string>
 
 #include "agent/collectors/collector.h"
+#include "agent/collectors/standby_copies.h"
 #include "agent/names/name_maps.h"
 #include "model/event.h"
 
@@ -19,7 +20,10 @@ namespace flashcast {
 class RequestCollector final : public Collector {
  public:
   /// Throws an Error that names what the kernel lacks.
-  RequestCollector(const KernelTypes& types, bool by_source);
+  RequestCollector(const KernelTypes& types, const CollectorSettings& settings);
+
+  void tick() override { standby_->tick(); }
+  [[nodiscard]] bool has_standby_copies() const override { return standby_->are_attached(); }
 
   /// Whether it adds up by the sources that their collector finds.
   [[nodiscard]] bool counts_by_source() const { return why_not_by_source_.empty(); }
@@ -65,6 +69,7 @@ class RequestCollector final : public Collector {
   void announce_routes();
 
   std::shared_ptr<requests_probes> skeleton_;
+  std::optional<StandbyCopies> standby_;
   std::size_t rows_ = 1;
   SlotPool channel_numbers_;
   std::string why_not_by_source_;

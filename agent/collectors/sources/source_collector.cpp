@@ -23,22 +23,26 @@ namespace {
 template <typename Skeleton>
 class SourceCollector final : public Collector {
  public:
-  SourceCollector(const RequestCollector& requests, const KernelTypes& types)
-      : skeleton_(open_skeleton<Skeleton>("open the probes of sources")) {
-    choose_standby_copies(*skeleton_->obj, types);
+  SourceCollector(const Collectors& earlier, const KernelTypes& types)
+      : skeleton_(open_skeleton<Skeleton>("open the probes of sources")),
+        standby_(*skeleton_->obj, types) {
     bpf_program__set_autoload(skeleton_->progs.on_dirty_folio,
                               types.has_tracepoint("writeback_dirty_folio"));
     bpf_program__set_autoload(skeleton_->progs.on_dirty_page,
                               types.has_tracepoint("writeback_dirty_page"));
     skeleton_->rodata->page_shift = std::countr_zero(static_cast<unsigned>(::getpagesize()));
-    share_maps(*skeleton_->obj, requests.object());
+    share_maps(*skeleton_->obj, earlier.find<RequestCollector>()->object());
     if (Skeleton::load(skeleton_.get()) != 0) throw refusal("load the probes of sources");
     if (Skeleton::attach(skeleton_.get()) != 0) throw refusal("attach the probes of sources");
+    standby_.start(earlier.settings().always_standby);
     learn_btrfs(types);
   }
 
-  /// Btrfs may be loaded later, and its direct I/O has no file until then.
+  [[nodiscard]] bool has_standby_copies() const override { return standby_.are_attached(); }
+
   void tick() override {
+    standby_.tick();
+    // Btrfs may be loaded later, and its direct I/O has no file until then.
     if (!saw_btrfs_module_ && KernelTypes::btrfs_module_is_loaded()) learn_btrfs(KernelTypes());
   }
 
@@ -49,6 +53,7 @@ class SourceCollector final : public Collector {
   }
 
   std::shared_ptr<Skeleton> skeleton_;
+  StandbyCopies standby_;
   bool saw_btrfs_module_ = false;
 };
 
@@ -57,11 +62,11 @@ std::unique_ptr<Collector> load_sources(const Collectors& earlier, const KernelT
   if (!requests.counts_by_source()) throw Error(requests.why_not_by_source());
   try {
     if (types.has_function("bpf_rdonly_cast"))
-      return std::make_unique<SourceCollector<sources_with_casts_probes>>(requests, types);
+      return std::make_unique<SourceCollector<sources_with_casts_probes>>(earlier, types);
   } catch (const Error&) {
     // The other build gives the same answers, only more slowly.
   }
-  return std::make_unique<SourceCollector<sources_probes>>(requests, types);
+  return std::make_unique<SourceCollector<sources_probes>>(earlier, types);
 }
 
 }  // namespace

@@ -46,7 +46,7 @@ TEST(ConfigKeys, AReloadTakesUpWhatItCanAndNamesTheRest) {
   EXPECT_EQ(running.of<StreamSettings>().cpu_budget, 0.25);
   EXPECT_EQ(running.of<StreamSettings>().count, 4);
   EXPECT_EQ(running.threads, Config().threads);
-  EXPECT_TRUE(running.collectors_off.empty());
+  EXPECT_TRUE(running.collectors.switched_off.empty());
 }
 
 }  // namespace
