@@ -67,8 +67,12 @@ struct fc_request {
   __u8 op;          /* enum fc_op */
   __u8 cgroup_slot; /* See counters.h. */
   __u8 requeued;
-  __u8 reported; /* The reader knows of it, and so waits for its completion. */
+  __u8 reported;   /* The reader knows of it, and so waits for its completion. */
+  __u64 unused[2]; /* Neighbouring tags may be other processors', so each has a cache line. */
 };
+
+/* A table is made of parts of one size, since only then does the kernel inline a look-up. */
+enum { FC_PART_ENTRIES = 4096, FC_MAX_PARTS = 256 };
 
 struct fc_overflow_key {
   __u64 address;
@@ -123,7 +127,7 @@ struct fc_channel {
 
 static_assert(sizeof(struct fc_routed_disk) == 48, "shared layout");
 static_assert(sizeof(struct fc_route) == 16, "shared layout");
-static_assert(sizeof(struct fc_request) == 48, "shared layout");
+static_assert(sizeof(struct fc_request) == 64, "shared layout");
 static_assert(sizeof(struct fc_overflow_key) == 16, "shared layout");
 static_assert(sizeof(struct fc_event) == 24, "shared layout");
 static_assert(sizeof(struct fc_issue) == 56, "shared layout");

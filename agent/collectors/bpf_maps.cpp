@@ -40,11 +40,11 @@ std::shared_ptr<std::byte> map_memory(int map, std::size_t offset, std::size_t b
   return {static_cast<std::byte*>(start), [bytes](std::byte* mapped) { ::munmap(mapped, bytes); }};
 }
 
-MappedArray::MappedArray(const char* name, std::size_t element_bytes, std::size_t count, Size kind)
+MappedArray::MappedArray(const char* name, std::size_t element_bytes, std::size_t count)
     : size(count) {
   bpf_map_create_opts options{};
   options.sz = sizeof(options);
-  options.map_flags = BPF_F_MMAPABLE | (kind == Size::any ? BPF_F_INNER_MAP : 0);
+  options.map_flags = BPF_F_MMAPABLE;
   map = Descriptor(bpf_map_create(BPF_MAP_TYPE_ARRAY, name, sizeof(__u32),
                                   static_cast<__u32>(element_bytes), static_cast<__u32>(count),
                                   &options));

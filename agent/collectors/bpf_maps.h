@@ -31,10 +31,7 @@ std::shared_ptr<std::byte> map_memory(int map, std::size_t offset, std::size_t b
 
 /// A BPF array that this process reads and writes as memory.
 struct MappedArray {
-  /// Whether the map of maps that it goes into takes arrays of any size, or only of its template's.
-  enum class Size { any, fixed };
-
-  MappedArray(const char* name, std::size_t element_bytes, std::size_t count, Size kind);
+  MappedArray(const char* name, std::size_t element_bytes, std::size_t count);
 
   template <typename Element>
   [[nodiscard]] std::span<Element> as() const {

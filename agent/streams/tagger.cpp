@@ -62,7 +62,7 @@ Tagger::Tagger(const RequestCollector& probes, bool dry_run) : dry_run_(dry_run)
 
 DiskTags::DiskTags(const Tagger& tagger, std::uint64_t sequence, bool as_hints)
     : dry_run_(tagger.is_dry_run()),
-      memory_("stream_map", sizeof(fc_stream_map), 1, MappedArray::Size::any),
+      memory_("stream_map", sizeof(fc_stream_map), 1),
       installed_({{tagger.disks(), static_cast<std::uint32_t>(sequence), memory_.map.get()}}) {
   shared().tags_are_hints = as_hints ? 1 : 0;
 }

@@ -4,31 +4,35 @@
 #include "bpf/counters.h"
 #include "bpf/words.bpf.h"
 
-/* A map for each channel, which the reader makes. Where the loader fixes their size, which is
- * without BPF_F_INNER_MAP, the kernel inlines the look-up. */
-#define CHANNEL_ARRAYS(name, element, flags)           \
-  struct {                                             \
-    __uint(type, BPF_MAP_TYPE_ARRAY_OF_MAPS);          \
-    __uint(max_entries, FC_MAX_CHANNELS);              \
-    __type(key, __u32);                                \
-    __array(                                           \
-        values, struct {                               \
-          __uint(type, BPF_MAP_TYPE_ARRAY);            \
-          __uint(map_flags, BPF_F_MMAPABLE | (flags)); \
-          __uint(max_entries, 1);                      \
-          __uint(key_size, sizeof(__u32));             \
-          __uint(value_size, sizeof(element));         \
-        });                                            \
+/* Arrays that the reader makes for its channels. They must all have the template's `length`, unless
+ * the loader gives another template. */
+#define ARRAYS(name, count, length, element)   \
+  struct {                                     \
+    __uint(type, BPF_MAP_TYPE_ARRAY_OF_MAPS);  \
+    __uint(max_entries, count);                \
+    __type(key, __u32);                        \
+    __array(                                   \
+        values, struct {                       \
+          __uint(type, BPF_MAP_TYPE_ARRAY);    \
+          __uint(map_flags, BPF_F_MMAPABLE);   \
+          __uint(max_entries, length);         \
+          __uint(key_size, sizeof(__u32));     \
+          __uint(value_size, sizeof(element)); \
+        });                                    \
   } name SEC(".maps")
 
 struct fc_channel channels[FC_MAX_CHANNELS] __attribute__((aligned(64)));
 
-CHANNEL_ARRAYS(counters, struct fc_counters, 0); /* By row. */
-CHANNEL_ARRAYS(cgroups, struct fc_cgroups, 0);   /* Just one. */
+ARRAYS(counters, FC_MAX_CHANNELS, 1, struct fc_counters); /* By row. */
+ARRAYS(cgroups, FC_MAX_CHANNELS, 1, struct fc_cgroups);   /* Just one. */
 
-static __always_inline void* element_of(void* arrays, __u32 channel, __u32 index) {
-  void* array = bpf_map_lookup_elem(arrays, &channel);
-  return array ? bpf_map_lookup_elem(array, &index) : 0;
+static __always_inline void* element_of(void* arrays, __u32 key, __u32 index) {
+  void* array = bpf_map_lookup_elem(arrays, &key);
+  if (!array) return 0;
+  void* element = bpf_map_lookup_elem(array, &index);
+  /* Or the compiler may share this call with another map's, and the kernel cannot inline that. */
+  OPAQUE(element);
+  return element;
 }
 
 /* Where one request is counted and kept. */

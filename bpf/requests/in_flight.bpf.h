@@ -5,7 +5,8 @@
 #include "bpf/requests/request.bpf.h"
 #include "bpf/requests/routes.bpf.h"
 
-CHANNEL_ARRAYS(requests, struct fc_request, BPF_F_INNER_MAP);
+/* By part, and then by channel, so that the first parts of all share a few cache lines. */
+ARRAYS(requests, FC_MAX_PARTS* FC_MAX_CHANNELS, FC_PART_ENTRIES, struct fc_request);
 
 /* For when a queue has been made deeper, or a path added, since its device's table was sized. */
 struct {
@@ -38,8 +39,16 @@ static __always_inline int find_place(const struct request* rq, const struct gen
   return place->counters != 0;
 }
 
+static __always_inline int is_traced(const struct request* rq, struct place* place) {
+  const struct gendisk* disk = disk_of(rq);
+  return disk && find_place(rq, disk, place);
+}
+
 static __always_inline struct fc_request* entry_at(const struct place* place, int create) {
-  if (LIKELY(is_in_table(place))) return element_of(&requests, place->number, place->key);
+  if (LIKELY(is_in_table(place))) {
+    return element_of(&requests, place->key / FC_PART_ENTRIES * FC_MAX_CHANNELS + place->number,
+                      place->key % FC_PART_ENTRIES);
+  }
   const struct fc_overflow_key key = {place->key, place->number};
   if (create) {
     bpf_map_update_elem(&overflow, &key, &idle_request, BPF_NOEXIST);
@@ -63,9 +72,7 @@ static __always_inline int continues(const struct fc_request* entry, const struc
 /* The request in flight that a completion or requeue belongs to. A flush sequence completes its
  * write a second time, and its empty carrier is never issued; neither has one. */
 static __always_inline struct fc_request* find_in_flight(const struct request* rq,
-                                                         struct place* place) {
-  const struct gendisk* disk = disk_of(rq);
-  if (!disk || !find_place(rq, disk, place)) return 0;
+                                                         const struct place* place) {
   struct fc_request* entry = entry_at(place, 0);
   return entry && entry->issued_ns && continues(entry, rq) ? entry : 0;
 }

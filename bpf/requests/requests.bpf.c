@@ -39,6 +39,9 @@ static __always_inline int note_issue(const struct request* rq, struct place pla
     return 0;
   }
   if (!find_place(rq, disk, &place)) return 0;
+  /* Reading the clock waits for every earlier load. Coming first, it lets the cache misses that
+   * follow overlap. */
+  const __u64 now_ns = bpf_ktime_get_ns();
   struct fc_request* entry = entry_at(&place, 1);
   if (copy == STANDBY && (!entry || (entry->issued_ns && !entry->requeued && continues(entry, rq))))
     return 0;
@@ -52,8 +55,7 @@ static __always_inline int note_issue(const struct request* rq, struct place pla
     entry->issued_ns = 0;
   }
 
-  struct fc_issue issue = {
-      .event = {.time_ns = bpf_ktime_get_ns(), .key = place.key, .kind = FC_ISSUE}};
+  struct fc_issue issue = {.event = {.time_ns = now_ns, .key = place.key, .kind = FC_ISSUE}};
   const struct fc_event* event = &issue.event;
   describe(rq, &issue);
   const struct fc_charge charge = charge_of(&place, rq->bio, event->time_ns);
@@ -100,7 +102,7 @@ static __always_inline int note_issue(const struct request* rq, struct place pla
 
 static __always_inline int note_requeue(const struct request* rq) {
   struct place place = {.row = FC_SHARED_ROW};
-  struct fc_request* entry = find_in_flight(rq, &place);
+  struct fc_request* entry = is_traced(rq, &place) ? find_in_flight(rq, &place) : 0;
   if (!entry || entry->requeued) return 0;
   entry->requeued = 1;
   ADD_ATOMICALLY(place.counters->requeued, 1);
@@ -137,6 +139,8 @@ static __always_inline int note_completion(const __u64* arguments, struct place 
   const struct request* rq = (const struct request*)arguments[0];
   const __s32 status = (__s32)arguments[1];
   const __u32 bytes = arguments[2];
+  if (!is_traced(rq, &place)) return 0;
+  const __u64 now_ns = bpf_ktime_get_ns();
   struct fc_request* entry = find_in_flight(rq, &place);
   if (!entry) return 0;
   /* The rest of a request whose first part failed completes later, and is then ignored. */
@@ -144,7 +148,6 @@ static __always_inline int note_completion(const __u64* arguments, struct place 
     entry->remaining -= bytes;
     return 0;
   }
-  const __u64 now_ns = bpf_ktime_get_ns();
   const __u64 issued_ns = entry->issued_ns;
   if (UNLIKELY(!issued_ns)) return 0; /* The reader has just given it up. */
   struct fc_op_counts* counts = counts_of(&place, entry->op);

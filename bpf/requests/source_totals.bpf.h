@@ -5,7 +5,7 @@
 #include "bpf/requests/request.bpf.h"
 #include "bpf/sources/pages.bpf.h"
 
-CHANNEL_ARRAYS(source_sets, struct fc_source_set, 0);
+ARRAYS(source_sets, FC_MAX_CHANNELS, 1, struct fc_source_set);
 
 enum {
   WEIGHT_OF_A_REQUEST = 16384,

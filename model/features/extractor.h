@@ -30,6 +30,11 @@ class FeatureExtractor {
   /// the request is in flight.
   Guesses issue(const Issue& issue, std::span<float> row);
 
+  /// Makes the calls for these events quicker, and changes no result.
+  void expect(std::span<const Event> events) {
+    for (const auto& family : families_) family->expect(events);
+  }
+
   /// Only notes that the request is in flight. No other feature will know of it.
   void pass_over(const Issue& issue) { in_flight_.add(issue.slot, issue.request, false); }
 

@@ -43,6 +43,8 @@ class Family {
 
   /// Writes the family's features into their columns of `row`.
   virtual void arrive(const Arrival& arrival, float* row) = 0;
+  /// Before these arrive: a chance to fetch what they will need from a large table.
+  virtual void expect(std::span<const Event> /*events*/) {}
   virtual void depart(const Departure& /*departure*/) {}
   virtual void observe(const DiskUsage& /*usage*/) {}
 };

@@ -51,6 +51,15 @@ class Reuse final : public Family {
     }
   }
 
+  void expect(std::span<const Event> events) override {
+    for (const Event& event : events) {
+      const auto* issue = std::get_if<Issue>(&event);
+      if (issue == nullptr) continue;
+      for (Table& table : tables_)
+        __builtin_prefetch(&table.place_of(issue->request.offset >> table.shift), 1);
+    }
+  }
+
   void depart(const Departure& departure) override {
     if (!departure.request.has_address()) return;
     for (Table& table : tables_) {
@@ -65,7 +74,7 @@ class Reuse final : public Family {
  private:
   static constexpr unsigned kPlaceBits = 12;
 
-  struct Place {
+  struct alignas(32) Place {
     std::uint64_t address = ~std::uint64_t{0};
     std::int64_t accessed_ns = kNever;
     std::int64_t written_ns = kNever;

@@ -20,6 +20,7 @@ void Predictor::process(std::span<const Event> events) {
   clear_results();
   events = warm_up(events);
   while (!events.empty()) {
+    extractor_.expect(events.first(std::min(events.size(), 2 * kBatchRows)));
     const std::size_t taken = extract(events);
     score();
     settle(events.first(taken));

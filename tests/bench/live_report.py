@@ -3,7 +3,6 @@
 import contextlib
 import json
 import re
-import shutil
 import statistics
 import subprocess
 import time
@@ -15,7 +14,6 @@ from harness import (
     BUILD,
     FLASHCAST,
     Daemon,
-    Subscriber,
     assert_counts_match,
     background,
     fio,
@@ -29,7 +27,6 @@ from harness import (
 )
 
 FLAT_OUT = "rw=randrw ioengine=io_uring iodepth=32"
-ONE_AT_A_TIME = "rw=randread ioengine=psync"
 
 
 @contextlib.contextmanager
@@ -52,11 +49,11 @@ def paced(rate, seconds):
     return f"rw=randrw ioengine=io_uring iodepth=8 rate_iops={rate // 2} io_size={4096 * rate * seconds}"
 
 
-def with_a_model(folder, loop):
+def with_a_model(folder, loop, options=""):
     """The configuration that starts every device with a model of this one, under [model]."""
     with background(FLASHCAST, "record", folder / "t.fcr", "--device", loop, stderr=subprocess.DEVNULL):
         wait_for((folder / "t.fcr").exists)
-        fio(loop, paced(20_000, 2))
+        fio(loop, f"{paced(20_000, 2)} {options}")
     run(FLASHCAST, "train", folder / "t.fcr", "--output", folder / "first.model")
     return f'[model]\nstart_from = "{folder}/first.model"\n'
 
@@ -95,78 +92,6 @@ def probes_ns(pid, name=None):
 
 def process_ns(pid):
     return sum(int((task / "schedstat").read_text().split()[0]) for task in Path(f"/proc/{pid}/task").iterdir())
-
-
-def timed_run(loop, job, pid=None, seconds=2):
-    """IOPS, and the nanoseconds that the tracer's probes and process take for each request."""
-
-    def clocks():
-        done = kernel_counts(loop)
-        return done["read"] + done["write"], probes_ns(pid) if pid else 0, process_ns(pid) if pid else 0
-
-    iops(loop, job, 1)
-    # Timing the probes slows them, and so the rate comes from a run of its own.
-    rate = iops(loop, job, seconds)
-    with probe_statistics():
-        before = clocks()
-        iops(loop, job, seconds if pid else "100ms")
-        requests, probes, process = (now - then for now, then in zip(clocks(), before))
-    probes, process = probes / requests, process / requests
-    return {"iops": rate, "probes": probes, "process": process, "ns": probes + process}
-
-
-def overhead(folder, jobs=(FLAT_OUT,)):
-    """fio 32 deep on a loop device in memory, beside biolatency; medians of 7 alternating runs of 2 s."""
-    with loops_in_memory(folder, 1) as (loop,):
-        model = with_a_model(folder, loop)
-
-        def biolatency(job):
-            with background("stdbuf", "-oL", "biolatency", stdout=subprocess.PIPE) as tool:
-                assert b"Tracing" in tool.stdout.readline()
-                return timed_run(loop, job, tool.pid)
-
-        def traced(job, config="", watched=False):
-            shutil.rmtree(folder / "s", ignore_errors=True)
-            with Daemon(folder / "s", "--device", loop, config=model + config) as daemon:
-                with Subscriber(daemon.publish, "summary/", "alert/", "streams/", "placement/"), (
-                    background(*meter(daemon, 60)) if watched else contextlib.nullcontext()
-                ):
-                    wait_for(lambda: daemon.device(loop)["watched"] == watched)
-                    result, device = timed_run(loop, job, daemon.process.pid), daemon.device(loop)
-            predicted = 1 - total(device, "unpredicted") / total(device, "issued")
-            return {**result, "predicted": predicted, "dropped": device["dropped"]}
-
-        ways = {
-            "biolatency": biolatency,
-            "untraced": lambda job: timed_run(loop, job),
-            "unwatched": traced,
-            "unwatched, without sources": lambda job: traced(job, "[sources]\nenabled = false"),
-            "recording": lambda job: traced(job, '[record]\nmax_size = "64MiB"'),
-            "with a subscriber to each request": lambda job: traced(job, watched=True),
-        }
-        for job in jobs:
-            rounds = [{name: way(job) for name, way in ways.items()} for _ in range(7)]
-            medians = {
-                name: {key: statistics.median(each[name][key] for each in rounds) for key in rounds[0][name]}
-                for name in ways
-            }
-            for name, median in medians.items():
-                rates = [each[name]["iops"] for each in rounds]
-                beside = f"{median['iops'] / medians['biolatency']['iops']:.2f} x biolatency"
-                show(name, f"{median['iops']:.0f} IOPS", f"{beside}; {min(rates):.0f} to {max(rates):.0f}")
-                if not median["ns"]:
-                    continue
-                beside = f"{median['ns'] / medians['biolatency']['ns']:.2f} x biolatency"
-                beside += f"; probes {median['probes']:.0f}, process {median['process']:.0f}"
-                if "predicted" in median:
-                    dropped = sum(each[name]["dropped"] for each in rounds)
-                    beside += f"; {median['predicted']:.0%} predicted; {dropped} dropped"
-                show("  a request", f"{median['ns']:.0f} ns", beside)
-
-
-def shallow(folder):
-    """The same as `overhead`, for reads one at a time."""
-    overhead(folder, (ONE_AT_A_TIME,))
 
 
 def scaling(folder):

@@ -15,7 +15,8 @@ from alert_trials import alert_from_runs, first_alert
 from figures import show
 from harness import BUILD, FLASHCAST, HEADER, RECORDING, REFERENCE_TRACES, Daemon, flashcast_json, run, simulated_rows
 from layout_report import advisor, sql, tablespaces
-from live_report import budget, delay, devices, idle, many_disks, overhead, replica, scaling, shallow
+from live_report import budget, delay, devices, idle, many_disks, replica, scaling
+from overhead_report import overhead, overhead_large, overhead_on_ext4, shallow
 from placement_report import placement
 from soak import soak
 from sources_report import explain, explain_in_guest, floods, pages
@@ -196,6 +197,8 @@ def main():
     need_root = (
         soak,
         overhead,
+        overhead_large,
+        overhead_on_ext4,
         shallow,
         scaling,
         delay,

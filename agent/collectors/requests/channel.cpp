@@ -12,7 +12,7 @@ namespace {
 
 constexpr std::size_t kMeanRecordBytes =
     (sizeof(fc_issue) + sizeof(fc_complete)) / 2 + BPF_RINGBUF_HDR_SZ;
-constexpr std::uint64_t kMostTableEntries = 1 << 20;
+constexpr std::uint64_t kMostTableEntries = std::uint64_t{FC_MAX_PARTS} * FC_PART_ENTRIES;
 
 std::map<std::string, fc_route> lay_out(std::uint32_t channel,
                                         const std::map<std::string, QueueShape>& paths) {
@@ -28,7 +28,7 @@ std::map<std::string, fc_route> lay_out(std::uint32_t channel,
 }
 
 std::size_t entries_for(const std::map<std::string, fc_route>& routes) {
-  std::size_t entries = 1;
+  std::size_t entries = 0;
   for (const auto& [name, route] : routes) entries += std::size_t{route.queues} * route.tags;
   return entries;
 }
@@ -42,17 +42,13 @@ Channel::Channel(RequestCollector& probes, std::size_t ring_bytes,
       settings_(probes.channel(number_.value)),
       routes_(lay_out(number_.value, paths)),
       rings_(ring_bytes),
-      counter_memory_("flashcast_count", sizeof(fc_counters), probes.rows(),
-                      MappedArray::Size::fixed),
-      cgroup_memory_("flashcast_group", sizeof(fc_cgroups), 1, MappedArray::Size::fixed),
-      request_memory_("flashcast_table", sizeof(fc_request), entries_for(routes_),
-                      MappedArray::Size::any),
-      source_memory_("flashcast_who", sizeof(fc_source_set), probes.source_sets(),
-                     MappedArray::Size::fixed),
+      counter_memory_("flashcast_count", sizeof(fc_counters), probes.rows()),
+      cgroup_memory_("flashcast_group", sizeof(fc_cgroups), 1),
+      table_(entries_for(routes_), maps_.overflow, number_.value),
+      source_memory_("flashcast_who", sizeof(fc_source_set), probes.source_sets()),
       installed_(maps_to_install()),
       counters_(counter_memory_.as<fc_counters>(), cgroup_memory_.as<fc_cgroups>()[0]),
-      table_(request_memory_.as<fc_request>(), maps_.overflow, number_.value),
-      matcher_(request_memory_.size) {
+      matcher_(table_.entries()) {
   settings_ = {.reports_all = 1,
                .shards = static_cast<__u32>(rings_.views().size()),
                .source_sets = SourceTables::sets_for(probes.rows())};
@@ -70,8 +66,10 @@ std::vector<InstalledMaps::Item> Channel::maps_to_install() const {
   std::vector<InstalledMaps::Item> items{
       {maps_.counters, number_.value, counter_memory_.map.get()},
       {maps_.source_sets, number_.value, source_memory_.map.get()},
-      {maps_.cgroups, number_.value, cgroup_memory_.map.get()},
-      {maps_.requests, number_.value, request_memory_.map.get()}};
+      {maps_.cgroups, number_.value, cgroup_memory_.map.get()}};
+  for (std::uint32_t part = 0; part < table_.parts().size(); ++part)
+    items.push_back(
+        {maps_.requests, part * FC_MAX_CHANNELS + number_.value, table_.parts()[part].map.get()});
   for (std::uint32_t shard = 0; shard < rings_.views().size(); ++shard)
     items.push_back({maps_.rings, number_.value * FC_MAX_SHARDS + shard, rings_.map(shard)});
   return items;
@@ -195,7 +193,7 @@ std::size_t Channel::capacity_of(std::size_t ring_bytes) { return ring_bytes / k
 std::size_t Channel::memory_for(const RequestCollector& probes, std::size_t ring_bytes,
                                 const std::map<std::string, QueueShape>& paths) {
   return Rings::memory_for(ring_bytes) + sizeof(fc_counters) * probes.rows() + sizeof(fc_cgroups) +
-         sizeof(fc_request) * entries_for(lay_out(0, paths)) +
+         RequestTable::memory_for(entries_for(lay_out(0, paths))) +
          sizeof(fc_source_set) * probes.source_sets();
 }
 

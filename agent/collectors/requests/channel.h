@@ -88,12 +88,11 @@ class Channel {
   Rings rings_;
   MappedArray counter_memory_;
   MappedArray cgroup_memory_;
-  MappedArray request_memory_;
+  RequestTable table_;
   MappedArray source_memory_;
   InstalledMaps installed_;
   KernelCounters counters_;
   std::optional<SourceTables> source_tables_;
-  RequestTable table_;
   RequestMatcher matcher_;
   std::vector<std::string> traced_;
   int updates_to_drain_ = 0;  ///< The tables by source may hold something for so many more.

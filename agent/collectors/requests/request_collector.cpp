@@ -101,9 +101,8 @@ void RequestCollector::load(const KernelTypes& types, bool reads_memory) {
   rows_ = std::ranges::max(processors, {}, &fc_processor::row).row + 1;
   const auto& maps = skeleton_->maps;
   // Templates of our own, as libbpf 1.1 crashes when its are resized.
-  const MappedArray rows("template", sizeof(fc_counters), rows_, MappedArray::Size::fixed);
-  const MappedArray sets("template", sizeof(fc_source_set), source_sets(),
-                         MappedArray::Size::fixed);
+  const MappedArray rows("template", sizeof(fc_counters), rows_);
+  const MappedArray sets("template", sizeof(fc_source_set), source_sets());
   bpf_map__set_inner_map_fd(maps.counters, rows.map.get());
   bpf_map__set_inner_map_fd(maps.source_sets, sets.map.get());
   for (bpf_map* map : {maps.actors, maps.paths, maps.lasting_paths, maps.cgroup_paths,

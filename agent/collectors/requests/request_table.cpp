@@ -4,18 +4,26 @@
 
 #include <algorithm>
 
-#include "agent/collectors/bpf_maps.h"
-
 namespace flashcast {
+
+RequestTable::RequestTable(std::size_t entries, int overflow, std::uint32_t channel)
+    : entries_(entries), overflow_(overflow), channel_(channel) {
+  while (parts_.size() * FC_PART_ENTRIES < entries)
+    parts_.emplace_back("flashcast_table", sizeof(fc_request), FC_PART_ENTRIES);
+}
+
+std::size_t RequestTable::memory_for(std::size_t entries) {
+  return (entries + FC_PART_ENTRIES - 1) / FC_PART_ENTRIES * FC_PART_ENTRIES * sizeof(fc_request);
+}
 
 std::vector<RequestTable::Found> RequestTable::in_flight(bool with_overflow) const {
   std::vector<Found> found;
-  for (std::size_t key = 0; key < entries_.size(); ++key) {
-    const __u64 issued_ns = read_shared(entries_[key].issued_ns);
+  for (std::size_t key = 0; key < entries_; ++key) {
+    const __u64 issued_ns = read_shared(at(key).issued_ns);
     if (issued_ns == 0) continue;
-    const fc_request copy = entries_[key];
+    const fc_request copy = at(key);
     std::atomic_thread_fence(std::memory_order_acquire);
-    if (copy.issued_ns == issued_ns && read_shared(entries_[key].issued_ns) == issued_ns)
+    if (copy.issued_ns == issued_ns && read_shared(at(key).issued_ns) == issued_ns)
       found.push_back({key, copy});
   }
   // A key that is deleted meanwhile starts the walk again, so it is bounded.
@@ -36,8 +44,8 @@ std::vector<RequestTable::Found> RequestTable::in_flight(bool with_overflow) con
 }
 
 bool RequestTable::adopt(const Found& found) {
-  if (found.key >= entries_.size()) return false;
-  fc_request& entry = entries_[found.key];
+  if (found.key >= entries_) return false;
+  fc_request& entry = at(found.key);
   if (read_shared(entry.issued_ns) != found.request.issued_ns) return false;
   write_shared(entry.reported, 1);
   return true;
@@ -45,8 +53,8 @@ bool RequestTable::adopt(const Found& found) {
 
 bool RequestTable::give_up(const Found& found) {
   __u64 issued_ns = found.request.issued_ns;
-  if (found.key < entries_.size())
-    return std::atomic_ref(entries_[found.key].issued_ns).compare_exchange_strong(issued_ns, 0);
+  if (found.key < entries_)
+    return std::atomic_ref(at(found.key).issued_ns).compare_exchange_strong(issued_ns, 0);
   const fc_overflow_key key{found.key, channel_};
   fc_request now{};
   return bpf_map_lookup_elem(overflow_, &key, &now) == 0 && now.issued_ns == issued_ns &&

@@ -4,6 +4,7 @@
 #include <span>
 #include <vector>
 
+#include "agent/collectors/bpf_maps.h"
 #include "bpf/events.h"
 #include "model/request.h"
 
@@ -17,9 +18,13 @@ class RequestTable {
     fc_request request;
   };
 
-  /// `overflow` is the probes' map for the requests that have no place in `entries`.
-  RequestTable(std::span<fc_request> entries, int overflow, std::uint32_t channel)
-      : entries_(entries), overflow_(overflow), channel_(channel) {}
+  /// `overflow` is the probes' map for the requests that have no place among so many entries.
+  RequestTable(std::size_t entries, int overflow, std::uint32_t channel);
+
+  static std::size_t memory_for(std::size_t entries);
+  [[nodiscard]] std::size_t entries() const { return entries_; }
+  /// For the probes' map of them.
+  [[nodiscard]] std::span<const MappedArray> parts() const { return parts_; }
 
   /// The oldest first. Looking through the overflow takes system calls, so it is asked for.
   [[nodiscard]] std::vector<Found> in_flight(bool with_overflow) const;
@@ -29,7 +34,12 @@ class RequestTable {
   bool give_up(const Found& found);
 
  private:
-  std::span<fc_request> entries_;
+  [[nodiscard]] fc_request& at(std::size_t key) const {
+    return parts_[key / FC_PART_ENTRIES].as<fc_request>()[key % FC_PART_ENTRIES];
+  }
+
+  std::size_t entries_;
+  std::vector<MappedArray> parts_;
   int overflow_;
   std::uint32_t channel_;
 };

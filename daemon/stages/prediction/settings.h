@@ -11,7 +11,7 @@ namespace flashcast {
 struct PredictionSettings {
   /// Shares of a processor, for each device.
   double cpu_budget = 1;
-  double unwatched_cpu_budget = 0.01;
+  double unwatched_cpu_budget = 0.005;
   LearningSettings learning;
   std::filesystem::path first_model_file;
   std::shared_ptr<const LatencyModel> first_model;  ///< That file's contents.
