@@ -13,7 +13,8 @@ enum {
   FC_OTHER_CGROUPS = FC_CGROUP_SLOTS - 1,
   FC_SKETCH_CELLS = 4096,
   /* Each processor that is online at the start has a row of counters and of source tables to
-   * itself. This row is for those that come later, and for the standby copies. */
+   * itself. This row is for those that come later, and for the standby copies. Its counts are
+   * atomic, but two writers that claim one way of a source table at once can mix their sources. */
   FC_SHARED_ROW = 0,
 };
 

@@ -34,6 +34,7 @@ struct task_struct {
   struct blk_plug* plug;
   unsigned int flags;
   int pid;
+  unsigned long nvcsw;
   struct task_struct* group_leader;
   char comm[16];
   struct css_set* cgroups;

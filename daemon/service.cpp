@@ -199,6 +199,9 @@ void Service::start_replay() {
 void Service::end_replay() {
   log::info("the trace has ended");
   if (!config_.replay->exit_at_end) return;
+  // Its last trials may take long, and the last summary must follow them.
+  for (int tries = 0; tries < 1000 && devices_.round(&Pipeline::catch_up).at(0).is_stuck; ++tries)
+    std::this_thread::sleep_for(10ms);
   tick();
   publisher_.flush_on_close();
   loop_.stop();
@@ -286,6 +289,7 @@ Snapshot Service::snapshot_after(const DeviceSet::Action& action) {
   // Before the devices', so that those of a finished replay are whole.
   if (replay_ != nullptr) snapshot.replay_finished = replay_over_.load();
   snapshot.devices = devices_.round(action);
+  if (replay_ != nullptr && snapshot.devices.at(0).is_stuck) snapshot.replay_finished = false;
   snapshot.taken_ns = monotonic_ns();
   snapshot.started_unix_s = started_unix_s_;
   snapshot.messages_sent = publisher_.messages_sent();

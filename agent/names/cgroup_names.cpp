@@ -18,8 +18,8 @@ CgroupNames::CgroupNames(int probes_map, std::filesystem::path root)
 }
 
 std::optional<std::string> CgroupNames::path_of(std::uint64_t id) {
-  if (const std::optional<KeptPath> kept = look_up_path(probes_map_, &id))
-    return !kept->rooted ? "..." + kept->text : kept->text.empty() ? "/" : kept->text;
+  const std::optional<KeptPath> kept = look_up_path(probes_map_, &id);
+  if (kept && kept->rooted) return kept->text.empty() ? "/" : kept->text;
   const std::scoped_lock lock(mutex_);
   if (const auto found = walked_.find(id); found != walked_.end()) return found->second;
   if (monotonic_ns() >= next_walk_ns_) {
@@ -29,7 +29,7 @@ std::optional<std::string> CgroupNames::path_of(std::uint64_t id) {
     });
     next_walk_ns_ = std::numeric_limits<std::int64_t>::max();
   }
-  return std::nullopt;
+  return kept ? std::optional("..." + kept->text) : std::nullopt;
 }
 
 // A cgroup's ID is the inode number of its folder.

@@ -67,7 +67,7 @@ static __always_inline int note_issue(const struct request* rq, struct place pla
   if (finds_sources) {
     const struct origin origin = count_sources(&place, rq, event);
     issue.source = origin.source;
-    if (origin.submitted_ns) waited_ns = event->time_ns - origin.submitted_ns;
+    waited_ns = wait_of(&origin, now_ns, issue.queued_ns);
   }
 
   int reported = place.channel->reports_all;
@@ -154,12 +154,11 @@ static __always_inline int note_completion(const __u64* arguments, struct place 
   if (LIKELY(status == 0)) {
     const __s64 latency_ns = now_ns - issued_ns;
     add_times(&place, entry, latency_ns > 0 ? latency_ns : 0);
-  } else {
-    ADD_ATOMICALLY(counts->failed, 1);
   }
   /* After the bins, which the reader looks at only once this has moved. */
   asm volatile("" ::: "memory");
   ADD(place.contended, counts->completed, 1);
+  if (UNLIKELY(status != 0)) ADD_ATOMICALLY(counts->failed, 1);
   /* Before the entry is freed, so that the reader never finds it free with no record on its way. */
   if (entry->reported || place.channel->reports_all) {
     struct fc_complete complete = {{now_ns, place.key, status, 0, FC_COMPLETE, entry->op},

@@ -182,6 +182,18 @@ static __always_inline struct origin take_origin(__u64 key, int only_once) {
   return *origin;
 }
 
+/* From the first bio's entering the block layer to the issue; `queued_ns` is from the request's
+ * making. Between the two a bio waits only while its task sleeps, as for a free request. So one
+ * with its round's time has that counted only if the round was slow and the task has slept since.
+ */
+static __always_inline __s64 wait_of(const struct origin* origin, __u64 now_ns, __s64 queued_ns) {
+  if (!origin->submitted_ns) return queued_ns;
+  const __s64 longest_ns = now_ns - origin->submitted_ns;
+  if (!origin->spell) return longest_ns;
+  if (LIKELY(longest_ns - queued_ns < FAST_ROUND_NS)) return queued_ns;
+  return running_spell(bpf_get_current_task_btf()) == origin->spell ? queued_ns : longest_ns;
+}
+
 /* Counts each chunk of a bio for its own dirtier, and returns the first one's ID. A chunk whose
  * dirtier is not known goes with the one before it. */
 __attribute__((noinline)) int add_written_back(__u32 table, __u64 bio, __u64 source, __u32 bytes,

@@ -32,10 +32,22 @@ enum { ORIGIN_SETS = 32768 };
 struct origin {
   __u64 key;
   __u64 source;
-  __u64 submitted_ns; /* 0 if it was not timed. */
-  __u32 issued;       /* So it may be replaced. A split bio still finds it until then. */
-  __u32 written_back; /* Its pages may have several dirtiers. */
+  __u64 submitted_ns;
+  /* 0 if that time is exact. Otherwise it is from a few bios before, and this is the submitter's
+   * `running_spell` then. */
+  __u32 spell;
+  __u16 issued;       /* So it may be replaced. A split bio still finds it until then. */
+  __u16 written_back; /* Its pages may have several dirtiers. */
 };
+
+/* A task that sends ROUND_BIOS in under FAST_ROUND_NS has only the first of its next round timed.
+ */
+enum { ROUND_BIOS = 16, FAST_ROUND_NS = 320000 };
+
+/* Never 0. It changes when the task sleeps. */
+static __always_inline __u32 running_spell(const struct task_struct* task) {
+  return (task->pid * 0x9E3779B1 + (__u32)task->nvcsw * 2) | 1;
+}
 
 struct origin_set {
   struct origin ways[2];

@@ -86,10 +86,11 @@ struct latest_task {
   __u64 cgroups; /* The address of its set. */
   __u64 stamp;   /* Its PID and the time, so that an answer lasts a few ticks at most. */
   __u32 actor;
-  /* Its pace; see time_of_submission. */
+  /* Its pace; see stamp. */
   __u16 bios;
   __u16 is_fast;
   __u64 round_ns;
+  __u32 spell;
 };
 
 /* `latest` may be null. */
@@ -99,6 +100,7 @@ static __always_inline __u32 actor_of_task(const struct task_struct* task,
   struct latest_task now = {{thread[0], thread[1]},
                             address_of(task->cgroups),
                             bpf_jiffies64() >> 2 << 32 | (__u32)task->pid,
+                            0,
                             0,
                             0,
                             0,

@@ -5,7 +5,8 @@
 
 struct fc_btrfs_layout btrfs_layout;
 
-static __always_inline void keep_origin(__u64 key, __u64 source, __u64 now_ns, int written_back) {
+static __always_inline void keep_origin(const struct origin* origin) {
+  const __u64 key = origin->key;
   struct origin_set* set = origins_near(key);
   if (!set) return;
   struct origin* first = &set->ways[0];
@@ -14,7 +15,7 @@ static __always_inline void keep_origin(__u64 key, __u64 source, __u64 now_ns, i
       first->key != key &&
       (second->key == key || second->issued > first->issued ||
        (second->issued == first->issued && second->submitted_ns < first->submitted_ns));
-  *(takes_second ? second : first) = (struct origin){key, source, now_ns, 0, written_back};
+  *(takes_second ? second : first) = *origin;
 }
 
 static __always_inline __u32 type_of_inode(__u64 inode) {
@@ -150,26 +151,28 @@ static __always_inline __u64 batch_time_ns(const struct task_struct* task) {
   return cached_ns ? cached_ns : bpf_ktime_get_ns();
 }
 
-/* 0 for one that need not be timed, whose wait then starts when its request is made.
- *
- * To read the clock is a third of this probe's cost. Before a request is made, a bio to a disk
- * waits only while its task sleeps. So a task that has just submitted a round of bios in under 20
- * us each cannot have waited longer than that, and only the first of its next round is timed. */
-static __always_inline __u64 time_of_submission(const struct bio* bio,
-                                                const struct task_struct* task,
-                                                struct latest_task* latest) {
-  enum { ROUND = 16, FAST_ROUND_NS = ROUND * 20000 };
-  if (!latest || task->flags & KERNEL_TASK_WORKER) return batch_time_ns(task);
-  const int starts_round = latest->bios++ % ROUND == 0;
-  if (LIKELY(!starts_round && latest->is_fast)) {
-    if (LIKELY(bio->bi_bdev->bd_disk->queue->mq_ops)) return 0;
+/* To read the clock is a third of this probe's cost, so most bios of a fast task that has not slept
+ * get the time of their round's first. `wait_of`, in the collector of requests, allows for that. */
+static __always_inline void stamp(struct origin* origin, const struct bio* bio,
+                                  const struct task_struct* task, struct latest_task* latest) {
+  if (!latest || task->flags & KERNEL_TASK_WORKER) {
+    origin->submitted_ns = batch_time_ns(task);
+    return;
   }
-  const __u64 now_ns = batch_time_ns(task);
-  if (starts_round) {
-    latest->is_fast = now_ns - latest->round_ns < FAST_ROUND_NS;
-    latest->round_ns = now_ns;
+  const __u32 spell = running_spell(task);
+  const int starts_round = latest->bios++ % ROUND_BIOS == 0;
+  /* A volume can hold a bio back without its task sleeping. */
+  if (LIKELY(!starts_round && latest->is_fast && latest->spell == spell &&
+             bio->bi_bdev->bd_disk->queue->mq_ops)) {
+    origin->submitted_ns = latest->round_ns;
+    origin->spell = spell;
+    return;
   }
-  return now_ns;
+  const __u64 now_ns = origin->submitted_ns = batch_time_ns(task);
+  if (!starts_round) return;
+  latest->is_fast = now_ns - latest->round_ns < FAST_ROUND_NS;
+  latest->round_ns = now_ns;
+  latest->spell = spell;
 }
 
 static __always_inline int note_bio(const struct bio* bio, struct latest_task* latest) {
@@ -189,9 +192,13 @@ static __always_inline int note_bio(const struct bio* bio, struct latest_task* l
         bio, task, task->flags & KERNEL_TASK_WORKER ? 0 : actor_of_task(task, latest)};
     source = source_of(&it, &written_back);
   }
-  const __u64 now_ns = time_of_submission(bio, task, parent ? 0 : latest);
-  if (key && !parent) keep_origin(key, source, now_ns, written_back);
+  struct origin origin = {.key = key, .source = source, .written_back = written_back};
+  stamp(&origin, bio, task, parent ? 0 : latest);
+  if (key && !parent) keep_origin(&origin);
+  if (LIKELY(!flushes)) return 0;
   /* A flush has no bio, and serves all who have asked. It counts for the latest. */
-  if (UNLIKELY(flushes)) keep_origin(address_of(bio->bi_bdev->bd_disk), source, now_ns, 0);
+  origin.key = address_of(bio->bi_bdev->bd_disk);
+  origin.written_back = 0;
+  keep_origin(&origin);
   return 0;
 }

@@ -71,6 +71,7 @@ Json compare_counts(const CountReading& first, const CountReading& last,
     figures[kCountedFigures[i].name] = {
         {"flashcast", std::llround(traced)},
         {"kernel", std::llround(last.kernel_after[i] - first.kernel_after[i])},
+        {"unexplained", std::llround(std::max({least - traced, traced - most, 0.0}))},
         {"agree", kernel_keeps_statistics ? Json(agrees) : Json()}};
   }
   return {{"agree", kernel_keeps_statistics && any_grew ? Json(all_agree) : Json()},

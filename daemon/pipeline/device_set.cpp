@@ -70,7 +70,7 @@ std::vector<Snapshot::Device> DeviceSet::round(const Action& action) {
   std::vector<Snapshot::Device> snapshots;
   snapshots.reserve(devices_.size());
   for (const auto& [name, slot] : devices_)
-    snapshots.push_back({slot.latest(), !answered[slot.worker]});
+    snapshots.push_back({slot.latest(), !answered[slot.worker], slot.worker});
   return snapshots;
 }
 

@@ -68,13 +68,14 @@ void TracedDisks::start(const std::shared_ptr<const Config>& config, const Disk&
                         MemoryTier tier) {
   // Two paths to one SCSI drive share an identity, and must not write over each other's state.
   Disk unique = disk;
-  if (std::ranges::any_of(
-          traced_, [&](const auto& other) { return other.second.disk.identity == disk.identity; }))
+  if (std::ranges::any_of(traced_, [&](const auto& other) {
+        return other.second.stored_identity == disk.identity;
+      }))
     unique.identity += "@" + disk.name;
   PipelineServices services = make_services_();
   auto feed = std::make_unique<LiveFeed>(probes_, names_, disk, ring_bytes_for(*config, tier),
                                          *services.readings);
-  const Traced traced{disk, tier, feed.get()};
+  const Traced traced{disk, unique.identity, tier, feed.get()};
   devices_.add(std::make_unique<Pipeline>(unique, std::move(feed), config, std::move(services),
                                           stages_, tier));
   traced_[disk.name] = traced;

@@ -30,6 +30,7 @@ class TracedDisks {
  private:
   struct Traced {
     Disk disk;
+    std::string stored_identity;  ///< That of its state.
     MemoryTier tier = MemoryTier::full;
     LiveFeed* feed = nullptr;
   };

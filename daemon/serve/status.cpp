@@ -18,6 +18,7 @@ Json device_status(const Snapshot& snapshot, const Snapshot::Device& entry, bool
             {"product", device.disk.product},
             {"health", problems.empty() && !device.has_alert ? "healthy" : "degraded"},
             {"problems", problems},
+            {"worker", entry.worker},
             {"stuck", entry.is_stuck},
             {"age_seconds", std::round(1000 * snapshot.age_seconds(entry)) / 1000},
             {"watched", device.is_watched},

@@ -66,6 +66,7 @@ struct Snapshot {
   struct Device {
     std::shared_ptr<const DeviceSnapshot> latest;
     bool is_stuck = false;  ///< Its worker does not answer, so `latest` is old.
+    std::size_t worker = 0;
   };
 
   std::vector<Device> devices;  ///< In order of name.

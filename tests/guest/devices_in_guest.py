@@ -1,5 +1,6 @@
 """What only real drivers show: merged discards, hidden users of a disk, shared logs and a stuck virtio disk."""
 
+import contextlib
 import os
 import re
 import subprocess
@@ -54,7 +55,8 @@ def test_a_disk_that_is_open_through_its_generic_device_is_refused():
             assert f"process {os.getpid()}" in refusal(disk)
 
 
-def test_a_second_path_to_a_mounted_drive_is_refused(folder):
+@contextlib.contextmanager
+def two_paths():
     def added():
         return [disk.name for disk in Path("/sys/block").glob("sd[b-z]") if Path("/dev", disk.name).exists()]
 
@@ -62,13 +64,27 @@ def test_a_second_path_to_a_mounted_drive_is_refused(folder):
     (SCSI_DEBUG / "add_host").write_text("2")
     try:
         wait_for(lambda: len(added()) == 2, "two paths")
-        first, second = added()
-        run("mkfs.ext4", "-qF", "-O", "^has_journal", f"/dev/{first}")
-        with mounted(f"/dev/{first}", folder / "m") as point:
-            assert f"mounted on {point}" in refusal(second)
+        yield sorted(added())
     finally:
         (SCSI_DEBUG / "add_host").write_text("-2")
         (SCSI_DEBUG / "vpd_use_hostno").write_text("1")
+
+
+def test_a_second_path_to_a_mounted_drive_is_refused(folder):
+    with two_paths() as (first, second):
+        run("mkfs.ext4", "-qF", "-O", "^has_journal", f"/dev/{first}")
+        with mounted(f"/dev/{first}", folder / "m") as point:
+            assert f"mounted on {point}" in refusal(second)
+
+
+def test_a_first_path_that_is_traced_again_gets_its_own_state_back(folder):
+    with two_paths() as (first, second), Daemon(folder / "s", config=f"devices = {[first, second]}") as daemon:
+        identity = daemon.device(first)["identity"]
+        assert daemon.device(second)["identity"] == f"{identity}@{second}"
+        for devices in ([second], [first, second]):
+            daemon.reload(f"devices = {devices}")
+            wait_for(lambda: list(daemon.status()["devices"]) == devices)
+        assert daemon.device(first)["identity"] == identity
 
 
 def test_a_volume_that_nvmet_exports_is_refused():

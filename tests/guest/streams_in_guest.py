@@ -107,8 +107,9 @@ def test_hot_and_cold_files_reach_different_scsi_streams(folder):
     ) as daemon, Subscriber(daemon.publish, "streams/sda/") as sub:
         hot, cold, load = hot_and_cold_files(point)
         wait_for(lambda: load() or daemon.device("sda")["streams"]["policy"] != "none", "a choice")
-        # It may take `source` on trust, before any gain shows.
         assert sub.until(lambda payload: payload["streams"] > 0)["policy"] != "none"
+        # It may have taken that on trust, so the gain can show later.
+        wait_for(lambda: load() or daemon.device("sda")["streams"]["expected_gain"] > 0.02, "a gain")
         run(FLASHCAST, "streams", "apply", point, "--runtime-dir", daemon.state)
         assert 2 <= hint_of(hot) < hint_of(cold)
 

@@ -1,9 +1,13 @@
 """How the live daemon spends processor time: its budget, its polls and its threads."""
 
 import contextlib
+import ctypes
+import os
 import re
+import select
 import signal
 import time
+from pathlib import Path
 
 import pytest
 
@@ -92,14 +96,34 @@ def test_opening_a_shared_file_makes_that_device_alone_watched(folder, loop, kin
         assert not daemon.device(other)["watched"]
 
 
-def test_an_unwatched_ring_wakes_the_daemon_before_it_fills(folder, loop):
-    # Each holds 3,000 requests, and 5,000 come between two polls by the clock.
+def rings_of(daemon):
+    """Copies of the descriptors of its ring buffers."""
+    pidfd_getfd, ring_buffer = 438, "map_type:\t27\n"
+    with open(os.pidfd_open(daemon.process.pid)) as process:
+        for about in Path(f"/proc/{daemon.process.pid}/fdinfo").iterdir():
+            if ring_buffer in about.read_text():
+                yield ctypes.CDLL(None).syscall(pidfd_getfd, process.fileno(), int(about.name), 0)
+
+
+def test_an_unwatched_ring_signals_once_before_it_fills_and_not_for_a_few_requests(folder, loop):
+    # Each holds 2,500 requests. That the daemon heeds the signal is a unit test of its workers.
     config = 'capture.ring_size = "256KiB"\ncpu.unwatched_budget = 1'
-    with Daemon(folder / "s", "--device", loop, config=config) as daemon:
-        fio(loop, "rw=randread ioengine=io_uring iodepth=8 rate_iops=20000 io_size=160m cpus_allowed=0")
-        after = daemon.settled(loop)
-        assert not after["watched"] and after["issued"]["read"] >= 40_960
-        assert after["dropped_issues"] < 4000, "a stall of the host loses some, but the clock alone loses thousands"
+    with Daemon(folder / "s", "--device", loop, config=config) as daemon, select.epoll() as signals:
+        daemon.settled(loop)
+        daemon.process.send_signal(signal.SIGSTOP)
+        wait_for(lambda: "\tT" in Path(f"/proc/{daemon.process.pid}/status").read_text())
+        rings = list(rings_of(daemon))
+        for ring in rings:
+            signals.register(ring, select.EPOLLIN | select.EPOLLET)
+        signals.poll(0)
+        heard = []
+        for requests in (10, 1000, 1000):
+            fio(loop, f"rw=randread number_ios={requests}")
+            heard.append(bool(signals.poll(0.5)))
+        daemon.process.send_signal(signal.SIGCONT)
+        for ring in rings:
+            os.close(ring)
+        assert heard == [False, True, False] and daemon.settled(loop)["dropped"] == 0
 
 
 def test_busy_devices_end_up_on_different_threads_and_lose_nothing_by_moving(folder):
@@ -115,15 +139,14 @@ def test_busy_devices_end_up_on_different_threads_and_lose_nothing_by_moving(fol
         busy = loops[0], loops[2]
         before = {loop: (daemon.settled(loop), kernel_counts(loop)) for loop in busy}
 
-        def both_threads_work():
-            start = daemon.thread_seconds("pipelines")
-            time.sleep(1)
-            least, most = sorted(now - then for now, then in zip(daemon.thread_seconds("pipelines"), start))
-            return least > 0.02 and least > most / 3
+        def threads_in_use():
+            devices = daemon.status()["devices"]
+            return len({devices[loop]["worker"] for loop in busy})
 
+        assert threads_in_use() == 1
         job = "rw=randread ioengine=io_uring iodepth=8 rate_iops=50000 runtime=600 time_based"
         with background(*fio_command(":/dev/".join(busy), job)):
-            wait_for(both_threads_work, "the devices to be spread")
+            wait_for(lambda: threads_in_use() == 2, "the devices to be spread")
         for loop, (status, kernel) in before.items():
             assert_counts_match(status, daemon.settled(loop), kernel, kernel_counts(loop))
 

@@ -45,7 +45,7 @@ def test_promtool_accepts_the_metrics_and_they_agree_with_the_trace(folder):
 
     names = set(re.findall(r"^# TYPE (\S+)", text, re.M))
     documented = set(re.findall(r"`((?:flashcast|process)_\w+)`", (ROOT / "docs/monitoring.md").read_text()))
-    assert names == documented - NEED_LOGS_OR_PRICES
+    assert names == documented - NEED_LOGS_OR_PRICES - {"flashcast_collector_up"}  # A replay has none.
     assert {name.removesuffix("_count") for name in re.findall(r"flashcast_\w+", RULES.read_text())} <= names
 
 

@@ -7,6 +7,8 @@ import pytest
 from harness import ROOT, run
 
 HEADERS = ["base/text.h", "base/io/files.h", "model/event.h", "agent/disks.h", "daemon/service.h"]
+HEADERS += ["daemon/pipeline/pipeline.h", "daemon/stages/stage.h", "daemon/stages/wear/report.h"]
+HEADERS += ["daemon/snapshot/snapshot.h", "daemon/feeds/event_feed.h", "history/who.h"]
 HEADERS += ["tools/layout/rome.h", "tools/layout/commands/commands.h"]
 
 
@@ -19,6 +21,8 @@ def check(folder, files, status):
 
 def test_includes_may_go_down(folder):
     files = {"model/a.cpp": '#include "base/text.h"\n#include <vector>', "cli/a.cpp": '#include "tools/layout/rome.h"'}
+    files["daemon/serve/a.cpp"] = '#include "daemon/snapshot/snapshot.h"'
+    files["daemon/stages/new/stage.cpp"] = '#include "daemon/stages/stage.h"'
     assert check(folder, files, 0) == ""
 
 
@@ -27,6 +31,14 @@ def test_includes_may_go_down(folder):
     [
         ("daemon/a.cpp", '"tools/layout/rome.h"'),
         ("daemon/a.cpp", "<tools/layout/rome.h>"),
+        ("daemon/serve/a.cpp", '"daemon/pipeline/pipeline.h"'),
+        ("daemon/serve/a.cpp", '"daemon/stages/stage.h"'),
+        ("daemon/serve/a.cpp", '"daemon/feeds/event_feed.h"'),
+        ("daemon/serve/a.cpp", '"daemon/service.h"'),
+        ("daemon/snapshot/a.h", '"daemon/pipeline/pipeline.h"'),
+        ("daemon/pipeline/a.cpp", '"daemon/stages/wear/report.h"'),
+        ("daemon/stages/streams/a.cpp", '"daemon/stages/wear/report.h"'),
+        ("trace/a.h", '"history/who.h"'),
         ("model/a.h", '"agent/disks.h"'),
         ("model/a.h", '"../agent/disks.h"'),
         ("model/a.h", '"base/io/files.h"'),

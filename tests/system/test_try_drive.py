@@ -30,7 +30,10 @@ def test_it_checks_a_busy_drive_and_its_page_names_no_path_or_host(folder, loop)
         found = json.loads(run(*command).stdout)
     after = kernel_counts(loop)
     reads = found["counts"]["figures"]["reads"]
-    assert found["counts"]["agree"] or found["counts"]["skipped_events"] > 0
+    # An event that the kernel withheld excuses one request, and no more.
+    for name, figure in found["counts"]["figures"].items():
+        assert figure["unexplained"] <= found["counts"]["skipped_events"] * (256 << 10 if "bytes" in name else 1)
+        assert figure["agree"] == (figure["unexplained"] == 0)
     assert 0.3 * (after["read"] - before["read"]) < reads["flashcast"] <= after["read"] - before["read"]
     assert after["write"] == before["write"]
     assert 0 < found["cost"]["daemon_share"] < 2 and found["cost"]["probes_ns_per_request"] > 0
@@ -75,6 +78,7 @@ def test_counts_that_differ_are_reported(folder, loop):
                 program.wait(0.5)
         counts = json.loads(program.communicate(timeout=PATIENCE)[0])["counts"]
     assert counts["agree"] is (False if counts["kernel_keeps_statistics"] else None)
+    assert counts["figures"]["reads"]["unexplained"] > 0
 
 
 def test_without_privilege_it_says_what_it_needs(loop):

@@ -48,9 +48,9 @@ void KernelCounters::update_op(Op op, Counters& counters) {
   const auto i = static_cast<std::size_t>(op);
   RequestCounts& counts = counters.requests;
   // Endings first, so that none is counted without its issue.
+  counts.failed[op] += grown(FIELD(ops[i].failed));
   const std::uint64_t completed = grown(FIELD(ops[i].completed));
   counts.completed[op] += completed;
-  counts.failed[op] += grown(FIELD(ops[i].failed));
   counts.unmatched[op] += grown(FIELD(ops[i].unmatched));
   counts.unreported[op] += grown(FIELD(ops[i].unreported));
   counts.issued[op] += grown(FIELD(ops[i].issued));

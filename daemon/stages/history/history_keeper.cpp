@@ -111,7 +111,11 @@ void HistoryKeeper::close(const PerOp<LatencyStats>& latencies) {
   if (!saves_ || history_.slices_added() == 0) return;
   save_.request();
   save_.close();
-  if (!save_.is_outstanding()) log_->close();
+  if (!save_.is_outstanding()) {
+    log_->close();
+  } else if (log_is_behind_) {  // No job runs any more.
+    failure_of([&] { log_->append(unlogged_); });
+  }
 }
 
 NamedCounters HistoryKeeper::counters(history::View view) const {
