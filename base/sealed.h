@@ -24,4 +24,8 @@ std::string seal(StoredFormat format, std::string_view payload);
 /// Throws an Error that says what is wrong: the kind, a newer version, the length or the checksum.
 Unsealed unseal(StoredFormat format, std::string_view file);
 
+/// The sealed file at the start of `bytes`, by the length that its header gives, or less if they
+/// end.
+std::string_view first_sealed(std::string_view bytes);
+
 }  // namespace flashcast

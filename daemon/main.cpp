@@ -16,6 +16,8 @@ int run(const Arguments& arguments) {
     fmt::print("the configuration is valid\n");
     return 0;
   }
+  // Until the service can reload, SIGHUP waits instead of ending it.
+  set_signal_blocked(SIGHUP, true);
   ::umask(0027);  // Nothing that the daemon makes is open to anyone outside its group.
   std::ignore = std::signal(SIGPIPE, SIG_IGN);
   std::ignore = std::signal(SIGXFSZ, SIG_IGN);  // A limit on file size is like a full disk.

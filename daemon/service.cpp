@@ -92,6 +92,7 @@ Service::Service(std::function<Config()> load_config)
   loop_.on_signal(SIGTERM, [this] { loop_.stop(); });
   loop_.on_signal(SIGINT, [this] { loop_.stop(); });
   loop_.on_signal(SIGHUP, [this] { reload(); });
+  set_signal_blocked(SIGHUP, false);
   serve_metrics();
   if (config_.replay) {
     prepare_replay();

@@ -16,6 +16,8 @@ constexpr std::array kTiers{Tier{kSecondNs, kHourNs, 512}, Tier{kMinuteNs, kDayN
                             Tier{kHourNs, History::kKeptNs, 2048}};
 constexpr std::size_t kFewestRows = 8;
 constexpr std::size_t kMostObservedSpans = 1000;
+/// A longer gap in the tracing may be a clock that has jumped, so it ages the history no more.
+constexpr std::int64_t kLongestCountedGapNs = 30 * kMinuteNs;
 /// The allocator's, the shared pointer's and the table's own.
 constexpr std::size_t kOverheadBytes = 128;
 
@@ -43,7 +45,7 @@ History::History(const Past& past, std::size_t most_bytes)
   for (Episode& episode : episodes_) episode.ongoing = false;
   for (const SliceRef& slice : past.slices) tiers_[0].push_back(keep(*slice));
   if (observed_.empty()) return;
-  age(observed_.back().end_ns);
+  age();
   fit();
   // So that the finder knows what is usual from its first second.
   for (const SliceRef& slice : tiers_[0]) {
@@ -87,7 +89,7 @@ std::optional<Episode> History::add(Slice slice) {
     ++slices_added_;
   }
   note(ended);
-  age(now_ns);
+  age();
   fit();
   return ended;
 }
@@ -120,30 +122,62 @@ void History::note(const std::optional<Episode>& episode) {
   if (episodes_.size() > kMostEpisodes) episodes_.pop_front();
 }
 
+std::int64_t History::start_of_jump(std::int64_t by_ns) const {
+  for (std::size_t i = observed_.size() - 1; i > 0; --i) {
+    const TimeSpan gap{observed_[i - 1].end_ns, observed_[i].start_ns};
+    const std::int64_t spare_ns = gap.end_ns - gap.start_ns - by_ns;
+    const auto is_bridged = [&](const std::deque<SliceRef>& tier) {
+      return std::ranges::any_of(tier, [&](const SliceRef& slice) { return slice->overlaps(gap); });
+    };
+    if (std::abs(spare_ns) < std::min(kMinuteNs, by_ns / 2) &&
+        std::ranges::none_of(tiers_, is_bridged))
+      return gap.end_ns;
+  }
+  return 0;
+}
+
 void History::move_back(std::int64_t by_ns) {
   note(finder_.ongoing());
   finder_ = {};
+  // What came before a jump that is now undone had the right time all along.
+  const std::int64_t from_ns = start_of_jump(by_ns);
+  const auto before = std::ranges::find(observed_, from_ns, &TimeSpan::start_ns);
+  const std::int64_t older_by_ns =
+      from_ns == 0 ? 0 : std::max<std::int64_t>(std::prev(before)->end_ns - (from_ns - by_ns), 0);
+  const auto move = [&](TimeSpan& span) {
+    shift(span, span.start_ns >= from_ns ? by_ns : older_by_ns);
+  };
   for (std::deque<SliceRef>& tier : tiers_) {
     for (SliceRef& slice : tier) {
       Slice moved = *slice;
-      shift(moved, by_ns);
+      move(moved);
       slice = std::make_shared<const Slice>(std::move(moved));
     }
   }
   for (Episode& episode : episodes_) {
-    shift(episode, by_ns);
+    move(episode);
     episode.ongoing = false;
   }
-  for (TimeSpan& span : observed_) shift(span, by_ns);
+  std::ranges::for_each(observed_, move);
 }
 
-void History::age(std::int64_t now_ns) {
+std::int64_t History::time_of_age(std::int64_t age_ns) const {
+  std::int64_t time_ns = observed_.back().end_ns - age_ns;
+  for (std::size_t i = observed_.size() - 1; i > 0 && time_ns < observed_[i].start_ns; --i) {
+    time_ns -= std::max<std::int64_t>(
+        observed_[i].start_ns - observed_[i - 1].end_ns - kLongestCountedGapNs, 0);
+  }
+  return time_ns;
+}
+
+void History::age() {
   for (std::size_t level = 0; level + 1 < kTiers.size(); ++level) {
     std::deque<SliceRef>& tier = tiers_[level];
     const Tier& next = kTiers[level + 1];
+    const std::int64_t too_old_ns = time_of_age(kTiers[level].kept_ns);
     while (!tier.empty()) {
       const std::int64_t until_ns = (tier.front()->start_ns / next.width_ns + 1) * next.width_ns;
-      if (until_ns > now_ns - kTiers[level].kept_ns) break;
+      if (until_ns > too_old_ns) break;
       std::vector<const Slice*> parts;
       while (parts.size() < tier.size() && tier[parts.size()]->start_ns < until_ns)
         parts.push_back(tier[parts.size()].get());
@@ -152,7 +186,9 @@ void History::age(std::int64_t now_ns) {
       tier.erase(tier.begin(), tier.begin() + std::ssize(parts));
     }
   }
-  const auto is_over = [&](const TimeSpan& span) { return span.end_ns < now_ns - kKeptNs; };
+  const auto is_over = [oldest_ns = time_of_age(kKeptNs)](const TimeSpan& span) {
+    return span.end_ns < oldest_ns;
+  };
   for (auto& hours = tiers_.back(); !hours.empty() && is_over(*hours.front()); hours.pop_front())
     forget(*hours.front());
   while (!episodes_.empty() && is_over(episodes_.front())) episodes_.pop_front();

@@ -35,7 +35,7 @@ class History {
   explicit History(const Past& past = {}, std::size_t most_bytes = kDefaultBytes);
 
   /// It may be idle. Returns the episode that it has ended. If the clock has been set back, all
-  /// that is older moves back with it.
+  /// that is older moves back with it; or, if that undoes a jump, only what came since.
   std::optional<Episode> add(Slice slice);
   /// Adds the slices of a later part of the same history, but for those that it has already.
   void replay(const Past& part);
@@ -59,7 +59,11 @@ class History {
   void note_observed(const TimeSpan& span);
   void note(const std::optional<Episode>& episode);
   void move_back(std::int64_t by_ns);
-  void age(std::int64_t now_ns);
+  /// The end of the latest gap in the tracing that is about so long; 0 if there is none.
+  [[nodiscard]] std::int64_t start_of_jump(std::int64_t by_ns) const;
+  /// When what is now so old happened.
+  [[nodiscard]] std::int64_t time_of_age(std::int64_t age_ns) const;
+  void age();
   void fit();
 
   std::array<std::deque<SliceRef>, 3> tiers_;  ///< Seconds, minutes and hours.

@@ -4,21 +4,23 @@
 #include <unistd.h>
 
 #include "base/process/log.h"
+#include "base/sealed.h"
 
 namespace flashcast {
 namespace {
 
-/// Each entry is a sealed file of its own. A torn one is passed over, up to where the next starts.
+/// Each entry is a sealed file of its own, whose header says where it ends. Only after a torn one
+/// is the next looked for, and then its checksum tells it from a name that looks like a header.
 void read_entries(std::string_view log, std::vector<history::Past>& entries) {
   constexpr std::string_view kStart = "flashcast history ";
-  for (std::size_t at = log.find(kStart); at != log.npos;) {
-    const std::size_t next = log.find(kStart, at + 1);
+  for (std::size_t at = log.find(kStart); at != log.npos; at = log.find(kStart, at)) {
     try {
-      entries.push_back(history::Past::parse(log.substr(at, next - at)));
+      const std::string_view entry = first_sealed(log.substr(at));
+      entries.push_back(history::Past::parse(entry));
+      at += entry.size();
     } catch (const Error&) {
-      // The history shows the gap as time that was not observed.
+      ++at;  // The history shows the gap as time that was not observed.
     }
-    at = next;
   }
 }
 

@@ -61,6 +61,27 @@ void add_who(const Json& request, const std::string& device, const history::Past
       totals.rows(static_cast<std::size_t>(number_in(request, "limit", 1000, 1, 100'000)), &day);
 }
 
+Error not_traced(const std::string& device, const HistoryFacts& facts) {
+  std::vector<std::string> traced;
+  for (const auto& [name, past] : facts.devices) {
+    if (!facts.gone.contains(name)) traced.push_back(name);
+  }
+  return Error(fmt::format("the device {} is not traced", quote(device)),
+               traced.empty() ? "none is" : fmt::format("these are: {}", fmt::join(traced, ", ")));
+}
+
+void add_coverage(const std::string& device, const history::Past& past,
+                  const history::TimeSpan& span, bool is_gone, Json& reply) {
+  Json& coverage = reply["coverage"][device];
+  coverage["observed_seconds"] = history::observed_seconds(past, span);
+  if (past.observed.empty()) return;
+  coverage["traced_from_unix_s"] = static_cast<double>(past.observed.front().start_ns) / 1e9;
+  if (!is_gone) return;
+  coverage["gone_at_unix_s"] = static_cast<double>(past.observed.back().end_ns) / 1e9;
+  reply["warnings"].push_back(device +
+                              " has gone, or is no longer traced, so its history ends early");
+}
+
 }  // namespace
 
 bool is_history_command(const Json& command) {
@@ -76,8 +97,7 @@ Json answer_from_history(const Json& request, const HistoryFacts& facts) {
                 "ask by cgroup, use its local socket, or set sources.names_over_tcp");
   }
   const std::string wanted = text_in(request, "device", "");
-  if (!wanted.empty() && !facts.devices.contains(wanted))
-    throw Error(fmt::format("the device {} is not traced", quote(wanted)));
+  if (!wanted.empty() && !facts.devices.contains(wanted)) throw not_traced(wanted, facts);
   const history::TimeSpan span = span_in(request, facts.now_unix_ns);
   Json reply{{"schema", kSchema},
              {"start_unix_s", static_cast<double>(span.start_ns) / 1e9},
@@ -88,10 +108,9 @@ Json answer_from_history(const Json& request, const HistoryFacts& facts) {
              {"warnings", facts.warnings}};
   for (const auto& [device, past] : facts.devices) {
     if (!wanted.empty() && device != wanted) continue;
-    reply["coverage"][device]["observed_seconds"] = history::observed_seconds(past, span);
-    if (!past.observed.empty())
-      reply["coverage"][device]["traced_from_unix_s"] =
-          static_cast<double>(past.observed.front().start_ns) / 1e9;
+    const bool is_gone = facts.gone.contains(device);
+    if (is_gone && wanted.empty() && history::observed_seconds(past, span) == 0) continue;
+    add_coverage(device, past, span, is_gone, reply);
     if (command == "who") add_who(request, device, past, span, reply);
     if (command == "history") {
       const auto columns = static_cast<std::size_t>(number_in(request, "columns", 60, 1, 1000));

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <map>
+#include <set>
 #include <string>
 
 #include "base/json.h"
@@ -14,6 +15,7 @@ struct HistoryFacts {
   std::map<std::string, history::Past> devices;
   std::int64_t now_unix_ns = 0;
   history::Names names = history::Names::shown;
+  std::set<std::string> gone{};         ///< Those of `devices` that are no longer traced.
   std::vector<std::string> warnings{};  ///< Each reply repeats them.
 };
 

@@ -70,6 +70,26 @@ std::uint8_t ocp_index_in(const nvme_id_uuid_list& list) {
   return 0;
 }
 
+// A handle has an entry for each reclaim group. The drive is asked for no more than it has.
+std::set<std::size_t> NvmeNamespace::fdp_handles() const {
+  std::vector<std::uint8_t> status(sizeof(nvme_fdp_ruh_status));
+  const auto read = [&] {
+    return nvme_fdp_reclaim_unit_handle_status(file.get(), nsid, static_cast<__u32>(status.size()),
+                                               status.data()) == 0;
+  };
+  if (!read()) return {};
+  constexpr std::size_t kMostEntries = 4000;
+  const std::size_t entries = std::min<std::size_t>(
+      field_at<__u16>(status, offsetof(nvme_fdp_ruh_status, nruhsd)), kMostEntries);
+  status.resize(status.size() + entries * sizeof(nvme_fdp_ruh_status_desc));
+  if (!read()) return {};
+  std::set<std::size_t> handles;
+  for (std::size_t at = sizeof(nvme_fdp_ruh_status); at < status.size();
+       at += sizeof(nvme_fdp_ruh_status_desc))
+    handles.insert(field_at<__u16>(status, at + offsetof(nvme_fdp_ruh_status_desc, ruhid)));
+  return handles;
+}
+
 streams::ReportedShape NvmeNamespace::fdp_shape() const {
   constexpr unsigned kConfigurationShift =
       8;  // In the feature's value, above the bit that enables it.
@@ -95,12 +115,14 @@ streams::ReportedShape NvmeNamespace::fdp_shape() const {
   std::size_t at = sizeof(nvme_fdp_config_log);
   for (unsigned earlier = feature >> kConfigurationShift & 0xFF; earlier > 0; --earlier)
     at += field_at<__u16>(log, at);
-  streams::ReportedShape shape{field_at<__u64>(log, at + offsetof(nvme_fdp_config_desc, runs)),
-                               field_at<__u16>(log, at + offsetof(nvme_fdp_config_desc, nruh))};
-  at += sizeof(nvme_fdp_config_desc);
-  for (std::size_t handle = 0; handle < shape.handles; ++handle, at += sizeof(nvme_fdp_ruh_desc))
+  streams::ReportedShape shape{field_at<__u64>(log, at + offsetof(nvme_fdp_config_desc, runs))};
+  for (const std::size_t handle : fdp_handles()) {
+    ++shape.handles;
+    const std::size_t type_at =
+        at + sizeof(nvme_fdp_config_desc) + handle * sizeof(nvme_fdp_ruh_desc);
     shape.isolated_handles +=
-        field_at<__u8>(log, at) == NVME_FDP_RUHT_PERSISTENTLY_ISOLATED ? 1 : 0;
+        field_at<__u8>(log, type_at) == NVME_FDP_RUHT_PERSISTENTLY_ISOLATED ? 1 : 0;
+  }
   return shape;
 }
 

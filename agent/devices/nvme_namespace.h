@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <set>
 #include <string>
 
 #include "agent/devices/sysfs.h"
@@ -18,6 +19,9 @@ struct NvmeNamespace {
 
   /// Throws unless a command's `status`, as libnvme returns it, is success.
   void check(int status, const char* action) const;
+
+  /// The reclaim unit handles that this namespace may use, which may be fewer than the drive has.
+  [[nodiscard]] std::set<std::size_t> fdp_handles() const;
 
   /// Of its FDP configuration; all zeros if it has none, or will not say.
   [[nodiscard]] streams::ReportedShape fdp_shape() const;

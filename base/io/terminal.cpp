@@ -4,6 +4,7 @@
 #include <sys/ioctl.h>
 #include <unistd.h>
 
+#include <cstdio>
 #include <utility>
 
 #include "base/io/files.h"
@@ -20,6 +21,8 @@ std::string local_time(std::int64_t seconds) {
 }
 
 void print_line(const std::string& line) {
+  // To a file or a pipe, what was printed through the C library would otherwise come last.
+  if (std::fflush(stdout) != 0) throw errno_error("write to", "standard output");
   write_all(STDOUT_FILENO, line + '\n', "standard output");
 }
 

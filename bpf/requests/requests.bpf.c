@@ -113,8 +113,9 @@ static __always_inline void add_times(const struct place* place, const struct fc
                                       __u64 latency_ns) {
   const int contended = place->contended;
   __u64 op = entry->op;
-  OPAQUE(op);
   if (op >= FC_OTHER) return;
+  OPAQUE(op);
+  op &= FC_OTHER - 1; /* Older verifiers lose a bound when the value is spilled to the stack. */
   struct fc_op_counts* counts = &place->counters->ops[op];
   struct fc_op_bins* bins = &place->counters->bins[op];
   struct fc_cgroup_counts* group = cgroup_counts(place, entry->cgroup_slot);

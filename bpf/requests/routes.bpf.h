@@ -41,6 +41,8 @@ static __always_inline const struct fc_route* route_of(const struct request_queu
   if (UNLIKELY((answer ^ question) >> SLOT_BITS))
     *known = answer = question >> SLOT_BITS << SLOT_BITS | slot_by_name(disk);
   OPAQUE(answer);
-  const __u64 slot = answer & NO_SLOT;
-  return slot < FC_ROUTE_SLOTS + FC_ROUTE_TRIES ? &routes[slot].route : 0;
+  __u64 slot = answer & NO_SLOT;
+  if (slot >= FC_ROUTE_SLOTS + FC_ROUTE_TRIES) return 0;
+  OPAQUE(slot); /* The verifier must see the bound before the address. */
+  return &routes[slot].route;
 }

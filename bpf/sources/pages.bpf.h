@@ -73,7 +73,10 @@ static __always_inline struct cached_page first_page_of(__u64 bio, int writes) {
   found.under_io = flags >> (writes ? bpf_core_enum_value(enum pageflags, PG_writeback)
                                     : bpf_core_enum_value(enum pageflags, PG_locked)) &
                    1;
-  found.inode = FIELD_AT(mapping, struct address_space, host);
+  /* Some kinds of page keep something else in that place, which does not lead back to itself. */
+  const __u64 inode = FIELD_AT(mapping, struct address_space, host);
+  if (FIELD_AT(inode, struct inode, i_mapping) != mapping) return (struct cached_page){};
+  found.inode = inode;
   if (!writes || !found.under_io) return found;
   const __u64 index = bpf_core_field_exists(struct page___old, index)
                           ? FIELD_AT(page, struct page___old, index)

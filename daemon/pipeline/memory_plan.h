@@ -21,6 +21,21 @@ struct MemoryNeed {
   std::uint64_t lean_bytes = 0;
 };
 
+/// What decides which disks get memory first.
+struct DiskClaim {
+  bool is_second_path = false;
+  bool is_rotational = false;
+  bool takes_streams = false;
+  std::optional<MemoryTier> running{};
+  std::uint64_t sectors_moved = 0;  ///< Since the host started.
+
+  /// The lowest comes first. Among like disks none changes its tier, and the busiest new one leads.
+  [[nodiscard]] auto rank() const {
+    return std::tuple(is_second_path, is_rotational, !takes_streams,
+                      running.value_or(MemoryTier::none), running ? 0 : ~sectors_moved);
+  }
+};
+
 /// For the program, one retrain and one query, whatever the number of disks.
 inline constexpr std::uint64_t kSharedBytes = std::uint64_t{192} << 20;
 

@@ -98,22 +98,22 @@ void TracedDisks::update(Traced& traced, const Disk& disk) {
 std::map<std::string, MemoryTier> TracedDisks::choose_tiers(const Config& config,
                                                             WantedDisks& wanted) const {
   const Sysfs sysfs;
-  // First paths, drives that take streams, and SSDs come first. Among equals, none changes its
-  // tier.
-  std::vector<std::pair<std::array<bool, 5>, const Disk*>> order;
+  std::vector<std::pair<DiskClaim, const Disk*>> order;
   std::set<std::string> identities;
   for (const auto& [name, disk] : wanted.disks) {
-    const auto running = traced_.find(name);
-    const bool is_new = running == traced_.end();
-    order.push_back(
-        {{!identities.insert(disk.identity).second, sysfs.tag_route(disk) == TagRoute::none,
-          disk.rotational, is_new, is_new || running->second.tier == MemoryTier::lean},
-         &disk});
+    DiskClaim claim{!identities.insert(disk.identity).second, disk.rotational,
+                    sysfs.tag_route(disk) == TagRoute::streams};
+    if (const auto running = traced_.find(name); running != traced_.end()) {
+      claim.running = running->second.tier;
+    } else {
+      claim.sectors_moved = sysfs.activity(disk).value_or(DiskActivity()).sectors;
+    }
+    order.emplace_back(claim, &disk);
   }
-  std::ranges::stable_sort(order, {}, [](const auto& item) { return item.first; });
+  std::ranges::stable_sort(order, {}, [](const auto& item) { return item.first.rank(); });
 
   std::vector<MemoryNeed> needs;
-  for (const auto& [rank, disk] : order) {
+  for (const auto& [claim, disk] : order) {
     const auto bytes_in = [&, queues = sysfs.queues(*disk)](MemoryTier tier) {
       return pipeline_bytes(config, tier) +
              Channel::memory_for(probes_, ring_bytes_for(config, tier), queues);

@@ -7,11 +7,19 @@
 #include <boost/asio/post.hpp>
 #include <boost/asio/signal_set.hpp>
 #include <boost/asio/steady_timer.hpp>
+#include <csignal>
 #include <map>
 
 namespace flashcast {
 namespace asio = boost::asio;
 using boost::system::error_code;
+
+void set_signal_blocked(int signal, bool blocked) {
+  sigset_t signals;
+  ::sigemptyset(&signals);
+  ::sigaddset(&signals, signal);
+  ::pthread_sigmask(blocked ? SIG_BLOCK : SIG_UNBLOCK, &signals, nullptr);
+}
 
 struct EventLoop::State {
   asio::io_context context{1};

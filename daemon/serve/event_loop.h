@@ -13,6 +13,9 @@ class io_context;
 
 namespace flashcast {
 
+/// For this thread, and those that it starts. A blocked signal waits until it is unblocked.
+void set_signal_blocked(int signal, bool blocked);
+
 class EventLoop {
  public:
   EventLoop();

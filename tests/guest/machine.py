@@ -46,14 +46,14 @@ def nvme_drive(folder, name, *options, megabytes=64):
     ]
 
 
-def fdp_drive(folder, name, reclaim_groups=1, unit="64M", megabytes=64):
-    """A drive with Flexible Data Placement: eight handles, and reclaim units of that size."""
+def fdp_drive(folder, name, reclaim_groups=1, unit="64M", megabytes=64, handles="0-7"):
+    """A drive with Flexible Data Placement: reclaim units of that size, and eight handles to give its namespace."""
     return [
         "-device",
         f"nvme-subsys,id={name}-system,nqn={name},fdp=on,fdp.nruh=8,fdp.nrg={reclaim_groups},fdp.runs={unit}",
         "-device",
         f"nvme,id={name}-controller,serial={name},subsys={name}-system",
-        *nvme_drive(folder, name, f"bus={name}-controller", "fdp.ruhs=0-7", megabytes=megabytes),
+        *nvme_drive(folder, name, f"bus={name}-controller", f"fdp.ruhs={handles}", megabytes=megabytes),
     ]
 
 

@@ -191,12 +191,12 @@ def test_no_write_fails_when_the_map_changes_a_drive_goes_or_the_daemon_is_kille
 def test_the_trials_take_the_drives_own_unit_handles_and_isolation(folder):
     disk = wait_for(lambda: named("units"))
     wear = flashcast_json("wear", "--device", disk, "--save", folder / "wear")["devices"][disk]
-    assert wear["fdp"] == {"unit_bytes": 2 << 20, "handles": 8, "isolated_handles": 0}
+    assert wear["fdp"] == {"unit_bytes": 2 << 20, "handles": 5, "isolated_handles": 0}  # Of the drive's eight.
     with Daemon(folder / "s", "--device", disk, config=f"wear_dir = '{folder}/wear'") as daemon:
         fio(disk, "rw=write number_ios=1")
         drive = wait_for(lambda: daemon.device(disk)["streams"].get("drive"))
     assert drive.pop("drive_writes") < 1
-    assert drive == {"streams": 8, "erase_unit_bytes": 2 << 20, "erase_unit_from": "drive", "isolated": False}
+    assert drive == {"streams": 5, "erase_unit_bytes": 2 << 20, "erase_unit_from": "drive", "isolated": False}
 
 
 def test_a_scsi_drive_gets_lifetime_hints_unless_a_write_has_its_own(folder):

@@ -50,7 +50,7 @@ def drives_to_tag(folder):
         *fdp_drive(folder, "xfs", unit="2G", megabytes=304),
         *fdp_drive(folder, "fdp1", unit="2G"),
         *fdp_drive(folder, "fdp2", reclaim_groups=2),
-        *fdp_drive(folder, "units", unit="2M"),
+        *fdp_drive(folder, "units", unit="2M", handles="2-6"),
     ]
 
 

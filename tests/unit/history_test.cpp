@@ -229,6 +229,44 @@ TEST_F(KeptHistory, ALogThatIsWrittenLateLosesNoSecondAndRepeatsNone) {
   EXPECT_EQ(written(), 200 * 4096);
 }
 
+TEST_F(KeptHistory, AClockThatJumpsAheadDeletesNothingAndOnItsReturnMovesOnlyWhatCameSince) {
+  for (const std::int64_t jump_ns : {40 * kDayNs, 2 * kHourNs, 90 * kSecondNs, 3650 * kDayNs}) {
+    restart();
+    const std::uint64_t earlier = written();
+    const std::int64_t start_ns = clock_.unix_ns();
+    for (const std::int64_t set_by_ns : {std::int64_t{0}, jump_ns, std::int64_t{0}}) {
+      clock_.set_by_ns = set_by_ns;
+      for (int second = 0; second < 10; ++second) pass_a_second("app");
+    }
+    for (int life = 0; life < 2; ++life, restart()) {
+      EXPECT_EQ(written(), earlier + 30 * 4096UL) << jump_ns;
+      for (std::int64_t second = 0; second < 30; ++second) {
+        const TimeSpan span{start_ns + second * kSecondNs, start_ns + (second + 1) * kSecondNs};
+        ASSERT_EQ(written_by(View::process, keeper_->past(), span)["app"], 4096)
+            << jump_ns << ' ' << second;
+      }
+    }
+  }
+}
+
+TEST_F(KeptHistory, NoNameCanEndAnEntryOfTheLog) {
+  // Random bytes keep the compressor from hiding the name.
+  std::mt19937 random(3);
+  const std::array<std::string, 3> names{"flashcast history ", "flashcast history 1 5 0\nhello",
+                                         Past{.observed = {{1, 2}}}.serialize()};
+  restart();
+  for (std::string name : names) {
+    for (int byte = 0; byte < 4000; ++byte) name += static_cast<char>(random());
+    pass_a_second(name);
+    pass_a_second("app");
+  }
+  const std::string log = read_file(folder_.path() / "history" / state_.name(), 1 << 20);
+  ASSERT_NE(log.find(names[1]), log.npos);
+  restart();
+  EXPECT_EQ(written_by(View::process, keeper_->past()).size(), names.size() + 1);
+  EXPECT_EQ(written(), names.size() * 4096);
+}
+
 TEST_F(KeptHistory, ATornEntryCostsOnlyItself) {
   restart();
   pass_a_second("app");

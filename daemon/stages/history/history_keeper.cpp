@@ -3,6 +3,9 @@
 #include <algorithm>
 #include <cstdlib>
 
+#include "base/process/log.h"
+#include "base/text.h"
+
 namespace flashcast {
 namespace {
 
@@ -35,7 +38,8 @@ history::History restore_history(DriveState& state, const HistoryLog& log, std::
 HistoryKeeper::HistoryKeeper(const std::string& device, const std::filesystem::path& runtime_dir,
                              DriveState& state, Jobs jobs, const Clock& clock,
                              std::size_t most_bytes)
-    : clock_(clock),
+    : device_(device),
+      clock_(clock),
       log_(std::make_shared<HistoryLog>(runtime_dir / "history" / state.name(), most_bytes)),
       log_errand_(jobs.log),
       history_(restore_history(state, *log_, most_bytes)),
@@ -55,6 +59,11 @@ history::TimeSpan HistoryKeeper::span_so_far() const {
 }
 
 void HistoryKeeper::add(history::Slice slice) {
+  if (const std::int64_t step_ns = slice.start_ns - slice_start_unix_ns_; step_ns != 0) {
+    log::info("{}: the clock has moved {} by {}; the history is kept", device_,
+              step_ns > 0 ? "ahead" : "back",
+              format_duration(static_cast<double>(std::abs(step_ns))));
+  }
   slice_start_ns_ = clock_.now_ns();
   slice_start_unix_ns_ = slice.end_ns;
   by_cgroup_.add(slice);

@@ -56,6 +56,7 @@ class HistoryKeeper {
   void add(history::Slice slice);
   void write_log();
 
+  std::string device_;
   const Clock& clock_;
   std::shared_ptr<HistoryLog> log_;
   Errand log_errand_;

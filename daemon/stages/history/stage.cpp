@@ -1,5 +1,6 @@
 // Keeps who used each device and when it was slow, and answers `who`, `explain` and `history`.
 
+#include <deque>
 #include <nlohmann/json.hpp>
 
 #include "base/process/log.h"
@@ -38,11 +39,18 @@ struct SharedWaits {
   std::atomic<double> pressure = 0;
 };
 
+/// What a drive leaves behind when it is no longer traced.
+struct GoneDrive {
+  std::string name;
+  history::Past past;
+};
+
 class DeviceHistory final : public DeviceStage {
  public:
-  DeviceHistory(StageContext& context, const SharedWaits& waits)
+  DeviceHistory(StageContext& context, const SharedWaits& waits, std::deque<GoneDrive>& gone)
       : context_(context),
         waits_(waits),
+        gone_(gone),
         keeper_(context.disk.name, context.config->runtime_dir, context.state,
                 {*context.services.idle, *context.services.files}, context.clock(),
                 history_limit(context.tier)) {}
@@ -80,6 +88,10 @@ class DeviceHistory final : public DeviceStage {
   void close() override {
     keeper_.set_saving(context_.settings<HistorySettings>().saves);
     keeper_.close(*context_.results.last_second);
+    // Their histories come out of the memory that is planned for the program and its queries.
+    constexpr std::size_t kMostGone = 4;
+    gone_.push_back({context_.disk.name, keeper_.past()});
+    if (gone_.size() > kMostGone) gone_.pop_front();
   }
 
  private:
@@ -97,6 +109,7 @@ class DeviceHistory final : public DeviceStage {
 
   StageContext& context_;
   const SharedWaits& waits_;
+  std::deque<GoneDrive>& gone_;  ///< The event loop's.
   HistoryKeeper keeper_;
 };
 
@@ -105,7 +118,8 @@ class HistoryStage final : public Stage {
   explicit HistoryStage(StageHost& host) : is_live_(host.collectors != nullptr) {}
 
   std::unique_ptr<DeviceStage> follow(StageContext& context) override {
-    return std::make_unique<DeviceHistory>(context, waits_);
+    std::erase_if(gone_, [&](const GoneDrive& drive) { return drive.name == context.disk.name; });
+    return std::make_unique<DeviceHistory>(context, waits_, gone_);
   }
 
   void tick() override {
@@ -125,6 +139,10 @@ class HistoryStage final : public Stage {
       facts.devices[device.latest->disk.name] = device.latest->find<HistoryReport>()->past;
       if (device.is_stuck) facts.warnings.push_back(snapshot.describe_stuck(device));
     }
+    for (const GoneDrive& drive : gone_) {
+      facts.devices[drive.name] = drive.past;
+      facts.gone.insert(drive.name);
+    }
     return to_text(answer_from_history(request, facts));
   }
 
@@ -132,6 +150,7 @@ class HistoryStage final : public Stage {
   bool is_live_;
   RunQueueWatch run_queue_;
   SharedWaits waits_;
+  std::deque<GoneDrive> gone_;
 };
 
 }  // namespace

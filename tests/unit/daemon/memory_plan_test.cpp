@@ -19,6 +19,19 @@ TEST(MemoryPlan, TracesAsManyAsFitAndThenMakesTheFirstFull) {
   EXPECT_EQ(plan_memory(needs, 1), (std::vector{lean, none, none}));
 }
 
+TEST(MemoryPlan, SolidStateDrivesComeFirstAndOfNewOnesTheBusiest) {
+  const std::vector<DiskClaim> in_order{{.takes_streams = true},
+                                        {.running = MemoryTier::full},
+                                        {.running = MemoryTier::lean},
+                                        {.sectors_moved = 9000},
+                                        {.sectors_moved = 10},
+                                        {.is_rotational = true, .running = MemoryTier::full},
+                                        {.is_rotational = true, .sectors_moved = 1 << 30},
+                                        {.is_second_path = true, .takes_streams = true}};
+  for (std::size_t i = 1; i < in_order.size(); ++i)
+    EXPECT_LT(in_order[i - 1].rank(), in_order[i].rank()) << i;
+}
+
 TEST(MemoryPlan, NeverPlansPastTheLimit) {
   std::mt19937 random(1);
   for (int trial = 0; trial < 200; ++trial) {
