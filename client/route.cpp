@@ -54,7 +54,7 @@ const char* prepare_passthrough(int fd, const fs::path& folder, RouteDetails& de
   if (::stat(details.generic_node.c_str(), &node) != 0 || !S_ISCHR(node.st_mode) ||
       number_of(node.st_rdev) !=
           attribute<std::string>("/sys/class/nvme-generic/" + generic + "/dev")) {
-    return "it has no /dev/ng node, which passthrough needs";
+    return "it has no generic (ng) node, which passthrough needs";
   }
   details.nsid = static_cast<std::uint32_t>(nsid);
   details.block_bytes = static_cast<std::uint32_t>(attribute(folder / "queue/logical_block_size"));

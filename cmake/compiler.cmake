@@ -25,6 +25,8 @@ if(FLASHCAST_SANITIZE)
   add_compile_options(-fsanitize=${FLASHCAST_SANITIZE} -fno-sanitize-recover=all -g1
                       -D_GLIBCXX_ASSERTIONS)
   add_link_options(-fsanitize=${FLASHCAST_SANITIZE})
+  # Under the sanitizers GCC raises this one falsely, inside the standard library.
+  add_compile_options($<$<COMPILE_LANG_AND_ID:CXX,GNU>:-Wno-maybe-uninitialized>)
 endif()
 
 if(FLASHCAST_FUZZ)

@@ -81,7 +81,7 @@ def test_the_daemon_sees_passthrough_writes_and_they_follow_its_table(folder, wr
 def test_a_drive_with_neither_feature_says_so_and_its_wear_is_read(folder):
     disk = named("plain")
     explanation = flashcast_json("streams", "route", disk)["devices"][disk]["explanation"]
-    assert ("neither" if Path("/sys/class/nvme-generic").exists() else "no /dev/ng node") in explanation
+    assert ("neither" if Path("/sys/class/nvme-generic").exists() else "no generic (ng) node") in explanation
     assert "neither" in run(FLASHCAST, "streams", "route", disk, "--enable", status=1).stderr
     assert write_tagged(f"/dev/{disk}", folder, "found", [(0, 4096, 1)])["results"] == [4096]
 

@@ -53,3 +53,8 @@ foreach(part RANGE 3)
   set_tests_properties(unit-${part} PROPERTIES
                        ENVIRONMENT "RC_PARAMS=seed=1;GTEST_TOTAL_SHARDS=4;GTEST_SHARD_INDEX=${part}")
 endforeach()
+
+# Optimising the tests' own code under the sanitizers would take longer than all the rest of the build.
+if(FLASHCAST_SANITIZE)
+  target_compile_options(unit_tests PRIVATE -O0 -U_FORTIFY_SOURCE)
+endif()
