@@ -41,7 +41,8 @@ add_executable(unit_tests
   tools/tuner_test.cpp
   trace_csv_test.cpp)
 target_compile_definitions(unit_tests PRIVATE TEST_DATA="${PROJECT_SOURCE_DIR}/tests/data")
-target_compile_options(unit_tests PRIVATE -O1)
+# Under the sanitizers, optimising the tests' own code would take as long as all the rest of the build.
+target_compile_options(unit_tests PRIVATE $<IF:$<BOOL:${FLASHCAST_SANITIZE}>,-O0,-O1>)
 target_link_libraries(unit_tests PRIVATE flashcast_daemon flashcast_tools flashcast_test_support GTest::gtest_main
                       Eigen3::Eigen nlohmann_json::nlohmann_json PkgConfig::libhwy PkgConfig::libmurmurhash rapidcheck)
 
@@ -53,8 +54,3 @@ foreach(part RANGE 3)
   set_tests_properties(unit-${part} PROPERTIES
                        ENVIRONMENT "RC_PARAMS=seed=1;GTEST_TOTAL_SHARDS=4;GTEST_SHARD_INDEX=${part}")
 endforeach()
-
-# Optimising the tests' own code under the sanitizers would take longer than all the rest of the build.
-if(FLASHCAST_SANITIZE)
-  target_compile_options(unit_tests PRIVATE -O0 -U_FORTIFY_SOURCE)
-endif()
