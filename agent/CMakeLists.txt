@@ -3,6 +3,7 @@ file(GLOB_RECURSE collectors CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_D
 
 add_library(flashcast_agent STATIC
   ${collectors}
+  devices/blind_spots.cpp
   devices/cgroups.cpp
   devices/device_graph.cpp
   devices/diagnosis.cpp
@@ -14,6 +15,7 @@ add_library(flashcast_agent STATIC
   devices/nvme_namespace.cpp
   devices/signatures.cpp
   devices/sysfs.cpp
+  devices/volumes.cpp
   devices/wear.cpp
   model_file.cpp
   names/cgroup_names.cpp

@@ -61,7 +61,7 @@ struct fc_cgroup_counts {
 
 /* The cgroup that a row's latest request was charged to. */
 struct fc_charge {
-  __u64 group; /* The address of the kernel's record. */
+  __u64 group; /* The address of the kernel's record, or what a volume passed down. */
   __u64 until_ns;
   __u64 cgroup;
   __u64 slot;

@@ -75,6 +75,7 @@ struct address_space {
 };
 struct inode {
   unsigned short i_mode;
+  unsigned int i_flags;
   unsigned long i_ino;
   __u32 i_rdev;
   __u32 i_generation;
@@ -119,6 +120,7 @@ struct block_device {
 };
 struct bio_vec {
   struct page* bv_page;
+  unsigned int bv_len;
   unsigned int bv_offset;
 };
 struct bvec_iter {
@@ -143,6 +145,7 @@ struct bio {
   struct bio* bi_next;
   struct block_device* bi_bdev; /* From 5.12. */
   unsigned int bi_opf;
+  __u8 bi_status;
   struct bvec_iter bi_iter;
   void* bi_private;
   unsigned short bi_max_vecs;
@@ -164,6 +167,7 @@ struct queue_limits {
 };
 struct gendisk {
   struct request_queue* queue;
+  struct block_device* part0; /* A pointer from 5.11. */
   char disk_name[32];
   __u64 diskseq; /* From 5.15. */
 };
@@ -191,8 +195,23 @@ struct request {
 
 #pragma clang attribute pop
 
-enum req_flag_bits { __REQ_SYNC, __REQ_META, __REQ_IDLE, __REQ_FUA, __REQ_PREFLUSH, __REQ_RAHEAD };
-enum pageflags { PG_locked, PG_writeback, PG_head, PG_slab /* Until 6.9. */ };
+enum req_flag_bits {
+  __REQ_SYNC,
+  __REQ_META,
+  __REQ_IDLE,
+  __REQ_FUA,
+  __REQ_PREFLUSH,
+  __REQ_RAHEAD,
+  __REQ_SWAP
+};
+enum pageflags {
+  PG_locked,
+  PG_writeback,
+  PG_head,
+  PG_swapbacked,
+  PG_swapcache,
+  PG_slab /* Until 6.9. */
+};
 enum cgroup_subsys_id { io_cgrp_id };
 
 /* Renumbered in 6.8, so it is looked up. The enum was called req_opf before 6.0. */
@@ -209,10 +228,12 @@ enum {
   KERNEL_OP_SECURE_ERASE = 5,
   KERNEL_OP_WRITE_ZEROES = 9,
   KERNEL_OP_DRV_OUT = 35,
-  KERNEL_TASK_WORKER = 0x20,
   KERNEL_TASK_KTHREAD = 0x200000,
   KERNEL_IOCB_DIRECT = 1 << 17,
   KERNEL_MAPPING_FLAGS = 3, /* In a page's `mapping`, when that is no file's. */
+  KERNEL_ROOT_CGROUP = 1,
+  KERNEL_STRIPE_SYNCING = 3, /* A bit of its state. */
+  KERNEL_SWAP_FILE = 1 << 8, /* In an inode's flags. */
   KERNEL_FILE_TYPE = 0170000,
   KERNEL_REGULAR_FILE = 0100000,
   KERNEL_BLOCK_DEVICE = 0060000,

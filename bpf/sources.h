@@ -5,7 +5,16 @@
 
 /* A source is two IDs in one word: an actor's in the high half, and a file's in the low. An ID is
  * one of these, or else a hash under which the name can be looked up. */
-enum { FC_UNKNOWN = 1, FC_OVERFLOW, FC_RAW_DEVICE, FC_METADATA, FC_FIRST_HASH = 16 };
+enum {
+  FC_UNKNOWN = 1,
+  FC_OVERFLOW,
+  FC_RAW_DEVICE,
+  FC_METADATA,
+  FC_SWAP,
+  FC_PARITY,
+  FC_RESYNC,
+  FC_FIRST_HASH = 16
+};
 
 #define FC_SOURCE(actor, file) ((__u64)(actor) << 32 | (__u32)(file))
 

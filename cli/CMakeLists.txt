@@ -4,6 +4,7 @@ add_executable(flashcast
   demo/request_log.cpp
   demo/scoreboard.cpp
   demo/story.cpp
+  device_names.cpp
   doctor.cpp
   error_tally.cpp
   explain.cpp
@@ -16,6 +17,7 @@ add_executable(flashcast
   record.cpp
   show.cpp
   status.cpp
+  stack_view.cpp
   streams_apply.cpp
   streams_route.cpp
   top.cpp

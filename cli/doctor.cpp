@@ -4,8 +4,9 @@
 
 #include <nlohmann/json.hpp>
 
-#include "agent/devices/device_graph.h"
+#include "agent/devices/blind_spots.h"
 #include "agent/devices/diagnosis.h"
+#include "agent/devices/volumes.h"
 #include "base/error.h"
 #include "base/io/files.h"
 #include "base/text.h"
@@ -44,9 +45,17 @@ void add_drives(const Arguments& arguments, std::vector<Finding>& findings) {
     findings.push_back({Level::warning, "drives", "drive", "this host has no physical disk",
                         "name a device with --device"});
   }
+  std::vector<std::string> names;
+  std::ranges::transform(disks, std::back_inserter(names), &Disk::name);
+  std::ranges::move(volumes_above(graph, names), std::back_inserter(disks));
+  find_blind_spots(graph, read_mounts(), disks);
   for (const Disk& disk : disks) {
-    std::ranges::move(diagnose_drive(graph.sysfs(), disk), std::back_inserter(findings));
-    findings.push_back(diagnose_streams(disk));
+    std::ranges::move(disk.volume ? diagnose_volume(disk) : diagnose_drive(graph.sysfs(), disk),
+                      std::back_inserter(findings));
+    if (!disk.volume) findings.push_back(diagnose_streams(disk));
+    for (const std::string& reason : disk.blind_spots)
+      findings.push_back(
+          {Level::note, disk.name, "sources", "some may be unknown, because " + reason});
   }
 }
 
@@ -59,6 +68,11 @@ void add_daemon(const Connection& connection, std::vector<Finding>& findings) {
     if (const std::string reason = status.value(Json::json_pointer("/sources/why_not"), "");
         !reason.empty())
       findings.push_back({Level::note, "daemon", "sources", "they are unknown, because " + reason});
+    if (const std::string reason =
+            status.value(Json::json_pointer("/collectors/volumes/why_not"), "");
+        !reason.empty())
+      findings.push_back(
+          {Level::note, "daemon", "volumes", "they are not followed, because " + reason});
     for (const Json& problem : status.at("problems"))
       findings.push_back({Level::warning, "daemon", "problem", problem});
     for (const auto& [name, device] : status.at("devices").items()) {

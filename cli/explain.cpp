@@ -49,7 +49,7 @@ Command explain_command() {
                                            kSinceOption,
                                            kFromOption,
                                            kToOption,
-                                           {"--device", "NAME", "Only this device"},
+                                           kDeviceOption,
                                            kReportOption,
                                            kJsonOption})),
       run_explain};

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <filesystem>
 #include <nlohmann/json.hpp>
 
 #include "base/error.h"
@@ -15,8 +14,12 @@ Json request_about_past(const std::string& command, const Arguments& arguments) 
   if (arguments.has("--since") && arguments.has("--from"))
     throw UsageError("give --since or --from, not both");
   Json request{{"command", command}};
-  if (arguments.has("--device"))
-    request["device"] = std::filesystem::path(arguments.text("--device")).filename();
+  if (arguments.has("--device")) {
+    const std::vector<std::string> names =
+        names_for_daemon(connection_from(DaemonSocket::control, arguments),
+                         arguments.text("--device"), DeviceLevel::as_given);
+    request["device"] = names.size() == 1 ? Json(names[0]) : Json(names);
+  }
   if (arguments.has("--since"))
     request["seconds"] = std::clamp(
         std::chrono::duration<double>(arguments.duration("--since")).count(), 0.001, 1e9);

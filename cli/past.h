@@ -3,7 +3,7 @@
 
 #include "base/json.h"
 #include "base/process/command_line.h"
-#include "cli/connection.h"
+#include "cli/device_names.h"
 
 namespace flashcast::cli {
 

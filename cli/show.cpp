@@ -62,6 +62,13 @@ std::string times_row(const Json& stats) {
       duration_at(stats, "/total_time/p50_ns"), duration_at(stats, "/total_time/p99_ns"));
 }
 
+std::string describe_memory(const Json& status) {
+  return format_size(status.at("resident_bytes")) + " of memory" +
+         (status.contains("charged_bytes")
+              ? fmt::format(" ({} charged to its cgroup)", format_size(status["charged_bytes"]))
+              : "");
+}
+
 std::string describe_model(const Json& model) {
   std::string text = "no trained model yet, so the moving average answers";
   if (model.contains("trained_at")) {

@@ -31,6 +31,9 @@ std::string stats_row(const Json& stats);
 std::string times_heading();
 std::string times_row(const Json& stats);
 
+/// The daemon's own, as "20 MiB of memory", with what its cgroup is charged if that is known.
+std::string describe_memory(const Json& status);
+
 /// One sentence each.
 std::string describe_model(const Json& model);
 std::string describe_alert(const Json& alert);

@@ -5,6 +5,7 @@
 #include "base/text.h"
 #include "cli/commands.h"
 #include "cli/show.h"
+#include "cli/stack_view.h"
 
 namespace flashcast::cli {
 namespace {
@@ -69,12 +70,11 @@ int run_status(const Arguments& arguments) {
   }
   print_to_fit(
       "",
-      fmt::format(
-          "flashcastd {} on {}, up since {}; {} of CPU time, {} of memory, {} skipped events",
-          text_of(status.at("version")), text_of(status.at("host")),
-          local_time(status.at("started_at")),
-          format_duration(status.at("cpu_seconds").get<double>() * 1e9),
-          format_size(status.at("resident_bytes")), status.at("skipped_events").dump()),
+      fmt::format("flashcastd {} on {}, up since {}; {} of CPU time, {}, {} skipped events",
+                  text_of(status.at("version")), text_of(status.at("host")),
+                  local_time(status.at("started_at")),
+                  format_duration(status.at("cpu_seconds").get<double>() * 1e9),
+                  describe_memory(status), status.at("skipped_events").dump()),
       4);
   for (const Json& problem : status.at("problems"))
     print_to_fit("", "problem: " + text_of(problem), 4);
@@ -82,19 +82,24 @@ int run_status(const Arguments& arguments) {
       !reason.empty())
     print_to_fit("", "sources are unknown, because " + printable(reason), 4);
   for (const auto& [name, device] : status.at("devices").items()) print_device(name, device);
+  const std::vector<std::string> stacks = describe_stacks(status);
+  if (!stacks.empty()) print_line("");
+  for (const std::string& line : stacks) print_line(line);
   return 0;
 }
 
 }  // namespace
 
 Command status_command() {
-  return {"status", "Show a running daemon's counts, models, losses and alerts",
-          "The columns on the right, and the times below them, cover the last second. 'queued' is "
-          "the wait\n"
-          "in the block layer before a request's issue.\n"
-          "'error' is the mean absolute error of the predictions, and 'naive' that of a moving "
-          "average.",
-          with_connection(DaemonSocket::control, {kJsonOption}), run_status};
+  return {
+      "status", "Show a running daemon's counts, models, losses and alerts",
+      "The columns on the right, and the times below them, cover the last second. 'queued' is "
+      "the wait\n"
+      "in the block layer before a request's issue.\n"
+      "'error' is the mean absolute error of the predictions, and 'naive' that of a moving "
+      "average.\n"
+      "A volume's 'mean', that of its disks, and the time that it adds cover the last ten seconds.",
+      with_connection(DaemonSocket::control, {kJsonOption}), run_status};
 }
 
 }  // namespace flashcast::cli

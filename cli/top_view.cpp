@@ -8,6 +8,7 @@
 
 #include "base/text.h"
 #include "cli/show.h"
+#include "cli/stack_view.h"
 #include "history/explanation.h"
 
 namespace flashcast::cli {
@@ -129,6 +130,20 @@ void add_sparklines(const Json& timeline, std::initializer_list<std::size_t> row
   }
 }
 
+void add_episodes(const std::string& name, const TopData& data, const TopSettings& settings,
+                  std::vector<ScreenLine>& lines) {
+  if (data.explain.is_null()) return;
+  const Json& episodes = data.explain.at("episodes");
+  std::size_t shown = 0;
+  for (auto episode = episodes.rbegin(); episode != episodes.rend(); ++episode) {
+    if (episode->at("device") != name || ++shown > kMostEpisodes) continue;
+    const std::string text = explain::episode_heading(*episode, data.explain) + ": " +
+                             episode->at("message").get<std::string>();
+    for (std::string& line : wrap(printable(text), settings.width()))
+      lines.push_back({Style::plain, std::move(line)});
+  }
+}
+
 void add_past(const std::string& name, const TopData& data, const TopSettings& settings,
               std::vector<ScreenLine>& lines) {
   const auto part_of = [&](const Json& answer) {
@@ -142,16 +157,17 @@ void add_past(const std::string& name, const TopData& data, const TopSettings& s
          {std::initializer_list<std::size_t>{0}, {1, 2}, {3, 4}, {5}})
       add_sparklines(timeline, rows, settings.unicode, lines);
   }
-  if (data.explain.is_null()) return;
-  const Json& episodes = data.explain.at("episodes");
-  std::size_t shown = 0;
-  for (auto episode = episodes.rbegin(); episode != episodes.rend(); ++episode) {
-    if (episode->at("device") != name || ++shown > kMostEpisodes) continue;
-    const std::string text = explain::episode_heading(*episode, data.explain) + ": " +
-                             episode->at("message").get<std::string>();
-    for (std::string& line : wrap(printable(text), settings.width()))
-      lines.push_back({Style::plain, std::move(line)});
-  }
+  add_episodes(name, data, settings, lines);
+}
+
+void add_stacks(const TopData& data, const TopSettings& settings, std::vector<ScreenLine>& lines) {
+  const std::vector<std::string> stacks = describe_stacks(data.status);
+  if (stacks.empty()) return;
+  lines.push_back({Style::plain, ""});
+  for (const std::string& line : stacks)
+    lines.push_back({&line == stacks.data() ? Style::heading : Style::plain, line});
+  for (const auto& [name, volume] : data.status["volumes"].items())
+    add_episodes(name, data, settings, lines);
 }
 
 }  // namespace
@@ -180,6 +196,7 @@ std::vector<ScreenLine> lay_out_top(const TopData& data, const TopSettings& sett
       add_wrapped(Style::alarm, name + ": " + problem.get<std::string>(), settings, lines);
     }
   }
+  if (!settings.moment_unix_s) add_stacks(data, settings, lines);
   for (const auto& [name, device] : status.at("devices").items()) {
     if (settings.moment_unix_s) {
       lines.push_back({Style::plain, ""});

@@ -8,6 +8,7 @@
 #include "base/process/log.h"
 #include "base/text.h"
 #include "cli/commands.h"
+#include "cli/device_names.h"
 #include "cli/show.h"
 #include "model/request.h"
 
@@ -113,8 +114,7 @@ Topic topic_from(const Arguments& arguments) {
     throw UsageError(fmt::format("{} is not a topic", quote(topic.kind)),
                      fmt::format("there are {}", fmt::join(kKinds, ", ")));
   }
-  if (arguments.has("--device"))
-    topic.device = std::filesystem::path(arguments.text("--device")).filename();
+  if (arguments.has("--device")) topic.device = arguments.text("--device");
   return topic;
 }
 
@@ -129,7 +129,10 @@ int run_watch(const Arguments& arguments) {
     log::warning("{}; waiting", error.what());
   }
   client::Subscriber subscriber(connection.endpoint, connection.keys);
-  subscriber.subscribe(kind, device);
+  for (const std::string& disk : device.empty()
+                                     ? std::vector{device}
+                                     : names_for_daemon(connection, device, DeviceLevel::disks))
+    subscriber.subscribe(kind, disk);
   if (!arguments.has("--json")) print_line(fmt::format("{:<10}{}", "device", heading(kind)));
 
   std::map<std::string, std::uint64_t> expected;
@@ -167,17 +170,18 @@ int run_watch(const Arguments& arguments) {
 }  // namespace
 
 Command watch_command() {
-  return {"watch", "Follow one of the daemon's topics",
-          "It waits for a daemon that is not running yet, and says when it has missed messages.",
-          with_connection(
-              DaemonSocket::publish,
-              {{"topic", "TOPIC",
-                fmt::format("KIND or KIND/DEVICE; the kinds are {}", fmt::join(kKinds, ", ")),
-                "summary"},
-               {"--device", "NAME", "Only this device"},
-               {"--count", "N", "Stop after this many messages"},
-               {"--json", "", "Print each message as a line of JSON"}}),
-          run_watch};
+  return {
+      "watch", "Follow one of the daemon's topics",
+      "It waits for a daemon that is not running yet, and says when it has missed messages.",
+      with_connection(
+          DaemonSocket::publish,
+          {{"topic", "TOPIC",
+            fmt::format("KIND or KIND/DEVICE; the kinds are {}", fmt::join(kKinds, ", ")),
+            "summary"},
+           {"--device", "DEVICE", "Only this disk, or those under this partition, volume or path"},
+           {"--count", "N", "Stop after this many messages"},
+           {"--json", "", "Print each message as a line of JSON"}}),
+      run_watch};
 }
 
 }  // namespace flashcast::cli

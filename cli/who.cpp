@@ -77,7 +77,7 @@ Command who_command() {
            kSinceOption,
            kFromOption,
            kToOption,
-           {"--device", "NAME", "Only this device"},
+           kDeviceOption,
            {"--limit", "N",
             "Add up all but the N heaviest as 'other' (default: 20, or 1000 with --json)"},
            kJsonOption}),

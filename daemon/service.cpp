@@ -115,8 +115,8 @@ PipelineServices Service::make_services() {
 }
 
 void Service::start_tracing() {
-  RequestCollector& probes = *collectors_->find<RequestCollector>();
-  disks_.emplace(devices_, stages_, probes, names_.emplace(probes.name_maps()),
+  const RequestCollector& probes = *collectors_->find<RequestCollector>();
+  disks_.emplace(devices_, stages_, *collectors_, names_.emplace(probes.name_maps()),
                  [this] { return make_services(); });
   disks_->reconcile(workers_config_, config_.devices_must_exist);
   rescan_timer_.after(1s);
@@ -232,13 +232,13 @@ void Service::tick() {
   if (++ticks_ % kAnnounceEveryTicks == 0) announce();
   devices_.rebalance();
 
-  const auto stuck = std::ranges::find(snapshot.devices, true, &Snapshot::Device::is_stuck);
-  const bool any_stuck = stuck != snapshot.devices.end();
+  const Snapshot::Device* stuck = snapshot.first_stuck();
+  const bool any_stuck = stuck != nullptr;
   if (std::exchange(said_stuck_, any_stuck) != any_stuck)
     log::warning("{}", any_stuck ? snapshot.describe_stuck(*stuck) : "every worker answers again");
   // So systemd restarts a daemon whose worker stays stuck.
   if (!any_stuck)
-    notify_systemd(fmt::format("WATCHDOG=1\nSTATUS=Devices traced: {}", devices_.size()));
+    notify_systemd(fmt::format("WATCHDOG=1\nSTATUS=Devices traced: {}", snapshot.devices.size()));
 }
 
 void Service::end_period() {
@@ -289,17 +289,19 @@ Snapshot Service::snapshot_after(const DeviceSet::Action& action) {
   Snapshot snapshot;
   // Before the devices', so that those of a finished replay are whole.
   if (replay_ != nullptr) snapshot.replay_finished = replay_over_.load();
-  snapshot.devices = devices_.round(action);
+  for (Snapshot::Device& device : devices_.round(action))
+    (device.latest->disk.volume ? snapshot.volumes : snapshot.devices).push_back(std::move(device));
   if (replay_ != nullptr && snapshot.devices.at(0).is_stuck) snapshot.replay_finished = false;
   snapshot.taken_ns = monotonic_ns();
   snapshot.started_unix_s = started_unix_s_;
+  snapshot.charged_bytes = memory_charge_.bytes();
   snapshot.messages_sent = publisher_.messages_sent();
   snapshot.refused_peers = transport_.refused_peers();
   snapshot.last_reload_ok = reload_problem_.empty();
   if (collectors_) {
     const RequestCollector& probes = *collectors_->find<RequestCollector>();
     snapshot.collectors = collectors_->health();
-    snapshot.skipped_events = probes.skipped_events();
+    snapshot.skipped_events = collectors_->skipped_events();
     snapshot.diskless_requests = probes.diskless_requests();
     snapshot.problems.assign(disks_->problems().begin(), disks_->problems().end());
   }

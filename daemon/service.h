@@ -5,6 +5,7 @@
 #include <optional>
 
 #include "agent/collectors/collectors.h"
+#include "agent/devices/cgroups.h"
 #include "agent/devices/hotplug.h"
 #include "daemon/feeds/replay_feed.h"
 #include "daemon/pipeline/traced_disks.h"
@@ -65,6 +66,7 @@ class Service {
   DeviceSet devices_;
   std::optional<TracedDisks> disks_;
   HotplugListener hotplug_;
+  MemoryCharge memory_charge_;
   std::optional<ReadWatch> hotplug_watch_;
 
   Timer replay_timer_{loop_, [this] { start_replay(); }};

@@ -1,4 +1,5 @@
 add_library(flashcast_history STATIC
+  added_time.cpp
   diagnosis.cpp
   episode_finder.cpp
   episode_report.cpp

@@ -140,8 +140,8 @@ Culprit culprit_of(std::string_view process, std::string_view cgroup, const Susp
           suspect.during[op].bytes};
 }
 
-/// A file system's own writes follow from those of processes, so they are named only if no process
-/// has a part.
+/// A file system's or a volume's own writes follow from those of processes, so they are named only
+/// if no process has a part.
 std::vector<Culprit> rank(const Suspects& suspects) {
   std::vector<Culprit> all;
   for (const auto& [names, suspect] : suspects) {
@@ -153,11 +153,9 @@ std::vector<Culprit> rank(const Suspects& suspects) {
     for (const Culprit& culprit : all) sum += counts(*culprit.source) ? culprit.share : 0;
     return sum;
   };
-  const auto is_file_system = [](const Source& source) {
-    return source.process == source_name::kJournal || source.process == source_name::kMetadata;
-  };
-  if (sum_of_shares(std::mem_fn(&Source::names_a_process)) > 0.05 * sum_of_shares(is_file_system))
-    std::erase_if(all, [&](const Culprit& culprit) { return is_file_system(*culprit.source); });
+  if (sum_of_shares(std::mem_fn(&Source::names_a_process)) >
+      0.05 * sum_of_shares(std::mem_fn(&Source::is_overhead)))
+    std::erase_if(all, [&](const Culprit& culprit) { return culprit.source->is_overhead(); });
   const double total = sum_of_shares([](const Source&) { return true; });
   for (Culprit& culprit : all) culprit.share /= total;
   std::erase_if(all, [](const Culprit& culprit) {

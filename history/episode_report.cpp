@@ -12,7 +12,10 @@ namespace {
 
 std::string called(const Source& source, Names names) {
   if (source.process == source_name::kJournal) return "the file system's journal";
-  if (source.process == source_name::kMetadata) return "the file system itself";
+  if (source.process == source_name::kMetadata) return "the file system or volume itself";
+  if (source.process == source_name::kSwap) return "swapping";
+  if (source.process == source_name::kParity) return "the array's parity";
+  if (source.process == source_name::kResync) return "a resync of the array";
   if (source.process == source_name::kOther) return "many small processes";
   const bool has_cgroup = source.cgroup.size() > 1 && source.cgroup != source_name::kOther;
   const std::string place = has_cgroup ? " in " + source.cgroup : "";
@@ -54,7 +57,9 @@ std::string describe_culprit(const Culprit& culprit, Names names) {
     did += ", on the raw device";
   } else if (source.file == source_name::kMetadata) {
     did += source.names_a_process() ? ", of the file system's metadata" : "";
-  } else if (names == Names::shown && !source.file.empty()) {
+  } else if (source.file == source_name::kSwap) {
+    did += source.names_a_process() ? ", from swap" : "";
+  } else if (names == Names::shown && !source.file.empty() && source.file != source.process) {
     did += fmt::format(", {} {}",
                        culprit.file_share > 0.95  ? "with the file"
                        : culprit.file_share > 0.5 ? "mostly with the file"

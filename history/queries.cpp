@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <nlohmann/json.hpp>
+#include <set>
 
 #include "base/error.h"
 #include "base/text.h"
@@ -42,8 +43,26 @@ history::TimeSpan span_in(const Json& request, std::int64_t now_ns) {
   return {std::max<std::int64_t>(start_ns, 0), end_ns};
 }
 
-void add_who(const Json& request, const std::string& device, const history::Past& past,
+/// A few unknown bytes are always there, from what was under way when tracing began.
+void explain_unknown(const std::string& device, const HistoryFacts& facts, double share,
+                     Json& reply) {
+  if (share < 0.02 || !facts.why_no_sources.empty()) return;
+  std::vector<std::string> reasons = facts.devices.at(device).disk.blind_spots;
+  if (!facts.why_no_volumes.empty())
+    reasons.push_back("nothing is followed through volumes, as " + facts.why_no_volumes);
+  if (reasons.empty()) {
+    reasons.emplace_back(
+        "the kernel sent them for somebody and kept no trace of whom, or their pages were dirtied "
+        "before tracing began");
+  }
+  reply["warnings"].push_back(
+      fmt::format("{:.0f}% of the bytes on {} are unknown, most likely because {}", 100 * share,
+                  device, fmt::join(reasons, ", or ")));
+}
+
+void add_who(const Json& request, const std::string& device, const HistoryFacts& facts,
              const history::TimeSpan& span, Json& reply) {
+  const history::Past& past = facts.devices.at(device).past;
   const history::View view = history::view_named(text_in(request, "by", "process"));
   history::TotalsByName totals(view);
   const history::TimeSpan covered = totals.add(past, span);
@@ -59,15 +78,83 @@ void add_who(const Json& request, const std::string& device, const history::Past
   }
   reply["devices"][device] =
       totals.rows(static_cast<std::size_t>(number_in(request, "limit", 1000, 1, 100'000)), &day);
+  if (facts.devices.at(device).disk.capacity_bytes > 0)  // A trace has what its format has.
+    explain_unknown(device, facts, totals.unknown_share(), reply);
 }
 
-Error not_traced(const std::string& device, const HistoryFacts& facts) {
+Error not_traced(const std::string& wanted, const HistoryFacts& facts) {
   std::vector<std::string> traced;
-  for (const auto& [name, past] : facts.devices) {
-    if (!facts.gone.contains(name)) traced.push_back(name);
+  for (const auto& [name, device] : facts.devices) {
+    const std::optional<Volume>& volume = device.disk.volume;
+    if (device.is_gone) continue;
+    traced.push_back(volume && volume->label != name
+                         ? fmt::format("{} ({})", name, printable(volume->label))
+                         : name);
   }
-  return Error(fmt::format("the device {} is not traced", quote(device)),
-               traced.empty() ? "none is" : fmt::format("these are: {}", fmt::join(traced, ", ")));
+  const std::string list =
+      traced.empty() ? "none is" : fmt::format("these are: {}", fmt::join(traced, ", "));
+  const bool is_volume = wanted.starts_with("dm-") || wanted.starts_with("md");
+  return Error(fmt::format("the device {} is not traced", quote(wanted)),
+               is_volume && !facts.why_no_volumes.empty()
+                   ? fmt::format("{}; no volume is, because {}", list, facts.why_no_volumes)
+                   : list);
+}
+
+/// The kernel's name for that, or for a volume's label.
+std::string traced_name(const std::string& wanted, const HistoryFacts& facts) {
+  if (facts.devices.contains(wanted)) return wanted;
+  for (const auto& [name, device] : facts.devices) {
+    if (device.disk.volume && device.disk.volume->label == wanted) return name;
+  }
+  throw not_traced(wanted, facts);
+}
+
+/// Empty if the request names none.
+std::set<std::string> devices_in(const Json& request, const HistoryFacts& facts) {
+  const Json given = request.value("device", Json(""));
+  std::set<std::string> names;
+  for (const Json& each : given.is_array() ? given : Json::array({given})) {
+    if (!each.is_string()) throw Error("device must be text, or a list of texts");
+    if (!each.get<std::string>().empty()) names.insert(traced_name(each, facts));
+  }
+  return names;
+}
+
+/// A volume's bytes are its disks' too, so it is only shown when it is asked for. But a spell may
+/// lie in either, so `explain` always looks at both.
+bool is_shown(const std::string& command, const std::set<std::string>& wanted,
+              const HistoryFacts::Device& device, const HistoryFacts& facts) {
+  const std::optional<Volume>& volume = device.disk.volume;
+  if (wanted.empty()) return !volume || (command == "explain" && volume->is_top);
+  return command == "explain" && std::ranges::any_of(wanted, [&](const std::string& name) {
+           const std::optional<Volume>& above = facts.devices.at(name).disk.volume;
+           return above && std::ranges::count(above->disks, device.disk.name) > 0;
+         });
+}
+
+/// Whether a volume's episode is only the echo of one that a disk under it explains.
+bool repeats_a_disks(const history::Episode& episode, const Volume& volume,
+                     const HistoryFacts& facts) {
+  return std::ranges::any_of(volume.disks, [&](const std::string& name) {
+    const auto disk = facts.devices.find(name);
+    return disk != facts.devices.end() &&
+           std::ranges::any_of(disk->second.past.episodes, [&](const history::Episode& below) {
+             return below.overlaps(episode) &&
+                    (episode.culprits.empty() || !below.culprits.empty());
+           });
+  });
+}
+
+void add_episodes(const std::string& name, const HistoryFacts& facts, const history::TimeSpan& span,
+                  Json& reply) {
+  const HistoryFacts::Device& device = facts.devices.at(name);
+  const std::optional<Volume>& volume = device.disk.volume;
+  for (history::Episode episode : device.past.episodes) {
+    if (!episode.overlaps(span) || (volume && repeats_a_disks(episode, *volume, facts))) continue;
+    // Its disks had no spell, so they are not to blame.
+    if (volume && episode.cause == history::Cause::drive) episode.cause = history::Cause::unknown;
+    reply["episodes"].push_back(history::episode_json(name, episode, facts.names));
+  }
 }
 
 void add_coverage(const std::string& device, const history::Past& past,
@@ -96,8 +183,7 @@ Json answer_from_history(const Json& request, const HistoryFacts& facts) {
     throw Error("paths and process names are private, and this daemon does not send them over TCP",
                 "ask by cgroup, use its local socket, or set sources.names_over_tcp");
   }
-  const std::string wanted = text_in(request, "device", "");
-  if (!wanted.empty() && !facts.devices.contains(wanted)) throw not_traced(wanted, facts);
+  const std::set<std::string> wanted = devices_in(request, facts);
   const history::TimeSpan span = span_in(request, facts.now_unix_ns);
   Json reply{{"schema", kSchema},
              {"start_unix_s", static_cast<double>(span.start_ns) / 1e9},
@@ -106,20 +192,22 @@ Json answer_from_history(const Json& request, const HistoryFacts& facts) {
               command == "explain" ? Json::array() : Json::object()},
              {"coverage", Json::object()},
              {"warnings", facts.warnings}};
-  for (const auto& [device, past] : facts.devices) {
-    if (!wanted.empty() && device != wanted) continue;
-    const bool is_gone = facts.gone.contains(device);
-    if (is_gone && wanted.empty() && history::observed_seconds(past, span) == 0) continue;
-    add_coverage(device, past, span, is_gone, reply);
-    if (command == "who") add_who(request, device, past, span, reply);
+  if (!facts.why_no_sources.empty())
+    reply["warnings"].push_back("sources are unknown, because " + facts.why_no_sources);
+  for (const auto& [device, known] : facts.devices) {
+    const history::Past& past = known.past;
+    if (!wanted.contains(device) && (!is_shown(command, wanted, known, facts) ||
+                                     (known.is_gone && history::observed_seconds(past, span) == 0)))
+      continue;
+    // Unless it was asked for, a volume is only mentioned for its episodes.
+    if (!known.disk.volume || wanted.contains(device))
+      add_coverage(device, past, span, known.is_gone, reply);
+    if (command == "who") add_who(request, device, facts, span, reply);
     if (command == "history") {
       const auto columns = static_cast<std::size_t>(number_in(request, "columns", 60, 1, 1000));
       reply["devices"][device] = history::timeline_json(past, span, columns, shows_names);
     }
-    for (const history::Episode& episode : past.episodes) {
-      if (command == "explain" && episode.overlaps(span))
-        reply["episodes"].push_back(history::episode_json(device, episode, facts.names));
-    }
+    if (command == "explain") add_episodes(device, facts, span, reply);
   }
   if (command == "explain") {
     std::ranges::stable_sort(

@@ -2,21 +2,29 @@
 #pragma once
 
 #include <map>
-#include <set>
 #include <string>
 
 #include "base/json.h"
 #include "history/episode_report.h"
 #include "history/history.h"
+#include "model/disk.h"
 
 namespace flashcast {
 
 struct HistoryFacts {
-  std::map<std::string, history::Past> devices;
+  struct Device {
+    history::Past past;
+    Disk disk{};
+    bool is_gone = false;  ///< It is no longer traced.
+  };
+
+  std::map<std::string, Device> devices;  ///< Disks and volumes, by the kernel's names.
   std::int64_t now_unix_ns = 0;
   history::Names names = history::Names::shown;
-  std::set<std::string> gone{};         ///< Those of `devices` that are no longer traced.
   std::vector<std::string> warnings{};  ///< Each reply repeats them.
+  // Each is empty if that collector is working.
+  std::string why_no_sources{};
+  std::string why_no_volumes{};
 };
 
 /// Whether `answer_from_history` knows the command.

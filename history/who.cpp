@@ -80,6 +80,17 @@ std::uint64_t TotalsByName::written_bytes() const {
   return sum;
 }
 
+double TotalsByName::unknown_share() const {
+  double unknown = 0;
+  double all = 0;
+  for (const auto& [name, by_op] : totals_) {
+    const auto bytes = static_cast<double>(by_op[Op::read].bytes + by_op[Op::write].bytes);
+    all += bytes;
+    if (name == "unknown") unknown = bytes;
+  }
+  return all > 0 ? unknown / all : 0;
+}
+
 Json TotalsByName::rows(std::size_t most, const TotalsByName* day) const {
   std::vector<NamedTotals> all(totals_.begin(), totals_.end());
   const auto heaviest_first = [&] {

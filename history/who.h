@@ -28,6 +28,8 @@ class TotalsByName {
   /// Every slice that overlaps `span` counts whole. Returns the span that those cover.
   TimeSpan add(const Past& past, const TimeSpan& span);
   [[nodiscard]] std::uint64_t written_bytes() const;
+  /// Of the bytes that were read or written.
+  [[nodiscard]] double unknown_share() const;
 
   /// The heaviest first. Past `most` names, the rest join "other". With `day`, each row has its
   /// share of that day's writes.

@@ -1,12 +1,42 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <vector>
 
 namespace flashcast {
 
-/// A whole disk whose requests can be traced.
+/// What a volume writes to a member for itself.
+enum class MemberRole {
+  plain,    ///< Nothing that can be told from data.
+  mirror,   ///< Resyncs, superblocks and bitmaps.
+  parity,   ///< Those, and parity.
+  metadata  ///< The member is there for that.
+};
+
+struct VolumeMember {
+  std::string name;          ///< The kernel's, of a disk, a partition or another volume.
+  std::uint64_t number = 0;  ///< As a dev_t.
+  MemberRole role = MemberRole::plain;
+
+  bool operator==(const VolumeMember&) const = default;
+};
+
+/// A device that passes its I/O on to others: an md array, or one of the device mapper's.
+struct Volume {
+  std::string kind;   ///< A level such as "raid5", or a word such as "lvm", "crypt" or "multipath".
+  std::string label;  ///< Its name in /dev/mapper, or else the kernel's.
+  std::uint64_t number = 0;
+  std::vector<VolumeMember> members;
+  std::vector<std::string> disks;  ///< At the bottom of its stack.
+  bool is_top = true;              ///< No other volume lies on it.
+  bool makes_requests = false;     ///< It has a request queue, as dm-multipath has.
+
+  bool operator==(const Volume&) const = default;
+};
+
+/// A whole disk whose requests can be traced, or a volume.
 struct Disk {
   std::string name;      ///< As in /dev. Another disk may have it tomorrow.
   std::string identity;  ///< What stays the same: its WWID, or else the best that there is.
@@ -16,6 +46,9 @@ struct Disk {
   std::vector<std::string> paths;
 
   bool rotational = false;
+  std::optional<Volume> volume{};
+  /// Why some of its sources may be unknown; each can follow "because".
+  std::vector<std::string> blind_spots{};
 
   bool operator==(const Disk&) const = default;
 };

@@ -14,8 +14,13 @@ std::uint64_t Source::hash() const {
 }
 
 bool Source::names_a_process() const {
-  return !process.empty() && process != source_name::kJournal &&
-         process != source_name::kMetadata && process != source_name::kOther;
+  return !process.empty() && !is_overhead() && process != source_name::kSwap &&
+         process != source_name::kResync && process != source_name::kOther;
+}
+
+bool Source::is_overhead() const {
+  return process == source_name::kJournal || process == source_name::kMetadata ||
+         process == source_name::kParity;
 }
 
 const Source& SourceRef::names() const {

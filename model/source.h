@@ -22,6 +22,9 @@ struct Source {
   /// Whether the process is a real one.
   [[nodiscard]] bool names_a_process() const;
 
+  /// Whether it is what a file system or a volume adds to the writes of processes.
+  [[nodiscard]] bool is_overhead() const;
+
   bool operator==(const Source&) const = default;
 };
 
@@ -29,6 +32,9 @@ struct Source {
 namespace source_name {
 inline constexpr std::string_view kJournal = "[journal]";    ///< As a process.
 inline constexpr std::string_view kMetadata = "[metadata]";  ///< As a process or a file.
+inline constexpr std::string_view kSwap = "[swap]";          ///< The same, as are the next two,
+inline constexpr std::string_view kParity = "[parity]";  ///< which a RAID array does for itself.
+inline constexpr std::string_view kResync = "[resync]";
 inline constexpr std::string_view kRawDevice = "[raw device]";
 inline constexpr std::string_view kOther = "[other]";  ///< Those that found no room of their own.
 }  // namespace source_name

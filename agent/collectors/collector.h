@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstdint>
 #include <memory>
 #include <set>
 #include <string>
@@ -21,6 +22,9 @@ class Collector {
 
   /// Once a second.
   virtual void tick() {}
+  /// Events that the kernel withheld because the probe was already running on that processor. It
+  /// cannot tell which device they were for.
+  [[nodiscard]] virtual std::uint64_t skipped_events() const { return 0; }
   [[nodiscard]] virtual bool has_standby_copies() const { return false; }
 };
 

@@ -10,7 +10,8 @@ namespace flashcast {
 // Each has a folder of its name here and in bpf/, and defines NAME_collector() in the first.
 #define FLASHCAST_COLLECTORS(COLLECTOR) \
   COLLECTOR(requests)                   \
-  COLLECTOR(sources)
+  COLLECTOR(sources)                    \
+  COLLECTOR(volumes)
 
 #define DECLARE(name) CollectorKind name##_collector();
 FLASHCAST_COLLECTORS(DECLARE)
@@ -47,6 +48,12 @@ void Collectors::tick() {
   for (const auto& collector : loaded_) {
     if (collector) collector->tick();
   }
+}
+
+std::uint64_t Collectors::skipped_events() const {
+  std::uint64_t total = 0;
+  for (const auto& collector : loaded_) total += collector ? collector->skipped_events() : 0;
+  return total;
 }
 
 std::vector<CollectorHealth> Collectors::health() const {

@@ -28,6 +28,7 @@ class Collectors {
 
   [[nodiscard]] const CollectorSettings& settings() const { return settings_; }
   [[nodiscard]] std::vector<CollectorHealth> health() const;
+  [[nodiscard]] std::uint64_t skipped_events() const;
   /// Once a second.
   void tick();
 

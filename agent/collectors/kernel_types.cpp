@@ -10,6 +10,7 @@ namespace flashcast {
 namespace {
 
 constexpr const char* kBtrfsBtf = "/sys/kernel/btf/btrfs";
+constexpr const char* kRaidBtf = "/sys/kernel/btf/raid456";
 
 bool has_type(const btf& types, const std::string& name, unsigned kind) {
   return btf__find_by_name_kind(&types, name.c_str(), kind) > 0;
@@ -63,20 +64,41 @@ bool KernelTypes::lets_a_probe_interrupt_itself() const {
   return !has_function("bpf_prog_inc_misses_counter");
 }
 
+std::string KernelTypes::lacks_for_volumes() const {
+  return offset_of(*types_, "bio", "bi_bdev") && offset_of(*types_, "bio", "bi_max_vecs")
+             ? ""
+             : "a bio does not name its block device before Linux 5.12";
+}
+
 std::string KernelTypes::lacks_for_sources() const {
-  if (!offset_of(*types_, "bio", "bi_bdev") || !offset_of(*types_, "bio", "bi_max_vecs"))
-    return "a bio does not name its block device before Linux 5.12";
+  if (std::string lack = lacks_for_volumes(); !lack.empty()) return lack;
   if (!has_type(*types_, "iomap_dio", BTF_KIND_STRUCT))
     return "this kernel was built without CONFIG_FS_IOMAP";
   return {};
 }
 
-bool KernelTypes::btrfs_module_is_loaded() { return ::access(kBtrfsBtf, R_OK) == 0; }
+int KernelTypes::modules_of_interest() {
+  return (::access(kBtrfsBtf, R_OK) == 0 ? 1 : 0) + (::access(kRaidBtf, R_OK) == 0 ? 1 : 0);
+}
+
+KernelTypes::Types KernelTypes::module(const char* file) const {
+  return {::access(file, R_OK) == 0 ? btf__parse_split(file, types_.get()) : nullptr, btf__free};
+}
+
+std::optional<fc_stripe_layout> KernelTypes::stripe_layout() const {
+  const Types own = module(kRaidBtf);
+  const btf& types = own ? *own : *types_;
+  const std::optional<int> bio = offset_of(types, "r5dev", "req");
+  const std::optional<int> pages = offset_of(types, "r5dev", "vec");
+  const std::optional<int> sector = offset_of(types, "r5dev", "sector");
+  const std::optional<int> state = offset_of(types, "stripe_head", "state");
+  if (!bio || !pages || !sector || !state) return std::nullopt;
+  return fc_stripe_layout{*pages - *bio, *sector - *bio, *state};
+}
 
 std::optional<fc_btrfs_layout> KernelTypes::btrfs_layout() const {
-  const std::unique_ptr<btf, void (*)(btf*)> module(
-      btrfs_module_is_loaded() ? btf__parse_split(kBtrfsBtf, types_.get()) : nullptr, btf__free);
-  const btf& types = module ? *module : *types_;
+  const Types own = module(kBtrfsBtf);
+  const btf& types = own ? *own : *types_;
   const std::optional<int> bio = offset_of(types, "btrfs_bio", "bio");
   const std::optional<int> owner = offset_of(types, "btrfs_bio", "private");
   if (!bio || !owner) return std::nullopt;

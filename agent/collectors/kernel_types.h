@@ -6,6 +6,7 @@
 #include <string>
 
 #include "bpf/sources.h"
+#include "bpf/volumes.h"
 
 struct btf;
 
@@ -22,16 +23,25 @@ class KernelTypes {
   [[nodiscard]] bool passes_queue(const std::string& tracepoint) const;
   [[nodiscard]] bool preempts_probes() const;
   [[nodiscard]] bool lets_a_probe_interrupt_itself() const;
+  /// What it lacks for following volumes, in words; empty if nothing.
+  [[nodiscard]] std::string lacks_for_volumes() const;
   /// What it lacks for finding a request's source, in words; empty if nothing.
   [[nodiscard]] std::string lacks_for_sources() const;
   /// Nothing while Btrfs is not loaded.
   [[nodiscard]] std::optional<fc_btrfs_layout> btrfs_layout() const;
+  /// Nothing while RAID 4, 5 and 6 are not loaded.
+  [[nodiscard]] std::optional<fc_stripe_layout> stripe_layout() const;
 
-  /// Cheap, unlike making one of these.
-  static bool btrfs_module_is_loaded();
+  /// How many of the modules that those two read are loaded. Cheap, unlike making one of these.
+  static int modules_of_interest();
 
  private:
-  std::unique_ptr<btf, void (*)(btf*)> types_;
+  using Types = std::unique_ptr<btf, void (*)(btf*)>;
+
+  /// Null if it is built in, or is not loaded.
+  [[nodiscard]] Types module(const char* file) const;
+
+  Types types_;
 };
 
 }  // namespace flashcast

@@ -28,6 +28,7 @@ class StandbyCopies {
 
   /// After the primaries have been attached. Throws if the kernel refuses.
   void start(bool always);
+  void stop() { links_.clear(); }
   /// Once a second.
   void tick();
 

@@ -29,12 +29,9 @@ std::optional<fs::path> own_cgroup(bool version_2) {
   return std::nullopt;
 }
 
-}  // namespace
-
-std::optional<std::uint64_t> own_memory_limit() {
-  // Version 1 writes "no limit" as a number just under 2^63.
-  constexpr std::uint64_t kNoLimit = std::uint64_t{1} << 62;
-  std::uint64_t least = kNoLimit;
+/// The folders of this process's cgroup and of those above it, the innermost last.
+std::vector<fs::path> own_memory_cgroups() {
+  std::vector<fs::path> folders;
   for (const Mount& mount : read_mounts()) {
     const bool version_2 = mount.type == "cgroup2";
     if (!version_2 && !(mount.type == "cgroup" && lists_memory(mount.options))) continue;
@@ -44,13 +41,38 @@ std::optional<std::uint64_t> own_memory_limit() {
     fs::path folder = mount.point;
     for (const fs::path& part : "." / own->lexically_relative(mount.root)) {
       if (part == "..") break;
-      folder /= part;
-      for (const char* file : {"memory.max", "memory.high", "memory.limit_in_bytes"})
-        least = std::min(least,
-                         parse_whole(read_attribute(folder / file).value_or("")).value_or(least));
+      folders.push_back(folder /= part);
     }
   }
+  return folders;
+}
+
+}  // namespace
+
+std::optional<std::uint64_t> own_memory_limit() {
+  // Version 1 writes "no limit" as a number just under 2^63.
+  constexpr std::uint64_t kNoLimit = std::uint64_t{1} << 62;
+  std::uint64_t least = kNoLimit;
+  for (const fs::path& folder : own_memory_cgroups()) {
+    for (const char* file : {"memory.max", "memory.high", "memory.limit_in_bytes"})
+      least =
+          std::min(least, parse_whole(read_attribute(folder / file).value_or("")).value_or(least));
+  }
   return least < kNoLimit ? std::optional(least) : std::nullopt;
+}
+
+MemoryCharge::MemoryCharge() {
+  for (const fs::path& folder : own_memory_cgroups()) {
+    // Only the root of version 1 has this file, and its figure is the whole host's.
+    if (read_attribute(folder / "cgroup.sane_behavior")) continue;
+    for (const char* file : {"memory.current", "memory.usage_in_bytes"}) {
+      if (read_attribute(folder / file)) file_ = folder / file;
+    }
+  }
+}
+
+std::optional<std::uint64_t> MemoryCharge::bytes() const {
+  return file_.empty() ? std::nullopt : parse_whole(read_attribute(file_).value_or(""));
 }
 
 fs::path io_cgroup_root() {

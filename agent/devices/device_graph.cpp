@@ -7,6 +7,7 @@
 #include <algorithm>
 #include <set>
 
+#include "agent/devices/volumes.h"
 #include "base/io/files.h"
 #include "base/text.h"
 
@@ -25,6 +26,13 @@ BlockDevice DeviceGraph::device(const std::string& name) const {
     found.kind = BlockDevice::Kind::volume;
   }
   return found;
+}
+
+std::string DeviceGraph::whole(const std::string& name) const {
+  const BlockDevice node = device(name);
+  return node.kind == BlockDevice::Kind::partition && !node.lower.empty()
+             ? Sysfs::namespace_of(node.lower[0])
+             : node.name;
 }
 
 std::vector<std::string> DeviceGraph::disks_under(const std::vector<std::string>& names) const {
@@ -68,8 +76,14 @@ std::vector<std::string> DeviceGraph::find(const std::string& what) const {
   const bool bare = what.find('/') == what.npos && !what.empty() && !what.starts_with('.');
   if (bare && sysfs_.has("class/block/" + what)) return {what};
 
+  // Without udev these have no nodes.
+  for (const std::string_view folder : {"", "/dev/mapper/", "/dev/"}) {
+    if (!what.starts_with(folder)) continue;
+    if (const auto name = find_mapped(sysfs_, what.substr(folder.size()))) return {*name};
+  }
+
   struct stat status {};
-  const bool found = (bare && ::stat(("/dev/mapper/" + what).c_str(), &status) == 0) ||
+  const bool found = (bare && ::stat(("/dev/md/" + what).c_str(), &status) == 0) ||
                      ::stat(what.c_str(), &status) == 0;
   if (!found) {
     const std::string reason = bare ? "" : fmt::format(" ({})", errno_text(errno));

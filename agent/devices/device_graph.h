@@ -40,9 +40,13 @@ class DeviceGraph {
   /// By its kernel name. The hidden path of an NVMe drive stands for that drive.
   [[nodiscard]] BlockDevice device(const std::string& name) const;
 
-  /// The kernel names of what a user means: a device, by name or path, or those that hold the file
-  /// system of any other path. Throws if there is none.
+  /// The kernel names of what a user means: a device, by its name, mapper name, `vg/lv` or path, or
+  /// those that hold the file system of any other path. Throws if there is none.
   [[nodiscard]] std::vector<std::string> find(const std::string& what) const;
+  /// The disk or volume that a partition is part of. Any other device gives itself.
+  [[nodiscard]] std::string whole(const std::string& name) const;
+  /// Those that hold its file system; none if it has no block device.
+  [[nodiscard]] std::vector<std::string> devices_of(const Mount& mount) const;
   /// The disks at the bottom of these devices, each once.
   [[nodiscard]] std::vector<std::string> disks_under(const std::vector<std::string>& names) const;
   /// The disks under what a user means. Throws if there is none, or if one cannot be traced.
@@ -55,7 +59,6 @@ class DeviceGraph {
   [[nodiscard]] std::optional<FileSystemSpace> space_on(const Disk& disk) const;
 
  private:
-  [[nodiscard]] std::vector<std::string> devices_of(const Mount& mount) const;
   [[nodiscard]] Error no_such_device(const std::string& what, const std::string& reason) const;
 
   Sysfs sysfs_;

@@ -3,6 +3,8 @@
 #include <fmt/format.h>
 #include <sys/utsname.h>
 
+#include <algorithm>
+
 #include "agent/collectors/collectors.h"
 #include "agent/collectors/requests/channel.h"
 #include "agent/collectors/requirements.h"
@@ -111,12 +113,25 @@ std::vector<Finding> diagnose_drive(const Sysfs& sysfs, const Disk& disk) {
           "it has no volatile cache, so it is sent no syncs");
   feature("discard", is_set("discard_max_bytes"), "it accepts discards", "it accepts no discards");
   const TagRoute route = sysfs.tag_route(disk);
-  feature("tagging", route != TagRoute::none,
+  // Its requests reach a path whole, so the tagging program never sees their bios there.
+  const bool is_a_path = std::ranges::any_of(
+      sysfs.list("block/" + disk.name + "/holders"),
+      [&](const std::string& holder) { return sysfs.has("block/" + holder + "/mq"); });
+  feature("tagging", route != TagRoute::none && !is_a_path,
           route == TagRoute::hints
               ? "streams.tag would set lifetime hints, which the drive may ignore"
               : "streams.tag would set write streams",
-          kNoTagRoute);
+          is_a_path ? "writes that come through dm-multipath cannot be tagged" : kNoTagRoute);
   return findings;
+}
+
+std::vector<Finding> diagnose_volume(const Disk& volume) {
+  std::vector<std::string> members;
+  std::ranges::transform(volume.volume->members, std::back_inserter(members), &VolumeMember::name);
+  return {{Level::ok, volume.name, "volume",
+           printable(fmt::format("{}, {} on {}, {}", volume.volume->label, volume.volume->kind,
+                                 fmt::join(members, ", "),
+                                 format_size(static_cast<double>(volume.capacity_bytes))))}};
 }
 
 }  // namespace flashcast

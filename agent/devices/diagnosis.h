@@ -23,4 +23,6 @@ std::vector<Finding> diagnose_kernel();
 /// What the drive supports, from sysfs alone. It sends the drive nothing.
 std::vector<Finding> diagnose_drive(const Sysfs& sysfs, const Disk& disk);
 
+std::vector<Finding> diagnose_volume(const Disk& volume);
+
 }  // namespace flashcast

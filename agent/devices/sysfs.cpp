@@ -129,6 +129,16 @@ std::vector<std::string> Sysfs::paths_of(const std::string& name) const {
   return paths;
 }
 
+dev_t Sysfs::number_of(const std::string& block_device) const {
+  std::istringstream text(
+      read_attribute(root_ / "class/block" / block_device / "dev").value_or(""));
+  unsigned major_number = 0;
+  unsigned minor_number = 0;
+  char colon = 0;
+  text >> major_number >> colon >> minor_number;
+  return makedev(major_number, minor_number);
+}
+
 std::optional<std::string> Sysfs::name_of(dev_t number) const {
   std::error_code error;
   const fs::path target = fs::read_symlink(

@@ -51,6 +51,9 @@ class Sysfs {
   /// The block device that has this number.
   [[nodiscard]] std::optional<std::string> name_of(dev_t number) const;
 
+  /// 0 if it has none.
+  [[nodiscard]] dev_t number_of(const std::string& block_device) const;
+
   /// A file of the disk's folder, such as "queue/scheduler"; empty if it has none.
   [[nodiscard]] std::string attribute(const std::string& disk_name, const std::string& file) const;
   /// 0 if it has none.

@@ -25,6 +25,9 @@ std::optional<std::string> SourceNames::file_of(std::uint32_t id, bool from_moun
   if (id == FC_OVERFLOW) return std::string(source_name::kOther);
   if (id == FC_RAW_DEVICE) return std::string(source_name::kRawDevice);
   if (id == FC_METADATA) return std::string(source_name::kMetadata);
+  if (id == FC_SWAP) return std::string(source_name::kSwap);
+  if (id == FC_PARITY) return std::string(source_name::kParity);
+  if (id == FC_RESYNC) return std::string(source_name::kResync);
   if (id < FC_FIRST_HASH) return "";
   std::optional<KeptPath> path = look_up_path(host_.maps.paths, &id);
   if (!path) path = look_up_path(host_.maps.lasting_paths, &id);
@@ -48,7 +51,10 @@ std::pair<Source, bool> SourceNames::look_up(SourceKey key, bool from_mount_poin
              bpf_map_lookup_elem(host_.maps.actors, &actor_id, &actor) == 0) {
     source.process = task_name(actor.process);
     source.thread = task_name(actor.thread);
-    if (actor.cgroup != 0) cgroup = host_.cgroups.path_of(actor.cgroup);
+    // What is no task's and no cgroup's, such as parity, has its one name in both views.
+    cgroup = actor.cgroup != 0       ? host_.cgroups.path_of(actor.cgroup)
+             : source.thread.empty() ? source.process
+                                     : "";
   } else if (actor_id >= FC_FIRST_HASH) {
     cgroup.reset();
   }

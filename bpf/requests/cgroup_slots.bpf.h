@@ -18,7 +18,7 @@ __attribute__((noinline)) int find_slot(__u32 number, __u64 id, __u64 cgroup) {
     if (*held == id + 1) return slot;
     if (*held == 0) {
       *held = id + 1;
-      if (finds_sources && id) name_cgroup(id, cgroup);
+      if (finds_sources && cgroup) name_cgroup(id, cgroup);
       return slot;
     }
     slot = slot + 1 == FC_OTHER_CGROUPS ? 0 : slot + 1;
@@ -26,16 +26,21 @@ __attribute__((noinline)) int find_slot(__u32 number, __u64 id, __u64 cgroup) {
   return FC_OTHER_CGROUPS;
 }
 
+/* The ID of a cgroup that a volume has passed down, in a form that is no address and never 0. */
+#define PASSED(id) ((id) << 1 | 1)
+
 /* It takes four pointers to reach the ID. So the answer is kept for a millisecond, in which the
  * kernel cannot free a group and use its address again. A flush has no bio, and so no cgroup. */
 static __always_inline struct fc_charge charge_of(const struct place* place, const struct bio* bio,
-                                                  __u64 now_ns) {
+                                                  __u64 passed, __u64 now_ns) {
   struct fc_charge* latest = &place->counters->latest_charge;
-  const __u64 group = bio && bpf_core_field_exists(bio->bi_blkg) ? address_of(bio->bi_blkg) : 0;
+  const __u64 group = passed                                       ? passed
+                      : bio && bpf_core_field_exists(bio->bi_blkg) ? address_of(bio->bi_blkg)
+                                                                   : 0;
   if (LIKELY(!place->contended && latest->group == group && now_ns < latest->until_ns))
     return *latest;
-  const struct cgroup* cgroup = bio ? cgroup_of_bio(bio) : 0;
-  const __u64 id = cgroup ? cgroup->kn->id : 0;
+  const struct cgroup* cgroup = bio && !passed ? cgroup_of_bio(bio) : 0;
+  const __u64 id = cgroup ? cgroup->kn->id : passed >> 1;
   const struct fc_charge found = {group, now_ns + 1000000, id,
                                   find_slot(place->number, id, address_of(cgroup))};
   if (!place->contended) *latest = found;

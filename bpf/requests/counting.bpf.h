@@ -23,6 +23,8 @@
 
 struct fc_channel channels[FC_MAX_CHANNELS] __attribute__((aligned(64)));
 
+PER_PROCESSOR(processors, struct fc_processor);
+
 ARRAYS(counters, FC_MAX_CHANNELS, 1, struct fc_counters); /* By row. */
 ARRAYS(cgroups, FC_MAX_CHANNELS, 1, struct fc_cgroups);   /* Just one. */
 

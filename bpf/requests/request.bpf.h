@@ -7,16 +7,6 @@
 /* The loader clears this on a kernel that is locked down against reading its memory. */
 const volatile __u32 reads_passthrough = 1;
 
-static __always_inline __u8 op_of(unsigned int cmd_flags) {
-  static_assert(FC_READ == (int)KERNEL_OP_READ && FC_WRITE == (int)KERNEL_OP_WRITE &&
-                    FC_SYNC == (int)KERNEL_OP_FLUSH && FC_DISCARD == (int)KERNEL_OP_DISCARD,
-                "the usual operations have the kernel's numbers");
-  const unsigned int op = cmd_flags & KERNEL_OP_MASK;
-  if (LIKELY(op <= KERNEL_OP_DISCARD)) return op;
-  if (op == KERNEL_OP_SECURE_ERASE) return FC_DISCARD;
-  return op == KERNEL_OP_WRITE_ZEROES || is_zone_append(op) ? FC_WRITE : FC_OTHER;
-}
-
 /* The flags that only a record needs. */
 static __always_inline void add_plain_flags(const struct request* rq, struct fc_issue* issue) {
   const unsigned int cmd_flags = rq->cmd_flags;

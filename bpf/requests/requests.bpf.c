@@ -3,13 +3,11 @@
 
 #include "bpf/copies.bpf.h"
 #include "bpf/requests/in_flight.bpf.h"
-#include "bpf/requests/source_totals.bpf.h"
+#include "bpf/requests/request_sources.bpf.h"
 #include "bpf/requests/unreported.bpf.h"
 
 /* The kernel lets only GPL-compatible programs read its structures. */
 char LICENSE[] SEC("license") = "Dual BSD/GPL";
-
-PER_PROCESSOR(processors, struct fc_processor);
 
 /* The loader sets this before Linux 6.1, where a probe can interrupt itself. */
 const volatile __u32 probes_nest = 0;
@@ -58,17 +56,19 @@ static __always_inline int note_issue(const struct request* rq, struct place pla
   struct fc_issue issue = {.event = {.time_ns = now_ns, .key = place.key, .kind = FC_ISSUE}};
   const struct fc_event* event = &issue.event;
   describe(rq, &issue);
-  const struct fc_charge charge = charge_of(&place, rq->bio, event->time_ns);
-  issue.cgroup = charge.cgroup;
   count_issue(&place, event);
 
   issue.queued_ns = queued_ns_of(rq, event->time_ns);
   __s64 waited_ns = issue.queued_ns;
+  __u64 passed = 0;
   if (finds_sources) {
     const struct origin origin = count_sources(&place, rq, event);
     issue.source = origin.source;
     waited_ns = wait_of(&origin, now_ns, issue.queued_ns);
+    if (UNLIKELY(origin.traits & PASSED_DOWN)) passed = PASSED(passed_cgroup(&origin));
   }
+  const struct fc_charge charge = charge_of(&place, rq->bio, passed, now_ns);
+  issue.cgroup = charge.cgroup;
 
   int reported = place.channel->reports_all;
   if (LIKELY(entry)) {

@@ -2,7 +2,6 @@
 #pragma once
 
 #include "bpf/requests/counting.bpf.h"
-#include "bpf/requests/request.bpf.h"
 #include "bpf/sources/pages.bpf.h"
 
 ARRAYS(source_sets, FC_MAX_CHANNELS, 1, struct fc_source_set);
@@ -15,8 +14,12 @@ enum {
 };
 
 /* A channel's number and a row in one argument, of which a function may have only five. */
+static __always_inline __u32 table_at(__u32 number, __u32 row) {
+  return row * FC_MAX_CHANNELS + number;
+}
+
 static __always_inline __u32 table_of(const struct place* place) {
-  return place->row * FC_MAX_CHANNELS + place->number;
+  return table_at(place->number, place->row);
 }
 
 enum source_level { BY_SOURCE, BY_ACTOR, THE_REST };
@@ -173,34 +176,13 @@ static __always_inline void add_timed(const struct place* place, __u64 source, _
   }
 }
 
-/* If it was not kept, its source is unknown and its time 0. */
-static __always_inline struct origin take_origin(__u64 key, int only_once) {
-  struct origin* origin = find_origin(key);
-  if (!origin) return (struct origin){.source = FC_SOURCE(FC_UNKNOWN, FC_UNKNOWN)};
-  origin->issued = 1;
-  if (only_once) origin->key = 0;
-  return *origin;
-}
-
-/* From the first bio's entering the block layer to the issue; `queued_ns` is from the request's
- * making. Between the two a bio waits only while its task sleeps, as for a free request. So one
- * with its round's time has that counted only if the round was slow and the task has slept since.
- */
-static __always_inline __s64 wait_of(const struct origin* origin, __u64 now_ns, __s64 queued_ns) {
-  if (!origin->submitted_ns) return queued_ns;
-  const __s64 longest_ns = now_ns - origin->submitted_ns;
-  if (!origin->spell) return longest_ns;
-  if (LIKELY(longest_ns - queued_ns < FAST_ROUND_NS)) return queued_ns;
-  return running_spell(bpf_get_current_task_btf()) == origin->spell ? queued_ns : longest_ns;
-}
-
 /* Counts each chunk of a bio for its own dirtier, and returns the first one's ID. A chunk whose
  * dirtier is not known goes with the one before it. */
 __attribute__((noinline)) int add_written_back(__u32 table, __u64 bio, __u64 source, __u32 bytes,
                                                __u32 requests) {
   if (!finds_sources) return 0;
-  const struct cached_page page = first_page_of(bio, 1);
-  const __u64 file = file_of_page(&page);
+  const struct file_place page = place_in_file(bio);
+  const __u64 file = page.file;
   const __u64 chunk_bytes = 1ULL << (page_shift + CHUNK_SHIFT);
   const __u64 end = page.position + bytes;
   __u64 counted_to = page.position;
@@ -218,60 +200,4 @@ __attribute__((noinline)) int add_written_back(__u32 table, __u64 bio, __u64 sou
   }
   add_issued(table, FC_SOURCE(actor, source), FC_WRITE, end - counted_to, 0);
   return first_actor;
-}
-
-/* For a bio that was merged behind another. Returns its bytes. */
-__attribute__((noinline)) int add_merged_bio(__u32 table, __u64 bio, __u32 flags) {
-  if (!finds_sources) return 0;
-  const __u32 bytes = FIELD_AT(bio, struct bio, bi_iter.bi_size);
-  const struct origin origin = take_origin(
-      origin_key(flags, bio, FIELD_AT(bio, struct bio, bi_io_vec)), !carries_data(flags));
-  if (origin.written_back) {
-    add_written_back(table, bio, origin.source, bytes, 0);
-  } else {
-    add_issued(table, origin.source, op_of(flags), bytes, 0);
-  }
-  return bytes;
-}
-
-/* Not inlined, so that the verifier follows its loop only once. */
-__attribute__((noinline)) int add_merged_bios(__u32 table, __u64 bio, __u32 flags, __u32 bytes) {
-  if (!finds_sources) return 0;
-  for (int count = 0; count < MOST_BIOS; ++count) {
-    bio = FIELD_AT(bio, struct bio, bi_next);
-    if (!bio) break;
-    bytes -= add_merged_bio(table, bio, flags);
-  }
-  if ((__s32)bytes > 0)
-    add_issued(table, FC_SOURCE(FC_UNKNOWN, FC_UNKNOWN), op_of(flags), bytes, 0);
-  return 0;
-}
-
-/* Each bio's bytes count for its own source. The request counts for the first's, whose origin this
- * returns. */
-static __always_inline struct origin count_sources(const struct place* place,
-                                                   const struct request* rq,
-                                                   const struct fc_event* event) {
-  const __u32 table = table_of(place);
-  const unsigned int flags = rq->cmd_flags;
-  const __u32 op = event->op;
-  if (UNLIKELY(op == FC_OTHER)) return take_origin(0, 0);
-  const struct bio* bio = rq->bio;
-  if (UNLIKELY(op == FC_SYNC || !bio)) {
-    const struct origin origin = take_origin(address_of(disk_of(rq)), 0);
-    add_issued(table, origin.source, op, 0, 1);
-    return origin;
-  }
-  struct origin origin = take_origin(origin_key(flags, address_of(bio), address_of(bio->bi_io_vec)),
-                                     !carries_data(flags));
-  const __u32 bytes = bio->bi_iter.bi_size;
-  if (UNLIKELY(origin.written_back)) {
-    origin.source =
-        FC_SOURCE(add_written_back(table, address_of(bio), origin.source, bytes, 1), origin.source);
-  } else {
-    add_request(place, origin.source, op, bytes);
-  }
-  if (UNLIKELY(bytes < event->value))
-    add_merged_bios(table, address_of(bio), flags, event->value - bytes);
-  return origin;
 }

@@ -1,7 +1,7 @@
 /* Remembers who dirtied each part of a file, for when a kernel thread writes it back. */
 #pragma once
 
-#include "bpf/sources/names.bpf.h"
+#include "bpf/sources/actors.bpf.h"
 #include "bpf/sources/pages.bpf.h"
 
 __attribute__((noinline)) int note_dirtier(__u64 hash, __u32 actor) {
@@ -49,7 +49,7 @@ static __always_inline int note_dirtied(const struct address_space* mapping, __u
                                         __u32 pages, struct latest_task* latest) {
   const struct task_struct* task = bpf_get_current_task_btf();
   /* Writeback itself dirties pages again when it has to put them off. */
-  if (!mapping || task->flags & KERNEL_TASK_KTHREAD) return 0;
+  if (!mapping || !works_for_itself(task)) return 0;
   const struct inode* inode = mapping->host;
   const __u64 file = file_hash(address_of(inode), inode->i_ino);
   const __u32 actor = actor_of_task(task, latest);

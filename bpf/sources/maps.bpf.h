@@ -29,16 +29,28 @@ NAMES(cgroup_paths, 2048, __u64, struct fc_path);
 
 enum { ORIGIN_SETS = 32768 };
 
+enum origin_trait {
+  WRITTEN_BACK = 1, /* Its pages may have several dirtiers. */
+  PASSED_DOWN = 2,  /* By a volume, whose bios for its members are often the root cgroup's. */
+  LENT = 4,         /* A loop device has given its pages to a bio of its backing file. */
+};
+
 struct origin {
   __u64 key;
   __u64 source;
   __u64 submitted_ns;
   /* 0 if that time is exact. Otherwise it is from a few bios before, and this is the submitter's
-   * `running_spell` then. */
+   * `running_spell` then. If it was passed down, the time is exact, and this is the low half of the
+   * ID of the cgroup to charge. */
   __u32 spell;
-  __u16 issued;       /* So it may be replaced. A split bio still finds it until then. */
-  __u16 written_back; /* Its pages may have several dirtiers. */
+  __u16 cgroup_high;
+  __u8 issued; /* So it may be replaced. A split bio still finds it until then. */
+  __u8 traits;
 };
+
+static __always_inline __u64 passed_cgroup(const struct origin* origin) {
+  return (__u64)origin->cgroup_high << 32 | origin->spell;
+}
 
 /* A task that sends ROUND_BIOS in under FAST_ROUND_NS has only the first of its next round timed.
  */
@@ -71,4 +83,41 @@ static __always_inline struct origin* find_origin(__u64 key) {
   if (!set || !key) return 0;
   if (set->ways[0].key == key) return &set->ways[0];
   return set->ways[1].key == key ? &set->ways[1] : 0;
+}
+
+/* A bio with pages that were lent has its own origin, under its device too. */
+static __always_inline __u64 borrowers_key(__u64 key, __u64 bio) {
+  return key ^ scramble(FIELD_AT(bio, struct bio, bi_bdev));
+}
+
+static __always_inline struct origin* origin_of(__u64 key, __u64 bio) {
+  struct origin* origin = find_origin(key);
+  if (LIKELY(!origin || !(origin->traits & LENT))) return origin;
+  struct origin* borrower = find_origin(borrowers_key(key, bio));
+  return borrower && borrower->submitted_ns >= origin->submitted_ns ? borrower : origin;
+}
+
+static __always_inline void keep_origin(const struct origin* origin) {
+  const __u64 key = origin->key;
+  struct origin_set* set = origins_near(key);
+  if (!set) return;
+  struct origin* first = &set->ways[0];
+  struct origin* second = &set->ways[1];
+  const int takes_second =
+      first->key != key &&
+      (second->key == key || second->issued > first->issued ||
+       (second->issued == first->issued && second->submitted_ns < first->submitted_ns));
+  *(takes_second ? second : first) = *origin;
+}
+
+enum page_owner { OWNS_PAGES, BORROWS_PAGES, RELAYS_PAGES /* As a loop device does. */ };
+
+static __always_inline void keep_origin_of(struct origin* origin, __u64 bio,
+                                           enum page_owner owner) {
+  struct origin* lender = owner != OWNS_PAGES ? find_origin(origin->key) : 0;
+  if (lender && (owner == RELAYS_PAGES || lender->traits & LENT)) {
+    lender->traits |= LENT;
+    origin->key = borrowers_key(origin->key, bio);
+  }
+  keep_origin(origin);
 }

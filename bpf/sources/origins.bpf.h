@@ -2,21 +2,9 @@
 #pragma once
 
 #include "bpf/sources/dirtiers.bpf.h"
+#include "bpf/sources/members.bpf.h"
 
 struct fc_btrfs_layout btrfs_layout;
-
-static __always_inline void keep_origin(const struct origin* origin) {
-  const __u64 key = origin->key;
-  struct origin_set* set = origins_near(key);
-  if (!set) return;
-  struct origin* first = &set->ways[0];
-  struct origin* second = &set->ways[1];
-  const int takes_second =
-      first->key != key &&
-      (second->key == key || second->issued > first->issued ||
-       (second->issued == first->issued && second->submitted_ns < first->submitted_ns));
-  *(takes_second ? second : first) = *origin;
-}
 
 static __always_inline __u32 type_of_inode(__u64 inode) {
   return FIELD_AT(inode, struct inode, i_mode) & KERNEL_FILE_TYPE;
@@ -35,39 +23,31 @@ static __always_inline __u64 inode_of_dio(__u64 dio) {
 
 /* Whether no file system or volume manager holds it. A program that has opened it exclusively holds
  * it through that open file. Any other holder is something else, so the inode that it seems to lead
- * to must be this very device's. */
+ * to must be this very device's. Swap holds a partition so too. */
 static __always_inline int is_raw(const struct block_device* device) {
   const __u64 holder = (__u64)device->bd_holder;
   if (!holder) return 1;
   const __u64 inode = FIELD_AT(holder, struct file, f_inode);
   return (__s64)inode < 0 && type_of_inode(inode) == KERNEL_BLOCK_DEVICE &&
-         (__u32)FIELD_AT(inode, struct inode, i_rdev) == device->bd_dev;
+         (__u32)FIELD_AT(inode, struct inode, i_rdev) == device->bd_dev &&
+         !(FIELD_AT(FIELD_AT(FIELD_AT(holder, struct file, f_mapping), struct address_space, host),
+                    struct inode, i_flags) &
+           KERNEL_SWAP_FILE);
 }
 
 /* The bio that is being noted, and the task that submits it. */
 struct submission {
   const struct bio* bio;
   const struct task_struct* task;
-  __u32 actor; /* The task's; 0 for a kworker, which runs anybody's work. */
+  __u32 actor; /* The task's; 0 unless it works for itself. */
 };
 
-/* An actor that is no task. The name may be empty: the cgroup is known even then. */
-static __always_inline __u32 actor_called(const struct bio* bio, __u64 start, __u64 end) {
-  struct fc_actor actor = {.process = {start, end}};
-  return actor_id(&actor, cgroup_of_bio(bio));
-}
-
-/* "[journal]" and "[metadata]", as words. */
-#define JOURNAL 0x6C616E72756F6A5B, 0x5D
-#define METADATA 0x7461646174656D5B, 0x5D61
-
 static __always_inline __u32 submitter_of(const struct submission* it) {
-  return LIKELY(it->actor) ? it->actor : actor_called(it->bio, 0, 0);
+  return LIKELY(it->actor) ? it->actor : unknown_actor(it->bio);
 }
 
 static __always_inline int is_jbd2(const struct task_struct* task) {
-  return task->flags & KERNEL_TASK_KTHREAD &&
-         *(const __u32*)task->comm == ('j' | 'b' << 8 | 'd' << 16 | '2' << 24);
+  return is_kernels(task, WORD('j', 'b', 'd', '2'));
 }
 
 /* A read is its submitter's. A write holds the changes of many, so it is nobody's. */
@@ -76,8 +56,8 @@ static __always_inline __u64 metadata_source(const struct submission* it, int wr
   if (!writes) return FC_SOURCE(submitter_of(it), FC_METADATA);
   /* Of XFS's and ext4's own blocks, only the journal's are marked as idle. */
   if (HAS_FLAG(bio->bi_opf, __REQ_IDLE) || is_jbd2(it->task))
-    return FC_SOURCE(actor_called(bio, JOURNAL), FC_METADATA);
-  return FC_SOURCE(actor_called(bio, METADATA), FC_METADATA);
+    return FC_SOURCE(actor_called(telling_cgroup(bio), JOURNAL), FC_METADATA);
+  return FC_SOURCE(actor_called(telling_cgroup(bio), METADATA), FC_METADATA);
 }
 
 /* 0 unless `dio` is one. Btrfs and the cgroups' throttle pass direct bios on from a kworker. */
@@ -85,18 +65,19 @@ static __always_inline __u64 direct_source(const struct submission* it, __u64 di
   const __u64 inode = inode_of_dio(dio);
   if (!inode) return 0;
   const __u32 file = file_id(inode);
-  if (LIKELY(!(it->task->flags & KERNEL_TASK_KTHREAD))) return FC_SOURCE(it->actor, file);
+  if (LIKELY(it->actor)) return FC_SOURCE(it->actor, file);
   struct fc_actor actor = {};
   const __u64 waiter = FIELD_AT(dio, struct iomap_dio, submit.waiter);
   const __u64 leader = (__s64)waiter < 0 ? FIELD_AT(waiter, struct task_struct, group_leader) : 0;
   /* Linux 7 has a shorter record for simple requests, with something else in that place. */
   if ((__s64)leader < 0 && FIELD_AT(leader, struct task_struct, group_leader) == leader &&
-      !(FIELD_AT(waiter, struct task_struct, flags) & KERNEL_TASK_WORKER)) {
+      !(FIELD_AT(waiter, struct task_struct, flags) & KERNEL_TASK_KTHREAD)) {
     const __u64 comm = bpf_core_field_offset(struct task_struct, comm);
     bpf_probe_read_kernel_str(actor.process, sizeof(actor.process), (const void*)(leader + comm));
     bpf_probe_read_kernel_str(actor.thread, sizeof(actor.thread), (const void*)(waiter + comm));
+    return FC_SOURCE(actor_id(&actor, cgroup_of_bio(it->bio)), file);
   }
-  return FC_SOURCE(actor_id(&actor, cgroup_of_bio(it->bio)), file);
+  return FC_SOURCE(unknown_actor(it->bio), file);
 }
 
 static __always_inline __u64 btrfs_dio_of(const struct bio* bio) {
@@ -120,6 +101,8 @@ static __always_inline __u64 source_of(const struct submission* it, int* written
   const int writes = bio->bi_opf & 1;
   const int has_data = carries_data(bio->bi_opf) && bio->bi_iter.bi_size > 0;
   if (UNLIKELY(HAS_FLAG(bio->bi_opf, __REQ_META))) return metadata_source(it, writes);
+  if (UNLIKELY(HAS_FLAG(bio->bi_opf, __REQ_SWAP)))
+    return FC_SOURCE(actor_called(telling_cgroup(bio), SWAP), FC_SWAP);
   const int raw = is_raw(bio->bi_bdev);
   struct cached_page page = {};
   if (has_data) {
@@ -133,15 +116,18 @@ static __always_inline __u64 source_of(const struct submission* it, int* written
   if (page.under_io && type == (raw ? KERNEL_BLOCK_DEVICE : KERNEL_REGULAR_FILE)) {
     __u32 actor =
         writes ? dirtier_of(file_of_page(&page), page.position >> page_shift) : submitter_of(it);
-    if (!actor) actor = actor_called(bio, 0, 0);
+    if (!actor) actor = unknown_actor(bio);
     *written_back = writes;
     return FC_SOURCE(actor, raw ? FC_RAW_DEVICE : id_of_cached_file(page.inode));
   }
   if (raw) return FC_SOURCE(submitter_of(it), FC_RAW_DEVICE);
-  if (type == KERNEL_BLOCK_DEVICE || is_jbd2(it->task)) return metadata_source(it, writes);
+  /* ext4lazyinit zeroes the tables of inodes. */
+  if (type == KERNEL_BLOCK_DEVICE || is_jbd2(it->task) ||
+      is_kernels(it->task, WORD('e', 'x', 't', '4')))
+    return metadata_source(it, writes);
   const __u64 simple = writes ? 0 : simple_dio_of(bio);
   const __u64 direct = has_data ? direct_source(it, simple ? simple : btrfs_dio_of(bio)) : 0;
-  return direct ? direct : FC_SOURCE(submitter_of(it), FC_UNKNOWN);
+  return direct ? direct : FC_SOURCE(submitter_of(it), page.is_swapped ? FC_SWAP : FC_UNKNOWN);
 }
 
 /* From Linux 6.9 the block layer reads the clock once for a batch of requests, and so do we. */
@@ -155,7 +141,7 @@ static __always_inline __u64 batch_time_ns(const struct task_struct* task) {
  * get the time of their round's first. `wait_of`, in the collector of requests, allows for that. */
 static __always_inline void stamp(struct origin* origin, const struct bio* bio,
                                   const struct task_struct* task, struct latest_task* latest) {
-  if (!latest || task->flags & KERNEL_TASK_WORKER) {
+  if (!latest || task->flags & KERNEL_TASK_KTHREAD) {
     origin->submitted_ns = batch_time_ns(task);
     return;
   }
@@ -175,30 +161,48 @@ static __always_inline void stamp(struct origin* origin, const struct bio* bio,
   latest->spell = spell;
 }
 
-static __always_inline int note_bio(const struct bio* bio, struct latest_task* latest) {
+/* Fills `origin`, and keeps it. */
+static __always_inline void find_source(const struct bio* bio, struct latest_task* latest,
+                                        struct origin* origin) {
   const struct task_struct* task = bpf_get_current_task_btf();
   const unsigned int flags = bio->bi_opf;
-  const __u64 key = origin_key(flags, address_of(bio), address_of(bio->bi_io_vec));
-  const int flushes = HAS_FLAG(flags, __REQ_PREFLUSH) || HAS_FLAG(flags, __REQ_FUA);
-  /* A stacked device passes its clones on while the first bio is being submitted. */
-  const struct origin* parent =
-      carries_data(flags) && bio->bi_max_vecs == 0 && task->bio_list ? find_origin(key) : 0;
-  int written_back = 0;
-  __u64 source = 0;
+  const int borrows = bio->bi_max_vecs == 0 && carries_data(flags);
+  origin->key = origin_key(flags, address_of(bio), address_of(bio->bi_io_vec));
+  /* A stacked device that is not followed may pass its clones on while the first bio is being
+   * submitted. */
+  const struct origin* parent = UNLIKELY(borrows) && task->bio_list ? find_origin(origin->key) : 0;
   if (parent) {
-    source = parent->source;
-  } else {
-    const struct submission it = {
-        bio, task, task->flags & KERNEL_TASK_WORKER ? 0 : actor_of_task(task, latest)};
-    source = source_of(&it, &written_back);
+    origin->source = parent->source;
+    origin->submitted_ns = batch_time_ns(task);
+    return;
   }
-  struct origin origin = {.key = key, .source = source, .written_back = written_back};
-  stamp(&origin, bio, task, parent ? 0 : latest);
-  if (key && !parent) keep_origin(&origin);
-  if (LIKELY(!flushes)) return 0;
+  const struct submission it = {bio, task,
+                                works_for_itself(task) ? actor_of_task(task, latest) : 0};
+  int written_back = 0;
+  origin->source = source_of(&it, &written_back);
+  origin->traits = written_back ? WRITTEN_BACK : 0;
+  stamp(origin, bio, task, latest);
+  if (!origin->key) return;
+  if (LIKELY(!borrows)) {
+    keep_origin(origin);
+  } else {
+    keep_origin_of(origin, address_of(bio), it.actor ? BORROWS_PAGES : RELAYS_PAGES);
+  }
+}
+
+static __always_inline int note_bio(const struct bio* bio, struct latest_task* latest) {
+  struct origin origin = {};
+  const struct fc_layer* layer =
+      UNLIKELY(own_element(&layers)) ? layer_of(bio->bi_bdev->bd_dev) : 0;
+  if (layer && layer->holder) {
+    origin.source = pass_down(address_of(bio), layer->holder, layer->role);
+    if (origin.source && asks_for_flush(bio->bi_opf)) origin.submitted_ns = bpf_ktime_get_ns();
+  }
+  if (LIKELY(!origin.source)) find_source(bio, latest, &origin);
+  if (LIKELY(!asks_for_flush(bio->bi_opf))) return 0;
   /* A flush has no bio, and serves all who have asked. It counts for the latest. */
   origin.key = address_of(bio->bi_bdev->bd_disk);
-  origin.written_back = 0;
+  origin.traits = 0;
   keep_origin(&origin);
   return 0;
 }

@@ -46,10 +46,19 @@ struct cached_page {
   __u64 inode;    /* 0 unless the bio is the page cache's own. */
   __u64 position; /* In the file, in bytes. */
   int under_io;   /* Otherwise the page is only a buffer, as for direct I/O from a mapped file. */
+  int is_swapped;
 };
 
 static __always_inline __u64 file_of_page(const struct cached_page* page) {
   return file_hash(page->inode, FIELD_AT(page->inode, struct inode, i_ino));
+}
+
+/* The bytes of its present part that a split has taken. */
+static __always_inline __u32 done_of_part(__u64 bio) {
+  const __u64 iterator = bio + bpf_core_field_offset(struct bio, bi_iter);
+  return bpf_core_field_exists(struct bvec_iter___old, bi_bvec_done)
+             ? FIELD_AT(iterator, struct bvec_iter___old, bi_bvec_done)
+             : FIELD_AT(iterator, struct bvec_iter, bi_offset);
 }
 
 static __always_inline struct cached_page first_page_of(__u64 bio, int writes) {
@@ -65,8 +74,12 @@ static __always_inline struct cached_page first_page_of(__u64 bio, int writes) {
                          : FIELD_AT(page, struct page, compound_info);
   if (head & 1) page = head >> 32 == 0xFFFFFFFF ? page & head : head - 1;
   const __u64 mapping = FIELD_AT(page, struct page, mapping);
-  if (!mapping || mapping & KERNEL_MAPPING_FLAGS) return found;
   const __u64 flags = word_at(page);
+  if (!mapping || mapping & KERNEL_MAPPING_FLAGS) {
+    found.is_swapped = flags >> bpf_core_enum_value(enum pageflags, PG_swapbacked) &
+                       flags >> bpf_core_enum_value(enum pageflags, PG_swapcache) & 1;
+    return found;
+  }
   if (bpf_core_enum_value_exists(enum pageflags, PG_slab) &&
       flags >> bpf_core_enum_value(enum pageflags, PG_slab) & 1)
     return found;
@@ -81,11 +94,50 @@ static __always_inline struct cached_page first_page_of(__u64 bio, int writes) {
   const __u64 index = bpf_core_field_exists(struct page___old, index)
                           ? FIELD_AT(page, struct page___old, index)
                           : FIELD_AT(page, struct page, __folio_index);
-  const __u64 iterator = bio + bpf_core_field_offset(struct bio, bi_iter);
-  const __u32 done = bpf_core_field_exists(struct bvec_iter___old, bi_bvec_done)
-                         ? FIELD_AT(iterator, struct bvec_iter___old, bi_bvec_done)
-                         : FIELD_AT(iterator, struct bvec_iter, bi_offset);
   found.position = ((index + (first - page) / bpf_core_type_size(struct page)) << page_shift) +
-                   (__u32)FIELD_AT(part, struct bio_vec, bv_offset) + done;
+                   (__u32)FIELD_AT(part, struct bio_vec, bv_offset) + done_of_part(bio);
   return found;
+}
+
+struct file_place {
+  __u64 file; /* As `file_hash` gives it; 0 if it is not known. */
+  __u64 position;
+};
+
+/* A list of pages that a volume has filled from writeback, as dm-crypt does with its ciphertext. */
+struct copied_pages {
+  __u64 pages;
+  struct file_place start;
+};
+
+enum { COPIED_LISTS = 8192, MOST_PARTS = 256 };
+TABLE(copied_lists, COPIED_LISTS, struct copied_pages);
+
+static __always_inline struct copied_pages* copied_near(__u64 pages) {
+  const __u32 index = scramble(pages) & (COPIED_LISTS - 1);
+  return bpf_map_lookup_elem(&copied_lists, &index);
+}
+
+/* How far into its list of pages a bio starts. */
+__attribute__((noinline)) int offset_in_pages(__u64 bio) {
+  if (!finds_sources) return 0;
+  const __u32 parts = FIELD_AT(bio, struct bio, bi_iter.bi_idx);
+  __u64 part = FIELD_AT(bio, struct bio, bi_io_vec);
+  __u32 offset = done_of_part(bio);
+  for (__u32 done = 0; done < MOST_PARTS && done < parts; ++done) {
+    offset += FIELD_AT(part, struct bio_vec, bv_len);
+    part += bpf_core_type_size(struct bio_vec);
+  }
+  return offset;
+}
+
+/* For a bio whose origin says that it is written back. */
+static __always_inline struct file_place place_in_file(__u64 bio) {
+  const struct cached_page page = first_page_of(bio, 1);
+  if (LIKELY(page.inode)) return (struct file_place){file_of_page(&page), page.position};
+  const __u64 pages = FIELD_AT(bio, struct bio, bi_io_vec);
+  const struct copied_pages* copied = copied_near(pages);
+  if (!copied || copied->pages != pages) return (struct file_place){};
+  return (struct file_place){copied->start.file,
+                             copied->start.position + (__u32)offset_in_pages(bio)};
 }

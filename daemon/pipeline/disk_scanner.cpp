@@ -5,7 +5,9 @@
 #include <algorithm>
 #include <thread>
 
+#include "agent/devices/blind_spots.h"
 #include "agent/devices/mounts.h"
+#include "agent/devices/volumes.h"
 #include "base/error.h"
 #include "base/process/log.h"
 
@@ -22,6 +24,16 @@ void require_mounted(const std::string& given) {
 }
 
 }  // namespace
+
+void DiskScanner::Search::add_volumes(std::map<std::string, Disk>& wanted) const {
+  std::vector<std::string> names;
+  names.reserve(wanted.size());
+  for (const auto& [name, disk] : wanted) names.push_back(name);
+  std::vector<Disk> all = volumes_above(graph, names);
+  for (const auto& [name, disk] : wanted) all.push_back(disk);
+  find_blind_spots(graph, read_mounts(), all);
+  for (const Disk& device : all) wanted[device.name] = device;
+}
 
 WantedDisks DiskScanner::Search::run(bool strict) {
   WantedDisks found;
@@ -40,7 +52,7 @@ WantedDisks DiskScanner::Search::run(bool strict) {
       }
       const std::string disks = fmt::format("{}", fmt::join(names, ", "));
       if (given != disks && given != "/dev/" + disks && explained.insert(given + disks).second) {
-        log::info("{} lies on {}; whole disks are traced", given, disks);
+        log::info("{} lies on {}; whole disks are traced, with the volumes on them", given, disks);
       }
     } catch (const std::exception& error) {
       if (strict) throw;
@@ -55,6 +67,7 @@ WantedDisks DiskScanner::Search::run(bool strict) {
       // What is not there needs no excluding.
     }
   }
+  add_volumes(wanted);
   return found;
 }
 

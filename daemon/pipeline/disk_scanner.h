@@ -12,7 +12,7 @@
 namespace flashcast {
 
 struct WantedDisks {
-  std::map<std::string, Disk> disks;
+  std::map<std::string, Disk> disks;  ///< And the volumes that lie on them.
   std::set<std::string> problems;
 };
 
@@ -34,6 +34,7 @@ class DiskScanner {
     bool needs_mounts = true;
 
     WantedDisks run(bool strict);
+    void add_volumes(std::map<std::string, Disk>& wanted) const;
   };
 
   std::shared_ptr<Search> search_ = std::make_shared<Search>();

@@ -19,6 +19,13 @@ std::uint64_t pipeline_bytes(const Config& config, MemoryTier tier) {
   return bytes;
 }
 
+std::uint64_t volume_pipeline_bytes(const Config& config, MemoryTier tier) {
+  std::uint64_t bytes = 1 << 20;
+  for (const StageKind& kind : stage_kinds())
+    bytes += kind.needs_that_for_volumes ? kind.most_bytes(config, tier) : 0;
+  return bytes;
+}
+
 std::vector<MemoryTier> plan_memory(std::span<const MemoryNeed> needs,
                                     std::optional<std::uint64_t> limit_bytes) {
   std::vector tiers(needs.size(), limit_bytes ? MemoryTier::none : MemoryTier::full);

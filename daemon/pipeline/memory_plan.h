@@ -14,6 +14,8 @@ namespace flashcast {
 std::size_t ring_bytes_for(const Config& config, MemoryTier tier);
 /// What a pipeline takes on a busy drive, leaving out what it shares with the probes.
 std::uint64_t pipeline_bytes(const Config& config, MemoryTier tier);
+/// The same for a volume.
+std::uint64_t volume_pipeline_bytes(const Config& config, MemoryTier tier);
 
 /// What a disk would take in each tier.
 struct MemoryNeed {
@@ -28,10 +30,11 @@ struct DiskClaim {
   bool takes_streams = false;
   std::optional<MemoryTier> running{};
   std::uint64_t sectors_moved = 0;  ///< Since the host started.
+  bool is_volume = false;
 
   /// The lowest comes first. Among like disks none changes its tier, and the busiest new one leads.
   [[nodiscard]] auto rank() const {
-    return std::tuple(is_second_path, is_rotational, !takes_streams,
+    return std::tuple(is_volume, is_second_path, is_rotational, !takes_streams,
                       running.value_or(MemoryTier::none), running ? 0 : ~sectors_moved);
   }
 };

@@ -21,7 +21,8 @@ Pipeline::Pipeline(Disk disk, std::unique_ptr<EventFeed> feed, std::shared_ptr<c
       context_{std::move(disk), *feed_, std::move(config), std::move(services), tier},
       schedule_(Channel::capacity_of(ring_bytes_for(*context_.config, tier))) {
   for (const auto& stage : stages) {
-    if (auto made = stage->follow(context_)) stages_.push_back(std::move(made));
+    if (auto made = context_.disk.volume ? stage->follow_volume(context_) : stage->follow(context_))
+      stages_.push_back(std::move(made));
   }
 }
 

@@ -9,11 +9,12 @@
 
 namespace flashcast {
 
-TracedDisks::TracedDisks(DeviceSet& devices, const Stages& stages, RequestCollector& probes,
+TracedDisks::TracedDisks(DeviceSet& devices, const Stages& stages, const Collectors& collectors,
                          HostNames& names, MakeServices make_services)
     : devices_(devices),
       stages_(stages),
-      probes_(probes),
+      probes_(*collectors.find<RequestCollector>()),
+      volumes_(collectors.find<VolumeCollector>()),
       names_(names),
       make_services_(std::move(make_services)) {}
 
@@ -25,6 +26,8 @@ bool TracedDisks::reconcile(const std::shared_ptr<const Config>& config, bool st
   }
   std::map<std::string, Disk>& wanted = scanned->disks;
   std::set<std::string>& problems = scanned->problems;
+  if (volumes_ == nullptr)
+    std::erase_if(wanted, [](const auto& each) { return each.second.volume.has_value(); });
   const std::map<std::string, MemoryTier> tiers = choose_tiers(*config, *scanned);
 
   bool ended = true;
@@ -52,7 +55,7 @@ bool TracedDisks::reconcile(const std::shared_ptr<const Config>& config, bool st
         update(running->second, disk);
       }
     } catch (const std::exception& error) {
-      if (strict) throw;
+      if (strict && !disk.volume) throw;
       problems.insert(fmt::format("cannot trace {}: {}", name, error.what()));
     }
   }
@@ -73,24 +76,37 @@ void TracedDisks::start(const std::shared_ptr<const Config>& config, const Disk&
       }))
     unique.identity += "@" + disk.name;
   PipelineServices services = make_services_();
-  auto feed = std::make_unique<LiveFeed>(probes_, names_, disk, ring_bytes_for(*config, tier),
-                                         *services.readings);
-  const Traced traced{disk, unique.identity, tier, feed.get()};
+  Traced traced{disk, unique.identity, tier};
+  std::unique_ptr<EventFeed> feed;
+  const auto keep = [&](auto made) {
+    traced.tell_feed = [own = made.get()](const Disk& changed) { own->trace(changed); };
+    feed = std::move(made);
+  };
+  if (disk.volume) {
+    keep(std::make_unique<VolumeFeed>(*volumes_, names_, *disk.volume));
+    log::info("{}: tracing the {} volume {}, on {}", disk.name, disk.volume->kind,
+              printable(disk.volume->label), fmt::join(disk.volume->disks, ", "));
+  } else {
+    keep(std::make_unique<LiveFeed>(probes_, names_, disk, ring_bytes_for(*config, tier),
+                                    *services.readings));
+  }
   devices_.add(std::make_unique<Pipeline>(unique, std::move(feed), config, std::move(services),
                                           stages_, tier));
   traced_[disk.name] = traced;
-  if (tier == MemoryTier::lean)
+  if (tier == MemoryTier::lean && !disk.volume)
     log::info("{}: to fit the memory limit, it gets no stream advice and less history", disk.name);
 }
 
 void TracedDisks::update(Traced& traced, const Disk& disk) {
-  traced.feed->trace(disk);
+  traced.tell_feed(disk);
   traced.disk = disk;
   devices_.post(
       [disk](Pipeline& pipeline) {
         Disk& known = pipeline.context().disk;
         known.capacity_bytes = disk.capacity_bytes;
         known.paths = disk.paths;
+        known.volume = disk.volume;
+        known.blind_spots = disk.blind_spots;
       },
       disk.name);
 }
@@ -103,6 +119,7 @@ std::map<std::string, MemoryTier> TracedDisks::choose_tiers(const Config& config
   for (const auto& [name, disk] : wanted.disks) {
     DiskClaim claim{!identities.insert(disk.identity).second, disk.rotational,
                     sysfs.tag_route(disk) == TagRoute::streams};
+    claim.is_volume = disk.volume.has_value();
     if (const auto running = traced_.find(name); running != traced_.end()) {
       claim.running = running->second.tier;
     } else {
@@ -114,7 +131,10 @@ std::map<std::string, MemoryTier> TracedDisks::choose_tiers(const Config& config
 
   std::vector<MemoryNeed> needs;
   for (const auto& [claim, disk] : order) {
-    const auto bytes_in = [&, queues = sysfs.queues(*disk)](MemoryTier tier) {
+    const auto bytes_in = [&, is_volume = claim.is_volume,
+                           queues = sysfs.queues(*disk)](MemoryTier tier) {
+      if (is_volume)
+        return volume_pipeline_bytes(config, tier) + VolumeChannel::memory_for(probes_);
       return pipeline_bytes(config, tier) +
              Channel::memory_for(probes_, ring_bytes_for(config, tier), queues);
     };

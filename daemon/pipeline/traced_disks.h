@@ -3,7 +3,9 @@
 #include <map>
 #include <set>
 
+#include "agent/collectors/collectors.h"
 #include "daemon/feeds/live_feed.h"
+#include "daemon/feeds/volume_feed.h"
 #include "daemon/pipeline/device_set.h"
 #include "daemon/pipeline/disk_scanner.h"
 
@@ -17,8 +19,8 @@ class TracedDisks {
   using MakeServices = std::function<PipelineServices()>;
 
   /// The references must outlive it and the pipelines.
-  TracedDisks(DeviceSet& devices, const Stages& stages, RequestCollector& probes, HostNames& names,
-              MakeServices make_services);
+  TracedDisks(DeviceSet& devices, const Stages& stages, const Collectors& collectors,
+              HostNames& names, MakeServices make_services);
 
   /// Starts tracing the wanted disks that have come, and stops for those that have gone. A disk
   /// that cannot be traced is logged and listed in `problems()`; if `strict`, it throws instead.
@@ -32,7 +34,7 @@ class TracedDisks {
     Disk disk;
     std::string stored_identity;  ///< That of its state.
     MemoryTier tier = MemoryTier::full;
-    LiveFeed* feed = nullptr;
+    std::function<void(const Disk&)> tell_feed{};  ///< Of a change.
   };
 
   /// Shares out the memory limit, and adds to the problems if some disks get nothing.
@@ -43,6 +45,7 @@ class TracedDisks {
   DeviceSet& devices_;
   const Stages& stages_;
   RequestCollector& probes_;
+  VolumeCollector* volumes_;  ///< Null unless it is working.
   HostNames& names_;
   MakeServices make_services_;
   DiskScanner scanner_;

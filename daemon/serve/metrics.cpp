@@ -30,11 +30,30 @@ void add_device(Exposition& out, const Snapshot::Device& entry) {
   for (const auto& part : latest.parts) part->add_to_metrics(out, device);
 }
 
+void add_volume(Exposition& out, const DeviceSnapshot& latest) {
+  const Volume& volume = *latest.disk.volume;
+  const std::string name = label("volume", latest.disk.name);
+  out.gauge("flashcast_volume_info", "The volume that has this name.",
+            fmt::format("{},{},{},{}", name, label("label", volume.label),
+                        label("kind", volume.kind), label("top", volume.is_top ? "yes" : "no")),
+            1);
+  for (const VolumeMember& member : volume.members) {
+    out.gauge("flashcast_volume_member", "A device that the volume lies on directly.",
+              name + ',' + label("member", member.name), 1);
+  }
+  for (const std::string& disk : volume.disks) {
+    out.gauge("flashcast_volume_disk", "A disk at the bottom of the volume's stack.",
+              name + ',' + label("device", disk), 1);
+  }
+  for (const auto& part : latest.parts) part->add_to_metrics(out, name);
+}
+
 }  // namespace
 
 std::string metrics_report(const Snapshot& snapshot) {
   Exposition out;
   for (const Snapshot::Device& device : snapshot.devices) add_device(out, device);
+  for (const Snapshot::Device& volume : snapshot.volumes) add_volume(out, *volume.latest);
   for (const auto& part : snapshot.parts) part->add_to_metrics(out, {});
   for (const CollectorHealth& collector : snapshot.collectors) {
     if (collector.state == CollectorHealth::State::off) continue;
@@ -56,6 +75,12 @@ std::string metrics_report(const Snapshot& snapshot) {
               snapshot.messages_sent);
   out.counter("flashcast_peers_refused_total", "Connections whose CURVE key is not allowed.", "",
               snapshot.refused_peers);
+
+  if (snapshot.charged_bytes) {
+    out.gauge("flashcast_memory_charged_bytes",
+              "What the daemon's cgroup is charged, with the probes' maps.", "",
+              *snapshot.charged_bytes);
+  }
 
   const ProcessUsage usage = process_usage();
   out.counter("process_cpu_seconds_total", "User and system CPU time of the daemon.", "",

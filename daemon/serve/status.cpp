@@ -23,7 +23,17 @@ Json device_status(const Snapshot& snapshot, const Snapshot::Device& entry, bool
             {"age_seconds", std::round(1000 * snapshot.age_seconds(entry)) / 1000},
             {"watched", device.is_watched},
             {"cpu_seconds", device.cpu_seconds},
-            {"memory", device.is_lean ? "lean" : "full"}};
+            {"memory", device.is_lean ? "lean" : "full"},
+            {"blind_spots", device.disk.blind_spots}};
+  if (const std::optional<Volume>& volume = device.disk.volume) {
+    for (const char* of_disks : {"product", "watched"}) json.erase(of_disks);
+    json.update({{"kind", volume->kind},
+                 {"label", volume->label},
+                 {"members", Json::array()},
+                 {"disks", volume->disks},
+                 {"top", volume->is_top}});
+    for (const VolumeMember& member : volume->members) json["members"].push_back(member.name);
+  }
   for (const auto& part : device.parts) part->add_to_status(json, with_names);
   return json;
 }
@@ -57,9 +67,13 @@ std::string status_report(const Snapshot& snapshot, bool with_names) {
               {"problems", snapshot.problems},
               {"collectors", collectors_status(snapshot)},
               {"sources", {{"found", why_no_sources.empty()}, {"why_not", why_no_sources}}},
-              {"devices", Json::object()}};
+              {"devices", Json::object()},
+              {"volumes", Json::object()}};
+  if (snapshot.charged_bytes) status["charged_bytes"] = *snapshot.charged_bytes;
   for (const Snapshot::Device& device : snapshot.devices)
     status["devices"][device.latest->disk.name] = device_status(snapshot, device, with_names);
+  for (const Snapshot::Device& volume : snapshot.volumes)
+    status["volumes"][volume.latest->disk.name] = device_status(snapshot, volume, with_names);
   for (const auto& part : snapshot.parts) part->add_to_status(status, with_names);
   if (snapshot.replay_finished) status["replay_finished"] = *snapshot.replay_finished;
   return to_text(status);

@@ -14,6 +14,15 @@ Json json_by_op(const PerOp<std::uint64_t>& counts) {
   return json;
 }
 
+const Snapshot::Device* Snapshot::first_stuck() const {
+  for (const auto* list : {&devices, &volumes}) {
+    for (const Device& device : *list) {
+      if (device.is_stuck) return &device;
+    }
+  }
+  return nullptr;
+}
+
 std::string Snapshot::describe_stuck(const Device& device) const {
   return fmt::format("the worker thread for {} is stuck, so its figures are {} old",
                      device.latest->disk.name, format_duration(1e9 * age_seconds(device)));

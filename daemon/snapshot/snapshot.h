@@ -69,12 +69,14 @@ struct Snapshot {
     std::size_t worker = 0;
   };
 
-  std::vector<Device> devices;  ///< In order of name.
+  std::vector<Device> devices;  ///< The disks, in order of name.
+  std::vector<Device> volumes{};
   SnapshotParts parts{};
   std::int64_t taken_ns = 0;
   std::vector<std::string> problems{};
   std::vector<CollectorHealth> collectors{};  ///< None in a replay.
   std::int64_t started_unix_s = 0;
+  std::optional<std::uint64_t> charged_bytes{};  ///< To the daemon's cgroup, if that says.
   std::uint64_t skipped_events = 0;
   std::uint64_t diskless_requests = 0;
   std::uint64_t messages_sent = 0;
@@ -92,6 +94,8 @@ struct Snapshot {
   [[nodiscard]] double age_seconds(const Device& device) const {
     return static_cast<double>(taken_ns - device.latest->taken_ns) / 1e9;
   }
+  /// Null if there is none.
+  [[nodiscard]] const Device* first_stuck() const;
   /// A sentence for whoever is shown a stuck device's figures.
   [[nodiscard]] std::string describe_stuck(const Device& device) const;
 };

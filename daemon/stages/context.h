@@ -32,7 +32,7 @@ struct PipelineServices {
 
 /// What a stage leaves for those that follow it in the list.
 struct StageResults {
-  Predictor* predictor = nullptr;  ///< With the predictions and outcomes of the present batch.
+  Predictor* predictor = nullptr;  ///< With the present batch's outcomes. A volume has none.
   const PerOp<LatencyStats>* last_second = nullptr;
   SlowdownDetector::Judgement judgement{};  ///< Of the last second.
   std::int64_t stalled_ns = 0;              ///< For how long the drive has not answered.

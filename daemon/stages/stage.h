@@ -52,6 +52,8 @@ class Stage {
 
   /// Null if it has nothing to do for that device. `context` outlives the result.
   virtual std::unique_ptr<DeviceStage> follow(StageContext& context) = 0;
+  /// The same for a volume, which has counters but no events.
+  virtual std::unique_ptr<DeviceStage> follow_volume(StageContext& /*context*/) { return nullptr; }
 
   /// Once a second, before the devices' tick.
   virtual void tick() {}
@@ -85,6 +87,7 @@ struct StageKind {
   void (*complete)(Config& config) = nullptr;
   /// What it takes for one busy device, if that is more than a mebibyte.
   std::uint64_t (*most_bytes)(const Config& config, MemoryTier tier) = nullptr;
+  bool needs_that_for_volumes = false;
 };
 
 std::span<const StageKind> stage_kinds();

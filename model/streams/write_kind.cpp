@@ -2,6 +2,7 @@
 #include "model/request.h"
 
 #include <algorithm>
+#include <array>
 
 namespace flashcast::streams {
 namespace {
@@ -52,7 +53,9 @@ std::string without_numbers(std::string_view name) {
 
 std::string file_name(const Source& source) {
   std::string_view path = source.file;
-  if (path == source_name::kRawDevice || path == source_name::kOther) return {};
+  using namespace source_name;
+  if (std::ranges::count(std::array{kRawDevice, kSwap, kParity, kResync, kOther}, path) > 0)
+    return {};
   if (path.starts_with(".../")) path.remove_prefix(3);
   if (const std::size_t last = path.rfind('/'); last != path.npos)
     path.remove_prefix(last == 0 ? 1 : path.rfind('/', last - 1) + 1);

@@ -13,7 +13,7 @@ void flashcast::testing::try_input(const std::string& input) {
   const history::Past past = history::Past::parse(archive.sealed({"history", 1}));
   history::History restored(past);
   restored.replay(past);
-  const HistoryFacts facts{{{"sda", restored.past()}}, 1'900'000'000 * history::kSecondNs};
+  const HistoryFacts facts{{{"sda", {restored.past()}}}, 1'900'000'000 * history::kSecondNs};
   for (const char* command : {"who", "explain", "history"})
     std::ignore = to_text(answer_from_history({{"command", command}, {"seconds", 1e9}}, facts));
 }

@@ -16,7 +16,8 @@ if [ ! -e /job ]; then
   exec switch_root /new /sbin/init
 fi
 
-modprobe -a 9pnet_virtio 9p sd_mod dm_mod loop ext4 xfs btrfs sg nvmet virtio_blk
+echo /bin/modprobe >/proc/sys/kernel/modprobe
+modprobe -a md_mod 9pnet_virtio 9p sd_mod dm_mod loop ext4 xfs btrfs sg nvmet virtio_blk
 modprobe scsi_debug dev_size_mb=64 lbpu=1 delay=0
 ip link set lo up
 mount -t 9p -o trans=virtio,version=9p2000.L,ro,cache=loose,msize=512000 host /new

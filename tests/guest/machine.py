@@ -15,6 +15,8 @@ KERNELS = {
     "6.12": ["trixie"],
     "newest": ["trixie-backports"],
 }
+# The serials of the drives that volumes are made of.
+MEMBERS = ("m0", "m1", "m2", "m3")
 MODULES = [
     "virtio_pci",
     "virtio_blk",
@@ -31,6 +33,9 @@ MODULES = [
     "loop",
     "sg",
     "nvmet",
+    # The kernel loads these itself, when a volume needs one.
+    *("raid0", "raid1", "raid10", "raid456", "dm_raid", "dm_crypt", "dm_thin_pool", "dm_snapshot", "dm_delay"),
+    *("dm_multipath", "dm_round_robin", "dm_integrity", "aes", "ecb", "xts", "sha256"),
 ]
 
 

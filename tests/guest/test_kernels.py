@@ -8,7 +8,7 @@ import pytest
 
 from applications import postgres
 from harness import BUILD, run
-from machine import HERE, KERNELS, boot, fdp_drive, kernel_tree, nvme_drive
+from machine import HERE, KERNELS, MEMBERS, boot, fdp_drive, kernel_tree, nvme_drive
 from module import build_module
 
 FILES = ["fdp_in_guest.py", "streams_in_guest.py", "in_guest.py", "sources_in_guest.py", "devices_in_guest.py"]
@@ -54,6 +54,15 @@ def drives_to_tag(folder):
     ]
 
 
+def members(folder):
+    return [
+        word
+        for serial in MEMBERS
+        for word in ("-device", f"nvme,id={serial}-controller,serial={serial}")
+        + tuple(nvme_drive(folder, serial, f"bus={serial}-controller", megabytes=128))
+    ]
+
+
 def prepare_tagging(folder):
     """Leaves the module and a small database in the folder. A guest would take minutes to make them."""
     (modules,) = (kernel_tree("newest") / "root/lib/modules").iterdir()
@@ -94,3 +103,8 @@ def test_the_probes_on_emulated_drives(series, folder, pytestconfig):
         run_in_guest("newest", folder, chosen, files=["tagging_in_guest.py"], drives=drives_to_tag)
     else:
         run_in_guest("newest", folder, chosen or "across_queues or counts_equal", processors=16)
+
+
+@pytest.mark.parametrize("series", ["newest", "6.12", "6.1"])
+def test_volumes(series, folder, pytestconfig):
+    run_in_guest(series, folder, pytestconfig.getoption("--in-guest"), files=["volumes_in_guest.py"], drives=members)

@@ -48,12 +48,13 @@ Channel::Channel(RequestCollector& probes, std::size_t ring_bytes,
       source_memory_("flashcast_who", sizeof(fc_source_set), probes.source_sets()),
       installed_(maps_to_install()),
       counters_(counter_memory_.as<fc_counters>(), cgroup_memory_.as<fc_cgroups>()[0]),
+      source_tables_(probes.counts_by_source() ? source_memory_.as<fc_source_set>()
+                                               : std::span<fc_source_set>(),
+                     settings_),
       matcher_(table_.entries()) {
   settings_ = {.reports_all = 1,
                .shards = static_cast<__u32>(rings_.views().size()),
                .source_sets = SourceTables::sets_for(probes.rows())};
-  if (probes.counts_by_source())
-    source_tables_.emplace(source_memory_.as<fc_source_set>(), settings_);
 }
 
 Channel::~Channel() {
@@ -130,31 +131,7 @@ void Channel::sample(const AddressFilter& filter) {
 }
 
 void Channel::update(Counters& counters) {
-  const RequestCounts before = counters.requests;
-  PerOp<Activity> grown;
-  for (const Op op : kPredictedOps) {
-    const LatencyStats& stats = counters.interval.by_op[op];
-    grown[op] = {0, 0, -static_cast<double>(stats.measured.count()), -stats.measured.sum_ns(),
-                 -stats.queued.sum_ns()};
-  }
-  counters_.update(counters, monotonic_ns());
-  const RequestCounts& now = counters.requests;
-  bool active = false;
-  for (const Op op : kPredictedOps) {
-    const LatencyStats& stats = counters.interval.by_op[op];
-    grown[op] +=
-        {now.issued[op] - before.issued[op], now.issued_bytes[op] - before.issued_bytes[op],
-         static_cast<double>(stats.measured.count()), stats.measured.sum_ns(),
-         stats.queued.sum_ns()};
-    active |= !grown[op].empty();
-  }
-  if (source_tables_) {
-    // A request may be counted for the device just before a reading, and for its source just after.
-    updates_to_drain_ = active ? 2 : std::max(updates_to_drain_ - 1, 0);
-    if (updates_to_drain_ > 0) source_tables_->drain(counters.by_source);
-  } else if (active) {
-    for (const Op op : kPredictedOps) counters.by_source[0][op] += grown[op];
-  }
+  source_tables_.update(counters, [&] { counters_.update(counters, monotonic_ns()); });
 }
 
 std::vector<RequestTable::Found> Channel::in_flight() const {

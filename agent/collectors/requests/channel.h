@@ -71,18 +71,8 @@ class Channel {
   [[nodiscard]] std::vector<RequestTable::Found> in_flight() const;
   [[nodiscard]] std::vector<InstalledMaps::Item> maps_to_install() const;
 
-  /// Holds a channel's number until everything else has gone.
-  struct Number {
-    explicit Number(RequestCollector& of) : probes(of), value(of.claim_channel()) {}
-    Number(const Number&) = delete;
-    ~Number() { probes.release_channel(value); }
-
-    RequestCollector& probes;
-    std::uint32_t value;
-  };
-
   RequestCollector::Maps maps_;
-  Number number_;
+  ChannelNumber number_;
   fc_channel& settings_;
   std::map<std::string, fc_route> routes_;  ///< Of the paths that have room in the table.
   Rings rings_;
@@ -92,11 +82,10 @@ class Channel {
   MappedArray source_memory_;
   InstalledMaps installed_;
   KernelCounters counters_;
-  std::optional<SourceTables> source_tables_;
+  SourceTables source_tables_;
   RequestMatcher matcher_;
   std::vector<std::string> traced_;
-  int updates_to_drain_ = 0;  ///< The tables by source may hold something for so many more.
-  bool caught_up_ = true;     ///< The last drain emptied the rings.
+  bool caught_up_ = true;  ///< The last drain emptied the rings.
 };
 
 }  // namespace flashcast

@@ -4,41 +4,15 @@
 #include <cstring>
 #include <utility>
 
+#include "agent/collectors/row_sums.h"
+
 namespace flashcast {
 namespace {
 
 constexpr std::int64_t kSecondNs = 1'000'000'000;
 static_assert(FC_SKETCH_CELLS == sizeof(WorkingSetSketch<>::ranks));
 
-/// How much a sum over the rows has grown. `field` picks from one row.
-template <typename Field>
-std::uint64_t growth(std::span<const fc_counters> rows, fc_counters& before, Field field) {
-  __u64 sum = 0;
-  for (const fc_counters& row : rows) sum += read_shared(field(row));
-  return sum - std::exchange(field(before), sum);
-}
-
-template <typename Bins, typename Sum>
-void add_growth(std::span<const fc_counters> rows, fc_counters& before, Bins bins_of, Sum sum_of,
-                LatencyHistogram& histogram) {
-  std::array<__u32, FC_BINS> bins{};
-  for (const fc_counters& row : rows) {
-    for (std::size_t bin = 0; bin < FC_BINS; ++bin)
-      bins[bin] += __atomic_load_n(&bins_of(row)[bin], __ATOMIC_RELAXED);
-  }
-  for (std::size_t bin = 0; bin < FC_BINS; ++bin) {
-    histogram.add_to_bin(FC_FIRST_OCTAVE * LatencyHistogram::kPerOctave + bin,
-                         bins[bin] - std::exchange(bins_of(before)[bin], bins[bin]));
-  }
-  histogram.add_sum(static_cast<double>(growth(rows, before, sum_of)));
-}
-
 }  // namespace
-
-// NOLINTBEGIN(bugprone-macro-parentheses): the argument names a member.
-#define FIELD(path) \
-  [&](auto& of) -> auto& { return of.path; }
-// NOLINTEND(bugprone-macro-parentheses)
 
 KernelCounters::KernelCounters(std::span<const fc_counters> rows, fc_cgroups& cgroups)
     : rows_(rows), cgroups_(cgroups) {}
@@ -48,33 +22,34 @@ void KernelCounters::update_op(Op op, Counters& counters) {
   const auto i = static_cast<std::size_t>(op);
   RequestCounts& counts = counters.requests;
   // Endings first, so that none is counted without its issue.
-  counts.failed[op] += grown(FIELD(ops[i].failed));
-  const std::uint64_t completed = grown(FIELD(ops[i].completed));
+  counts.failed[op] += grown(ROW_FIELD(ops[i].failed));
+  const std::uint64_t completed = grown(ROW_FIELD(ops[i].completed));
   counts.completed[op] += completed;
-  counts.unmatched[op] += grown(FIELD(ops[i].unmatched));
-  counts.unreported[op] += grown(FIELD(ops[i].unreported));
-  counts.issued[op] += grown(FIELD(ops[i].issued));
-  counts.issued_bytes[op] += grown(FIELD(ops[i].issued_bytes));
+  counts.unmatched[op] += grown(ROW_FIELD(ops[i].unmatched));
+  counts.unreported[op] += grown(ROW_FIELD(ops[i].unreported));
+  counts.issued[op] += grown(ROW_FIELD(ops[i].issued));
+  counts.issued_bytes[op] += grown(ROW_FIELD(ops[i].issued_bytes));
   if (op == Op::other || completed == 0) return;
   LatencyStats& stats = counters.interval.by_op[op];
-  stats.bytes += grown(FIELD(ops[i].succeeded_bytes));
-  add_growth(rows_, *before_, FIELD(bins[i].latency), FIELD(ops[i].latency_ns), stats.measured);
-  add_growth(rows_, *before_, FIELD(bins[i].queued), FIELD(ops[i].queued_ns), stats.queued);
-  add_growth(rows_, *before_, FIELD(bins[i].total), FIELD(ops[i].total_ns), stats.total);
+  stats.bytes += grown(ROW_FIELD(ops[i].succeeded_bytes));
+  add_growth(rows_, *before_, ROW_FIELD(bins[i].latency), ROW_FIELD(ops[i].latency_ns),
+             stats.measured);
+  add_growth(rows_, *before_, ROW_FIELD(bins[i].queued), ROW_FIELD(ops[i].queued_ns), stats.queued);
+  add_growth(rows_, *before_, ROW_FIELD(bins[i].total), ROW_FIELD(ops[i].total_ns), stats.total);
 }
 
 void KernelCounters::update(Counters& counters, std::int64_t now_ns) {
   const auto grown = [&](auto field) { return growth(rows_, *before_, field); };
   for (const Op op : kAllOps) update_op(op, counters);
   CarriedStreams& carried = counters.carried;
-  const std::uint64_t untagged = grown(FIELD(written_untagged));
+  const std::uint64_t untagged = grown(ROW_FIELD(written_untagged));
   carried.by_hint[0] += untagged;
   carried.by_stream[0] += untagged;
   for (std::size_t i = 0; i < carried.by_hint.size(); ++i)
-    carried.by_hint[i] += grown(FIELD(written_by_hint[i]));
+    carried.by_hint[i] += grown(ROW_FIELD(written_by_hint[i]));
   for (std::size_t i = 0; i < carried.by_stream.size(); ++i)
-    carried.by_stream[i] += grown(FIELD(written_by_stream[i]));
-  counters.unsampled_pages += grown(FIELD(unsampled_pages));
+    carried.by_stream[i] += grown(ROW_FIELD(written_by_stream[i]));
+  counters.unsampled_pages += grown(ROW_FIELD(unsampled_pages));
 
   CaptureHealth& capture = counters.capture;
   capture.dropped_issues = sum(&fc_counters::dropped_issues);
@@ -99,22 +74,22 @@ void KernelCounters::update_cgroup(std::size_t slot, Counters& counters, std::in
   // A request can outlast its cgroup's slot.
   const std::uint64_t id = stored_id == 0 ? IntervalStats::kOtherCgroups : stored_id - 1;
   const auto grown = [&](auto field) { return growth(rows_, *before_, field); };
-  bool used = grown(FIELD(cgroups[slot].succeeded)) > 0;
+  bool used = grown(ROW_FIELD(cgroups[slot].succeeded)) > 0;
   if (used) {
     LatencyStats& stats = counters.interval.of_cgroup(id);
-    add_growth(rows_, *before_, FIELD(cgroups[slot].latency), FIELD(cgroups[slot].latency_ns),
-               stats.measured);
-    stats.bytes += grown(FIELD(cgroups[slot].succeeded_bytes));
+    add_growth(rows_, *before_, ROW_FIELD(cgroups[slot].latency),
+               ROW_FIELD(cgroups[slot].latency_ns), stats.measured);
+    stats.bytes += grown(ROW_FIELD(cgroups[slot].succeeded_bytes));
   }
 
   auto& cells = cgroups_.sketches[slot];
-  if (const std::uint64_t requests = grown(FIELD(cgroups[slot].unreported));
+  if (const std::uint64_t requests = grown(ROW_FIELD(cgroups[slot].unreported));
       requests > 0 || sketched_[slot]) {
     sketched_.reset(slot);
     used = true;
     UnreportedLoad& load = counters.unreported.emplace_back(
-        UnreportedLoad{id, requests, grown(FIELD(cgroups[slot].unreported_writes)),
-                       grown(FIELD(cgroups[slot].unreported_written_bytes))});
+        UnreportedLoad{id, requests, grown(ROW_FIELD(cgroups[slot].unreported_writes)),
+                       grown(ROW_FIELD(cgroups[slot].unreported_written_bytes))});
     // The ledger forgets in the end, so this must too. An empty sketch is written to often, so only
     // seldom.
     const bool clears = now_ns - cleared_ns_[slot] > 600 * kSecondNs;
@@ -130,8 +105,6 @@ void KernelCounters::update_cgroup(std::size_t slot, Counters& counters, std::in
     write_shared(cgroups_.ids[slot], 0U);
   }
 }
-
-#undef FIELD
 
 // A cell that a probe raises at the same moment may lose the higher rank, as between two probes.
 void KernelCounters::sketch(const fc_event& extent) {

@@ -29,9 +29,7 @@ class RequestCollector final : public Collector {
   [[nodiscard]] bool counts_by_source() const { return why_not_by_source_.empty(); }
   [[nodiscard]] const std::string& why_not_by_source() const { return why_not_by_source_; }
 
-  /// Events that the kernel withheld because the probe was already running on that processor.
-  /// It cannot tell which device they were for.
-  [[nodiscard]] std::uint64_t skipped_events() const;
+  [[nodiscard]] std::uint64_t skipped_events() const override;
   /// Requests that belong to no disk, such as NVMe admin commands.
   [[nodiscard]] std::uint64_t diskless_requests() const;
 
@@ -73,6 +71,17 @@ class RequestCollector final : public Collector {
   std::size_t rows_ = 1;
   SlotPool channel_numbers_;
   std::string why_not_by_source_;
+};
+
+/// Holds a channel's number, for a disk or a volume, until everything else of it has gone.
+struct ChannelNumber {
+  explicit ChannelNumber(RequestCollector& of) : probes(of), value(of.claim_channel()) {}
+  ChannelNumber(const ChannelNumber&) = delete;
+  ChannelNumber& operator=(const ChannelNumber&) = delete;
+  ~ChannelNumber() { probes.release_channel(value); }
+
+  RequestCollector& probes;
+  std::uint32_t value;
 };
 
 }  // namespace flashcast

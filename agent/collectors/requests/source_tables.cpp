@@ -57,6 +57,30 @@ ActivityBySource SourceTables::read_half(std::uint32_t half, bool and_empty) {
   return found;
 }
 
+void SourceTables::update(Counters& counters, const std::function<void()>& count) {
+  const auto so_far = [&](Op op) {
+    const LatencyStats& stats = counters.interval.by_op[op];
+    return Activity{counters.requests.issued[op], counters.requests.issued_bytes[op],
+                    static_cast<double>(stats.measured.count()), stats.measured.sum_ns(),
+                    stats.queued.sum_ns()};
+  };
+  PerOp<Activity> grown;
+  for (const Op op : kPredictedOps) grown[op] = so_far(op);
+  count();
+  bool active = false;
+  for (const Op op : kPredictedOps) {
+    grown[op] = excess(so_far(op), grown[op]);
+    active |= !grown[op].empty();
+  }
+  if (!sets_.empty()) {
+    // A request may be counted for the device just before a reading, and for its source just after.
+    updates_to_drain_ = active ? 2 : std::max(updates_to_drain_ - 1, 0);
+    if (updates_to_drain_ > 0) drain(counters.by_source);
+  } else if (active) {
+    for (const Op op : kPredictedOps) counters.by_source[0][op] += grown[op];
+  }
+}
+
 void SourceTables::drain(ActivityBySource& totals) {
   const std::uint32_t half = settings_.source_half;
   for (const auto& [source, now] : read_half(half ^ 1, true)) {

@@ -1,10 +1,11 @@
 #pragma once
 
 #include <cstddef>
+#include <functional>
 #include <span>
 
 #include "bpf/sources.h"
-#include "model/source.h"
+#include "model/counters.h"
 
 namespace flashcast {
 
@@ -16,8 +17,12 @@ class SourceTables {
   /// The elements of the array.
   static std::size_t size_for(std::size_t rows);
 
+  /// Without `sets`, everything counts for the source 0.
   SourceTables(std::span<fc_source_set> sets, fc_channel& settings)
       : sets_(sets), settings_(settings) {}
+
+  /// Has `count` bring the rest of `counters` up to date, and then adds to their totals by source.
+  void update(Counters& counters, const std::function<void()>& count);
 
   /// Has the probes fill the other half, and adds what this one holds to `totals`.
   ///
@@ -30,7 +35,8 @@ class SourceTables {
 
   std::span<fc_source_set> sets_;
   fc_channel& settings_;
-  ActivityBySource taken_;  ///< From the half that the probes are not filling.
+  ActivityBySource taken_;    ///< From the half that the probes are not filling.
+  int updates_to_drain_ = 0;  ///< The tables may hold something for so many more.
 };
 
 }  // namespace flashcast

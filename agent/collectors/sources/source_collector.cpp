@@ -1,10 +1,10 @@
-// The collector of sources: it finds who each bio is for. Its maps are the collector of requests'
-// too, which adds up by source; agent/names turns its keys into names.
+#include "agent/collectors/sources/source_collector.h"
 
 #include <bpf/libbpf.h>
 #include <unistd.h>
 
 #include <bit>
+#include <utility>
 
 #include "agent/collectors/bpf_object.h"
 #include "agent/collectors/collectors.h"
@@ -21,9 +21,9 @@ namespace {
 
 /// `Skeleton` is either build of bpf/sources.
 template <typename Skeleton>
-class SourceCollector final : public Collector {
+class SourceProbes final : public SourceCollector {
  public:
-  SourceCollector(const Collectors& earlier, const KernelTypes& types)
+  SourceProbes(const Collectors& earlier, const KernelTypes& types)
       : skeleton_(open_skeleton<Skeleton>("open the probes of sources")),
         standby_(*skeleton_->obj, types) {
     bpf_program__set_autoload(skeleton_->progs.on_dirty_folio,
@@ -35,26 +35,32 @@ class SourceCollector final : public Collector {
     if (Skeleton::load(skeleton_.get()) != 0) throw refusal("load the probes of sources");
     if (Skeleton::attach(skeleton_.get()) != 0) throw refusal("attach the probes of sources");
     standby_.start(earlier.settings().always_standby);
-    learn_btrfs(types);
+    learn_layouts(types);
   }
 
   [[nodiscard]] bool has_standby_copies() const override { return standby_.are_attached(); }
 
   void tick() override {
     standby_.tick();
-    // Btrfs may be loaded later, and its direct I/O has no file until then.
-    if (!saw_btrfs_module_ && KernelTypes::btrfs_module_is_loaded()) learn_btrfs(KernelTypes());
+    learn_new_modules();
+  }
+
+  [[nodiscard]] const bpf_object& object() const override { return *skeleton_->obj; }
+
+  void learn_new_modules() override {
+    const int loaded = KernelTypes::modules_of_interest();
+    if (std::exchange(modules_, loaded) < loaded) learn_layouts(KernelTypes());
   }
 
  private:
-  void learn_btrfs(const KernelTypes& types) {
-    saw_btrfs_module_ = KernelTypes::btrfs_module_is_loaded();
+  void learn_layouts(const KernelTypes& types) {
     if (const auto layout = types.btrfs_layout()) skeleton_->bss->btrfs_layout = *layout;
+    if (const auto layout = types.stripe_layout()) skeleton_->bss->stripe_layout = *layout;
   }
 
   std::shared_ptr<Skeleton> skeleton_;
   StandbyCopies standby_;
-  bool saw_btrfs_module_ = false;
+  int modules_ = KernelTypes::modules_of_interest();
 };
 
 std::unique_ptr<Collector> load_sources(const Collectors& earlier, const KernelTypes& types) {
@@ -62,11 +68,11 @@ std::unique_ptr<Collector> load_sources(const Collectors& earlier, const KernelT
   if (!requests.counts_by_source()) throw Error(requests.why_not_by_source());
   try {
     if (types.has_function("bpf_rdonly_cast"))
-      return std::make_unique<SourceCollector<sources_with_casts_probes>>(earlier, types);
+      return std::make_unique<SourceProbes<sources_with_casts_probes>>(earlier, types);
   } catch (const Error&) {
     // The other build gives the same answers, only more slowly.
   }
-  return std::make_unique<SourceCollector<sources_probes>>(earlier, types);
+  return std::make_unique<SourceProbes<sources_probes>>(earlier, types);
 }
 
 }  // namespace

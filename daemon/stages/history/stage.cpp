@@ -41,7 +41,7 @@ struct SharedWaits {
 
 /// What a drive leaves behind when it is no longer traced.
 struct GoneDrive {
-  std::string name;
+  Disk disk;
   history::Past past;
 };
 
@@ -79,6 +79,7 @@ class DeviceHistory final : public DeviceStage {
     auto report = std::make_shared<HistoryReport>();
     report->past = keeper_.past();
     report->bytes = keeper_.bytes();
+    report->is_of_volume = context_.disk.volume.has_value();
     report->counters.push_back(keeper_.counters(history::View::cgroup));
     if (context_.settings<HistorySettings>().names_in_metrics)
       report->counters.push_back(keeper_.counters(history::View::process));
@@ -90,13 +91,18 @@ class DeviceHistory final : public DeviceStage {
     keeper_.close(*context_.results.last_second);
     // Their histories come out of the memory that is planned for the program and its queries.
     constexpr std::size_t kMostGone = 4;
-    gone_.push_back({context_.disk.name, keeper_.past()});
-    if (gone_.size() > kMostGone) gone_.pop_front();
+    gone_.push_back({context_.disk, keeper_.past()});
+    if (gone_.size() <= kMostGone) return;
+    // Volumes come and go with snapshots and containers, but a drive that has gone is news.
+    const auto volume = std::ranges::find_if(
+        gone_, [](const GoneDrive& each) { return each.disk.volume.has_value(); });
+    gone_.erase(volume != gone_.end() ? volume : gone_.begin());
   }
 
  private:
   void publish(const history::Episode& episode) {
     using history::Names;
+    if (context_.disk.volume) return;  // Its disks most often have the same news.
     const std::string& device = context_.disk.name;
     log::info("{}: slow for {}. {}", device, format_duration(1e9 * episode.seconds()),
               history::describe(episode, Names::withheld));
@@ -118,8 +124,17 @@ class HistoryStage final : public Stage {
   explicit HistoryStage(StageHost& host) : is_live_(host.collectors != nullptr) {}
 
   std::unique_ptr<DeviceStage> follow(StageContext& context) override {
-    std::erase_if(gone_, [&](const GoneDrive& drive) { return drive.name == context.disk.name; });
+    std::erase_if(gone_,
+                  [&](const GoneDrive& drive) { return drive.disk.name == context.disk.name; });
     return std::make_unique<DeviceHistory>(context, waits_, gone_);
+  }
+  std::unique_ptr<DeviceStage> follow_volume(StageContext& context) override {
+    return follow(context);
+  }
+
+  void describe(Snapshot& snapshot) const override {
+    if (!snapshot.volumes.empty())
+      snapshot.parts.push_back(std::make_shared<AddedTimeReport>(snapshot, unix_nanoseconds()));
   }
 
   void tick() override {
@@ -133,16 +148,17 @@ class HistoryStage final : public Stage {
     if (!is_history_command(request.value("command", Json()))) return std::nullopt;
     HistoryFacts facts{.now_unix_ns = unix_nanoseconds(),
                        .names = with_names ? history::Names::shown : history::Names::withheld};
-    if (const std::string reason = snapshot.why_without("sources"); !reason.empty())
-      facts.warnings.push_back("sources are unknown, because " + reason);
-    for (const Snapshot::Device& device : snapshot.devices) {
-      facts.devices[device.latest->disk.name] = device.latest->find<HistoryReport>()->past;
-      if (device.is_stuck) facts.warnings.push_back(snapshot.describe_stuck(device));
+    facts.why_no_sources = snapshot.why_without("sources");
+    facts.why_no_volumes = snapshot.why_without("volumes");
+    for (const auto* list : {&snapshot.devices, &snapshot.volumes}) {
+      for (const Snapshot::Device& device : *list) {
+        const Disk& disk = device.latest->disk;
+        facts.devices[disk.name] = {device.latest->find<HistoryReport>()->past, disk};
+        if (device.is_stuck) facts.warnings.push_back(snapshot.describe_stuck(device));
+      }
     }
-    for (const GoneDrive& drive : gone_) {
-      facts.devices[drive.name] = drive.past;
-      facts.gone.insert(drive.name);
-    }
+    for (const GoneDrive& drive : gone_)
+      facts.devices[drive.disk.name] = {drive.past, drive.disk, true};
     return to_text(answer_from_history(request, facts));
   }
 
@@ -163,7 +179,8 @@ StageKind history_stage() {
                       .reloaded("sources.names_in_metrics", &Settings::names_in_metrics,
                                 &ConfigValue::boolean)
                       .list(),
-          .most_bytes = history_bytes};
+          .most_bytes = history_bytes,
+          .needs_that_for_volumes = true};
 }
 
 }  // namespace flashcast

@@ -42,6 +42,16 @@ Json stats_json(const LatencyStats& stats, const LatencyStats& wider, double sec
   return json;
 }
 
+Json counts_json(const RequestCounts& counts) {
+  return {{"issued", json_by_op(counts.issued)},
+          {"issued_bytes", json_by_op(counts.issued_bytes)},
+          {"completed", json_by_op(counts.completed)},
+          {"failed", json_by_op(counts.failed)},
+          {"unmatched", sum_of(counts.unmatched)},
+          {"in_flight", counts.in_flight()},
+          {"other_commands", counts.issued[Op::other]}};
+}
+
 void add_operation(Exposition& out, const StatisticsReport& report, Op op,
                    const std::string& labels) {
   const RequestCounts& counts = report.counts;
@@ -109,14 +119,8 @@ Json StatisticsReport::summary_json() const {
 }
 
 void StatisticsReport::add_to_status(Json& status, bool /*with_names*/) const {
-  status.update({{"issued", json_by_op(counts.issued)},
-                 {"issued_bytes", json_by_op(counts.issued_bytes)},
-                 {"completed", json_by_op(counts.completed)},
-                 {"failed", json_by_op(counts.failed)},
-                 {"unmatched", sum_of(counts.unmatched)},
-                 {"in_flight", counts.in_flight()},
-                 {"other_commands", counts.issued[Op::other]},
-                 {"requeued", capture.requeued},
+  status.update(counts_json(counts));
+  status.update({{"requeued", capture.requeued},
                  {"dropped", capture.dropped},
                  {"dropped_issues", capture.dropped_issues},
                  {"summary", summary_json()}});
@@ -134,6 +138,44 @@ void StatisticsReport::add_to_metrics(Exposition& out, const std::string& device
   out.counter("flashcast_working_set_skipped_pages_total",
               "Pages of large requests that the working sets miss, as the ring buffer was full.",
               device, capture.unsketched_pages);
+}
+
+void VolumeStatisticsReport::add_to_status(Json& status, bool /*with_names*/) const {
+  status.update(counts_json(counts));
+  const auto measured = [&](const LatencyStats& stats) {
+    Json json = stats_json(stats, stats, last->seconds, false);
+    json.erase("predicted_requests");
+    return json;
+  };
+  Json& summary =
+      status["summary"] = {{"unix_time", last->ended_unix_s}, {"seconds", last->seconds}};
+  LatencyStats total;
+  for (const Op op : kPredictedOps) {
+    summary["operations"][std::string(name_of(op))] = measured(last->by_op[op]);
+    total.merge(last->by_op[op]);
+  }
+  summary["total"] = measured(total);
+}
+
+// They have names of their own, so that a sum over all disks counts nothing twice.
+void VolumeStatisticsReport::add_to_metrics(Exposition& out, const std::string& volume) const {
+  for (const Op op : kPredictedOps) {
+    const std::string labels = volume + ',' + label("op", name_of(op));
+    out.counter("flashcast_volume_requests_total", "Bios that entered the volume.", labels,
+                counts.issued[op]);
+    out.counter("flashcast_volume_bytes_total", "Bytes that those bios cover.", labels,
+                counts.issued_bytes[op]);
+    out.counter("flashcast_volume_requests_failed_total", "Bios that ended with an error.", labels,
+                counts.failed[op]);
+    out.counter("flashcast_volume_requests_unmatched_total",
+                "Bios whose end was never seen, or that found the probes' table full.", labels,
+                counts.unmatched[op]);
+    out.gauge("flashcast_volume_requests_in_flight", "Bios that the volume is working on.", labels,
+              counts.in_flight(op));
+    out.histogram("flashcast_volume_latency_seconds",
+                  "From a bio's entering the volume to its end, for those that succeeded.", labels,
+                  (*totals)[op].stats().measured);
+  }
 }
 
 }  // namespace flashcast

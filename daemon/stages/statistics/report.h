@@ -16,7 +16,7 @@ struct LastSecond {
   std::uint64_t unpredicted = 0;
 };
 
-struct StatisticsReport final : SnapshotPart {
+struct StatisticsReport : SnapshotPart {
   /// The payload of the topic `summary`.
   [[nodiscard]] Json summary_json() const;
   void add_to_status(Json& status, bool with_names) const override;
@@ -28,6 +28,12 @@ struct StatisticsReport final : SnapshotPart {
   std::shared_ptr<const LastSecond> last;
   std::uint64_t model_version = 0;
   std::string predictor;
+};
+
+/// It shows bios where a disk's shows requests, and has neither predictions nor a ring.
+struct VolumeStatisticsReport final : StatisticsReport {
+  void add_to_status(Json& status, bool with_names) const override;
+  void add_to_metrics(Exposition& out, const std::string& volume) const override;
 };
 
 }  // namespace flashcast

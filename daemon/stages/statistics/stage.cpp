@@ -9,9 +9,9 @@
 namespace flashcast {
 namespace {
 
-class StatisticsStage final : public DeviceStage {
+class DeviceStatistics final : public DeviceStage {
  public:
-  explicit StatisticsStage(StageContext& context)
+  explicit DeviceStatistics(StageContext& context)
       : context_(context), start_ns_(context.clock().now_ns()) {
     keep({.ended_unix_s = context.clock().unix_s()});
   }
@@ -35,7 +35,7 @@ class StatisticsStage final : public DeviceStage {
   void tick() override {
     const bool was_dropping = last_->dropped > 0;
     end_second();
-    if (context_.topics.has_subscriber("summary"))
+    if (!context_.disk.volume && context_.topics.has_subscriber("summary"))
       context_.topics.publish("summary", report()->summary_json());
     if (last_->dropped > 0 && !was_dropping) {
       log::warning("{}: the ring buffer overran, and {} events were lost; raise {}",
@@ -57,13 +57,15 @@ class StatisticsStage final : public DeviceStage {
   void end_second() {
     const auto growth = [](auto& before, auto now) { return now - std::exchange(before, now); };
     Counters& counters = context_.counters;
-    LastSecond second{std::exchange(so_far_, {}),
-                      {},
-                      context_.clock().unix_s(),
-                      static_cast<double>(growth(start_ns_, context_.clock().now_ns())) / 1e9,
-                      growth(dropped_, counters.capture.dropped),
-                      growth(unmatched_, sum_of(counters.requests.unmatched)),
-                      growth(unpredicted_, sum_of(context_.results.predictor->unpredicted()))};
+    const Predictor* predictor = context_.results.predictor;
+    LastSecond second{
+        std::exchange(so_far_, {}),
+        {},
+        context_.clock().unix_s(),
+        static_cast<double>(growth(start_ns_, context_.clock().now_ns())) / 1e9,
+        growth(dropped_, counters.capture.dropped),
+        growth(unmatched_, sum_of(counters.requests.unmatched)),
+        predictor != nullptr ? growth(unpredicted_, sum_of(predictor->unpredicted())) : 0};
     for (const auto& [id, stats] : std::exchange(counters.interval.by_cgroup, {})) {
       if (stats.measured.count() == 0) continue;
       second.by_cgroup.emplace_back(
@@ -78,11 +80,13 @@ class StatisticsStage final : public DeviceStage {
   }
 
   [[nodiscard]] std::shared_ptr<StatisticsReport> report() const {
-    auto report = std::make_shared<StatisticsReport>();
+    const auto report = context_.disk.volume ? std::make_shared<VolumeStatisticsReport>()
+                                             : std::make_shared<StatisticsReport>();
     report->counts = context_.counters.requests;
     report->capture = context_.counters.capture;
     report->totals = totals_;
     report->last = last_;
+    if (context_.disk.volume) return report;
     report->model_version = context_.results.predictor->model_version();
     report->predictor = predictor_name(*context_.results.predictor);
     return report;
@@ -99,8 +103,19 @@ class StatisticsStage final : public DeviceStage {
   std::uint64_t unpredicted_ = 0;
 };
 
+struct StatisticsStage final : Stage {
+  explicit StatisticsStage(StageHost& /*host*/) {}
+
+  std::unique_ptr<DeviceStage> follow(StageContext& context) override {
+    return std::make_unique<DeviceStatistics>(context);
+  }
+  std::unique_ptr<DeviceStage> follow_volume(StageContext& context) override {
+    return follow(context);
+  }
+};
+
 }  // namespace
 
-StageKind statistics_stage() { return {on_each_device<StatisticsStage>}; }
+StageKind statistics_stage() { return {start_stage<StatisticsStage>}; }
 
 }  // namespace flashcast

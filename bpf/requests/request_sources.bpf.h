@@ -1,0 +1,82 @@
+/* Counts a request's bios for their sources. */
+#pragma once
+
+#include "bpf/requests/request.bpf.h"
+#include "bpf/requests/source_totals.bpf.h"
+
+/* If it was not kept, its source is unknown and its time 0. */
+static __always_inline struct origin take_origin(__u64 key, __u64 bio, int only_once) {
+  struct origin* origin = origin_of(key, bio);
+  if (!origin) return (struct origin){.source = FC_SOURCE(FC_UNKNOWN, FC_UNKNOWN)};
+  origin->issued = 1;
+  if (only_once) origin->key = 0;
+  return *origin;
+}
+
+/* From the first bio's entering the block layer to the issue; `queued_ns` is from the request's
+ * making. Between the two a bio waits only while its task sleeps, as for a free request. So one
+ * with its round's time has that counted only if the round was slow and the task has slept since.
+ */
+static __always_inline __s64 wait_of(const struct origin* origin, __u64 now_ns, __s64 queued_ns) {
+  if (!origin->submitted_ns) return queued_ns;
+  const __s64 longest_ns = now_ns - origin->submitted_ns;
+  if (!origin->spell || origin->traits & PASSED_DOWN) return longest_ns;
+  if (LIKELY(longest_ns - queued_ns < FAST_ROUND_NS)) return queued_ns;
+  return running_spell(bpf_get_current_task_btf()) == origin->spell ? queued_ns : longest_ns;
+}
+
+/* For a bio that was merged behind another. Returns its bytes. */
+__attribute__((noinline)) int add_merged_bio(__u32 table, __u64 bio, __u32 flags) {
+  if (!finds_sources) return 0;
+  const __u32 bytes = FIELD_AT(bio, struct bio, bi_iter.bi_size);
+  const struct origin origin = take_origin(
+      origin_key(flags, bio, FIELD_AT(bio, struct bio, bi_io_vec)), bio, !carries_data(flags));
+  if (origin.traits & WRITTEN_BACK) {
+    add_written_back(table, bio, origin.source, bytes, 0);
+  } else {
+    add_issued(table, origin.source, op_of(flags), bytes, 0);
+  }
+  return bytes;
+}
+
+/* Not inlined, so that the verifier follows its loop only once. */
+__attribute__((noinline)) int add_merged_bios(__u32 table, __u64 bio, __u32 flags, __u32 bytes) {
+  if (!finds_sources) return 0;
+  for (int count = 0; count < MOST_BIOS; ++count) {
+    bio = FIELD_AT(bio, struct bio, bi_next);
+    if (!bio) break;
+    bytes -= add_merged_bio(table, bio, flags);
+  }
+  if ((__s32)bytes > 0)
+    add_issued(table, FC_SOURCE(FC_UNKNOWN, FC_UNKNOWN), op_of(flags), bytes, 0);
+  return 0;
+}
+
+/* Each bio's bytes count for its own source. The request counts for the first's, whose origin this
+ * returns. */
+static __always_inline struct origin count_sources(const struct place* place,
+                                                   const struct request* rq,
+                                                   const struct fc_event* event) {
+  const __u32 table = table_of(place);
+  const unsigned int flags = rq->cmd_flags;
+  const __u32 op = event->op;
+  if (UNLIKELY(op == FC_OTHER)) return take_origin(0, 0, 0);
+  const struct bio* bio = rq->bio;
+  if (UNLIKELY(op == FC_SYNC || !bio)) {
+    const struct origin origin = take_origin(address_of(disk_of(rq)), 0, 0);
+    add_issued(table, origin.source, op, 0, 1);
+    return origin;
+  }
+  struct origin origin = take_origin(origin_key(flags, address_of(bio), address_of(bio->bi_io_vec)),
+                                     address_of(bio), !carries_data(flags));
+  const __u32 bytes = bio->bi_iter.bi_size;
+  if (UNLIKELY(origin.traits & WRITTEN_BACK)) {
+    origin.source =
+        FC_SOURCE(add_written_back(table, address_of(bio), origin.source, bytes, 1), origin.source);
+  } else {
+    add_request(place, origin.source, op, bytes);
+  }
+  if (UNLIKELY(bytes < event->value))
+    add_merged_bios(table, address_of(bio), flags, event->value - bytes);
+  return origin;
+}

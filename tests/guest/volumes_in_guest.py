@@ -1,0 +1,227 @@
+"""Sources and latency on md, LVM, dm-crypt and multipath volumes. test_kernels.py starts it."""
+
+import json
+import os
+from collections import Counter
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+
+from emulated import only_in_a_guest
+from harness import FLASHCAST, Daemon, flashcast_json, kernel_counts, run, wait_for
+from sources_in_guest import AS_THE_SERVICE
+from stacks import STACKS, Builder, kernel_name, lvm_on_luks_on_raid1, wait_for_resync
+from writers import MIB, file_system, read_uncached, run_as, transfer_directly, who, write_buffered
+
+pytestmark = only_in_a_guest
+VIEWS = ("process", "file", "cgroup")
+NOBODYS = {"[journal]", "[metadata]", "[parity]", "unknown"}
+CHUNK = 64 << 10
+
+
+def cgroup(name):
+    folder = Path("/sys/fs/cgroup") / name
+    folder.mkdir(exist_ok=True)
+    return SimpleNamespace(folder=folder)
+
+
+def tracing(folder, make):
+    return Daemon(folder / "s", *(f"--device={disk}" for disk in make.disks), wrapper=AS_THE_SERVICE)
+
+
+def write_every_other_chunk(path, first, size):
+    for offset in range(first * CHUNK, size, 2 * CHUNK):
+        write_buffered(path, CHUNK, offset)
+
+
+def write_known_bytes(point):
+    """Returns them by view and name."""
+    run_as("buffered", write_buffered, point / "buffered.dat", 4 * MIB, cgroup=cgroup("one"))
+    run_as("direct", transfer_directly, point / "direct.dat", 3 * MIB, cgroup=cgroup("two"))
+    # One bio then has the pages of both.
+    for turn in range(2):
+        run_as(f"turn-{turn}", write_every_other_chunk, point / "shared.dat", turn, 2 * MIB, cgroup=cgroup("three"))
+    run("sync", "--file-system", point)
+    return {
+        "process": {"buffered": 4 * MIB, "direct": 3 * MIB, "turn-0": MIB, "turn-1": MIB},
+        "file": {f"{point}/buffered.dat": 4 * MIB, f"{point}/direct.dat": 3 * MIB, f"{point}/shared.dat": 2 * MIB},
+        "cgroup": {"/one": 4 * MIB, "/two": 3 * MIB, "/three": 2 * MIB},
+    }
+
+
+def summed(answer, field):
+    total = Counter()
+    for rows in answer["devices"].values():
+        total.update({row["name"]: row[field] for row in rows})
+    return +total
+
+
+def right_and_wrong(found, expected, copies):
+    """As shares of the data's bytes."""
+    data = copies * sum(expected.values())
+    right = sum(min(found[name], copies * size) for name, size in expected.items())
+    return right / data, (sum(size for name, size in found.items() if name not in NOBODYS) - right) / data
+
+
+@pytest.mark.parametrize("build", STACKS, ids=lambda build: build.__name__)
+def test_sources_on_a_stack(folder, build):
+    with Builder() as make, file_system("ext4", build(make), folder / "m") as point, tracing(folder, make) as daemon:
+        (top,) = flashcast_json("who", "--control", daemon.control, "--device", point)["devices"]
+        sectors = kernel_counts(top)["write_sectors"]
+        expected = write_known_bytes(point)
+        run_as("reader", read_uncached, point / "buffered.dat", cgroup=cgroup("two"))
+        wait_for(lambda: not any(each["in_flight"] for each in daemon.status()["volumes"].values()), "the bios to end")
+        status = daemon.status()
+        places = {"volume": (["--device", point], 1), "disks": ([], STACKS[build])}
+        for place, (flags, copies) in places.items():
+            for view in VIEWS:
+                answer = flashcast_json("who", "--control", daemon.control, "--by", view, *flags)
+                assert set(answer["devices"]) == ({top} if flags else set(make.disks))
+                written = summed(answer, "written_bytes")
+                right, wrong = right_and_wrong(written, expected[view], copies)
+                print(f"shares|{build.__name__}|{place}|{view}|{right:.4f}|{wrong:.4f}|{dict(written)}")
+                assert right >= 0.95 and wrong < 0.01
+                assert written["unknown"] < 0.01 * sum(written.values())
+                reader = {"process": "reader", "file": f"{point}/buffered.dat", "cgroup": "/two"}[view]
+                assert summed(answer, "read_bytes")[reader] == pytest.approx(4 * MIB, rel=0.05)
+        assert ("[parity]" in written) == build.__name__.endswith(("raid5", "raid6"))
+
+        volume = status["volumes"][top]
+        assert volume["top"] and set(volume["disks"]) == set(make.disks) == set(status["devices"])
+        assert 512 * (kernel_counts(top)["write_sectors"] - sectors) == pytest.approx(
+            volume["issued_bytes"]["write"], rel=0.01
+        )
+        for each in status["volumes"].values():
+            assert (each["issued"], each["unmatched"]) == (each["completed"], 0)
+
+
+@pytest.mark.parametrize("level, count", [(1, 2), (5, 3)])
+def test_a_resync_is_named_so(folder, level, count):
+    with Builder() as make:
+        array = kernel_name(make.md(level, make.drives(count), "--assume-clean", "--size=8M"))
+        with tracing(folder, make) as daemon:
+            Path(f"/sys/block/{array}/md/sync_action").write_text("repair")
+            wait_for(lambda: daemon.device(make.disks[0])["issued_bytes"]["read"] >= 8 * MIB, "the resync")
+            wait_for_resync(array)
+            for view in VIEWS:
+                rows = who(daemon, make.disks[0], view)
+                assert rows["[resync]"]["read_bytes"] == pytest.approx(8 * MIB, rel=0.01)
+                assert set(rows) <= {"[resync]", "[metadata]", "unknown"}
+
+
+def test_every_name_of_a_volume_means_the_same_and_the_views_show_its_stack(folder):
+    with Builder() as make:
+        device = lvm_on_luks_on_raid1(make)
+        name, crypt = kernel_name(device), kernel_name("/dev/mapper/secret")
+        with file_system("ext4", device, folder / "m") as point, tracing(folder, make) as daemon:
+            control = ("--control", daemon.control)
+            run_as("direct", transfer_directly, point / "file", MIB)
+            names = [name, f"/dev/{name}", device, "my-vg/data", "my--vg-data", "/dev/mapper/my--vg-data"]
+            for given in [*names, point, point / "file"]:
+                assert list(flashcast_json("who", *control, "--device", given)["devices"]) == [name]
+            for given, meant in {"secret": crypt, "/dev/md0": "md0"}.items():
+                assert list(flashcast_json("who", *control, "--device", given)["devices"]) == [meant]
+            assert set(flashcast_json("wear", "--device", "my-vg/data")["devices"]) == set(make.disks)
+            watched = run(FLASHCAST, "watch", "--publish", daemon.publish, "--device", point, "--count=4", "--json")
+            assert {json.loads(line)["device"] for line in watched.stdout.splitlines()} == set(make.disks)
+            refusal = run(FLASHCAST, "explain", *control, "--device", "sda", status=1).stderr
+            assert all(each in refusal for each in (*make.disks, "md0", f"{name} (my--vg-data)"))
+
+            run_as("direct", transfer_directly, point / "file", MIB)
+            added = wait_for(lambda: daemon.status()["volumes"][crypt]["added"].get("write"), "a second to end")
+            assert added["added_ns"] == pytest.approx(added["volume_ns"] - added["disks_ns"], abs=1) and added["added_ns"]
+            stack = [f"{name} (my--vg-data): lvm on {crypt}", f"  {crypt} (secret): crypt on md0", "    md0: raid1 on "]
+            for text in (run(FLASHCAST, "status", *control).stdout, run(FLASHCAST, "top", *control).stdout):
+                assert all(f"\n{line}" in text for line in stack), text
+            print(text)
+            metrics = daemon.metrics()
+            run("promtool", "check", "metrics", input=metrics)
+            assert f'flashcast_volume_member{{volume="{crypt}",member="md0"}} 1' in metrics
+            assert f'flashcast_volume_bytes_total{{volume="{name}",op="write"}}' in metrics
+            assert f'device="{name}"' not in metrics
+
+
+def test_a_volume_is_followed_from_when_it_comes_and_nothing_is_attached_without_one(folder):
+    def links():
+        return sum(os.readlink(fd).endswith("bpf_link") for fd in Path(f"/proc/{daemon.process.pid}/fd").iterdir())
+
+    with Builder() as make:
+        (drive,) = make.drives(1)
+        with tracing(folder, make) as daemon:
+            without = links()
+            with Builder() as more:
+                device = more.mapped("slow", f"0 131072 delay {drive} 0 20")
+                name = kernel_name(device)
+                wait_for(lambda: name in daemon.status()["volumes"], "the volume")
+                assert links() > without
+                run_as("late", transfer_directly, device, MIB)
+                for each in (name, *make.disks):
+                    assert who(daemon, each, "process", "--device", each)["late"]["written_bytes"] == MIB
+                # The target holds each bio for 20 ms.
+                added = wait_for(lambda: daemon.status()["volumes"][name]["added"].get("write"), "a second to end")
+                assert added["added_ns"] >= 15e6
+            wait_for(lambda: not daemon.status()["volumes"], "the volume to go")
+            assert links() == without
+            assert who(daemon, name, "process", "--device", name)["late"]["written_bytes"] == MIB
+
+
+def test_what_a_volume_copies_for_itself_is_unknown_and_who_says_why(folder):
+    with Builder() as make:
+        make.group(*make.drives(1))
+        device = make.logical("--size=16m")
+        make.lvm("lvcreate", "--snapshot", "--size=16m", "--chunksize=64k", "--name=old", "my-vg/data")
+        with tracing(folder, make) as daemon:
+            run_as("writer", transfer_directly, device, 2 * MIB)
+            for view, name in (("process", "writer"), ("cgroup", "/")):
+                answer = flashcast_json("who", "--control", daemon.control, "--by", view)
+                written = summed(answer, "written_bytes")
+                assert written[name] == 2 * MIB and set(written) == {name, "unknown"}
+                assert "my--vg-old writes the old blocks that it saves" in " ".join(answer["warnings"])
+            notes = [each["detail"] for each in flashcast_json("doctor", "--device", device)["findings"]]
+            assert any("the old blocks that it saves" in note for note in notes)
+
+
+def test_compressed_data_on_btrfs_is_never_a_kernel_threads_or_the_root_cgroups(folder):
+    with Builder() as make:
+        (drive,) = make.drives(1)
+        with file_system("btrfs", drive, folder / "m") as point, tracing(folder, make) as daemon:
+            run("mount", "-o", "remount,compress-force=lzo", point)
+            data = b"".join(os.urandom(2048) + bytes(2048) for _ in range(1024))
+            run_as("writer", (point / "file").write_bytes, data, cgroup=cgroup("one"))
+            run("sync", "--file-system", point)
+            answers = {view: flashcast_json("who", "--control", daemon.control, "--by", view) for view in VIEWS}
+            by_process = summed(answers["process"], "written_bytes")
+            print(by_process, summed(answers["cgroup"], "written_bytes"))
+            assert set(by_process) <= NOBODYS | {"writer", "sync"}
+            assert summed(answers["cgroup"], "written_bytes")["/"] < 0.05 * sum(by_process.values())
+            assert by_process["writer"] > 2 * MIB or "Btrfs" in " ".join(answers["process"]["warnings"])
+
+
+def test_swap_and_the_zeroing_of_inode_tables_are_named(folder):
+    def swap_out_and_in():
+        memory = bytearray(os.urandom(8 * MIB))
+        Path("/sys/fs/cgroup/one/memory.high").write_text(str(MIB))
+        Path("/sys/fs/cgroup/one/memory.high").write_text("max")
+        assert any(memory[::4096])
+
+    Path("/sys/fs/cgroup/cgroup.subtree_control").write_text("+memory")
+    with Builder() as make:
+        (drive,) = make.drives(1)
+        run("mkfs.ext4", "-q", "-E", "lazy_itable_init=1,lazy_journal_init=1,nodiscard", drive)
+        point = folder / "m"
+        point.mkdir()
+        with tracing(folder, make) as daemon, Builder() as undo:
+            run("mount", "-o", "init_itable=0", drive, point)
+            undo.callback(run, "umount", point)
+            wait_for(lambda: who(daemon, *make.disks, "file").get("[metadata]", {}).get("written_bytes", 0) > 4 * MIB)
+            run_as("maker", transfer_directly, point / "swap", 16 * MIB)
+            run("mkswap", point / "swap")
+            run("swapon", point / "swap")
+            undo.callback(run, "swapoff", point / "swap")
+            run_as("hungry", swap_out_and_in, cgroup=cgroup("one"))
+            files, processes = (who(daemon, *make.disks, view) for view in ("file", "process"))
+            assert min(files["[swap]"]["written_bytes"], files["[swap]"]["read_bytes"]) > 4 * MIB
+            assert processes["[swap]"]["written_bytes"] == files["[swap]"]["written_bytes"]
+            assert processes["hungry"]["read_bytes"] > 4 * MIB
+            assert set(processes) <= {"[swap]", "[journal]", "[metadata]", "maker", "hungry", "mount", "mkswap", "swapon"}
