@@ -39,6 +39,9 @@ struct fc_route {
   __u32 first_entry;
   __u32 queues;
   __u32 tags; /* Of each queue. */
+  /* Where the origin of its latest flush is. That goes by the name of the disk that bios are sent
+   * to, which under NVMe's multipath is not the one that has the requests. */
+  __u64 flush_key;
 };
 
 /* Disks are chosen by name, because NVMe's hidden path disks have no device number in sysfs. Only
@@ -51,8 +54,9 @@ struct fc_routed_disk {
 
 enum { FC_ROUTE_SLOTS = 8192, FC_ROUTE_TRIES = 8 };
 
-#define FC_ROUTE_PLACE(name) \
-  ((((name)[0] ^ (name)[0] >> 29) + 31 * (name)[1]) * 0x9E3779B97F4A7C15 >> 51)
+#define FC_NAME_HASH(name) ((((name)[0] ^ (name)[0] >> 29) + 31 * (name)[1]) * 0x9E3779B97F4A7C15)
+#define FC_ROUTE_PLACE(name) (FC_NAME_HASH(name) >> 51)
+#define FC_FLUSH_KEY(name) ((FC_NAME_HASH(name) ^ FC_NAME_HASH(name) >> 40) | 1)
 
 /* A request in flight. Its hardware queue and tag give its place in the table, so no two processors
  * contend for one. A request whose tag lies outside the table is kept in a hash map instead. */
@@ -125,8 +129,8 @@ struct fc_channel {
   __u64 unused;
 };
 
-static_assert(sizeof(struct fc_routed_disk) == 48, "shared layout");
-static_assert(sizeof(struct fc_route) == 16, "shared layout");
+static_assert(sizeof(struct fc_routed_disk) == 56, "shared layout");
+static_assert(sizeof(struct fc_route) == 24, "shared layout");
 static_assert(sizeof(struct fc_request) == 64, "shared layout");
 static_assert(sizeof(struct fc_overflow_key) == 16, "shared layout");
 static_assert(sizeof(struct fc_event) == 24, "shared layout");

@@ -176,8 +176,10 @@ struct request_queue {
   const struct blk_mq_ops* mq_ops; /* Null for a device that only passes bios on. */
   struct gendisk* disk;
   struct queue_limits limits;
+  struct blk_mq_tags* sched_shared_tags; /* From 5.16. */
 };
 struct blk_mq_hw_ctx {
+  unsigned long flags;
   unsigned int queue_num;
 };
 struct request {
@@ -230,7 +232,8 @@ enum {
   KERNEL_OP_DRV_OUT = 35,
   KERNEL_TASK_KTHREAD = 0x200000,
   KERNEL_IOCB_DIRECT = 1 << 17,
-  KERNEL_MAPPING_FLAGS = 3, /* In a page's `mapping`, when that is no file's. */
+  KERNEL_MAPPING_FLAGS = 3,    /* In a page's `mapping`, when that is no file's. */
+  KERNEL_SHARED_TAGS = 1 << 3, /* In a hardware queue's flags. */
   KERNEL_ROOT_CGROUP = 1,
   KERNEL_STRIPE_SYNCING = 3, /* A bit of its state. */
   KERNEL_SWAP_FILE = 1 << 8, /* In an inode's flags. */

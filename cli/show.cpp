@@ -103,12 +103,17 @@ std::vector<std::string> describe_stream_verdict(const Json& streams, std::size_
   constexpr double kNotableShare = 0.02;
   if (!streams.contains("drive")) return {};
   const Json& verdict = streams.at("verdict");
-  std::vector<std::string> lines =
-      wrap(printable(
-               verdict.is_object()
-                   ? verdict.at("message").get<std::string>()
-                   : "There is no verdict on streams until the drive has been written over twice."),
-           width);
+  std::vector<std::string> lines;
+  if (verdict.is_object()) {
+    std::string message = verdict.at("message");
+    // `describe_streams` has just given the same two figures.
+    constexpr std::string_view kEnd = " (simulated)";
+    const std::size_t start = message.find(": ");
+    const std::size_t end = message.find(kEnd);
+    if (streams.at("streams") != 0 && start < end && end != message.npos)
+      message.erase(start, end + kEnd.size() - start);
+    lines = wrap(printable(message), width);
+  }
   for (const Json& kind : streams.value("kinds", Json::array())) {
     if (kind.at("share") < kNotableShare) break;
     lines.push_back(fmt::format("{:>5.0f}%  {} goes to stream {}",
@@ -142,7 +147,8 @@ std::vector<std::string> describe_streams(const Json& streams) {
   } else if (const double seen = streams.value(Json::json_pointer("/drive/drive_writes"),
                                                streams.at("drive_writes").get<double>());
              seen < 2) {
-    advice += fmt::format("none yet; the trials have seen {:.2f} drive writes", seen);
+    advice += fmt::format(
+        "no verdict yet; the trials have seen {:.2f} of the 2 drive writes that it takes", seen);
   } else {
     advice += "none, as no policy helps; simulated write amplification " + figure("simulated_waf");
   }

@@ -42,7 +42,7 @@ std::optional<std::string> describe_sampling(const Json& summary);
 
 /// The advice, and then what is known of the real drive.
 std::vector<std::string> describe_streams(const Json& streams);
-/// Whether they are worth it, which kinds of write go where, and the warnings.
+/// To follow that: whether they are worth it, which kinds of write go where, and the warnings.
 std::vector<std::string> describe_stream_verdict(const Json& streams, std::size_t width);
 
 /// A drive's wear and cost, and then the hints that concern it.

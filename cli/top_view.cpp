@@ -33,9 +33,17 @@ constexpr std::size_t kMostCgroups = 8;
 constexpr std::size_t kStatsColumns = 73;
 constexpr std::size_t kErrorColumns = 18;
 
-/// Keeps the end, which tells cgroups apart.
+/// A path's start says whose it is, and its end which it is, so a long one loses its middle.
 std::string fit(std::string name, std::size_t width) {
-  if (name.size() > width) name = "~" + name.substr(name.size() - width + 1);
+  if (name.size() > width) {
+    const auto is_within_letter = [&](std::size_t at) { return (name[at] & 0xC0) == 0x80; };
+    const std::size_t last_part = name.size() - std::min(name.rfind('/'), name.size());
+    std::size_t from = std::min(width / 3, width - 1 - std::min(last_part, width - 1));
+    std::size_t to = name.size() - (width - 1 - from);
+    while (from > 0 && is_within_letter(from)) --from;
+    while (is_within_letter(to)) ++to;
+    name.replace(from, to - from, "~");
+  }
   return fmt::format("{:<{}}", printable(name), width);
 }
 

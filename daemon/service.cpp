@@ -226,6 +226,9 @@ void Service::note_reader(const std::string& device) {
 
 void Service::tick() {
   if (collectors_) collectors_->tick();
+  for (const std::string& device : readers_.take_abandoned()) {
+    if (replay_ == nullptr) devices_.post(&Pipeline::look_for_readers, device);
+  }
   for (const auto& stage : stages_) stage->tick();
   const Snapshot snapshot = snapshot_after(&Pipeline::tick);
   for (const auto& stage : stages_) stage->review(snapshot, publisher_);

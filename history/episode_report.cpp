@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <cmath>
 #include <nlohmann/json.hpp>
 
@@ -35,11 +36,18 @@ std::string describe_victims(const Episode& episode, Names names) {
   if (worst.waited_ns > worst.total_ns() / 4)
     text += fmt::format(" They waited {} of that before the drive got them.",
                         format_duration(worst.waited_ns));
+  // With their names withheld, several can read the same.
   std::vector<std::string> others;
-  for (const Victim& victim : std::span(episode.victims).subspan(1))
-    others.push_back(fmt::format(
-        "{}s{}", name_of(victim.op),
-        victim.source.names().process.empty() ? "" : " by " + called(*victim.source, names)));
+  const auto words_for = [&](const Victim& victim) {
+    const Source& own = victim.source.names();
+    return fmt::format("{}s{}", name_of(victim.op),
+                       own.process.empty() ? "" : " by " + called(own, names));
+  };
+  for (const Victim& victim : episode.victims) {
+    if (std::string words = words_for(victim); std::ranges::count(others, words) == 0)
+      others.push_back(std::move(words));
+  }
+  others.erase(others.begin());
   return others.empty() ? text : fmt::format("{} Also slow: {}.", text, fmt::join(others, ", "));
 }
 

@@ -14,6 +14,21 @@
 
 namespace flashcast {
 namespace fs = std::filesystem;
+namespace {
+
+/// Of a list such as "0-3,8" or "0, 1, 2".
+std::set<unsigned> processors_in(const std::string& list) {
+  std::set<unsigned> numbers;
+  std::istringstream text(list);
+  char mark = ',';
+  for (unsigned number = 0; text >> number; text >> mark) {
+    while (mark == '-' && *numbers.rbegin() < number) numbers.insert(*numbers.rbegin() + 1);
+    numbers.insert(number);
+  }
+  return numbers;
+}
+
+}  // namespace
 
 std::vector<std::string> Sysfs::list(const fs::path& folder) const {
   std::vector<std::string> names;
@@ -58,16 +73,32 @@ std::optional<DiskActivity> Sysfs::activity(const Disk& disk) const {
 std::map<std::string, QueueShape> Sysfs::queues(const Disk& disk) const {
   // What a scheduler that is chosen later starts with, at most.
   constexpr std::uint32_t kSchedulerTags = 256;
+  constexpr std::uint64_t kMostScsiTags = 16384;
+  const std::set<unsigned> online = online_processors();
   std::map<std::string, QueueShape> shapes;
   for (const std::string& path : disk.paths) {
     const auto number = [&](const std::string& file) {
       return static_cast<std::uint32_t>(std::strtoul(attribute(path, file).c_str(), nullptr, 10));
     };
     QueueShape& shape = shapes[path] = {0, std::max(number("queue/nr_requests"), kSchedulerTags)};
-    for (; has(fs::path("block") / path / "mq" / std::to_string(shape.queues)); ++shape.queues)
-      shape.tags = std::max(shape.tags, number(fmt::format("mq/{}/nr_tags", shape.queues)));
+    for (std::uint32_t queue = 0; has(fmt::format("block/{}/mq/{}", path, queue)); ++queue) {
+      const std::set<unsigned> users =
+          processors_in(attribute(path, fmt::format("mq/{}/cpu_list", queue)));
+      if (!users.empty() && std::ranges::find_first_of(users, online) == users.end()) continue;
+      shape.queues = queue + 1;
+      shape.tags = std::max(shape.tags, number(fmt::format("mq/{}/nr_tags", queue)));
+    }
+    // A RAID or SAS adapter has one pool of tags, which each queue reports as its own. Sysfs does
+    // not tell, but the probes can: where this is wrong, they only take a slower way.
+    if (std::uint64_t{shape.queues} * shape.tags > kMostScsiTags &&
+        has(fs::path("block") / path / "device/queue_depth"))
+      shape.queues = 1;
   }
   return shapes;
+}
+
+std::set<unsigned> Sysfs::online_processors() const {
+  return processors_in(read_attribute(root_ / "devices/system/cpu/online").value_or(""));
 }
 
 double Sysfs::share_of_drive(const Disk& disk) const {

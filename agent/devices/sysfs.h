@@ -6,6 +6,7 @@
 #include <filesystem>
 #include <map>
 #include <optional>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -22,6 +23,7 @@ struct DiskActivity {
 
 /// A kernel disk's hardware queues.
 struct QueueShape {
+  /// Up to the last that an online processor uses; or 1, if all are taken to share their tags.
   std::uint32_t queues = 0;
   std::uint32_t tags = 0;  ///< The most that one has, of the driver's or a scheduler's.
 };
@@ -48,6 +50,7 @@ class Sysfs {
   /// Of an NVMe namespace: its size over that of all its drive's namespaces on this host.
   [[nodiscard]] double share_of_drive(const Disk& disk) const;
   [[nodiscard]] TagRoute tag_route(const Disk& disk) const;
+  [[nodiscard]] std::set<unsigned> online_processors() const;
   /// The block device that has this number.
   [[nodiscard]] std::optional<std::string> name_of(dev_t number) const;
 

@@ -32,7 +32,13 @@ static __always_inline int find_place(const struct request* rq, const struct gen
   /* Under a scheduler, a requeue takes the driver's tag away, and leaves the scheduler's. */
   const int internal_tag = rq->internal_tag;
   const __u32 tag = internal_tag >= 0 ? internal_tag : rq->tag;
-  const __u32 queue = rq->mq_hctx->queue_num;
+  __u32 queue = rq->mq_hctx->queue_num;
+  /* Before Linux 5.16, a scheduler may have tags for each queue even where the driver's are shared.
+   */
+  if (UNLIKELY(queue >= route->queues) && route->queues == 1 &&
+      rq->mq_hctx->flags & KERNEL_SHARED_TAGS &&
+      (internal_tag < 0 || bpf_core_field_exists(rq->q->sched_shared_tags)))
+    queue = 0;
   place->key = address_of(rq);
   if (LIKELY(tag < route->tags && queue < route->queues))
     place->key = route->first_entry + queue * route->tags + tag;

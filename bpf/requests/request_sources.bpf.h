@@ -2,6 +2,7 @@
 #pragma once
 
 #include "bpf/requests/request.bpf.h"
+#include "bpf/requests/routes.bpf.h"
 #include "bpf/requests/source_totals.bpf.h"
 
 /* If it was not kept, its source is unknown and its time 0. */
@@ -63,7 +64,8 @@ static __always_inline struct origin count_sources(const struct place* place,
   if (UNLIKELY(op == FC_OTHER)) return take_origin(0, 0, 0);
   const struct bio* bio = rq->bio;
   if (UNLIKELY(op == FC_SYNC || !bio)) {
-    const struct origin origin = take_origin(address_of(disk_of(rq)), 0, 0);
+    const struct fc_route* route = route_of(rq->q, disk_of(rq));
+    const struct origin origin = take_origin(route ? route->flush_key : 0, 0, 0);
     add_issued(table, origin.source, op, 0, 1);
     return origin;
   }

@@ -72,6 +72,13 @@ static __always_inline __u64 origin_key(unsigned int flags, __u64 bio, __u64 pag
   return carries_data(flags) ? pages : bio;
 }
 
+/* A flush has no bio, and serves all who have asked. It counts for the latest. */
+static __always_inline __u64 flush_key(const struct bio* bio) {
+  __u64 name[2] = {};
+  copy_text(bio->bi_bdev->bd_disk->disk_name, name, sizeof(name));
+  return FC_FLUSH_KEY(name);
+}
+
 static __always_inline struct origin_set* origins_near(__u64 key) {
   /* Neighbours in a slab stay neighbours here, so that few pages of the table are in use. */
   const __u32 index = ((key >> 8) + ((key >> 16) * 0x9E3779B97F4A7C15 >> 40)) & (ORIGIN_SETS - 1);

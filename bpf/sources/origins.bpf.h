@@ -200,8 +200,7 @@ static __always_inline int note_bio(const struct bio* bio, struct latest_task* l
   }
   if (LIKELY(!origin.source)) find_source(bio, latest, &origin);
   if (LIKELY(!asks_for_flush(bio->bi_opf))) return 0;
-  /* A flush has no bio, and serves all who have asked. It counts for the latest. */
-  origin.key = address_of(bio->bi_bdev->bd_disk);
+  origin.key = flush_key(bio);
   origin.traits = 0;
   keep_origin(&origin);
   return 0;

@@ -74,7 +74,7 @@ __attribute__((noinline)) int note_place(__u64 key, __u64 bio) {
 static __always_inline __u32 take_source(const struct bio* bio, struct fc_held_bio* held) {
   const struct gendisk* disk = bio->bi_bdev->bd_disk;
   const __u64 key = held->op == FC_SYNC
-                        ? address_of(disk)
+                        ? flush_key(bio)
                         : origin_key(bio->bi_opf, address_of(bio), address_of(bio->bi_io_vec));
   struct origin* origin = origin_of(key, address_of(bio));
   held->source = origin ? origin->source : FC_SOURCE(FC_UNKNOWN, FC_UNKNOWN);

@@ -40,6 +40,10 @@ void Pipeline::tell_stages(void (DeviceStage::*what)()) {
   for (const auto& stage : stages_) (*stage.*what)();
 }
 
+void Pipeline::look_for_readers() {
+  context_.has_reader = std::ranges::any_of(stages_, &DeviceStage::has_reader);
+}
+
 void Pipeline::poll() {
   deliver_jobs();
   context_.is_watched = context_.topics.has_request_subscriber() || context_.has_reader;

@@ -23,6 +23,8 @@ class Pipeline {
   void tick();
   /// So that a snapshot includes every request that has finished.
   void catch_up();
+  /// After a reader has closed a file, as it may have been the last.
+  void look_for_readers();
   /// Such as `&DeviceStage::announce`.
   void tell_stages(void (DeviceStage::*what)());
   [[nodiscard]] std::shared_ptr<const DeviceSnapshot> snapshot() const;

@@ -87,6 +87,7 @@ void TracedDisks::start(const std::shared_ptr<const Config>& config, const Disk&
     log::info("{}: tracing the {} volume {}, on {}", disk.name, disk.volume->kind,
               printable(disk.volume->label), fmt::join(disk.volume->disks, ", "));
   } else {
+    traced.queues = Sysfs().queues(disk);
     keep(std::make_unique<LiveFeed>(probes_, names_, disk, ring_bytes_for(*config, tier),
                                     *services.readings));
   }
@@ -131,8 +132,11 @@ std::map<std::string, MemoryTier> TracedDisks::choose_tiers(const Config& config
 
   std::vector<MemoryNeed> needs;
   for (const auto& [claim, disk] : order) {
+    const auto running = traced_.find(disk->name);
     const auto bytes_in = [&, is_volume = claim.is_volume,
-                           queues = sysfs.queues(*disk)](MemoryTier tier) {
+                           queues = running != traced_.end()
+                                        ? running->second.queues
+                                        : sysfs.queues(*disk)](MemoryTier tier) {
       if (is_volume)
         return volume_pipeline_bytes(config, tier) + VolumeChannel::memory_for(probes_);
       return pipeline_bytes(config, tier) +

@@ -34,6 +34,7 @@ class TracedDisks {
     Disk disk;
     std::string stored_identity;  ///< That of its state.
     MemoryTier tier = MemoryTier::full;
+    std::map<std::string, QueueShape> queues{};    ///< As they were at its start.
     std::function<void(const Disk&)> tell_feed{};  ///< Of a change.
   };
 

@@ -16,10 +16,21 @@ ReaderWatch::ReaderWatch(EventLoop& loop, const std::filesystem::path& runtime_d
   for (const char* kind : {"forecast", "streams"}) {
     std::error_code found_out_below;
     std::filesystem::create_directory(runtime_dir / kind, found_out_below);
-    blind_ =
-        blind_ || ::inotify_add_watch(inotify_.get(), (runtime_dir / kind).c_str(), IN_OPEN) < 0;
+    blind_ = blind_ || ::inotify_add_watch(inotify_.get(), (runtime_dir / kind).c_str(),
+                                           IN_OPEN | IN_CLOSE) < 0;
   }
   if (!blind_) watch_.emplace(loop, inotify_.get(), [this] { receive(); }).arm();
+}
+
+std::vector<std::string> ReaderWatch::take_abandoned() {
+  // A program that opens the file for each question stays a reader meanwhile.
+  constexpr int kLapseSeconds = 5;
+  std::vector<std::string> abandoned;
+  for (auto& [device, seconds] : seconds_since_close_) {
+    if (++seconds > kLapseSeconds && !blind_) abandoned.push_back(device);
+  }
+  for (const std::string& device : abandoned) seconds_since_close_.erase(device);
+  return abandoned;
 }
 
 void ReaderWatch::receive() {
@@ -30,7 +41,14 @@ void ReaderWatch::receive() {
       const auto& event = *reinterpret_cast<const inotify_event*>(at);
       at += sizeof(event) + event.len;
       blind_ |= (event.mask & (IN_Q_OVERFLOW | IN_IGNORED)) != 0;
-      if (event.len > 0) opened.emplace(static_cast<const char*>(event.name));
+      if (event.len == 0) continue;
+      const std::string device(static_cast<const char*>(event.name));
+      if ((event.mask & IN_OPEN) != 0) {
+        opened.insert(device);
+        seconds_since_close_.erase(device);
+      } else {
+        seconds_since_close_[device] = 0;
+      }
     }
   }
   if (blind_) {

@@ -2,8 +2,10 @@
 
 #include <filesystem>
 #include <functional>
+#include <map>
 #include <optional>
 #include <string>
+#include <vector>
 
 #include "base/io/files.h"
 #include "daemon/serve/event_loop.h"
@@ -21,12 +23,17 @@ class ReaderWatch {
   /// If so, any device may have a reader.
   [[nodiscard]] bool is_blind() const { return blind_; }
 
+  /// Once a second: the devices whose files were closed some seconds ago, and not opened since.
+  /// Events can be merged, so they do not tell whether another reader is left.
+  std::vector<std::string> take_abandoned();
+
  private:
   void receive();
 
   std::function<void(const std::string&)> on_open_;
   Descriptor inotify_;
   bool blind_;
+  std::map<std::string, int> seconds_since_close_;
   std::optional<ReadWatch> watch_;
 };
 

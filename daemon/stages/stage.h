@@ -39,6 +39,8 @@ class DeviceStage {
   virtual void end_period() {}
   /// Publishes its topics' present state again, for subscribers that are new.
   virtual void announce() {}
+  /// Whether an application has a file of this stage open.
+  [[nodiscard]] virtual bool has_reader() const { return false; }
   /// Adds its part, and its problems.
   virtual void describe(DeviceSnapshot& snapshot) const = 0;
   /// Saves. Nothing else follows.

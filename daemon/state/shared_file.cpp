@@ -5,6 +5,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include <csignal>
+
 namespace flashcast {
 
 SharedFile::SharedFile(std::filesystem::path path, std::string_view head, std::size_t size)
@@ -34,6 +36,15 @@ SharedFile::~SharedFile() {
 void SharedFile::fill_hole(std::size_t bytes) {
   if ((errno = ::posix_fallocate(file_.get(), 0, static_cast<off_t>(bytes))) != 0)
     throw errno_error("make room for", path_);
+}
+
+// Only a file's sole user is given a write lease.
+bool SharedFile::is_open_elsewhere() const {
+  // Whoever opens it during the lease causes a signal, and this one is ignored.
+  if (::fcntl(file_.get(), F_SETSIG, SIGURG) != 0 || ::fcntl(file_.get(), F_SETLEASE, F_WRLCK) != 0)
+    return true;
+  ::fcntl(file_.get(), F_SETLEASE, F_UNLCK);
+  return false;
 }
 
 MadeFile::MadeFile(const std::filesystem::path& path, std::string_view head, std::size_t size) {

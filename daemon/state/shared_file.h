@@ -22,6 +22,9 @@ class SharedFile {
   /// throws instead.
   void fill_hole(std::size_t bytes);
 
+  /// Whether another process has it open or mapped. True too if the kernel will not say.
+  [[nodiscard]] bool is_open_elsewhere() const;
+
   template <typename Page>
   [[nodiscard]] Page& as() const {
     return *static_cast<Page*>(memory_);

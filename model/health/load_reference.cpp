@@ -128,6 +128,14 @@ void LoadReference::learn(LoadClassifier::Class load, const LoadWindow& window,
   cell.around_log_depth += weight * (around.log_depth() - cell.around_log_depth);
 }
 
+double LoadReference::seconds_known(Op op) const {
+  double most = 0;
+  for (const auto& [load, cell] : cells_) {
+    if (LoadClassifier::op_of(load) == op) most = std::max(most, cell.windows);
+  }
+  return most;
+}
+
 std::size_t LoadReference::known_classes() const {
   return std::ranges::count_if(
       cells_, [](const auto& item) { return item.second.windows >= kFewestWindows; });

@@ -22,6 +22,7 @@ class LoadClassifier {
   /// Requests must come about in issue order.
   Class classify(const Prediction& prediction);
 
+  static Op op_of(Class load) { return static_cast<Op>(load >> 21 & 7); }
   /// 1 for a request that was alone, 2 for two or three in flight, 3 for four to seven, and so on.
   static unsigned depth_level(Class load) { return load & 31U; }
 
@@ -68,6 +69,8 @@ class LoadReference {
   void learn(LoadClassifier::Class load, const LoadWindow& window, const Surroundings& around);
 
   /// How many classes are known well enough to judge by.
+  /// The seconds of activity that it has of the operation's commonest class.
+  [[nodiscard]] double seconds_known(Op op) const;
   [[nodiscard]] std::size_t known_classes() const;
 
   [[nodiscard]] std::string serialize() const;

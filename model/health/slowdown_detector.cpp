@@ -29,7 +29,7 @@ bool SlowdownDetector::observe(std::span<const Outcome> outcomes) {
     if (operation.window.around.requests >= kFewestRequests &&
         outcome.time_ns - operation.window_start_ns >= kWindowNs) {
       const bool alerting = operation.alert.has_value();
-      close_window(operation, outcome.time_ns);
+      close_window(outcome.prediction.request.op, outcome.time_ns);
       changed |= alerting != operation.alert.has_value();
     }
     if (operation.window.classes.empty()) operation.window_start_ns = outcome.time_ns;
@@ -51,7 +51,8 @@ bool SlowdownDetector::expire(std::int64_t now_ns) {
   return changed;
 }
 
-void SlowdownDetector::close_window(Operation& operation, std::int64_t now_ns) {
+void SlowdownDetector::close_window(Op op, std::int64_t now_ns) {
+  Operation& operation = operations_[op];
   operation.judged_ns = now_ns;
   const double log_tolerance = std::log(tolerance_);
   const double cap = log_tolerance + 0.7;
@@ -70,8 +71,11 @@ void SlowdownDetector::close_window(Operation& operation, std::int64_t now_ns) {
     judgement_.weight += weight;
     judgement_.sum += weight * comparison->log_slowdown;
   }
-  for (std::size_t band = 0; band < votes.size(); ++band) {
-    weigh(operation.tests[band], votes[band], operation.window_start_ns);
+  if (operation.seconds_known < least_past_s_)
+    operation.seconds_known = reference_.seconds_known(op);
+  if (operation.seconds_known >= least_past_s_) {
+    for (std::size_t band = 0; band < votes.size(); ++band)
+      weigh(operation.tests[band], votes[band], operation.window_start_ns);
   }
 
   const Test& worst = *std::ranges::max_element(operation.tests, {}, &Test::evidence);

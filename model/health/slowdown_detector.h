@@ -33,6 +33,9 @@ class SlowdownDetector {
   /// A lasting slowdown by more than this factor raises an alert; the larger it is, the sooner.
   void set_tolerance(double factor) { tolerance_ = factor; }
 
+  /// An operation raises no alert until the reference has so many seconds of it.
+  void set_least_past(double seconds) { least_past_s_ = seconds; }
+
   /// Returns true if an alert was raised or cleared.
   bool observe(std::span<const Outcome> outcomes);
 
@@ -75,17 +78,19 @@ class SlowdownDetector {
     std::deque<Window> doubted;  ///< Not learned from until the tests are at rest again.
     std::int64_t window_start_ns = 0;
     std::int64_t judged_ns = 0;
+    double seconds_known = 0;   ///< By the reference, when it was last asked.
     std::array<Test, 2> tests;  ///< Shallow and deep.
     std::optional<Slowdown> alert;
   };
 
-  void close_window(Operation& operation, std::int64_t now_ns);
+  void close_window(Op op, std::int64_t now_ns);
   void learn_or_doubt(Operation& operation, double evidence);
   void weigh(Test& test, const Votes& votes, std::int64_t window_start_ns) const;
 
   LoadReference reference_;
   LoadClassifier classifier_;
   double tolerance_ = kDefaultTolerance;
+  double least_past_s_ = 0;
   PerOp<Operation> operations_;
   std::uint64_t windows_learned_ = 0;
   Judgement judgement_;

@@ -249,12 +249,18 @@ void HintKeeper::choose_best_drive(std::span<const MeasuredDrive> drives,
   const bool beaten =
       kept != able.end() && burden(best) < burden(*kept) * (1 - settings.least_saving / 2);
   times_beaten_ = beaten ? times_beaten_ + 1 : 0;
+  const std::size_t leader = best;
   if (kept != able.end() && times_beaten_ < patience_) best = *kept;
   hints.best_drive = best_drive_ = drives[best].name;
   hints.best_reason = fmt::format(
       "with a typical workload of {:.4g} GB a day, it would last {}{}", workload.write_gb_per_day,
       life_of(with_it(best)),
       priced ? fmt::format(", and a GB on the pool would cost {:.3g}", burden(best)) : "");
+  if (best != leader && burden(leader) < burden(best)) {
+    hints.best_reason +=
+        fmt::format("; {} is ahead just now, but not {} enough to change the choice",
+                    drives[leader].name, beaten ? "for long" : "by");
+  }
   if (const char* doubt = drives[best].why_no_date())
     hints.best_reason += fmt::format("; that is a guess, as {}", doubt);
 }

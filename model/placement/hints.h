@@ -63,6 +63,9 @@ class HintKeeper {
   /// A new hint is given once it has come up so many times in a row.
   explicit HintKeeper(unsigned patience) : patience_(patience) {}
 
+  /// As if that had been its last choice for a new workload.
+  void start_from(const std::string& best_drive) { best_drive_ = best_drive; }
+
   Hints advise(std::span<const MeasuredDrive> drives, const HintSettings& settings);
 
  private:

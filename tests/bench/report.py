@@ -13,6 +13,7 @@ import churn
 from accuracy import score, score_reference_traces
 from alert_trials import alert_from_runs, first_alert
 from figures import show
+from guest_report import big_host, volumes
 from harness import BUILD, FLASHCAST, HEADER, RECORDING, REFERENCE_TRACES, Daemon, flashcast_json, run, simulated_rows
 from layout_report import advisor, sql, tablespaces
 from live_report import budget, delay, devices, idle, many_disks, replica, scaling
@@ -209,6 +210,8 @@ def main():
         replica,
         explain,
         explain_in_guest,
+        volumes,
+        big_host,
         floods,
         pages,
         applications,

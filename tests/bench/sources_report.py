@@ -1,16 +1,15 @@
 """What sources cost, whether they hold under floods, and how often `explain` is right."""
 
 import contextlib
-import io
 import os
 import random
 import statistics
-import sys
 import time
 from pathlib import Path
 
 from figures import show
-from harness import BUILD, ROOT, Daemon, loop_device, mounted, run
+from guest_report import rows_from_guest
+from harness import Daemon, loop_device, mounted, run
 from live_report import probe_statistics, probes_ns
 from spells import account, bulk_writer, fsync_storm, read_steadily, running_as, spin, trial, verdict
 from writers import MIB, file_system, run_as, transfer_directly, who, write_buffered
@@ -62,17 +61,8 @@ def trials_on_loop_devices(folder):
 
 def explain_in_guest(folder):
     """The same on an emulated SCSI drive in a Linux 6.12 guest, whose delay and queue depth can be set."""
-    sys.path.append(str(ROOT / "tests/guest"))
-    from machine import boot
-
-    settings = f"FLASHCAST_BUILD={BUILD} PYTHONPATH={ROOT}/tests/system"
-    trials = f"{FIRST_SEED} {os.environ.get('FLASHCAST_TRIALS', 12)}"
-    with contextlib.redirect_stdout(io.StringIO()):
-        console = boot(
-            "6.12", folder, [], f"{settings} {sys.executable} -B {ROOT}/tests/guest/spells_in_guest.py {trials}"
-        )
-    assert "trial|" in console and "Traceback" not in console, console
-    show_trials(line.split("|")[1:] for line in console.splitlines() if line.startswith("trial|"))
+    trials = FIRST_SEED, os.environ.get("FLASHCAST_TRIALS", 12)
+    show_trials(row[1:] for row in rows_from_guest("6.12", folder, [], "spells_in_guest.py", *trials))
 
 
 def resident_mib(pid):

@@ -19,6 +19,8 @@ fi
 echo /bin/modprobe >/proc/sys/kernel/modprobe
 modprobe -a md_mod 9pnet_virtio 9p sd_mod dm_mod loop ext4 xfs btrfs sg nvmet virtio_blk
 modprobe scsi_debug dev_size_mb=64 lbpu=1 delay=0
+# LVM looks for these among the host's modules.
+! grep -q "volume.*_in_guest" /job || modprobe -a dm_thin_pool dm_raid dm_snapshot
 ip link set lo up
 mount -t 9p -o trans=virtio,version=9p2000.L,ro,cache=loose,msize=512000 host /new
 for folder in dev proc sys; do mount --bind /$folder /new/$folder; done

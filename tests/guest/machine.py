@@ -62,11 +62,19 @@ def fdp_drive(folder, name, reclaim_groups=1, unit="64M", megabytes=64, handles=
     ]
 
 
+def member_drives(folder):
+    arguments = []
+    for serial in MEMBERS:
+        arguments += ["-device", f"nvme,id={serial}-controller,serial={serial}"]
+        arguments += nvme_drive(folder, serial, f"bus={serial}-controller", megabytes=128)
+    return arguments
+
+
 def kernel_tree(series):
     return debian.kernel(series, KERNELS[series], "linux-image-amd64", MODULES)
 
 
-def boot(series, folder, hardware, script=None, processors=2):
+def boot(series, folder, hardware, script=None, processors=2, megabytes=1536):
     """Returns the console's text.
 
     With a `script`, the guest sees this host's files read-only, and runs it. Without one, it starts
@@ -103,7 +111,7 @@ def boot(series, folder, hardware, script=None, processors=2):
         "-smp",
         str(processors),
         "-m",
-        "1536",
+        str(megabytes),
         "-kernel",
         tree / "vmlinuz",
         "-initrd",

@@ -8,7 +8,7 @@ import pytest
 
 from applications import postgres
 from harness import BUILD, run
-from machine import HERE, KERNELS, MEMBERS, boot, fdp_drive, kernel_tree, nvme_drive
+from machine import HERE, KERNELS, boot, fdp_drive, kernel_tree, member_drives, nvme_drive
 from module import build_module
 
 FILES = ["fdp_in_guest.py", "streams_in_guest.py", "in_guest.py", "sources_in_guest.py", "devices_in_guest.py"]
@@ -51,15 +51,6 @@ def drives_to_tag(folder):
         *fdp_drive(folder, "fdp1", unit="2G"),
         *fdp_drive(folder, "fdp2", reclaim_groups=2),
         *fdp_drive(folder, "units", unit="2M", handles="2-6"),
-    ]
-
-
-def members(folder):
-    return [
-        word
-        for serial in MEMBERS
-        for word in ("-device", f"nvme,id={serial}-controller,serial={serial}")
-        + tuple(nvme_drive(folder, serial, f"bus={serial}-controller", megabytes=128))
     ]
 
 
@@ -107,4 +98,5 @@ def test_the_probes_on_emulated_drives(series, folder, pytestconfig):
 
 @pytest.mark.parametrize("series", ["newest", "6.12", "6.1"])
 def test_volumes(series, folder, pytestconfig):
-    run_in_guest(series, folder, pytestconfig.getoption("--in-guest"), files=["volumes_in_guest.py"], drives=members)
+    chosen = pytestconfig.getoption("--in-guest")
+    run_in_guest(series, folder, chosen, files=["volumes_in_guest.py"], drives=member_drives)

@@ -144,7 +144,7 @@ def test_every_name_of_a_volume_means_the_same_and_the_views_show_its_stack(fold
 
 def test_a_volume_is_followed_from_when_it_comes_and_nothing_is_attached_without_one(folder):
     def links():
-        return sum(os.readlink(fd).endswith("bpf_link") for fd in Path(f"/proc/{daemon.process.pid}/fd").iterdir())
+        return run("sh", "-c", f"ls -l /proc/{daemon.process.pid}/fd; true").stdout.count("bpf_link")
 
     with Builder() as make:
         (drive,) = make.drives(1)
@@ -224,4 +224,5 @@ def test_swap_and_the_zeroing_of_inode_tables_are_named(folder):
             assert min(files["[swap]"]["written_bytes"], files["[swap]"]["read_bytes"]) > 4 * MIB
             assert processes["[swap]"]["written_bytes"] == files["[swap]"]["written_bytes"]
             assert processes["hungry"]["read_bytes"] > 4 * MIB
-            assert set(processes) <= {"[swap]", "[journal]", "[metadata]", "maker", "hungry", "mount", "mkswap", "swapon"}
+            assert not [name for name in processes if name.startswith(("kswapd", "kworker", "ext4"))]
+            assert files.get("unknown", {}).get("written_bytes", 0) == 0, (files, processes)

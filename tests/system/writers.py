@@ -12,7 +12,7 @@ from harness import FLASHCAST, flashcast_json, kernel_counts, mounted, paths, ru
 MIB = 1 << 20
 PR_SET_NAME = 15
 MKFS = {
-    "ext4": ["mkfs.ext4", "-q", "-F", "-E", "lazy_itable_init=0,lazy_journal_init=0"],
+    "ext4": ["mkfs.ext4", "-q", "-F", "-b", "4096", "-E", "lazy_itable_init=0,lazy_journal_init=0"],
     "xfs": ["mkfs.xfs", "-q", "-f"],
     "btrfs": ["mkfs.btrfs", "-q", "-f"],
 }

@@ -30,6 +30,7 @@ struct Gathered {
   MeasuredDrive drive;
   std::map<std::string, placement::MeasuredWorkload> workloads;
   std::set<std::string> seen;
+  bool is_hosts_choice = false;
   bool conflicts = false;  ///< Two series under its name cannot be of one drive.
 
   void add(Labels& labels, double value) {
@@ -54,6 +55,7 @@ struct Gathered {
     }
     if (metric == placement::kObservedGauge) drive.observed_days = value / placement::kDaySeconds;
     if (metric == placement::kSolidStateGauge) drive.solid_state = value != 0;
+    if (metric == "flashcast_best_for_new_workload") is_hosts_choice = value != 0;
     if (metric == "flashcast_workload_movable") workloads[labels["cgroup"]].movable = value != 0;
     if (metric != "flashcast_placement_info") return;
     seen.insert(metric);
@@ -113,7 +115,8 @@ Fleet read_fleet(Prometheus& prometheus, std::chrono::nanoseconds oldest,
   std::map<std::pair<std::string, std::string>, Gathered> found;
   std::set<std::string> current;
   for (const bool is_current : {true, false}) {
-    const char* series = R"({{__name__=~"flashcast_(placement|workload)_.+",device!="",{and}}})";
+    const char* series =
+        R"({{__name__=~"flashcast_(placement|workload|best)_.+",device!="",{and}}})";
     // The range would bring back drives and workloads that have gone, so it is only for quiet
     // hosts.
     if (!is_current && current.size() == fresh.size()) break;
@@ -138,6 +141,7 @@ Fleet read_fleet(Prometheus& prometheus, std::chrono::nanoseconds oldest,
       workload.name = name;
       drive.workloads.push_back(std::move(workload));
     }
+    if (gathered.is_hosts_choice) fleet.own_choices.push_back(drive.name);
     fleet.drives.push_back(std::move(drive));
     if (fleet.left_out.erase(host) > 0) fleet.hosts.push_back(host);
   }

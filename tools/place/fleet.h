@@ -10,6 +10,7 @@ namespace flashcast {
 struct Fleet {
   std::vector<placement::MeasuredDrive> drives;  ///< Named INSTANCE/DEVICE.
   std::vector<std::string> hosts;
+  std::vector<std::string> own_choices;  ///< The drives that their hosts would give a new workload.
   std::map<std::string, std::string> left_out;  ///< By host, the reason.
 };
 

@@ -15,6 +15,7 @@
 #include "agent/collectors/collectors.h"
 #include "agent/collectors/kernel_types.h"
 #include "agent/collectors/requests/source_tables.h"
+#include "agent/devices/sysfs.h"
 #include "bpf/counters.h"
 
 // The skeleton needs the shared layouts first.
@@ -33,11 +34,8 @@ fc_routed_disk routed_disk(const std::string& name) {
 std::vector<fc_processor> deal_rows() {
   std::vector<fc_processor> processors(std::max(libbpf_num_possible_cpus(), 1));
   __u32 row = FC_SHARED_ROW;
-  for (std::size_t number = 0; number < processors.size(); ++number) {
-    const std::string folder = fmt::format("/sys/devices/system/cpu/cpu{}", number);
-    // One that cannot be taken offline does not have the file.
-    if (::access(folder.c_str(), F_OK) == 0 && read_attribute(folder + "/online") != "0")
-      processors[number].row = ++row;
+  for (const unsigned number : Sysfs().online_processors()) {
+    if (number < processors.size()) processors[number].row = ++row;
   }
   return processors;
 }
@@ -105,8 +103,14 @@ void RequestCollector::load(const KernelTypes& types, bool reads_memory) {
   const MappedArray sets("template", sizeof(fc_source_set), source_sets());
   bpf_map__set_inner_map_fd(maps.counters, rows.map.get());
   bpf_map__set_inner_map_fd(maps.source_sets, sets.map.get());
+  // Before Linux 6.16, each processor that adds a name takes so many entries for itself, and evicts
+  // live names to get them.
+  constexpr std::size_t kHeldByAProcessor = 128;
+  for (bpf_map* map : {maps.actors, maps.paths, maps.lasting_paths, maps.cgroup_paths})
+    bpf_map__set_max_entries(
+        map, static_cast<__u32>(bpf_map__max_entries(map) + kHeldByAProcessor * (rows_ - 1)));
   for (bpf_map* map : {maps.actors, maps.paths, maps.lasting_paths, maps.cgroup_paths,
-                       maps.dirtiers, maps.origins}) {
+                       maps.dirtiers, maps.origins, maps.copied_lists}) {
     if (!counts_by_source()) bpf_map__set_max_entries(map, 1);
   }
 
@@ -173,6 +177,8 @@ void RequestCollector::unroute(const std::string& disk_name) {
 void RequestCollector::route(const std::string& disk_name, const fc_route& to) {
   fc_routed_disk wanted = routed_disk(disk_name);
   wanted.route = to;
+  const fc_routed_disk visible = routed_disk(Sysfs::namespace_of(disk_name));
+  wanted.route.flush_key = FC_FLUSH_KEY(visible.name);
   const std::span slots(&skeleton_->bss->routes[FC_ROUTE_PLACE(wanted.name)], FC_ROUTE_TRIES);
   if (std::ranges::any_of(slots, [&](const fc_routed_disk& slot) {
         return std::memcmp(&slot, &wanted, sizeof(slot)) == 0;

@@ -33,6 +33,7 @@ class ForecastWriter {
   void refresh(Predictor& predictor, std::int64_t event_time_ns, std::int64_t stalled_ns, bool busy,
                std::chrono::nanoseconds interval);
 
+  [[nodiscard]] bool has_reader() const { return file_ && file_->is_open_elsewhere(); }
   [[nodiscard]] const std::string& problem() const { return problem_; }
 
  private:

@@ -24,6 +24,8 @@ class ForecastStage final : public DeviceStage {
                     context_.has_reader ? context_.config->poll_interval : kUnreadInterval);
   }
 
+  [[nodiscard]] bool has_reader() const override { return writer_.has_reader(); }
+
   void describe(DeviceSnapshot& snapshot) const override {
     snapshot.add_problem(writer_.problem());
   }

@@ -14,6 +14,7 @@ namespace {
 struct AlertSettings {
   bool enabled = true;
   double tolerance = SlowdownDetector::kDefaultTolerance;
+  std::optional<std::chrono::nanoseconds> least_past;
 };
 
 class HealthStage final : public DeviceStage {
@@ -35,6 +36,10 @@ class HealthStage final : public DeviceStage {
     const auto& settings = context_.settings<AlertSettings>();
     if (!settings.enabled) return;
     detector_.set_tolerance(settings.tolerance);
+    // A trace has no other past than its own start, however short that is.
+    const std::chrono::duration<double> least_past =
+        settings.least_past.value_or(std::chrono::minutes(context_.is_live() ? 1 : 0));
+    detector_.set_least_past(least_past.count());
     has_news_ |= detector_.observe(predictor.outcomes());
   }
 
@@ -131,6 +136,8 @@ StageKind health_stage() {
           KeysOf<AlertSettings>()
               .reloaded("alerts.enabled", &AlertSettings::enabled, &ConfigValue::boolean)
               .reloaded("alerts.tolerance", &AlertSettings::tolerance, number_from(1.1, 100))
+              .reloaded("alerts.least_past", &AlertSettings::least_past,
+                        duration_from(std::chrono::seconds(1), std::chrono::hours(24 * 7)))
               .list()};
 }
 

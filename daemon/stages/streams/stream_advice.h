@@ -29,6 +29,7 @@ class StreamAdvice final : public DeviceStage {
   void count() override;
   void tick() override;
   void announce() override;
+  [[nodiscard]] bool has_reader() const override { return table_ && table_->has_reader(); }
   void describe(DeviceSnapshot& snapshot) const override;
   void close() override;
 

@@ -31,6 +31,7 @@ class StreamTableWriter {
   /// several calls, and gives no advice until it is whole. `state` is null while there is none.
   void refresh(const streams::AdviceState* state);
 
+  [[nodiscard]] bool has_reader() const { return file_ && file_->is_open_elsewhere(); }
   [[nodiscard]] const std::string& problem() const { return problem_; }
 
  private:

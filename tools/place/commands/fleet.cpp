@@ -101,7 +101,17 @@ int run_fleet(const Arguments& arguments) {
     throw Error(prometheus.name() + " has current figures from no flashcast daemon");
 
   PoolAdvice fleet{std::move(read.drives), {}, unix_seconds()};
-  const Hints& hints = fleet.hints = HintKeeper(1).advise(fleet.drives, settings);
+  HintKeeper keeper(1);
+  // So that one host gets the answer that its own status gives, or else the reason for another.
+  const bool has_own_choice = read.hosts.size() == 1 && read.own_choices.size() == 1;
+  if (has_own_choice) keeper.start_from(read.own_choices[0]);
+  Hints& hints = fleet.hints = keeper.advise(fleet.drives, settings);
+  if (has_own_choice && hints.best_drive != read.own_choices[0]) {
+    hints.best_reason += fmt::format(
+        "; the host's own status names {}, as it has settings of its own and waits for three "
+        "retrains before it changes its choice",
+        read.own_choices[0]);
+  }
   Json json{{"hosts", read.hosts},
             {"left_out", read.left_out},
             {"warnings", prometheus.warnings()},

@@ -113,7 +113,6 @@ std::vector<Scenario> load_scenarios(const Arguments& arguments) {
       Trace trace(name, trace_options_with_ranges(arguments));
       scenarios.push_back(scenario_of(name == "-" ? "standard input" : name, trace, settings));
     }
-    for (const std::string& warning : scenarios.back().warnings()) log::warning("{}", warning);
   }
   return scenarios;
 }

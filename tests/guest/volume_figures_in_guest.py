@@ -1,0 +1,71 @@
+"""A volume's latency against fio's, and `explain` on LUKS. `./run bench volumes` starts it."""
+
+import json
+import re
+import tempfile
+import time
+from pathlib import Path
+
+from harness import Daemon, fio_command, flashcast_json, run
+from spells import CALM_SECONDS, read_steadily, running_as, write_in_bulk
+from stacks import Builder, kernel_name, luks, lvm_on_luks_on_raid1, raid5, thin
+from writers import MIB, file_system, transfer_directly
+
+
+def summed_ns(daemon, volume, op):
+    def metric(ending):
+        line = rf'^flashcast_volume_latency_seconds_{ending}{{volume="{volume}",op="{op}"}} (\S+)'
+        return float(re.search(line, text, re.M)[1])
+
+    text = daemon.metrics()
+    return 1e9 * metric("sum"), metric("count")
+
+
+def latency(folder, build):
+    """fio's `lat` runs from before its system call until it has been woken. Its own part of that is taken from the same
+    job on a device that does nothing, less what flashcast measures there."""
+
+    def means_ns(volume, op):
+        before = summed_ns(daemon, volume, op)
+        job = f"rw=rand{op} bs=64k size=32m ioengine=psync number_ios=300"
+        seen = json.loads(run(*fio_command(volume, job), "--output-format=json").stdout)["jobs"][0][op]
+        after = summed_ns(daemon, volume, op)
+        return (after[0] - before[0]) / (after[1] - before[1]), seen["lat_ns"]["mean"]
+
+    with Builder() as make:
+        volume = kernel_name(build(make))
+        (spare,) = make.drives(1)
+        # Only its last sectors lie on the drive, which is enough to have it traced.
+        idle = kernel_name(make.mapped("idle", f"0 65536 zero\n65536 8 linear {spare} 0"))
+        with Daemon(folder / build.__name__, *(f"--device={disk}" for disk in make.disks)) as daemon:
+            for op in ("write", "read"):
+                ours, fios = means_ns(volume, op)
+                ours_idle, fios_idle = means_ns(idle, op)
+                print("latency", build.__name__, op, ours, fios, fios_idle - ours_idle, sep="|", flush=True)
+
+
+def explain(folder):
+    with Builder() as make, file_system("ext4", luks(make), folder / "m") as point:
+        transfer_directly(point / "table", 8 * MIB)
+        with Daemon(folder / "s", "--device", point) as daemon:
+            for direct in (True, False):
+                with running_as("reader", read_steadily, point / "table", 8 * MIB, 0.005):
+                    time.sleep(2 * CALM_SECONDS)
+                    start = time.time()
+                    with running_as("backup", write_in_bulk, point / "backup.tar", 16 * MIB, MIB, direct, count=2):
+                        time.sleep(6)
+                    time.sleep(3)
+                for flags in ([], ["--device", point]):
+                    answer = flashcast_json("explain", "--control", daemon.control, "--from", start - 1, *flags)
+                    episode = max(answer["episodes"], key=lambda each: each["end_unix_s"] - each["start_unix_s"])
+                    culprit = episode["culprits"][0]
+                    right = culprit["process"] == "backup" and culprit["file"].startswith(f"{point}/backup.tar")
+                    kind = "direct" if direct else "buffered"
+                    print("explain", kind, episode["device"], right, episode["message"], sep="|", flush=True)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as name:
+        explain(Path(name))
+        for stack in (luks, raid5, thin, lvm_on_luks_on_raid1):
+            latency(Path(name), stack)
