@@ -45,9 +45,7 @@ void add_drives(const Arguments& arguments, std::vector<Finding>& findings) {
     findings.push_back({Level::warning, "drives", "drive", "this host has no physical disk",
                         "name a device with --device"});
   }
-  std::vector<std::string> names;
-  std::ranges::transform(disks, std::back_inserter(names), &Disk::name);
-  std::ranges::move(volumes_above(graph, names), std::back_inserter(disks));
+  std::ranges::move(volumes_above(graph, disks), std::back_inserter(disks));
   find_blind_spots(graph, read_mounts(), disks);
   for (const Disk& disk : disks) {
     std::ranges::move(disk.volume ? diagnose_volume(disk) : diagnose_drive(graph.sysfs(), disk),

@@ -4,7 +4,8 @@
 #include <thread>
 
 #include "agent/collectors/collectors.h"
-#include "agent/devices/device_graph.h"
+#include "agent/collectors/volumes/volume_channel.h"
+#include "agent/devices/volumes.h"
 #include "base/process/clock.h"
 #include "base/process/interrupt.h"
 #include "base/process/log.h"
@@ -54,6 +55,17 @@ std::vector<std::string> paths_for(const std::string& output, const std::vector<
   return paths;
 }
 
+/// Those that lie on the disks now. While they are followed, their sources are passed down.
+std::deque<VolumeChannel> follow_volumes(const Collectors& collectors,
+                                         const std::vector<Disk>& disks) {
+  std::deque<VolumeChannel> channels;
+  if (auto* probes = collectors.find<VolumeCollector>()) {
+    for (const Disk& each : volumes_above(DeviceGraph(), disks))
+      channels.emplace_back(*probes, *each.volume);
+  }
+  return channels;
+}
+
 void record_until_done(std::deque<LiveRecording>& recordings, std::int64_t end_ns) {
   Progress progress("recording");
   std::int64_t tick_ns = 0;
@@ -85,6 +97,7 @@ int run_record(const Arguments& arguments) {
   const Collectors collectors({.always_standby = true});
   RequestCollector& probes = *collectors.find<RequestCollector>();
   HostNames names(probes.name_maps());
+  const std::deque<VolumeChannel> volumes = follow_volumes(collectors, disks);
   std::deque<LiveRecording> recordings;
   for (std::size_t i = 0; i < disks.size(); ++i) {
     recordings.emplace_back(probes, names, disks[i], paths[i]);

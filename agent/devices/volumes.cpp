@@ -72,14 +72,16 @@ std::string mapper_name_of(std::string_view group_and_volume) {
 
 }  // namespace
 
-std::vector<Disk> volumes_above(const DeviceGraph& graph, const std::vector<std::string>& disks) {
+std::vector<Disk> volumes_above(const DeviceGraph& graph, std::span<const Disk> disks) {
   std::vector<Disk> volumes;
   std::set<std::string> held;
   for (const std::string& name : graph.sysfs().list("block")) {
     if (graph.sysfs().list("block/" + name + "/slaves").empty()) continue;
     const BlockDevice device = graph.device(name);
     std::vector<std::string> under = graph.disks_under({name});
-    if (device.bytes == 0 || std::ranges::find_first_of(under, disks) == under.end()) continue;
+    if (device.bytes == 0 ||
+        std::ranges::find_first_of(under, disks, {}, {}, &Disk::name) == under.end())
+      continue;
     volumes.push_back(describe_volume(graph.sysfs(), device, std::move(under)));
     for (const std::string& member : device.lower) held.insert(graph.whole(member));
   }

@@ -26,11 +26,10 @@ void require_mounted(const std::string& given) {
 }  // namespace
 
 void DiskScanner::Search::add_volumes(std::map<std::string, Disk>& wanted) const {
-  std::vector<std::string> names;
-  names.reserve(wanted.size());
-  for (const auto& [name, disk] : wanted) names.push_back(name);
-  std::vector<Disk> all = volumes_above(graph, names);
+  std::vector<Disk> all;
+  all.reserve(wanted.size());
   for (const auto& [name, disk] : wanted) all.push_back(disk);
+  std::ranges::move(volumes_above(graph, all), std::back_inserter(all));
   find_blind_spots(graph, read_mounts(), all);
   for (const Disk& device : all) wanted[device.name] = device;
 }

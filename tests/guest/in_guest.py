@@ -1,6 +1,7 @@
 """Runs inside a guest, whose drives are all emulated. test_kernels.py starts it."""
 
 import errno
+import json
 import os
 import re
 import signal
@@ -26,6 +27,7 @@ from harness import (
     kernel_counts,
     mounted,
     paths,
+    queue_setting,
     run,
     wait_for,
 )
@@ -176,6 +178,22 @@ def test_an_overrun_is_counted_to_the_event(folder):
     assert device["unmatched"] <= skipped and device["unpredicted"]["read"] >= device["dropped_issues"] > 0
     # Two rings hold what was not dropped: from 1,024 issues of 64 bytes, to twice 1,638 completions of 40.
     assert 1023 <= 2 * 4000 - device["unmatched"] - device["dropped"] <= 2 * 1638
+
+
+def test_tags_that_are_shared_across_queues_take_one_table_and_are_all_found_there(folder):
+    def maps(name):
+        return [each for each in json.loads(run("bpftool", "-j", "map").stdout) if each.get("name") == name]
+
+    others = len(maps("flashcast_table"))
+    with queue_setting("sda", "scheduler", "mq-deadline"), queue_setting("sda", "nr_requests", 2048):
+        with Daemon(folder / "s", "--device", "sda") as daemon:
+            job = "rw=randrw ioengine=libaio iodepth=8 number_ios=60 cpus_allowed="
+            jobs = [f"{job}{cpu}" for cpu in range(os.cpu_count())]
+            counted_exactly(daemon, "sda", lambda: fio("sda", *jobs))
+            assert len(maps("flashcast_table")) == others + 1
+            # In fc_counters, `overflowed` is the eleventh word.
+            rows = json.loads(run("bpftool", "-j", "map", "dump", "id", maps("flashcast_count")[-1]["id"]).stdout)
+            assert {byte for row in rows for byte in row["value"][80:88]} == {"0x00"}
 
 
 @pytest.mark.parametrize("scheduler", ["none", "mq-deadline"])

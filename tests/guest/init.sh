@@ -18,7 +18,10 @@ fi
 
 echo /bin/modprobe >/proc/sys/kernel/modprobe
 modprobe -a md_mod 9pnet_virtio 9p sd_mod dm_mod loop ext4 xfs btrfs sg nvmet virtio_blk
-modprobe scsi_debug dev_size_mb=64 lbpu=1 delay=0
+# With many processors, it is like a RAID adapter: many queues with one pool of tags.
+[ "$(nproc)" -lt 16 ] || adapter="submit_queues=$(nproc) host_max_queue=64"
+# shellcheck disable=SC2086
+modprobe scsi_debug dev_size_mb=64 lbpu=1 delay=0 $adapter
 # LVM looks for these among the host's modules.
 ! grep -q "volume.*_in_guest" /job || modprobe -a dm_thin_pool dm_raid dm_snapshot
 ip link set lo up

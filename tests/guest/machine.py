@@ -35,7 +35,7 @@ MODULES = [
     "nvmet",
     # The kernel loads these itself, when a volume needs one.
     *("raid0", "raid1", "raid10", "raid456", "dm_raid", "dm_crypt", "dm_thin_pool", "dm_snapshot", "dm_delay"),
-    *("dm_multipath", "dm_round_robin", "dm_integrity", "aes", "ecb", "xts", "sha256"),
+    *("dm_multipath", "dm_round_robin", "dm_zero", "aes", "ecb", "xts", "sha256"),
 ]
 
 

@@ -14,7 +14,9 @@ from applications import pg_ctl
 from emulated import SCSI_DEBUG, named, only_in_a_guest, room
 from harness import Daemon, background, fio, fio_command, flashcast_json, mounted, paths, run, wait_for
 from kinds import advice_at_rest, handles_by_kind, map_frozen, share_as_mapped
+from stacks import CLEAN, Builder
 from tagged import hinted, write_tagged
+from writers import MIB, file_system, run_as, transfer_directly, write_buffered
 
 pytestmark = only_in_a_guest
 # What test_kernels.py has made outside the guest: the module, and a database for pgbench.
@@ -97,16 +99,16 @@ class Databases:
         assert self.sql("select count(*), sum(balance) from accounts") == f"8000|{2000 * rounds}\n"
 
 
-@pytest.mark.parametrize("file_system", ["ext4", "xfs"])
-def test_unmodified_databases_reach_different_handles_as_the_map_says(folder, file_system):
-    disk = named(file_system)
+@pytest.mark.parametrize("kind", ["ext4", "xfs"])
+def test_unmodified_databases_reach_different_handles_as_the_map_says(folder, kind):
+    disk = named(kind)
     folder.chmod(0o755)
     run("sfdisk", f"/dev/{disk}", input=",")
     partition = f"/dev/{disk}p1"
     run(
-        f"mkfs.{file_system}",
+        f"mkfs.{kind}",
         "-q",
-        *(["-E", "lazy_itable_init=0,lazy_journal_init=0"] * (file_system == "ext4")),
+        *(["-E", "lazy_itable_init=0,lazy_journal_init=0"] * (kind == "ext4")),
         partition,
     )
     with mounted(partition, folder / "m") as point, contextlib.ExitStack() as stack:
@@ -128,13 +130,39 @@ def test_unmodified_databases_reach_different_handles_as_the_map_says(folder, fi
         assert share_as_mapped(handles, arrived) >= 0.95
 
         def main_handle(start):
-            return sum((each for kind, each in handles.items() if kind.startswith(start)), Counter()).most_common(1)[0][
+            return sum((each for name, each in handles.items() if name.startswith(start)), Counter()).most_common(1)[0][
                 0
             ]
 
         assert main_handle("rocks/#.log") != main_handle("rocks/#.sst")
         assert main_handle("pg_wal/#") != main_handle("#/# by postgres")
         databases.check(rounds + 1)
+
+
+def test_writes_through_luks_and_a_mirror_reach_the_handles_that_the_map_gives(folder):
+    def work(number):
+        for _ in range(6):
+            run_as("logger", transfer_directly, point / "log", MIB // 2)
+        run_as("archiver", write_buffered, point / f"archive-{number % 8}", MIB)
+        run("sync", "--file-system", point)
+
+    with Builder(["left", "right"]) as make:
+        device = make.luks(make.md(1, make.drives(2), *CLEAN))
+        config = TAGGING + "policy = 'source'"
+        with file_system("ext4", device, folder / "m") as point:
+            with Daemon(folder / "s", "--device", point, config=config) as daemon:
+                for number in range(12):
+                    work(number)
+                maps = {disk: advice_at_rest(daemon, disk)["kinds"] for disk in make.disks}
+                with map_frozen(daemon, device, folder / "t.fcr", make.disks):
+                    with arriving(make.disks[0]) as left, arriving(make.disks[1]) as right:
+                        work(0)
+            for disk, arrived in zip(make.disks, (left, right)):
+                handles = handles_by_kind(maps[disk], folder / f"t-{disk}.fcr", point)
+                print(f"{share_as_mapped(handles, arrived):.1%} as mapped:", dict(arrived), *handles.items(), sep="\n")
+                assert share_as_mapped(handles, arrived) >= 0.95
+                log, archive = (handles[kind].most_common(1)[0] for kind in ("log by logger", "archive-# by archiver"))
+                assert log[0] != archive[0] and (log[1], archive[1]) == (3 * MIB, MIB)
 
 
 def test_tagging_leaves_a_writes_own_stream_sets_none_that_the_drive_lacks_and_ends_with_the_daemon(folder):

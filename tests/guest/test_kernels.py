@@ -19,6 +19,11 @@ LACKS = {
     "6.12": {"write streams"},
     "newest": set(),
 }
+# With the kernel, and the tests that it runs.
+VOLUMES = {
+    "volumes": ("newest", "[luks] or [raid1] or [raid5] or [thin] or [multipath] or from_when_it_comes"),
+    **{f"volumes-{series}": (series, "") for series in ("newest", "6.12", "6.1")},
+}
 
 
 def hardware(folder):
@@ -49,6 +54,8 @@ def drives_to_tag(folder):
         *fdp_drive(folder, "ext4", unit="2G", megabytes=192),
         *fdp_drive(folder, "xfs", unit="2G", megabytes=304),
         *fdp_drive(folder, "fdp1", unit="2G"),
+        *fdp_drive(folder, "left", unit="2G", megabytes=24),
+        *fdp_drive(folder, "right", unit="2G", megabytes=24),
         *fdp_drive(folder, "fdp2", reclaim_groups=2),
         *fdp_drive(folder, "units", unit="2M", handles="2-6"),
     ]
@@ -84,7 +91,7 @@ def run_in_guest(series, folder, chosen, processors=2, files=FILES, drives=hardw
     assert reasons <= {f"the kernel has no {feature}" for feature in LACKS[series]}
 
 
-@pytest.mark.parametrize("series", [*KERNELS, "16-processors", "tagging"])
+@pytest.mark.parametrize("series", [*KERNELS, "16-processors", "tagging", *VOLUMES])
 def test_the_probes_on_emulated_drives(series, folder, pytestconfig):
     chosen = pytestconfig.getoption("--in-guest")
     if series in KERNELS:
@@ -92,11 +99,8 @@ def test_the_probes_on_emulated_drives(series, folder, pytestconfig):
     elif series == "tagging":
         prepare_tagging(folder)
         run_in_guest("newest", folder, chosen, files=["tagging_in_guest.py"], drives=drives_to_tag)
+    elif series in VOLUMES:
+        kernel, usual = VOLUMES[series]
+        run_in_guest(kernel, folder, chosen or usual, files=["volumes_in_guest.py"], drives=member_drives)
     else:
         run_in_guest("newest", folder, chosen or "across_queues or counts_equal", processors=16)
-
-
-@pytest.mark.parametrize("series", ["newest", "6.12", "6.1"])
-def test_volumes(series, folder, pytestconfig):
-    chosen = pytestconfig.getoption("--in-guest")
-    run_in_guest(series, folder, chosen, files=["volumes_in_guest.py"], drives=member_drives)

@@ -22,26 +22,22 @@ def summed_ns(daemon, volume, op):
 
 
 def latency(folder, build):
-    """fio's `lat` runs from before its system call until it has been woken. Its own part of that is taken from the same
-    job on a device that does nothing, less what flashcast measures there."""
+    """fio's own time is taken to be all that it measures on a device that does nothing."""
 
-    def means_ns(volume, op):
-        before = summed_ns(daemon, volume, op)
-        job = f"rw=rand{op} bs=64k size=32m ioengine=psync number_ios=300"
-        seen = json.loads(run(*fio_command(volume, job), "--output-format=json").stdout)["jobs"][0][op]
-        after = summed_ns(daemon, volume, op)
-        return (after[0] - before[0]) / (after[1] - before[1]), seen["lat_ns"]["mean"]
+    def fios_ns(device, op):
+        job = f"rw=rand{op} bs=64k size=32m ioengine=psync number_ios=400"
+        seen = json.loads(run(*fio_command(device, job), "--output-format=json").stdout)["jobs"][0][op]
+        return seen["lat_ns"]["mean"]
 
     with Builder() as make:
-        volume = kernel_name(build(make))
-        (spare,) = make.drives(1)
-        # Only its last sectors lie on the drive, which is enough to have it traced.
-        idle = kernel_name(make.mapped("idle", f"0 65536 zero\n65536 8 linear {spare} 0"))
-        with Daemon(folder / build.__name__, *(f"--device={disk}" for disk in make.disks)) as daemon:
+        volume, idle = kernel_name(build(make)), kernel_name(make.mapped("idle", "0 65536 zero"))
+        with Daemon(folder / build.__name__, "--device", volume) as daemon:
             for op in ("write", "read"):
-                ours, fios = means_ns(volume, op)
-                ours_idle, fios_idle = means_ns(idle, op)
-                print("latency", build.__name__, op, ours, fios, fios_idle - ours_idle, sep="|", flush=True)
+                before = summed_ns(daemon, volume, op)
+                fios = fios_ns(volume, op)
+                after = summed_ns(daemon, volume, op)
+                ours = (after[0] - before[0]) / (after[1] - before[1])
+                print("latency", build.__name__, op, ours, fios, fios_ns(idle, "write"), sep="|", flush=True)
 
 
 def explain(folder):

@@ -1,7 +1,10 @@
 """Sources and latency on md, LVM, dm-crypt and multipath volumes. test_kernels.py starts it."""
 
+import contextlib
 import json
 import os
+import re
+import urllib.parse
 from collections import Counter
 from pathlib import Path
 from types import SimpleNamespace
@@ -9,8 +12,9 @@ from types import SimpleNamespace
 import pytest
 
 from emulated import only_in_a_guest
-from harness import FLASHCAST, Daemon, flashcast_json, kernel_counts, run, wait_for
+from harness import FLASHCAST, ROOT, Daemon, flashcast_json, http_get, kernel_counts, prometheus, run, wait_for
 from sources_in_guest import AS_THE_SERVICE
+from spells import running_as, write_in_bulk
 from stacks import STACKS, Builder, kernel_name, lvm_on_luks_on_raid1, wait_for_resync
 from writers import MIB, file_system, read_uncached, run_as, transfer_directly, who, write_buffered
 
@@ -27,7 +31,8 @@ def cgroup(name):
 
 
 def tracing(folder, make):
-    return Daemon(folder / "s", *(f"--device={disk}" for disk in make.disks), wrapper=AS_THE_SERVICE)
+    devices = (f"--device={disk}" for disk in make.disks)
+    return Daemon(folder / "s", *devices, "--retrain-every=2s", wrapper=AS_THE_SERVICE)
 
 
 def write_every_other_chunk(path, first, size):
@@ -48,6 +53,11 @@ def write_known_bytes(point):
         "file": {f"{point}/buffered.dat": 4 * MIB, f"{point}/direct.dat": 3 * MIB, f"{point}/shared.dat": 2 * MIB},
         "cgroup": {"/one": 4 * MIB, "/two": 3 * MIB, "/three": 2 * MIB},
     }
+
+
+def workloads(daemon):
+    accounts = [each.get("placement", {}) for each in daemon.status()["devices"].values()]
+    return {name for account in accounts for name in account.get("workloads", ())}
 
 
 def summed(answer, field):
@@ -72,6 +82,7 @@ def test_sources_on_a_stack(folder, build):
         expected = write_known_bytes(point)
         run_as("reader", read_uncached, point / "buffered.dat", cgroup=cgroup("two"))
         wait_for(lambda: not any(each["in_flight"] for each in daemon.status()["volumes"].values()), "the bios to end")
+        wait_for(lambda: len(workloads(daemon) & set(expected["cgroup"])) == 3, "the wear account")
         status = daemon.status()
         places = {"volume": (["--device", point], 1), "disks": ([], STACKS[build])}
         for place, (flags, copies) in places.items():
@@ -82,6 +93,7 @@ def test_sources_on_a_stack(folder, build):
                 right, wrong = right_and_wrong(written, expected[view], copies)
                 print(f"shares|{build.__name__}|{place}|{view}|{right:.4f}|{wrong:.4f}|{dict(written)}")
                 assert right >= 0.95 and wrong < 0.01
+                assert summed(answer, "syncs")["unknown"] <= 0.1 * sum(summed(answer, "syncs").values())
                 assert written["unknown"] < 0.01 * sum(written.values())
                 reader = {"process": "reader", "file": f"{point}/buffered.dat", "cgroup": "/two"}[view]
                 assert summed(answer, "read_bytes")[reader] == pytest.approx(4 * MIB, rel=0.05)
@@ -89,9 +101,9 @@ def test_sources_on_a_stack(folder, build):
 
         volume = status["volumes"][top]
         assert volume["top"] and set(volume["disks"]) == set(make.disks) == set(status["devices"])
-        assert 512 * (kernel_counts(top)["write_sectors"] - sectors) == pytest.approx(
-            volume["issued_bytes"]["write"], rel=0.01
-        )
+        kernels_share = 512 * (kernel_counts(top)["write_sectors"] - sectors) / volume["issued_bytes"]["write"]
+        # Under LVM's RAID, some kernels count each bio for the device mapper, and again for md.
+        assert round(kernels_share, 2) in ((1, 2) if build.__name__.startswith("lvm_raid") else (1,))
         for each in status["volumes"].values():
             assert (each["issued"], each["unmatched"]) == (each["completed"], 0)
 
@@ -108,6 +120,23 @@ def test_a_resync_is_named_so(folder, level, count):
                 rows = who(daemon, make.disks[0], view)
                 assert rows["[resync]"]["read_bytes"] == pytest.approx(8 * MIB, rel=0.01)
                 assert set(rows) <= {"[resync]", "[metadata]", "unknown"}
+
+
+def assert_dashboard_shows(folder, daemon, volume):
+    panels = json.loads((ROOT / "docs/monitoring/dashboard.json").read_text())["panels"]
+    queries = [target["expr"] for panel in panels for target in panel["targets"] if "_volume_" in target["expr"]]
+    assert len(queries) == 3
+
+    def labels_answering(query):
+        plain = urllib.parse.quote(re.sub(r"\$(instance|device)", ".*", query).replace("$__rate_interval", "1m"))
+        with contextlib.suppress(urllib.error.URLError):
+            results = json.loads(http_get(f"{url}/api/v1/query?query={plain}"))["data"]["result"]
+            return {(each["metric"].get("volume"), each["metric"].get("label")) for each in results}
+        return set()
+
+    with prometheus(folder, [daemon.metrics_address], interval="3s") as url:
+        for query in queries:
+            wait_for(lambda: (volume, "secret") in labels_answering(query), query)
 
 
 def test_every_name_of_a_volume_means_the_same_and_the_views_show_its_stack(folder):
@@ -130,7 +159,7 @@ def test_every_name_of_a_volume_means_the_same_and_the_views_show_its_stack(fold
 
             run_as("direct", transfer_directly, point / "file", MIB)
             added = wait_for(lambda: daemon.status()["volumes"][crypt]["added"].get("write"), "a second to end")
-            assert added["added_ns"] == pytest.approx(added["volume_ns"] - added["disks_ns"], abs=1) and added["added_ns"]
+            assert 0 < added["added_ns"] == pytest.approx(added["volume_ns"] - added["disks_ns"], abs=1)
             stack = [f"{name} (my--vg-data): lvm on {crypt}", f"  {crypt} (secret): crypt on md0", "    md0: raid1 on "]
             for text in (run(FLASHCAST, "status", *control).stdout, run(FLASHCAST, "top", *control).stdout):
                 assert all(f"\n{line}" in text for line in stack), text
@@ -140,6 +169,10 @@ def test_every_name_of_a_volume_means_the_same_and_the_views_show_its_stack(fold
             assert f'flashcast_volume_member{{volume="{crypt}",member="md0"}} 1' in metrics
             assert f'flashcast_volume_bytes_total{{volume="{name}",op="write"}}' in metrics
             assert f'device="{name}"' not in metrics
+            documented = set(re.findall(r"`(flashcast_volume_\w+)`", (ROOT / "docs/volumes.md").read_text()))
+            assert set(re.findall(r"^# TYPE (flashcast_volume_\S+)", metrics, re.M)) == documented
+            with running_as("steady", write_in_bulk, point / "file", MIB, CHUNK, True):
+                assert_dashboard_shows(folder, daemon, crypt)
 
 
 def test_a_volume_is_followed_from_when_it_comes_and_nothing_is_attached_without_one(folder):

@@ -64,9 +64,10 @@ def restart_cold(flags, wrapper=(), *other_folders):
 
 
 @contextlib.contextmanager
-def recording(path, loop):
+def recording(path, loop, disks=()):
+    """If the device lies on several `disks`, each has a file of its own."""
     with background(FLASHCAST, "record", path, "--device", loop) as process:
-        wait_for(path.exists)
+        wait_for((path.with_stem(f"{path.stem}-{disks[-1]}") if disks else path).exists)
         yield
         process.send_signal(signal.SIGINT)
         assert process.wait() == 0

@@ -102,11 +102,11 @@ def http_get(url):
 
 
 @contextlib.contextmanager
-def prometheus(folder, targets, *rule_files):
+def prometheus(folder, targets, *rule_files, interval="500ms"):
     """Yields the URL of a new server, which may not be answering yet."""
     address = f"127.0.0.1:{free_port()}"
     config = {
-        "global": {"scrape_interval": "500ms", "evaluation_interval": "500ms"},
+        "global": {"scrape_interval": interval, "evaluation_interval": interval},
         "rule_files": [str(path) for path in rule_files],
         "scrape_configs": [{"job_name": "flashcast", "static_configs": [{"targets": list(targets)}]}],
     }

@@ -60,11 +60,11 @@ def advice_at_rest(daemon, device):
 
 
 @contextlib.contextmanager
-def map_frozen(daemon, device, trace):
+def map_frozen(daemon, device, trace, disks=()):
     """Stops the daemon, so that its map stays as it is, and records what is written meanwhile."""
     daemon.process.send_signal(signal.SIGSTOP)
     try:
-        with recording(trace, device):
+        with recording(trace, device, disks):
             yield
     finally:
         daemon.process.send_signal(signal.SIGCONT)

@@ -1,10 +1,12 @@
-"""Drives that go or grow, and signals that come early."""
+"""Drives that go or grow, readers that leave, and signals that come early."""
 
 import contextlib
+import mmap
 import os
 import re
 import signal
 import subprocess
+import time
 from pathlib import Path
 
 from harness import FLASHCAST, PATIENCE, Daemon, fio, flashcast_json, loop_device, loop_devices, needs_root, run
@@ -42,6 +44,25 @@ def test_a_resized_disk_has_its_new_size_in_the_wear_account(folder):
             os.truncate(folder / "a.img", megabytes << 20)
             run("losetup", "--set-capacity", f"/dev/{loop}")
             wait_for(lambda: capacity() == megabytes, "the new size")
+
+
+def test_a_device_is_watched_until_its_last_reader_has_gone(folder, loop):
+    def reader(kind):
+        with open(daemon.state / kind / loop, "rb") as file:
+            return mmap.mmap(file.fileno(), 64, prot=mmap.PROT_READ)
+
+    with Daemon(folder / "s", "--device", loop) as daemon:
+        assert not daemon.device(loop)["watched"]
+        first, second, third = reader("forecast"), reader("forecast"), reader("streams")
+        wait_for(lambda: daemon.device(loop)["watched"])
+        first.close()
+        third.close()
+        time.sleep(8)
+        assert daemon.device(loop)["watched"]
+        second.close()
+        wait_for(lambda: not daemon.device(loop)["watched"], "the reader to lapse")
+        with reader("streams"):
+            wait_for(lambda: daemon.device(loop)["watched"])
 
 
 def test_a_reload_that_is_asked_for_while_it_starts_is_made_afterwards(folder, loop):

@@ -33,6 +33,7 @@ from harness import (
 from steady import needs_fuse, steady_device
 
 pytestmark = needs_root
+SHORT_PAST = "alerts.least_past = '3s'"
 
 MIXED = (
     "rw=randrw bsrange=4k-64k ioengine=io_uring iodepth=8 rate_iops=1500 runtime=3 time_based",
@@ -207,9 +208,9 @@ def test_a_reload_changes_the_devices(folder, loop):
 @needs_fuse
 @pytest.mark.parametrize("batched", [False, True])
 def test_a_load_that_only_deepens_its_queue_raises_no_alert(folder, batched):
-    with steady_device(folder) as (loop, _), Daemon(folder / "s", "--device", loop) as daemon, Subscriber(
-        daemon.publish, "summary/"
-    ) as sub:
+    with steady_device(folder) as (loop, _), Daemon(
+        folder / "s", "--device", loop, config=SHORT_PAST
+    ) as daemon, Subscriber(daemon.publish, "summary/") as sub:
         for depth, seconds in ((1, 6), (8, 6), (96, 7)):
             batches = f"iodepth_batch={depth} iodepth_batch_complete={depth}" if batched else ""
             fio(loop, f"rw=randread bs=64k ioengine=io_uring iodepth={depth} {batches} runtime={seconds} time_based")
@@ -221,13 +222,17 @@ def test_a_load_that_only_deepens_its_queue_raises_no_alert(folder, batched):
 
 
 @needs_fuse
-def test_the_same_device_does_raise_an_alert_when_it_slows_down(folder):
-    with steady_device(folder) as (loop, slow_down), Daemon(folder / "s", "--device", loop) as daemon:
-        with background(*fio_command(loop, "rw=randread bs=64k runtime=600 time_based"), stdout=subprocess.DEVNULL):
-            time.sleep(8)
-            assert "slow drive" not in daemon.log
-            slow_down()
-            daemon.wait_for_log("slow drive")
+def test_the_same_device_does_raise_an_alert_when_it_slows_down_but_only_with_a_past(folder):
+    with steady_device(folder) as (loop, slow_down), Daemon(folder / "new", "--device", loop) as new:
+        load = fio_command(loop, "rw=randread bs=64k runtime=600 time_based")
+        with Daemon(folder / "s", "--device", loop, config=SHORT_PAST) as daemon:
+            with background(*load, stdout=subprocess.DEVNULL):
+                time.sleep(8)
+                assert "slow drive" not in daemon.log
+                slow_down()
+                daemon.wait_for_log("slow drive")
+                time.sleep(2)
+        assert "slow drive" not in new.log
 
 
 def test_two_capabilities_are_enough_and_a_missing_one_is_named(folder, loop):

@@ -29,7 +29,7 @@ def test_promtool_accepts_the_metrics_and_they_agree_with_the_trace(folder):
     with Daemon(folder / "s", "--replay", trace, "--retrain-every", "100ms") as daemon:
         daemon.wait_for_log("the trace has ended")
         wait_for(lambda: daemon.device()["model_version"] > 0 and daemon.device()["placement"]["workloads"])
-        text = daemon.metrics()
+        text, is_charged = daemon.metrics(), "charged_bytes" in daemon.status()
     run("promtool", "check", "metrics", input=text)
     assert r'identity="trace:a\"b\\c?}.csv"' in text
 
@@ -45,7 +45,9 @@ def test_promtool_accepts_the_metrics_and_they_agree_with_the_trace(folder):
 
     names = set(re.findall(r"^# TYPE (\S+)", text, re.M))
     documented = set(re.findall(r"`((?:flashcast|process)_\w+)`", (ROOT / "docs/monitoring.md").read_text()))
-    assert names == documented - NEED_LOGS_OR_PRICES - {"flashcast_collector_up"}  # A replay has none.
+    assert ("flashcast_memory_charged_bytes" in names) == is_charged
+    # A replay has no collector.
+    assert names | {"flashcast_memory_charged_bytes"} == documented - NEED_LOGS_OR_PRICES - {"flashcast_collector_up"}
     assert {name.removesuffix("_count") for name in re.findall(r"flashcast_\w+", RULES.read_text())} <= names
 
 

@@ -19,6 +19,7 @@ from harness import (
     loop_device,
     mounted,
     needs_root,
+    queue_setting,
     run,
     wait_for,
 )
@@ -229,3 +230,38 @@ def test_a_wrong_question_gets_a_clear_answer(folder, loop):
         ):
             assert words in run(FLASHCAST, "who", "--control", daemon.control, *flags, status=status).stderr
         assert "No requests" in run(FLASHCAST, "who", "--control", daemon.control, "--from", "2h", "--to", "1h").stdout
+
+
+def test_a_loop_device_with_direct_io_keeps_its_sources_and_its_backing_disk_has_its_own(folder):
+    with contextlib.ExitStack() as stack:
+        below = stack.enter_context(loop_device(folder / "below.img", megabytes=300))
+        outer = stack.enter_context(file_system("ext4", f"/dev/{below}", folder / "outer"))
+        above = stack.enter_context(loop_device(outer / "above.img", "--direct-io=on", megabytes=200))
+        assert Path(f"/sys/block/{above}/loop/dio").read_text() == "1\n"
+        # Bios are then split, and their first parts reach the backing disk before their last are issued.
+        stack.enter_context(queue_setting(above, "max_sectors_kb", 64))
+        inner = stack.enter_context(file_system("ext4", f"/dev/{above}", folder / "inner"))
+        daemon = stack.enter_context(Daemon(folder / "s", "--device", above, "--device", below))
+        run_as("buffered", write_buffered, inner / "one", 64 * MIB)
+        run_as("direct", transfer_directly, inner / "two", 64 * MIB, True, 16 * MIB)
+        run("sync", "--file-system", inner)
+        daemon.settled(below)
+        files = {name: row["written_bytes"] for name, row in who(daemon, above, "file").items()}
+        assert (files[f"{inner}/one"], files[f"{inner}/two"]) == (64 * MIB, 64 * MIB)
+        assert_near(who(daemon, above, "process"), "written_bytes", {"buffered": 64 * MIB, "direct": 64 * MIB})
+        backing = who(daemon, below, "file")
+        assert_near(backing, "written_bytes", {f"{outer}/above.img": 128 * MIB})
+        assert not [name for name in backing if name.startswith(str(inner))]
+
+
+def test_a_device_may_be_named_by_a_mount_point_or_any_path_on_it(folder):
+    with loop_device(folder / "a.img") as loop, Daemon(folder / "s", "--device", loop) as daemon:
+        with file_system("ext4", f"/dev/{loop}", folder / "m") as point:
+            (point / "file").touch()
+            for given in (loop, f"/dev/{loop}", point, point / "file", "file"):
+                for command, field in (("who", "devices"), ("explain", "coverage")):
+                    answer = flashcast_json(command, "--control", daemon.control, "--device", given, cwd=point)
+                    assert list(answer[field]) == [loop]
+        ask = (FLASHCAST, "who", "--control", daemon.control, "--device")
+        assert f"these are: {loop}" in run(*ask, "/no/such/path", status=1).stderr
+        assert "not a block device" in run(*ask, "/proc", status=1).stderr

@@ -18,6 +18,7 @@ add_executable(unit_tests
   learning_test.cpp
   nvme_test.cpp
   predictor_test.cpp
+  queries_test.cpp
   recording_test.cpp
   request_matcher_test.cpp
   ring_merge_test.cpp

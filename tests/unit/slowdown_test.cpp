@@ -75,6 +75,16 @@ class SimulatedDrive : public ::testing::Test {
   Predictor predictor_{{"size"}, 100};
 };
 
+TEST_F(SimulatedDrive, EachOperationNeedsAPastOfItsOwnBeforeItCanRaiseAnAlert) {
+  detector_.set_least_past(30);
+  closed_loop(35, 1, 1, 4096, Op::write);
+  closed_loop(15, 1);
+  closed_loop(10, 1, 3);
+  EXPECT_EQ(changes_, 0);
+  closed_loop(10, 1, 3, 4096, Op::write);
+  EXPECT_TRUE(detector_.alert(Op::write));
+}
+
 TEST_F(SimulatedDrive, AnAlertSaysHowMuchOnWhatAndSinceWhenAndThenClears) {
   closed_loop(10, 1, 1, 4096, Op::write);
   closed_loop(20, 8);

@@ -239,6 +239,21 @@ TEST(Placement, AHintWaitsThreeRoundsAndThenOutlastsNoiseRoundItsThreshold) {
   EXPECT_EQ(shown, ".....xxxx..");
 }
 
+TEST(Placement, AnEarlierChoiceThatIsNarrowlyBeatenStaysAndSaysSo) {
+  std::vector<MeasuredDrive> drives(2, mixed_and_empty()[1]);
+  drives[0].name = "a";
+  drives[1].capex *= 1.001;
+  drives[1].write_limit_gb *= 0.999;
+  const std::string leader = HintKeeper(1).advise(drives, {}).best_drive;
+  const std::string other = leader == "a" ? drives[1].name : "a";
+  HintKeeper keeper(1);
+  keeper.start_from(other);
+  const Hints hints = keeper.advise(drives, {});
+  EXPECT_EQ(hints.best_drive, other);
+  EXPECT_NE(hints.best_reason.find(leader + " is ahead just now, but not by enough"),
+            std::string::npos);
+}
+
 TEST(Placement, AHintEndsOnceItIsFollowed) {
   std::vector<MeasuredDrive> drives = mixed_and_empty();
   drives[1].workloads.push_back(drives[0].workloads[0]);
