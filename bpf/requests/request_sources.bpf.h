@@ -9,7 +9,7 @@
 static __always_inline struct origin take_origin(__u64 key, __u64 bio, int only_once) {
   struct origin* origin = origin_of(key, bio);
   if (!origin) return (struct origin){.source = FC_SOURCE(FC_UNKNOWN, FC_UNKNOWN)};
-  origin->issued = 1;
+  origin->spent |= ISSUED;
   if (only_once) origin->key = 0;
   return *origin;
 }

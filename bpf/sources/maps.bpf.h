@@ -35,6 +35,10 @@ enum origin_trait {
   LENT = 4,         /* A loop device has given its pages to a bio of its backing file. */
 };
 
+/* Bits of `spent`. A loop device makes many bios from one, whose origin is needed until the last.
+ */
+enum { ISSUED = 1, RELAYED = 2 };
+
 struct origin {
   __u64 key;
   __u64 source;
@@ -44,7 +48,7 @@ struct origin {
    * ID of the cgroup to charge. */
   __u32 spell;
   __u16 cgroup_high;
-  __u8 issued; /* So it may be replaced. A split bio still finds it until then. */
+  __u8 spent; /* The higher gives way first. A split bio still finds it until then. */
   __u8 traits;
 };
 
@@ -80,8 +84,10 @@ static __always_inline __u64 flush_key(const struct bio* bio) {
 }
 
 static __always_inline struct origin_set* origins_near(__u64 key) {
-  /* Neighbours in a slab stay neighbours here, so that few pages of the table are in use. */
-  const __u32 index = ((key >> 8) + ((key >> 16) * 0x9E3779B97F4A7C15 >> 40)) & (ORIGIN_SETS - 1);
+  /* Neighbours in a slab stay neighbours here, so that few pages of the table are in use. A loop
+   * device's bios point into the middle of a list of pages, and must not crowd its start. */
+  const __u32 index =
+      ((key >> 8) + (key >> 4 & 15) + ((key >> 16) * 0x9E3779B97F4A7C15 >> 40)) & (ORIGIN_SETS - 1);
   return bpf_map_lookup_elem(&origins, &index);
 }
 
@@ -112,8 +118,8 @@ static __always_inline void keep_origin(const struct origin* origin) {
   struct origin* second = &set->ways[1];
   const int takes_second =
       first->key != key &&
-      (second->key == key || second->issued > first->issued ||
-       (second->issued == first->issued && second->submitted_ns < first->submitted_ns));
+      (second->key == key || second->spent > first->spent ||
+       (second->spent == first->spent && second->submitted_ns < first->submitted_ns));
   *(takes_second ? second : first) = *origin;
 }
 
@@ -121,6 +127,7 @@ enum page_owner { OWNS_PAGES, BORROWS_PAGES, RELAYS_PAGES /* As a loop device do
 
 static __always_inline void keep_origin_of(struct origin* origin, __u64 bio,
                                            enum page_owner owner) {
+  if (owner == RELAYS_PAGES) origin->spent = RELAYED;
   struct origin* lender = owner != OWNS_PAGES ? find_origin(origin->key) : 0;
   if (lender && (owner == RELAYS_PAGES || lender->traits & LENT)) {
     lender->traits |= LENT;

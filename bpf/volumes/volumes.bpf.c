@@ -80,7 +80,7 @@ static __always_inline __u32 take_source(const struct bio* bio, struct fc_held_b
   held->source = origin ? origin->source : FC_SOURCE(FC_UNKNOWN, FC_UNKNOWN);
   const __u32 traits = origin ? origin->traits : 0;
   /* dm-multipath makes requests of its bios, and the disk's issue still needs this very entry. */
-  if (origin && !disk->queue->mq_ops) origin->issued = 1;
+  if (origin && !disk->queue->mq_ops) origin->spent |= ISSUED;
   if (origin && traits & PASSED_DOWN) {
     held->cgroup = passed_cgroup(origin);
     return traits;

@@ -28,8 +28,11 @@ def volumes(folder):
             writes, device, right, message = row
             show(f"a {writes} backup, on {device}", "named" if right == "True" else "MISSED", message)
         else:
-            ours, fios, own = map(float, row[2:])
-            beside = f"{ours / (fios - own):.2f} x fio's {fios / 1e3:.0f} us less its own {own / 1e3:.0f}; target 0.9"
+            ours, fios, own, least = map(float, row[2:])
+            beside = (
+                f"{ours / (fios - own):.2f} x fio's {fios / 1e3:.0f} us less its own {own / 1e3:.0f} (target 0.9 to "
+                f"1.1); {ours / (fios - least):.2f} x less only its {least / 1e3:.0f} on a null device"
+            )
             show(", ".join(row[:2]), f"{ours / 1e3:.0f} us", beside)
 
 

@@ -12,32 +12,34 @@ from stacks import Builder, kernel_name, luks, lvm_on_luks_on_raid1, raid5, thin
 from writers import MIB, file_system, transfer_directly
 
 
-def summed_ns(daemon, volume, op):
-    def metric(ending):
-        line = rf'^flashcast_volume_latency_seconds_{ending}{{volume="{volume}",op="{op}"}} (\S+)'
-        return float(re.search(line, text, re.M)[1])
-
-    text = daemon.metrics()
-    return 1e9 * metric("sum"), metric("count")
-
-
 def latency(folder, build):
-    """fio's own time is taken to be all that it measures on a device that does nothing."""
+    """fio's own time is its system call and its waking. It is what fio measures on a plain disk, less the time of
+    that disk's requests. All that it measures on a device that does nothing is a lower bound."""
+
+    def summed(series):
+        text = daemon.metrics()
+        lines = (re.escape(series.format(part)) + r" (\S+)" for part in ("sum", "count"))
+        return [float(re.search(line, text)[1]) for line in lines]
 
     def fios_ns(device, op):
         job = f"rw=rand{op} bs=64k size=32m ioengine=psync number_ios=400"
         seen = json.loads(run(*fio_command(device, job), "--output-format=json").stdout)["jobs"][0][op]
         return seen["lat_ns"]["mean"]
 
+    def both_ns(metric, label, device, op):
+        series = f'flashcast_{metric}_seconds_{{}}{{{{{label}="{device}",op="{op}"}}}}'
+        before, fios, after = summed(series), fios_ns(device, op), summed(series)
+        return 1e9 * (after[0] - before[0]) / (after[1] - before[1]), fios
+
     with Builder() as make:
         volume, idle = kernel_name(build(make)), kernel_name(make.mapped("idle", "0 65536 zero"))
-        with Daemon(folder / build.__name__, "--device", volume) as daemon:
+        plain = kernel_name(*make.drives(1))
+        with Daemon(folder / build.__name__, "--device", volume, "--device", plain) as daemon:
             for op in ("write", "read"):
-                before = summed_ns(daemon, volume, op)
-                fios = fios_ns(volume, op)
-                after = summed_ns(daemon, volume, op)
-                ours = (after[0] - before[0]) / (after[1] - before[1])
-                print("latency", build.__name__, op, ours, fios, fios_ns(idle, "write"), sep="|", flush=True)
+                ours, fios = both_ns("volume_latency", "volume", volume, op)
+                requests, around = both_ns("request_total", "device", plain, op)
+                figures = ours, fios, around - requests, fios_ns(idle, "write")
+                print("latency", build.__name__, op, *figures, sep="|", flush=True)
 
 
 def explain(folder):

@@ -247,7 +247,7 @@ def test_a_loop_device_with_direct_io_keeps_its_sources_and_its_backing_disk_has
         run("sync", "--file-system", inner)
         daemon.settled(below)
         files = {name: row["written_bytes"] for name, row in who(daemon, above, "file").items()}
-        assert (files[f"{inner}/one"], files[f"{inner}/two"]) == (64 * MIB, 64 * MIB)
+        assert (files[f"{inner}/one"], files[f"{inner}/two"]) == (64 * MIB, 64 * MIB), files
         assert_near(who(daemon, above, "process"), "written_bytes", {"buffered": 64 * MIB, "direct": 64 * MIB})
         backing = who(daemon, below, "file")
         assert_near(backing, "written_bytes", {f"{outer}/above.img": 128 * MIB})
