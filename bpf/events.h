@@ -39,9 +39,9 @@ struct fc_route {
   __u32 first_entry;
   __u32 queues;
   __u32 tags; /* Of each queue. */
-  /* Where the origin of its latest flush is. That goes by the name of the disk that bios are sent
-   * to, which under NVMe's multipath is not the one that has the requests. */
-  __u64 flush_key;
+  /* Among the origins, such as for its latest flush. It goes by the name of the disk that bios are
+   * sent to, which under NVMe's multipath is not the one that has the requests. */
+  __u64 disk_key;
 };
 
 /* Disks are chosen by name, because NVMe's hidden path disks have no device number in sysfs. Only
@@ -56,7 +56,7 @@ enum { FC_ROUTE_SLOTS = 8192, FC_ROUTE_TRIES = 8 };
 
 #define FC_NAME_HASH(name) ((((name)[0] ^ (name)[0] >> 29) + 31 * (name)[1]) * 0x9E3779B97F4A7C15)
 #define FC_ROUTE_PLACE(name) (FC_NAME_HASH(name) >> 51)
-#define FC_FLUSH_KEY(name) ((FC_NAME_HASH(name) ^ FC_NAME_HASH(name) >> 40) | 1)
+#define FC_DISK_KEY(name) ((FC_NAME_HASH(name) ^ FC_NAME_HASH(name) >> 40) | 1)
 
 /* A request in flight. Its hardware queue and tag give its place in the table, so no two processors
  * contend for one. A request whose tag lies outside the table is kept in a hash map instead. */

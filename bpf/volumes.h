@@ -49,8 +49,9 @@ struct fc_remap {
 };
 
 struct fc_volume_state {
-  __u64 levels;       /* A bit for each level at which it has had clues. */
-  __u64 flush_source; /* Of the latest flush. */
+  __u64 levels;          /* A bit for each level at which it has had clues. */
+  __u64 flush_source;    /* Of the latest flush. */
+  __u64 latest_dataless; /* The key of its latest discard, or the like. */
 };
 
 /* Only the probes use these, but they are made when the first volume comes. */

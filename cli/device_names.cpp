@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "agent/devices/device_graph.h"
+#include "base/process/log.h"
 #include "daemon/config/addresses.h"
 
 namespace flashcast::cli {
@@ -17,10 +18,11 @@ std::vector<std::string> names_for_daemon(const Connection& connection, const st
   std::vector<std::string> names;
   try {
     names = graph.find(given);
-  } catch (const Error&) {
+  } catch (const Error& error) {
+    // A subscription is never refused, and of a path on tmpfs a refusal would not give the reason.
     std::error_code missing;
-    // Such as a path on tmpfs, of which the daemon could say only that it is not traced.
-    if (std::filesystem::exists(given, missing)) throw;
+    if (level == DeviceLevel::disks || std::filesystem::exists(given, missing))
+      log::warning("{}", error.what());
     return {last_part};
   }
   if (level == DeviceLevel::disks) return graph.disks_under(names);

@@ -59,9 +59,14 @@ std::vector<std::string> paths_for(const std::string& output, const std::vector<
 std::deque<VolumeChannel> follow_volumes(const Collectors& collectors,
                                          const std::vector<Disk>& disks) {
   std::deque<VolumeChannel> channels;
-  if (auto* probes = collectors.find<VolumeCollector>()) {
-    for (const Disk& each : volumes_above(DeviceGraph(), disks))
+  auto* probes = collectors.find<VolumeCollector>();
+  if (probes == nullptr) return channels;
+  for (const Disk& each : volumes_above(DeviceGraph(), disks)) {
+    try {
       channels.emplace_back(*probes, *each.volume);
+    } catch (const Error& error) {
+      log::warning("sources under {} may be unknown: {}", each.name, error.what());
+    }
   }
   return channels;
 }

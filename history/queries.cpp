@@ -103,8 +103,11 @@ Error not_traced(const std::string& wanted, const HistoryFacts& facts) {
 /// The kernel's name for that, or for a volume's label.
 std::string traced_name(const std::string& wanted, const HistoryFacts& facts) {
   if (facts.devices.contains(wanted)) return wanted;
-  for (const auto& [name, device] : facts.devices) {
-    if (device.disk.volume && device.disk.volume->label == wanted) return name;
+  for (const bool gone : {false, true}) {
+    for (const auto& [name, device] : facts.devices) {
+      if (device.is_gone == gone && device.disk.volume && device.disk.volume->label == wanted)
+        return name;
+    }
   }
   throw not_traced(wanted, facts);
 }

@@ -36,6 +36,9 @@ struct Volume {
   bool operator==(const Volume&) const = default;
 };
 
+/// How each volume's identity starts.
+inline constexpr const char* kVolumeIdentity = "volume:";
+
 /// A whole disk whose requests can be traced, or a volume.
 struct Disk {
   std::string name;      ///< As in /dev. Another disk may have it tomorrow.

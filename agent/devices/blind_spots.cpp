@@ -43,7 +43,7 @@ class SpotFinder {
     const auto found = by_name_.find(graph_.whole(name));
     if (found == by_name_.end()) return;
     Disk& device = *found->second;
-    in_use_.insert(device.name);
+    in_use_.insert(name);  // A disk's other partitions may still be free.
     if (!reason.empty() && std::ranges::count(device.blind_spots, reason) == 0)
       device.blind_spots.push_back(reason);
     if (device.volume) add_under(device, reason);
@@ -72,7 +72,8 @@ void find_blind_spots(const DeviceGraph& graph, std::span<const Mount> mounts,
                                            printable(device.volume->label), what));
     }
   }
-  const bool has_zfs = std::ranges::count(mounts, "zfs", &Mount::type) > 0;
+  const bool has_zfs =
+      std::ranges::count(mounts, "zfs", &Mount::type) > 0 || graph.sysfs().has("block/zd0");
   std::set<std::string> seen;
   for (const Mount& mount : mounts) {
     const bool is_btrfs = mount.type == "btrfs";

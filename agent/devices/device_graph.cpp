@@ -78,7 +78,9 @@ std::vector<std::string> DeviceGraph::find(const std::string& what) const {
 
   // Without udev these have no nodes.
   for (const std::string_view folder : {"", "/dev/mapper/", "/dev/"}) {
-    if (!what.starts_with(folder)) continue;
+    // Directly in /dev there are only the kernel's names.
+    if (!what.starts_with(folder) || (folder == "/dev/" && what.rfind('/') < folder.size()))
+      continue;
     if (const auto name = find_mapped(sysfs_, what.substr(folder.size()))) return {*name};
   }
 

@@ -56,7 +56,7 @@ Disk describe_volume(const Sysfs& sysfs, const BlockDevice& device,
   // An array without a superblock has a UUID of zeros.
   if (lasting.find_first_not_of("0-") == lasting.npos) lasting = volume.label;
   return {.name = name,
-          .identity = "volume:" + printable(lasting),
+          .identity = kVolumeIdentity + printable(lasting),
           .capacity_bytes = device.bytes,
           .paths = {name},
           .volume = std::move(volume)};

@@ -6,12 +6,16 @@
 #include "bpf/requests/source_totals.bpf.h"
 
 /* If it was not kept, its source is unknown and its time 0. */
-static __always_inline struct origin take_origin(__u64 key, __u64 bio, int only_once) {
-  struct origin* origin = origin_of(key, bio);
+static __always_inline struct origin take_origin(struct origin* origin, int only_once) {
   if (!origin) return (struct origin){.source = FC_SOURCE(FC_UNKNOWN, FC_UNKNOWN)};
-  origin->spent |= ISSUED;
+  origin->issued = 1;
   if (only_once) origin->key = 0;
   return *origin;
+}
+
+static __always_inline __u64 disk_key_of(const struct request* rq) {
+  const struct fc_route* route = route_of(rq->q, disk_of(rq));
+  return route ? route->disk_key : 0;
 }
 
 /* From the first bio's entering the block layer to the issue; `queued_ns` is from the request's
@@ -27,11 +31,13 @@ static __always_inline __s64 wait_of(const struct origin* origin, __u64 now_ns, 
 }
 
 /* For a bio that was merged behind another. Returns its bytes. */
-__attribute__((noinline)) int add_merged_bio(__u32 table, __u64 bio, __u32 flags) {
+__attribute__((noinline)) int add_merged_bio(__u32 table, __u64 disk, __u64 bio, __u32 flags) {
   if (!finds_sources) return 0;
   const __u32 bytes = FIELD_AT(bio, struct bio, bi_iter.bi_size);
-  const struct origin origin = take_origin(
-      origin_key(flags, bio, FIELD_AT(bio, struct bio, bi_io_vec)), bio, !carries_data(flags));
+  const __u64 key = origin_key(flags, bio, FIELD_AT(bio, struct bio, bi_io_vec));
+  struct origin* kept = find_origin(key);
+  if (may_be_lenders(kept)) kept = or_borrowers(kept, key, disk);
+  const struct origin origin = take_origin(kept, !carries_data(flags));
   if (origin.traits & WRITTEN_BACK) {
     add_written_back(table, bio, origin.source, bytes, 0);
   } else {
@@ -41,12 +47,13 @@ __attribute__((noinline)) int add_merged_bio(__u32 table, __u64 bio, __u32 flags
 }
 
 /* Not inlined, so that the verifier follows its loop only once. */
-__attribute__((noinline)) int add_merged_bios(__u32 table, __u64 bio, __u32 flags, __u32 bytes) {
+__attribute__((noinline)) int add_merged_bios(__u32 table, __u64 disk, __u64 bio, __u32 flags,
+                                              __u32 bytes) {
   if (!finds_sources) return 0;
   for (int count = 0; count < MOST_BIOS; ++count) {
     bio = FIELD_AT(bio, struct bio, bi_next);
     if (!bio) break;
-    bytes -= add_merged_bio(table, bio, flags);
+    bytes -= add_merged_bio(table, disk, bio, flags);
   }
   if ((__s32)bytes > 0)
     add_issued(table, FC_SOURCE(FC_UNKNOWN, FC_UNKNOWN), op_of(flags), bytes, 0);
@@ -61,16 +68,17 @@ static __always_inline struct origin count_sources(const struct place* place,
   const __u32 table = table_of(place);
   const unsigned int flags = rq->cmd_flags;
   const __u32 op = event->op;
-  if (UNLIKELY(op == FC_OTHER)) return take_origin(0, 0, 0);
+  if (UNLIKELY(op == FC_OTHER)) return take_origin(0, 0);
   const struct bio* bio = rq->bio;
   if (UNLIKELY(op == FC_SYNC || !bio)) {
-    const struct fc_route* route = route_of(rq->q, disk_of(rq));
-    const struct origin origin = take_origin(route ? route->flush_key : 0, 0, 0);
+    const struct origin origin = take_origin(find_origin(disk_key_of(rq)), 0);
     add_issued(table, origin.source, op, 0, 1);
     return origin;
   }
-  struct origin origin = take_origin(origin_key(flags, address_of(bio), address_of(bio->bi_io_vec)),
-                                     address_of(bio), !carries_data(flags));
+  const __u64 key = origin_key(flags, address_of(bio), address_of(bio->bi_io_vec));
+  struct origin* kept = find_origin(key);
+  if (may_be_lenders(kept)) kept = or_borrowers(kept, key, disk_key_of(rq));
+  struct origin origin = take_origin(kept, !carries_data(flags));
   const __u32 bytes = bio->bi_iter.bi_size;
   if (UNLIKELY(origin.traits & WRITTEN_BACK)) {
     origin.source =
@@ -79,6 +87,6 @@ static __always_inline struct origin count_sources(const struct place* place,
     add_request(place, origin.source, op, bytes);
   }
   if (UNLIKELY(bytes < event->value))
-    add_merged_bios(table, address_of(bio), flags, event->value - bytes);
+    add_merged_bios(table, disk_key_of(rq), address_of(bio), flags, event->value - bytes);
   return origin;
 }

@@ -35,10 +35,6 @@ enum origin_trait {
   LENT = 4,         /* A loop device has given its pages to a bio of its backing file. */
 };
 
-/* Bits of `spent`. A loop device makes many bios from one, whose origin is needed until the last.
- */
-enum { ISSUED = 1, RELAYED = 2 };
-
 struct origin {
   __u64 key;
   __u64 source;
@@ -48,7 +44,7 @@ struct origin {
    * ID of the cgroup to charge. */
   __u32 spell;
   __u16 cgroup_high;
-  __u8 spent; /* The higher gives way first. A split bio still finds it until then. */
+  __u8 issued; /* So it may be replaced. A split bio still finds it until then. */
   __u8 traits;
 };
 
@@ -76,18 +72,16 @@ static __always_inline __u64 origin_key(unsigned int flags, __u64 bio, __u64 pag
   return carries_data(flags) ? pages : bio;
 }
 
-/* A flush has no bio, and serves all who have asked. It counts for the latest. */
-static __always_inline __u64 flush_key(const struct bio* bio) {
+/* As in fc_route. */
+static __always_inline __u64 disk_key(const struct bio* bio) {
   __u64 name[2] = {};
   copy_text(bio->bi_bdev->bd_disk->disk_name, name, sizeof(name));
-  return FC_FLUSH_KEY(name);
+  return FC_DISK_KEY(name);
 }
 
 static __always_inline struct origin_set* origins_near(__u64 key) {
-  /* Neighbours in a slab stay neighbours here, so that few pages of the table are in use. A loop
-   * device's bios point into the middle of a list of pages, and must not crowd its start. */
-  const __u32 index =
-      ((key >> 8) + (key >> 4 & 15) + ((key >> 16) * 0x9E3779B97F4A7C15 >> 40)) & (ORIGIN_SETS - 1);
+  /* Neighbours in a slab stay neighbours here, so that few pages of the table are in use. */
+  const __u32 index = ((key >> 8) + ((key >> 16) * 0x9E3779B97F4A7C15 >> 40)) & (ORIGIN_SETS - 1);
   return bpf_map_lookup_elem(&origins, &index);
 }
 
@@ -98,16 +92,24 @@ static __always_inline struct origin* find_origin(__u64 key) {
   return set->ways[1].key == key ? &set->ways[1] : 0;
 }
 
-/* A bio with pages that were lent has its own origin, under its device too. */
-static __always_inline __u64 borrowers_key(__u64 key, __u64 bio) {
-  return key ^ scramble(FIELD_AT(bio, struct bio, bi_bdev));
+/* A loop device's bios for its backing file point into the list of pages of its own bio, whose
+ * other parts still need their origin. So theirs is kept elsewhere, under their disk's key too. */
+static __always_inline __u64 borrowers_key(__u64 key, __u64 disk) { return scramble(key ^ disk); }
+
+/* Of what `find_origin` gave. */
+static __always_inline int may_be_lenders(const struct origin* origin) {
+  return UNLIKELY(!origin || origin->traits & LENT);
 }
 
-static __always_inline struct origin* origin_of(__u64 key, __u64 bio) {
+static __always_inline struct origin* or_borrowers(struct origin* origin, __u64 key, __u64 disk) {
+  struct origin* borrower = find_origin(borrowers_key(key, disk));
+  return borrower && (!origin || borrower->submitted_ns >= origin->submitted_ns) ? borrower
+                                                                                 : origin;
+}
+
+static __always_inline struct origin* origin_of(__u64 key, const struct bio* bio) {
   struct origin* origin = find_origin(key);
-  if (LIKELY(!origin || !(origin->traits & LENT))) return origin;
-  struct origin* borrower = find_origin(borrowers_key(key, bio));
-  return borrower && borrower->submitted_ns >= origin->submitted_ns ? borrower : origin;
+  return may_be_lenders(origin) ? or_borrowers(origin, key, disk_key(bio)) : origin;
 }
 
 static __always_inline void keep_origin(const struct origin* origin) {
@@ -118,20 +120,19 @@ static __always_inline void keep_origin(const struct origin* origin) {
   struct origin* second = &set->ways[1];
   const int takes_second =
       first->key != key &&
-      (second->key == key || second->spent > first->spent ||
-       (second->spent == first->spent && second->submitted_ns < first->submitted_ns));
+      (second->key == key || second->issued > first->issued ||
+       (second->issued == first->issued && second->submitted_ns < first->submitted_ns));
   *(takes_second ? second : first) = *origin;
 }
 
-enum page_owner { OWNS_PAGES, BORROWS_PAGES, RELAYS_PAGES /* As a loop device does. */ };
-
-static __always_inline void keep_origin_of(struct origin* origin, __u64 bio,
-                                           enum page_owner owner) {
-  if (owner == RELAYS_PAGES) origin->spent = RELAYED;
-  struct origin* lender = owner != OWNS_PAGES ? find_origin(origin->key) : 0;
-  if (lender && (owner == RELAYS_PAGES || lender->traits & LENT)) {
-    lender->traits |= LENT;
-    origin->key = borrowers_key(origin->key, bio);
+/* For a bio whose list of pages is not its own. One that `relays` is a loop device's, or like it.
+ */
+static __always_inline void keep_borrowers_origin(struct origin* origin, __u64 disk, int relays) {
+  struct origin* lender = find_origin(origin->key);
+  /* A volume's clone has no lender only if it was made from a relayed bio. */
+  if (relays || (lender ? lender->traits & LENT : origin->traits & PASSED_DOWN)) {
+    if (lender) lender->traits |= LENT;
+    origin->key = borrowers_key(origin->key, disk);
   }
   keep_origin(origin);
 }

@@ -70,7 +70,7 @@ static __always_inline __u64 source_without_held_bio(const struct member_bio* it
   const int writes = it->flags & 1;
   if (!carries_data(it->flags)) return LOST;
   /* To read the rest of a stripe is part of making its parity. */
-  if (it->is_stripe) return volumes_own(it->sector == 0 || !writes ? FC_PARITY : FC_RESYNC);
+  if (it->is_stripe) return it->sector == 0 || !writes ? volumes_own(FC_PARITY) : LOST;
   /* A clone that is made at once still finds its parent's origin. */
   if (it->most_pages == 0) return bpf_get_current_task_btf()->bio_list ? 0 : LOST;
   if (it->is_placed) return LOST;
@@ -101,7 +101,7 @@ static __always_inline void inherit(const struct fc_held_bio* held, const struct
 
 /* Keeps the bio's origin, and returns its source; or returns 0, if it is to be found as any other
  * bio's is. `holder` and `role` are as in fc_layer. */
-__attribute__((noinline)) __u64 pass_down(__u64 bio, __u32 holder, __u32 role) {
+__attribute__((noinline)) __u64 pass_down(__u64 bio, __u64 disk, __u32 holder, __u32 role) {
   struct fc_stack_tables* tables = the_tables();
   if (!tables) return 0;
   struct member_bio it = {.address = bio,
@@ -125,13 +125,18 @@ __attribute__((noinline)) __u64 pass_down(__u64 bio, __u32 holder, __u32 role) {
       key = held_plaintext(&it);
     }
   }
-  const struct fc_held_bio* held = key ? held_bio(key) : 0;
-
   const struct task_struct* task = bpf_get_current_task_btf();
+  const int is_programs = !it.is_placed && !(task->flags & KERNEL_TASK_KTHREAD) && !task->bio_list;
+  /* A thin pool and LVM's RAID make new bios of a discard, and trace no remap. */
+  if (!key && !is_programs && !carries_data(it.flags))
+    key = state_of(tables, it.volume)->latest_dataless;
+  const struct fc_held_bio* held = key ? held_bio(key) : 0;
+  if (held && held->op != op_of(it.flags)) held = 0;
+
   struct origin origin = {.key = origin_key(it.flags, bio, it.pages), .traits = PASSED_DOWN};
   if (held) {
     inherit(held, &it, &origin);
-  } else if (!it.is_placed && !(task->flags & KERNEL_TASK_KTHREAD) && !task->bio_list) {
+  } else if (is_programs) {
     return 0; /* A program has opened the member itself, as mdadm and LVM do. */
   } else if (it.bytes == 0 && (it.is_placed || role != FC_METADATA_MEMBER)) {
     const __u64 flusher = state_of(tables, it.volume)->flush_source;
@@ -144,6 +149,10 @@ __attribute__((noinline)) __u64 pass_down(__u64 bio, __u32 holder, __u32 role) {
   const __u64 source = origin.source;
   if (!source || it.bytes == 0) return source;
   origin.submitted_ns = bpf_ktime_get_ns();
-  keep_origin_of(&origin, bio, it.most_pages == 0 ? BORROWS_PAGES : OWNS_PAGES);
+  if (it.most_pages == 0 && carries_data(it.flags)) {
+    keep_borrowers_origin(&origin, disk, 0);
+  } else {
+    keep_origin(&origin);
+  }
   return source;
 }

@@ -181,12 +181,16 @@ static __always_inline void find_source(const struct bio* bio, struct latest_tas
   int written_back = 0;
   origin->source = source_of(&it, &written_back);
   origin->traits = written_back ? WRITTEN_BACK : 0;
+  /* The root cgroup is not to be charged for what is lost, either. */
+  if (UNLIKELY(!it.actor) && (__u32)origin->source == FC_UNKNOWN && !telling_cgroup(bio) &&
+      !written_back)
+    origin->traits = PASSED_DOWN;
   stamp(origin, bio, task, latest);
   if (!origin->key) return;
   if (LIKELY(!borrows)) {
     keep_origin(origin);
   } else {
-    keep_origin_of(origin, address_of(bio), it.actor ? BORROWS_PAGES : RELAYS_PAGES);
+    keep_borrowers_origin(origin, disk_key(bio), !it.actor);
   }
 }
 
@@ -195,12 +199,13 @@ static __always_inline int note_bio(const struct bio* bio, struct latest_task* l
   const struct fc_layer* layer =
       UNLIKELY(own_element(&layers)) ? layer_of(bio->bi_bdev->bd_dev) : 0;
   if (layer && layer->holder) {
-    origin.source = pass_down(address_of(bio), layer->holder, layer->role);
+    origin.source = pass_down(address_of(bio), disk_key(bio), layer->holder, layer->role);
     if (origin.source && asks_for_flush(bio->bi_opf)) origin.submitted_ns = bpf_ktime_get_ns();
   }
   if (LIKELY(!origin.source)) find_source(bio, latest, &origin);
   if (LIKELY(!asks_for_flush(bio->bi_opf))) return 0;
-  origin.key = flush_key(bio);
+  /* A flush has no bio, and serves all who have asked. It counts for the latest. */
+  origin.key = disk_key(bio);
   origin.traits = 0;
   keep_origin(&origin);
   return 0;

@@ -56,8 +56,7 @@ static __always_inline __u32 row_with(const struct fc_stream_map* map, __u32 key
 
 static __always_inline __u32 row_of(const struct fc_stream_map* map, __u32 disk,
                                     const struct bio* bio) {
-  const struct origin* origin =
-      map->rows > 1 ? origin_of(address_of(bio->bi_io_vec), address_of(bio)) : 0;
+  const struct origin* origin = map->rows > 1 ? origin_of(address_of(bio->bi_io_vec), bio) : 0;
   if (!origin) return 0;
   const __u64 source = origin->source;
   /* Where hints are our own tags, the daemon cannot tell them from a program's. */

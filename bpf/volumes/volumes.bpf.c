@@ -74,13 +74,13 @@ __attribute__((noinline)) int note_place(__u64 key, __u64 bio) {
 static __always_inline __u32 take_source(const struct bio* bio, struct fc_held_bio* held) {
   const struct gendisk* disk = bio->bi_bdev->bd_disk;
   const __u64 key = held->op == FC_SYNC
-                        ? flush_key(bio)
+                        ? disk_key(bio)
                         : origin_key(bio->bi_opf, address_of(bio), address_of(bio->bi_io_vec));
-  struct origin* origin = origin_of(key, address_of(bio));
+  struct origin* origin = origin_of(key, bio);
   held->source = origin ? origin->source : FC_SOURCE(FC_UNKNOWN, FC_UNKNOWN);
   const __u32 traits = origin ? origin->traits : 0;
   /* dm-multipath makes requests of its bios, and the disk's issue still needs this very entry. */
-  if (origin && !disk->queue->mq_ops) origin->spent |= ISSUED;
+  if (origin && !disk->queue->mq_ops) origin->issued = 1;
   if (origin && traits & PASSED_DOWN) {
     held->cgroup = passed_cgroup(origin);
     return traits;
@@ -119,6 +119,7 @@ static __always_inline int note_entry(const struct bio* bio, enum copy copy) {
   if (finds_sources) {
     traits = take_source(bio, &held);
     held.lends_pages = held.pages && !(traits & PASSED_DOWN && bio->bi_max_vecs == 0);
+    if (!carries_data(flags)) state_of(tables, held.volume)->latest_dataless = key;
     if (asks_for_flush(flags)) state_of(tables, held.volume)->flush_source = held.source;
     const __u32 table = table_at(held.volume - 1, row);
     if (traits & WRITTEN_BACK) {

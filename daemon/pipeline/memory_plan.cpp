@@ -31,17 +31,22 @@ std::vector<MemoryTier> plan_memory(std::span<const MemoryNeed> needs,
   std::vector tiers(needs.size(), limit_bytes ? MemoryTier::none : MemoryTier::full);
   if (!limit_bytes) return tiers;
   std::uint64_t used = kSharedBytes;
-  std::size_t traced = 0;
-  for (; traced < needs.size(); ++traced) {
-    if (traced > 0 && used + needs[traced].lean_bytes > *limit_bytes) break;
-    used += needs[traced].lean_bytes;
-    tiers[traced] = MemoryTier::lean;
-  }
-  for (std::size_t disk = 0; disk < traced; ++disk) {
-    used += needs[disk].full_bytes - needs[disk].lean_bytes;
-    if (used > *limit_bytes) break;
-    tiers[disk] = MemoryTier::full;
-  }
+  const auto share_out = [&](std::size_t first, std::size_t end, std::uint64_t limit) {
+    std::size_t traced = first;
+    for (; traced < end && (traced == 0 || used + needs[traced].lean_bytes <= limit); ++traced) {
+      used += needs[traced].lean_bytes;
+      tiers[traced] = MemoryTier::lean;
+    }
+    for (std::size_t each = first; each < traced; ++each) {
+      const std::uint64_t more = needs[each].full_bytes - needs[each].lean_bytes;
+      if (used + more > limit) break;
+      used += more;
+      tiers[each] = MemoryTier::full;
+    }
+  };
+  const std::size_t disks = std::ranges::count(needs, false, &MemoryNeed::is_volume);
+  share_out(0, disks, *limit_bytes - (disks < needs.size() ? *limit_bytes / 8 : 0));
+  share_out(disks, needs.size(), *limit_bytes);
   return tiers;
 }
 

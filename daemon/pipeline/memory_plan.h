@@ -21,6 +21,7 @@ std::uint64_t volume_pipeline_bytes(const Config& config, MemoryTier tier);
 struct MemoryNeed {
   std::uint64_t full_bytes = 0;
   std::uint64_t lean_bytes = 0;
+  bool is_volume = false;
 };
 
 /// What decides which disks get memory first.
@@ -44,6 +45,8 @@ inline constexpr std::uint64_t kSharedBytes = std::uint64_t{192} << 20;
 
 /// A tier for each of `needs`, which start with the disk that matters most. As many as possible are
 /// traced, and then as many of the first as possible are full. The very first is always traced.
+/// Volumes must come last. However many there are, they take an eighth of the limit from the disks,
+/// and otherwise only what those leave.
 std::vector<MemoryTier> plan_memory(std::span<const MemoryNeed> needs,
                                     std::optional<std::uint64_t> limit_bytes);
 

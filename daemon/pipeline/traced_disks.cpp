@@ -45,7 +45,9 @@ bool TracedDisks::reconcile(const std::shared_ptr<const Config>& config, bool st
     }
   }
 
-  for (const auto& [name, disk] : wanted) {
+  std::vector<std::pair<std::string, Disk>> disks_first(wanted.begin(), wanted.end());
+  std::ranges::stable_partition(disks_first, [](const auto& each) { return !each.second.volume; });
+  for (const auto& [name, disk] : disks_first) {
     if (tiers.at(name) == MemoryTier::none) continue;
     try {
       const auto running = traced_.find(name);
@@ -142,7 +144,7 @@ std::map<std::string, MemoryTier> TracedDisks::choose_tiers(const Config& config
       return pipeline_bytes(config, tier) +
              Channel::memory_for(probes_, ring_bytes_for(config, tier), queues);
     };
-    needs.push_back({bytes_in(MemoryTier::full), bytes_in(MemoryTier::lean)});
+    needs.push_back({bytes_in(MemoryTier::full), bytes_in(MemoryTier::lean), claim.is_volume});
   }
   const std::optional<std::uint64_t> limit = own_memory_limit();
   const std::vector<MemoryTier> planned = plan_memory(needs, limit);

@@ -7,9 +7,11 @@
 
 #include <algorithm>
 #include <cctype>
+#include <map>
 
 #include "agent/model_file.h"
 #include "base/process/log.h"
+#include "model/disk.h"
 #include "model/streams/advice_state.h"
 
 namespace flashcast {
@@ -72,7 +74,21 @@ void store(const fs::path& path, const std::string& contents, bool protect) {
 }  // namespace
 
 DriveState::DriveState(const fs::path& state_dir, const std::string& identity)
-    : folder_(state_dir / "drives" / folder_name(identity)) {}
+    : folder_(state_dir / (identity.starts_with(kVolumeIdentity) ? "volumes" : "drives") /
+              folder_name(identity)) {}
+
+void forget_oldest_volumes(const fs::path& state_dir, std::size_t most) {
+  std::error_code error;
+  std::vector<fs::path> folders;
+  for (fs::directory_iterator entry(state_dir / "volumes", error);
+       !error && entry != fs::directory_iterator(); entry.increment(error))
+    folders.push_back(entry->path());
+  if (folders.size() <= most) return;
+  std::multimap<fs::file_time_type, fs::path> by_age;
+  for (const fs::path& folder : folders) by_age.emplace(fs::last_write_time(folder, error), folder);
+  for (; by_age.size() > most; by_age.erase(by_age.begin()))
+    fs::remove_all(by_age.begin()->second, error);
+}
 
 std::optional<LatencyModel> DriveState::load_model() {
   return load(folder_ / kModelFile, parse_latency_model, protects_model_);

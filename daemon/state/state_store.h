@@ -50,6 +50,10 @@ class DriveState {
   bool protects_history_ = false;
 };
 
+/// Snapshots and containers bring new volumes without end. This keeps the state of the `most` that
+/// were saved last.
+void forget_oldest_volumes(const std::filesystem::path& state_dir, std::size_t most = 1024);
+
 /// Makes the folder, and keeps a second daemon out of it for as long as the result lives.
 Descriptor claim_directory(const std::filesystem::path& folder);
 

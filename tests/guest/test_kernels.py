@@ -21,7 +21,7 @@ LACKS = {
 }
 # With the kernel, and the tests that it runs.
 VOLUMES = {
-    "volumes": ("newest", "[luks] or [raid1] or [raid5] or [thin] or [multipath] or from_when_it_comes"),
+    "volumes": ("newest", "stack[luks] or stack[raid1] or stack[raid5] or stack[thin] or stack[multipath] or when_it"),
     **{f"volumes-{series}": (series, "") for series in ("newest", "6.12", "6.1")},
 }
 

@@ -15,7 +15,7 @@ from emulated import only_in_a_guest
 from harness import FLASHCAST, ROOT, Daemon, flashcast_json, http_get, kernel_counts, prometheus, run, wait_for
 from sources_in_guest import AS_THE_SERVICE
 from spells import running_as, write_in_bulk
-from stacks import STACKS, Builder, kernel_name, lvm_on_luks_on_raid1, wait_for_resync
+from stacks import STACKS, Builder, kernel_name, lvm_on_luks_on_raid1, lvm_raid1, raid1, thin, wait_for_resync
 from writers import MIB, file_system, read_uncached, run_as, transfer_directly, who, write_buffered
 
 pytestmark = only_in_a_guest
@@ -93,7 +93,7 @@ def test_sources_on_a_stack(folder, build):
                 right, wrong = right_and_wrong(written, expected[view], copies)
                 print(f"shares|{build.__name__}|{place}|{view}|{right:.4f}|{wrong:.4f}|{dict(written)}")
                 assert right >= 0.95 and wrong < 0.01
-                assert summed(answer, "syncs")["unknown"] <= 0.1 * sum(summed(answer, "syncs").values())
+                assert view != "process" or "unknown" not in summed(answer, "syncs")
                 assert written["unknown"] < 0.01 * sum(written.values())
                 reader = {"process": "reader", "file": f"{point}/buffered.dat", "cgroup": "/two"}[view]
                 assert summed(answer, "read_bytes")[reader] == pytest.approx(4 * MIB, rel=0.05)
@@ -106,6 +106,18 @@ def test_sources_on_a_stack(folder, build):
         assert round(kernels_share, 2) in ((1, 2) if build.__name__.startswith("lvm_raid") else (1,))
         for each in status["volumes"].values():
             assert (each["issued"], each["unmatched"]) == (each["completed"], 0)
+
+
+@pytest.mark.parametrize("build", [thin, raid1, lvm_raid1], ids=lambda build: build.__name__)
+def test_a_discard_keeps_its_source_down_to_the_disks(folder, build):
+    with Builder() as make:
+        device = build(make)
+        transfer_directly(device, 4 * MIB)
+        with tracing(folder, make) as daemon:
+            run("blkdiscard", "--force", "--length", 4 * MIB, device)
+            for disk in make.disks:
+                wait_for(lambda: daemon.device(disk)["issued_bytes"]["discard"] == 4 * MIB, "the discard")
+                assert who(daemon, disk, "process")["blkdiscard"]["discarded_bytes"] == 4 * MIB
 
 
 @pytest.mark.parametrize("level, count", [(1, 2), (5, 3)])

@@ -264,4 +264,5 @@ def test_a_device_may_be_named_by_a_mount_point_or_any_path_on_it(folder):
                     assert list(answer[field]) == [loop]
         ask = (FLASHCAST, "who", "--control", daemon.control, "--device")
         assert f"these are: {loop}" in run(*ask, "/no/such/path", status=1).stderr
-        assert "not a block device" in run(*ask, "/proc", status=1).stderr
+        refusal = run(*ask, "/proc", status=1).stderr
+        assert "not a block device" in refusal and f"these are: {loop}" in refusal

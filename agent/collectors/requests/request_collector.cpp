@@ -178,7 +178,7 @@ void RequestCollector::route(const std::string& disk_name, const fc_route& to) {
   fc_routed_disk wanted = routed_disk(disk_name);
   wanted.route = to;
   const fc_routed_disk visible = routed_disk(Sysfs::namespace_of(disk_name));
-  wanted.route.flush_key = FC_FLUSH_KEY(visible.name);
+  wanted.route.disk_key = FC_DISK_KEY(visible.name);
   const std::span slots(&skeleton_->bss->routes[FC_ROUTE_PLACE(wanted.name)], FC_ROUTE_TRIES);
   if (std::ranges::any_of(slots, [&](const fc_routed_disk& slot) {
         return std::memcmp(&slot, &wanted, sizeof(slot)) == 0;

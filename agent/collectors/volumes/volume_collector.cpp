@@ -2,6 +2,7 @@
 
 #include <bpf/bpf.h>
 #include <bpf/libbpf.h>
+#include <fmt/core.h>
 #include <sys/sysmacros.h>
 #include <unistd.h>
 
@@ -95,6 +96,13 @@ VolumeCollector::VolumeCollector(const Collectors& earlier, const KernelTypes& t
 }
 
 VolumeCollector::~VolumeCollector() = default;
+
+RequestCollector& VolumeCollector::requests_for_another() const {
+  constexpr std::size_t kMostVolumes = 768;
+  if (followed_.size() >= kMostVolumes)
+    throw Error(fmt::format("at most {} volumes can be followed", kMostVolumes));
+  return requests_;
+}
 
 int VolumeCollector::counters_map() const { return bpf_map__fd(skeleton_->maps.volume_counters); }
 

@@ -30,7 +30,8 @@ class VolumeCollector final : public Collector {
 
   // For a VolumeChannel.
 
-  [[nodiscard]] RequestCollector& requests() const { return requests_; }
+  /// Throws past the limit on volumes, which leaves channels for disks that come later.
+  [[nodiscard]] RequestCollector& requests_for_another() const;
   [[nodiscard]] bool counts_by_source() const { return sources_ != nullptr; }
   /// The descriptor of the map that takes each channel's counters.
   [[nodiscard]] int counters_map() const;

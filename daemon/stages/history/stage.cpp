@@ -2,6 +2,7 @@
 
 #include <deque>
 #include <nlohmann/json.hpp>
+#include <set>
 
 #include "base/process/log.h"
 #include "base/process/usage.h"
@@ -129,7 +130,18 @@ class HistoryStage final : public Stage {
     return std::make_unique<DeviceHistory>(context, waits_, gone_);
   }
   std::unique_ptr<DeviceStage> follow_volume(StageContext& context) override {
+    forget_oldest_volumes(context.config->state_dir);
     return follow(context);
+  }
+
+  void review(const Snapshot& snapshot, MessageSink& /*messages*/) override {
+    decltype(ever_under_) now;
+    for (const Snapshot::Device& device : snapshot.volumes) {
+      const Disk& disk = device.latest->disk;
+      std::set<std::string>& disks = now[disk.identity] = std::move(ever_under_[disk.identity]);
+      disks.insert(disk.volume->disks.begin(), disk.volume->disks.end());
+    }
+    ever_under_ = std::move(now);
   }
 
   void describe(Snapshot& snapshot) const override {
@@ -152,7 +164,9 @@ class HistoryStage final : public Stage {
     facts.why_no_volumes = snapshot.why_without("volumes");
     for (const auto* list : {&snapshot.devices, &snapshot.volumes}) {
       for (const Snapshot::Device& device : *list) {
-        const Disk& disk = device.latest->disk;
+        Disk disk = device.latest->disk;
+        if (const auto known = ever_under_.find(disk.identity); known != ever_under_.end())
+          disk.volume->disks.assign(known->second.begin(), known->second.end());
         facts.devices[disk.name] = {device.latest->find<HistoryReport>()->past, disk};
         if (device.is_stuck) facts.warnings.push_back(snapshot.describe_stuck(device));
       }
@@ -167,6 +181,8 @@ class HistoryStage final : public Stage {
   RunQueueWatch run_queue_;
   SharedWaits waits_;
   std::deque<GoneDrive> gone_;
+  /// By a volume's identity. A drive that has been taken out of an array still explains its past.
+  std::map<std::string, std::set<std::string>> ever_under_;
 };
 
 }  // namespace

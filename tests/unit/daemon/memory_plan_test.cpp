@@ -19,6 +19,18 @@ TEST(MemoryPlan, TracesAsManyAsFitAndThenMakesTheFirstFull) {
   EXPECT_EQ(plan_memory(needs, 1), (std::vector{lean, none, none}));
 }
 
+TEST(MemoryPlan, TheDisksTiersDoNotDependOnHowManyVolumesThereAre) {
+  constexpr std::uint64_t kLimit = 16 * kSharedBytes;
+  std::vector<MemoryNeed> needs(20, {kSharedBytes, kSharedBytes / 10});
+  for (int volumes = 1; volumes < 200; ++volumes) {
+    needs.push_back({kSharedBytes / 5, kSharedBytes / 20, true});
+    const std::vector<MemoryTier> tiers = plan_memory(needs, kLimit);
+    // Of the 13 shares that they have, being lean takes 2, and each full one 0.9 more.
+    ASSERT_EQ(std::count(tiers.begin(), tiers.begin() + 20, MemoryTier::full), 12);
+    ASSERT_EQ(std::ranges::count(tiers, MemoryTier::none), std::max(volumes - 44, 0));
+  }
+}
+
 TEST(MemoryPlan, SolidStateDrivesComeFirstAndOfNewOnesTheBusiest) {
   const std::vector<DiskClaim> in_order{{.takes_streams = true},
                                         {.running = MemoryTier::full},
