@@ -34,7 +34,7 @@ MemberRole role_of(const Sysfs& sysfs, const std::string& kind, const std::strin
   std::string label = sysfs.attribute(member, "dm/name");
   label.erase(label.find_last_not_of("_0123456789") + 1);
   if (label.ends_with("_rimage")) return MemberRole::mirror;
-  constexpr std::array kOwn{"-tpool", "_tmeta", "_cmeta", "_rmeta", "_imeta", "_mlog"};
+  constexpr std::array kOwn{"-tpool", "_tdata", "_tmeta", "_cmeta", "_rmeta", "_imeta", "_mlog"};
   return std::ranges::any_of(kOwn, [&](const char* end) { return label.ends_with(end); })
              ? MemberRole::metadata
              : MemberRole::plain;

@@ -30,20 +30,18 @@ static __always_inline __s64 wait_of(const struct origin* origin, __u64 now_ns, 
   return running_spell(bpf_get_current_task_btf()) == origin->spell ? queued_ns : longest_ns;
 }
 
-/* For a bio that was merged behind another. Returns its bytes. */
-__attribute__((noinline)) int add_merged_bio(__u32 table, __u64 disk, __u64 bio, __u32 flags) {
+/* For a bio that was merged behind another. It counts one that has a single source. Of one that is
+ * written back it only returns the source: Linux 6.1 has no stack for a longer chain of calls. */
+__attribute__((noinline)) __u64 add_merged_bio(__u32 table, __u64 disk, __u64 bio, __u32 flags,
+                                               __u32 bytes) {
   if (!finds_sources) return 0;
-  const __u32 bytes = FIELD_AT(bio, struct bio, bi_iter.bi_size);
   const __u64 key = origin_key(flags, bio, FIELD_AT(bio, struct bio, bi_io_vec));
   struct origin* kept = find_origin(key);
   if (may_be_lenders(kept)) kept = or_borrowers(kept, key, disk);
   const struct origin origin = take_origin(kept, !carries_data(flags));
-  if (origin.traits & WRITTEN_BACK) {
-    add_written_back(table, bio, origin.source, bytes, 0);
-  } else {
-    add_issued(table, origin.source, op_of(flags), bytes, 0);
-  }
-  return bytes;
+  if (origin.traits & WRITTEN_BACK) return origin.source;
+  add_issued(table, origin.source, op_of(flags), bytes, 0);
+  return 0;
 }
 
 /* Not inlined, so that the verifier follows its loop only once. */
@@ -53,7 +51,10 @@ __attribute__((noinline)) int add_merged_bios(__u32 table, __u64 disk, __u64 bio
   for (int count = 0; count < MOST_BIOS; ++count) {
     bio = FIELD_AT(bio, struct bio, bi_next);
     if (!bio) break;
-    bytes -= add_merged_bio(table, disk, bio, flags);
+    const __u32 own_bytes = FIELD_AT(bio, struct bio, bi_iter.bi_size);
+    const __u64 dirtier = add_merged_bio(table, disk, bio, flags, own_bytes);
+    if (dirtier) add_written_back(table, bio, dirtier, own_bytes, 0);
+    bytes -= own_bytes;
   }
   if ((__s32)bytes > 0)
     add_issued(table, FC_SOURCE(FC_UNKNOWN, FC_UNKNOWN), op_of(flags), bytes, 0);

@@ -30,9 +30,12 @@ def cgroup(name):
     return SimpleNamespace(folder=folder)
 
 
+@contextlib.contextmanager
 def tracing(folder, make):
     devices = (f"--device={disk}" for disk in make.disks)
-    return Daemon(folder / "s", *devices, "--retrain-every=2s", wrapper=AS_THE_SERVICE)
+    with Daemon(folder / "s", *devices, "--retrain-every=2s", wrapper=AS_THE_SERVICE) as daemon:
+        assert {each["state"] for each in daemon.status()["collectors"].values()} == {"working"}
+        yield daemon
 
 
 def write_every_other_chunk(path, first, size):
@@ -93,7 +96,9 @@ def test_sources_on_a_stack(folder, build):
                 right, wrong = right_and_wrong(written, expected[view], copies)
                 print(f"shares|{build.__name__}|{place}|{view}|{right:.4f}|{wrong:.4f}|{dict(written)}")
                 assert right >= 0.95 and wrong < 0.01
-                assert view != "process" or "unknown" not in summed(answer, "syncs")
+                # A flush has no file, and dm-multipath sends its own to a path with no bio.
+                if view == "process" and (flags or build.__name__ != "multipath"):
+                    assert "unknown" not in summed(answer, "syncs")
                 assert written["unknown"] < 0.01 * sum(written.values())
                 reader = {"process": "reader", "file": f"{point}/buffered.dat", "cgroup": "/two"}[view]
                 assert summed(answer, "read_bytes")[reader] == pytest.approx(4 * MIB, rel=0.05)

@@ -1,7 +1,9 @@
 #include <gtest/gtest.h>
 
 #include "daemon/state/background_save.h"
+#include "daemon/state/state_store.h"
 #include "tests/support/fakes.h"
+#include "tests/unit/support.h"
 
 namespace flashcast::testing {
 namespace {
@@ -59,6 +61,22 @@ TEST_F(Saving, AStarvedJobNeverReplacesTheLastSave) {
   save_.close();
   jobs_.run_all();
   EXPECT_EQ(written_, std::vector{2});
+}
+
+TEST(StoredVolumes, OnlyThoseSavedLastAreKeptAndNoDriveIsTouched) {
+  const ScratchDirectory folder;
+  const auto state = [&](const std::string& identity) {
+    return DriveState(folder.path(), identity);
+  };
+  auto time = std::filesystem::file_time_type::clock::now();
+  for (const char* identity : {"wwid:a", "volume:c", "volume:a", "volume:b"}) {
+    state(identity).save(history::Past());
+    std::filesystem::last_write_time(state(identity).recording_folder().parent_path(), time += 1h);
+  }
+  forget_oldest_volumes(folder.path(), 2);
+  EXPECT_FALSE(state("volume:c").load_history());
+  for (const char* identity : {"wwid:a", "volume:a", "volume:b"})
+    EXPECT_TRUE(state(identity).load_history()) << identity;
 }
 
 }  // namespace
