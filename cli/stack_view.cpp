@@ -27,6 +27,8 @@ class StackWriter {
     lines.push_back(printable(
         fmt::format("{}{}{}: {} on {}", indent, name, label == name ? "" : " (" + label + ")",
                     volume.at("kind").get<std::string>(), fmt::join(members, ", "))));
+    for (const Json& problem : volume.at("problems"))
+      lines.push_back(indent + "  problem: " + printable(problem.get<std::string>()));
     for (const auto& [op, stats] : volume.at("summary").at("operations").items()) {
       if (volume.at("issued").at(op) == 0) continue;
       const Json times = volume.at("added").value(op, Json::object());

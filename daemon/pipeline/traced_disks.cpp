@@ -46,7 +46,8 @@ bool TracedDisks::reconcile(const std::shared_ptr<const Config>& config, bool st
   }
 
   std::vector<std::pair<std::string, Disk>> disks_first(wanted.begin(), wanted.end());
-  std::ranges::stable_partition(disks_first, [](const auto& each) { return !each.second.volume; });
+  std::stable_partition(disks_first.begin(), disks_first.end(),
+                        [](const auto& each) { return !each.second.volume; });
   for (const auto& [name, disk] : disks_first) {
     if (tiers.at(name) == MemoryTier::none) continue;
     try {

@@ -66,6 +66,13 @@ struct Gathered {
     drive.limit_from = known_origin(labels["limit_source"]);
   }
 
+  void give_drive_its_workloads() {
+    for (auto& [name, workload] : workloads) {
+      workload.name = name;
+      drive.workloads.push_back(std::move(workload));
+    }
+  }
+
   /// Null if it can be used.
   [[nodiscard]] const char* flaw() const {
     if (conflicts)
@@ -137,10 +144,7 @@ Fleet read_fleet(Prometheus& prometheus, std::chrono::nanoseconds oldest,
       fleet.left_out[drive.name] = flaw;
       continue;
     }
-    for (auto& [name, workload] : gathered.workloads) {
-      workload.name = name;
-      drive.workloads.push_back(std::move(workload));
-    }
+    gathered.give_drive_its_workloads();
     if (gathered.is_hosts_choice) fleet.own_choices.push_back(drive.name);
     fleet.drives.push_back(std::move(drive));
     if (fleet.left_out.erase(host) > 0) fleet.hosts.push_back(host);

@@ -80,8 +80,8 @@ class DeviceStatistics final : public DeviceStage {
   }
 
   [[nodiscard]] std::shared_ptr<StatisticsReport> report() const {
-    const auto report = context_.disk.volume ? std::make_shared<VolumeStatisticsReport>()
-                                             : std::make_shared<StatisticsReport>();
+    auto report = context_.disk.volume ? std::make_shared<VolumeStatisticsReport>()
+                                       : std::make_shared<StatisticsReport>();
     report->counts = context_.counters.requests;
     report->capture = context_.counters.capture;
     report->totals = totals_;
