@@ -43,7 +43,11 @@ add_executable(unit_tests
   trace_csv_test.cpp)
 target_compile_definitions(unit_tests PRIVATE TEST_DATA="${PROJECT_SOURCE_DIR}/tests/data")
 # Under the sanitizers, optimising the tests' own code would take as long as all the rest of the build.
-target_compile_options(unit_tests PRIVATE $<IF:$<BOOL:${FLASHCAST_SANITIZE}>,-O0,-O1>)
+if(FLASHCAST_SANITIZE)
+  target_compile_options(unit_tests PRIVATE -O0)
+else()
+  target_compile_options(unit_tests PRIVATE -O1)
+endif()
 target_link_libraries(unit_tests PRIVATE flashcast_daemon flashcast_tools flashcast_test_support GTest::gtest_main
                       Eigen3::Eigen nlohmann_json::nlohmann_json PkgConfig::libhwy PkgConfig::libmurmurhash rapidcheck)
 
