@@ -19,9 +19,17 @@ LACKS = {
     "6.12": {"write streams"},
     "newest": set(),
 }
+# For CI, which has no time for every test on both: streams on the one, the rest on the other, and counts and sources
+# on both. The guest of 16 processors has the tests across queues.
+ON_BOTH = "counts_equal or known_writers or four_tracers"
+STREAMS = "(fdp_in_guest or streams_in_guest) and not try_drive"
+PARTS = {
+    "newest-part": ("newest", f"{ON_BOTH} or {STREAMS}"),
+    "6.1-part": ("6.1", f"not ({STREAMS}) and not across_queues"),
+}
 # With the kernel, and the tests that it runs.
 VOLUMES = {
-    "volumes": ("newest", "stack[luks] or stack[raid1] or stack[raid5] or stack[thin] or stack[multipath] or when_it"),
+    "volumes": ("6.1", "stack[luks] or stack[raid1] or stack[raid5] or stack[thin] or stack[multipath] or when_it"),
     **{f"volumes-{series}": (series, "") for series in ("newest", "6.12", "6.1")},
 }
 
@@ -91,7 +99,7 @@ def run_in_guest(series, folder, chosen, processors=2, files=FILES, drives=hardw
     assert reasons <= {f"the kernel has no {feature}" for feature in LACKS[series]}
 
 
-@pytest.mark.parametrize("series", [*KERNELS, "16-processors", "tagging", *VOLUMES])
+@pytest.mark.parametrize("series", [*KERNELS, "16-processors", "tagging", *PARTS, *VOLUMES])
 def test_the_probes_on_emulated_drives(series, folder, pytestconfig):
     chosen = pytestconfig.getoption("--in-guest")
     if series in KERNELS:
@@ -99,6 +107,8 @@ def test_the_probes_on_emulated_drives(series, folder, pytestconfig):
     elif series == "tagging":
         prepare_tagging(folder)
         run_in_guest("newest", folder, chosen, files=["tagging_in_guest.py"], drives=drives_to_tag)
+    elif series in PARTS:
+        run_in_guest(PARTS[series][0], folder, chosen or PARTS[series][1])
     elif series in VOLUMES:
         kernel, usual = VOLUMES[series]
         run_in_guest(kernel, folder, chosen or usual, files=["volumes_in_guest.py"], drives=member_drives)

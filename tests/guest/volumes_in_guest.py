@@ -34,7 +34,8 @@ def cgroup(name):
 def tracing(folder, make):
     devices = (f"--device={disk}" for disk in make.disks)
     with Daemon(folder / "s", *devices, "--retrain-every=2s", wrapper=AS_THE_SERVICE) as daemon:
-        assert {each["state"] for each in daemon.status()["collectors"].values()} == {"working"}
+        status = daemon.status()
+        assert {each["state"] for each in status["collectors"].values()} == {"working"} and not status["problems"]
         yield daemon
 
 

@@ -126,7 +126,7 @@ def test_status_and_metrics_say_which_collectors_run(folder, loop):
         states = {name: each["state"] for name, each in daemon.status()["collectors"].items()}
         ups = [line for line in daemon.metrics().splitlines() if line.startswith("flashcast_collector_up")]
     assert states == {"requests": "working", "sources": "off", "volumes": "working"}
-    assert ups == ['flashcast_collector_up{collector="requests"} 1']
+    assert ups == [f'flashcast_collector_up{{collector="{name}"}} 1' for name in ("requests", "volumes")]
 
 
 @contextlib.contextmanager

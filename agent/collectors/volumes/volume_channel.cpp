@@ -6,7 +6,7 @@ namespace flashcast {
 
 VolumeChannel::VolumeChannel(VolumeCollector& probes, const Volume& volume)
     : probes_(probes),
-      number_(probes.requests_for_another()),
+      number_(probes.prepare_for_another()),
       counter_memory_("flashcast_count", sizeof(fc_volume_counters), number_.probes.rows()),
       source_memory_("flashcast_who", sizeof(fc_source_set), number_.probes.source_sets()),
       installed_({{probes.counters_map(), number_.value, counter_memory_.map.get()},

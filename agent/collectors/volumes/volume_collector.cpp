@@ -85,22 +85,28 @@ VolumeCollector::VolumeCollector(const Collectors& earlier, const KernelTypes& t
       sources_(earlier.find<SourceCollector>()),
       always_standby_(earlier.settings().always_standby),
       skeleton_(open_skeleton<volumes_probes>("open the probes of volumes")),
-      standby_(*skeleton_->obj, types) {
+      standby_(*skeleton_->obj, types) {}
+
+void VolumeCollector::load() {
   skeleton_->rodata->finds_sources = counts_by_source() ? 1 : 0;
   skeleton_->rodata->page_shift = std::countr_zero(static_cast<unsigned>(::getpagesize()));
   const MappedArray rows("template", sizeof(fc_volume_counters), requests_.rows());
   bpf_map__set_inner_map_fd(skeleton_->maps.volume_counters, rows.map.get());
   if (sources_ != nullptr) share_maps(*skeleton_->obj, sources_->object());
   share_maps(*skeleton_->obj, requests_.object());
-  if (volumes_probes::load(skeleton_.get()) != 0) throw refusal("load the probes of volumes");
+  if (volumes_probes::load(skeleton_.get()) != 0)
+    throw Error(refused_.emplace(refusal("load the probes of volumes")));
+  is_loaded_ = true;
 }
 
 VolumeCollector::~VolumeCollector() = default;
 
-RequestCollector& VolumeCollector::requests_for_another() const {
+RequestCollector& VolumeCollector::prepare_for_another() {
   constexpr std::size_t kMostVolumes = 768;
   if (followed_.size() >= kMostVolumes)
     throw Error(fmt::format("at most {} volumes can be followed", kMostVolumes));
+  if (refused_) throw Error(*refused_);
+  if (!is_loaded_) load();
   return requests_;
 }
 
@@ -111,6 +117,7 @@ fc_channel& VolumeCollector::channel(std::uint32_t number) {
 }
 
 std::uint64_t VolumeCollector::skipped_events() const {
+  if (!is_loaded_) return 0;
   const auto& programs = skeleton_->progs;
   std::uint64_t total = 0;
   for (const bpf_program* program :

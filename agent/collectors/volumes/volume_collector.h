@@ -17,7 +17,7 @@ namespace flashcast {
 class SourceCollector;
 
 /// The probes that count and time what enters volumes, and hold its sources for their members.
-/// Until a volume is followed, they are not attached and have no tables. Only one thread may call
+/// Until a volume is followed, they are not even loaded. Only one thread may call
 /// it.
 class VolumeCollector final : public Collector {
  public:
@@ -30,8 +30,9 @@ class VolumeCollector final : public Collector {
 
   // For a VolumeChannel.
 
-  /// Throws past the limit on volumes, which leaves channels for disks that come later.
-  [[nodiscard]] RequestCollector& requests_for_another() const;
+  /// It comes before the rest. Throws if the kernel refuses the probes, and past the limit on
+  /// volumes, which leaves channels for disks that come later.
+  RequestCollector& prepare_for_another();
   [[nodiscard]] bool counts_by_source() const { return sources_ != nullptr; }
   /// The descriptor of the map that takes each channel's counters.
   [[nodiscard]] int counters_map() const;
@@ -48,6 +49,7 @@ class VolumeCollector final : public Collector {
   };
   struct Attachment;
 
+  void load();
   void attach();
   /// Brings the probes' map of layers into line with `followed_`.
   void publish_layers();
@@ -58,6 +60,8 @@ class VolumeCollector final : public Collector {
   bool always_standby_;
   std::shared_ptr<volumes_probes> skeleton_;
   StandbyCopies standby_;
+  bool is_loaded_ = false;
+  std::optional<Error> refused_;
   std::map<std::uint32_t, Followed> followed_;
   std::unique_ptr<Attachment> attachment_;
   std::uint64_t ticks_ = 0;
