@@ -1,3 +1,9 @@
+# Under the sanitizers, optimising the tools takes far longer than their unit tests gain by it.
+option(FLASHCAST_OPTIMISE_TOOLS "Optimise the offline tools like the rest" ON)
+if(NOT FLASHCAST_OPTIMISE_TOOLS)
+  add_compile_options(-O0)
+endif()
+
 # What the tools share.
 add_subdirectory(common)
 add_subdirectory(load)
