@@ -99,10 +99,11 @@ struct fc_event {
 /* For FC_ISSUE and FC_SAMPLE. */
 struct fc_issue {
   struct fc_event event;
-  __u64 sector;    /* Always in units of 512 bytes. */
-  __u64 cgroup;    /* The kernel's ID of the one that it is charged to. */
-  __u64 source;    /* As in struct fc_request, */
-  __s64 queued_ns; /* and so is this. */
+  __u64 sector : 56;  /* Always in units of 512 bytes. */
+  __u64 read_age : 8; /* See read_ages.h. */
+  __u64 cgroup;       /* The kernel's ID of the one that it is charged to. */
+  __u64 source;       /* As in struct fc_request, */
+  __s64 queued_ns;    /* and so is this. */
 };
 
 struct fc_complete {

@@ -79,6 +79,10 @@ struct inode {
   unsigned long i_ino;
   __u32 i_rdev;
   __u32 i_generation;
+  struct super_block* i_sb;
+  __s64 i_size;
+  __s64 i_mtime_sec; /* From 6.11, as is the next. */
+  __u32 i_mtime_nsec;
   struct address_space* i_mapping;
   struct hlist_head i_dentry;
 };
@@ -88,7 +92,12 @@ struct file {
 };
 struct kiocb {
   struct file* ki_filp;
+  __s64 ki_pos;
   int ki_flags;
+};
+struct iov_iter {
+  _Bool data_source; /* It is for a write. */
+  unsigned long count;
 };
 struct iomap_dio {
   struct kiocb* iocb;

@@ -27,8 +27,9 @@ enum { FC_MAX_LAYERS = 8192, FC_MAX_HELD_BIOS = 65536 };
 struct fc_held_bio {
   __u64 entered_ns;
   __u64 source;
-  __u64 cgroup; /* The kernel's ID of the one that it is charged to. */
-  __u64 pages;  /* The address of its list of pages, which its clones share; 0 if it has none. */
+  __u64 cgroup : 56;  /* The kernel's ID of the one that it is charged to. */
+  __u64 read_age : 8; /* See read_ages.h. */
+  __u64 pages; /* The address of its list of pages, which its clones share; 0 if it has none. */
   __u64 sector;
   __u64 file; /* Only for writeback: the hash of its file, and its place in that. */
   __u64 position;

@@ -33,6 +33,20 @@ static __always_inline __u64 scramble(__u64 value) {
   return value ^ value >> 31;
 }
 
+/* Of a value above 0 and below 2^63, rounded down. */
+static __always_inline __u64 log2_of(__u64 value) {
+  __u64 log = 0;
+#pragma unroll
+  for (int step = 5; step >= 0; --step) {
+    __u64 room = (1ULL << (1 << step)) - 1 - value;
+    OPAQUE(room);
+    const __u64 shift = room >> 63 << step;
+    value >>= shift;
+    log |= shift;
+  }
+  return log;
+}
+
 /* The verifier allows no arithmetic on a pointer, but negating it gives a plain number. */
 static __always_inline __u64 address_of(const void* pointer) {
   __u64 negated = -(__u64)pointer;

@@ -4,6 +4,7 @@
 #include <thread>
 
 #include "agent/collectors/collectors.h"
+#include "agent/collectors/read_ages/read_age_collector.h"
 #include "agent/collectors/volumes/volume_channel.h"
 #include "agent/devices/volumes.h"
 #include "base/process/clock.h"
@@ -71,6 +72,15 @@ std::deque<VolumeChannel> follow_volumes(const Collectors& collectors,
   return channels;
 }
 
+ReadAgeCollector::Lease collect_read_ages(const Collectors& collectors) {
+  try {
+    return ReadAgeCollector::lease_from(collectors);
+  } catch (const Error& error) {
+    throw Error(fmt::format("read ages cannot be recorded, because {}", error.what()),
+                "leave out --read-age");
+  }
+}
+
 void record_until_done(std::deque<LiveRecording>& recordings, std::int64_t end_ns) {
   Progress progress("recording");
   std::int64_t tick_ns = 0;
@@ -103,9 +113,11 @@ int run_record(const Arguments& arguments) {
   RequestCollector& probes = *collectors.find<RequestCollector>();
   HostNames names(probes.name_maps());
   const std::deque<VolumeChannel> volumes = follow_volumes(collectors, disks);
+  const ReadAgeCollector::Lease read_ages =
+      arguments.has("--read-age") ? collect_read_ages(collectors) : nullptr;
   std::deque<LiveRecording> recordings;
   for (std::size_t i = 0; i < disks.size(); ++i) {
-    recordings.emplace_back(probes, names, disks[i], paths[i]);
+    recordings.emplace_back(probes, names, disks[i], paths[i], read_ages != nullptr);
     log::info("recording {} to {}{}", disks[i].name, paths[i],
               arguments.has("--duration") ? "" : "; Ctrl-C ends it");
   }
@@ -151,6 +163,9 @@ Command record_command() {
                     "(default: every physical disk)",
             .repeatable = true},
            {"--duration", "DURATION", "Stop after this long"},
+           {"--read-age", "",
+            "Give each write the age of the files that its thread had just read, for the stream "
+            "policies (Linux 6.12)"},
            {"--force", "", "Replace a file that exists"},
            kJsonOption},
           run_record};

@@ -26,6 +26,9 @@ struct Issue {
   Slot slot = 0;
   SourceKey source = 0;
   std::int64_t queued_ns = -1;  ///< From its creation to its issue; negative if that is not known.
+  /// For a write: the typical age of the files that its thread had just read. Negative if it had
+  /// read none, or that is not known.
+  std::int64_t read_age_ns = -1;
 };
 
 struct Completion {
@@ -61,6 +64,7 @@ struct SampledWrite {
   Request request;
   std::uint32_t pages_between = 0;  ///< Written elsewhere since the one before.
   SourceKey source = 0;
+  std::int64_t read_age_ns = -1;  ///< As in Issue.
 };
 
 using Event = std::variant<Issue, Completion, Unmatched, DiskUsage, Adopted, SampledWrite>;

@@ -11,9 +11,9 @@ void TraceAssembler::add(std::span<const Event> events) {
       numbers_.claim(issue->slot) = other ? 0 : first_number_ + rows_.size();
       other_commands_ += other ? 1 : 0;
       if (other) continue;
-      rows_.push_back(
-          {{issue->request, std::nullopt, 0, std::exchange(usage_, std::nullopt),
-            name_source_ ? name_source_(issue->source) : SourceRef(), issue->queued_ns}});
+      rows_.push_back({{issue->request, std::nullopt, 0, std::exchange(usage_, std::nullopt),
+                        name_source_ ? name_source_(issue->source) : SourceRef(), issue->queued_ns,
+                        issue->read_age_ns}});
       if (issue->request.has_several_ranges()) ranged_ = numbers_[issue->slot];
     } else if (const auto* sampled = std::get_if<SampledWrite>(&event)) {
       if (sampled->request.is_further_range()) add_range(sampled->request);

@@ -13,7 +13,8 @@ void TracePlayer::play(const TracedRequest& row, std::vector<Event>& events) {
     return;
   }
   const Slot slot = slots_.acquire();
-  events.emplace_back(Issue{row.request, slot, sources_.put(row.source), row.queued_ns});
+  events.emplace_back(
+      Issue{row.request, slot, sources_.put(row.source), row.queued_ns, row.read_age_ns});
   if (row.latency_ns && slots_.in_use() < kMaxInFlight) {
     pending_.push({Completion{now + *row.latency_ns, *row.latency_ns, slot, row.error}, rows_++});
   } else {

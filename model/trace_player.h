@@ -16,7 +16,8 @@ struct TracedRequest {
   std::int32_t error = 0;
   std::optional<double> disk_usage{};  ///< A reading that was taken since the row before.
   SourceRef source{};
-  std::int64_t queued_ns = -1;  ///< As in Issue.
+  std::int64_t queued_ns = -1;  ///< As in Issue, and so is the next.
+  std::int64_t read_age_ns = -1;
 
   bool operator==(const TracedRequest&) const = default;
 };

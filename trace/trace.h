@@ -33,6 +33,7 @@ struct TraceInfo {
   bool has_context = false;  ///< Cgroups and disk usage.
   bool has_sources =
       false;  ///< And times in the queue. In a trace CSV they are further columns too.
+  bool has_read_ages = false;  ///< The same goes for them.
   std::vector<std::string> further_columns;
 
   /// What only a recording knows of a device.

@@ -13,6 +13,11 @@ namespace flashcast {
 
 namespace {
 
+void append_if_known(std::string& line, std::int64_t ns) {
+  line += ',';
+  if (ns >= 0) fmt::format_to(std::back_inserter(line), FMT_COMPILE("{}"), ns);
+}
+
 void append_source(std::string& line, const TracedRequest& row) {
   const Source& source = row.source.names();
   const std::string_view file =
@@ -21,9 +26,7 @@ void append_source(std::string& line, const TracedRequest& row) {
        {std::string_view(source.process), std::string_view(source.thread), file,
         std::string_view(source.cgroup)})
     csv::append_field(line += ',', printable(name));
-  line += ',';
-  if (row.queued_ns >= 0)
-    fmt::format_to(std::back_inserter(line), FMT_COMPILE("{}"), row.queued_ns);
+  append_if_known(line, row.queued_ns);
 }
 
 }  // namespace
@@ -42,13 +45,15 @@ TraceCsvWriter::TraceCsvWriter(OutputFile& output, const Trace& trace,
     : output_(output),
       info_(trace.info()),
       names_device_(info_.names_devices && trace.options().device.empty()),
-      adds_sources_(info_.has_sources && info_.format != "csv") {
+      adds_sources_(info_.has_sources && info_.format != "csv"),
+      adds_read_ages_(info_.has_read_ages && info_.format != "csv") {
   std::string& line = output_.buffer() += kTraceCsvHeader;
   for (const std::string& name : added) csv::append_field(line += ',', name);
   if (names_device_) line += ",device";
   if (info_.has_flags) line += ",request_flags,errno";
   if (info_.has_context) line += ",cgroup_id,used_share";
   if (adds_sources_) line += ",process,thread,file,cgroup,queued_ns";
+  if (adds_read_ages_) line += ",read_age_ns";
   for (const std::string& name : info_.further_columns) {
     kept_.push_back(std::ranges::count(added, to_lower(name)) == 0);
     if (kept_.back()) csv::append_field(line += ',', name);
@@ -69,6 +74,7 @@ void TraceCsvWriter::write(const TraceRow& row, std::string_view added) {
     if (row.disk_usage) fmt::format_to(std::back_inserter(line), "{:.9f}", *row.disk_usage);
   }
   if (adds_sources_) append_source(line, row);
+  if (adds_read_ages_) append_if_known(line, row.read_age_ns);
   append_kept(line, row);
   line += '\n';
 }
@@ -97,7 +103,7 @@ void write_recording(Trace& trace, OutputFile& output, const std::function<void(
   const TraceInfo::RecordedDrive drive = info.drive(device);
   output.buffer() += recording::opening(
       {info.devices.empty() ? "" : info.devices[device], drive.identity, drive.product, drive.host,
-       drive.capacity_bytes, drive.started_unix_ns, info.has_sources});
+       drive.capacity_bytes, drive.started_unix_ns, info.has_sources, info.has_read_ages});
   std::vector<TracedRequest> block;
   for (; row != nullptr; row = trace.next_of_one_device(), on_row()) {
     block.push_back(*row);

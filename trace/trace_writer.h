@@ -29,6 +29,7 @@ class TraceCsvWriter {
   const TraceInfo& info_;
   bool names_device_;
   bool adds_sources_;
+  bool adds_read_ages_;
   std::vector<bool> kept_;  ///< Of the further columns; empty if all are.
 };
 

@@ -1,5 +1,6 @@
 #include "agent/collectors/bpf_object.h"
 
+#include <bpf/bpf.h>
 #include <bpf/libbpf.h>
 
 #include <cstdlib>
@@ -27,6 +28,14 @@ const bpf_object_open_opts* bpf_open_options() {
     return options;
   }();
   return &kOptions;
+}
+
+std::uint64_t missed_runs(const bpf_program& program) {
+  bpf_prog_info info{};
+  __u32 length = sizeof(info);
+  const bool is_known = bpf_program__autoload(&program) &&
+                        bpf_obj_get_info_by_fd(bpf_program__fd(&program), &info, &length) == 0;
+  return is_known ? info.recursion_misses : 0;
 }
 
 void share_maps(bpf_object& object, const bpf_object& loaded) {

@@ -9,6 +9,7 @@
 
 struct bpf_object;
 struct bpf_object_open_opts;
+struct bpf_program;
 
 namespace flashcast {
 
@@ -22,6 +23,9 @@ std::shared_ptr<Skeleton> open_skeleton(std::string_view action) {
   if (opened == nullptr) throw refusal(action);
   return {opened, Skeleton::destroy};
 }
+
+/// How often the kernel has skipped the program, as it was already running on that processor.
+std::uint64_t missed_runs(const bpf_program& program);
 
 /// Before loading: each map that `loaded` has under the same name becomes one with it.
 void share_maps(bpf_object& object, const bpf_object& loaded);

@@ -5,6 +5,8 @@
 #include <set>
 #include <string>
 
+#include "base/error.h"
+
 namespace flashcast {
 
 class Collectors;
@@ -26,6 +28,13 @@ class Collector {
   /// cannot tell which device they were for.
   [[nodiscard]] virtual std::uint64_t skipped_events() const { return 0; }
   [[nodiscard]] virtual bool has_standby_copies() const { return false; }
+};
+
+/// For a collector that few hosts need, and this one cannot have. It is then off, and has not
+/// failed.
+class NotApplicable final : public Error {
+ public:
+  using Error::Error;
 };
 
 /// What a collector's folder gives to the list in collectors.cpp.

@@ -11,7 +11,8 @@ namespace flashcast {
 #define FLASHCAST_COLLECTORS(COLLECTOR) \
   COLLECTOR(requests)                   \
   COLLECTOR(sources)                    \
-  COLLECTOR(volumes)
+  COLLECTOR(volumes)                    \
+  COLLECTOR(read_ages)
 
 #define DECLARE(name) CollectorKind name##_collector();
 FLASHCAST_COLLECTORS(DECLARE)
@@ -37,6 +38,8 @@ Collectors::Collectors(CollectorSettings settings, std::span<const CollectorKind
     try {
       loaded_.back() = kind.load(*this, types);
       health_.push_back({kind.name, CollectorHealth::State::working, {}});
+    } catch (const NotApplicable& error) {
+      health_.push_back({kind.name, CollectorHealth::State::off, error.what()});
     } catch (const Error& error) {
       if (kind.is_essential) throw;
       health_.push_back({kind.name, CollectorHealth::State::failed, error.what()});

@@ -77,6 +77,12 @@ std::string KernelTypes::lacks_for_sources() const {
   return {};
 }
 
+std::string KernelTypes::lacks_for_read_ages() const {
+  return has_tracepoint("mm_filemap_get_pages") && offset_of(*types_, "inode", "i_mtime_sec")
+             ? ""
+             : "the kernel traces no cached read before Linux 6.12";
+}
+
 int KernelTypes::modules_of_interest() {
   return (::access(kBtrfsBtf, R_OK) == 0 ? 1 : 0) + (::access(kRaidBtf, R_OK) == 0 ? 1 : 0);
 }

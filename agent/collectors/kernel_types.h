@@ -27,6 +27,8 @@ class KernelTypes {
   [[nodiscard]] std::string lacks_for_volumes() const;
   /// What it lacks for finding a request's source, in words; empty if nothing.
   [[nodiscard]] std::string lacks_for_sources() const;
+  /// The same for read ages.
+  [[nodiscard]] std::string lacks_for_read_ages() const;
   /// Nothing while Btrfs is not loaded.
   [[nodiscard]] std::optional<fc_btrfs_layout> btrfs_layout() const;
   /// Nothing while RAID 4, 5 and 6 are not loaded.

@@ -9,20 +9,12 @@
 #include <sstream>
 
 #include "agent/collectors/bpf_maps.h"
+#include "agent/collectors/bpf_object.h"
 #include "agent/collectors/kernel_types.h"
 #include "base/process/log.h"
 
 namespace flashcast {
 namespace {
-
-/// How often the kernel has skipped it.
-std::uint64_t misses_of(const bpf_program& program) {
-  bpf_prog_info info{};
-  __u32 length = sizeof(info);
-  const bool is_known = bpf_program__autoload(&program) &&
-                        bpf_obj_get_info_by_fd(bpf_program__fd(&program), &info, &length) == 0;
-  return is_known ? info.recursion_misses : 0;
-}
 
 bool this_kernel_preempts() {
   utsname names{};
@@ -70,7 +62,7 @@ bool StandbyCopies::attach() {
     bpf_link* link = bpf_program__attach(pair.standby);
     if (link == nullptr) return false;
     links.emplace_back(link, bpf_link__destroy);
-    pair.missed_alone = misses_of(*pair.primary);
+    pair.missed_alone = missed_runs(*pair.primary);
   }
   links_ = std::move(links);
   return true;
@@ -81,7 +73,7 @@ void StandbyCopies::start(bool always) {
 }
 
 void StandbyCopies::tick() {
-  const auto was_skipped = [](const Pair& pair) { return misses_of(*pair.primary) > 0; };
+  const auto was_skipped = [](const Pair& pair) { return missed_runs(*pair.primary) > 0; };
   if (!are_attached() && std::ranges::any_of(programs_, was_skipped) && attach()) {
     log::warning(
         "the kernel has skipped a probe, so standby copies run from now on; "
@@ -90,10 +82,10 @@ void StandbyCopies::tick() {
 }
 
 std::uint64_t StandbyCopies::skipped_runs(const bpf_program& primary) const {
-  const std::uint64_t missed = misses_of(primary);
+  const std::uint64_t missed = missed_runs(primary);
   const auto pair = std::ranges::find(programs_, &primary, &Pair::primary);
   if (!are_attached() || pair == programs_.end()) return missed;
-  return std::min(missed, pair->missed_alone + misses_of(*pair->standby));
+  return std::min(missed, pair->missed_alone + missed_runs(*pair->standby));
 }
 
 }  // namespace flashcast

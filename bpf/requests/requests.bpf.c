@@ -64,6 +64,7 @@ static __always_inline int note_issue(const struct request* rq, struct place pla
   if (finds_sources) {
     const struct origin origin = count_sources(&place, rq, event);
     issue.source = origin.source;
+    issue.read_age = origin.read_age;
     waited_ns = wait_of(&origin, now_ns, issue.queued_ns);
     if (UNLIKELY(origin.traits & PASSED_DOWN)) passed = PASSED(passed_cgroup(&origin));
   }

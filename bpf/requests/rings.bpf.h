@@ -47,12 +47,9 @@ static __always_inline int report(__u32 number, void* record, __u64 size) {
 /* Returns 0 if the ring is full. */
 __attribute__((noinline)) int report_range(__u32 number, __u64 bio, __u64 time_ns) {
   if (!reads_passthrough) return 0;
-  struct fc_issue range = {{time_ns, 0, FIELD_AT(bio, struct bio, bi_iter.bi_size),
-                            FC_FLAG_FURTHER_RANGE, FC_SAMPLE, FC_DISCARD},
-                           FIELD_AT(bio, struct bio, bi_iter.bi_sector),
-                           0,
-                           0,
-                           0};
+  struct fc_issue range = {.event = {time_ns, 0, FIELD_AT(bio, struct bio, bi_iter.bi_size),
+                                     FC_FLAG_FURTHER_RANGE, FC_SAMPLE, FC_DISCARD},
+                           .sector = FIELD_AT(bio, struct bio, bi_iter.bi_sector)};
   return report(number, &range, sizeof(range));
 }
 

@@ -7,20 +7,6 @@
 /* The probe hashes at most so many pages of a request. The reader does a larger one. */
 enum { MOST_SKETCHED_PAGES = 16 };
 
-/* Of a value above 0 and below 2^63, rounded down. */
-static __always_inline __u64 log2_of(__u64 value) {
-  __u64 log = 0;
-#pragma unroll
-  for (int step = 5; step >= 0; --step) {
-    __u64 room = (1ULL << (1 << step)) - 1 - value;
-    OPAQUE(room);
-    const __u64 shift = room >> 63 << step;
-    value >>= shift;
-    log |= shift;
-  }
-  return log;
-}
-
 /* The page's cell, if the page raises it. That happens ever more seldom, so processors keep the
  * sketch in their caches. */
 static __always_inline __u8* cell_below(__u32 number, __u32 slot, __u64 page, __u64* half_hash) {
@@ -83,7 +69,7 @@ static __always_inline void account_unreported(const struct place* place, const 
   ADD(contended, counts_of(place, event->op)->unreported, 1);
   const int writes = writes_data(event);
   const __u64 page = issue->sector / 8;
-  const __u64 end = (issue->sector * 512 + event->value + 4095) / 4096;
+  const __u64 end = ((__u64)issue->sector * 512 + event->value + 4095) / 4096;
   if (writes || (event->op == FC_READ && event->value > 0)) {
     struct fc_cgroup_counts* group = cgroup_counts(place, slot);
     ADD(contended, group->unreported, 1);

@@ -1,18 +1,20 @@
 /* Remembers who dirtied each part of a file, for when a kernel thread writes it back. */
 #pragma once
 
+#include "bpf/read_ages/readers.bpf.h"
 #include "bpf/sources/actors.bpf.h"
 #include "bpf/sources/pages.bpf.h"
 
-__attribute__((noinline)) int note_dirtier(__u64 hash, __u32 actor) {
+/* `dirtier` is the word without its tag. */
+__attribute__((noinline)) int note_dirtier(__u64 hash, __u64 dirtier) {
   struct dirtier_set* set = dirtiers_near(hash);
-  __u64 carried = hash >> 32 << 32 | actor;
+  __u64 carried = hash >> CHUNK_TAG_SHIFT << CHUNK_TAG_SHIFT | dirtier;
   if (!set || set->ways[0] == carried) return 0;
 #pragma unroll
   for (int way = 0; way < DIRTIER_WAYS; ++way) {
     const __u64 displaced = set->ways[way];
     set->ways[way] = carried;
-    if (displaced >> 32 == hash >> 32) break;
+    if ((displaced ^ hash) >> CHUNK_TAG_SHIFT == 0) break;
     carried = displaced;
   }
   return 0;
@@ -52,9 +54,10 @@ static __always_inline int note_dirtied(const struct address_space* mapping, __u
   if (!mapping || !works_for_itself(task)) return 0;
   const struct inode* inode = mapping->host;
   const __u64 file = file_hash(address_of(inode), inode->i_ino);
-  const __u32 actor = actor_of_task(task, latest);
+  const __u64 read_age = (__u8)read_age_for(address_of(inode), pages);
+  const __u64 dirtier = read_age << DIRTIERS_AGE_SHIFT | actor_of_task(task, latest);
   for (__u32 done = 0; done < pages && done < MOST_FOLIO_PAGES; done += 1 << CHUNK_SHIFT)
-    note_dirtier(chunk_hash(file, page + done), actor);
+    note_dirtier(chunk_hash(file, page + done), dirtier);
   if ((FIRST_NAMING_PAGE - page) % NAMING_PERIOD_PAGES < pages) keep_file_id(address_of(inode));
   return 0;
 }

@@ -40,11 +40,12 @@ struct origin {
   __u64 source;
   __u64 submitted_ns;
   /* 0 if that time is exact. Otherwise it is from a few bios before, and this is the submitter's
-   * `running_spell` then. If it was passed down, the time is exact, and this is the low half of the
+   * `running_spell` then. If it was passed down, the time is exact, and this is the low part of the
    * ID of the cgroup to charge. */
   __u32 spell;
-  __u16 cgroup_high;
-  __u8 issued; /* So it may be replaced. A split bio still finds it until then. */
+  __u8 cgroup_high;
+  __u8 read_age; /* See read_ages.h. */
+  __u8 issued;   /* So it may be replaced. A split bio still finds it until then. */
   __u8 traits;
 };
 

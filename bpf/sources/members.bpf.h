@@ -87,6 +87,7 @@ static __always_inline void inherit(const struct fc_held_bio* held, const struct
   origin->source = held->source;
   origin->spell = held->cgroup;
   origin->cgroup_high = held->cgroup >> 32;
+  origin->read_age = held->read_age;
   if (!held->file) return;
   if (held->pages != it->pages) {
     const __u64 position = held->position + (it->sector - held->sector) * 512;

@@ -39,7 +39,8 @@ static __always_inline int is_raw(const struct block_device* device) {
 struct submission {
   const struct bio* bio;
   const struct task_struct* task;
-  __u32 actor; /* The task's; 0 unless it works for itself. */
+  __u32 actor;           /* The task's; 0 unless it works for itself. */
+  struct origin* origin; /* Whoever finds its source adds the traits and the read age. */
 };
 
 static __always_inline __u32 submitter_of(const struct submission* it) {
@@ -65,7 +66,12 @@ static __always_inline __u64 direct_source(const struct submission* it, __u64 di
   const __u64 inode = inode_of_dio(dio);
   if (!inode) return 0;
   const __u32 file = file_id(inode);
-  if (LIKELY(it->actor)) return FC_SOURCE(it->actor, file);
+  if (LIKELY(it->actor)) {
+    if (it->bio->bi_opf & 1)
+      it->origin->read_age =
+          read_age_for(inode, ((it->bio->bi_iter.bi_size - 1) >> page_shift) + 1);
+    return FC_SOURCE(it->actor, file);
+  }
   struct fc_actor actor = {};
   const __u64 waiter = FIELD_AT(dio, struct iomap_dio, submit.waiter);
   const __u64 leader = (__s64)waiter < 0 ? FIELD_AT(waiter, struct task_struct, group_leader) : 0;
@@ -96,7 +102,7 @@ static __always_inline __u64 simple_dio_of(const struct bio* bio) {
   return (__u32)FIELD_AT(pool, struct bio_set, front_pad) == ahead ? address_of(bio) - ahead : 0;
 }
 
-static __always_inline __u64 source_of(const struct submission* it, int* written_back) {
+static __always_inline __u64 source_of(const struct submission* it) {
   const struct bio* bio = it->bio;
   const int writes = bio->bi_opf & 1;
   const int has_data = carries_data(bio->bi_opf) && bio->bi_iter.bi_size > 0;
@@ -114,10 +120,11 @@ static __always_inline __u64 source_of(const struct submission* it, int* written
   }
   const __u32 type = page.inode ? type_of_inode(page.inode) : 0;
   if (page.under_io && type == (raw ? KERNEL_BLOCK_DEVICE : KERNEL_REGULAR_FILE)) {
-    __u32 actor =
+    const __u64 dirtier =
         writes ? dirtier_of(file_of_page(&page), page.position >> page_shift) : submitter_of(it);
-    if (!actor) actor = unknown_actor(bio);
-    *written_back = writes;
+    it->origin->read_age = dirtier >> DIRTIERS_AGE_SHIFT;
+    it->origin->traits = writes ? WRITTEN_BACK : 0;
+    const __u32 actor = (__u32)dirtier ? dirtier : unknown_actor(bio);
     return FC_SOURCE(actor, raw ? FC_RAW_DEVICE : id_of_cached_file(page.inode));
   }
   if (raw) return FC_SOURCE(submitter_of(it), FC_RAW_DEVICE);
@@ -176,14 +183,12 @@ static __always_inline void find_source(const struct bio* bio, struct latest_tas
     origin->submitted_ns = batch_time_ns(task);
     return;
   }
-  const struct submission it = {bio, task,
-                                works_for_itself(task) ? actor_of_task(task, latest) : 0};
-  int written_back = 0;
-  origin->source = source_of(&it, &written_back);
-  origin->traits = written_back ? WRITTEN_BACK : 0;
+  const struct submission it = {bio, task, works_for_itself(task) ? actor_of_task(task, latest) : 0,
+                                origin};
+  origin->source = source_of(&it);
   /* The root cgroup is not to be charged for what is lost, either. */
   if (UNLIKELY(!it.actor) && (__u32)origin->source == FC_UNKNOWN && !telling_cgroup(bio) &&
-      !written_back)
+      !origin->traits)
     origin->traits = PASSED_DOWN;
   stamp(origin, bio, task, latest);
   if (!origin->key) return;
@@ -206,7 +211,7 @@ static __always_inline int note_bio(const struct bio* bio, struct latest_task* l
   if (LIKELY(!asks_for_flush(bio->bi_opf))) return 0;
   /* A flush has no bio, and serves all who have asked. It counts for the latest. */
   origin.key = disk_key(bio);
-  origin.traits = 0;
+  origin.traits = origin.read_age = 0;
   keep_origin(&origin);
   return 0;
 }

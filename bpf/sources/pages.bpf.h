@@ -7,9 +7,11 @@ const volatile __u32 page_shift = 12;
 
 /* Half a million chunks: 32 GiB of dirty pages in sequence, or 2 GiB of scattered ones. */
 enum { DIRTIER_SETS = 65536, DIRTIER_WAYS = 8, CHUNK_SHIFT = 4, MOST_FOLIO_PAGES = 512 };
+enum { DIRTIERS_AGE_SHIFT = 32, CHUNK_TAG_SHIFT = 40 };
 
-/* Each word is a chunk's tag above an actor's ID. The latest comes first. Processors that change
- * one set at once can lose a word, whose chunk is then unknown, but never mix two up. */
+/* Each word is a chunk's tag, a read age and an actor's ID, from the top. The latest comes first.
+ * Processors that change one set at once can lose a word, whose chunk is then unknown, but never
+ * mix two up. */
 struct dirtier_set {
   __u64 ways[DIRTIER_WAYS];
 };
@@ -29,15 +31,15 @@ static __always_inline struct dirtier_set* dirtiers_near(__u64 hash) {
   return bpf_map_lookup_elem(&dirtiers, &index);
 }
 
-/* An actor's ID, or 0. */
-__attribute__((noinline)) int dirtier_of(__u64 file, __u64 page) {
+/* The chunk's word, whose low half is the actor's ID; or 0. */
+__attribute__((noinline)) __u64 dirtier_of(__u64 file, __u64 page) {
   const __u64 hash = chunk_hash(file, page);
   const struct dirtier_set* set = finds_sources ? dirtiers_near(hash) : 0;
   if (!set) return 0;
 #pragma unroll
   for (int way = 0; way < DIRTIER_WAYS; ++way) {
     const __u64 word = set->ways[way];
-    if (word >> 32 == hash >> 32) return (int)word;
+    if ((word ^ hash) >> CHUNK_TAG_SHIFT == 0) return word;
   }
   return 0;
 }

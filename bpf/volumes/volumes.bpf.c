@@ -78,6 +78,7 @@ static __always_inline __u32 take_source(const struct bio* bio, struct fc_held_b
                         : origin_key(bio->bi_opf, address_of(bio), address_of(bio->bi_io_vec));
   struct origin* origin = origin_of(key, bio);
   held->source = origin ? origin->source : FC_SOURCE(FC_UNKNOWN, FC_UNKNOWN);
+  held->read_age = origin ? origin->read_age : 0;
   const __u32 traits = origin ? origin->traits : 0;
   /* dm-multipath makes requests of its bios, and the disk's issue still needs this very entry. */
   if (origin && !disk->queue->mq_ops) origin->issued = 1;

@@ -31,7 +31,7 @@ void LiveRecording::check_path(const std::string& path, bool replace) {
 }
 
 LiveRecording::LiveRecording(RequestCollector& probes, HostNames& names, const Disk& disk,
-                             const std::string& path)
+                             const std::string& path, bool has_read_ages)
     : path_(path == "-" ? "standard output" : path),
       feed_(probes, names, disk, kRingBytes, InlineJobs::shared()),
       file_(path == "-" ? Descriptor(::dup(STDOUT_FILENO))
@@ -39,7 +39,7 @@ LiveRecording::LiveRecording(RequestCollector& probes, HostNames& names, const D
       recorder_([this](std::string_view frame) { write(frame); }, recording::kBlockRows,
                 [this](SourceKey key) { return feed_.names().source(key); }) {
   feed_.steer({.requests = EventDemand::Requests::all, .disk_usage = true}, events_);
-  write(recording::opening(subject_of(disk)));
+  write(recording::opening(subject_of(disk, has_read_ages)));
 }
 
 void LiveRecording::write(std::string_view frame) {

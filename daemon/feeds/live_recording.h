@@ -13,7 +13,7 @@ class LiveRecording {
 
   /// `-` is standard output.
   LiveRecording(RequestCollector& probes, HostNames& names, const Disk& disk,
-                const std::string& path);
+                const std::string& path, bool has_read_ages);
 
   /// Returns true if more events are waiting already.
   bool poll();

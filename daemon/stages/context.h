@@ -37,7 +37,9 @@ struct StageResults {
   SlowdownDetector::Judgement judgement{};  ///< Of the last second.
   std::int64_t stalled_ns = 0;              ///< For how long the drive has not answered.
   bool drive_is_well = true;                ///< It is neither hung nor slow.
-  std::optional<Wear> wear{};               ///< What the drive's logs last said.
+  /// Why its writes have no read ages, in words that can follow "because". Empty if they have.
+  std::string why_no_read_ages{};
+  std::optional<Wear> wear{};  ///< What the drive's logs last said.
 };
 
 /// What one device's stages share.

@@ -11,6 +11,7 @@ namespace flashcast {
   STAGE(statistics)             \
   STAGE(health)                 \
   STAGE(forecast)               \
+  STAGE(read_ages)              \
   STAGE(recording)              \
   STAGE(wear)                   \
   STAGE(streams)                \

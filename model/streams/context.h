@@ -38,6 +38,8 @@ struct WriteKind {
   std::uint32_t pattern = 0;  ///< Its file's name, with what varies taken out.
   std::uint32_t kind = 0;     ///< That, and the same of its writer's name.
   std::uint32_t file = 0;     ///< The file itself.
+  std::uint8_t hint = 0;      ///< The program's own lifetime hint, which `kind` includes.
+  std::uint8_t read_age = 0;  ///< Its class; see with_read_age.
 };
 
 /// What is known of a write when it is issued.

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <array>
+#include <bit>
 
 namespace flashcast::streams {
 namespace {
@@ -10,6 +11,8 @@ namespace {
 constexpr std::uint32_t kPatternSeed = 2166136261U;
 constexpr std::uint32_t kFileSeed = 1;
 constexpr std::uint32_t kPrime = 16777619;
+/// The second class of read ages starts at twice 2^20 ns.
+constexpr unsigned kYoungestShift = 20;
 
 /// The first two hints are "unset" and "none".
 bool says_something(unsigned hint) { return hint >= 2 && hint < kHintNames.size(); }
@@ -83,8 +86,21 @@ WriteKind kind_of(const Source& source) {
 }
 
 WriteKind with_hint(WriteKind kind, unsigned hint) {
-  if (says_something(hint)) kind.kind = (kind.kind ^ hint) * kPrime | 1;
+  if (!says_something(hint)) return kind;
+  kind.kind = (kind.kind ^ hint) * kPrime | 1;
+  kind.hint = static_cast<std::uint8_t>(hint);
   return kind;
+}
+
+WriteKind with_read_age(WriteKind kind, std::int64_t read_age_ns) {
+  if (read_age_ns < 0 || kind.kind == 0) return kind;
+  kind.read_age = static_cast<std::uint8_t>(
+      std::bit_width(static_cast<std::uint64_t>(read_age_ns) >> kYoungestShift | 1));
+  return kind;
+}
+
+std::uint32_t aged_kind(std::uint32_t kind, unsigned read_age) {
+  return (kind ^ read_age << 8) * kPrime | 1;
 }
 
 }  // namespace flashcast::streams

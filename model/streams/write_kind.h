@@ -18,6 +18,11 @@ WriteKind kind_of(const Source& source);
 /// An application that gives lifetime hints, as RocksDB does by level, knows what no name tells.
 WriteKind with_hint(WriteKind kind, unsigned hint);
 
+/// Read ages are put in classes from 1, which each span a doubling. A negative one is none.
+WriteKind with_read_age(WriteKind kind, std::int64_t read_age_ns);
+/// The hash of a kind's writes with one class of read age.
+std::uint32_t aged_kind(std::uint32_t kind, unsigned read_age);
+
 // What each of those hashes stands for, such as "db/#.sst", "db/#.sst by rocksdb:low#" and
 // "db/000412.sst".
 std::string pattern_name(const Source& source);

@@ -13,15 +13,16 @@ AS_POSTGRES = ["setpriv", "--reuid=postgres", "--regid=postgres", "--clear-group
 
 
 @contextlib.contextmanager
-def scratch_file_system(megabytes):
-    """Yields a loop device in memory, and where its ext4 is mounted. Any user may reach it."""
+def scratch_file_system(megabytes, kind="ext4"):
+    """Yields a loop device in memory, and where its file system is mounted. Any user may reach it."""
     with tempfile.TemporaryDirectory(prefix="fc-") as name:
         folder = Path(name)
         folder.chmod(0o755)
         with mounted("tmpfs", folder / "memory", "-t", "tmpfs") as memory, loop_device(
             memory / "disk.img", megabytes=megabytes
         ) as loop:
-            run("mkfs.ext4", "-q", "-E", "lazy_itable_init=0,lazy_journal_init=0", f"/dev/{loop}")
+            at_once = ["-E", "lazy_itable_init=0,lazy_journal_init=0"] * (kind == "ext4")
+            run(f"mkfs.{kind}", "-q", *at_once, f"/dev/{loop}")
             with mounted(f"/dev/{loop}", folder / "m", "-o", "discard") as point:
                 yield loop, point
 
@@ -64,9 +65,9 @@ def restart_cold(flags, wrapper=(), *other_folders):
 
 
 @contextlib.contextmanager
-def recording(path, loop, disks=()):
+def recording(path, loop, disks=(), flags=()):
     """If the device lies on several `disks`, each has a file of its own."""
-    with background(FLASHCAST, "record", path, "--device", loop) as process:
+    with background(FLASHCAST, "record", path, "--device", loop, *flags) as process:
         wait_for((path.with_stem(f"{path.stem}-{disks[-1]}") if disks else path).exists)
         yield
         process.send_signal(signal.SIGINT)

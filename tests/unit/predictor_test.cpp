@@ -36,7 +36,7 @@ TEST(Predictor, LatenciesThatEndAfterATimeChangeNoPredictionBeforeIt) {
   for (const std::size_t last : {300, 1023, 1700, 2303, 3500}) {
     const std::int64_t cut_ns = trace[last].request.time_ns;
     std::vector<TracedRequest> changed = trace;
-    for (auto& [request, latency_ns, error, usage, source, queued_ns] : changed) {
+    for (auto& [request, latency_ns, error, usage, source, queued_ns, read_age_ns] : changed) {
       if (request.time_ns + latency_ns.value() <= cut_ns) continue;
       latency_ns = std::max<std::int64_t>(cut_ns - request.time_ns, 0) + 1 + random() % 900'000;
     }

@@ -24,13 +24,14 @@ class PageTraceBuilder {
  public:
   explicit PageTraceBuilder(bool compact) : compact_(compact) {}
 
-  void add(const Request& whole, const SourceRef& source = {}) {
+  void add(const Request& whole, const SourceRef& source = {}, std::int64_t read_age_ns = -1) {
     std::optional<PageRequest> request = in_pages(whole);
     if (!request) return;
     first_ns_ = std::min(first_ns_, request->time_ns);
     workload_.duration_ns = request->time_ns - first_ns_;
     workload_.has_discards |= request->op == Op::discard;
-    if (request->op == Op::write && source) request->source = kind_for(source, whole.hint());
+    if (request->op == Op::write)
+      request->source = with_read_age(kind_for(source, whole.hint()), read_age_ns);
     workload_.pages = std::max(workload_.pages, request->page + request->pages);
     if (request->op == Op::write) workload_.written_pages += request->pages;
     if (request->op == Op::write && compact_) compactor_.note_write(*request);
@@ -62,6 +63,7 @@ class PageTraceBuilder {
  private:
   WriteKind kind_for(const SourceRef& source, unsigned hint) {
     constexpr std::size_t kMostRemembered = 16384;
+    if (!source) return with_hint({}, hint);
     if (kinds_.size() == kMostRemembered) kinds_.clear();
     const auto [found, fresh] = kinds_.try_emplace(source.get());
     if (fresh) found->second = {source, kind_of(*source)};
@@ -159,7 +161,7 @@ std::vector<std::string> Scenario::warnings() const {
 Scenario scenario_of(const std::string& name, Trace& trace, const ScenarioSettings& settings) {
   PageTraceBuilder builder(settings.compact);
   read_one_device(trace, [&](const TraceRow& row) {
-    if (row.error == 0) builder.add(row.request, row.source);
+    if (row.error == 0) builder.add(row.request, row.source, row.read_age_ns);
     if (row.disk_usage && !settings.compact) builder.note_usage(*row.disk_usage);
   });
   const std::uint64_t recorded_bytes = trace.info().drive(trace.only_device()).capacity_bytes;

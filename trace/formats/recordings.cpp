@@ -11,10 +11,11 @@
 namespace flashcast::formats {
 namespace {
 
-bool opens_with_sources(ByteStream& file) {
+bool opens_with(ByteStream& file, std::string_view flag) {
   constexpr std::size_t kLongestOpening = 4096;
-  return file.peek(kLongestOpening).substr(0, kLongestOpening).find(R"("has_sources":true)") !=
-         std::string_view::npos;
+  return file.peek(kLongestOpening)
+             .substr(0, kLongestOpening)
+             .find(fmt::format(R"("{}":true)", flag)) != std::string_view::npos;
 }
 
 class Recordings final : public FormatReader {
@@ -22,7 +23,10 @@ class Recordings final : public FormatReader {
   Recordings(std::vector<Bytes> files, TraceInfo& info) : files_(std::move(files)), info_(info) {
     info.has_flags = info.has_context = true;
     // A writer needs to know the columns before the first row.
-    for (const Bytes& file : files_) info.has_sources |= opens_with_sources(*file);
+    for (const Bytes& file : files_) {
+      info.has_sources |= opens_with(*file, "has_sources");
+      info.has_read_ages |= opens_with(*file, "has_read_ages");
+    }
   }
 
   bool next(TraceRow& row) override {

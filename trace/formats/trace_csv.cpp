@@ -30,13 +30,14 @@ enum Standard {
   kFile,
   kCgroupName,
   kQueued,
+  kReadAge,
   kColumnCount
 };
 
 constexpr std::array<std::string_view, kColumnCount> kColumnNames{
     "time_ns",       "op",     "offset",    "size",       "latency_ns", "device",
     "request_flags", "errno",  "cgroup_id", "used_share", "process",    "thread",
-    "file",          "cgroup", "queued_ns"};
+    "file",          "cgroup", "queued_ns", "read_age_ns"};
 constexpr std::size_t kAbsent = ~std::size_t{0};
 constexpr int kMostLinesAboveHeader = 100;
 
@@ -165,6 +166,7 @@ class TraceCsv final : public FormatReader {
     info_.has_context = has(kCgroup) || has(kUsage);
     info_.has_sources =
         has(kProcess) || has(kThread) || has(kFile) || has(kCgroupName) || has(kQueued);
+    info_.has_read_ages = has(kReadAge);
   }
 
   /// Returns false if there is nothing in it.
@@ -220,6 +222,8 @@ class TraceCsv final : public FormatReader {
           static_cast<double>(number(lines_, "used_share", share, 1'000'000'000, 1'000'000'000)) /
           1e9;
     }
+    if (!is_blank(field(kReadAge)))
+      row.read_age_ns = static_cast<std::int64_t>(whole(kReadAge, kLargestValue));
     if (info_.has_sources) parse_source(row);
     for (const std::size_t position : further_)
       csv::append_field(row.further += ',', field_at(position));

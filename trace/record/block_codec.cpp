@@ -29,9 +29,11 @@ enum Field {
   kUsage,
   kQueued,
   kSource,
+  kReadAge,
   kFields
 };
 constexpr std::size_t kFieldsOfVersion1 = kQueued;
+constexpr std::size_t kFieldsOfVersion2 = kReadAge;
 constexpr std::size_t kLongestName = 1024;
 constexpr std::size_t kMostNameBytes = std::size_t{8} << 20;
 
@@ -48,10 +50,13 @@ struct BlockHeader {
 };
 
 /// From version 2. The names follow the planes: each source's four, with a zero after each.
-struct NamedBlockHeader : BlockHeader<kFields> {
+template <std::size_t kCount>
+struct WithNames : BlockHeader<kCount> {
   std::uint64_t name_bytes;
 };
-static_assert(sizeof(BlockHeader<kFieldsOfVersion1>) == 48 && sizeof(NamedBlockHeader) == 64);
+using NamedBlockHeader = WithNames<kFields>;
+static_assert(sizeof(BlockHeader<kFieldsOfVersion1>) == 48 &&
+              sizeof(WithNames<kFieldsOfVersion2>) == 64 && sizeof(NamedBlockHeader) == 64);
 
 /// Numbers a block's sources from 1, and lists their names.
 class SourceList {
@@ -96,24 +101,24 @@ std::vector<SourceRef> parse_sources(std::string_view names) {
   return sources;
 }
 
-/// Consumes it. Version 1's has the same meaning, with no planes for the later fields.
-NamedBlockHeader take_header(std::string_view& payload, int version) {
-  const auto take = [&](auto& header) {
-    if (payload.size() < sizeof(header)) throw Error("a block in it is too short");
-    std::memcpy(static_cast<void*>(&header), payload.data(), sizeof(header));
-    payload.remove_prefix(sizeof(header));
-  };
-  NamedBlockHeader header{};
-  if (version > 1) {
-    take(header);
-    return header;
-  }
-  BlockHeader<kFieldsOfVersion1> old{};
-  take(old);
-  header = {{old.losses, old.first_time_ns, old.rows}};
-  std::ranges::copy(old.shifts, header.shifts.begin());
-  std::ranges::copy(old.widths, header.widths.begin());
+/// Consumes it. An earlier version's has the same meaning, with no planes for the later fields.
+template <typename Stored>
+NamedBlockHeader take_header_as(std::string_view& payload) {
+  Stored stored{};
+  if (payload.size() < sizeof(stored)) throw Error("a block in it is too short");
+  std::memcpy(static_cast<void*>(&stored), payload.data(), sizeof(stored));
+  payload.remove_prefix(sizeof(stored));
+  NamedBlockHeader header{{stored.losses, stored.first_time_ns, stored.rows}};
+  std::ranges::copy(stored.shifts, header.shifts.begin());
+  std::ranges::copy(stored.widths, header.widths.begin());
+  if constexpr (requires { stored.name_bytes; }) header.name_bytes = stored.name_bytes;
   return header;
+}
+
+NamedBlockHeader take_header(std::string_view& payload, int version) {
+  if (version <= 1) return take_header_as<BlockHeader<kFieldsOfVersion1>>(payload);
+  if (version == 2) return take_header_as<WithNames<kFieldsOfVersion2>>(payload);
+  return take_header_as<NamedBlockHeader>(payload);
 }
 
 /// Zigzag coding, which keeps a short jump small in either direction.
@@ -132,7 +137,7 @@ std::array<FieldValues, kFields> columns_of(std::span<const TracedRequest> rows,
   for (FieldValues& column : columns) column.resize(rows.size());
   std::uint64_t end = 0;
   for (std::size_t i = 0; i < rows.size(); ++i) {
-    const auto& [request, latency_ns, error, usage, source, queued_ns] = rows[i];
+    const auto& [request, latency_ns, error, usage, source, queued_ns, read_age_ns] = rows[i];
     columns[kGap][i] = request.time_ns - rows[i == 0 ? 0 : i - 1].request.time_ns;
     columns[kOp][i] = static_cast<std::uint64_t>(request.op);
     columns[kSize][i] = request.size;
@@ -142,6 +147,7 @@ std::array<FieldValues, kFields> columns_of(std::span<const TracedRequest> rows,
     columns[kError][i] = error;
     columns[kCgroup][i] = request.cgroup;
     columns[kQueued][i] = std::clamp<std::int64_t>(queued_ns, -1, formats::kLongestLatencyNs) + 1;
+    columns[kReadAge][i] = std::clamp<std::int64_t>(read_age_ns, -1, formats::kLargestValue) + 1;
     columns[kSource][i] = sources.number_of(source);
     columns[kUsage][i] = usage ? std::llround(*usage * 1e9) + 1 : 0;
     if (request.op != Op::sync) end = request.offset + request.size;
@@ -175,6 +181,7 @@ TracedRequest row_at(const std::array<FieldValues, kFields>& columns,
   request.cgroup = columns[kCgroup][i];
   row.source = sources[limited(kSource, sources.size() - 1)];
   row.queued_ns = static_cast<std::int64_t>(limited(kQueued, formats::kLongestLatencyNs + 1)) - 1;
+  row.read_age_ns = static_cast<std::int64_t>(limited(kReadAge, formats::kLargestValue + 1)) - 1;
   row.error = static_cast<std::int32_t>(limited(kError, 4095));
   if (const std::uint64_t latency = limited(kLatency, formats::kLongestLatencyNs + 1))
     row.latency_ns = latency - 1;

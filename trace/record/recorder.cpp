@@ -14,7 +14,7 @@ constexpr std::uint64_t kEventsPerRequest = 2;
 
 }  // namespace
 
-recording::Subject subject_of(const Disk& disk) {
+recording::Subject subject_of(const Disk& disk, bool has_read_ages) {
   const std::chrono::nanoseconds unix_time = std::chrono::system_clock::now().time_since_epoch();
   return {disk.name,
           disk.identity,
@@ -22,7 +22,8 @@ recording::Subject subject_of(const Disk& disk) {
           host_name(),
           disk.capacity_bytes,
           std::max<std::int64_t>(unix_time.count() - monotonic_ns(), 0),
-          true};
+          true,
+          has_read_ages};
 }
 
 Recorder::Recorder(Sink sink, std::size_t block_rows, TraceAssembler::NameSource name_source)

@@ -68,6 +68,6 @@ class Recorder {
 };
 
 /// What a recording made now of this disk should say about it.
-recording::Subject subject_of(const Disk& disk);
+recording::Subject subject_of(const Disk& disk, bool has_read_ages = false);
 
 }  // namespace flashcast

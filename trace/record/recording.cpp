@@ -18,7 +18,7 @@ namespace {
 constexpr std::string_view kMagic =
     "\x89"
     "FCREC";
-constexpr std::uint8_t kVersion = 2;
+constexpr std::uint8_t kVersion = 3;
 constexpr std::uint32_t kLargestPayload = 16U << 20;
 
 struct Header {
@@ -77,6 +77,7 @@ std::string frame(FrameKind kind, std::string_view payload) {
 std::string opening(const Subject& subject) {
   nlohmann::json json = subject;
   json["has_sources"] = subject.has_sources;
+  json["has_read_ages"] = subject.has_read_ages;
   return frame(FrameKind::opening,
                json.dump(-1, ' ', false, nlohmann::json::error_handler_t::replace));
 }
@@ -112,6 +113,7 @@ Subject parse_opening(std::string_view payload) {
     for (const char* key : {"capacity_bytes", "clock_offset_ns"}) whole(json.at(key));
     auto subject = json.get<Subject>();
     subject.has_sources = json.value("has_sources", false);
+    subject.has_read_ages = json.value("has_read_ages", false);
     if (subject.clock_offset_ns < 0 || subject.clock_offset_ns >= std::int64_t{1} << 62)
       throw Error("its clock is out of range");
     return subject;

@@ -24,6 +24,7 @@ struct Subject {
   std::uint64_t capacity_bytes = 0;
   std::int64_t clock_offset_ns = 0;  ///< From the rows' clock to Unix time; 0 if it is not known.
   bool has_sources = false;          ///< Whether its rows may have sources and times in the queue.
+  bool has_read_ages = false;        ///< Whether they were being collected.
 };
 
 /// Since the block before.

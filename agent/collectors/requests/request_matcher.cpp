@@ -3,7 +3,10 @@
 #include <algorithm>
 #include <array>
 #include <cerrno>
+#include <cmath>
 #include <utility>
+
+#include "bpf/read_ages.h"
 
 namespace flashcast {
 namespace {
@@ -31,11 +34,19 @@ std::int32_t errno_of(std::int32_t status) {
   return status < std::ssize(kErrnos) ? kErrnos[status] : EIO;
 }
 
+/// The middle of its step.
+std::int64_t read_age_ns_of(const fc_issue& record) {
+  if (record.read_age == 0 || record.event.op != FC_WRITE) return -1;
+  const auto steps = static_cast<int>(record.read_age - 1);
+  return std::llround(std::ldexp(1 + (steps % FC_AGE_STEPS + 0.5) / int{FC_AGE_STEPS},
+                                 FC_YOUNGEST_AGE_SHIFT + steps / FC_AGE_STEPS));
+}
+
 Request request_of(const fc_issue& record, std::int64_t time_ns) {
   Request request{time_ns,           0, record.event.value, record.cgroup, Op{record.event.op},
                   record.event.flags};
   if (request.has_address() || (request.flags & request_flag::kPassthroughWrite) != 0)
-    request.offset = record.sector * kSectorBytes;
+    request.offset = std::uint64_t{record.sector} * kSectorBytes;
   return request;
 }
 
@@ -51,11 +62,12 @@ void RequestMatcher::add(const fc_event& record, std::vector<Event>& events) {
   const auto& issue = reinterpret_cast<const fc_issue&>(record);
   const Request request = request_of(issue, now_ns_);
   if (record.kind == FC_SAMPLE) {
-    events.emplace_back(SampledWrite{
-        request, static_cast<std::uint32_t>(std::min<__u64>(record.key, ~0U)), issue.source});
+    events.emplace_back(SampledWrite{request,
+                                     static_cast<std::uint32_t>(std::min<__u64>(record.key, ~0U)),
+                                     issue.source, read_age_ns_of(issue)});
   } else {
     const Slot slot = begin(record.key, record.time_ns, events);
-    events.emplace_back(Issue{request, slot, issue.source, issue.queued_ns});
+    events.emplace_back(Issue{request, slot, issue.source, issue.queued_ns, read_age_ns_of(issue)});
   }
 }
 

@@ -31,6 +31,10 @@ class SourceProbes final : public SourceCollector {
     bpf_program__set_autoload(skeleton_->progs.on_dirty_page,
                               types.has_tracepoint("writeback_dirty_page"));
     skeleton_->rodata->page_shift = std::countr_zero(static_cast<unsigned>(::getpagesize()));
+    const bool finds_read_ages = types.lacks_for_read_ages().empty() &&
+                                 !earlier.settings().switched_off.contains("read_ages");
+    skeleton_->rodata->finds_read_ages = finds_read_ages ? 1 : 0;
+    if (!finds_read_ages) bpf_map__set_max_entries(skeleton_->maps.readers, 1);
     share_maps(*skeleton_->obj, earlier.find<RequestCollector>()->object());
     if (Skeleton::load(skeleton_.get()) != 0) throw refusal("load the probes of sources");
     if (Skeleton::attach(skeleton_.get()) != 0) throw refusal("attach the probes of sources");

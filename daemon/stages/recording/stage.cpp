@@ -43,7 +43,8 @@ class DeviceRecording final : public DeviceStage {
  public:
   explicit DeviceRecording(StageContext& context)
       : context_(context),
-        files_(context.state.recording_folder(), subject_of(context.disk),
+        files_(context.state.recording_folder(),
+               subject_of(context.disk, context.results.why_no_read_ages.empty()),
                context.settings<RecordingSettings>().most_bytes),
         recorder_([this](std::string_view frame) { files_.append(frame); }, files_.block_rows(),
                   [this](SourceKey key) { return context_.feed.names().source(key); }) {}

@@ -1,0 +1,90 @@
+/* The collector of read ages. It notes how long ago each file that a thread reads was last changed.
+ * That is on the way of every cached read, so it is attached only while a drive wants it. It only
+ * reads the kernel's memory. */
+
+#include "bpf/read_ages/readers.bpf.h"
+
+/* The kernel lets only GPL-compatible programs read its structures. */
+char LICENSE[] SEC("license") = "Dual BSD/GPL";
+
+const volatile __u32 page_shift = 12;
+
+/* From the files' clock to TAI. The loader keeps it up to date. */
+__s64 leap_ns;
+
+/* To read a clock would double this probe's cost, and files' times are only good to a tick. */
+struct {
+  __u64 tick;
+  __u64 unix_ns;
+  __u32 second; /* Since the boot. */
+} now __attribute__((aligned(64)));
+
+static __always_inline void update_time(void) {
+  const __u64 tick = bpf_jiffies64();
+  if (LIKELY(now.tick == tick)) return;
+  now.unix_ns = bpf_ktime_get_tai_ns() - leap_ns;
+  now.second = bpf_ktime_get_ns() >> SECOND_SHIFT;
+  asm volatile("" ::: "memory");
+  now.tick = tick;
+}
+
+/* As in struct reader. Between two powers of two it is a straight line. */
+static __always_inline __u64 age_of(const struct inode* inode) {
+  const __s64 age_ns = now.unix_ns - inode->i_mtime_sec * 1000000000 - inode->i_mtime_nsec;
+  if (age_ns < 1 << FC_YOUNGEST_AGE_SHIFT) return 0;
+  const __u64 doublings = log2_of(age_ns >> FC_YOUNGEST_AGE_SHIFT);
+  return ((doublings - 1) << LOG_FRACTION_BITS) +
+         (age_ns >> (doublings + FC_YOUNGEST_AGE_SHIFT - LOG_FRACTION_BITS));
+}
+
+static __always_inline int note_read(const struct inode* inode, __u64 first, __u64 end) {
+  const __u64 key = reader_key(address_of(inode->i_sb));
+  struct reader* reader = reader_near(key);
+  if (!reader || (inode->i_mode & KERNEL_FILE_TYPE) != KERNEL_REGULAR_FILE) return 0;
+  update_time();
+  if (UNLIKELY(reader->key != key || now.second - reader->read_second > RECENT_SECONDS)) {
+    /* One that writes keeps its place against one that may only ever read. */
+    if (reader->key && reader->key != key && now.second - reader->write_second <= 1) return 0;
+    *reader = (struct reader){.key = key};
+  }
+  /* A long read is traced again for each batch of its pages. */
+  const __u64 read = address_of(inode) + (end << 32) + now.tick;
+  const __u64 file_end = ((inode->i_size - 1) >> page_shift) + 1;
+  if (end > file_end) end = file_end;
+  if (reader->last_read == read || end <= first) return 0;
+  reader->last_read = read;
+  reader->read_second = now.second;
+  /* So that one which seldom writes goes by what it has read of late. */
+  enum { MOST_FRESH_PAGES = 1 << 18 };
+  if (UNLIKELY(reader->fresh_pages > MOST_FRESH_PAGES)) {
+    reader->fresh_pages /= 2;
+    reader->fresh_ages /= 2;
+  }
+  reader->fresh_pages += end - first;
+  reader->fresh_ages += (end - first) * age_of(inode);
+  return 0;
+}
+
+/* It fires whether the pages are cached or not. */
+SEC("tp_btf/mm_filemap_get_pages")
+int on_buffered_read(const __u64* arguments) {
+  return note_read(((const struct address_space*)arguments[0])->host, arguments[1],
+                   arguments[2] + 1);
+}
+
+/* When a mapping first touches them. */
+SEC("tp_btf/mm_filemap_map_pages")
+int on_mapped_read(const __u64* arguments) {
+  return note_read(((const struct address_space*)arguments[0])->host, arguments[1],
+                   arguments[2] + 1);
+}
+
+SEC("tp_btf/iomap_dio_rw_begin")
+int on_direct_read(const __u64* arguments) {
+  const struct kiocb* iocb = (const struct kiocb*)arguments[0];
+  const struct iov_iter* buffer = (const struct iov_iter*)arguments[1];
+  if (buffer->data_source) return 0;
+  const __u64 position = iocb->ki_pos;
+  return note_read(iocb->ki_filp->f_inode, position >> page_shift,
+                   ((position + buffer->count - 1) >> page_shift) + 1);
+}
