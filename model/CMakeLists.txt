@@ -38,11 +38,14 @@ add_library(flashcast_model STATIC
   streams/advisor.cpp
   streams/bandit.cpp
   streams/bands.cpp
+  streams/file_census.cpp
   streams/flash.cpp
+  streams/hint_streams.cpp
   streams/lifetime.cpp
   streams/lifetime_learner.cpp
   streams/mq.cpp
   streams/online_tuner.cpp
+  streams/packing.cpp
   streams/policy.cpp
   streams/policy_kinds.cpp
   streams/policy_spec.cpp
@@ -51,11 +54,14 @@ add_library(flashcast_model STATIC
   streams/reward.cpp
   streams/sfr.cpp
   streams/source_learner.cpp
+  streams/source_map.cpp
+  streams/source_state.cpp
   streams/stream_map.cpp
   streams/survival.cpp
   streams/timing.cpp
   streams/trial_drive.cpp
   streams/trials.cpp
+  streams/trials_choice.cpp
   streams/write_kind.cpp
   streams/write_tracker.cpp
   trace_assembler.cpp

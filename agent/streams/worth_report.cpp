@@ -18,18 +18,23 @@ std::string in_words(double years) {
   return days >= 2 ? fmt::format("{:.0f} days", days) : fmt::format("{:.1f} hours", 24 * days);
 }
 
+/// Ends a sentence about a remedy.
+std::string and_with_streams(std::optional<double> together) {
+  return together ? fmt::format(", and {:.2f} with streams too.", *together) : ".";
+}
+
 std::string remedies(const Worth& worth) {
   std::string text;
-  if (worth.with_twice_the_spare)
-    text += fmt::format(" Without streams, twice the spare space would give {:.2f}.",
-                        *worth.with_twice_the_spare);
+  if (worth.with_twice_the_spare) {
+    text += fmt::format(" Without streams, twice the spare space would give {:.2f}{}", *worth.with_twice_the_spare,
+                        and_with_streams(worth.with_streams_and_twice_the_spare));
+  }
   if (worth.with_discards) {
     text += fmt::format(
-        " Nothing is discarded: trimming the {:.0f}% of the drive that is free would give about "
-        "{:.2f}.",
-        100 * worth.free_share, *worth.with_discards);
+        " Nothing is discarded: trimming the {:.0f}% of the drive that is free would give about {:.2f}{}",
+        100 * worth.free_share, *worth.with_discards, and_with_streams(worth.with_streams_and_discards));
   } else if (!worth.has_discards) {
-    text += " Nothing is discarded: if a file system is on the drive, try trimming first.";
+    text += " Nothing is discarded: if a file system is on the drive, try trimming first, since streams gain little without that.";
   }
   return text;
 }
@@ -53,7 +58,12 @@ std::string in_sentences(const Worth& worth) {
         Worth::kAssumedCycles, in_words(worth.years_of_life(worth.with_streams)),
         in_words(worth.years_of_life(worth.without)));
   }
-  return worth.without > 1 + Worth::kWorthwhileSaving ? text + remedies(worth) : text;
+  if (worth.without > 1 + Worth::kWorthwhileSaving) text += remedies(worth);
+  if (!worth.why_no_read_ages.empty()) {
+    text += fmt::format(" This may understate the gain from streams: the writes have no read ages, because {}.",
+                        worth.why_no_read_ages);
+  }
+  return text;
 }
 
 }  // namespace
@@ -70,6 +80,9 @@ Json to_json(const Worth& worth) {
           {"waf_without", worth.without},
           {"waf_with_twice_the_spare", known(worth.with_twice_the_spare)},
           {"waf_with_discards", known(worth.with_discards)},
+          {"waf_with_streams_and_twice_the_spare", known(worth.with_streams_and_twice_the_spare)},
+          {"waf_with_streams_and_discards", known(worth.with_streams_and_discards)},
+          {"may_understate", !worth.why_no_read_ages.empty()},
           {"years", years(worth.with_streams)},
           {"years_without", years(worth.without)},
           {"assumed_cycles", Worth::kAssumedCycles}};

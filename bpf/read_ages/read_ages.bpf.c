@@ -37,7 +37,7 @@ static __always_inline __u64 age_of(const struct inode* inode) {
          (age_ns >> (doublings + FC_YOUNGEST_AGE_SHIFT - LOG_FRACTION_BITS));
 }
 
-static __always_inline int note_read(const struct inode* inode, __u64 first, __u64 end) {
+static __always_inline int note_read(const struct inode* inode, __u64 first, __u64 end, int is_mapped) {
   const __u64 key = reader_key(address_of(inode->i_sb));
   struct reader* reader = reader_near(key);
   if (!reader || (inode->i_mode & KERNEL_FILE_TYPE) != KERNEL_REGULAR_FILE) return 0;
@@ -47,6 +47,9 @@ static __always_inline int note_read(const struct inode* inode, __u64 first, __u
     if (reader->key && reader->key != key && now.second - reader->write_second <= 1) return 0;
     *reader = (struct reader){.key = key};
   }
+  /* A mapping shows many pages for one that is touched. A glance at its own output, as to check the
+   * index, would then outweigh a thread's input. */
+  if (is_mapped && reader->file == file_key(address_of(inode), inode->i_generation)) return 0;
   /* A long read is traced again for each batch of its pages. */
   const __u64 read = address_of(inode) + (end << 32) + now.tick;
   const __u64 file_end = ((inode->i_size - 1) >> page_shift) + 1;
@@ -69,14 +72,14 @@ static __always_inline int note_read(const struct inode* inode, __u64 first, __u
 SEC("tp_btf/mm_filemap_get_pages")
 int on_buffered_read(const __u64* arguments) {
   return note_read(((const struct address_space*)arguments[0])->host, arguments[1],
-                   arguments[2] + 1);
+                   arguments[2] + 1, 0);
 }
 
 /* When a mapping first touches them. */
 SEC("tp_btf/mm_filemap_map_pages")
 int on_mapped_read(const __u64* arguments) {
   return note_read(((const struct address_space*)arguments[0])->host, arguments[1],
-                   arguments[2] + 1);
+                   arguments[2] + 1, 1);
 }
 
 SEC("tp_btf/iomap_dio_rw_begin")
@@ -86,5 +89,5 @@ int on_direct_read(const __u64* arguments) {
   if (buffer->data_source) return 0;
   const __u64 position = iocb->ki_pos;
   return note_read(iocb->ki_filp->f_inode, position >> page_shift,
-                   ((position + buffer->count - 1) >> page_shift) + 1);
+                   ((position + buffer->count - 1) >> page_shift) + 1, 0);
 }

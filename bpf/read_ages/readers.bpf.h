@@ -48,6 +48,11 @@ static __always_inline struct reader* reader_near(__u64 key) {
   return bpf_map_lookup_elem(&readers, &index);
 }
 
+/* A new file often has a deleted one's address. */
+static __always_inline __u64 file_key(__u64 inode, __u32 generation) {
+  return inode ^ (__u64)generation << 32;
+}
+
 /* A new file goes by what has been read since the last write. If that is nothing, it is taken to be
  * made of the same input as the one before, until as much has been written as was read. */
 static __always_inline void begin_file(struct reader* reader, __u64 file) {
@@ -79,7 +84,7 @@ __attribute__((noinline)) int read_age_for(__u64 inode, __u32 pages) {
     reader->key = 0;
     return 0;
   }
-  const __u64 file = inode ^ FIELD_AT(inode, struct inode, i_generation) << 32;
+  const __u64 file = file_key(inode, FIELD_AT(inode, struct inode, i_generation));
   if (reader->file != file) begin_file(reader, file);
   if (reader->fresh_pages) take_fresh_reads(reader);
   reader->unspent -= pages < reader->unspent ? pages : reader->unspent;

@@ -2,19 +2,22 @@
  * gives the same hashes, and says what they mean. */
 #pragma once
 
+#include "bpf/read_ages.h"
 #include "bpf/sources/maps.bpf.h"
 
 struct write_kind {
   __u32 pattern;
   __u32 kind;
   __u32 file;
+  __u32 family;
+  __u32 family_kind;
 };
 
 /* The loader sets these to the hashes of a file system's own blocks. */
 const volatile __u32 metadata_pattern = 0;
 const volatile __u32 metadata_file = 0;
 
-enum { FNV_PRIME = 16777619, FILE_SEED = 1, LONG_HEXADECIMAL = 8, TASK_NAME_BYTES = 16 };
+enum { FNV_PRIME = 16777619, FILE_SEED = 1, FAMILY_SEED = 3, LONG_HEXADECIMAL = 8, TASK_NAME_BYTES = 16 };
 #define PATTERN_SEED 2166136261U
 
 /* Hashes names letter by letter, as they are and without their numbers. */
@@ -27,6 +30,9 @@ struct hasher {
   __u32 run_has_digit;
   __u32 after_digit;
   __u32 folder_follows;
+  __u32 first; /* The letter of the text to start at. */
+  __u32 ending; /* Where the first name's last dot is, or else its end. */
+  __u32 has_dot;
 };
 
 static __always_inline __u32 with_letter(__u32 hash, __u8 letter) {
@@ -56,8 +62,14 @@ static __always_inline long take_letter(struct hasher* state, __u8 letter) {
 }
 
 static long take_from_path(__u64 index, struct hasher* state) {
+  index += state->first;
   OPAQUE(index);
-  return take_letter(state, state->text[index & (FC_PATH_BYTES - 1)]);
+  const __u8 letter = state->text[index & (FC_PATH_BYTES - 1)];
+  if (state->folder_follows && (letter == '.' || !state->has_dot)) {
+    state->ending = index;
+    state->has_dot = letter == '.';
+  }
+  return take_letter(state, letter);
 }
 
 static long take_from_task(__u64 index, struct hasher* state) {
@@ -67,7 +79,7 @@ static long take_from_task(__u64 index, struct hasher* state) {
 
 /* Both return 0 if the name is not there yet, or no longer. */
 static __always_inline int add_file(__u32 id, struct write_kind* kind) {
-  if (id == FC_METADATA) *kind = (struct write_kind){metadata_pattern, 0, metadata_file};
+  if (id == FC_METADATA) *kind = (struct write_kind){.pattern = metadata_pattern, .file = metadata_file};
   if (id < FC_FIRST_HASH) return 1;
   const struct fc_path* path = bpf_map_lookup_elem(&paths, &id);
   if (!path) path = bpf_map_lookup_elem(&lasting_paths, &id);
@@ -75,24 +87,48 @@ static __always_inline int add_file(__u32 id, struct write_kind* kind) {
   if (path->length == 0) return 1;
   struct hasher state = {path->parts, FILE_SEED, PATTERN_SEED, .folder_follows = 1};
   bpf_loop(path->length, take_from_path, &state, 0);
-  *kind = (struct write_kind){state.pattern | 1, 0, state.whole | 1};
+  *kind = (struct write_kind){.pattern = state.pattern | 1, .file = state.whole | 1};
+  state = (struct hasher){path->parts, 0, FAMILY_SEED, .folder_follows = 1, .first = state.ending};
+  bpf_loop(path->length - state.first, take_from_path, &state, 0);
+  kind->family = state.pattern | 1;
   return 1;
+}
+
+static __always_inline __u32 with_writer(__u32 pattern, const struct fc_actor* actor) {
+  struct hasher state = {(const char*)(actor->thread[0] ? actor->thread : actor->process), 0,
+                         pattern, .folder_follows = 0};
+  bpf_loop(TASK_NAME_BYTES, take_from_task, &state, 0);
+  return state.pattern | 1;
 }
 
 static __always_inline int add_writer(__u32 id, struct write_kind* kind) {
   if (kind->pattern) kind->kind = with_letter(kind->pattern, 0) | 1;
+  if (kind->family) kind->family_kind = with_letter(kind->family, 0) | 1;
   if (id < FC_FIRST_HASH) return 1;
   const struct fc_actor* actor = bpf_map_lookup_elem(&actors, &id);
   if (!actor) return 0;
   if (!actor->thread[0] && !actor->process[0]) return 1;
-  struct hasher state = {(const char*)(actor->thread[0] ? actor->thread : actor->process), 0,
-                         kind->pattern, .folder_follows = 0};
-  bpf_loop(TASK_NAME_BYTES, take_from_task, &state, 0);
-  kind->kind = state.pattern | 1;
+  kind->kind = with_writer(kind->pattern, actor);
+  if (kind->family) kind->family_kind = with_writer(kind->family, actor);
   return 1;
 }
 
-static __always_inline void add_hint(__u32 hint, struct write_kind* kind) {
+/* Returns the hint, or 0 if it says nothing. */
+static __always_inline __u32 add_hint(__u32 hint, struct write_kind* kind) {
   enum { SHORT_LIFE = 2, EXTREME_LIFE = 5 };
-  if (hint >= SHORT_LIFE && hint <= EXTREME_LIFE) kind->kind = with_letter(kind->kind, hint) | 1;
+  if (hint < SHORT_LIFE || hint > EXTREME_LIFE) return 0;
+  kind->kind = with_letter(kind->kind, hint) | 1;
+  if (kind->family) kind->family_kind = with_letter(kind->family_kind, hint) | 1;
+  return hint;
+}
+
+enum { ANY_READ_AGE = 255 };
+
+/* Of a byte as read_ages.h has it. */
+static __always_inline __u32 class_of_age(__u32 read_age) {
+  return (read_age + FC_AGE_STEPS - 1) / FC_AGE_STEPS;
+}
+
+static __always_inline __u32 aged_kind(__u32 kind, __u32 age_class) {
+  return (kind ^ age_class << 8) * FNV_PRIME | 1;
 }

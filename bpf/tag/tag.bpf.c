@@ -54,6 +54,13 @@ static __always_inline __u32 row_with(const struct fc_stream_map* map, __u32 key
   return map->keys[row & (FC_MAP_ROWS - 1)] == key ? row : 0;
 }
 
+static __always_inline __u32 row_of_kind(const struct fc_stream_map* map, __u32 pattern, __u32 kind, __u32 age_class) {
+  __u32 row = age_class ? row_with(map, aged_kind(kind, age_class)) : 0;
+  if (!row && age_class) row = row_with(map, aged_kind(kind, ANY_READ_AGE));
+  if (!row) row = row_with(map, kind);
+  return row ? row : row_with(map, pattern);
+}
+
 static __always_inline __u32 row_of(const struct fc_stream_map* map, __u32 disk,
                                     const struct bio* bio) {
   const struct origin* origin = map->rows > 1 ? origin_of(address_of(bio->bi_io_vec), bio) : 0;
@@ -62,8 +69,9 @@ static __always_inline __u32 row_of(const struct fc_stream_map* map, __u32 disk,
   /* Where hints are our own tags, the daemon cannot tell them from a program's. */
   const __u32 hint =
       bpf_core_field_exists(bio->bi_write_hint) && !map->tags_are_hints ? bio->bi_write_hint : 0;
-  const __u64 question =
-      scramble(source + ((__u64)(disk << 3 | hint) << 32 | map->generation) * 0x9E3779B97F4A7C15);
+  const __u32 age_class = class_of_age(origin->read_age);
+  const __u64 traits = disk << 9 | age_class << 3 | hint;
+  const __u64 question = scramble(source + (traits << 32 | map->generation) * 0x9E3779B97F4A7C15);
   __u64* known = &known_rows[question & (KNOWN_ROWS - 1)];
   const __u64 word = *(volatile __u64*)known;
   if (word >> ROW_BITS == question >> ROW_BITS) return word & (FC_MAP_ROWS - 1);
@@ -71,10 +79,11 @@ static __always_inline __u32 row_of(const struct fc_stream_map* map, __u32 disk,
   struct write_kind kind = {};
   const int has_file = add_file(source, &kind);
   const int has_writer = add_writer(source >> 32, &kind);
-  add_hint(hint, &kind);
+  const __u32 telling_hint = add_hint(hint, &kind);
   __u32 row = row_with(map, kind.file);
-  if (!row) row = row_with(map, kind.kind);
-  if (!row) row = row_with(map, kind.pattern);
+  if (!row) row = row_of_kind(map, kind.pattern, kind.kind, age_class);
+  if (!row && kind.family) row = row_of_kind(map, kind.family, kind.family_kind, age_class);
+  if (!row) row = row_with(map, telling_hint);
   if (has_file && has_writer) *known = question >> ROW_BITS << ROW_BITS | row;
   return row;
 }

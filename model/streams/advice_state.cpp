@@ -3,7 +3,7 @@
 namespace flashcast::streams {
 namespace {
 
-constexpr StoredFormat kFormat{"streams", 3};
+constexpr StoredFormat kFormat{"streams", 4};
 constexpr std::size_t kMostBytes = std::size_t{64} << 20;
 
 void transfer_settings(Archive& archive, FlashGeometry& drive, PolicySpec& wanted) {
@@ -22,7 +22,7 @@ void transfer_settings(Archive& archive, FlashGeometry& drive, PolicySpec& wante
                                             std::min(drive.pages / kFewestUnits, kMostBlockPages)));
   wanted.transfer(archive, drive);
   Archive::require(!wanted.is(PolicyKind::Role::oracle) && !wanted.is(PolicyKind::Role::baseline) &&
-                   !(archive.predates(2) && wanted.kind->needs_sources));
+                   !is_newer_than(archive, wanted));
 }
 
 void transfer_front(Archive& archive, AdviceState& state) {

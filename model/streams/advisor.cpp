@@ -99,7 +99,7 @@ void Advisor::follow(const Write& write, std::vector<PageRun>* runs) {
     scratch_.clear();
     if (policies_[index]) policies_[index]->place(write, scratch_);
     if (goes_by_sources(index) && (runs != nullptr || batch_.contexts.size() > sampled))
-      verdict_.map->place(write, scratch_);
+      verdict_.candidates[index].map->place(write, scratch_);
     if (runs != nullptr && index == verdict_.choice)
       runs->insert(runs->end(), scratch_.begin(), scratch_.end());
     if (batch_.contexts.size() == sampled) continue;
@@ -138,7 +138,7 @@ TrialBatch Advisor::take_batch() {
 std::uint64_t Advisor::entry(std::uint64_t chunk, std::int64_t time_ns) const {
   if (goes_by_sources(verdict_.choice)) {
     // Ranks are spread over the streams, however few are in use.
-    const StreamMap& map = *verdict_.map;
+    const StreamMap& map = *verdict_.chosen().map;
     return map.first_stream + map.rank_near(chunk << entry_shift()) *
                                   (streams_ - 1 - map.first_stream) / std::max(map.groups - 1, 1U);
   }
@@ -148,7 +148,7 @@ std::uint64_t Advisor::entry(std::uint64_t chunk, std::int64_t time_ns) const {
 
 unsigned Advisor::entry_shift() const {
   return goes_by_sources(verdict_.choice)
-             ? static_cast<unsigned>(std::bit_width(verdict_.map->pages_of_latest)) - 1
+             ? static_cast<unsigned>(std::bit_width(verdict_.chosen().map->pages_of_latest)) - 1
              : choice()->chunk_shift();
 }
 

@@ -38,8 +38,14 @@ struct WriteKind {
   std::uint32_t pattern = 0;  ///< Its file's name, with what varies taken out.
   std::uint32_t kind = 0;     ///< That, and the same of its writer's name.
   std::uint32_t file = 0;     ///< The file itself.
-  std::uint8_t hint = 0;      ///< The program's own lifetime hint, which `kind` includes.
+  // The same as the first two, but of the name only its ending counts.
+  std::uint32_t family = 0;
+  std::uint32_t family_kind = 0;
+  std::uint8_t hint = 0;      ///< The program's own lifetime hint, which both kinds include.
   std::uint8_t read_age = 0;  ///< Its class; see with_read_age.
+
+  /// With its family in the place of its pattern.
+  [[nodiscard]] WriteKind by_family() const { return {family, family_kind, file, 0, 0, hint, read_age}; }
 };
 
 /// What is known of a write when it is issued.

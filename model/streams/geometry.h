@@ -33,9 +33,10 @@ struct ReportedShape {
   bool operator==(const ReportedShape&) const = default;
 };
 
-/// Where the erase unit is not known, a drive is taken to have so many. Published FDP drives have
-/// from 60 to over a thousand.
-inline constexpr std::uint64_t kAssumedUnits = 512;
+/// Where a drive does not say, it is taken to have so many erase units and streams, as a real FDP
+/// drive has under Linux. Published ones have from 60 units to over a thousand.
+inline constexpr std::uint64_t kAssumedUnits = 290;
+inline constexpr unsigned kAssumedStreams = 7;
 /// With fewer, the open units would take up the spare space.
 inline constexpr std::uint64_t kFewestUnits = 16;
 inline constexpr std::uint64_t kMostBlockPages = std::uint64_t{1} << 31;

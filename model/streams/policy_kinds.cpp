@@ -52,6 +52,12 @@ std::span<const PolicyKind> policy_kinds() {
                settings.push_back(fmt::format("streams={}", std::max(streams, 2U)));
              return settings;
            }},
+      {.name = "hints",
+       .lookup = Lookup::chunk_stream,
+       .needs_sources = true,
+       .goes_by_hints = true,
+       .make = make_with_trials,
+       .trial_settings = [](const FlashGeometry&) { return Texts{""}; }},
       {.name = "source",
        .lookup = Lookup::chunk_stream,
        .parameters = {{kStreamsParameter, kMostStreams, {2, 3, 4, 5, 6, 8, 12, 16}}},

@@ -53,6 +53,7 @@ struct PolicyKind {
   std::uint64_t most_chunks = kMostChunks;
   /// It goes by who writes. A look-up by address gets the stream of the last write near there.
   bool needs_sources = false;
+  bool goes_by_hints = false;  ///< Of all that is known of a source, it takes only those.
 
   // Each takes a spec that is fitted to the drive. A policy has one of the two; the oracle neither.
   std::unique_ptr<Policy> (*make)(const PolicySpec&, const FlashGeometry&) = nullptr;

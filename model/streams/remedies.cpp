@@ -15,24 +15,39 @@ constexpr double kNotableChange = 0.1;
 
 }  // namespace
 
+void Remedies::Remedy::play(std::span<const PageRun> plain, std::span<const PageRun> in_streams) {
+  alone.play(plain);
+  with_streams.play(in_streams);
+}
+
+void Remedies::Remedy::close_epoch() {
+  alone.close_epoch();
+  with_streams.close_epoch();
+}
+
+void Remedies::Remedy::transfer(Archive& archive) {
+  alone.transfer(archive);
+  if (!archive.predates(4)) with_streams.transfer(archive);
+}
+
 Remedies::Remedies(const AddressSample& sample)
-    : sample_(sample), roomier_(sample, 1, 2 * sample.drive().spare) {}
+    : sample_(sample), roomier_(sample, 2 * sample.drive().spare) {}
 
 void Remedies::start_trimming(double free_share) {
   free_share_ = free_share;
-  trimmed_.emplace(sample_, 1, spare_with_discards(sample_.drive().spare, free_share));
+  trimmed_.emplace(sample_, spare_with_discards(sample_.drive().spare, free_share));
 }
 
-void Remedies::play(std::span<const PageRun> runs, std::optional<double> free_share) {
-  if (std::ranges::count(runs, PageRun::kDiscard, &PageRun::value) > 0)
+void Remedies::play(std::span<const PageRun> plain, std::span<const PageRun> in_streams, std::optional<double> free_share) {
+  if (std::ranges::count(plain, PageRun::kDiscard, &PageRun::value) > 0)
     discard_remembered_ = kEpochsToRememberADiscard;
   if (discard_remembered_ > 0) {
     trimmed_.reset();
   } else if (free_share && (!trimmed_ || std::abs(*free_share - free_share_) > kNotableChange)) {
     start_trimming(*free_share);
   }
-  roomier_.play(runs);
-  if (trimmed_) trimmed_->play(runs);
+  roomier_.play(plain, in_streams);
+  if (trimmed_) trimmed_->play(plain, in_streams);
 }
 
 void Remedies::close_epoch() {
@@ -44,10 +59,14 @@ void Remedies::close_epoch() {
 void Remedies::report(std::uint32_t settling_epochs, Worth& worth) const {
   worth.has_discards = discard_remembered_ > 0;
   worth.free_share = free_share_;
-  if (roomier_.epochs >= settling_epochs)
-    worth.with_twice_the_spare = roomier_.figures().write_amplification;
-  if (trimmed_ && trimmed_->epochs >= settling_epochs)
-    worth.with_discards = trimmed_->figures().write_amplification;
+  const auto settled = [&](const TrialDrive& drive) {
+    return drive.epochs >= settling_epochs ? std::optional(drive.figures().write_amplification) : std::nullopt;
+  };
+  worth.with_twice_the_spare = settled(roomier_.alone);
+  worth.with_streams_and_twice_the_spare = settled(roomier_.with_streams);
+  if (!trimmed_) return;
+  worth.with_discards = settled(trimmed_->alone);
+  worth.with_streams_and_discards = settled(trimmed_->with_streams);
 }
 
 void Remedies::transfer(Archive& archive) {

@@ -3,29 +3,28 @@
 #include <algorithm>
 #include <bit>
 #include <cmath>
-#include <numeric>
 #include <utility>
 
-#include "base/archive.h"
 #include "base/scramble.h"
+#include "model/streams/write_kind.h"
 
 namespace flashcast::streams {
 namespace {
 
 constexpr std::uint64_t kMostFollowedPages = 65536;
-constexpr std::size_t kMostSorts = 16384;
 constexpr std::uint64_t kRefitsInADriveWrite = 32;
-// At each refit.
-constexpr float kDeathsKept = 0.99F;
-constexpr float kBirthsKept = 0.95F;
+constexpr float kBirthsKept = 0.95F;  // At each refit.
+/// Another depth takes over once it traps so much less.
+constexpr float kClearlyLess = 0.03F;
 /// Followed pages that a file must have written over, to be a sort of its own.
 constexpr std::uint8_t kRewritesToStandAlone = 16;
-// How far a sort leans on its parent. A few files' fate must not pass for that of their range.
+constexpr unsigned kMostPatternsInAFamily = 16;
+// How far a sort leans on its parent. A few files' fate must not pass for that of their range or read age.
 constexpr float kImaginedPages = 4;
-constexpr float kImaginedPagesOfARange = 32;
+constexpr float kImaginedPagesOfAPart = 32;
 
 /// Two kinds with equal curves still die at different moments. So each has a mark, which puts any
-/// two about 1 apart, and they share a stream only when there is no other.
+/// two equally far apart, and they share a stream only when there is no other.
 void mark_as_kind(std::uint32_t key, Curve& curve) {
   const float step = std::sqrt(0.5F / (kTraits - 1));
   const std::uint64_t bits = scramble(key) >> 20;
@@ -47,8 +46,8 @@ SourceLearner::SourceLearner(const FlashGeometry& drive, const AddressSample& sa
       range_shift_(static_cast<unsigned>(std::bit_width((drive.pages - 1) / StreamMap::kRanges))),
       // The first stream is left to the writes that nobody tags.
       first_stream_(streams > 2 ? 1 : 0),
-      groups_(streams - first_stream_),
-      followed_(((pages_ - 1) >> follow_shift_) + 1) {
+      followed_(((pages_ - 1) >> follow_shift_) + 1),
+      groupings_(kDepths, {CurveGroups(streams - first_stream_), Packing(drive, followed_.size())}) {
   make_map();
 }
 
@@ -60,9 +59,14 @@ void SourceLearner::take_over(const SourceLearner& earlier) {
     std::tie(clock_, refitted_, followed_) =
         std::tie(earlier.clock_, earlier.refitted_, earlier.followed_);
   }
-  if (groups_.centres().size() == earlier.groups_.centres().size()) groups_ = earlier.groups_;
+  depth_ = earlier.depth_;
+  const std::size_t most_groups = groupings_.front().groups.centres().size();
+  for (std::size_t depth = 0; depth < kDepths; ++depth) {
+    const CurveGroups& groups = earlier.groupings_[depth].groups;
+    if (groups.centres().size() == most_groups) groupings_[depth].groups = groups;
+  }
   // Each refit adds at most one group.
-  for (std::size_t group = 0; group < groups_.centres().size(); ++group) regroup();
+  for (std::size_t group = 0; group < most_groups; ++group) regroup();
   make_map();
 }
 
@@ -71,7 +75,7 @@ std::uint32_t SourceLearner::child_of(std::uint32_t parent, Level level, std::ui
   if (const auto found = children_.find(child_key(parent, level, key)); found != children_.end())
     return found->second;
   if (sorts_.size() == kMostSorts) return parent;
-  sorts_.push_back({parent, level, key, sorts_[parent].group});
+  sorts_.push_back({parent, level, key, sorts_[parent].groups});
   const auto sort = static_cast<std::uint32_t>(sorts_.size() - 1);
   index(sort);
   return sort;
@@ -91,30 +95,47 @@ void SourceLearner::index(std::uint32_t sort) {
 
 void SourceLearner::observe(const PageRun& run, const WriteKind& kind) {
   const bool writes = run.value != PageRun::kDiscard;
-  const std::uint64_t end = run.page + run.pages;
-  const std::uint64_t mask = (std::uint64_t{1} << follow_shift_) - 1;
-  for (std::uint64_t place = run.page >> follow_shift_; place << follow_shift_ < end; ++place) {
-    const std::uint64_t page = place << follow_shift_ | (scramble(place + 1) & mask);
-    if (page < run.page || page >= end) continue;
-    Followed& followed = followed_[place];
-    if (!writes) {
-      bury(followed);
-      continue;
-    }
-    const std::uint32_t of_kind =
-        child_of(child_of(0, Level::named, kind.pattern), Level::named, kind.kind);
-    if (followed.alive != 0 && followed.file == kind.file) note_rewrite(followed, of_kind);
-    bury(followed);
-    const auto own = files_.find(kind.file);
-    const auto range = static_cast<std::uint32_t>(
-        std::min(page * one_in_ >> range_shift_, StreamMap::kRanges - 1));
-    const std::uint32_t sort =
-        child_of(own == files_.end() ? of_kind : own->second, Level::range, range);
-    followed = {static_cast<std::uint32_t>(clock_), kind.file, static_cast<std::uint16_t>(sort), 1};
-    ++sorts_[sort].births;
-    if (is_bulk(run.value)) ++sorts_[sort].births_in_bulk;
-  }
+  for_each_place(run, follow_shift_, [&](std::size_t place, std::uint64_t page) {
+    if (writes) return note_birth(place, page, kind, is_bulk(run.value));
+    bury(followed_[place]);
+    for (Grouping& grouping : groupings_) grouping.packing.discard(place);
+  });
   if (writes) clock_ += run.pages;
+}
+
+// Some programs count their files in letters, so that no pattern ever comes again.
+bool SourceLearner::goes_by_family(const WriteKind& kind) {
+  const auto is_known = [&](std::uint32_t key) { return children_.contains(child_key(0, Level::named, key)); };
+  if (kind.family == 0 || is_known(kind.pattern)) return false;
+  if (is_known(kind.family)) return true;
+  if (patterns_in_family_.size() >= kMostSorts) patterns_in_family_.clear();
+  return ++patterns_in_family_[kind.family] > kMostPatternsInAFamily;
+}
+
+void SourceLearner::note_birth(std::size_t place, std::uint64_t page, const WriteKind& named, bool in_bulk) {
+  Followed& followed = followed_[place];
+  const WriteKind kind = goes_by_family(named) ? named.by_family() : named;
+  // What a thread writes after reading is a kind of its own.
+  const std::uint32_t of_kind = child_of(child_of(0, Level::named, kind.pattern), Level::named,
+                                         kind.read_age == 0 ? kind.kind : aged_kind(kind, kAnyReadAge));
+  if (followed.alive != 0 && followed.file == kind.file) note_rewrite(followed, of_kind);
+  bury(followed);
+  const auto own = files_.find(kind.file);
+  const std::uint32_t owner =
+      own == files_.end() ? child_of(of_kind, Level::read_age, aged_kind(kind, kind.read_age)) : own->second;
+  const auto range = static_cast<std::uint32_t>(
+      std::min(page * one_in_ >> range_shift_, StreamMap::kRanges - 1));
+  const std::uint32_t number = child_of(owner, Level::range, range);
+  followed = {static_cast<std::uint32_t>(clock_), kind.file, static_cast<std::uint16_t>(number), 1};
+  Sort& sort = sorts_[number];
+  ++sort.births;
+  if (in_bulk) ++sort.births_in_bulk;
+  for (std::size_t depth = 0; depth < kDepths; ++depth)
+    groupings_[depth].packing.write(place, sort.groups[depth]);
+}
+
+bool SourceLearner::has_read_ages() const {
+  return std::ranges::count(sorts_, Level::read_age, &Sort::level) > 0;
 }
 
 std::size_t SourceLearner::age_of(const Followed& followed) const {
@@ -122,10 +143,27 @@ std::size_t SourceLearner::age_of(const Followed& followed) const {
                    static_cast<float>(pages_));
 }
 
-void SourceLearner::bury(Followed& followed) {
-  if (std::exchange(followed.alive, 0) == 0) return;
+std::size_t SourceLearner::note_survival(Followed& followed) {
   const std::size_t age = age_of(followed);
+  for (; followed.alive <= age; ++followed.alive)
+    ++sorts_[followed.sort].lives.outlived[followed.alive - 1];
+  return age;
+}
+
+void SourceLearner::count_the_living() {
+  for (Sort& sort : sorts_) sort.lives.alive = {};
+  for (Followed& followed : followed_) {
+    if (followed.alive == 0) continue;
+    const std::size_t age = note_survival(followed);
+    if (age < kAgeClasses) ++sorts_[followed.sort].lives.alive[age];
+  }
+}
+
+void SourceLearner::bury(Followed& followed) {
+  if (followed.alive == 0) return;
+  const std::size_t age = note_survival(followed);
   if (age < kAgeClasses) ++sorts_[followed.sort].lives.died[age];
+  followed.alive = 0;
 }
 
 // A log writes its last page again at once, which says nothing of the file.
@@ -141,13 +179,16 @@ void SourceLearner::refit_if_due() {
   // A tiny drive would spend all its time here.
   if (clock_ - refitted_ < std::max<std::uint64_t>(pages_ / kRefitsInADriveWrite, 1024)) return;
   refitted_ = clock_;
-  for (Sort& sort : sorts_) sort.lives.alive = {};
-  for (const Followed& followed : followed_) {
-    if (followed.alive != 0) ++sorts_[followed.sort].lives.alive[age_of(followed)];
-  }
+  count_the_living();
   if (sorts_.size() > kMostSorts * 7 / 8) prune();
   regroup();
+  choose_depth();
   make_map();
+  for (Sort& sort : sorts_) {
+    sort.births *= kBirthsKept;
+    sort.births_in_bulk *= kBirthsKept;
+    sort.lives.fade(1.0F / kRefitsInADriveWrite);
+  }
 }
 
 /// Keeps the half of the sorts that is written most. What the others know goes to their parents.
@@ -182,8 +223,8 @@ std::vector<Curve> SourceLearner::curves() const {
   std::vector<Curve> all(sorts_.size());
   for (std::size_t index = 0; index < sorts_.size(); ++index) {
     const Sort& sort = with_children[index];
-    hazards[index] = sort.lives.hazards(
-        hazards[sort.parent], sort.level == Level::range ? kImaginedPagesOfARange : kImaginedPages);
+    const bool is_part = sort.level == Level::range || sort.level == Level::read_age;
+    hazards[index] = sort.lives.hazards(hazards[sort.parent], is_part ? kImaginedPagesOfAPart : kImaginedPages);
     Curve& curve = all[index] = all[sort.parent];
     std::ranges::copy(survival_of(hazards[index]), curve.begin());
     float& in_bulk = curve[kAgeClasses];
@@ -193,114 +234,47 @@ std::vector<Curve> SourceLearner::curves() const {
   return all;
 }
 
+std::vector<std::uint32_t> SourceLearner::leaders_at(std::size_t depth) const {
+  std::vector<std::uint32_t> leaders(sorts_.size());
+  for (std::uint32_t index = 0; index < sorts_.size(); ++index) {
+    const Sort& sort = sorts_[index];
+    const Sort& parent = sorts_[sort.parent];
+    // A kind that has no pattern above it has no file.
+    const bool is_in_place = parent.level == Level::file || parent.parent == 0;
+    const bool follows = sort.level == Level::range ? depth != kByRange && !is_in_place
+                                                    : sort.level == Level::read_age && depth == kByKind;
+    leaders[index] = follows ? leaders[sort.parent] : index;
+  }
+  return leaders;
+}
+
 void SourceLearner::regroup() {
   const std::vector<Curve> all = curves();
-  std::vector<WeightedCurve> written;
-  for (std::size_t index = 0; index < sorts_.size(); ++index) {
-    if (sorts_[index].births > 0.1F) written.push_back({all[index], sorts_[index].births});
-  }
-  groups_.refit(written);
-
-  for (std::size_t index = 0; index < sorts_.size(); ++index) {
-    Sort& sort = sorts_[index];
-    sort.group = static_cast<std::uint32_t>(groups_.nearest(all[index]));
-    sort.births *= kBirthsKept;
-    sort.births_in_bulk *= kBirthsKept;
-    for (float& died : sort.lives.died) died *= kDeathsKept;
-  }
-}
-
-void SourceLearner::make_map() {
-  const auto map = std::make_shared<StreamMap>();
-  map->range_shift = range_shift_;
-  map->first_stream = first_stream_;
-  fill_rows(*map);
-  rank_streams(*map);
-  map->pages_of_latest = one_in_ << follow_shift_;
-  map->latest.resize(followed_.size());
-  std::ranges::transform(followed_, map->latest.begin(), [&](const Followed& followed) {
-    return static_cast<std::uint8_t>(first_stream_ + sorts_[followed.sort].group);
-  });
-  map_ = map;
-}
-
-void SourceLearner::fill_rows(StreamMap& map) const {
-  std::vector<float> births(sorts_.size());
-  std::vector<std::uint32_t> owners;
-  for (auto sort = static_cast<std::uint32_t>(sorts_.size()); sort-- > 0;) {
-    births[sort] += sorts_[sort].births;
-    if (sort > 0) births[sorts_[sort].parent] += births[sort];
-    if (sorts_[sort].level != Level::range) owners.push_back(sort);
-  }
-  std::ranges::sort(owners, {},
-                    [&](std::uint32_t sort) { return std::tuple(sort != 0, -births[sort], sort); });
-  owners.resize(std::min(owners.size(), StreamMap::kMostRows));
-  std::ranges::stable_sort(owners, {}, [&](std::uint32_t sort) { return sorts_[sort].key; });
-
-  const auto stream_of = [&](const Sort& sort) {
-    return static_cast<std::uint8_t>(first_stream_ + sort.group);
-  };
-  map.rows.resize(owners.size());
-  std::vector<StreamMap::Row*> row_of(sorts_.size());
-  for (std::size_t row = 0; row < owners.size(); ++row) {
-    row_of[owners[row]] = &map.rows[row];
-    map.rows[row].key = sorts_[owners[row]].key;
-    map.rows[row].streams.fill(stream_of(sorts_[owners[row]]));
-  }
-  for (std::size_t index = 0; index < sorts_.size(); ++index) {
-    const Sort& sort = sorts_[index];
-    StreamMap::Row* row = row_of[sort.level == Level::range ? sort.parent : index];
-    if (row == nullptr) continue;
-    if (sort.level == Level::range) row->streams[sort.key] = stream_of(sort);
-    row->shares[stream_of(sort)] += sort.births / std::max(births[0], 1.0F);
-  }
-}
-
-void SourceLearner::rank_streams(StreamMap& map) const {
-  const std::span<const std::optional<Curve>> centres = groups_.centres();
-  const auto life = [](const Curve& curve) {
-    return std::accumulate(curve.begin(), curve.begin() + kAgeClasses, 0.0F);
-  };
-  map.groups = std::max(
-      static_cast<unsigned>(std::ranges::count_if(centres, &std::optional<Curve>::has_value)), 1U);
-  ByAge mean{};
-  ByAge mean_square{};
-  for (std::size_t group = 0; group < centres.size(); ++group) {
-    const std::optional<Curve>& used = centres[group];
-    if (!used) continue;
-    const Curve& centre = *used;
-    map.ranks[first_stream_ + group] = static_cast<std::uint8_t>(std::ranges::count_if(
-        centres,
-        [&](const std::optional<Curve>& other) { return other && life(*other) < life(centre); }));
-    float share = 0;
-    for (const StreamMap::Row& row : map.rows) share += row.shares[first_stream_ + group];
-    for (std::size_t age = 0; age < kAgeClasses; ++age) {
-      mean[age] += share * centre[age];
-      mean_square[age] += share * centre[age] * centre[age];
+  for (std::size_t depth = 0; depth < kDepths; ++depth) {
+    const std::vector<std::uint32_t> leaders = leaders_at(depth);
+    std::vector<float> births(sorts_.size());
+    for (std::size_t index = 0; index < sorts_.size(); ++index)
+      births[leaders[index]] += sorts_[index].births;
+    std::vector<WeightedCurve> written;
+    for (std::size_t index = 0; index < sorts_.size(); ++index) {
+      if (births[index] > 0.1F) written.push_back({all[index], births[index]});
+    }
+    CurveGroups& groups = groupings_[depth].groups;
+    groups.refit(written);
+    for (std::size_t index = 0; index < sorts_.size(); ++index) {
+      sorts_[index].groups[depth] = leaders[index] == index
+                                        ? static_cast<std::uint8_t>(groups.nearest(all[index]))
+                                        : sorts_[leaders[index]].groups[depth];
     }
   }
-  for (std::size_t age = 0; age < kAgeClasses; ++age)
-    map.separation = std::max(map.separation, mean_square[age] - mean[age] * mean[age]);
 }
 
-void SourceLearner::transfer(Archive& archive) {
-  archive.numbers(clock_, refitted_);
-  groups_.transfer(archive);
-  archive.list(sorts_);
-  archive.items(followed_);
-  if (!archive.loading()) return;
-
-  Archive::require(!sorts_.empty() && sorts_.size() <= kMostSorts &&
-                   sorts_[0].level == Level::named && sorts_[0].key == 0 &&
-                   std::ranges::max(followed_, {}, &Followed::sort).sort < sorts_.size());
-  for (std::uint32_t sort = 0; sort < sorts_.size(); ++sort) {
-    const Sort& it = sorts_[sort];
-    Archive::require(it.parent < std::max(sort, 1U) && it.level <= Level::range && it.births >= 0 &&
-                     it.births < HUGE_VALF && it.group < groups_.centres().size() &&
-                     (it.level != Level::range || it.key < StreamMap::kRanges));
-    if (sort > 0) index(sort);
-  }
-  make_map();
+void SourceLearner::choose_depth() {
+  for (Grouping& grouping : groupings_) grouping.packing.review();
+  const auto trapped = [](const Grouping& grouping) { return grouping.packing.trapped(); };
+  const auto best = std::ranges::min_element(groupings_, {}, trapped);
+  if (trapped(*best) < (1 - kClearlyLess) * trapped(groupings_[depth_]))
+    depth_ = static_cast<std::uint8_t>(best - groupings_.begin());
 }
 
 }  // namespace flashcast::streams

@@ -3,14 +3,20 @@
 #include <algorithm>
 #include <numeric>
 
+#include "model/streams/write_kind.h"
+
 namespace flashcast::streams {
 
 float StreamMap::Row::share() const { return std::accumulate(shares.begin(), shares.end(), 0.0F); }
 
 const StreamMap::Row& StreamMap::row_of(const WriteKind& kind) const {
-  for (const std::uint32_t key : {kind.file, kind.kind, kind.pattern}) {
+  const WriteKind broad = kind.by_family();
+  for (const std::uint32_t key :
+       {kind.file, aged_kind(kind, kind.read_age), aged_kind(kind, kAnyReadAge), kind.kind, kind.pattern,
+        aged_kind(broad, kind.read_age), aged_kind(broad, kAnyReadAge), broad.kind, broad.pattern, std::uint32_t{kind.hint}}) {
+    if (key == 0) continue;
     const auto found = std::ranges::lower_bound(rows, key, {}, &Row::key);
-    if (key != 0 && found != rows.end() && found->key == key) return *found;
+    if (found != rows.end() && found->key == key) return *found;
   }
   return rows.front();
 }

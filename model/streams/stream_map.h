@@ -9,21 +9,22 @@
 
 namespace flashcast::streams {
 
-/// What the `source` policy has learned: the stream of each sort of write in each range of
+/// The advice of `source` or `hints`: the stream of each sort of write in each range of
 /// addresses. The tagging program looks a write up in a copy of its rows, in the same way.
 struct StreamMap {
   static constexpr std::size_t kRanges = 256;
   static constexpr std::size_t kMostRows = 1024;
 
   struct Row {
-    std::uint32_t key = 0;  ///< One of a WriteKind's hashes, or 0 for all other writes.
+    std::uint32_t key = 0;  ///< One of a WriteKind's hashes, a hint, or 0 for all other writes.
     std::array<std::uint8_t, kRanges> streams{};
     std::array<float, kMostStreams> shares{};  ///< Of all recent writes, by their stream.
 
     [[nodiscard]] float share() const;
   };
 
-  /// That of its file, or else of its kind, or else of its pattern.
+  /// The first that there is: of its file; of its kind with its read age, its kind and its pattern;
+  /// of the same three by its family; and of its hint.
   [[nodiscard]] const Row& row_of(const WriteKind& kind) const;
   void place(const Write& write, std::vector<PageRun>& runs) const;
 

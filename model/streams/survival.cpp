@@ -18,37 +18,70 @@ constexpr float kClearlyBetter = 2;
 /// Each stream ties up an open erase unit, so it must save this much distance for each write.
 constexpr float kWorthAStream = 0.004F;
 
+/// In drive writes: what a class has seen fades in so long, and so many times its own age.
+constexpr float kLeastMemory = 0.5F;
+constexpr float kAgesRemembered = 3;
+constexpr float kOldestThatMatters = 2;
+constexpr float kWeightOfATrait = 0.25F;
+
+const ByAge& ends_of_classes() {
+  static const ByAge kEnds = [] {
+    ByAge ends{kFirstAge};
+    for (std::size_t age = 1; age < kAgeClasses; ++age) ends[age] = kAgeStep * ends[age - 1];
+    return ends;
+  }();
+  return kEnds;
+}
+
+/// A dead page wastes space for as long as its neighbours live, so the later ages count for more.
+/// The mean weight of an age is 1.
+const Curve& weights_of_axes() {
+  static const Curve kWeights = [] {
+    Curve weights;
+    weights.fill(kWeightOfATrait);
+    float sum = 0;
+    for (std::size_t age = 0; age < kAgeClasses; ++age)
+      sum += weights[age] = std::sqrt(std::min(ends_of_classes()[age], kOldestThatMatters));
+    for (std::size_t age = 0; age < kAgeClasses; ++age) weights[age] *= kAgeClasses / sum;
+    return weights;
+  }();
+  return kWeights;
+}
+
 float distance_between(const Curve& a, const Curve& b) {
+  const Curve& weights = weights_of_axes();
   float sum = 0;
-  for (std::size_t i = 0; i < a.size(); ++i) sum += (a[i] - b[i]) * (a[i] - b[i]);
+  for (std::size_t i = 0; i < a.size(); ++i) sum += weights[i] * (a[i] - b[i]) * (a[i] - b[i]);
   return sum;
 }
 
 }  // namespace
 
 std::size_t age_class(float drive_writes) {
-  static const ByAge kEnds = [] {
-    ByAge ends{kFirstAge};
-    for (std::size_t age = 1; age < kAgeClasses; ++age) ends[age] = kAgeStep * ends[age - 1];
-    return ends;
-  }();
-  return std::ranges::count_if(kEnds, [&](float end) { return end <= drive_writes; });
+  return std::ranges::count_if(ends_of_classes(), [&](float end) { return end <= drive_writes; });
+}
+
+void LifeTable::fade(float drive_writes) {
+  for (std::size_t age = 0; age < kAgeClasses; ++age) {
+    const float kept = 1 - drive_writes / (kLeastMemory + kAgesRemembered * ends_of_classes()[age]);
+    died[age] *= kept;
+    outlived[age] *= kept;
+  }
 }
 
 LifeTable& LifeTable::operator+=(const LifeTable& more) {
   std::ranges::transform(died, more.died, died.begin(), std::plus());
   std::ranges::transform(alive, more.alive, alive.begin(), std::plus());
+  std::ranges::transform(outlived, more.outlived, outlived.begin(), std::plus());
   return *this;
 }
 
 ByAge LifeTable::hazards(const ByAge& broader, float imagined_pages) const {
   ByAge chances{};
-  float older = alive.back();
-  for (std::size_t age = kAgeClasses; age-- > 0;) {
+  for (std::size_t age = 0; age < kAgeClasses; ++age) {
     // Those that are in the class now have been through half of it.
-    const float at_risk = older + died[age] + alive[age] / 2;
+    const float at_risk = outlived[age] + died[age] + alive[age] / 2;
     chances[age] = (died[age] + imagined_pages * broader[age]) / (at_risk + imagined_pages);
-    older += died[age] + alive[age];
   }
   return chances;
 }

@@ -22,12 +22,16 @@ std::size_t age_class(float drive_writes);
 
 using ByAge = std::array<float, kAgeClasses>;
 
-/// What was seen of some pages. One that is still alive has survived the classes before its own, so
-/// a sort that lives long is known for it well before its first death.
+/// What was seen of some pages, in each class of age. One that is still alive has outlived the
+/// classes before its own, so a sort that lives long is known for it well before its first death.
 struct LifeTable {
   ByAge died{};
-  std::array<float, kAgeClasses + 1> alive{};
+  ByAge outlived{};
+  ByAge alive{};  ///< In the class now.
 
+  /// Lets a small part of a drive write pass. The younger classes forget sooner. So a sort
+  /// whose pages now die young is not judged by those that it wrote long ago.
+  void fade(float drive_writes);
   LifeTable& operator+=(const LifeTable& more);
   /// The chance of dying in each class, having reached it. It leans on `broader`, as if so many
   /// more pages had followed that.

@@ -1,6 +1,7 @@
 #include "model/streams/trials.h"
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
 
 #include "base/archive.h"
@@ -11,16 +12,8 @@ namespace {
 constexpr std::uint64_t kSamplePages = std::uint64_t{1} << 18;
 constexpr std::uint64_t kEpochsPerDriveWrite = 8;
 
-constexpr double kClearGain = 0.03;
-constexpr double kWorthKeeping = 0.01;  // With a smaller gain over none, streams are dropped.
-constexpr std::uint32_t kLastingEpochs = 6;
-constexpr std::uint32_t kSettlingEpochs = 12;  // Until then a drive shows how it was filled before.
 constexpr std::uint64_t kEpochsPerSetting = 32;
-// Separating writes pays only when their blocks are cleaned, a drive write or two later. So streams
-// by source are taken on trust where the lives clearly differ, for as long as they do no harm.
-constexpr float kClearSeparation = 0.03F;
-
-constexpr double kHarm = 0.01;
+constexpr std::uint64_t kMostPackedPlaces = 16384;
 
 Verdict first_verdict(const FlashGeometry& drive, const PolicySpec& wanted) {
   Verdict verdict{{{}}};
@@ -45,11 +38,19 @@ Verdict first_verdict(const FlashGeometry& drive, const PolicySpec& wanted) {
 
 bool is_tuned(const PolicySpec& spec) { return spec.kind->make_by_chunk != nullptr; }
 
+bool learns_sources(const PolicySpec& spec) {
+  return spec.kind->needs_sources && !spec.kind->goes_by_hints;
+}
+
 }  // namespace
 
 double Verdict::expected_gain() const {
   return 1 - chosen().write_amplification.value_or(1) /
                  candidates.front().write_amplification.value_or(1);
+}
+
+bool is_newer_than(const Archive& stored, const PolicySpec& spec) {
+  return spec.kind->needs_sources && stored.predates(spec.kind->goes_by_hints ? 4 : 2);
 }
 
 PolicySpec lifetime_spec_among(const Verdict& verdict, const FlashGeometry& drive) {
@@ -70,10 +71,14 @@ Trials::Trials(const FlashGeometry& drive, const PolicySpec& wanted)
       pinned_(!wanted.is(PolicyKind::Role::chooser)),
       verdict_(first_verdict(drive, wanted)),
       remedies_(sample_),
+      census_(drive, sample_),
+      place_shift_(static_cast<unsigned>(std::bit_width((sample_.drive().pages - 1) / kMostPackedPlaces))),
+      packings_(verdict_.candidates.size(), Packing(drive, ((sample_.drive().pages - 1) >> place_shift_) + 1)),
       learner_(sample_, lifetime_spec_among(verdict_, drive).value("horizon")) {
-  for (const auto& [spec, amplification] : verdict_.candidates) {
+  for (const auto& [spec, amplification, map] : verdict_.candidates) {
     simulated_.emplace_back(sample_, spec.streams(drive));
-    if (spec.kind->needs_sources) source_learner_.emplace(drive, sample_, spec.streams(drive));
+    if (spec.kind->goes_by_hints) hint_streams_.emplace(sample_, spec.streams(drive));
+    if (learns_sources(spec)) source_learner_.emplace(drive, sample_, spec.streams(drive));
     if (is_tuned(spec) && std::ranges::count(tuners_, spec.kind, &OnlineTuner::kind) == 0)
       tuners_.emplace_back(spec);
   }
@@ -116,38 +121,50 @@ void Trials::run(const TrialBatch& batch, std::span<const std::string> barred) {
   if (weights_ != kOnlyWriteAmplification)
     span_ns = static_cast<double>(batch.span_ns) / static_cast<double>(sample_.one_in());
 
+  const std::size_t spoken_of = candidate_to_speak_of();
+  std::vector<PageRun> plain;
   std::vector<PageRun> placed;
   for (std::size_t index = 0; index < simulated_.size(); ++index) {
     const PolicySpec& spec = verdict_.candidates[index].spec;
-    if (is_tuned(spec) || spec.kind->needs_sources) {
-      simulated_[index].play(batch.streams[index], span_ns);
-      continue;
+    const bool is_given = is_tuned(spec) || spec.kind->needs_sources;
+    if (!is_given) {
+      const unsigned streams = spec.streams(drive_);
+      placed = levels;
+      for (PageRun& run : placed) {
+        if (run.value != PageRun::kDiscard) run.value = rule.stream_of(run.value, streams);
+      }
     }
-    const unsigned streams = spec.streams(drive_);
-    placed = levels;
-    for (PageRun& run : placed) {
-      if (run.value != PageRun::kDiscard) run.value = rule.stream_of(run.value, streams);
-    }
-    simulated_[index].play(placed, span_ns);
-    if (index == 0) remedies_.play(placed, batch.free_share);
+    const std::vector<PageRun>& runs = is_given ? batch.streams[index] : placed;
+    simulated_[index].play(runs, span_ns);
+    packings_[index].play(runs, place_shift_);
+    packings_[index].review();
+    if (index == 0) plain = runs;
+    if (index == spoken_of) remedies_.play(plain, runs, batch.free_share);
   }
-
-  for (const PageRun& run : batch.contexts) learner_.observe(run);
-  learner_.refit_if_due();
-  if (source_learner_) {
-    for (std::size_t i = 0; i < batch.contexts.size(); ++i)
-      source_learner_->observe(batch.contexts[i], batch.kinds[i]);
-    source_learner_->refit_if_due();
-  }
+  learn_from(batch);
 
   const std::uint64_t epoch_pages = std::max<std::uint64_t>(
       sample_.drive().pages / kEpochsPerDriveWrite, 2UL * sample_.drive().block_pages);
   if (simulated_.front().written_in_epoch() >= epoch_pages) close_epoch(barred);
+  if (!pinned_) take_on_trust(barred);
   if (std::ranges::count(barred, verdict_.chosen().spec.name()) > 0 && !pinned_) {
     verdict_.choice = 0;
     ++verdict_.switches;
   }
   report();
+}
+
+void Trials::learn_from(const TrialBatch& batch) {
+  for (std::size_t i = 0; i < batch.contexts.size(); ++i) {
+    const PageRun& run = batch.contexts[i];
+    learner_.observe(run);
+    if (source_learner_) source_learner_->observe(run, batch.kinds[i]);
+    if (hint_streams_) hint_streams_->observe(run, batch.kinds[i]);
+    if (run.value != PageRun::kDiscard) census_.add(batch.kinds[i].file, run.pages);
+  }
+  learner_.refit_if_due();
+  if (source_learner_) source_learner_->refit_if_due();
+  if (hint_streams_) hint_streams_->refresh_if_due();
 }
 
 void Trials::close_epoch(std::span<const std::string> barred) {
@@ -157,44 +174,6 @@ void Trials::close_epoch(std::span<const std::string> barred) {
   if (pinned_) return;
   choose(barred);
   if (epochs_ % kEpochsPerSetting == 0) try_a_challenger();
-}
-
-double Trials::score(std::size_t candidate) const {
-  return 1 - reward(simulated_[candidate].figures(), simulated_.front().figures(), weights_);
-}
-
-bool Trials::earns_trust(std::size_t candidate) const {
-  return verdict_.candidates[candidate].spec.kind->needs_sources && source_learner_ &&
-         weights_[kWeightOfAmplification] > 0 &&
-         source_learner_->map()->separation > kClearSeparation && score(candidate) < 1 + kHarm;
-}
-
-bool Trials::should_give_up() const {
-  const bool is_settled = simulated_[verdict_.choice].epochs >= kSettlingEpochs;
-  return !earns_trust(verdict_.choice) &&
-         score(verdict_.choice) > (is_settled ? 1 - kWorthKeeping : 1 + kHarm);
-}
-
-void Trials::choose(std::span<const std::string> barred) {
-  const double to_beat = (1 - kClearGain) * std::min(score(verdict_.choice), 1.0);
-  std::optional<std::uint32_t> best;
-  for (std::uint32_t index = 0; index < simulated_.size(); ++index) {
-    const bool trusted = source_was_tried_ == 0 && verdict_.choice == 0 && earns_trust(index);
-    const bool is_better = score(index) < to_beat && simulated_[index].epochs >= kSettlingEpochs;
-    const bool deserves =
-        index == 0 ? should_give_up()
-                   : (trusted || is_better) &&
-                         std::ranges::count(barred, verdict_.candidates[index].spec.name()) == 0;
-    std::uint32_t& lead = simulated_[index].lead;
-    lead = deserves && index != verdict_.choice ? lead + 1 : 0;
-    if (lead >= (trusted ? 1 : kLastingEpochs) && (!best || score(index) < score(*best)))
-      best = index;
-  }
-  if (!best) return;
-  verdict_.choice = *best;
-  if (verdict_.chosen().spec.kind->needs_sources) source_was_tried_ = 1;
-  ++verdict_.switches;
-  for (TrialDrive& simulated : simulated_) simulated.lead = 0;
 }
 
 OnlineTuner& Trials::tuner_of(const PolicySpec& spec) {
@@ -225,25 +204,26 @@ void Trials::try_a_challenger() {
   tuner_of(kept).learn(kept, dropped, score(pair[0]) - score(pair[1]), drive_);
   dropped = tuner_of(candidates[single].spec).challenger_of(candidates[single].spec, drive_);
   simulated_[pair[1]] = simulated_[single];
+  packings_[pair[1]] = packings_[single];
   simulated_[pair[1]].epochs = simulated_[pair[1]].lead = 0;
 }
 
 void Trials::report() {
+  verdict_.few_files = census_.warning();
   verdict_.rule = learner_.rule();
   if (source_learner_) verdict_.map = source_learner_->map();
   verdict_.drive_writes = static_cast<double>(simulated_.front().written()) /
                           static_cast<double>(sample_.drive().pages);
-  for (std::size_t index = 0; index < simulated_.size(); ++index)
-    verdict_.candidates[index].write_amplification =
-        simulated_[index].figures().write_amplification;
+  for (std::size_t index = 0; index < simulated_.size(); ++index) {
+    auto& [spec, amplification, map] = verdict_.candidates[index];
+    amplification = simulated_[index].figures().write_amplification;
+    if (learns_sources(spec)) map = verdict_.map;
+    if (spec.kind->goes_by_hints && hint_streams_) map = hint_streams_->map();
+  }
 
   verdict_.worth.reset();
   if (verdict_.drive_writes < Worth::kFewestDriveWrites || simulated_.size() < 2) return;
-  // It speaks of the choice, or if that is none, of the best of the others.
-  std::size_t best = std::max(verdict_.choice, 1U);
-  for (std::size_t index = 2; index < simulated_.size() && verdict_.choice == 0; ++index) {
-    if (score(index) < score(best)) best = index;
-  }
+  const std::size_t best = candidate_to_speak_of();
   Worth worth{.policy = verdict_.candidates[best].spec.name(),
               .with_streams = simulated_[best].figures().write_amplification,
               .without = simulated_.front().figures().write_amplification,
@@ -253,14 +233,12 @@ void Trials::report() {
 }
 
 void Trials::transfer(Archive& archive) {
-  // Version 1 had no `source`, which now follows `none`.
-  const bool lacks_source = archive.predates(2) && source_learner_;
   archive.numbers(epochs_, verdict_.choice, verdict_.switches);
-  if (lacks_source && verdict_.choice > 0) ++verdict_.choice;
   Archive::require(verdict_.choice < simulated_.size());
   for (std::size_t index = 0; index < simulated_.size(); ++index) {
     PolicySpec& spec = verdict_.candidates[index].spec;
-    if (lacks_source && spec.kind->needs_sources) {
+    if (is_newer_than(archive, spec)) {
+      if (verdict_.choice >= index) ++verdict_.choice;
       simulated_[index] = simulated_.front();
       simulated_[index].epochs = simulated_[index].lead = 0;
       continue;
@@ -270,7 +248,9 @@ void Trials::transfer(Archive& archive) {
     Archive::require(stored == spec || (!pinned_ && is_tuned(stored) && is_tuned(spec)));
     spec = stored;
     simulated_[index].transfer(archive);
+    if (!archive.predates(4)) packings_[index].transfer(archive);
   }
+  Archive::require(verdict_.choice < simulated_.size());
   learner_.transfer(archive);
   if (!archive.predates(2)) {
     archive.numbers(source_was_tried_);
@@ -279,6 +259,7 @@ void Trials::transfer(Archive& archive) {
     if (source_learner_) source_learner_->transfer(archive);
   }
   if (!archive.predates(3)) archive.numbers(verdict_.earlier_drive_writes);
+  if (!archive.predates(4) && hint_streams_) hint_streams_->transfer(archive);
   Archive::require(std::isfinite(verdict_.earlier_drive_writes) &&
                    verdict_.earlier_drive_writes >= 0);
   report();

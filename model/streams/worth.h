@@ -15,16 +15,19 @@ struct Worth {
   static constexpr double kWorthwhileSaving = 0.05;
 
   std::string policy;  ///< The best that does not know the future.
-  // Simulated write amplifications. The last two are without streams.
+  // Simulated write amplifications. The second of each pair has streams too.
   double with_streams = 1;
   double without = 1;
   std::optional<double> with_twice_the_spare{};
+  std::optional<double> with_streams_and_twice_the_spare{};
   std::optional<double> with_discards{};  ///< Where there are none, and the free space is known.
+  std::optional<double> with_streams_and_discards{};
 
   bool has_discards = false;
   double free_share = 0;  ///< Of the drive, in its file systems' free extents.
   double spare = 0;
   double drive_writes_per_day = 0;  ///< 0 if it is not known.
+  std::string why_no_read_ages{};  ///< Words that can follow "because"; empty if none were missed.
 
   [[nodiscard]] bool is_worth_it() const {
     return with_streams < (1 - kWorthwhileSaving) * without;

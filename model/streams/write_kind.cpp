@@ -4,12 +4,16 @@
 #include <algorithm>
 #include <array>
 #include <bit>
+#include <cmath>
+
+#include "base/text.h"
 
 namespace flashcast::streams {
 namespace {
 
 constexpr std::uint32_t kPatternSeed = 2166136261U;
 constexpr std::uint32_t kFileSeed = 1;
+constexpr std::uint32_t kFamilySeed = 3;
 constexpr std::uint32_t kPrime = 16777619;
 /// The second class of read ages starts at twice 2^20 ns.
 constexpr unsigned kYoungestShift = 20;
@@ -28,6 +32,13 @@ std::uint32_t hash_of_path(std::uint32_t hash, std::string_view path) {
   const std::size_t slash = path.find('/');
   hash = with_name(hash, path.substr(slash + 1));
   return (slash == path.npos ? hash : with_name(hash, path.substr(0, slash))) | 1;
+}
+
+/// Replaces the file's own name, up to its last dot.
+std::string with_stem(std::string path, std::string_view stem) {
+  const std::size_t name = path.rfind('/') + 1;
+  const std::size_t dot = path.rfind('.');
+  return path.replace(name, dot == path.npos || dot < name ? path.npos : dot - name, stem);
 }
 
 std::string writer_of(const Source& source) {
@@ -65,6 +76,11 @@ std::string file_name(const Source& source) {
   return std::string(path);
 }
 
+Source family_of(Source source) {
+  source.file = with_stem(source.file, "*");
+  return source;
+}
+
 std::string pattern_name(const Source& source) { return without_numbers(file_name(source)); }
 
 std::string kind_name(const Source& source, unsigned hint) {
@@ -72,6 +88,11 @@ std::string kind_name(const Source& source, unsigned hint) {
   const std::string writer = writer_of(source);
   const std::string name = file.empty() || writer.empty() ? file + writer : file + " by " + writer;
   return says_something(hint) ? name + ", hinted " + std::string(kHintNames[hint]) : name;
+}
+
+std::string read_age_name(unsigned read_age) {
+  if (read_age == kAnyReadAge) return ", after reading";
+  return ", after reading files under " + format_duration(std::ldexp(1.0, static_cast<int>(kYoungestShift + read_age))) + " old";
 }
 
 WriteKind kind_of(const Source& source) {
@@ -82,12 +103,17 @@ WriteKind kind_of(const Source& source) {
   }
   const std::string writer = writer_of(source);
   if (kind.pattern != 0 || !writer.empty()) kind.kind = with_name(kind.pattern, writer) | 1;
+  if (kind.pattern != 0 && source.file != source_name::kMetadata) {
+    kind.family = hash_of_path(kFamilySeed, without_numbers(with_stem(file_name(source), "")));
+    kind.family_kind = with_name(kind.family, writer) | 1;
+  }
   return kind;
 }
 
 WriteKind with_hint(WriteKind kind, unsigned hint) {
   if (!says_something(hint)) return kind;
   kind.kind = (kind.kind ^ hint) * kPrime | 1;
+  if (kind.family != 0) kind.family_kind = (kind.family_kind ^ hint) * kPrime | 1;
   kind.hint = static_cast<std::uint8_t>(hint);
   return kind;
 }
@@ -99,8 +125,8 @@ WriteKind with_read_age(WriteKind kind, std::int64_t read_age_ns) {
   return kind;
 }
 
-std::uint32_t aged_kind(std::uint32_t kind, unsigned read_age) {
-  return (kind ^ read_age << 8) * kPrime | 1;
+std::uint32_t aged_kind(const WriteKind& kind, unsigned read_age) {
+  return kind.read_age == 0 || kind.kind == 0 ? 0 : (kind.kind ^ read_age << 8) * kPrime | 1;
 }
 
 }  // namespace flashcast::streams

@@ -20,13 +20,18 @@ WriteKind with_hint(WriteKind kind, unsigned hint);
 
 /// Read ages are put in classes from 1, which each span a doubling. A negative one is none.
 WriteKind with_read_age(WriteKind kind, std::int64_t read_age_ns);
-/// The hash of a kind's writes with one class of read age.
-std::uint32_t aged_kind(std::uint32_t kind, unsigned read_age);
+inline constexpr unsigned kAnyReadAge = 255;
+/// The hash of its kind's writes with that class of read age; 0 if it has no read age.
+std::uint32_t aged_kind(const WriteKind& kind, unsigned read_age);
 
 // What each of those hashes stands for, such as "db/#.sst", "db/#.sst by rocksdb:low#" and
 // "db/000412.sst".
 std::string pattern_name(const Source& source);
 std::string kind_name(const Source& source, unsigned hint = 0);
+/// For the names of `WriteKind::by_family`, such as "index/*.fdt".
+Source family_of(Source source);
+/// What follows a kind's name for one of its aged kinds, such as ", after reading files under 8.59 s old".
+std::string read_age_name(unsigned read_age);
 std::string file_name(const Source& source);
 
 }  // namespace flashcast::streams

@@ -21,6 +21,10 @@ struct PageRequest {
   std::uint64_t cgroup = 0;
   Op op = Op::read;  ///< A read, write or discard.
   WriteKind source{};
+  // From the start of its first page and from the end of its last, in bytes, to where it really
+  // starts and ends.
+  std::int16_t head = 0;
+  std::int16_t tail = 0;
 };
 
 /// A write covers every page that it touches, and a discard or a write of zeroes only whole ones.

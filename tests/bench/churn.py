@@ -102,7 +102,7 @@ def etcd(point):
 def record(application, folder):
     """From the application's start, on ext4 with discards."""
     trace = folder / f"{application.__name__}.fcr"
-    with scratch_file_system(MEGABYTES) as (loop, point), recording(trace, loop):
+    with scratch_file_system(MEGABYTES) as (loop, point), recording(trace, loop, flags=["--read-age"]):
         end = kernel_counts(loop)["write_sectors"] + DRIVE_WRITES * MEGABYTES * 2048
         with application(point) as work:
             while kernel_counts(loop)["write_sectors"] < end:

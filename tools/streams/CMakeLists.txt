@@ -1,4 +1,5 @@
 add_library(flashcast_streams STATIC
+  assignments.cpp
   commands/compare.cpp
   commands/options.cpp
   commands/tune.cpp

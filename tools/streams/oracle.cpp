@@ -26,7 +26,7 @@ Oracle::Oracle(const PageTrace& workload, const AddressSample& sample) {
   std::vector<std::uint32_t> born(sample.drive().pages, kDead);
   std::vector<PageRun> runs;
   workload.play([&](const PageRequest& request, const PageRequest& /*soon*/) {
-    if (request.op == Op::read) return;
+    if (request.op == Op::read || request.pages == 0) return;
     runs.clear();
     sample.project({request.page, static_cast<std::uint32_t>(request.pages), 0}, runs);
     for (const PageRun& run : runs) {

@@ -21,6 +21,8 @@ struct PageTrace {
   std::uint64_t written_pages = 0;  ///< In one pass.
   unsigned loops = 1;
   bool has_discards = false;
+  bool has_hints = false;
+  bool lacks_read_ages = false;  ///< Not so for a generated workload, which has no files to read.
   std::optional<double> free_share{};                 ///< As in Worth, if it is known.
   std::int64_t duration_ns = 0;                       ///< Of one pass.
   std::map<std::uint32_t, std::string> kind_names{};  ///< Of the first kinds that were seen.

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <cstdlib>
 #include <limits>
 #include <unordered_map>
 #include <utility>
@@ -10,6 +11,7 @@
 #include "base/io/spool.h"
 #include "base/process/parallel.h"
 #include "base/text.h"
+#include "model/streams/file_census.h"
 #include "model/streams/write_kind.h"
 #include "tools/workload/generator.h"
 #include "trace/read_trace.h"
@@ -26,7 +28,7 @@ class PageTraceBuilder {
 
   void add(const Request& whole, const SourceRef& source = {}, std::int64_t read_age_ns = -1) {
     std::optional<PageRequest> request = in_pages(whole);
-    if (!request) return;
+    if (!request) return add_sliver(whole);
     first_ns_ = std::min(first_ns_, request->time_ns);
     workload_.duration_ns = request->time_ns - first_ns_;
     workload_.has_discards |= request->op == Op::discard;
@@ -35,9 +37,10 @@ class PageTraceBuilder {
     workload_.pages = std::max(workload_.pages, request->page + request->pages);
     if (request->op == Op::write) workload_.written_pages += request->pages;
     if (request->op == Op::write && compact_) compactor_.note_write(*request);
+    workload_.has_hints |= request->source.hint != 0;
     for (std::uint64_t left = request->pages; left > 0; request->page += request->pages) {
       left -= request->pages = std::min(left, PageRun::kMostPages);
-      spool_->add(*request);
+      spool(*request, whole);
     }
   }
 
@@ -61,6 +64,22 @@ class PageTraceBuilder {
   }
 
  private:
+  void spool(PageRequest part, const Request& whole) {
+    const auto gap = [&](std::uint64_t byte, std::uint64_t page) {
+      const auto bytes = static_cast<std::int64_t>(byte - page * kPageBytes);
+      return static_cast<std::int16_t>(!compact_ && std::abs(bytes) < std::int64_t{kPageBytes} ? bytes : 0);
+    };
+    part.head = gap(whole.offset, part.page);
+    part.tail = gap(whole.offset + whole.size, part.page + part.pages);
+    spool_->add(part);
+  }
+
+  /// A discard that covers no whole page frees nothing, but is listed among the assignments.
+  void add_sliver(const Request& whole) {
+    if (whole.op == Op::discard && whole.size > 0 && !whole.has_several_ranges())
+      spool({whole.time_ns, (whole.offset + kPageBytes - 1) >> kPageShift, 0, 0, Op::discard}, whole);
+  }
+
   WriteKind kind_for(const SourceRef& source, unsigned hint) {
     constexpr std::size_t kMostRemembered = 16384;
     if (!source) return with_hint({}, hint);
@@ -92,6 +111,21 @@ AddressSample sample_for(const FlashGeometry& drive, std::optional<std::uint64_t
   return sample;
 }
 
+std::optional<std::string> count_files(const PageTrace& trace, const FlashGeometry& drive, const AddressSample& sample) {
+  if (trace.kind_names.empty()) return std::nullopt;
+  FileCensus census(drive, sample);
+  std::vector<PageRun> runs;
+  trace.read([&](std::span<const PageRequest> requests) {
+    for (const PageRequest& request : requests) {
+      if (request.op != Op::write) continue;
+      runs.clear();
+      sample.project({request.page, static_cast<std::uint32_t>(request.pages), 0}, runs);
+      for (const PageRun& run : runs) census.add(request.source.file, run.pages);
+    }
+  });
+  return census.warning();
+}
+
 Scenario on_its_drive(const std::string& name, PageTrace trace, const ScenarioSettings& settings) {
   trace.loops = settings.loops;
   if (settings.free_share) trace.free_share = settings.free_share;
@@ -115,7 +149,8 @@ Scenario on_its_drive(const std::string& name, PageTrace trace, const ScenarioSe
   if (static_cast<double>(trace.written_pages) * settings.loops > kMostPageWrites)
     throw Error(name + " makes more than the limit of a million million page writes");
   const bool assumes_free_share = trace.free_share && !settings.free_share && !trace.has_discards;
-  return {name, std::move(trace), drive, sample, assumes_free_share, assumes_unit};
+  std::optional<std::string> few_files = count_files(trace, drive, sample);
+  return {name, std::move(trace), drive, sample, assumes_free_share, assumes_unit, std::move(few_files)};
 }
 
 }  // namespace
@@ -155,6 +190,7 @@ std::vector<std::string> Scenario::warnings() const {
                   ": the gain from discards assumes that its file systems fill the drive; if not, "
                   "give --free");
   if (assumes_unit) all.push_back(name + ": " + assumed_unit(drive.block_pages, "--block-pages"));
+  if (few_files) all.push_back(name + ": " + *few_files);
   return all;
 }
 
@@ -165,9 +201,9 @@ Scenario scenario_of(const std::string& name, Trace& trace, const ScenarioSettin
     if (row.disk_usage && !settings.compact) builder.note_usage(*row.disk_usage);
   });
   const std::uint64_t recorded_bytes = trace.info().drive(trace.only_device()).capacity_bytes;
-  return on_its_drive(
-      name, builder.finish(trace.info().name, settings.drive.pages > 0 ? 0 : recorded_bytes),
-      settings);
+  PageTrace pages = builder.finish(trace.info().name, settings.drive.pages > 0 ? 0 : recorded_bytes);
+  pages.lacks_read_ages = !trace.info().has_read_ages;
+  return on_its_drive(name, std::move(pages), settings);
 }
 
 Scenario scenario_of(const std::string& name, std::span<const workload::Pattern> patterns,
@@ -181,7 +217,7 @@ Scenario scenario_of(const std::string& name, std::span<const workload::Pattern>
 
 std::vector<std::vector<Simulated>> simulate_all(std::span<const Scenario> scenarios,
                                                  std::span<const PolicySpec> specs,
-                                                 Progress& progress, const std::string& stage) {
+                                                 Progress& progress, const std::string& stage, Assignments* assignments) {
   std::vector results(scenarios.size(), std::vector<Simulated>(specs.size()));
   const std::size_t count = scenarios.size() * specs.size();
   in_parallel(count, [&](std::size_t job, bool is_caller) {
@@ -192,7 +228,7 @@ std::vector<std::vector<Simulated>> simulate_all(std::span<const Scenario> scena
                    if (is_caller)
                      progress.report(fmt::format("{}run {} of {}, {:.0f}%", stage, job + 1, count,
                                                  100 * share));
-                 });
+                 }, assignments);
   });
   return results;
 }

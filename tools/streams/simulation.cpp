@@ -5,6 +5,7 @@
 
 #include "model/streams/policy.h"
 #include "model/streams/timing.h"
+#include "tools/streams/assignments.h"
 #include "tools/streams/oracle.h"
 
 namespace flashcast::streams {
@@ -16,9 +17,10 @@ class FlashSimulation {
  public:
   /// An oracle overrules the policy's streams.
   FlashSimulation(const FlashGeometry& drive, const AddressSample& sample, const PolicySpec& spec,
-                  unsigned streams, const Oracle* oracle)
+                  unsigned streams, const Oracle* oracle, Assignments* assignments)
       : sample_(sample),
         oracle_(oracle),
+        assignments_(assignments),
         streams_(streams),
         policy_(make_policy(spec, drive)),
         tracker_(drive.pages),
@@ -58,24 +60,37 @@ class FlashSimulation {
       policy_->place(tracker_.add(request), runs_);
     } else {
       runs_.push_back({request.page, static_cast<std::uint32_t>(request.pages), PageRun::kDiscard});
-      policy_->discard(runs_.back());
+      if (request.pages > 0) policy_->discard(runs_.back());
     }
+    if (assignments_ != nullptr && oracle_ == nullptr) assignments_->add(request, runs_);
     if (sample_.one_in() > 1) {
       sampled_.clear();
       for (const PageRun& run : runs_) sample_.project(run, sampled_);
       std::swap(runs_, sampled_);
     }
+    if (oracle_ != nullptr && request.op == Op::write) overrule();
+    if (assignments_ != nullptr && oracle_ != nullptr) assignments_->add(request, runs_);
     kind_ = request.source.kind;
     for (const PageRun& run : runs_) {
       if (run.value == PageRun::kDiscard) {
         flash_.apply(run);
-      } else if (oracle_ == nullptr) {
-        write(run);
       } else {
-        for (std::uint64_t page = run.page; page < run.page + run.pages; ++page)
-          write(PageRun{page, 1, oracle_->stream_of(flash_.counts().written, streams_)});
+        write(run);
       }
     }
+  }
+
+  void overrule() {
+    sampled_.clear();
+    std::uint64_t number = flash_.counts().written;
+    for (const PageRun& run : runs_) {
+      for (std::uint64_t page = run.page; page < run.page + run.pages; ++page) {
+        const std::uint32_t stream = oracle_->stream_of(number++, streams_);
+        if (page == run.page || sampled_.back().value != stream) sampled_.push_back({page, 0, stream});
+        ++sampled_.back().pages;
+      }
+    }
+    std::swap(runs_, sampled_);
   }
 
   void write(const PageRun& run) {
@@ -101,6 +116,7 @@ class FlashSimulation {
 
   const AddressSample& sample_;
   const Oracle* oracle_;
+  Assignments* assignments_;
   unsigned streams_;
   std::unique_ptr<Policy> policy_;
   WriteTracker tracker_;
@@ -121,10 +137,10 @@ class FlashSimulation {
 
 Simulated simulate(const PageTrace& workload, const FlashGeometry& drive,
                    const AddressSample& sample, const PolicySpec& spec,
-                   const std::function<void(double)>& on_progress) {
+                   const std::function<void(double)>& on_progress, Assignments* assignments) {
   if (!spec.is(PolicyKind::Role::oracle)) {
     const PolicySpec fitted = spec.fitted_to(drive);
-    return FlashSimulation(drive, sample, fitted, fitted.streams(drive), nullptr)
+    return FlashSimulation(drive, sample, fitted, fitted.streams(drive), nullptr, assignments)
         .run(workload, on_progress);
   }
   // It also knows how many streams are best.
@@ -133,10 +149,12 @@ Simulated simulate(const PageTrace& workload, const FlashGeometry& drive,
   for (const unsigned streams :
        std::set{1U, drive.streams / 4 + 1, drive.streams / 2 + 1, drive.streams}) {
     Simulated result =
-        FlashSimulation(drive, sample, {}, streams, &oracle).run(workload, on_progress);
+        FlashSimulation(drive, sample, {}, streams, &oracle, nullptr).run(workload, on_progress);
     if (!best || result.counts.copied < best->counts.copied) best = std::move(result);
   }
-  return best.value();
+  if (assignments == nullptr) return best.value();
+  const auto streams = static_cast<unsigned>(best.value().stream_pages.size());
+  return FlashSimulation(drive, sample, {}, streams, &oracle, assignments).run(workload, on_progress);
 }
 
 }  // namespace flashcast::streams

@@ -11,6 +11,8 @@
 
 namespace flashcast::streams {
 
+class Assignments;
+
 /// Only so many are told apart in a report.
 inline constexpr std::size_t kMostKinds = 4096;
 
@@ -38,9 +40,9 @@ struct Simulated {
 };
 
 /// `sample` is of `drive`, which has room for the workload. `on_progress` gets the share that is
-/// done.
+/// done. The oracle can give `assignments` only if the sample is the whole drive.
 Simulated simulate(const PageTrace& workload, const FlashGeometry& drive,
                    const AddressSample& sample, const PolicySpec& spec,
-                   const std::function<void(double)>& on_progress = {});
+                   const std::function<void(double)>& on_progress = {}, Assignments* assignments = nullptr);
 
 }  // namespace flashcast::streams

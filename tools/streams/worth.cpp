@@ -7,6 +7,7 @@
 #include <numeric>
 
 #include "agent/streams/worth_report.h"
+#include "base/process/parallel.h"
 #include "base/text.h"
 
 namespace flashcast::streams {
@@ -25,27 +26,35 @@ std::optional<Worth> worth_of(const Scenario& scenario, std::span<const PolicySp
   if (scenario.workload.loops > 1 || scenario.drive_writes() < Worth::kFewestDriveWrites)
     return std::nullopt;
   Worth worth{"", HUGE_VAL, results.front().counts.write_amplification()};
+  const PolicySpec* best = nullptr;
   for (std::size_t i = 1; i < specs.size(); ++i) {
     const double amplification = results[i].counts.write_amplification();
-    if (specs[i].is(PolicyKind::Role::oracle) || amplification >= worth.with_streams) continue;
-    worth.policy = specs[i].name();
+    if (specs[i].is(PolicyKind::Role::oracle) || amplification >= worth.with_streams ||
+        (specs[i].kind->goes_by_hints && !scenario.workload.has_hints && specs.size() > 3))
+      continue;
+    best = &specs[i];
     worth.with_streams = amplification;
   }
-  if (worth.policy.empty()) return std::nullopt;
-  const auto with_spare = [&](double spare) {
+  if (best == nullptr) return std::nullopt;
+  worth.policy = best->name();
+  const auto with_spare = [&](double spare, std::optional<double>& alone, std::optional<double>& with_streams) {
     FlashGeometry drive = scenario.drive;
     drive.spare = spare;
-    return simulate(scenario.workload, drive, AddressSample(drive, scenario.sample.one_in()), {})
-        .counts.write_amplification();
+    const AddressSample sample(drive, scenario.sample.one_in());
+    in_parallel(2, [&](std::size_t job, bool /*is_caller*/) {
+      (job == 0 ? alone : with_streams) =
+          simulate(scenario.workload, drive, sample, job == 0 ? PolicySpec() : *best).counts.write_amplification();
+    });
   };
   const PageTrace& workload = scenario.workload;
   worth.spare = scenario.actual_spare();
-  worth.with_twice_the_spare = with_spare(2 * worth.spare);
+  with_spare(2 * worth.spare, worth.with_twice_the_spare, worth.with_streams_and_twice_the_spare);
   worth.has_discards = workload.has_discards;
   if (!workload.has_discards && workload.free_share) {
     worth.free_share = *workload.free_share;
-    worth.with_discards = with_spare(spare_with_discards(worth.spare, worth.free_share));
+    with_spare(spare_with_discards(worth.spare, worth.free_share), worth.with_discards, worth.with_streams_and_discards);
   }
+  if (workload.lacks_read_ages) worth.why_no_read_ages = "the trace was not made with `flashcast record --read-age`";
   if (workload.duration_ns > 0)
     worth.drive_writes_per_day =
         scenario.drive_writes() * 86'400e9 / static_cast<double>(workload.duration_ns);

@@ -14,7 +14,7 @@ DriveShape::DriveShape(std::uint64_t pages, const StreamSettings& settings,
   constexpr std::uint64_t kSmallestBlockPages = 4;
   const unsigned handles = std::min(reported.handles, streams::kMostStreams);
   drive.pages = pages;
-  drive.streams = handles < 2 ? settings.count.value_or(drive.streams)
+  drive.streams = handles < 2 ? settings.count.value_or(streams::kAssumedStreams)
                               : std::min(settings.count.value_or(handles), handles);
   drive.spare = settings.spare;
   drive.cleaning = settings.cleaning;

@@ -71,7 +71,7 @@ void complete_streams(Config& config) {
   const streams::PolicyKind& policy = *settings.policy.kind;
   if (settings.tagging != StreamSettings::Tagging::off && !policy.can_be_tagged()) {
     throw Error(fmt::format("streams.tag does not work with the policy {}", policy.name),
-                "use auto, source, sfr or mq");
+                "use auto, source, hints, sfr or mq");
   }
 }
 

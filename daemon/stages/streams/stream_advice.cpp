@@ -107,6 +107,7 @@ std::vector<std::string> StreamAdvice::warnings() const {
           streams::PolicySpec::parse(verdict.chosen().spec.name()).rounding_on(state_->drive);
       rounding && settings().policy.is(streams::PolicyKind::Role::chooser))
     all.push_back(*rounding);
+  if (verdict.few_files) all.push_back(*verdict.few_files);
   // Each page that is left out makes others seem to live longer.
   const double tried_pages = verdict.drive_writes * static_cast<double>(state_->drive.pages) /
                              static_cast<double>(state_->advisor.one_in());
@@ -135,9 +136,9 @@ void StreamAdvice::observe(std::span<const Event> events) {
   requests_.clear();
   for (const Event& event : events) {
     if (const auto* issue = std::get_if<Issue>(&event)) {
-      if (issue->request.op != Op::read) queue(issue->request, issue->source, 0);
+      if (issue->request.op != Op::read) queue({issue->request, 0, issue->source, issue->read_age_ns});
     } else if (const auto* sampled = std::get_if<SampledWrite>(&event)) {
-      queue(sampled->request, sampled->source, sampled->pages_between);
+      queue(*sampled);
     }
   }
   // The tables are far larger than any cache.
@@ -156,11 +157,16 @@ void StreamAdvice::observe(std::span<const Event> events) {
   note_unfollowed(unfollowed);
 }
 
-void StreamAdvice::queue(const Request& whole, SourceKey source, std::uint64_t pages_between) {
+void StreamAdvice::queue(const SampledWrite& write) {
+  const auto& [whole, pages_between, source, read_age_ns] = write;
+  std::string& why_no_ages = context_.results.why_no_read_ages;
+  if (read_age_ns >= 0 && !context_.is_live()) why_no_ages.clear();
   std::optional<streams::PageRequest> request = streams::in_pages(whole);
   // Where hints are our own tags, they say nothing new.
   const unsigned hint = tags_ && disk_tags_->as_hints() ? 0 : whole.hint();
-  if (request && request->op == Op::write) request->source = kinds_.of(source, hint);
+  // The probes give ages for every drive, as long as any one wants them.
+  if (request && request->op == Op::write)
+    request->source = kinds_.of(source, hint, why_no_ages.empty() ? read_age_ns : -1);
   if (request && (state_ || request->op == Op::write) && make_room_for(*request))
     requests_.emplace_back(*request, pages_between);
 }
@@ -332,7 +338,8 @@ std::shared_ptr<StreamReport> StreamAdvice::report() const {
                        disk_tags_->dry_run_bytes()};
   if (!state_) return report;
   report->verdict = state_->advisor.verdict();
-  if (state_->advisor.choice()->kind->needs_sources) report->row_names = row_names_;
+  if (report->verdict.worth) report->verdict.worth->why_no_read_ages = context_.results.why_no_read_ages;
+  if (report->verdict.chosen().map == report->verdict.map && report->verdict.map) report->row_names = row_names_;
   report->drive = {state_->drive, shape().unit_from, state_->reality};
   if (const double days = static_cast<double>(state_->tracker.time_ns()) / 86'400e9; days > 0) {
     report->drive->drive_writes_per_day =

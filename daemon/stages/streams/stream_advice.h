@@ -63,7 +63,7 @@ class StreamAdvice final : public DeviceStage {
   bool make_room_for(const streams::PageRequest& request);
   /// While only the trials need the writes, and have no time for more, to follow one serves nobody.
   [[nodiscard]] bool is_swamped() const;
-  void queue(const Request& whole, SourceKey source, std::uint64_t pages_between);
+  void queue(const SampledWrite& write);
   void note_unfollowed(std::uint64_t pages);
   void follow(const streams::PageRequest& request);
   void pass_batch_on();

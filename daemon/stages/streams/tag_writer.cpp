@@ -25,8 +25,8 @@ void TagWriter::follow(const streams::AdviceState& state) {
       copy(state, 0, chunks_);
     }
   }
-  if (choice.kind->needs_sources && map_ != state.advisor.verdict().map)
-    tags_.follow(*(map_ = state.advisor.verdict().map));
+  if (choice.kind->needs_sources && map_ != state.advisor.verdict().chosen().map)
+    tags_.follow(*(map_ = state.advisor.verdict().chosen().map));
 }
 
 void TagWriter::update(const streams::AdviceState& state, std::uint64_t page, std::uint64_t pages) {

@@ -14,7 +14,7 @@ class WriteKinds {
  public:
   explicit WriteKinds(Namer& namer) : namer_(namer) {}
 
-  streams::WriteKind of(SourceKey key, unsigned hint);
+  streams::WriteKind of(SourceKey key, unsigned hint, std::int64_t read_age_ns);
 
   /// Leaves in `names` those of the map's rows, as far as they are known.
   void name_rows(const streams::StreamMap& map, std::map<std::uint32_t, std::string>& names) const;
@@ -23,7 +23,7 @@ class WriteKinds {
   struct Known {
     streams::WriteKind kind;
     SourceRef source;
-    unsigned hint = 0;
+    std::uint64_t read_ages = 0;  ///< A bit for each class that it has had.
   };
 
   Namer& namer_;

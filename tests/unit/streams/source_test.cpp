@@ -256,7 +256,7 @@ TEST(Trials, ChooseByTheUsersWeights) {
 TEST(DriveShape, GoesByTheOperatorThenTheDriveThenAnAssumption) {
   constexpr std::uint64_t kPages = std::uint64_t{1} << 30;
   const DriveShape assumed(kPages, {}, {});
-  EXPECT_EQ(assumed.drive, (FlashGeometry{kPages, 8, 0.1, 1 << 21}));
+  EXPECT_EQ(assumed.drive, (FlashGeometry{kPages, 7, 0.1, kPages / 290}));
   EXPECT_EQ(assumed.warnings.size(), 1);
 
   const ReportedShape reported{std::uint64_t{16} << 30, 7, 7};
@@ -271,15 +271,19 @@ TEST(DriveShape, GoesByTheOperatorThenTheDriveThenAnAssumption) {
 
 TEST(Worth, PutsTheYearsAndTheRemediesInWords) {
   // 3,000 cycles of 1.1 drives are 3,300 drive writes: 3.0 years at 3 a day.
-  Worth worth{"source", 1.5, 3, 2, 1.2, false, 0.25, 0.1, 1};
+  Worth worth{"source", 1.5, 3, 2, 1.3, 1.2, 1.05, false, 0.25, 0.1, 1};
   EXPECT_EQ(
       to_json(worth)["message"],
       "Streams are worth it here: with source, write amplification falls from 3.00 to 1.50 "
       "(simulated). "
       "At 1 drive writes a day, and assuming 3000 erase cycles, a new drive would last 6.0 years "
       "instead of 3.0 years. "
-      "Without streams, twice the spare space would give 2.00. "
-      "Nothing is discarded: trimming the 25% of the drive that is free would give about 1.20.");
+      "Without streams, twice the spare space would give 2.00, and 1.30 with streams too. "
+      "Nothing is discarded: trimming the 25% of the drive that is free would give about 1.20, and 1.05 with streams too.");
+  EXPECT_EQ(to_json(worth)["may_understate"], false);
+  worth.why_no_read_ages = "they are switched off";
+  EXPECT_EQ(to_json(worth)["may_understate"], true);
+  EXPECT_TRUE(to_json(worth)["message"].get<std::string>().ends_with("no read ages, because they are switched off."));
   worth.with_streams = 2.9;
   EXPECT_EQ(to_json(worth)["worth_it"], false);
 }

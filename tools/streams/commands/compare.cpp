@@ -7,6 +7,7 @@
 #include <algorithm>
 #include "base/report/charts.h"
 #include "base/text.h"
+#include "tools/streams/assignments.h"
 #include "tools/streams/commands/commands.h"
 #include "tools/streams/commands/options.h"
 #include "tools/streams/worth.h"
@@ -73,6 +74,8 @@ Json add_scenario(const Scenario& scenario, std::span<const PolicySpec> specs,
                                   to.values.empty() ? "" : " with ", to.parameters_text(),
                                   100 * at));
     }
+    if (fitted.kind->goes_by_hints && !scenario.workload.has_hints)
+      notes.emplace_back("No write has a lifetime hint, so hints is the same as none.");
     if (result.counts.written == 0)
       notes.emplace_back("No write of the second half fell in the sample.");
   }
@@ -85,19 +88,25 @@ Json add_scenario(const Scenario& scenario, std::span<const PolicySpec> specs,
   report.paragraph(describe(scenario));
   report.table(table);
   if (!notes.empty()) report.paragraph(fmt::to_string(fmt::join(notes, " ")));
-  const auto by_kind = std::ranges::find_if(
-      results, [](const Simulated& result) { return !result.kind_pages.empty(); });
-  if (by_kind != results.end()) json["kinds"] = add_kinds(scenario, *by_kind, report);
+  for (std::size_t i = 0; i < specs.size(); ++i) {
+    if (results[i].kind_pages.empty() || (specs[i].kind->goes_by_hints && specs.size() > 1)) continue;
+    json["kinds"] = add_kinds(scenario, results[i], report);
+    break;
+  }
   add_policy_figures(specs, results, report);
   return json;
 }
 
 /// The JSON has each trace under "traces", and the means over them under "policies".
 Json simulate_policies(const Arguments& arguments, std::span<const PolicySpec> specs,
-                       report::Report& report) {
+                       report::Report& report, Assignments* assignments = nullptr) {
   const std::vector<Scenario> scenarios = load_scenarios(arguments);
+  if (assignments != nullptr && specs[0].is(PolicyKind::Role::oracle) && scenarios[0].sample.one_in() > 1) {
+    throw UsageError("--assignments: the oracle knows only the part of the drive that is simulated",
+                     "give --sample 1, and erase units of at most 32 MiB");
+  }
   Progress progress("simulating");
-  const auto results = simulate_all(scenarios, specs, progress);
+  const auto results = simulate_all(scenarios, specs, progress, {}, assignments);
 
   Json json{{"simulated", true}};
   report.paragraph(kAllSimulated);
@@ -127,11 +136,23 @@ Json simulate_policies(const Arguments& arguments, std::span<const PolicySpec> s
   return json;
 }
 
+const std::string& assignments_path(const Arguments& arguments) {
+  if (arguments.all("trace").size() > 1 || arguments.count("--loops") > 1)
+    throw UsageError("--assignments lists one trace, played once", "give one, and leave out --loops");
+  const std::string& path = checked_output(arguments, "--assignments");
+  if (path == "-") throw UsageError("--assignments: standard output is for the findings", "name a file");
+  return path;
+}
+
 int run_simulate(const Arguments& arguments) {
   const PolicySpec spec = policy_from(arguments.text("--policy"), arguments);
   Findings findings(arguments);
   report::Report report("Streams by " + spec.name());
-  const Json all = simulate_policies(arguments, {&spec, 1}, report);
+  std::optional<OutputFile> file;
+  std::optional<Assignments> assignments;
+  if (arguments.has("--assignments")) assignments.emplace(file.emplace(assignments_path(arguments)));
+  const Json all = simulate_policies(arguments, {&spec, 1}, report, assignments ? &*assignments : nullptr);
+  if (file) file->finish();
   Json traces = Json::array();
   for (const Json& trace : all["traces"]) {
     traces.push_back(trace["policies"][spec.name()]);
@@ -170,7 +191,8 @@ Command simulate_command() {
           "The drive starts full. Write amplification is the pages that the flash writes for each\n"
           "one that the host does, over the second half of the writes.",
           with_drive({{"--policy", "NAME", fmt::to_string(fmt::join(policy_names(), ", ")), "auto"},
-                      kParametersOption}),
+                      kParametersOption,
+                      {"--assignments", "FILE", "Also write every write with its stream, and every discard, as CSV"}}),
           run_simulate};
 }
 
@@ -178,7 +200,7 @@ Command compare_command() {
   return {"compare", "Play traces on a simulated SSD with each stream policy",
           "Each policy is compared with no streams, and with an oracle that knows when every page "
           "will die.",
-          with_drive({{"--policies", "LIST", "Those to compare", "sfr,mq,lifetime,source,auto"}}),
+          with_drive({{"--policies", "LIST", "Those to compare", "sfr,mq,lifetime,hints,source,auto"}}),
           run_compare};
 }
 
