@@ -26,15 +26,20 @@ std::string and_with_streams(std::optional<double> together) {
 std::string remedies(const Worth& worth) {
   std::string text;
   if (worth.with_twice_the_spare) {
-    text += fmt::format(" Without streams, twice the spare space would give {:.2f}{}", *worth.with_twice_the_spare,
+    text += fmt::format(" Without streams, twice the spare space would give {:.2f}{}",
+                        *worth.with_twice_the_spare,
                         and_with_streams(worth.with_streams_and_twice_the_spare));
   }
   if (worth.with_discards) {
     text += fmt::format(
-        " Nothing is discarded: trimming the {:.0f}% of the drive that is free would give about {:.2f}{}",
-        100 * worth.free_share, *worth.with_discards, and_with_streams(worth.with_streams_and_discards));
+        " Nothing is discarded: trimming the {:.0f}% of the drive that is free would give about "
+        "{:.2f}{}",
+        100 * worth.free_share, *worth.with_discards,
+        and_with_streams(worth.with_streams_and_discards));
   } else if (!worth.has_discards) {
-    text += " Nothing is discarded: if a file system is on the drive, try trimming first, since streams gain little without that.";
+    text +=
+        " Nothing is discarded: if a file system is on the drive, try trimming first, since "
+        "streams gain little without that.";
   }
   return text;
 }
@@ -60,8 +65,9 @@ std::string in_sentences(const Worth& worth) {
   }
   if (worth.without > 1 + Worth::kWorthwhileSaving) text += remedies(worth);
   if (!worth.why_no_read_ages.empty()) {
-    text += fmt::format(" This may understate the gain from streams: the writes have no read ages, because {}.",
-                        worth.why_no_read_ages);
+    text += fmt::format(
+        " This may understate the gain from streams: the writes have no read ages, because {}.",
+        worth.why_no_read_ages);
   }
   return text;
 }

@@ -37,7 +37,8 @@ static __always_inline __u64 age_of(const struct inode* inode) {
          (age_ns >> (doublings + FC_YOUNGEST_AGE_SHIFT - LOG_FRACTION_BITS));
 }
 
-static __always_inline int note_read(const struct inode* inode, __u64 first, __u64 end, int is_mapped) {
+static __always_inline int note_read(const struct inode* inode, __u64 first, __u64 end,
+                                     int is_mapped) {
   const __u64 key = reader_key(address_of(inode->i_sb));
   struct reader* reader = reader_near(key);
   if (!reader || (inode->i_mode & KERNEL_FILE_TYPE) != KERNEL_REGULAR_FILE) return 0;
@@ -68,11 +69,16 @@ static __always_inline int note_read(const struct inode* inode, __u64 first, __u
   return 0;
 }
 
-/* It fires whether the pages are cached or not. */
+/* It fires whether the pages are cached or not. Of small reads, those that have one page of each so
+ * many stand for the rest, which then cost no more than the tracepoint itself. */
 SEC("tp_btf/mm_filemap_get_pages")
 int on_buffered_read(const __u64* arguments) {
-  return note_read(((const struct address_space*)arguments[0])->host, arguments[1],
-                   arguments[2] + 1, 0);
+  enum { STRIDE = 8 };
+  const __u64 first = arguments[1];
+  const __u64 last = arguments[2];
+  if (LIKELY((last & -STRIDE) < first)) return 0;
+  return note_read(((const struct address_space*)arguments[0])->host, first,
+                   last - first < STRIDE ? first + STRIDE : last + 1, 0);
 }
 
 /* When a mapping first touches them. */

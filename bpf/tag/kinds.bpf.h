@@ -17,7 +17,13 @@ struct write_kind {
 const volatile __u32 metadata_pattern = 0;
 const volatile __u32 metadata_file = 0;
 
-enum { FNV_PRIME = 16777619, FILE_SEED = 1, FAMILY_SEED = 3, LONG_HEXADECIMAL = 8, TASK_NAME_BYTES = 16 };
+enum {
+  FNV_PRIME = 16777619,
+  FILE_SEED = 1,
+  FAMILY_SEED = 3,
+  LONG_HEXADECIMAL = 8,
+  TASK_NAME_BYTES = 16
+};
 #define PATTERN_SEED 2166136261U
 
 /* Hashes names letter by letter, as they are and without their numbers. */
@@ -30,7 +36,7 @@ struct hasher {
   __u32 run_has_digit;
   __u32 after_digit;
   __u32 folder_follows;
-  __u32 first; /* The letter of the text to start at. */
+  __u32 first;  /* The letter of the text to start at. */
   __u32 ending; /* Where the first name's last dot is, or else its end. */
   __u32 has_dot;
 };
@@ -79,7 +85,8 @@ static long take_from_task(__u64 index, struct hasher* state) {
 
 /* Both return 0 if the name is not there yet, or no longer. */
 static __always_inline int add_file(__u32 id, struct write_kind* kind) {
-  if (id == FC_METADATA) *kind = (struct write_kind){.pattern = metadata_pattern, .file = metadata_file};
+  if (id == FC_METADATA)
+    *kind = (struct write_kind){.pattern = metadata_pattern, .file = metadata_file};
   if (id < FC_FIRST_HASH) return 1;
   const struct fc_path* path = bpf_map_lookup_elem(&paths, &id);
   if (!path) path = bpf_map_lookup_elem(&lasting_paths, &id);

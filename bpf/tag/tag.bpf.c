@@ -54,7 +54,8 @@ static __always_inline __u32 row_with(const struct fc_stream_map* map, __u32 key
   return map->keys[row & (FC_MAP_ROWS - 1)] == key ? row : 0;
 }
 
-static __always_inline __u32 row_of_kind(const struct fc_stream_map* map, __u32 pattern, __u32 kind, __u32 age_class) {
+static __always_inline __u32 row_of_kind(const struct fc_stream_map* map, __u32 pattern, __u32 kind,
+                                         __u32 age_class) {
   __u32 row = age_class ? row_with(map, aged_kind(kind, age_class)) : 0;
   if (!row && age_class) row = row_with(map, aged_kind(kind, ANY_READ_AGE));
   if (!row) row = row_with(map, kind);

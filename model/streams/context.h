@@ -45,7 +45,9 @@ struct WriteKind {
   std::uint8_t read_age = 0;  ///< Its class; see with_read_age.
 
   /// With its family in the place of its pattern.
-  [[nodiscard]] WriteKind by_family() const { return {family, family_kind, file, 0, 0, hint, read_age}; }
+  [[nodiscard]] WriteKind by_family() const {
+    return {family, family_kind, file, 0, 0, hint, read_age};
+  }
 };
 
 /// What is known of a write when it is issued.

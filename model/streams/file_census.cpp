@@ -45,7 +45,8 @@ std::optional<std::string> FileCensus::warning() const {
   const double simulated = std::max(simulated_.mean_files(), 1.0);
   if (simulated >= kEnoughFiles || real_.mean_files() < kFarMore * simulated) return std::nullopt;
   return fmt::format(
-      "a simulated erase unit holds about {:.0f} of its files, where a real one of gigabytes would hold "
+      "a simulated erase unit holds about {:.0f} of its files, where a real one of gigabytes would "
+      "hold "
       "{:.0f} or more; so a real drive would mix files more, and write more",
       simulated, real_.mean_files());
 }

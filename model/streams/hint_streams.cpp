@@ -20,8 +20,8 @@ HintStreams::HintStreams(const AddressSample& sample, unsigned streams)
       pages_between_maps_(sample.drive().pages / kMapsInADriveWrite) {
   next_.groups = std::min(streams, kHints + 1);
   for (unsigned hint = 0; hint < kHints; ++hint) {
-    // Where there are too few streams, the shorter lives share.
-    const unsigned stream = std::min(std::max(hint + next_.groups, kHints + 1) - kHints, streams - 1);
+    // Where there are too few streams, the shorter lives share that of the writes without.
+    const unsigned stream = std::max(hint + next_.groups, kHints) - kHints;
     next_.rows.push_back({.key = kShortestHint + hint});
     next_.rows.back().streams.fill(static_cast<std::uint8_t>(stream));
     next_.ranks[stream] = static_cast<std::uint8_t>(stream);
@@ -36,7 +36,8 @@ void HintStreams::observe(const PageRun& run, const WriteKind& kind) {
   if (run.value == PageRun::kDiscard || !has_seen_one()) return;
   pages_since_map_ += run.pages;
   const std::uint8_t stream = next_.row_of(kind).streams.front();
-  for (std::uint64_t place = run.page >> place_shift_; place << place_shift_ < run.page + run.pages; ++place)
+  for (std::uint64_t place = run.page >> place_shift_; place << place_shift_ < run.page + run.pages;
+       ++place)
     next_.latest[place] = stream;
 }
 

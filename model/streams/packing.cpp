@@ -16,7 +16,8 @@ constexpr float kWeightOfAReview = 0.25F;
 }  // namespace
 
 Packing::Packing(const FlashGeometry& drive, std::size_t places)
-    : unit_places_(static_cast<std::uint32_t>(std::max(places * drive.block_pages / drive.pages, kFewestPlacesInAUnit))),
+    : unit_places_(static_cast<std::uint32_t>(
+          std::max(places * drive.block_pages / drive.pages, kFewestPlacesInAUnit))),
       units_(kDriveWritesKept * places / unit_places_ + kMostStreams),
       serial_at_(places) {}
 

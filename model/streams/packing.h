@@ -40,8 +40,9 @@ class Packing {
   /// The same for runs with their streams, where each place stands for so many pages in a row.
   void play(std::span<const PageRun> runs, unsigned place_shift);
 
-  /// Brings `trapped` up to date. A unit's dead places count by the share of it that is alive, since
-  /// that is what it would cost to have them back. Those of an open unit, and its empty ones, count half.
+  /// Brings `trapped` up to date. A unit's dead places count by the share of it that is alive,
+  /// since that is what it would cost to have them back. Those of an open unit, and its empty ones,
+  /// count half.
   void review();
   /// In places, as the mean of the last few reviews.
   [[nodiscard]] float trapped() const { return trapped_; }
@@ -61,7 +62,7 @@ class Packing {
   std::uint32_t unit_places_;
   std::uint32_t last_serial_ = 0;
   float trapped_ = 0;
-  std::vector<Unit> units_;  ///< A ring.
+  std::vector<Unit> units_;               ///< A ring.
   std::vector<std::uint32_t> serial_at_;  ///< By place; 0 for a dead page.
   std::array<std::uint32_t, kMostStreams> open_{};
 };

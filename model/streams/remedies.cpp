@@ -38,7 +38,8 @@ void Remedies::start_trimming(double free_share) {
   trimmed_.emplace(sample_, spare_with_discards(sample_.drive().spare, free_share));
 }
 
-void Remedies::play(std::span<const PageRun> plain, std::span<const PageRun> in_streams, std::optional<double> free_share) {
+void Remedies::play(std::span<const PageRun> plain, std::span<const PageRun> in_streams,
+                    std::optional<double> free_share) {
   if (std::ranges::count(plain, PageRun::kDiscard, &PageRun::value) > 0)
     discard_remembered_ = kEpochsToRememberADiscard;
   if (discard_remembered_ > 0) {
@@ -60,7 +61,8 @@ void Remedies::report(std::uint32_t settling_epochs, Worth& worth) const {
   worth.has_discards = discard_remembered_ > 0;
   worth.free_share = free_share_;
   const auto settled = [&](const TrialDrive& drive) {
-    return drive.epochs >= settling_epochs ? std::optional(drive.figures().write_amplification) : std::nullopt;
+    return drive.epochs >= settling_epochs ? std::optional(drive.figures().write_amplification)
+                                           : std::nullopt;
   };
   worth.with_twice_the_spare = settled(roomier_.alone);
   worth.with_streams_and_twice_the_spare = settled(roomier_.with_streams);

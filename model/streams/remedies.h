@@ -8,7 +8,8 @@
 
 namespace flashcast::streams {
 
-/// Tries what any SSD can be given, instead of streams and with them: more spare space, and discards.
+/// Tries what any SSD can be given, instead of streams and with them: more spare space, and
+/// discards.
 class Remedies {
  public:
   explicit Remedies(const AddressSample& sample);

@@ -19,7 +19,8 @@ constexpr float kClearlyLess = 0.03F;
 /// Followed pages that a file must have written over, to be a sort of its own.
 constexpr std::uint8_t kRewritesToStandAlone = 16;
 constexpr unsigned kMostPatternsInAFamily = 16;
-// How far a sort leans on its parent. A few files' fate must not pass for that of their range or read age.
+// How far a sort leans on its parent. A few files' fate must not pass for that of their range or
+// read age.
 constexpr float kImaginedPages = 4;
 constexpr float kImaginedPagesOfAPart = 32;
 
@@ -47,7 +48,8 @@ SourceLearner::SourceLearner(const FlashGeometry& drive, const AddressSample& sa
       // The first stream is left to the writes that nobody tags.
       first_stream_(streams > 2 ? 1 : 0),
       followed_(((pages_ - 1) >> follow_shift_) + 1),
-      groupings_(kDepths, {CurveGroups(streams - first_stream_), Packing(drive, followed_.size())}) {
+      groupings_(kDepths,
+                 {CurveGroups(streams - first_stream_), Packing(drive, followed_.size())}) {
   make_map();
 }
 
@@ -105,26 +107,31 @@ void SourceLearner::observe(const PageRun& run, const WriteKind& kind) {
 
 // Some programs count their files in letters, so that no pattern ever comes again.
 bool SourceLearner::goes_by_family(const WriteKind& kind) {
-  const auto is_known = [&](std::uint32_t key) { return children_.contains(child_key(0, Level::named, key)); };
+  const auto is_known = [&](std::uint32_t key) {
+    return children_.contains(child_key(0, Level::named, key));
+  };
   if (kind.family == 0 || is_known(kind.pattern)) return false;
   if (is_known(kind.family)) return true;
   if (patterns_in_family_.size() >= kMostSorts) patterns_in_family_.clear();
   return ++patterns_in_family_[kind.family] > kMostPatternsInAFamily;
 }
 
-void SourceLearner::note_birth(std::size_t place, std::uint64_t page, const WriteKind& named, bool in_bulk) {
+void SourceLearner::note_birth(std::size_t place, std::uint64_t page, const WriteKind& named,
+                               bool in_bulk) {
   Followed& followed = followed_[place];
   const WriteKind kind = goes_by_family(named) ? named.by_family() : named;
   // What a thread writes after reading is a kind of its own.
-  const std::uint32_t of_kind = child_of(child_of(0, Level::named, kind.pattern), Level::named,
-                                         kind.read_age == 0 ? kind.kind : aged_kind(kind, kAnyReadAge));
+  const std::uint32_t of_kind =
+      child_of(child_of(0, Level::named, kind.pattern), Level::named,
+               kind.read_age == 0 ? kind.kind : aged_kind(kind, kAnyReadAge));
   if (followed.alive != 0 && followed.file == kind.file) note_rewrite(followed, of_kind);
   bury(followed);
   const auto own = files_.find(kind.file);
   const std::uint32_t owner =
-      own == files_.end() ? child_of(of_kind, Level::read_age, aged_kind(kind, kind.read_age)) : own->second;
-  const auto range = static_cast<std::uint32_t>(
-      std::min(page * one_in_ >> range_shift_, StreamMap::kRanges - 1));
+      own == files_.end() ? child_of(of_kind, Level::read_age, aged_kind(kind, kind.read_age))
+                          : own->second;
+  const auto range =
+      static_cast<std::uint32_t>(std::min(page * one_in_ >> range_shift_, StreamMap::kRanges - 1));
   const std::uint32_t number = child_of(owner, Level::range, range);
   followed = {static_cast<std::uint32_t>(clock_), kind.file, static_cast<std::uint16_t>(number), 1};
   Sort& sort = sorts_[number];
@@ -224,7 +231,8 @@ std::vector<Curve> SourceLearner::curves() const {
   for (std::size_t index = 0; index < sorts_.size(); ++index) {
     const Sort& sort = with_children[index];
     const bool is_part = sort.level == Level::range || sort.level == Level::read_age;
-    hazards[index] = sort.lives.hazards(hazards[sort.parent], is_part ? kImaginedPagesOfAPart : kImaginedPages);
+    hazards[index] =
+        sort.lives.hazards(hazards[sort.parent], is_part ? kImaginedPagesOfAPart : kImaginedPages);
     Curve& curve = all[index] = all[sort.parent];
     std::ranges::copy(survival_of(hazards[index]), curve.begin());
     float& in_bulk = curve[kAgeClasses];
@@ -241,8 +249,9 @@ std::vector<std::uint32_t> SourceLearner::leaders_at(std::size_t depth) const {
     const Sort& parent = sorts_[sort.parent];
     // A kind that has no pattern above it has no file.
     const bool is_in_place = parent.level == Level::file || parent.parent == 0;
-    const bool follows = sort.level == Level::range ? depth != kByRange && !is_in_place
-                                                    : sort.level == Level::read_age && depth == kByKind;
+    const bool follows = sort.level == Level::range
+                             ? depth != kByRange && !is_in_place
+                             : sort.level == Level::read_age && depth == kByKind;
     leaders[index] = follows ? leaders[sort.parent] : index;
   }
   return leaders;

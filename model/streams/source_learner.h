@@ -13,7 +13,8 @@ namespace flashcast::streams {
 
 /// Learns streams by source.
 ///
-/// 1. Writes are sorted into a tree: by their file's pattern or family, by kind, by read age or by the file
+/// 1. Writes are sorted into a tree: by their file's pattern or family, by kind, by read age or by
+/// the file
 ///    itself if it is rewritten in place, and last by range of addresses.
 /// 2. Pages of the sample are followed to their deaths, by a write or a discard. Each sort gets a
 ///    survival curve, which leans on its parent's while it has few pages.
@@ -57,10 +58,10 @@ class SourceLearner {
   struct Sort {
     std::uint32_t parent = 0;
     Level level = Level::named;
-    std::uint32_t key = 0;  ///< A hash, or a range's number.
+    std::uint32_t key = 0;                           ///< A hash, or a range's number.
     std::array<std::uint8_t, kDepths + 1> groups{};  ///< By depth. The last is padding.
-    float births = 0;          ///< They fade, as the deaths do.
-    float births_in_bulk = 0;  ///< By large or sequential writes.
+    float births = 0;                                ///< They fade, as the deaths do.
+    float births_in_bulk = 0;                        ///< By large or sequential writes.
     LifeTable lives{};
 
     void add(const Sort& more);
@@ -69,7 +70,8 @@ class SourceLearner {
     std::uint32_t born = 0;
     std::uint32_t file = 0;
     std::uint16_t sort = 0;  ///< Of its last write.
-    std::uint16_t alive = 0;  ///< If so, one more than the classes that it is counted to have outlived.
+    std::uint16_t alive =
+        0;  ///< If so, one more than the classes that it is counted to have outlived.
   };
 
   /// While there is no room for a new sort, its parent stands in.

@@ -12,8 +12,9 @@ float StreamMap::Row::share() const { return std::accumulate(shares.begin(), sha
 const StreamMap::Row& StreamMap::row_of(const WriteKind& kind) const {
   const WriteKind broad = kind.by_family();
   for (const std::uint32_t key :
-       {kind.file, aged_kind(kind, kind.read_age), aged_kind(kind, kAnyReadAge), kind.kind, kind.pattern,
-        aged_kind(broad, kind.read_age), aged_kind(broad, kAnyReadAge), broad.kind, broad.pattern, std::uint32_t{kind.hint}}) {
+       {kind.file, aged_kind(kind, kind.read_age), aged_kind(kind, kAnyReadAge), kind.kind,
+        kind.pattern, aged_kind(broad, kind.read_age), aged_kind(broad, kAnyReadAge), broad.kind,
+        broad.pattern, std::uint32_t{kind.hint}}) {
     if (key == 0) continue;
     const auto found = std::ranges::lower_bound(rows, key, {}, &Row::key);
     if (found != rows.end() && found->key == key) return *found;

@@ -72,10 +72,13 @@ Trials::Trials(const FlashGeometry& drive, const PolicySpec& wanted)
       verdict_(first_verdict(drive, wanted)),
       remedies_(sample_),
       census_(drive, sample_),
-      place_shift_(static_cast<unsigned>(std::bit_width((sample_.drive().pages - 1) / kMostPackedPlaces))),
-      packings_(verdict_.candidates.size(), Packing(drive, ((sample_.drive().pages - 1) >> place_shift_) + 1)),
+      place_shift_(
+          static_cast<unsigned>(std::bit_width((sample_.drive().pages - 1) / kMostPackedPlaces))),
+      packings_(verdict_.candidates.size(),
+                Packing(drive, ((sample_.drive().pages - 1) >> place_shift_) + 1)),
       learner_(sample_, lifetime_spec_among(verdict_, drive).value("horizon")) {
-  for (const auto& [spec, amplification, map] : verdict_.candidates) {
+  for (const Verdict::Candidate& candidate : verdict_.candidates) {
+    const PolicySpec& spec = candidate.spec;
     simulated_.emplace_back(sample_, spec.streams(drive));
     if (spec.kind->goes_by_hints) hint_streams_.emplace(sample_, spec.streams(drive));
     if (learns_sources(spec)) source_learner_.emplace(drive, sample_, spec.streams(drive));
@@ -165,6 +168,7 @@ void Trials::learn_from(const TrialBatch& batch) {
   learner_.refit_if_due();
   if (source_learner_) source_learner_->refit_if_due();
   if (hint_streams_) hint_streams_->refresh_if_due();
+  take_maps();
 }
 
 void Trials::close_epoch(std::span<const std::string> barred) {
@@ -208,18 +212,25 @@ void Trials::try_a_challenger() {
   simulated_[pair[1]].epochs = simulated_[pair[1]].lead = 0;
 }
 
-void Trials::report() {
-  verdict_.few_files = census_.warning();
+void Trials::take_maps() {
   verdict_.rule = learner_.rule();
   if (source_learner_) verdict_.map = source_learner_->map();
+  for (auto& [spec, amplification, map, is_idle] : verdict_.candidates) {
+    if (learns_sources(spec)) map = verdict_.map;
+    if (!spec.kind->goes_by_hints || !hint_streams_) continue;
+    map = hint_streams_->map();
+    is_idle = !pinned_ && !hint_streams_->has_seen_one();
+  }
+}
+
+void Trials::report() {
+  verdict_.few_files = census_.warning();
+  take_maps();
   verdict_.drive_writes = static_cast<double>(simulated_.front().written()) /
                           static_cast<double>(sample_.drive().pages);
-  for (std::size_t index = 0; index < simulated_.size(); ++index) {
-    auto& [spec, amplification, map] = verdict_.candidates[index];
-    amplification = simulated_[index].figures().write_amplification;
-    if (learns_sources(spec)) map = verdict_.map;
-    if (spec.kind->goes_by_hints && hint_streams_) map = hint_streams_->map();
-  }
+  for (std::size_t index = 0; index < simulated_.size(); ++index)
+    verdict_.candidates[index].write_amplification =
+        simulated_[index].figures().write_amplification;
 
   verdict_.worth.reset();
   if (verdict_.drive_writes < Worth::kFewestDriveWrites || simulated_.size() < 2) return;

@@ -32,7 +32,8 @@ struct Verdict {
   struct Candidate {
     PolicySpec spec;
     std::optional<double> write_amplification{};  ///< Simulated, of late.
-    std::shared_ptr<const StreamMap> map{};  ///< Null unless it goes by sources.
+    std::shared_ptr<const StreamMap> map{};       ///< Null unless it goes by sources.
+    bool is_idle = false;                         ///< It is `hints`, and no write has had one.
   };
 
   std::vector<Candidate> candidates;  ///< The first is `none`.
@@ -91,19 +92,23 @@ class Trials {
   void switch_to(std::size_t candidate);
   /// For how many epochs it must go on as it is now to be chosen; nothing if that would not do.
   [[nodiscard]] std::optional<std::uint32_t> lead_needed(std::size_t candidate) const;
-  /// Whether it is `hints`, and no write has had one.
-  [[nodiscard]] bool lacks_hints(std::size_t candidate) const;
+  [[nodiscard]] bool lacks_hints(std::size_t candidate) const {
+    return verdict_.candidates[candidate].is_idle;
+  }
   /// Whether to advise by it before the simulations can show a gain.
   [[nodiscard]] bool earns_trust(std::size_t candidate) const;
   /// Of `source` and `hints`, whether the one that is not chosen should be.
   [[nodiscard]] bool outdoes_choice(std::size_t candidate) const;
   [[nodiscard]] bool should_give_up() const;
-  [[nodiscard]] float trapped(std::size_t candidate) const { return packings_[candidate].trapped(); }
+  [[nodiscard]] float trapped(std::size_t candidate) const {
+    return packings_[candidate].trapped();
+  }
   [[nodiscard]] bool is_early() const;
   void try_a_challenger();
   OnlineTuner& tuner_of(const PolicySpec& spec);
   /// The choice, or if that is none, the best of the others.
   [[nodiscard]] std::size_t candidate_to_speak_of() const;
+  void take_maps();
   void report();
   /// One less its reward: with the usual weights, its write amplification over that of none.
   [[nodiscard]] double score(std::size_t candidate) const;

@@ -41,15 +41,12 @@ double Trials::score(std::size_t candidate) const {
 
 bool Trials::is_early() const { return simulated_.front().epochs < kEarlyEpochs; }
 
-bool Trials::lacks_hints(std::size_t candidate) const {
-  return kind_of(candidate).goes_by_hints && hint_streams_ && !hint_streams_->has_seen_one();
-}
-
 bool Trials::earns_trust(std::size_t candidate) const {
   if (!kind_of(candidate).needs_sources || lacks_hints(candidate) || !source_learner_ ||
       weights_[kWeightOfAmplification] == 0 || score(candidate) >= 1 + kHarm)
     return false;
-  return (kind_of(candidate).goes_by_hints || source_learner_->map()->separation > kClearSeparation) &&
+  return (kind_of(candidate).goes_by_hints ||
+          source_learner_->map()->separation > kClearSeparation) &&
          (is_early() || trapped(candidate) < kTrapsAsMuch * trapped(0));
 }
 
@@ -63,9 +60,11 @@ bool Trials::should_give_up() const {
 bool Trials::outdoes_choice(std::size_t candidate) const {
   const float gain = trapped(verdict_.choice) - trapped(candidate);
   if (!is_early())
-    return gain > kMargin * trapped(0) && score(candidate) < (1 + kFarWorse) * score(verdict_.choice);
-  return !kind_of(candidate).goes_by_hints && source_learner_ &&
-         (source_learner_->has_read_ages() || gain > kEarlyMargin * trapped(0));
+    return gain > kMargin * trapped(0) &&
+           score(candidate) < (1 + kFarWorse) * score(verdict_.choice);
+  const bool has_read_ages = source_learner_ && source_learner_->has_read_ages();
+  return kind_of(candidate).goes_by_hints ? !has_read_ages && gain > -kMargin * trapped(0)
+                                          : has_read_ages || gain > kEarlyMargin * trapped(0);
 }
 
 std::optional<std::uint32_t> Trials::lead_needed(std::size_t candidate) const {
@@ -75,7 +74,7 @@ std::optional<std::uint32_t> Trials::lead_needed(std::size_t candidate) const {
   if (earns_trust(candidate)) {
     if (choice == 0 && trapped(candidate) < kTrapsFarLess * trapped(0)) return kLastingly;
     if (kind_of(choice).needs_sources && outdoes_choice(candidate))
-      return kind_of(candidate).goes_by_hints ? kLong : kBriefly;
+      return kind_of(candidate).goes_by_hints && !is_early() ? kLong : kBriefly;
   }
   if (simulated_[candidate].epochs < kSettlingEpochs ||
       score(candidate) >= (1 - kClearGain) * std::min(score(choice), 1.0))

@@ -27,7 +27,7 @@ struct Worth {
   double free_share = 0;  ///< Of the drive, in its file systems' free extents.
   double spare = 0;
   double drive_writes_per_day = 0;  ///< 0 if it is not known.
-  std::string why_no_read_ages{};  ///< Words that can follow "because"; empty if none were missed.
+  std::string why_no_read_ages{};   ///< Words that can follow "because"; empty if none were missed.
 
   [[nodiscard]] bool is_worth_it() const {
     return with_streams < (1 - kWorthwhileSaving) * without;

@@ -92,7 +92,8 @@ std::string kind_name(const Source& source, unsigned hint) {
 
 std::string read_age_name(unsigned read_age) {
   if (read_age == kAnyReadAge) return ", after reading";
-  return ", after reading files under " + format_duration(std::ldexp(1.0, static_cast<int>(kYoungestShift + read_age))) + " old";
+  return ", after reading files under " +
+         format_duration(std::ldexp(1.0, static_cast<int>(kYoungestShift + read_age))) + " old";
 }
 
 WriteKind kind_of(const Source& source) {

@@ -30,7 +30,8 @@ std::string pattern_name(const Source& source);
 std::string kind_name(const Source& source, unsigned hint = 0);
 /// For the names of `WriteKind::by_family`, such as "index/*.fdt".
 Source family_of(Source source);
-/// What follows a kind's name for one of its aged kinds, such as ", after reading files under 8.59 s old".
+/// What follows a kind's name for one of its aged kinds, such as ", after reading files under 8.59
+/// s old".
 std::string read_age_name(unsigned read_age);
 std::string file_name(const Source& source);
 

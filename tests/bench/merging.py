@@ -83,6 +83,10 @@ def tarantool(point, megabytes, seed):
         yield lambda: wait_a_little(process)
 
 
+# With the megabytes of its drive, and its file system. LevelDB makes no file smaller than 1 MiB.
+ENGINES = [(rocksdb, 1280, "xfs"), (rocksdb_with_hints, 1280, "ext4"), (leveldb, 7424, "xfs"), (tarantool, 1280, "xfs")]
+
+
 def wait_a_little(process):
     with contextlib.suppress(subprocess.TimeoutExpired):
         raise AssertionError(f"{process.args[0]} ended with {process.wait(0.2)}")

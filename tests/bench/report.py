@@ -21,7 +21,7 @@ from overhead_report import overhead, overhead_large, overhead_on_ext4, shallow
 from placement_report import placement
 from soak import soak
 from sources_report import explain, explain_in_guest, floods, pages
-from streams_report import applications, streams, tagging, tuner
+from streams_report import applications, engines, read_ages, streams, tagging, tuner
 from workloads_report import database, fitting, halves, left_out, runner
 
 PAPER_FEATURES_PER_SECOND = 313_000
@@ -215,6 +215,8 @@ def main():
         floods,
         pages,
         applications,
+        engines,
+        read_ages,
         unseen,
         tagging,
         runner,

@@ -2,15 +2,21 @@
 
 import statistics
 import subprocess
+import time
+from pathlib import Path
 
 import churn
+import merging
+from aged import file_of_age
+from applications import recording, scratch_file_system
 from figures import show
 from harness import REFERENCE_WRITES, Daemon, background, flashcast_json, kernel_counts, mounted, run
 from kinds import advice_at_rest
 from live_report import loops_in_memory, probe_statistics, probes_ns
 from tagged import without_discards
+from writers import MIB
 
-SHARED_DRIVE = ["--size", "4GiB", "--block-pages", 1024]
+SHARED_DRIVE = ["--size", "4GiB", "--block-pages", 1024, "--streams", 8]
 
 
 def compare_once(folder, traces, *flags):
@@ -31,18 +37,53 @@ def compare_once(folder, traces, *flags):
                 + (f"; advises after {first['at'] * result['drive_writes']:.2f} drive writes" if first else "")
                 + (f"; trimmed {estimate:.2f}" if (estimate := result["verdict"]["waf_with_discards"]) else ""),
             )
+    return shares
+
+
+def show_mean(shares):
     show("mean", f"{statistics.fmean(shares):.0%}", "of the oracle's gain, where that is over 0.1")
 
 
 def streams(folder):
     """The recordings that chose the settings, played once."""
-    compare_once(folder, sorted(REFERENCE_WRITES.glob("*.zst")), *SHARED_DRIVE, "--free", 0.25)
+    show_mean(compare_once(folder, sorted(REFERENCE_WRITES.glob("*.zst")), *SHARED_DRIVE, "--free", 0.25))
+    show_mean(compare_once(folder, sorted(REFERENCE_WRITES.glob("small-files/*.zst")), "--size", "1GiB", "--free", 0.2))
 
 
 def applications(folder):
     """New recordings of three other applications, each of six drive writes, played once."""
     traces = [churn.record(application, folder) for application in (churn.mariadb, churn.sqlite, churn.etcd)]
-    compare_once(folder, traces, "--size", f"{churn.MEGABYTES}MiB")
+    show_mean(compare_once(folder, traces, "--size", f"{churn.MEGABYTES}MiB"))
+
+
+def engines(folder):
+    """New recordings of engines that merge their files, in a real drive's proportions, played once."""
+    shares = []
+    for engine, megabytes, kind in merging.ENGINES:
+        trace = merging.record(engine, folder, megabytes, int(time.time()), kind)
+        share = compare_once(folder, [trace], "--size", f"{megabytes}MiB")
+        shares += share[:1] * (engine is not merging.rocksdb_with_hints)
+    show("mean", f"{statistics.fmean(shares):.0%}", "of the oracle's gain, with discards and without hints; target 70%")
+
+
+def read_ages(folder):
+    """A cached read of 4 KiB beside `record --read-age`, and beside `record`; the median of paired rounds."""
+    run("cc", "-O2", "-o", folder / "reads", Path(__file__).with_name("cached_reads.c"))
+    with scratch_file_system(512) as (loop, point):
+        for title, size in (("in the processor's cache", MIB // 4), ("of a file of 256 MiB", 256 * MIB)):
+            path = file_of_age(point / "file", 3600, size)
+            run("sync", path)
+
+            def ns_per_read(*flags):
+                with recording(folder / "t.fcr", loop, flags=flags):
+                    times = [float(run(folder / "reads", path).stdout) for _ in range(3)]
+                (folder / "t.fcr").unlink()
+                return min(times)
+
+            rounds = [(ns_per_read(), ns_per_read("--read-age")) for _ in range(15)]
+            ratio = statistics.median(on / off for off, on in rounds)
+            off, on = map(statistics.median, zip(*rounds))
+            show(title, f"{ratio:.3f} x", f"{on:.0f} ns for {off:.0f} ns; target 1.05")
 
 
 def tuner(_):

@@ -25,7 +25,7 @@ void try_state(const std::string& input) {
   }
   Archive archive(0);
   archive.items(changed);
-  const auto state = AdviceState::parse(archive.sealed({"streams", 3}));
+  const auto state = AdviceState::parse(archive.sealed({"streams", 4}));
   std::vector<streams::PageRun> placed;
   for (std::uint64_t i = 0; i < 1100; ++i)
     state->advisor.place(state->tracker.add({0, i * i % state->drive.pages, 1}), placed);

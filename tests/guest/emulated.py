@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from aged import has_read_ages
 from harness import run
 
 SCSI_DEBUG = Path("/sys/bus/pseudo/drivers/scsi_debug")
@@ -21,6 +22,7 @@ has_passthrough = pytest.mark.skipif(
 has_scsi_hints = pytest.mark.skipif(
     not (SCSI_DEBUG / "group_number_stats").exists(), reason="the kernel has no lifetime hints for SCSI"
 )
+needs_read_ages = pytest.mark.skipif(not has_read_ages(), reason="the kernel has no read ages")
 has_write_streams = any(Path("/sys/block").glob("*/queue/max_write_streams"))
 KINDS = ("plain", "large", "multipath", "roomy", "fdp1", "fdp2", "scsi")
 

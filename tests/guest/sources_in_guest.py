@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from aged import check_read_ages, has_read_ages
 from emulated import named, only_in_a_guest
 from harness import FLASHCAST, Daemon, run
 from writers import MIB, assert_near, check_known_writers, file_system, run_as, transfer_directly, who
@@ -38,6 +39,16 @@ def test_known_writers(folder, kind, stacked):
             with Daemon(folder / "s", "--device", disk, wrapper=AS_THE_SERVICE) as daemon:
                 assert daemon.status()["sources"] == {"found": True, "why_not": ""}
                 check_known_writers(daemon, disk, point, unit=MIB // 2)
+
+
+def test_read_ages_are_recorded_or_the_kernel_is_named_as_too_old(folder):
+    disk = named("roomy")
+    if not has_read_ages():
+        refusal = run(FLASHCAST, "record", folder / "t.fcr", "--device", disk, "--read-age", status=1).stderr
+        assert ("sources are not found" if OLD else "before Linux 6.12") in refusal
+        return
+    with file_system("ext4", f"/dev/{disk}", folder / "m") as point:
+        check_read_ages(point, disk, folder / "t.fcr")
 
 
 def test_a_raw_write_is_named_or_the_daemon_says_what_the_kernel_lacks(folder):

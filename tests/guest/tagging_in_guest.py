@@ -1,11 +1,12 @@
 """The whole loop, with the module: unmodified programs, the daemon, and the drive's own counters."""
 
 import contextlib
+import json
 import os
 import re
 import signal
 import subprocess
-from collections import Counter
+from collections import Counter, defaultdict
 from pathlib import Path
 
 import pytest
@@ -13,7 +14,7 @@ import pytest
 from applications import pg_ctl
 from emulated import SCSI_DEBUG, named, only_in_a_guest, room
 from harness import Daemon, background, fio, fio_command, flashcast_json, mounted, paths, run, wait_for
-from kinds import advice_at_rest, handles_by_kind, map_frozen, share_as_mapped
+from kinds import advice_at_rest, handles_by_kind, handles_of_writes, map_frozen, share_as_mapped
 from stacks import CLEAN, Builder
 from tagged import hinted, write_tagged
 from writers import MIB, file_system, run_as, transfer_directly, write_buffered
@@ -137,6 +138,47 @@ def test_unmodified_databases_reach_different_handles_as_the_map_says(folder, ki
         assert main_handle("rocks/#.log") != main_handle("rocks/#.sst")
         assert main_handle("pg_wal/#") != main_handle("#/# by postgres")
         databases.check(rounds + 1)
+
+
+def levels_of_tables(log):
+    """By each table's name, from the events in RocksDB's own log. A flush makes level 0."""
+    events = [json.loads(line.split("EVENT_LOG_v1")[1]) for line in log.read_text().splitlines() if "EVENT_LOG" in line]
+    levels = {event["job"]: event["output_level"] for event in events if event["event"] == "compaction_finished"}
+    levels |= {event["job"]: 0 for event in events if event["event"] == "flush_started"}
+    made = (event for event in events if event["event"] == "table_file_creation" and event["job"] in levels)
+    return {f"{event['file_number']:06}.sst": levels[event["job"]] for event in made}
+
+
+def test_db_benchs_shallow_and_deep_levels_reach_different_handles(folder):
+    disk = named("levels")
+    run("mkfs.ext4", "-q", "-b", 4096, "-O", "^has_journal", "-E", "lazy_itable_init=0", f"/dev/{disk}")
+    with mounted(f"/dev/{disk}", folder / "m", "-o", "discard") as point:
+        rocks = ["db_bench", f"--db={point}/rocks", "--num=4000", "--value_size=8000", "--compression_type=none"]
+        rocks += ["--write_buffer_size=262144", "--target_file_size_base=131072", "--max_bytes_for_level_base=1048576"]
+        rocks += ["--level_compaction_dynamic_level_bytes", "--level0_file_num_compaction_trigger=2", "--stats_level=0"]
+        rocks += ["--soft_pending_compaction_bytes_limit=2000000", "--hard_pending_compaction_bytes_limit=4000000"]
+        rocks += ["--disable_wal"]
+
+        def overwrite(keys, seed):
+            run(*rocks, "--use_existing_db", "--benchmarks=overwrite", f"--writes={keys}", f"--seed={seed}")
+
+        run(*rocks, "--benchmarks=fillseq")
+        with Daemon(folder / "s", "--device", disk, config=TAGGING + "erase_unit = '2MiB'") as daemon:
+            overwrite(4000, 1)
+            advice = advice_at_rest(daemon, disk)
+            assert advice["policy"] == "source"
+            with map_frozen(daemon, disk, folder / "t.fcr"), arriving(disk) as arrived:
+                overwrite(800, 2)
+                os.sync()
+        levels, handles = levels_of_tables(point / "rocks/LOG"), defaultdict(Counter)
+        for write, _, handle in handles_of_writes(advice["kinds"], folder / "t.fcr", point):
+            handles[levels.get(Path(write["file"]).name)][handle] += int(write["size"])
+        print(f"\n{share_as_mapped(handles, arrived):.1%} as mapped:", dict(arrived), *handles.items(), sep="\n")
+        assert share_as_mapped(handles, arrived) >= 0.95
+        # Both are written by one thread, into files of one pattern.
+        shallow, deep = (handles[pick(level for level in handles if level)] for pick in (min, max))
+        assert min(shallow.total(), deep.total()) > 4 * MIB
+        assert (shallow & deep).total() < 0.2 * min(shallow.total(), deep.total())
 
 
 def test_writes_through_luks_and_a_mirror_reach_the_handles_that_the_map_gives(folder):

@@ -15,7 +15,7 @@ FILES = ["fdp_in_guest.py", "streams_in_guest.py", "in_guest.py", "sources_in_gu
 # What each kernel lacks. A test that is skipped for any other reason is a failure.
 LACKS = {
     "5.10": {"device in a bio", "NVMe passthrough", "lifetime hints for SCSI", "write streams"},
-    "6.1": {"lifetime hints for SCSI", "write streams"},
+    "6.1": {"read ages", "lifetime hints for SCSI", "write streams"},
     "6.12": {"write streams"},
     "newest": set(),
 }
@@ -27,6 +27,7 @@ PARTS = {
     "newest-part": ("newest", f"{ON_BOTH} or {STREAMS}"),
     "6.1-part": ("6.1", f"not ({STREAMS}) and not across_queues"),
 }
+TAGGING = {"tagging": "not deep_levels", "levels": "deep_levels"}
 # With the kernel, and the tests that it runs.
 VOLUMES = {
     "volumes": ("6.1", "stack[luks] or stack[raid1] or stack[raid5] or stack[thin] or stack[multipath] or when_it"),
@@ -65,6 +66,7 @@ def drives_to_tag(folder):
         *fdp_drive(folder, "left", unit="2G", megabytes=24),
         *fdp_drive(folder, "right", unit="2G", megabytes=24),
         *fdp_drive(folder, "fdp2", reclaim_groups=2),
+        *fdp_drive(folder, "levels", unit="2G"),
         *fdp_drive(folder, "units", unit="2M", handles="2-6"),
     ]
 
@@ -99,14 +101,14 @@ def run_in_guest(series, folder, chosen, processors=2, files=FILES, drives=hardw
     assert reasons <= {f"the kernel has no {feature}" for feature in LACKS[series]}
 
 
-@pytest.mark.parametrize("series", [*KERNELS, "16-processors", "tagging", *PARTS, *VOLUMES])
+@pytest.mark.parametrize("series", [*KERNELS, "16-processors", *TAGGING, *PARTS, *VOLUMES])
 def test_the_probes_on_emulated_drives(series, folder, pytestconfig):
     chosen = pytestconfig.getoption("--in-guest")
     if series in KERNELS:
         run_in_guest(series, folder, chosen)
-    elif series == "tagging":
+    elif series in TAGGING:
         prepare_tagging(folder)
-        run_in_guest("newest", folder, chosen, files=["tagging_in_guest.py"], drives=drives_to_tag)
+        run_in_guest("newest", folder, chosen or TAGGING[series], files=["tagging_in_guest.py"], drives=drives_to_tag)
     elif series in PARTS:
         run_in_guest(PARTS[series][0], folder, chosen or PARTS[series][1])
     elif series in VOLUMES:

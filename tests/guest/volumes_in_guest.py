@@ -11,11 +11,12 @@ from types import SimpleNamespace
 
 import pytest
 
-from emulated import only_in_a_guest
+from aged import check_read_ages
+from emulated import needs_read_ages, only_in_a_guest
 from harness import FLASHCAST, ROOT, Daemon, flashcast_json, http_get, kernel_counts, prometheus, run, wait_for
 from sources_in_guest import AS_THE_SERVICE
 from spells import running_as, write_in_bulk
-from stacks import STACKS, Builder, kernel_name, lvm_on_luks_on_raid1, lvm_raid1, raid1, thin, wait_for_resync
+from stacks import STACKS, Builder, kernel_name, lvm_on_luks_on_raid1, lvm_raid1, raid1, raid5, thin, wait_for_resync
 from writers import MIB, file_system, read_uncached, run_as, transfer_directly, who, write_buffered
 
 pytestmark = only_in_a_guest
@@ -35,7 +36,8 @@ def tracing(folder, make):
     devices = (f"--device={disk}" for disk in make.disks)
     with Daemon(folder / "s", *devices, "--retrain-every=2s", wrapper=AS_THE_SERVICE) as daemon:
         status = daemon.status()
-        assert {each["state"] for each in status["collectors"].values()} == {"working"} and not status["problems"]
+        assert {status["collectors"][name]["state"] for name in ("requests", "sources", "volumes")} == {"working"}
+        assert not status["problems"]
         yield daemon
 
 
@@ -112,6 +114,13 @@ def test_sources_on_a_stack(folder, build):
         assert round(kernels_share, 2) in ((1, 2) if build.__name__.startswith("lvm_raid") else (1,))
         for each in status["volumes"].values():
             assert (each["issued"], each["unmatched"]) == (each["completed"], 0)
+
+
+@needs_read_ages
+@pytest.mark.parametrize("build", [lvm_on_luks_on_raid1, raid5], ids=lambda build: build.__name__)
+def test_read_ages_are_passed_down_to_the_disks(folder, build):
+    with Builder() as make, file_system("ext4", build(make), folder / "m") as point:
+        check_read_ages(point, point, folder / "t.fcr", make.disks)
 
 
 @pytest.mark.parametrize("build", [thin, raid1, lvm_raid1], ids=lambda build: build.__name__)

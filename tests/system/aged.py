@@ -43,10 +43,10 @@ def merge(inputs, outputs, read=read_cached, write=write_buffered, size=MIB):
         write(path, size)
 
 
-def ages_by_file(trace):
+def ages_by_file(*traces):
     """For each file's name, the bytes that were written with each age in seconds, or with None."""
     ages = defaultdict(Counter)
-    for row in converted(trace):
+    for row in (row for trace in traces for row in converted(trace)):
         assert row["op"] == "write" or not row["read_age_ns"]
         if row["op"] == "write":
             age = int(row["read_age_ns"]) / 1e9 if row["read_age_ns"] else None
@@ -100,10 +100,8 @@ def check_read_ages(point, device, trace, disks=()):
     expected |= {"mixed": (HOUR * 365 * DAY) ** 0.5, "mostly": HOUR, "first": 365 * DAY, "second": HOUR}
     expected |= {"renamed": DAY, "part-0": DAY, "part-3": DAY}
     expected |= dict.fromkeys(["unread", "foreign", "spent", "neighbour"])
-    for path in [trace.with_stem(f"{trace.stem}-{disk}") for disk in disks] or [trace]:
-        found = ages_by_file(path)
-        for name, age in expected.items():
-            # An age is kept to a sixth of a doubling.
-            assert found[name] and all(
-                seen is None if age is None else seen and 0.85 < seen / age < 1.15 for seen in found[name]
-            ), (name, age, found[name])
+    found = ages_by_file(*[trace.with_stem(f"{trace.stem}-{disk}") for disk in disks] or [trace])
+    for name, age in expected.items():
+        # An age is kept to a sixth of a doubling.
+        is_right = [seen is None if age is None else seen and 0.85 < seen / age < 1.15 for seen in found[name]]
+        assert is_right and all(is_right), (name, age, found[name])

@@ -64,9 +64,9 @@ def test_a_drive_of_16_tb_is_sampled_in_little_memory(folder):
 def test_played_once_auto_wins_half_of_what_the_oracle_does_and_soon(folder):
     shares = []
     for recording in REFERENCE_WRITES.glob("*.zst"):
-        flags = ["--size", "4GiB", "--block-pages", "4MiB", "--policies", "auto", "--free", "25%"]
+        flags = ["--size", "4GiB", "--block-pages", "4MiB", "--streams", 8, "--policies", "auto", "--free", "25%"]
         report = flashcast_json("streams", "compare", recording, without_discards(recording, folder), *flags)
-        assert report["warnings"] == []
+        assert ["a simulated erase unit holds about" in warning for warning in report["warnings"]] == [True, True]
         for trace in report["traces"]:
             none, auto, oracle = (trace["policies"][name] for name in ("none", "auto", "oracle"))
             assert auto["waf"] < none["waf"] and auto["switches"][0]["at"] * trace["drive_writes"] < 0.5
@@ -76,7 +76,22 @@ def test_played_once_auto_wins_half_of_what_the_oracle_does_and_soon(folder):
         trimmed, untrimmed = (trace["verdict"] for trace in report["traces"])
         assert untrimmed["waf_with_discards"] == pytest.approx(trimmed["waf_without"], rel=0.15)
         assert untrimmed["worth_it"] and trimmed["waf_with_discards"] is None
-    assert len(shares) == 3 and statistics.fmean(shares) > 0.5
+        assert untrimmed["waf_with_streams_and_discards"] < min(untrimmed["waf_with_discards"], untrimmed["waf"])
+        assert trimmed["may_understate"] and "record --read-age" in trimmed["message"]
+    assert len(shares) == 3 and statistics.fmean(shares) > 0.54
+
+
+@pytest.mark.skipif(not REFERENCE_WRITES.is_dir(), reason="the recordings of applications are not beside the checkout")
+@needs_full_speed
+def test_in_a_real_drives_proportions_auto_wins_most_by_read_ages_and_no_less_than_hints():
+    traces = [REFERENCE_WRITES / f"small-files/rocksdb-{name}.csv.zst" for name in ("xfs", "ext4-hints")]
+    report = flashcast_json("streams", "compare", *traces, "--size", "1GiB", "--policies", "hints,auto")
+    aged, hinted = report["traces"]
+    assert (aged["block_pages"], len(aged["policies"]["auto"]["pages_by_stream"])) == ((1 << 18) // 290, 7)
+    assert aged["policies"]["auto"]["share_of_oracle"] > 0.7 and not aged["verdict"]["may_understate"]
+    assert aged["policies"]["hints"]["waf"] == aged["policies"]["none"]["waf"]
+    assert hinted["policies"]["auto"]["waf"] < 1.01 * hinted["policies"]["hints"]["waf"] < 1.25
+    assert not [warning for warning in report["warnings"] if "holds about" in warning]
 
 
 def test_a_looped_or_short_run_has_no_verdict_and_its_warnings_reach_json_and_the_page(folder):
@@ -128,13 +143,16 @@ def test_the_bandit_nears_exhaustive_search_with_a_tenth_of_the_work(folder):
 @pytest.mark.parametrize(
     "words, status, message",
     [
-        (["simulate", "--policy", "best"], 2, "there are none, sfr, mq, lifetime, source, auto, oracle"),
+        (["simulate", "--policy", "best"], 2, "there are none, sfr, mq, lifetime, hints, source, auto, oracle"),
         (["simulate", "--policy", "mq", "--parameters", "decay_sec=1"], 2, "mq has no parameter 'decay_sec'"),
         (["simulate", "--spare", "10"], 2, "--spare: '10' is not a number from"),
         (["simulate", "--spare", "nan"], 2, "--spare"),
         (["simulate", "--streams", "99"], 2, "the limit is 16"),
         (["simulate", "--size", "4KiB"], 1, "past --size"),
         (["simulate", "--size", "16TB", "--sample", "2"], 2, "at most 256 GiB"),
+        (["simulate", "--assignments", "a.csv", "--loops", "2"], 2, "played once"),
+        (["simulate", "--assignments", RECORDING], 2, RECORDING.name),
+        (["simulate", "--assignments", "a.csv", "--policy", "oracle", "--sample", "2"], 2, "give --sample 1"),
         (["tune", "--policy", "auto"], 2, "auto has no parameters"),
         (["tune", "--weights", "1,2"], 2, "give six numbers"),
         (["tune", "--weights", "waf=0"], 2, "all are zero"),

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from harness import FLASHCAST, Daemon, fio, flashcast_json, mounted, needs_root, run, wait_for
-from kinds import advice_at_rest, handles_by_kind, map_frozen, share_as_mapped
+from kinds import advice_at_rest, dry_run_bytes, handles_by_kind, map_frozen, share_as_mapped
 from tagged import hinted
 
 has_module = Path("/sys/kernel/btf/flashcast_tag").exists()
@@ -46,10 +46,6 @@ class Churn:
                     files.pop(0).unlink()
 
 
-def dry_run_bytes(daemon, loop):
-    return {int(tag) - 1: count for tag, count in daemon.device(loop)["streams"]["tagging"]["dry_run_bytes"].items()}
-
-
 def test_new_files_get_the_streams_of_their_kinds_from_their_first_write(folder, loop):
     run("mkfs.ext4", "-q", "-b", 4096, "-O", "^has_journal", "-E", "lazy_itable_init=0", f"/dev/{loop}")
     with mounted(f"/dev/{loop}", folder / "m") as point, Daemon(
@@ -65,7 +61,7 @@ def test_new_files_get_the_streams_of_their_kinds_from_their_first_write(folder,
         before = dry_run_bytes(daemon, loop)
         with map_frozen(daemon, loop, folder / "t.fcr"):
             churn.write(50)
-        arrived = {handle: count - before.get(handle, 0) for handle, count in dry_run_bytes(daemon, loop).items()}
+        arrived = dry_run_bytes(daemon, loop) - before
         handles = handles_by_kind(advice["kinds"], folder / "t.fcr", point)
         assert share_as_mapped(handles, arrived) > 0.95
         files = [by_handle for kind, by_handle in handles.items() if "#" in kind.split(" by ")[0]]
@@ -88,6 +84,17 @@ def test_new_files_get_the_streams_of_their_kinds_from_their_first_write(folder,
         assert "wal-" not in daemon.metrics() + daemon.log
 
 
+def test_the_policy_hints_gives_each_of_a_programs_hints_its_own_stream(folder, loop):
+    with Daemon(folder / "s", "--device", loop, config=f"{DRY_RUN}policy = 'hints'") as daemon:
+        fio(loop, "rw=write number_ios=1")
+        daemon.settled(loop)
+        for handle, hint in enumerate(["none", "short", "medium", "long", "extreme"]):
+            before = dry_run_bytes(daemon, loop)
+            with hinted(f"/dev/{loop}", hint):
+                fio(loop, "rw=write number_ios=1")
+            assert dry_run_bytes(daemon, loop) - before == {handle: 4096}
+
+
 @pytest.mark.parametrize("policy", ["sfr", "mq"])
 def test_policies_that_go_by_address_take_the_same_route(folder, loop, policy):
     config = f"{DRY_RUN}policy = '{policy}'"
@@ -98,8 +105,8 @@ def test_policies_that_go_by_address_take_the_same_route(folder, loop, policy):
         for offset in (0, 40 << 20):
             before = dry_run_bytes(daemon, loop)
             fio(loop, f"rw=write offset={offset + 8192} number_ios=1")
-            handles += [handle for handle, count in dry_run_bytes(daemon, loop).items() if count != before.get(handle)]
-        assert handles == [1, 7]
+            handles += dry_run_bytes(daemon, loop) - before
+        assert handles == [1, 6]
 
 
 @pytest.mark.skipif(has_module, reason="the module is loaded")

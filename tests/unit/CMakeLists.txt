@@ -27,6 +27,7 @@ add_executable(unit_tests
   stored_test.cpp
   streams/flash_test.cpp
   streams/policies_test.cpp
+  streams/read_age_test.cpp
   streams/source_test.cpp
   streams/table_test.cpp
   text_table_test.cpp

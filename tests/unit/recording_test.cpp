@@ -52,6 +52,7 @@ TEST(Recording, AnyRowsComeBackExactly) {
       if (e % 5 == 0) row.disk_usage = static_cast<double>(a % 1'000'000'001) / 1e9;
       row.error = static_cast<std::int32_t>(c % 4096);
       if (a % 2 == 0) row.queued_ns = static_cast<std::int64_t>(e >> 18);
+      if (c % 2 == 0) row.read_age_ns = static_cast<std::int64_t>(d >> 2);
       if (b % 3 != 0)
         row.source = SourceRef({std::to_string(b % 7), "", "/a\n" + std::to_string(c), "/"});
       time_ns += static_cast<std::int64_t>(e >> 12);
@@ -149,10 +150,21 @@ TEST(Recording, VersionTwoOpens) {
   EXPECT_TRUE(trace.info().has_sources);
 }
 
+TEST(Recording, VersionThreeOpens) {
+  Trace trace(TEST_DATA "/recording-v3.fcr");
+  const SourceRef merger({"db", "merger", "/db/7.sst", "/db.service"});
+  const Requests expected{
+      {{0, 8192, 4096, 0, Op::write}, 90'000, 0, {}, merger, 700, 31'000'000'000'000'001},
+      {{1500, 0, 512, 0, Op::write}, 80'000, 0, {}, merger, 0, -1}};
+  EXPECT_EQ(rows_in(trace), expected);
+  EXPECT_TRUE(trace.info().has_read_ages);
+}
+
 TEST(Recorder, GivesBackTheTraceThatItsEventsCameFrom) {
   Requests rows = trace_from_zero(5000);
   rows[7].latency_ns.reset();
   rows[8].error = 5;
+  rows[8].read_age_ns = 12;
   rows[9].disk_usage = 0.5;
   std::string bytes = recording::opening({});
   Recorder recorder([&](std::string_view frame) { bytes += frame; }, 700);

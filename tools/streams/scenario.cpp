@@ -67,7 +67,8 @@ class PageTraceBuilder {
   void spool(PageRequest part, const Request& whole) {
     const auto gap = [&](std::uint64_t byte, std::uint64_t page) {
       const auto bytes = static_cast<std::int64_t>(byte - page * kPageBytes);
-      return static_cast<std::int16_t>(!compact_ && std::abs(bytes) < std::int64_t{kPageBytes} ? bytes : 0);
+      return static_cast<std::int16_t>(
+          !compact_ && std::abs(bytes) < std::int64_t{kPageBytes} ? bytes : 0);
     };
     part.head = gap(whole.offset, part.page);
     part.tail = gap(whole.offset + whole.size, part.page + part.pages);
@@ -77,7 +78,8 @@ class PageTraceBuilder {
   /// A discard that covers no whole page frees nothing, but is listed among the assignments.
   void add_sliver(const Request& whole) {
     if (whole.op == Op::discard && whole.size > 0 && !whole.has_several_ranges())
-      spool({whole.time_ns, (whole.offset + kPageBytes - 1) >> kPageShift, 0, 0, Op::discard}, whole);
+      spool({whole.time_ns, (whole.offset + kPageBytes - 1) >> kPageShift, 0, 0, Op::discard},
+            whole);
   }
 
   WriteKind kind_for(const SourceRef& source, unsigned hint) {
@@ -111,7 +113,8 @@ AddressSample sample_for(const FlashGeometry& drive, std::optional<std::uint64_t
   return sample;
 }
 
-std::optional<std::string> count_files(const PageTrace& trace, const FlashGeometry& drive, const AddressSample& sample) {
+std::optional<std::string> count_files(const PageTrace& trace, const FlashGeometry& drive,
+                                       const AddressSample& sample) {
   if (trace.kind_names.empty()) return std::nullopt;
   FileCensus census(drive, sample);
   std::vector<PageRun> runs;
@@ -150,7 +153,8 @@ Scenario on_its_drive(const std::string& name, PageTrace trace, const ScenarioSe
     throw Error(name + " makes more than the limit of a million million page writes");
   const bool assumes_free_share = trace.free_share && !settings.free_share && !trace.has_discards;
   std::optional<std::string> few_files = count_files(trace, drive, sample);
-  return {name, std::move(trace), drive, sample, assumes_free_share, assumes_unit, std::move(few_files)};
+  return {name,         std::move(trace),    drive, sample, assumes_free_share,
+          assumes_unit, std::move(few_files)};
 }
 
 }  // namespace
@@ -201,7 +205,8 @@ Scenario scenario_of(const std::string& name, Trace& trace, const ScenarioSettin
     if (row.disk_usage && !settings.compact) builder.note_usage(*row.disk_usage);
   });
   const std::uint64_t recorded_bytes = trace.info().drive(trace.only_device()).capacity_bytes;
-  PageTrace pages = builder.finish(trace.info().name, settings.drive.pages > 0 ? 0 : recorded_bytes);
+  PageTrace pages =
+      builder.finish(trace.info().name, settings.drive.pages > 0 ? 0 : recorded_bytes);
   pages.lacks_read_ages = !trace.info().has_read_ages;
   return on_its_drive(name, std::move(pages), settings);
 }
@@ -217,18 +222,20 @@ Scenario scenario_of(const std::string& name, std::span<const workload::Pattern>
 
 std::vector<std::vector<Simulated>> simulate_all(std::span<const Scenario> scenarios,
                                                  std::span<const PolicySpec> specs,
-                                                 Progress& progress, const std::string& stage, Assignments* assignments) {
+                                                 Progress& progress, const std::string& stage,
+                                                 Assignments* assignments) {
   std::vector results(scenarios.size(), std::vector<Simulated>(specs.size()));
   const std::size_t count = scenarios.size() * specs.size();
   in_parallel(count, [&](std::size_t job, bool is_caller) {
     const Scenario& scenario = scenarios[job / specs.size()];
-    results[job / specs.size()][job % specs.size()] =
-        simulate(scenario.workload, scenario.drive, scenario.sample, specs[job % specs.size()],
-                 [&](double share) {
-                   if (is_caller)
-                     progress.report(fmt::format("{}run {} of {}, {:.0f}%", stage, job + 1, count,
-                                                 100 * share));
-                 }, assignments);
+    results[job / specs.size()][job % specs.size()] = simulate(
+        scenario.workload, scenario.drive, scenario.sample, specs[job % specs.size()],
+        [&](double share) {
+          if (is_caller)
+            progress.report(
+                fmt::format("{}run {} of {}, {:.0f}%", stage, job + 1, count, 100 * share));
+        },
+        assignments);
   });
   return results;
 }

@@ -18,8 +18,8 @@ struct Scenario {
   PageTrace workload;
   FlashGeometry drive;
   AddressSample sample;
-  bool assumes_free_share = false;  ///< It is that of the recorded file systems.
-  bool assumes_unit = false;        ///< The size of its erase unit was not given.
+  bool assumes_free_share = false;         ///< It is that of the recorded file systems.
+  bool assumes_unit = false;               ///< The size of its erase unit was not given.
   std::optional<std::string> few_files{};  ///< The FileCensus's warning.
 
   /// More than was asked for, on a drive too small to hold its open blocks otherwise.
@@ -46,10 +46,12 @@ Scenario scenario_of(const std::string& name, std::span<const workload::Pattern>
                      const workload::Scale& scale, std::uint64_t seed,
                      const ScenarioSettings& settings);
 
-/// Each spec on each scenario, in parallel: by scenario, and then by spec. `assignments` is only for one of each.
+/// Each spec on each scenario, in parallel: by scenario, and then by spec. `assignments` is only
+/// for one of each.
 std::vector<std::vector<Simulated>> simulate_all(std::span<const Scenario> scenarios,
                                                  std::span<const PolicySpec> specs,
-                                                 Progress& progress, const std::string& stage = {}, Assignments* assignments = nullptr);
+                                                 Progress& progress, const std::string& stage = {},
+                                                 Assignments* assignments = nullptr);
 
 /// A result's share of the oracle's reduction in write amplification. Nothing unless the first spec
 /// is `none` and the last the oracle, or if that gains so little that a share would only be noise.

@@ -86,7 +86,8 @@ class FlashSimulation {
     for (const PageRun& run : runs_) {
       for (std::uint64_t page = run.page; page < run.page + run.pages; ++page) {
         const std::uint32_t stream = oracle_->stream_of(number++, streams_);
-        if (page == run.page || sampled_.back().value != stream) sampled_.push_back({page, 0, stream});
+        if (page == run.page || sampled_.back().value != stream)
+          sampled_.push_back({page, 0, stream});
         ++sampled_.back().pages;
       }
     }
@@ -154,7 +155,8 @@ Simulated simulate(const PageTrace& workload, const FlashGeometry& drive,
   }
   if (assignments == nullptr) return best.value();
   const auto streams = static_cast<unsigned>(best.value().stream_pages.size());
-  return FlashSimulation(drive, sample, {}, streams, &oracle, assignments).run(workload, on_progress);
+  return FlashSimulation(drive, sample, {}, streams, &oracle, assignments)
+      .run(workload, on_progress);
 }
 
 }  // namespace flashcast::streams

@@ -43,6 +43,7 @@ struct Simulated {
 /// done. The oracle can give `assignments` only if the sample is the whole drive.
 Simulated simulate(const PageTrace& workload, const FlashGeometry& drive,
                    const AddressSample& sample, const PolicySpec& spec,
-                   const std::function<void(double)>& on_progress = {}, Assignments* assignments = nullptr);
+                   const std::function<void(double)>& on_progress = {},
+                   Assignments* assignments = nullptr);
 
 }  // namespace flashcast::streams

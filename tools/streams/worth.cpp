@@ -37,13 +37,15 @@ std::optional<Worth> worth_of(const Scenario& scenario, std::span<const PolicySp
   }
   if (best == nullptr) return std::nullopt;
   worth.policy = best->name();
-  const auto with_spare = [&](double spare, std::optional<double>& alone, std::optional<double>& with_streams) {
+  const auto with_spare = [&](double spare, std::optional<double>& alone,
+                              std::optional<double>& with_streams) {
     FlashGeometry drive = scenario.drive;
     drive.spare = spare;
     const AddressSample sample(drive, scenario.sample.one_in());
     in_parallel(2, [&](std::size_t job, bool /*is_caller*/) {
       (job == 0 ? alone : with_streams) =
-          simulate(scenario.workload, drive, sample, job == 0 ? PolicySpec() : *best).counts.write_amplification();
+          simulate(scenario.workload, drive, sample, job == 0 ? PolicySpec() : *best)
+              .counts.write_amplification();
     });
   };
   const PageTrace& workload = scenario.workload;
@@ -52,9 +54,11 @@ std::optional<Worth> worth_of(const Scenario& scenario, std::span<const PolicySp
   worth.has_discards = workload.has_discards;
   if (!workload.has_discards && workload.free_share) {
     worth.free_share = *workload.free_share;
-    with_spare(spare_with_discards(worth.spare, worth.free_share), worth.with_discards, worth.with_streams_and_discards);
+    with_spare(spare_with_discards(worth.spare, worth.free_share), worth.with_discards,
+               worth.with_streams_and_discards);
   }
-  if (workload.lacks_read_ages) worth.why_no_read_ages = "the trace was not made with `flashcast record --read-age`";
+  if (workload.lacks_read_ages)
+    worth.why_no_read_ages = "the trace was not made with `flashcast record --read-age`";
   if (workload.duration_ns > 0)
     worth.drive_writes_per_day =
         scenario.drive_writes() * 86'400e9 / static_cast<double>(workload.duration_ns);

@@ -117,8 +117,9 @@ Json StreamReport::streams_json() const {
                      {"isolated", drive->geometry.isolated},
                      {"drive_writes", rounded(verdict.drive_writes)}};
   }
-  for (const streams::Verdict::Candidate& candidate : verdict.candidates)
-    json["candidates"].push_back(candidate_json(candidate));
+  for (const streams::Verdict::Candidate& candidate : verdict.candidates) {
+    if (!candidate.is_idle) json["candidates"].push_back(candidate_json(candidate));
+  }
   if (wear) {
     json["wear"] = {
         {"log", wear->log},

@@ -136,7 +136,8 @@ void StreamAdvice::observe(std::span<const Event> events) {
   requests_.clear();
   for (const Event& event : events) {
     if (const auto* issue = std::get_if<Issue>(&event)) {
-      if (issue->request.op != Op::read) queue({issue->request, 0, issue->source, issue->read_age_ns});
+      if (issue->request.op != Op::read)
+        queue({issue->request, 0, issue->source, issue->read_age_ns});
     } else if (const auto* sampled = std::get_if<SampledWrite>(&event)) {
       queue(*sampled);
     }
@@ -338,8 +339,10 @@ std::shared_ptr<StreamReport> StreamAdvice::report() const {
                        disk_tags_->dry_run_bytes()};
   if (!state_) return report;
   report->verdict = state_->advisor.verdict();
-  if (report->verdict.worth) report->verdict.worth->why_no_read_ages = context_.results.why_no_read_ages;
-  if (report->verdict.chosen().map == report->verdict.map && report->verdict.map) report->row_names = row_names_;
+  if (report->verdict.worth)
+    report->verdict.worth->why_no_read_ages = context_.results.why_no_read_ages;
+  if (report->verdict.chosen().map == report->verdict.map && report->verdict.map)
+    report->row_names = row_names_;
   report->drive = {state_->drive, shape().unit_from, state_->reality};
   if (const double days = static_cast<double>(state_->tracker.time_ns()) / 86'400e9; days > 0) {
     report->drive->drive_writes_per_day =

@@ -14,7 +14,10 @@ streams::WriteKind WriteKinds::of(SourceKey key, unsigned hint, std::int64_t rea
     if (known_.size() == kMostKnown) known_.clear();
     const SourceRef source = namer_.source_within_file_system(key);
     if (!source) return streams::with_hint({}, hint);
-    found = known_.emplace(both, Known{streams::with_hint(streams::kind_of(source.names()), hint), source}).first;
+    found = known_
+                .emplace(both,
+                         Known{streams::with_hint(streams::kind_of(source.names()), hint), source})
+                .first;
   }
   const streams::WriteKind kind = streams::with_read_age(found->second.kind, read_age_ns);
   found->second.read_ages |= std::uint64_t{1} << kind.read_age;

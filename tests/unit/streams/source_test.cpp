@@ -52,7 +52,7 @@ TEST(WriteKind, TakesOutNumbersAsARegularExpressionDoes) {
 TEST(Survival, IsKaplanAndMeiersEstimate) {
   // Of 100 pages, 20 die in the first class. Of the 80 left, 20 are still in the third, and 35 die
   // there.
-  const LifeTable lives{{20, 0, 35}, {0, 0, 20, 0, 25}};
+  const LifeTable lives{{20, 0, 35}, {80, 80, 25, 25}, {0, 0, 20, 0, 25}};
   const ByAge survival = survival_of(lives.hazards({}, 1e-6F));
   EXPECT_FLOAT_EQ(survival[1], 0.8F);
   EXPECT_FLOAT_EQ(survival[2], 0.8F * (1 - 35.0F / 70));
@@ -279,11 +279,13 @@ TEST(Worth, PutsTheYearsAndTheRemediesInWords) {
       "At 1 drive writes a day, and assuming 3000 erase cycles, a new drive would last 6.0 years "
       "instead of 3.0 years. "
       "Without streams, twice the spare space would give 2.00, and 1.30 with streams too. "
-      "Nothing is discarded: trimming the 25% of the drive that is free would give about 1.20, and 1.05 with streams too.");
+      "Nothing is discarded: trimming the 25% of the drive that is free would give about 1.20, and "
+      "1.05 with streams too.");
   EXPECT_EQ(to_json(worth)["may_understate"], false);
   worth.why_no_read_ages = "they are switched off";
   EXPECT_EQ(to_json(worth)["may_understate"], true);
-  EXPECT_TRUE(to_json(worth)["message"].get<std::string>().ends_with("no read ages, because they are switched off."));
+  EXPECT_TRUE(to_json(worth)["message"].get<std::string>().ends_with(
+      "no read ages, because they are switched off."));
   worth.with_streams = 2.9;
   EXPECT_EQ(to_json(worth)["worth_it"], false);
 }

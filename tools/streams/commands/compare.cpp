@@ -89,7 +89,8 @@ Json add_scenario(const Scenario& scenario, std::span<const PolicySpec> specs,
   report.table(table);
   if (!notes.empty()) report.paragraph(fmt::to_string(fmt::join(notes, " ")));
   for (std::size_t i = 0; i < specs.size(); ++i) {
-    if (results[i].kind_pages.empty() || (specs[i].kind->goes_by_hints && specs.size() > 1)) continue;
+    if (results[i].kind_pages.empty() || (specs[i].kind->goes_by_hints && specs.size() > 1))
+      continue;
     json["kinds"] = add_kinds(scenario, results[i], report);
     break;
   }
@@ -101,7 +102,8 @@ Json add_scenario(const Scenario& scenario, std::span<const PolicySpec> specs,
 Json simulate_policies(const Arguments& arguments, std::span<const PolicySpec> specs,
                        report::Report& report, Assignments* assignments = nullptr) {
   const std::vector<Scenario> scenarios = load_scenarios(arguments);
-  if (assignments != nullptr && specs[0].is(PolicyKind::Role::oracle) && scenarios[0].sample.one_in() > 1) {
+  if (assignments != nullptr && specs[0].is(PolicyKind::Role::oracle) &&
+      scenarios[0].sample.one_in() > 1) {
     throw UsageError("--assignments: the oracle knows only the part of the drive that is simulated",
                      "give --sample 1, and erase units of at most 32 MiB");
   }
@@ -138,9 +140,11 @@ Json simulate_policies(const Arguments& arguments, std::span<const PolicySpec> s
 
 const std::string& assignments_path(const Arguments& arguments) {
   if (arguments.all("trace").size() > 1 || arguments.count("--loops") > 1)
-    throw UsageError("--assignments lists one trace, played once", "give one, and leave out --loops");
+    throw UsageError("--assignments lists one trace, played once",
+                     "give one, and leave out --loops");
   const std::string& path = checked_output(arguments, "--assignments");
-  if (path == "-") throw UsageError("--assignments: standard output is for the findings", "name a file");
+  if (path == "-")
+    throw UsageError("--assignments: standard output is for the findings", "name a file");
   return path;
 }
 
@@ -150,8 +154,10 @@ int run_simulate(const Arguments& arguments) {
   report::Report report("Streams by " + spec.name());
   std::optional<OutputFile> file;
   std::optional<Assignments> assignments;
-  if (arguments.has("--assignments")) assignments.emplace(file.emplace(assignments_path(arguments)));
-  const Json all = simulate_policies(arguments, {&spec, 1}, report, assignments ? &*assignments : nullptr);
+  if (arguments.has("--assignments"))
+    assignments.emplace(file.emplace(assignments_path(arguments)));
+  const Json all =
+      simulate_policies(arguments, {&spec, 1}, report, assignments ? &*assignments : nullptr);
   if (file) file->finish();
   Json traces = Json::array();
   for (const Json& trace : all["traces"]) {
@@ -192,16 +198,18 @@ Command simulate_command() {
           "one that the host does, over the second half of the writes.",
           with_drive({{"--policy", "NAME", fmt::to_string(fmt::join(policy_names(), ", ")), "auto"},
                       kParametersOption,
-                      {"--assignments", "FILE", "Also write every write with its stream, and every discard, as CSV"}}),
+                      {"--assignments", "FILE",
+                       "Also write every write with its stream, and every discard, as CSV"}}),
           run_simulate};
 }
 
 Command compare_command() {
-  return {"compare", "Play traces on a simulated SSD with each stream policy",
-          "Each policy is compared with no streams, and with an oracle that knows when every page "
-          "will die.",
-          with_drive({{"--policies", "LIST", "Those to compare", "sfr,mq,lifetime,hints,source,auto"}}),
-          run_compare};
+  return {
+      "compare", "Play traces on a simulated SSD with each stream policy",
+      "Each policy is compared with no streams, and with an oracle that knows when every page "
+      "will die.",
+      with_drive({{"--policies", "LIST", "Those to compare", "sfr,mq,lifetime,hints,source,auto"}}),
+      run_compare};
 }
 
 }  // namespace flashcast::streams

@@ -66,7 +66,8 @@ std::optional<std::vector<workload::Pattern>> patterns_named(const std::string& 
 std::vector<Option> with_drive(std::vector<Option> options) {
   options.insert(
       options.end(),
-      {{"--streams", "N", "How many streams the drive has, up to 16", std::to_string(kAssumedStreams)},
+      {{"--streams", "N", "How many streams the drive has, up to 16",
+        std::to_string(kAssumedStreams)},
        {"--spare", "SHARE", "Its physical size is the logical size times one plus this", "0.10"},
        {"--block-pages", "N",
         "Its erase unit, in 4 KiB pages or as a size such as 16GiB (default: 1/290 of it, and at "
