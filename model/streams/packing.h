@@ -47,6 +47,8 @@ class Packing {
   /// In places, as the mean of the last few reviews.
   [[nodiscard]] float trapped() const { return trapped_; }
 
+  [[nodiscard]] float unit_places() const { return static_cast<float>(unit_places_); }
+
   void transfer(Archive& archive);
 
  private:

@@ -16,6 +16,7 @@ constexpr std::uint64_t kRefitsInADriveWrite = 32;
 constexpr float kBirthsKept = 0.95F;  // At each refit.
 /// Another depth takes over once it traps so much less.
 constexpr float kClearlyLess = 0.03F;
+constexpr float kUnitsOfNoise = 1.5F;
 /// Followed pages that a file must have written over, to be a sort of its own.
 constexpr std::uint8_t kRewritesToStandAlone = 16;
 constexpr unsigned kMostPatternsInAFamily = 16;
@@ -282,7 +283,10 @@ void SourceLearner::choose_depth() {
   for (Grouping& grouping : groupings_) grouping.packing.review();
   const auto trapped = [](const Grouping& grouping) { return grouping.packing.trapped(); };
   const auto best = std::ranges::min_element(groupings_, {}, trapped);
-  if (trapped(*best) < (1 - kClearlyLess) * trapped(groupings_[depth_]))
+  // Where there is little dead space at all, an open unit or two must not undo the split by read
+  // age.
+  const float noise = depth_ == kByReadAge ? kUnitsOfNoise * best->packing.unit_places() : 0;
+  if (trapped(*best) + noise < (1 - kClearlyLess) * trapped(groupings_[depth_]))
     depth_ = static_cast<std::uint8_t>(best - groupings_.begin());
 }
 
