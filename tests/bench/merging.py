@@ -59,7 +59,7 @@ def leveldb(point, megabytes, seed):
 
 VINYL = """
 local folder, megabytes, size, seed = arg[1], tonumber(arg[2]), tonumber(arg[3]), tonumber(arg[4])
-local tables, rows = 32, megabytes * 3
+local tables, rows = 32, math.floor(megabytes * 2.75)
 box.cfg{work_dir = folder, log_level = 2, wal_max_size = size, checkpoint_interval = 1, checkpoint_count = 1,
         vinyl_memory = 2 * tables * size, vinyl_write_threads = 2, vinyl_timeout = 600}
 local digest = require('digest')
@@ -84,7 +84,7 @@ def tarantool(point, megabytes, seed):
 
 
 # With the megabytes of its drive, and its file system. LevelDB makes no file smaller than 1 MiB.
-ENGINES = [(rocksdb, 1280, "xfs"), (rocksdb_with_hints, 1280, "ext4"), (leveldb, 7424, "xfs"), (tarantool, 1280, "xfs")]
+ENGINES = [(rocksdb, 1280, "xfs"), (rocksdb_with_hints, 1280, "ext4"), (leveldb, 7424, "ext4"), (tarantool, 1280, "ext4")]
 
 
 def wait_a_little(process):

@@ -20,7 +20,7 @@ SHARED_DRIVE = ["--size", "4GiB", "--block-pages", 1024, "--streams", 8]
 
 
 def compare_once(folder, traces, *flags):
-    """Each trace as it is and without its discards."""
+    """Each trace as it is and without its discards. A share is None where the oracle leaves no room."""
     shares = []
     for trace in traces:
         for title, variant in (("", trace), (", no discards", without_discards(trace, folder))):
@@ -28,20 +28,21 @@ def compare_once(folder, traces, *flags):
             policies = result["policies"]
             wafs = {name: policy["waf"] for name, policy in policies.items()}
             has_room = wafs["none"] - wafs["oracle"] > 0.1
-            shares += [policies["auto"]["share_of_oracle"]] * has_room
+            shares.append(policies["auto"]["share_of_oracle"] if has_room else None)
             first = next(iter(policies["auto"]["switches"]), None)
             show(
                 trace.name.split(".")[0] + title,
                 f"auto wins {shares[-1]:.0%}" if has_room else "no room",
-                ", ".join(f"{name} {waf:.2f}" for name, waf in wafs.items())
+                ", ".join(f"{name} {waf:.3f}" for name, waf in wafs.items())
                 + (f"; advises after {first['at'] * result['drive_writes']:.2f} drive writes" if first else "")
                 + (f"; trimmed {estimate:.2f}" if (estimate := result["verdict"]["waf_with_discards"]) else ""),
             )
     return shares
 
 
-def show_mean(shares):
-    show("mean", f"{statistics.fmean(shares):.0%}", "of the oracle's gain, where that is over 0.1")
+def show_mean(shares, remark=""):
+    mean = statistics.fmean(share for share in shares if share is not None)
+    show("mean", f"{mean:.0%}", f"of the oracle's gain, where that is over 0.1{remark}")
 
 
 def streams(folder):
@@ -61,9 +62,10 @@ def engines(folder):
     shares = []
     for engine, megabytes, kind in merging.ENGINES:
         trace = merging.record(engine, folder, megabytes, int(time.time()), kind)
-        share = compare_once(folder, [trace], "--size", f"{megabytes}MiB")
-        shares += share[:1] * (engine is not merging.rocksdb_with_hints)
-    show("mean", f"{statistics.fmean(shares):.0%}", "of the oracle's gain, with discards and without hints; target 70%")
+        with_discards, _ = compare_once(folder, [trace], "--size", f"{megabytes}MiB")
+        if engine is not merging.rocksdb_with_hints:
+            shares.append(with_discards)
+    show_mean(shares, ", with discards and without hints; target 70%")
 
 
 def read_ages(folder):
