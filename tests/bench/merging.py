@@ -27,7 +27,8 @@ def rocksdb(point, megabytes, seed, environment=None):
     command = ["db_bench", f"--db={point}/db", f"--num={megabytes * 720}", "--value_size=800", f"--seed={seed}"]
     command += ["--compression_type=none", f"--write_buffer_size={size}", f"--target_file_size_base={size}"]
     command += [f"--max_bytes_for_level_base={8 * size}", "--level_compaction_dynamic_level_bytes=true"]
-    command += [f"--{kind}_pending_compaction_bytes_limit={n * megabytes << 10}" for kind, n in (("soft", 30), ("hard", 60))]
+    for kind, thousandths in (("soft", 30), ("hard", 60)):
+        command.append(f"--{kind}_pending_compaction_bytes_limit={thousandths * megabytes << 10}")
     run(*command, "--benchmarks=fillseq", env=environment)
     more = ["--use_existing_db", "--benchmarks=overwrite", "--duration=3600"]
     with background(*command, *more, env=environment, **QUIET) as process:
@@ -84,7 +85,12 @@ def tarantool(point, megabytes, seed):
 
 
 # With the megabytes of its drive, and its file system. LevelDB makes no file smaller than 1 MiB.
-ENGINES = [(rocksdb, 1280, "xfs"), (rocksdb_with_hints, 1280, "ext4"), (leveldb, 7424, "ext4"), (tarantool, 1280, "ext4")]
+ENGINES = [
+    (rocksdb, 1280, "xfs"),
+    (rocksdb_with_hints, 1280, "ext4"),
+    (leveldb, 7424, "ext4"),
+    (tarantool, 1280, "ext4"),
+]
 
 
 def wait_a_little(process):

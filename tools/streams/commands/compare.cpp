@@ -45,6 +45,22 @@ void add_policy_figures(std::span<const PolicySpec> specs, std::span<const Simul
                     : "The sample's writes by stream. The first lives shortest.");
 }
 
+void add_notes(const Scenario& scenario, const PolicySpec& policy, const Simulated& result,
+               std::vector<std::string>& notes) {
+  if (!policy.values.empty())
+    notes.push_back(fmt::format("{}: {}.", policy.name(), policy.parameters_text()));
+  if (policy.is(PolicyKind::Role::chooser) && result.switches.empty())
+    notes.emplace_back("auto stayed with no streams.");
+  for (const auto& [at, to] : result.switches) {
+    notes.push_back(fmt::format("auto took {}{}{} after {:.0f}% of the writes.", to.name(),
+                                to.values.empty() ? "" : " with ", to.parameters_text(), 100 * at));
+  }
+  if (policy.kind->goes_by_hints && !scenario.workload.has_hints)
+    notes.emplace_back("No write has a lifetime hint, so hints is the same as none.");
+  if (result.counts.written == 0)
+    notes.emplace_back("No write of the second half fell in the sample.");
+}
+
 /// Returns the scenario's JSON, with a member for each policy.
 Json add_scenario(const Scenario& scenario, std::span<const PolicySpec> specs,
                   std::span<const Simulated> results, report::Report& report) {
@@ -65,19 +81,7 @@ Json add_scenario(const Scenario& scenario, std::span<const PolicySpec> specs,
     for (const double latency : result.latency_ns)
       table.rows.back().push_back(format_duration(latency));
     table.rows.back().push_back(format_size(result.bytes_per_second) + "/s");
-    if (!fitted.values.empty())
-      notes.push_back(fmt::format("{}: {}.", fitted.name(), fitted.parameters_text()));
-    if (fitted.is(PolicyKind::Role::chooser) && result.switches.empty())
-      notes.emplace_back("auto stayed with no streams.");
-    for (const auto& [at, to] : result.switches) {
-      notes.push_back(fmt::format("auto took {}{}{} after {:.0f}% of the writes.", to.name(),
-                                  to.values.empty() ? "" : " with ", to.parameters_text(),
-                                  100 * at));
-    }
-    if (fitted.kind->goes_by_hints && !scenario.workload.has_hints)
-      notes.emplace_back("No write has a lifetime hint, so hints is the same as none.");
-    if (result.counts.written == 0)
-      notes.emplace_back("No write of the second half fell in the sample.");
+    add_notes(scenario, fitted, result, notes);
   }
   if (specs.size() == 1) {
     table.heading.erase(table.heading.begin() + 2);
