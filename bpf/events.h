@@ -71,8 +71,9 @@ struct fc_request {
   __u8 op;          /* enum fc_op */
   __u8 cgroup_slot; /* See counters.h. */
   __u8 requeued;
-  __u8 reported;   /* The reader knows of it, and so waits for its completion. */
-  __u64 unused[2]; /* Neighbouring tags may be other processors', so each has a cache line. */
+  __u8 reported;  /* The reader knows of it, and so waits for its completion. */
+  __u64 in_lanes; /* It was added to the live queue, and must be taken out again. */
+  __u64 unused;   /* Neighbouring tags may be other processors', so each has a cache line. */
 };
 
 /* A table is made of parts of one size, since only then does the kernel inline a look-up. */
@@ -127,7 +128,7 @@ struct fc_channel {
   __u64 margin_mask; /* A request is first rounded out to so many pages, less one. */
   __u32 source_sets; /* See sources.h. A power of two. */
   __u32 source_half; /* The one that the probes fill. */
-  __u64 unused;
+  __u64 keeps_lanes; /* See live_queue.h. */
 };
 
 static_assert(sizeof(struct fc_routed_disk) == 56, "shared layout");

@@ -1,6 +1,6 @@
 # Our own programs link the static library. Applications link the shared one.
-add_library(flashcast_client STATIC c_interface.cpp forecast.cpp nvme_support.cpp route.cpp
-            stream_table.cpp stream_writer.cpp subscriber.cpp)
+add_library(flashcast_client STATIC c_interface.cpp forecast.cpp forecaster.cpp nvme_support.cpp
+            queue_link.cpp replicas.cpp route.cpp stream_table.cpp stream_writer.cpp subscriber.cpp)
 set_target_properties(flashcast_client PROPERTIES POSITION_INDEPENDENT_CODE ON)
 # So that the C interface can inline the C++ one.
 target_compile_options(flashcast_client PRIVATE -fno-semantic-interposition)

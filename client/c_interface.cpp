@@ -1,4 +1,5 @@
 #include <flashcast/flashcast.h>
+#include <flashcast/replicas.h>
 #include <flashcast/streams.h>
 #include <flashcast/subscriber.h>
 
@@ -10,6 +11,10 @@
 
 struct flashcast_forecast : flashcast::client::Forecast {
   using Forecast::Forecast;
+};
+
+struct flashcast_replicas : flashcast::client::Replicas {
+  using Replicas::Replicas;
 };
 
 struct flashcast_streams : flashcast::client::StreamTable {
@@ -83,6 +88,31 @@ void flashcast_forecast_close(flashcast_forecast* forecast) { delete forecast; }
           found.p99.count(),
           found.age.count(),
           found.model_version};
+}
+
+int flashcast_forecast_is_live(flashcast_forecast* forecast) { return forecast->is_live() ? 1 : 0; }
+
+flashcast_replicas* flashcast_replicas_open(const char* const* devices, size_t count,
+                                            double extra_reads, const char* runtime_directory) {
+  return or_on_failure(nullptr, [&] {
+    std::vector<std::string> names;
+    for (const char* device : std::span(devices, devices != nullptr ? count : 0))
+      names.emplace_back(required(device, "device"));
+    return new flashcast_replicas(names, extra_reads,
+                                  text_or(runtime_directory, fc::kDefaultRuntimeDirectory));
+  });
+}
+
+void flashcast_replicas_close(flashcast_replicas* replicas) { delete replicas; }
+
+flashcast_read_plan flashcast_replicas_plan(flashcast_replicas* replicas, uint64_t bytes,
+                                            const uint32_t* among, size_t count) {
+  const fc::ReadPlan plan = replicas->plan(bytes, {among, among != nullptr ? count : 0});
+  return {plan.first, plan.next, plan.wait.count(), plan.is_informed ? 1U : 0U};
+}
+
+int flashcast_replicas_may_hedge(flashcast_replicas* replicas) {
+  return replicas->may_hedge() ? 1 : 0;
 }
 
 flashcast_streams* flashcast_streams_open(const char* device, const char* runtime_directory) {

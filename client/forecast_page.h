@@ -27,6 +27,7 @@ struct ForecastPage {
   std::atomic<std::uint32_t> in_flight;
   std::atomic<std::int64_t> updated_ns;  ///< CLOCK_MONOTONIC; 0 once the daemon has let go.
   std::atomic<std::uint64_t> model_version;
+  std::uint32_t has_queue_page;  ///< 1 if the daemon offers the live queue too.
   alignas(64) std::array<std::array<std::atomic<Cell>, kSizes>, kOperations> cells;
 };
 

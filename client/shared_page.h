@@ -48,7 +48,8 @@ class SharedPage {
   /// Those of the file that follow the page.
   [[nodiscard]] std::size_t further_bytes() const { return size_ - sizeof(Page); }
 
- private:
+  [[nodiscard]] bool is_mapped() const { return page_ != nullptr; }
+  /// As `updated_ns`, without looking for a new file.
   [[nodiscard]] std::int64_t stamp() const {
     return page_ == nullptr ? 0 : page_->updated_ns.load(std::memory_order_acquire);
   }
@@ -73,6 +74,7 @@ class SharedPage {
     page_ = nullptr;
   }
 
+ private:
   std::string path_;
   std::chrono::nanoseconds max_age_;
   Page* page_ = nullptr;

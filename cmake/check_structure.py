@@ -25,7 +25,7 @@ MAY_INCLUDE: dict[str, tuple[str, ...]] = {
     "history": ("base/", "model/", "trace/"),
     "agent": ("base/", "model/", "bpf/"),
     # Applications load the library, so it takes only what compiles into it.
-    "client": ("model/streams/context.h",),
+    "client": ("bpf/live_queue.h", "model/forecast/queue_model.h", "model/streams/context.h"),
     "daemon/config": ("base/", "trace/", "agent/collectors/collector.h", "flashcast/"),
     "daemon/snapshot": ("base/", "model/", "agent/collectors/collector.h"),
     "daemon/topics": ("base/", "model/", "flashcast/"),

@@ -83,7 +83,7 @@ Service::Service(std::function<Config()> load_config)
       control_(loop_, transport_, config_,
                [this](const Json& request, bool is_local) { return answer(request, is_local); }),
       readers_(loop_, config_.runtime_dir,
-               [this](const std::string& device) { note_reader(device); }),
+               [this](const ReaderWatch::File& file) { note_reader(file); }),
       devices_(std::min(config_.threads, usable_processors()), kStuckAfter,
                [this](const std::exception_ptr& failure) {
                  loop_.post([failure] { std::rethrow_exception(failure); });
@@ -141,7 +141,7 @@ void Service::prepare_replay() {
   auto pipeline =
       std::make_unique<Pipeline>(Disk{.name = "replay", .identity = "trace:" + file},
                                  std::move(feed), workers_config_, make_services(), stages_);
-  pipeline->context().has_reader = true;
+  for (const SharedKind kind : kSharedKinds) pipeline->note_reader(kind);
   devices_.add(std::move(pipeline));
 }
 
@@ -219,15 +219,23 @@ void Service::announce() {
   for (const auto& stage : stages_) stage->announce(publisher_);
 }
 
-void Service::note_reader(const std::string& device) {
-  devices_.post([](Pipeline& pipeline) { pipeline.context().has_reader = true; },
-                readers_.is_blind() ? std::nullopt : std::optional(device));
+void Service::note_reader(const ReaderWatch::File& file) {
+  if (!readers_.is_blind()) {
+    devices_.post([kind = file.second](Pipeline& pipeline) { pipeline.note_reader(kind); },
+                  file.first);
+    return;
+  }
+  devices_.post([](Pipeline& pipeline) {
+    for (const SharedKind kind : kSharedKinds) pipeline.note_reader(kind);
+  });
 }
 
 void Service::tick() {
   if (collectors_) collectors_->tick();
-  for (const std::string& device : readers_.take_abandoned()) {
-    if (replay_ == nullptr) devices_.post(&Pipeline::look_for_readers, device);
+  for (const ReaderWatch::File& file : readers_.take_abandoned()) {
+    if (replay_ != nullptr) continue;
+    devices_.post([kind = file.second](Pipeline& pipeline) { pipeline.look_for_readers(kind); },
+                  file.first);
   }
   for (const auto& stage : stages_) stage->tick();
   const Snapshot snapshot = snapshot_after(&Pipeline::tick);

@@ -36,7 +36,7 @@ class Service {
   void end_replay();
   void greet();
   void announce();
-  void note_reader(const std::string& device);
+  void note_reader(const ReaderWatch::File& file);
   void tick();
   void end_period();
   void rescan();

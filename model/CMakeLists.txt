@@ -9,6 +9,8 @@ add_library(flashcast_model STATIC
   features/recent.cpp
   features/reuse.cpp
   features/spatial.cpp
+  forecast/forecast_learner.cpp
+  forecast/queue_fit.cpp
   health/load_reference.cpp
   health/slowdown_detector.cpp
   latency/correction.cpp

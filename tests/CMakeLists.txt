@@ -14,6 +14,11 @@ target_link_libraries(alerts_in_runs PRIVATE flashcast_test_support)
 add_executable(write_tool support/write_tool.cpp)
 target_link_libraries(write_tool PRIVATE flashcast::client fmt::fmt)
 
+add_executable(bursts support/bursts.cpp)
+
+add_executable(queue_meter support/queue_meter.cpp)
+target_link_libraries(queue_meter PRIVATE flashcast::client fmt::fmt)
+
 pkg_check_modules(fuse3 REQUIRED IMPORTED_TARGET fuse3>=3.14)
 add_executable(steady_disk support/steady_disk.cpp)
 target_link_libraries(steady_disk PRIVATE PkgConfig::fuse3)

@@ -40,7 +40,8 @@ std::shared_ptr<std::byte> map_memory(int map, std::size_t offset, std::size_t b
   return {static_cast<std::byte*>(start), [bytes](std::byte* mapped) { ::munmap(mapped, bytes); }};
 }
 
-MappedArray::MappedArray(const char* name, std::size_t element_bytes, std::size_t count)
+MappedArray::MappedArray(const char* name, std::size_t element_bytes, std::size_t count,
+                         bool writable)
     : size(count) {
   bpf_map_create_opts options{};
   options.sz = sizeof(options);
@@ -49,7 +50,8 @@ MappedArray::MappedArray(const char* name, std::size_t element_bytes, std::size_
                                   static_cast<__u32>(element_bytes), static_cast<__u32>(count),
                                   &options));
   if (!map) throw refusal("make room for the counters");
-  memory = map_memory(map.get(), 0, element_bytes * count, true);
+  if (!writable && bpf_map_freeze(map.get()) != 0) throw refusal("make a map read-only");
+  memory = map_memory(map.get(), 0, element_bytes * count, writable);
 }
 
 InstalledMaps::InstalledMaps(std::vector<Item> items) : items_(std::move(items)) {

@@ -31,7 +31,8 @@ std::shared_ptr<std::byte> map_memory(int map, std::size_t offset, std::size_t b
 
 /// A BPF array that this process reads and writes as memory.
 struct MappedArray {
-  MappedArray(const char* name, std::size_t element_bytes, std::size_t count);
+  /// Only the probes can change one that is not `writable`, whoever gets its descriptor.
+  MappedArray(const char* name, std::size_t element_bytes, std::size_t count, bool writable = true);
 
   template <typename Element>
   [[nodiscard]] std::span<Element> as() const {

@@ -3,6 +3,7 @@
 
 #include "bpf/copies.bpf.h"
 #include "bpf/requests/in_flight.bpf.h"
+#include "bpf/requests/lanes.bpf.h"
 #include "bpf/requests/request_sources.bpf.h"
 #include "bpf/requests/unreported.bpf.h"
 
@@ -50,6 +51,7 @@ static __always_inline int note_issue(const struct request* rq, struct place pla
       return 0;
     }
     ADD_ATOMICALLY(counts_of(&place, entry->op)->unmatched, 1);
+    if (entry->in_lanes) add_to_lane(&place, entry->op, entry->issued_ns, entry->bytes, -1);
     entry->issued_ns = 0;
   }
 
@@ -82,6 +84,8 @@ static __always_inline int note_issue(const struct request* rq, struct place pla
     entry->cgroup_slot = charge.slot;
     entry->requeued = 0;
     entry->reported = reported;
+    entry->in_lanes = place.channel->keeps_lanes;
+    if (entry->in_lanes) add_to_lane(&place, event->op, event->time_ns, event->value, 1);
     /* Last, since the reader takes an entry with a time to be whole. */
     asm volatile("" ::: "memory");
     entry->issued_ns = event->time_ns;
@@ -152,6 +156,10 @@ static __always_inline int note_completion(const __u64* arguments, struct place 
   }
   const __u64 issued_ns = entry->issued_ns;
   if (UNLIKELY(!issued_ns)) return 0; /* The reader has just given it up. */
+  if (entry->in_lanes) {
+    struct fc_lane* lane = add_to_lane(&place, entry->op, issued_ns, entry->bytes, -1);
+    if (lane) lane->completed_ns = now_ns;
+  }
   struct fc_op_counts* counts = counts_of(&place, entry->op);
   if (LIKELY(status == 0)) {
     const __s64 latency_ns = now_ns - issued_ns;

@@ -8,6 +8,8 @@
 
 namespace flashcast {
 
+class LiveQueue;
+
 /// What a pipeline's stages need to hear of until the next poll.
 struct EventDemand {
   enum class Requests {
@@ -54,6 +56,8 @@ class EventFeed {
   virtual void close(std::vector<Event>& /*events*/, Counters& /*counters*/) {}
 
   virtual Namer& names() = 0;
+  /// Null unless the probes can keep one.
+  virtual LiveQueue* live_queue() { return nullptr; }
   /// The present, on the events' clock.
   [[nodiscard]] virtual std::int64_t now_ns() const = 0;
   /// The share of its buffer that waiting events take.

@@ -25,6 +25,7 @@ class LiveFeed final : public EventFeed {
   void tick(std::vector<Event>& events, Counters& counters) override;
   void close(std::vector<Event>& events, Counters& counters) override;
   Namer& names() override { return names_; }
+  LiveQueue* live_queue() override { return &channel_.live_queue(); }
   [[nodiscard]] std::int64_t now_ns() const override;
   [[nodiscard]] double fill() const override { return channel_.fill(); }
   [[nodiscard]] int fd() const override { return channel_.fd(); }

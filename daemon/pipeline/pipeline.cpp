@@ -40,13 +40,21 @@ void Pipeline::tell_stages(void (DeviceStage::*what)()) {
   for (const auto& stage : stages_) (*stage.*what)();
 }
 
-void Pipeline::look_for_readers() {
-  context_.has_reader = std::ranges::any_of(stages_, &DeviceStage::has_reader);
+void Pipeline::note_reader(SharedKind kind) {
+  context_.readers.set(kind, true);
+  tell_stages(&DeviceStage::greet_reader);
+}
+
+void Pipeline::look_for_readers(SharedKind kind) {
+  context_.readers.set(kind, std::ranges::any_of(stages_, [&](const auto& stage) {
+                         return stage->has_reader(kind);
+                       }));
 }
 
 void Pipeline::poll() {
   deliver_jobs();
-  context_.is_watched = context_.topics.has_request_subscriber() || context_.has_reader;
+  context_.wants_each_request =
+      context_.topics.has_request_subscriber() || context_.readers.of(SharedKind::streams);
   auto backlog = EventFeed::Backlog::waiting;
   std::size_t events = 0;
   while (backlog == EventFeed::Backlog::waiting && events < kEventsPerPoll) {
@@ -67,7 +75,9 @@ void Pipeline::poll() {
 }
 
 void Pipeline::reschedule(EventFeed::Backlog backlog) {
-  schedule_.note(context_.clock().now_ns(), backlog, context_.is_watched,
+  // A reader of the live queue needs no haste, since the probes themselves keep that up to date.
+  const bool is_urgent = context_.wants_each_request || context_.readers.of(SharedKind::forecast);
+  schedule_.note(context_.clock().now_ns(), backlog, is_urgent,
                  context_.config->poll_interval.count());
   if (context_.demand.poll_by_ns) schedule_.come_by(*context_.demand.poll_by_ns);
   feed_->wake_at(schedule_.wake_at());
@@ -95,7 +105,7 @@ void Pipeline::tick() {
 
 std::shared_ptr<const DeviceSnapshot> Pipeline::snapshot() const {
   DeviceSnapshot snapshot{context_.disk, context_.clock().now_ns(), context_.is_lean(),
-                          context_.is_watched, static_cast<double>(context_.cpu_ns) / 1e9};
+                          context_.is_watched(), static_cast<double>(context_.cpu_ns) / 1e9};
   for (const auto& stage : stages_) stage->describe(snapshot);
   return std::make_shared<const DeviceSnapshot>(std::move(snapshot));
 }

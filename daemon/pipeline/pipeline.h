@@ -23,8 +23,10 @@ class Pipeline {
   void tick();
   /// So that a snapshot includes every request that has finished.
   void catch_up();
-  /// After a reader has closed a file, as it may have been the last.
-  void look_for_readers();
+  /// After an application has opened that file.
+  void note_reader(SharedKind kind);
+  /// After one has closed it, as it may have been the last.
+  void look_for_readers(SharedKind kind);
   /// Such as `&DeviceStage::announce`.
   void tell_stages(void (DeviceStage::*what)());
   [[nodiscard]] std::shared_ptr<const DeviceSnapshot> snapshot() const;

@@ -7,6 +7,7 @@
 #include "base/process/clock.h"
 #include "daemon/config/config.h"
 #include "daemon/feeds/event_feed.h"
+#include "daemon/snapshot/readers.h"
 #include "daemon/state/job_runner.h"
 #include "daemon/state/state_store.h"
 #include "daemon/topics/device_topics.h"
@@ -53,12 +54,14 @@ struct StageContext {
   DeviceTopics topics{services.messages, disk.name};
 
   Counters counters{};
-  EventDemand demand{};     ///< What the stages last asked for, together.
-  bool has_reader = false;  ///< Of its forecast or its stream table.
-  bool is_watched = false;  ///< It has that, or a subscriber to each request.
+  EventDemand demand{};  ///< What the stages last asked for, together.
+  Readers readers{};
+  bool wants_each_request =
+      false;                ///< It has a subscriber to each, or a reader of its stream table.
   std::int64_t cpu_ns = 0;  ///< That its polls and counting have taken.
   StageResults results{};
 
+  [[nodiscard]] bool is_watched() const { return wants_each_request || readers.any(); }
   /// Otherwise it is a trace.
   [[nodiscard]] bool is_live() const { return !disk.paths.empty(); }
   [[nodiscard]] bool is_lean() const { return tier == MemoryTier::lean; }

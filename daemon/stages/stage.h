@@ -39,8 +39,10 @@ class DeviceStage {
   virtual void end_period() {}
   /// Publishes its topics' present state again, for subscribers that are new.
   virtual void announce() {}
-  /// Whether an application has a file of this stage open.
-  [[nodiscard]] virtual bool has_reader() const { return false; }
+  /// When an application has opened one of the device's shared files.
+  virtual void greet_reader() {}
+  /// Whether that file is this stage's, and an application has it open.
+  [[nodiscard]] virtual bool has_reader(SharedKind /*kind*/) const { return false; }
   /// Adds its part, and its problems.
   virtual void describe(DeviceSnapshot& snapshot) const = 0;
   /// Saves. Nothing else follows.

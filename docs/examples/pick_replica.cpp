@@ -1,10 +1,10 @@
-// Reads from whichever of two replicas should answer sooner, and compares that with two simpler
-// rules and with hedged reads. They take turns, so they meet the same conditions. It only reads.
+// Reads from two replicas by flashcast's plan, and by the usual rules, and compares them. Reads
+// arrive at random, a thousand a second, whether or not earlier ones have finished. It only reads.
 //
-//     pick_replica /dev/nvme0n1 /dev/nvme1n1 [READS [RUNTIME_DIRECTORY]]
+//     pick_replica /dev/nvme0n1 /dev/nvme1n1 [READS [RUNTIME_DIRECTORY [RULE...]]]
 
 #include <fcntl.h>
-#include <flashcast/forecast.h>
+#include <flashcast/replicas.h>
 #include <linux/aio_abi.h>
 #include <sys/prctl.h>
 #include <sys/syscall.h>
@@ -14,180 +14,298 @@
 #include <array>
 #include <cmath>
 #include <cstdio>
-#include <fstream>
+#include <cstdlib>
+#include <map>
 #include <numeric>
-#include <optional>
 #include <random>
-#include <thread>
 
 namespace {
 
 namespace fc = flashcast::client;
+using namespace std::chrono_literals;
 using Clock = std::chrono::steady_clock;
+using Microseconds = std::chrono::duration<double, std::micro>;
 
 constexpr std::size_t kReadBytes = 4096;
-constexpr std::size_t kReadsToCalibrate = 500;
+constexpr std::size_t kMostInFlight = 512;
+constexpr std::size_t kReadsInATurn = 1000;
 
-class Replica {
+class Drive {
  public:
-  Replica(const std::string& path, const std::string& runtime_directory)
-      : forecast_(path, runtime_directory),
-        queue_file_("/sys/block" + path.substr(path.rfind('/')) + "/inflight"),
-        fd_(::open(path.c_str(), O_RDONLY | O_DIRECT)),
+  explicit Drive(const std::string& path)
+      : fd_(::open(path.c_str(), O_RDONLY | O_DIRECT)),
+        queue_(::open(("/sys/block/" + path.substr(path.rfind('/') + 1) + "/inflight").c_str(),
+                      O_RDONLY)),
         blocks_(::lseek(fd_, 0, SEEK_END) / static_cast<off_t>(kReadBytes)) {
-    if (blocks_ <= 0) throw std::runtime_error("cannot read " + path);
+    if (blocks_ <= 0 || queue_ < 0)
+      throw std::runtime_error("cannot read " + path + " as a whole disk");
   }
-  Replica(const Replica&) = delete;
-  Replica& operator=(const Replica&) = delete;
-  ~Replica() { ::close(fd_); }
+  Drive(const Drive&) = delete;
+  Drive& operator=(const Drive&) = delete;
+  ~Drive() {
+    ::close(fd_);
+    ::close(queue_);
+  }
 
-  fc::Estimate estimate() { return forecast_.estimate(fc::Operation::read, kReadBytes); }
-
-  /// The kernel's exact count, which takes a few microseconds to get.
-  [[nodiscard]] int queue_length() const {
-    int reads = 0;
-    int writes = 0;
-    std::ifstream(queue_file_) >> reads >> writes;
-    return reads + writes;
+  /// The kernel's exact count, from a file that is kept open.
+  [[nodiscard]] long outstanding() const {
+    std::array<char, 64> text{};
+    char* rest = text.data();
+    if (::pread(queue_, rest, text.size() - 1, 0) < 0) return 0;
+    const long reads = std::strtol(rest, &rest, 10);
+    return reads + std::strtol(rest, nullptr, 10);
   }
 
   [[nodiscard]] int fd() const { return fd_; }
   [[nodiscard]] off_t offset_of(off_t block) const { return block % blocks_ * off_t{kReadBytes}; }
 
  private:
-  fc::Forecast forecast_;
-  std::string queue_file_;
   int fd_;
+  int queue_;
   off_t blocks_;
 };
 
-/// Up to two reads at once, by Linux's native AIO, so that every rule reads in the same way.
-class Reader {
+using Drives = std::array<Drive, 2>;
+
+double quantile(std::vector<double> values, double share) {
+  std::ranges::sort(values);
+  return values.at(static_cast<std::size_t>(share * static_cast<double>(values.size())));
+}
+
+/// By itself, it sends each read to either drive.
+class Rule {
  public:
-  Reader() {
-    if (::syscall(SYS_io_setup, buffers_.size(), &context_) != 0)
-      throw std::runtime_error("there is no AIO");
-  }
-  Reader(const Reader&) = delete;
-  Reader& operator=(const Reader&) = delete;
-  ~Reader() { ::syscall(SYS_io_destroy, context_); }
-
-  void send(const Replica& replica, off_t block) {
-    iocb request{};
-    request.aio_lio_opcode = IOCB_CMD_PREAD;
-    request.aio_fildes = replica.fd();
-    request.aio_buf = reinterpret_cast<std::uintptr_t>(buffers_.at(in_flight_++).data());
-    request.aio_nbytes = kReadBytes;
-    request.aio_offset = replica.offset_of(block);
-    iocb* list = &request;
-    if (::syscall(SYS_io_submit, context_, 1, &list) != 1)
-      throw std::runtime_error("a read cannot be sent");
-  }
-
-  /// Returns whether a read finished in time.
-  bool wait(std::optional<std::chrono::nanoseconds> timeout = {}) {
-    const std::int64_t ns = timeout ? timeout->count() : 0;
-    timespec limit{ns / 1'000'000'000, ns % 1'000'000'000};
-    io_event event{};
-    if (::syscall(SYS_io_getevents, context_, 1, 1, &event, timeout ? &limit : nullptr) != 1)
-      return false;
-    if (event.res < 0) throw std::runtime_error("a read failed");
-    --in_flight_;
-    return true;
-  }
-
-  void drain() {
-    while (in_flight_ > 0) wait();
-  }
-
- private:
-  alignas(kReadBytes) std::array<std::array<char, kReadBytes>, 2> buffers_{};
-  aio_context_t context_ = 0;
-  std::size_t in_flight_ = 0;
+  virtual ~Rule() = default;
+  /// `either` is a drive at random, which settles a tie.
+  virtual fc::ReadPlan plan(std::uint32_t either) { return {either}; }
+  virtual bool may_hedge() { return true; }
+  virtual void note_answer(std::uint32_t /*drive*/, Microseconds /*took*/) {}
 };
 
 /// This is all that an application needs.
-Replica& by_forecast(Replica& first, Replica& second) {
-  const fc::Estimate a = first.estimate();
-  const fc::Estimate b = second.estimate();
-  if (!a || !b) return first;  // Without a fresh forecast, do as you would without flashcast.
-  return b.expected < a.expected ? second : first;
-}
+class ByForecast final : public Rule {
+ public:
+  ByForecast(const std::vector<std::string>& paths, const std::string& directory)
+      : replicas_(paths, 0.02, directory) {}
+  fc::ReadPlan plan(std::uint32_t /*either*/) override { return replicas_.plan(kReadBytes); }
+  bool may_hedge() override { return replicas_.may_hedge(); }
 
-Replica& by_queue(Replica& first, Replica& second) {
-  return second.queue_length() < first.queue_length() ? second : first;
-}
+ private:
+  fc::Replicas replicas_;
+};
 
-Replica& by_chance(Replica& first, Replica& /*second*/) { return first; }
+class ByQueue final : public Rule {
+ public:
+  explicit ByQueue(const Drives& drives) : drives_(drives) {}
+  fc::ReadPlan plan(std::uint32_t either) override {
+    return {drives_[1 - either].outstanding() < drives_[either].outstanding() ? 1 - either
+                                                                              : either};
+  }
 
-struct Rule {
-  const char* name;
-  Replica& (*choose)(Replica&, Replica&);
-  /// If it is set, a read that outlasts this share of the rule's first reads is sent to the other
-  /// replica too, and the first answer counts (Dean and Barroso, "The Tail at Scale").
-  double hedges_at = 0;
-  std::vector<double> microseconds{};
-  int hedged = 0;
-  std::optional<std::chrono::nanoseconds> patience{};
+ private:
+  const Drives& drives_;
+};
 
-  void read(Reader& reader, Replica& first, Replica& second, off_t block) {
-    const Clock::time_point start = Clock::now();
-    Replica& chosen = choose(first, second);
-    reader.send(chosen, block);
-    if (!reader.wait(patience)) {
-      ++hedged;
-      reader.send(&chosen == &first ? second : first, block);
-      reader.wait();
+/// The client's own moving average of each drive's latency, times its own queue there. An average
+/// fades while its drive is not used, so that the drive is tried again.
+class ByAverage final : public Rule {
+ public:
+  ByAverage(double weight, Microseconds fading) : weight_(weight), fading_(fading) {}
+
+  fc::ReadPlan plan(std::uint32_t either) override {
+    const std::uint32_t best = cost(1 - either) < cost(either) ? 1 - either : either;
+    ++drives_[best].queue;
+    return {best};
+  }
+  void note_answer(std::uint32_t drive, Microseconds took) override {
+    Known& known = drives_[drive];
+    known = {known.average + weight_ * (took.count() - known.average), known.queue - 1,
+             Clock::now()};
+  }
+
+ private:
+  struct Known {
+    double average = 1;
+    int queue = 0;
+    Clock::time_point answered = Clock::now();
+  };
+
+  [[nodiscard]] double cost(std::uint32_t drive) const {
+    const Known& known = drives_[drive];
+    return known.average * (known.queue > 0 ? known.queue + 1
+                                            : std::exp((known.answered - Clock::now()) / fading_));
+  }
+
+  double weight_;
+  Microseconds fading_;
+  std::array<Known, 2> drives_;
+};
+
+/// Another rule's choice, and then the other drive too if the first outlasts 95% of recent reads
+/// (Dean and Barroso, "The Tail at Scale").
+class Hedged final : public Rule {
+ public:
+  explicit Hedged(std::unique_ptr<Rule> rule) : rule_(std::move(rule)) {}
+
+  fc::ReadPlan plan(std::uint32_t either) override {
+    const std::uint32_t first = rule_->plan(either).first;
+    return {first, 1 - first, wait_};
+  }
+  void note_answer(std::uint32_t /*drive*/, Microseconds took) override {
+    recent_.push_back(took.count());
+    if (recent_.size() < kReadsInATurn / 2) return;
+    wait_ = std::chrono::nanoseconds(std::llround(1000 * quantile(recent_, 0.95)));
+    recent_.clear();
+  }
+
+ private:
+  std::unique_ptr<Rule> rule_;
+  std::vector<double> recent_;
+  std::chrono::nanoseconds wait_ = fc::ReadPlan::kNever;
+};
+
+struct Result {
+  std::vector<double> microseconds;  ///< From before the choice to the first answer.
+  int extra_reads = 0;
+};
+
+/// Sends reads by Linux's native AIO, so that every rule reads in the same way.
+class Client {
+ public:
+  explicit Client(const Drives& drives) : drives_(drives) {
+    if (::syscall(SYS_io_setup, 2 * kMostInFlight, &context_) != 0)
+      throw std::runtime_error("there is no AIO");
+  }
+  Client(const Client&) = delete;
+  Client& operator=(const Client&) = delete;
+  ~Client() { ::syscall(SYS_io_destroy, context_); }
+
+  void run(Rule& rule, std::size_t count, Result& result) {
+    reads_.clear();
+    Clock::time_point arrival = Clock::now();
+    while (reads_.size() < count || in_flight_ > 0) {
+      const bool may_begin = reads_.size() < count && in_flight_ < kMostInFlight;
+      const Clock::time_point now = Clock::now();
+      if (may_begin && arrival <= now) {
+        begin(rule, now);
+        const auto gap = std::llround(std::exponential_distribution(1e-6)(random_));
+        arrival = std::max(arrival, now - 1ms) + std::chrono::nanoseconds(gap);
+      } else if (!hedges_.empty() && hedges_.begin()->first <= now) {
+        collect(rule, result, now);  // Its answer may have come just now.
+        hedge(rule, result);
+      } else {
+        const Clock::time_point until = may_begin ? arrival : now + 1s;
+        collect(rule, result, hedges_.empty() ? until : std::min(until, hedges_.begin()->first));
+      }
     }
-    microseconds.push_back(std::chrono::duration<double, std::micro>(Clock::now() - start).count());
-    reader.drain();
-    if (hedges_at > 0 && !patience && microseconds.size() == kReadsToCalibrate)
-      patience = std::chrono::nanoseconds(std::llround(1000 * quantile(hedges_at)));
+    hedges_.clear();
   }
 
-  double quantile(double share) {
-    std::ranges::sort(microseconds);
-    return microseconds[static_cast<std::size_t>(share * static_cast<double>(microseconds.size()))];
+ private:
+  struct Read {
+    Clock::time_point start;
+    off_t block;
+    fc::ReadPlan plan;
+    bool is_answered = false;
+  };
+
+  void begin(Rule& rule, Clock::time_point now) {
+    const Read& read =
+        reads_.emplace_back(Read{now, static_cast<off_t>(random_()), rule.plan(random_() % 2)});
+    send(reads_.size() - 1, read.plan.first);
+    if (read.plan.wait != fc::ReadPlan::kNever)
+      hedges_.emplace(Clock::now() + read.plan.wait, reads_.size() - 1);
   }
+
+  void hedge(Rule& rule, Result& result) {
+    const std::size_t number = hedges_.extract(hedges_.begin()).mapped();
+    if (reads_[number].is_answered || !rule.may_hedge()) return;
+    ++result.extra_reads;
+    send(number, reads_[number].plan.next);
+  }
+
+  void send(std::size_t number, std::uint32_t drive) {
+    iocb request{};
+    request.aio_data = 2 * number + drive;
+    request.aio_lio_opcode = IOCB_CMD_PREAD;
+    request.aio_fildes = drives_.at(drive).fd();
+    request.aio_buf = reinterpret_cast<std::uintptr_t>(buffer_.data());
+    request.aio_nbytes = kReadBytes;
+    request.aio_offset = drives_.at(drive).offset_of(reads_[number].block);
+    iocb* list = &request;
+    if (::syscall(SYS_io_submit, context_, 1, &list) != 1)
+      throw std::runtime_error("a read cannot be sent");
+    ++in_flight_;
+  }
+
+  /// Takes an answer, if one comes in time.
+  void collect(Rule& rule, Result& result, Clock::time_point until) {
+    const std::int64_t ns = std::max((until - Clock::now()).count(), std::int64_t{0});
+    timespec limit{ns / 1'000'000'000, ns % 1'000'000'000};
+    io_event event{};
+    if (::syscall(SYS_io_getevents, context_, 1, 1, &event, &limit) != 1) return;
+    if (event.res < 0) throw std::runtime_error("a read failed");
+    --in_flight_;
+    Read& read = reads_[event.data / 2];
+    const Microseconds took = Clock::now() - read.start;
+    if (event.data % 2 == read.plan.first) rule.note_answer(read.plan.first, took);
+    if (!read.is_answered) result.microseconds.push_back(took.count());
+    read.is_answered = true;
+  }
+
+  alignas(kReadBytes) std::array<char, kReadBytes> buffer_{};  // Nothing looks at the data.
+  const Drives& drives_;
+  aio_context_t context_ = 0;
+  std::size_t in_flight_ = 0;
+  std::vector<Read> reads_;
+  std::multimap<Clock::time_point, std::size_t> hedges_;
+  std::mt19937 random_{std::random_device{}()};
 };
 
 }  // namespace
 
 int main(int argc, char** argv) try {
   if (argc < 3)
-    throw std::runtime_error("usage: pick_replica DEVICE DEVICE [READS [RUNTIME_DIRECTORY]]");
-  const int reads = std::max(argc > 3 ? std::stoi(argv[3]) : 3000, 1);
+    throw std::runtime_error(
+        "usage: pick_replica DEVICE DEVICE [READS [RUNTIME_DIRECTORY [RULE...]]]");
+  const std::size_t reads = std::max(argc > 3 ? std::stoi(argv[3]) : 3000, 1);
   const std::string directory = argc > 4 ? argv[4] : fc::kDefaultRuntimeDirectory;
-  std::array replicas{Replica(argv[1], directory), Replica(argv[2], directory)};
-  std::array rules{Rule{"forecast", by_forecast},
-                   Rule{"shortest_queue", by_queue},
-                   Rule{"random", by_chance},
-                   Rule{"hedged_at_p95", by_chance, 0.95},
-                   Rule{"hedged_at_p50", by_chance, 0.5},
-                   Rule{"forecast_hedged", by_forecast, 0.95}};
-  Reader reader;
+  const Drives drives{Drive(argv[1]), Drive(argv[2])};
+  std::map<std::string, std::unique_ptr<Rule>> rules;
+  rules["forecast"] =
+      std::make_unique<ByForecast>(std::vector<std::string>{argv[1], argv[2]}, directory);
+  rules["random"] = std::make_unique<Rule>();
+  rules["fewest_outstanding"] = std::make_unique<ByQueue>(drives);
+  rules["quick_average"] = std::make_unique<ByAverage>(0.5, 10ms);
+  rules["slow_average"] = std::make_unique<ByAverage>(0.1, 1s);
+  rules["hedged_at_p95"] = std::make_unique<Hedged>(std::make_unique<Rule>());
+  rules["fewest_hedged"] = std::make_unique<Hedged>(std::make_unique<ByQueue>(drives));
+  std::map<std::string, Result> results;
+  for (const auto& [name, rule] : rules) {
+    if (argc <= 5 || std::count(argv + 5, argv + argc, name) > 0) results[name];
+  }
+  if (argc > 5 && std::ssize(results) != argc - 5)
+    throw std::runtime_error("a rule is unknown, or named twice");
+
   ::prctl(PR_SET_TIMERSLACK, 1);  // Otherwise each hedge would be 50 us late.
-
-  std::mt19937 random(std::random_device{}());
-  for (int round = 0; round < reads + static_cast<int>(kReadsToCalibrate); ++round) {
-    std::ranges::shuffle(rules, random);
-    for (Rule& rule : rules) {
-      std::this_thread::sleep_for(std::chrono::microseconds(random() % 2000));
-      const std::size_t first = random() % 2;  // So ties fall at random.
-      rule.read(reader, replicas[first], replicas[1 - first], static_cast<off_t>(random()));
-      if (round + 1 == kReadsToCalibrate) rule.microseconds.clear();  // Those are not counted.
-    }
+  Client client(drives);
+  Result warm_up;
+  for (const auto& [name, result] : results) client.run(*rules[name], kReadsInATurn, warm_up);
+  // They take turns, so they meet the same conditions.
+  for (std::size_t done = 0; done < reads; done += kReadsInATurn) {
+    for (auto& [name, result] : results)
+      client.run(*rules[name], std::min(kReadsInATurn, reads - done), result);
   }
 
-  if (!replicas[0].estimate() || !replicas[1].estimate()) {
+  if (results.contains("forecast") && !rules["forecast"]->plan(0).is_informed)
     std::fputs("there is no fresh forecast for both; is flashcastd tracing them?\n", stderr);
-  }
-  std::printf("%-15s %10s %10s %12s\n", "rule", "mean_us", "p99_us", "extra_reads");
-  std::ranges::sort(rules, {}, [](const Rule& rule) { return std::string_view(rule.name); });
-  for (Rule& rule : rules) {
-    std::printf("%-15s %10.1f %10.1f %11.1f%%\n", rule.name,
-                std::accumulate(rule.microseconds.begin(), rule.microseconds.end(), 0.0) / reads,
-                rule.quantile(0.99), 100.0 * rule.hedged / reads);
+  std::printf("%-18s %10s %10s %12s\n", "rule", "mean_us", "p99_us", "extra_reads");
+  for (const auto& [name, result] : results) {
+    const auto& times = result.microseconds;
+    const auto count = static_cast<double>(times.size());
+    std::printf("%-18s %10.1f %10.1f %11.1f%%\n", name.c_str(),
+                std::accumulate(times.begin(), times.end(), 0.0) / count, quantile(times, 0.99),
+                100 * result.extra_reads / count);
   }
 } catch (const std::exception& error) {
   std::fprintf(stderr, "%s\n", error.what());

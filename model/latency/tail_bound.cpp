@@ -51,9 +51,9 @@ void TailBound::Overruns::halve() {
   for (float& count : counts) count = count < 1e-3F ? 0 : count / 2;
 }
 
-void TailBound::Overruns::calibrate(float miss_share, const Overruns& prior) {
+float TailBound::Overruns::exceeded_by(float share, const Overruns& prior) const {
   const float prior_weight = std::min(kPriorWeight / prior.total, 1.0F);
-  float allowed = miss_share * (total + prior_weight * prior.total);
+  float allowed = share * (total + prior_weight * prior.total);
   float edge = 0;
   for (std::size_t bin = kBins - 1; bin > 0; --bin) {
     const float count = counts[bin] + prior_weight * prior.counts[bin];
@@ -63,7 +63,21 @@ void TailBound::Overruns::calibrate(float miss_share, const Overruns& prior) {
     }
     allowed -= count;
   }
-  factor = std::exp(edge * edge);
+  return std::exp(edge * edge);
+}
+
+float TailBound::Overruns::mean(const Overruns& prior) const {
+  static const auto kMiddles = [] {
+    std::array<float, kBins> middles{1};
+    for (std::size_t bin = 1; bin < kBins; ++bin)
+      middles[bin] = std::exp(std::pow((static_cast<float>(bin) - 0.5F) / kBinsPerRoot, 2.0F));
+    return middles;
+  }();
+  const float prior_weight = std::min(kPriorWeight / prior.total, 1.0F);
+  float sum = 0;
+  for (std::size_t bin = 0; bin < kBins; ++bin)
+    sum += kMiddles[bin] * (counts[bin] + prior_weight * prior.counts[bin]);
+  return sum / (total + prior_weight * prior.total);
 }
 
 void TailBound::Operation::forget_if_stale(bool came_near) {
@@ -94,6 +108,19 @@ float TailBound::bound_ns(Op op, float predicted_ns) const {
   return predicted_ns * factor * (1 + std::max(operation.debt, 0.0F) / kMostDebt);
 }
 
+float TailBound::overruns(Op op, float predicted_ns, std::span<const float> shares,
+                          std::span<float> exceeded) const {
+  const Operation& operation = operations_[op];
+  if (operation.pooled.factor == 0 || operation.pooled.total < 1) {
+    std::ranges::fill(exceeded, kFirstFactor);
+    return 1;
+  }
+  const Overruns& own = operation.by_octave[octave(predicted_ns)];
+  std::ranges::transform(shares, exceeded.begin(),
+                         [&](float share) { return own.exceeded_by(share, operation.pooled); });
+  return own.mean(operation.pooled);
+}
+
 void TailBound::learn(Op op, float predicted_ns, float bound_ns, float latency_ns) {
   Operation& operation = operations_[op];
   const bool missed = latency_ns > bound_ns;
@@ -105,7 +132,8 @@ void TailBound::learn(Op op, float predicted_ns, float bound_ns, float latency_n
   for (Overruns* overruns : {&operation.pooled, &operation.by_octave[octave(predicted_ns)]}) {
     overruns->add(bin);
     if (overruns->added % kCalibrateEvery == 0 || (missed && overruns->factor > 0)) {
-      overruns->calibrate(kMissShare * std::exp(-operation.debt / kDebtScale), operation.pooled);
+      overruns->factor = overruns->exceeded_by(kMissShare * std::exp(-operation.debt / kDebtScale),
+                                               operation.pooled);
     }
   }
 }

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <span>
 
 #include "model/request.h"
 
@@ -21,6 +22,11 @@ class TailBound {
   [[nodiscard]] float bound_ns(Op op, float predicted_ns) const;
   void learn(Op op, float predicted_ns, float bound_ns, float latency_ns);
 
+  /// Fills `exceeded` with the overrun that each of `shares` of such requests exceed, and returns
+  /// the mean overrun. One that is below 1 counts as 1.
+  float overruns(Op op, float predicted_ns, std::span<const float> shares,
+                 std::span<float> exceeded) const;
+
  private:
   static constexpr std::size_t kOctaves = 36;
   static constexpr std::size_t kBins = 64;
@@ -34,8 +40,9 @@ class TailBound {
 
     void add(std::size_t bin);
     void halve();
-    /// Sets `factor`. `prior` stands in for the data that is still lacking.
-    void calibrate(float miss_share, const Overruns& prior);
+    /// In both, `prior` stands in for the data that is still lacking.
+    [[nodiscard]] float exceeded_by(float share, const Overruns& prior) const;
+    [[nodiscard]] float mean(const Overruns& prior) const;
   };
 
   struct Operation {

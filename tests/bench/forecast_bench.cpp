@@ -5,6 +5,7 @@
 #include "base/io/files.h"
 #include "base/process/clock.h"
 #include "daemon/stages/forecast/forecast_writer.h"
+#include "model/forecast/forecast_learner.h"
 #include "tests/support/synthetic.h"
 
 namespace flashcast::testing {
@@ -16,9 +17,9 @@ struct Published {
   ForecastWriter writer{folder.path(), "sda"};
 
   Published() {
-    Predictor predictor({"size"}, 100);
-    predictor.process(events_of(synthetic_trace(100, 1)));
-    writer.refresh(predictor, 1'000'000'000, 0, true, {});
+    ForecastLearner learner;
+    learner.follow(events_of(synthetic_trace(100, 1)));
+    writer.refresh(learner.model_at(0), {}, 0, 0);
   }
 };
 

@@ -195,29 +195,6 @@ def idle(folder):
         show("CPU time", f"{(daemon.status()['cpu_seconds'] - before) / 30:.3%}", "of a core; limit 0.5%")
 
 
-def replica(folder):
-    """4 KiB reads from two loop devices in memory, while one gets bursts of large writes."""
-    bursts = (
-        "rw=randwrite bs=1m ioengine=io_uring iodepth=16 iodepth_batch=16 thinktime=30ms "
-        "thinktime_blocks=256 runtime=600 time_based"
-    )
-    with mounted("tmpfs", folder / "memory", "-t", "tmpfs") as images, loop_device(
-        images / "a.img"
-    ) as calm, loop_device(images / "b.img") as loaded, Daemon(
-        folder / "s", "--device", calm, "--device", loaded, "--retrain-every", "5s"
-    ) as daemon:
-        for loop in (calm, loaded):
-            fio(loop, "rw=write bs=1m")
-        with background(*fio_command(loaded, bursts), stdout=subprocess.DEVNULL):
-            example = [BUILD / "bin/pick_replica", f"/dev/{calm}", f"/dev/{loaded}"]
-            run(*example, 1000, daemon.state)  # So that both have a model.
-            table = run(*example, 8000, daemon.state).stdout
-    rules = {name: figures for name, *figures in map(str.split, table.splitlines()[1:])}
-    for name, (mean, p99, extra) in rules.items():
-        beside = f"{float(mean) / float(rules['random'][0]):.2f} x random; p99 {float(p99):.0f} us; {extra} more reads"
-        show(name, f"{float(mean):.0f} us", beside)
-
-
 def many_disks(folder):
     """200 loop devices of 1 TB under the unit's 4 GiB, each with 30,000 requests, all of them learned from."""
     config = "retrain_every = '10s'\ncpu.unwatched_budget = 1\ndevices = {}"

@@ -11,7 +11,18 @@ import subprocess
 import time
 
 from figures import show
-from harness import Daemon, Subscriber, background, fio_command, kernel_counts, loop_device, mounted, run, wait_for
+from harness import (
+    BUILD,
+    Daemon,
+    Subscriber,
+    background,
+    fio_command,
+    kernel_counts,
+    loop_device,
+    mounted,
+    run,
+    wait_for,
+)
 from live_report import FLAT_OUT, meter, probe_statistics, probes_ns, process_ns, total, with_a_model
 
 ROUNDS = int(os.environ.get("FLASHCAST_BENCH_ROUNDS", 15))
@@ -127,6 +138,27 @@ def compare(folder, job, all_ways=False, on_a_file=False):
 def overhead(folder):
     """fio's 4 KiB requests, 32 deep, on a loop device in memory; medians, and mean ratios within a round."""
     compare(folder, FLAT_OUT, all_ways=True)
+
+
+def lease(folder):
+    """The same load, while a client asks for a few thousand forecasts a second and while none does."""
+
+    def cost(is_leased):
+        shutil.rmtree(folder / "s", ignore_errors=True)
+        with Daemon(folder / "s", "--device", loop) as daemon, contextlib.ExitStack() as stack:
+            if is_leased:
+                stack.enter_context(background(BUILD / "bin/queue_meter", loop, daemon.state, 10**9))
+            wait_for(lambda: daemon.device(loop)["forecast"]["live"] == is_leased)
+            return measured(loop, daemon.process.pid)
+
+    with drive_in_memory(folder) as loop:
+        load = fio_command(loop, f"{FLAT_OUT} size={SPAN_MIB}m runtime=1d time_based")
+        with background(*load, stdout=subprocess.DEVNULL):
+            rounds = [{way: cost(way) for way in random.sample((False, True), 2)} for _ in range(ROUNDS)]
+    for key, remark in (("probes", "; target 1.15"), ("process", "")):
+        off, on = (statistics.median(each[way][key] for each in rounds) for way in (False, True))
+        ratio = statistics.median(each[True][key] / each[False][key] for each in rounds)
+        show(key, f"{ratio:.2f} x", f"{on:.0f} ns for {off:.0f} ns{remark}")
 
 
 def overhead_large(folder):

@@ -13,11 +13,12 @@ import churn
 from accuracy import score, score_reference_traces
 from alert_trials import alert_from_runs, first_alert
 from figures import show
+from forecast_report import foresight, live_queue, replica
 from guest_report import big_host, volumes
 from harness import BUILD, FLASHCAST, HEADER, RECORDING, REFERENCE_TRACES, Daemon, flashcast_json, run, simulated_rows
 from layout_report import advisor, sql, tablespaces
-from live_report import budget, delay, devices, idle, many_disks, replica, scaling
-from overhead_report import overhead, overhead_large, overhead_on_ext4, shallow
+from live_report import budget, delay, devices, idle, many_disks, scaling
+from overhead_report import lease, overhead, overhead_large, overhead_on_ext4, shallow
 from placement_report import placement
 from soak import soak
 from sources_report import explain, explain_in_guest, floods, pages
@@ -208,6 +209,8 @@ def main():
         idle,
         many_disks,
         replica,
+        live_queue,
+        lease,
         explain,
         explain_in_guest,
         volumes,
@@ -225,7 +228,7 @@ def main():
         sql,
         tablespaces,
     )
-    need_traces = (accuracy, models, selection, streams, tuner, halves)
+    need_traces = (accuracy, foresight, models, selection, streams, tuner, halves)
     benchmarks = {
         f.__name__: f for f in (speed, alerts, memory, traces, database, placement, advisor, *need_traces, *need_root)
     }

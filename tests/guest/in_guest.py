@@ -2,6 +2,7 @@
 
 import errno
 import json
+import mmap
 import os
 import re
 import signal
@@ -86,6 +87,22 @@ def test_counts_equal_the_kernels(daemon, kind):
         Path(f"/sys/block/{disk}/device/iopolicy").write_text("round-robin")
     assert min(counted_exactly(daemon, disk, lambda: fio(disk, *MIXED)).values()) >= 20
     assert all(kernel_counts(path)["read"] > 50 for path in paths(disk))
+
+
+@pytest.mark.parametrize("kind", ["multipath", "scsi"])
+def test_the_live_queue_fills_and_empties_with_every_kind_of_request(daemon, kind):
+    """A reader of the forecast page holds a lease, and the page's count is that of the probes' lanes."""
+    disk = named(kind)
+    path = daemon.state / "forecast" / disk
+    with open(path, "rb") as file, mmap.mmap(file.fileno(), 64, prot=mmap.PROT_READ) as page:
+        wait_for(lambda: daemon.device(disk)["forecast"]["live"])
+        endless = [re.sub(r"number_ios=\d+", "time_based runtime=1h", job) for job in MIXED]
+        with background(*fio_command(disk, *endless), stdout=subprocess.DEVNULL):
+            before = daemon.device(disk)["completed"]
+            wait_for(lambda: all(daemon.device(disk)["completed"][op] >= before[op] + 20 for op in OPS))
+            wait_for(lambda: 0 < int.from_bytes(page[12:16], "little") <= 12, "a queue")
+        daemon.settled(disk)
+        wait_for(lambda: page[12:16] == bytes(4), "an empty queue")
 
 
 def test_offsets_are_bytes_on_4_kib_blocks(daemon):

@@ -34,6 +34,9 @@ as_nobody --groups=flashcast flashcast watch predict/nvme0n1 --count 3 >/tmp/see
 kill $!
 grep -m 1 'nvme0n1 .* read' /tmp/seen
 as_nobody --groups=flashcast test -r /run/flashcast/forecast/nvme0n1
+as_nobody --groups=flashcast python3 -c 'import flashcast as f, time
+drive = f.Forecast("nvme0n1")
+assert any(drive.is_live() or time.sleep(0.1) for _ in range(300))'
 as_nobody --clear-groups flashcast status 2>&1 | grep 'join the daemon.s group'
 as_nobody --clear-groups test ! -r /run/flashcast/forecast/nvme0n1
 

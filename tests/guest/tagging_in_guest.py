@@ -163,7 +163,8 @@ def test_db_benchs_shallow_and_deep_levels_reach_different_handles(folder):
             run(*rocks, "--use_existing_db", "--benchmarks=overwrite", f"--writes={keys}", f"--seed={seed}")
 
         run(*rocks, "--benchmarks=fillseq")
-        with Daemon(folder / "s", "--device", disk, config=TAGGING + "policy = 'source'\nerase_unit = '1MiB'") as daemon:
+        config = TAGGING + "policy = 'source'\nerase_unit = '1MiB'"
+        with Daemon(folder / "s", "--device", disk, config=config) as daemon:
             overwrite(4000, 1)
             advice = advice_at_rest(daemon, disk)
             with map_frozen(daemon, disk, folder / "t.fcr"), arriving(disk) as arrived:

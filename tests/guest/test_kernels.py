@@ -115,4 +115,4 @@ def test_the_probes_on_emulated_drives(series, folder, pytestconfig):
         kernel, usual = VOLUMES[series]
         run_in_guest(kernel, folder, chosen or usual, files=["volumes_in_guest.py"], drives=member_drives)
     else:
-        run_in_guest("newest", folder, chosen or "across_queues or counts_equal", processors=16)
+        run_in_guest("newest", folder, chosen or "across_queues or counts_equal or live_queue", processors=16)

@@ -32,7 +32,8 @@ def names_of(row, file):
     hint = int(row.get("request_flags") or 0) >> HINT_SHIFT & 7
     kind += f", hinted {HINTS[hint]}" if hint >= 2 else ""
     aged = [f"{kind}, after reading"] * bool(age := row.get("read_age_ns"))
-    return kind, [f"{name} files {max(int(age).bit_length(), 21)}" for name in aged] + [*aged, kind, without_numbers(file)]
+    by_age = [f"{name} files {max(int(age).bit_length(), 21)}" for name in aged]
+    return kind, [*by_age, *aged, kind, without_numbers(file)]
 
 
 def handles_of_writes(kinds, trace, mount_point):

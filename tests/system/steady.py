@@ -3,7 +3,10 @@
 import contextlib
 import os
 import signal
+import subprocess
+import tempfile
 from pathlib import Path
+from typing import NamedTuple
 
 import pytest
 
@@ -12,15 +15,36 @@ from harness import BUILD, background, run, wait_for
 needs_fuse = pytest.mark.skipif(not os.path.exists("/dev/fuse"), reason="needs FUSE")
 
 
-@contextlib.contextmanager
-def steady_device(folder):
-    """Yields a read-only loop device's name, and a function that makes it three times slower."""
-    point = folder / "steady"
-    point.mkdir()
-    with background(BUILD / "bin/steady_disk", point) as server:
-        wait_for((point / "disk.img").exists, "the image to be mounted")
-        path = run("losetup", "--find", "--show", "--read-only", "--direct-io=on", point / "disk.img").stdout.strip()
+class SteadyDevice(NamedTuple):
+    name: str
+    server: subprocess.Popen
+
+    def slow_down(self):
+        """To three times as long."""
+        self.server.send_signal(signal.SIGUSR1)
+
+    def stall(self):
+        """It finishes no request for a while."""
+        self.server.send_signal(signal.SIGUSR2)
+
+    @contextlib.contextmanager
+    def hung(self):
+        self.server.send_signal(signal.SIGSTOP)
         try:
-            yield Path(path).name, lambda: server.send_signal(signal.SIGUSR1)
+            wait_for(lambda: "\tT" in Path(f"/proc/{self.server.pid}/status").read_text())
+            yield
+        finally:
+            self.server.send_signal(signal.SIGCONT)
+
+
+@contextlib.contextmanager
+def steady_device(folder, request_us=4000, ns_per_kib=0, stall_ms=20):
+    """A loop device that serves one request at a time, and keeps no data."""
+    point = Path(tempfile.mkdtemp(dir=folder))
+    with background(BUILD / "bin/steady_disk", point, request_us, ns_per_kib, stall_ms) as server:
+        wait_for((point / "disk.img").exists, "the image to be mounted")
+        path = run("losetup", "--find", "--show", "--direct-io=on", point / "disk.img").stdout.strip()
+        try:
+            yield SteadyDevice(Path(path).name, server)
         finally:
             run("losetup", "--detach", path)

@@ -127,6 +127,16 @@ def test_pooled_models_train_once_on_as_much_of_each_trace(trace):
 
 @needs_reference_traces
 @needs_full_speed
+def test_the_forecast_ranks_slow_reads_better_than_a_plain_table_and_keeps_its_bound():
+    traces = REFERENCE_TRACES.glob("nvme-*.zst")
+    for trace in flashcast_json("evaluate", *traces, "--model", "boosted", "--trees", 1)["traces"]:
+        forecast, table = trace["reads"]["forecast"], trace["reads"]["plain_table"]
+        assert forecast["auc_for_size"] >= table["auc_for_size"] > 0.5, trace["name"]
+        assert forecast["p99_coverage"] == pytest.approx(0.99, abs=0.01), trace["name"]
+
+
+@needs_reference_traces
+@needs_full_speed
 def test_our_forest_and_moving_average_match_the_reference_rows():
     with open(REFERENCE_TRACES / "reference.csv") as file:
         reference = {(r["trace"], r["model"]): r for r in csv.DictReader(file)}

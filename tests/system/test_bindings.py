@@ -1,36 +1,18 @@
 """The C interface and the Python module, from the package and outside the checkout."""
 
 import copy
-import importlib
 import os
 import signal
 import struct
 import subprocess
 import sys
-import tempfile
 import time
-from pathlib import Path
 
 import pytest
 
 from harness import BUILD, Daemon, background, needs_plain_memory, run, wait_for, write_skewed_trace, write_trace
 
 pytestmark = needs_plain_memory
-
-
-@pytest.fixture(scope="module")
-def prefix():
-    with tempfile.TemporaryDirectory(prefix="fc-") as name:
-        run("cpack", "-B", name, cwd=BUILD)
-        run("dpkg-deb", "--extract", *Path(name).glob("flashcast_*.deb"), f"{name}/root")
-        yield Path(name) / "root/usr"
-
-
-@pytest.fixture(scope="module")
-def flashcast(prefix):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.syspath_prepend(prefix / "lib/python3/dist-packages")
-        yield importlib.import_module("flashcast")
 
 
 def watcher(language, prefix, folder):

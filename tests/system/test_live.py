@@ -223,13 +223,13 @@ def test_a_load_that_only_deepens_its_queue_raises_no_alert(folder, batched):
 
 @needs_fuse
 def test_the_same_device_does_raise_an_alert_when_it_slows_down_but_only_with_a_past(folder):
-    with steady_device(folder) as (loop, slow_down), Daemon(folder / "new", "--device", loop) as new:
+    with steady_device(folder) as drive, Daemon(folder / "new", "--device", loop := drive.name) as new:
         load = fio_command(loop, "rw=randread bs=64k runtime=600 time_based")
         with Daemon(folder / "s", "--device", loop, config=SHORT_PAST) as daemon:
             with background(*load, stdout=subprocess.DEVNULL):
                 time.sleep(8)
                 assert "slow drive" not in daemon.log
-                slow_down()
+                drive.slow_down()
                 daemon.wait_for_log("slow drive")
                 time.sleep(2)
         assert "slow drive" not in new.log

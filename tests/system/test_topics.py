@@ -172,6 +172,7 @@ def test_sockets_and_state_are_closed_to_other_users(folder):
             "publish.sock": 0o660,
             "control.sock": 0o660,
             "forecast": 0o750,
+            "queue": 0o750,
             "streams": 0o750,
             "replay": 0o640,
         }

@@ -2,7 +2,6 @@ add_executable(unit_tests
   collectors_test.cpp
   daemon/background_save_test.cpp
   daemon/configuration_test.cpp
-  daemon/forecast_test.cpp
   daemon/memory_plan_test.cpp
   daemon/pipeline_test.cpp
   daemon/runs_test.cpp
@@ -11,6 +10,9 @@ add_executable(unit_tests
   daemon/workers_test.cpp
   disks_test.cpp
   features_test.cpp
+  forecast/learner_test.cpp
+  forecast/live_test.cpp
+  forecast/page_test.cpp
   formats_test.cpp
   history_test.cpp
   kernel_counters_test.cpp

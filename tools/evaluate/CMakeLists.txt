@@ -8,6 +8,7 @@ add_library(flashcast_evaluate STATIC
   comparison.cpp
   comparison_report.cpp
   dataset.cpp
+  forecast_replay.cpp
   pooled.cpp
   prediction.cpp
   recommendation.cpp

@@ -37,6 +37,20 @@ ModelResult try_model(const Contestant& contestant, const FeatureNames& features
   return result;
 }
 
+void score_forecasts(Evaluation& evaluation) {
+  const auto column = [&](float Foreseen::*field) {
+    std::vector<float> values;
+    for (const Dataset::Label& label : evaluation.tested)
+      values.push_back(std::max(label.foreseen.*field, 1.0F));
+    return values;
+  };
+  evaluation.reads = {
+      {"forecast", score_reads(evaluation.tested, column(&Foreseen::expected_ns), true)},
+      {"plain_table", score_reads(evaluation.tested, column(&Foreseen::table_ns))}};
+  for (const ModelResult& model : evaluation.models)
+    evaluation.reads.emplace_back(model.name, score_reads(evaluation.tested, model.predicted_ns));
+}
+
 }  // namespace
 
 Evaluation compare_models(const NamedDataset& dataset, std::span<const Contestant> contestants,
@@ -51,6 +65,7 @@ Evaluation compare_models(const NamedDataset& dataset, std::span<const Contestan
       {{"moving_average", averages, score(data.test.labels, averages), kNotTimed, kNotTimed}}};
   for (const Contestant& contestant : contestants)
     evaluation.models.push_back(try_model(contestant, features, data, with_importance));
+  score_forecasts(evaluation);
   return evaluation;
 }
 

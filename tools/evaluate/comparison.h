@@ -32,6 +32,8 @@ struct Evaluation {
   std::size_t training_rows;
   std::vector<Dataset::Label> tested;
   std::vector<ModelResult> models;  ///< The moving average comes first.
+  /// The forecast, the plain table, and then each of the models.
+  std::vector<std::pair<std::string, ReadScores>> reads{};
 };
 
 /// Trains each contestant on a part of the data, with these of its columns, and scores it on the

@@ -58,6 +58,20 @@ report::Table group_table(const Evaluation& evaluation, const char* title, Group
   return table;
 }
 
+void add_reads_table(const Evaluation& evaluation, report::Report& report) {
+  const std::size_t reads = evaluation.reads.at(0).second.reads;
+  if (reads == 0) return;
+  report::Table table{{"reads by", "mean error", "in p99", "AUC for size"}};
+  for (const auto& [name, scores] : evaluation.reads) {
+    table.rows.push_back({name, format_duration(scores.mean_error_ns),
+                          report::percent(scores.p99_coverage),
+                          report::decimal(scores.auc_for_size)});
+  }
+  report.table(
+      table,
+      fmt::format("{} reads. The first two rows know only the queue, and keep learning", reads));
+}
+
 report::Series error_distribution(const std::string& name, std::vector<float> latencies_ns) {
   std::ranges::sort(latencies_ns);
   report::Series series{name, {}};
@@ -132,10 +146,18 @@ Json to_json(const Evaluation& evaluation) {
       json["latency_bins"][name] = scores_json(scores);
     for (const auto& [feature, increase] : model.importance) json["importance"][feature] = increase;
   }
+  Json reads;
+  for (const auto& [name, scores] : evaluation.reads) {
+    reads[name] = {{"requests", scores.reads},
+                   {"mean_error_ns", scores.mean_error_ns},
+                   {"p99_coverage", scores.p99_coverage},
+                   {"auc_for_size", scores.auc_for_size}};
+  }
   return {{"name", evaluation.name},
           {"training_rows", evaluation.training_rows},
           {"test_rows", evaluation.tested.size()},
-          {"models", models}};
+          {"models", models},
+          {"reads", reads}};
 }
 
 void add_to_report(const Evaluation& evaluation, report::Report& report) {
@@ -143,6 +165,7 @@ void add_to_report(const Evaluation& evaluation, report::Report& report) {
   report.table(overall_table(evaluation),
                fmt::format("Trained on {} requests, tested on {}", evaluation.training_rows,
                            evaluation.tested.size()));
+  add_reads_table(evaluation, report);
   add_score_figures(evaluation, report);
   report.table(group_table(evaluation, "operation", &Scorecard::operations));
   report.table(group_table(evaluation, "measured latency", &Scorecard::latency_bins),

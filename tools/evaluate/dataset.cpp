@@ -43,6 +43,7 @@ std::vector<float> Dataset::predict(const LatencyModel& model) const {
 
 void DatasetBuilder::add(const TracedRequest& request) {
   const std::span<const float> features = stream_.play(request);
+  const Foreseen foreseen = forecasts_ ? forecasts_->play(request) : Foreseen();
   if (!request.latency_ns || request.error != 0) return;
   const std::uint64_t number = seen_++;
   const std::uint64_t place = number < most_rows_ ? number : random_() % seen_;
@@ -51,8 +52,13 @@ void DatasetBuilder::add(const TracedRequest& request) {
     kept_.labels.emplace_back();
     kept_.codes.resize(kept_.codes.size() + features.size());
   }
-  kept_.labels[place] = {number, request.request.time_ns, static_cast<float>(*request.latency_ns),
-                         stream_.average_ns(), request.request.op};
+  kept_.labels[place] = {number,
+                         request.request.time_ns,
+                         static_cast<float>(*request.latency_ns),
+                         stream_.average_ns(),
+                         request.request.op,
+                         static_cast<std::uint8_t>(size_class(request.request.size)),
+                         foreseen};
   encode_features(features, &kept_.codes[place * features.size()]);
 }
 

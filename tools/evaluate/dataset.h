@@ -7,6 +7,7 @@
 #include "model/latency/latency_model.h"
 #include "model/trace_player.h"
 #include "tools/common/feature_stream.h"
+#include "tools/evaluate/forecast_replay.h"
 
 namespace flashcast {
 
@@ -18,6 +19,8 @@ struct Dataset {
     float latency_ns = 0;
     float average_ns = 0;  ///< What the moving average predicted.
     Op op = Op::read;
+    std::uint8_t size_class = 0;
+    Foreseen foreseen{};  ///< Only if the dataset was asked to have that.
 
     [[nodiscard]] std::int64_t end_ns() const {
       return time_ns + static_cast<std::int64_t>(latency_ns);
@@ -46,8 +49,11 @@ struct Dataset {
 /// requests, since they depend on the ones in between.
 class DatasetBuilder {
  public:
-  DatasetBuilder(const FeatureNames& columns, std::size_t most_rows)
-      : stream_(columns), kept_{columns}, most_rows_(most_rows) {}
+  DatasetBuilder(const FeatureNames& columns, std::size_t most_rows, bool with_forecasts = false)
+      : stream_(columns),
+        forecasts_(with_forecasts ? std::make_unique<ForecastReplay>() : nullptr),
+        kept_{columns},
+        most_rows_(most_rows) {}
 
   void add(const TracedRequest& request);
 
@@ -56,6 +62,7 @@ class DatasetBuilder {
 
  private:
   FeatureStream stream_;
+  std::unique_ptr<ForecastReplay> forecasts_;
   Dataset kept_;
   std::size_t most_rows_;
   std::uint64_t seen_ = 0;

@@ -4,6 +4,7 @@
 #include <array>
 #include <cmath>
 #include <limits>
+#include <map>
 #include <queue>
 
 #include "model/latency/tail_bound.h"
@@ -114,6 +115,33 @@ Scorecard score(std::span<const Dataset::Label> labels, std::span<const float> p
     });
   }
   return card;
+}
+
+ReadScores score_reads(std::span<const Dataset::Label> labels, std::span<const float> predicted_ns,
+                       bool has_forecast_bounds) {
+  std::vector<Judged> all = with_bounds(labels, predicted_ns);
+  std::vector<Judged> reads;
+  std::map<int, std::vector<Judged>> by_size;
+  for (std::size_t i = 0; i < all.size(); ++i) {
+    const Dataset::Label& label = labels[i];
+    if (label.op != Op::read || label.foreseen.expected_ns == 0) continue;
+    if (has_forecast_bounds) all[i].covered = label.latency_ns <= label.foreseen.p99_ns;
+    reads.push_back(all[i]);
+    by_size[label.size_class].push_back(all[i]);
+  }
+  if (reads.empty()) return {0, kUndefined, kUndefined, kUndefined};
+  constexpr std::size_t kFewestOfASize = 20;  // So that one of them is the slowest 5%.
+  double sum = 0;
+  double weight = 0;
+  for (const auto& [size, rows] : by_size) {
+    const double auc = rows.size() < kFewestOfASize ? kUndefined : roc_auc(rows);
+    if (std::isnan(auc)) continue;
+    sum += auc * static_cast<double>(rows.size());
+    weight += static_cast<double>(rows.size());
+  }
+  const Scores scores = scores_of(reads);
+  return {reads.size(), scores.mean_error_ns, scores.p99_coverage,
+          weight > 0 ? sum / weight : kUndefined};
 }
 
 double mean_error_ns(std::span<const Dataset::Label> labels, std::span<const float> predicted_ns) {

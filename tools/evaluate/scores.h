@@ -30,6 +30,20 @@ struct Scorecard {
   std::vector<Group> latency_bins;  ///< By measured latency, in powers of ten.
 };
 
+/// Over the reads for which there was a forecast.
+struct ReadScores {
+  std::size_t reads = 0;
+  double mean_error_ns = 0;
+  double p99_coverage = 0;
+  /// The chance that a read among the slowest 5% of its size has a higher prediction than another
+  /// of that size. Sizes go by powers of two.
+  double auc_for_size = 0;
+};
+
+/// With `has_forecast_bounds`, the p99 bounds are the forecast's own.
+ReadScores score_reads(std::span<const Dataset::Label> labels, std::span<const float> predicted_ns,
+                       bool has_forecast_bounds = false);
+
 /// `labels` are in issue order. The p99 bound is calibrated as it goes, on requests that had
 /// finished.
 Scorecard score(std::span<const Dataset::Label> labels, std::span<const float> predicted_ns);

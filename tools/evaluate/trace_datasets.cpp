@@ -14,15 +14,16 @@ namespace flashcast {
 
 std::vector<NamedDataset> load_datasets(std::span<const std::string> paths,
                                         const TraceOptions& reading, const FeatureNames& columns,
-                                        std::size_t most_rows) {
+                                        std::size_t most_rows, bool with_forecasts) {
   constexpr std::size_t kFewestRows = 100;
   if (most_rows < kFewestRows) throw UsageError("--rows: it must be at least 100");
   std::vector<NamedDataset> datasets;
   for (const std::string& path : paths) {
     Trace trace(path, reading);
     std::vector<std::unique_ptr<DatasetBuilder>> builders;
-    read_rows(trace,
-              [&](const TraceRow& row) { for_device(builders, row, columns, most_rows).add(row); });
+    read_rows(trace, [&](const TraceRow& row) {
+      for_device(builders, row, columns, most_rows, with_forecasts).add(row);
+    });
     for (std::uint32_t device = 0; device < builders.size(); ++device) {
       if (!builders[device]) continue;
       NamedDataset dataset{subject_name(trace, device),

@@ -17,7 +17,7 @@ struct NamedDataset {
 /// One for each device of each trace. Those with too few latencies are left out with a warning.
 std::vector<NamedDataset> load_datasets(std::span<const std::string> paths,
                                         const TraceOptions& reading, const FeatureNames& columns,
-                                        std::size_t most_rows);
+                                        std::size_t most_rows, bool with_forecasts = false);
 
 /// All processors, and progress on standard error while it lives.
 class TrainingProgress {

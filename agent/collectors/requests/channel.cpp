@@ -46,6 +46,7 @@ Channel::Channel(RequestCollector& probes, std::size_t ring_bytes,
       cgroup_memory_("flashcast_group", sizeof(fc_cgroups), 1),
       table_(entries_for(routes_), maps_.overflow, number_.value),
       source_memory_("flashcast_who", sizeof(fc_source_set), probes.source_sets()),
+      live_queue_(settings_, table_, probes.rows()),
       installed_(maps_to_install()),
       counters_(counter_memory_.as<fc_counters>(), cgroup_memory_.as<fc_cgroups>()[0]),
       source_tables_(probes.counts_by_source() ? source_memory_.as<fc_source_set>()
@@ -67,6 +68,7 @@ std::vector<InstalledMaps::Item> Channel::maps_to_install() const {
   std::vector<InstalledMaps::Item> items{
       {maps_.counters, number_.value, counter_memory_.map.get()},
       {maps_.source_sets, number_.value, source_memory_.map.get()},
+      {maps_.lanes, number_.value, live_queue_.map()},
       {maps_.cgroups, number_.value, cgroup_memory_.map.get()}};
   for (std::uint32_t part = 0; part < table_.parts().size(); ++part)
     items.push_back(
@@ -148,7 +150,9 @@ void Channel::retire(std::optional<std::uint64_t> kernel_in_flight, std::int64_t
   std::vector<RequestTable::Found> requests = in_flight();
   const std::vector<RequestTable::Found> lost = overdue(requests, asked_ns, kernel_in_flight);
   for (const RequestTable::Found& found : lost) {
-    if (table_.give_up(found)) ++counters.requests.unmatched[Op{found.request.op}];
+    if (!table_.give_up(found)) continue;
+    ++counters.requests.unmatched[Op{found.request.op}];
+    live_queue_.forget(found.request);
   }
   matcher_.doubt_all_but(lost.empty() ? requests : in_flight());
 }

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "agent/collectors/requests/kernel_counters.h"
+#include "agent/collectors/requests/live_queue.h"
 #include "agent/collectors/requests/request_collector.h"
 #include "agent/collectors/requests/request_matcher.h"
 #include "agent/collectors/requests/rings.h"
@@ -66,6 +67,7 @@ class Channel {
                                 const std::map<std::string, QueueShape>& paths);
 
   [[nodiscard]] const KernelCounters& kernel_counters() const { return counters_; }
+  LiveQueue& live_queue() { return live_queue_; }
 
  private:
   [[nodiscard]] std::vector<RequestTable::Found> in_flight() const;
@@ -80,6 +82,7 @@ class Channel {
   MappedArray cgroup_memory_;
   RequestTable table_;
   MappedArray source_memory_;
+  LiveQueue live_queue_;
   InstalledMaps installed_;
   KernelCounters counters_;
   SourceTables source_tables_;

@@ -154,7 +154,8 @@ NameMaps RequestCollector::name_maps() const {
 RequestCollector::Maps RequestCollector::maps() const {
   const auto& all = skeleton_->maps;
   return {bpf_map__fd(all.rings),    bpf_map__fd(all.counters), bpf_map__fd(all.cgroups),
-          bpf_map__fd(all.requests), bpf_map__fd(all.overflow), bpf_map__fd(all.source_sets)};
+          bpf_map__fd(all.requests), bpf_map__fd(all.overflow), bpf_map__fd(all.source_sets),
+          bpf_map__fd(all.lanes)};
 }
 
 void RequestCollector::announce_routes() { ++std::atomic_ref(skeleton_->bss->routes_version); }

@@ -47,6 +47,7 @@ class RequestCollector final : public Collector {
     int requests;
     int overflow;
     int source_sets;
+    int lanes;
   };
   [[nodiscard]] Maps maps() const;
   /// Of a channel's counters: one for each processor that was online at the start, and a shared

@@ -44,10 +44,8 @@ std::vector<RequestTable::Found> RequestTable::in_flight(bool with_overflow) con
 }
 
 bool RequestTable::adopt(const Found& found) {
-  if (found.key >= entries_) return false;
-  fc_request& entry = at(found.key);
-  if (read_shared(entry.issued_ns) != found.request.issued_ns) return false;
-  write_shared(entry.reported, 1);
+  if (!has(found)) return false;
+  write_shared(at(found.key).reported, 1);
   return true;
 }
 

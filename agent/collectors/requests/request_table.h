@@ -28,6 +28,10 @@ class RequestTable {
 
   /// The oldest first. Looking through the overflow takes system calls, so it is asked for.
   [[nodiscard]] std::vector<Found> in_flight(bool with_overflow) const;
+  /// Whether it is still in flight. Not for one in the overflow.
+  [[nodiscard]] bool has(const Found& found) const {
+    return found.key < entries_ && read_shared(at(found.key).issued_ns) == found.request.issued_ns;
+  }
   /// Asks for its completion's record. Returns false if it has ended, or is in the overflow.
   bool adopt(const Found& found);
   /// Frees its entry, so that a late completion is ignored. Returns false if it has ended.

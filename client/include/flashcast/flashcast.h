@@ -1,4 +1,4 @@
-/* The C interface of libflashcast: forecasts, stream look-ups and subscriptions.
+/* The C interface of libflashcast: forecasts, replicas, stream look-ups and subscriptions.
  *
  * Each object follows the daemon through stops and restarts, and may be opened before it runs. Use
  * each from one thread at a time. A function that fails returns NULL or -1, and
@@ -33,7 +33,7 @@ typedef struct flashcast_estimate {
   int64_t expected_ns;
   int64_t p99_ns;
   int64_t age_ns;
-  uint64_t model_version; /* 0 if the moving average answered. */
+  uint64_t model_version; /* The drive's predictor's; 0 before its first retrain. */
 } flashcast_estimate;
 
 typedef struct flashcast_forecast flashcast_forecast;
@@ -47,6 +47,35 @@ void flashcast_forecast_close(flashcast_forecast* forecast);
 /* Never blocks, allocates or fails. Act on it only if its status is FLASHCAST_FRESH. */
 flashcast_estimate flashcast_forecast_estimate(flashcast_forecast* forecast, unsigned operation,
                                                uint64_t bytes);
+
+/* 1 if estimates rest on the queue as it is at the call, and otherwise 0. */
+int flashcast_forecast_is_live(flashcast_forecast* forecast);
+
+/* Replicas: which of the drives that hold the same data should a read go to? */
+
+#define FLASHCAST_NEVER INT64_MAX
+
+/* Send the read to `first`. If it has not answered after `wait_ns`, send it to `next` too. */
+typedef struct flashcast_read_plan {
+  uint32_t first; /* A place in the list of devices, and so is the next. */
+  uint32_t next;
+  int64_t wait_ns;      /* Or FLASHCAST_NEVER. */
+  uint32_t is_informed; /* 0 if a replica has no fresh forecast. They then take turns. */
+} flashcast_read_plan;
+
+typedef struct flashcast_replicas flashcast_replicas;
+
+/* `extra_reads` is the budget for second reads, as a share of all, such as 0.02. */
+flashcast_replicas* flashcast_replicas_open(const char* const* devices, size_t count,
+                                            double extra_reads, const char* runtime_directory);
+void flashcast_replicas_close(flashcast_replicas* replicas);
+
+/* `among` has the places of the `count` devices that have this read's data; all have if that is 0.
+ * Never blocks, allocates or fails. */
+flashcast_read_plan flashcast_replicas_plan(flashcast_replicas* replicas, uint64_t bytes,
+                                            const uint32_t* among, size_t count);
+/* To make the budget a hard limit, ask this when a wait has run out. Returns 1 or 0. */
+int flashcast_replicas_may_hedge(flashcast_replicas* replicas);
 
 /* Streams: which should this write take? They count from 1, whose data lives shortest. 0 means
  * none: no stream would help, or no daemon is running. No look-up blocks or allocates. */

@@ -20,11 +20,11 @@ struct Estimate {
   };
 
   Status status = Status::absent;
-  std::uint32_t in_flight = 0;
+  std::uint32_t in_flight = 0;  ///< At the moment of the call, if the forecast is live.
   std::chrono::nanoseconds expected{};
   std::chrono::nanoseconds p99{};
-  std::chrono::nanoseconds age{};
-  std::uint64_t model_version = 0;  ///< 0 if the moving average answered.
+  std::chrono::nanoseconds age{};   ///< 0 if it is live, and the daemon is on time.
+  std::uint64_t model_version = 0;  ///< The drive's predictor's; 0 before its first retrain.
 
   explicit operator bool() const { return status == Status::fresh; }
 };
@@ -33,8 +33,8 @@ struct Estimate {
 /// It follows the daemon through stops and restarts. Use each object from one thread at a time.
 class Forecast {
  public:
-  /// `device` is a whole disk, such as "nvme0n1". The daemon need not be running yet. It refreshes
-  /// an idle drive's forecast four times a second, so `max_age` should be well above that.
+  /// `device` is a whole disk, such as "nvme0n1". The daemon need not be running yet; if it is,
+  /// this waits up to 50 ms for it. `max_age` should be well above a quarter of a second.
   explicit Forecast(const std::string& device,
                     const std::string& runtime_directory = kDefaultRuntimeDirectory,
                     std::chrono::nanoseconds max_age = std::chrono::seconds(1));
@@ -42,9 +42,13 @@ class Forecast {
   Forecast& operator=(Forecast&& other) noexcept;
   ~Forecast();
 
-  /// Never blocks or allocates. Without a fresh forecast it looks for a new file, at most ten times
-  /// a second; otherwise it makes no system call.
+  /// Never blocks or allocates. It makes system calls only to find a daemon that has stopped or
+  /// started, and then seldom.
   Estimate estimate(Operation operation, std::uint64_t bytes) noexcept;
+
+  /// Whether estimates rest on the queue as it is at the call. Otherwise they come from a table
+  /// that is up to a millisecond old, as when the daemon replays a trace.
+  bool is_live() noexcept;
 
  private:
   class State;

@@ -1,4 +1,4 @@
-"""Latency forecasts, stream look-ups and subscriptions from a running flashcastd.
+"""Latency forecasts, choices among replicas, stream look-ups and subscriptions from a running flashcastd.
 
 Each object follows the daemon through stops and restarts, and may be made before it runs. Use each from one
 thread at a time. docs/client.md is the manual.
@@ -10,16 +10,30 @@ import json
 import math
 import os
 import weakref
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
 from . import _library
 from ._library import library as _c
 
-__all__ = ["Error", "Estimate", "Forecast", "Keys", "Message", "Op", "Status", "StreamTable", "Subscriber", "query"]
+__all__ = [
+    "Error",
+    "Estimate",
+    "Forecast",
+    "Keys",
+    "Message",
+    "Op",
+    "ReadPlan",
+    "Replicas",
+    "Status",
+    "StreamTable",
+    "Subscriber",
+    "query",
+]
 
 _Path = str | os.PathLike[str]
 _MOST_STREAMS = 16
+_NEVER = 2**63 - 1
 
 
 class Error(Exception):
@@ -48,10 +62,19 @@ class Estimate(NamedTuple):
     p99_ns: int
     age_ns: int
     in_flight: int
-    model_version: int  # 0 if the moving average answered.
+    model_version: int  # The drive's predictor's; 0 before its first retrain.
 
     def __bool__(self) -> bool:
         return self.status is Status.FRESH
+
+
+class ReadPlan(NamedTuple):
+    """Send the read to `first`. If it has not answered after `wait` seconds, send it to `next` too."""
+
+    first: int  # A place in the list of devices, and so is the next.
+    next: int
+    wait: float | None  # None for never, as for a timeout.
+    is_informed: bool  # False if a replica has no fresh forecast. They then take turns.
 
 
 class Keys(NamedTuple):
@@ -134,6 +157,39 @@ class Forecast(_Handle):
         """`size` is in bytes. It never blocks."""
         e = _c.flashcast_forecast_estimate(self._pointer, Op(op), _unsigned(size))
         return Estimate(Status(e.status), e.expected_ns, e.p99_ns, e.age_ns, e.in_flight, e.model_version)
+
+    def is_live(self) -> bool:
+        """Whether estimates rest on the queue as it is at the call."""
+        return bool(_c.flashcast_forecast_is_live(self._pointer))
+
+
+class Replicas(_Handle):
+    """Chooses among whole disks that hold the same data."""
+
+    def __init__(
+        self, devices: Sequence[str], extra_reads: float = 0.02, runtime_directory: _Path | None = None
+    ) -> None:
+        """`extra_reads` is the budget for second reads, as a share of all."""
+        if isinstance(devices, str):
+            raise TypeError("devices must be a list of names")
+        self._count = len(devices)
+        names = (ctypes.c_char_p * self._count)(*map(os.fsencode, devices))
+        pointer = _c.flashcast_replicas_open(names, self._count, extra_reads, _encoded(runtime_directory))
+        super().__init__(pointer, _c.flashcast_replicas_close)
+
+    def plan(self, size: int, among: Sequence[int] = ()) -> ReadPlan:
+        """For a read of `size` bytes. `among` are the places of the devices that have its data, if not all do."""
+        places = None
+        if among:
+            if min(among) < 0 or max(among) >= self._count:
+                raise ValueError(f"{list(among)} are not all places in a list of {self._count} devices")
+            places = (ctypes.c_uint32 * len(among))(*among)
+        p = _c.flashcast_replicas_plan(self._pointer, _unsigned(size), places, len(among))
+        return ReadPlan(p.first, p.next, None if p.wait_ns == _NEVER else p.wait_ns / 1e9, bool(p.is_informed))
+
+    def may_hedge(self) -> bool:
+        """To make the budget a hard limit, ask this when a wait has run out."""
+        return bool(_c.flashcast_replicas_may_hedge(self._pointer))
 
 
 class StreamTable(_Handle):

@@ -1,7 +1,7 @@
 """libflashcast's C interface, as <flashcast/flashcast.h> declares it."""
 
 import ctypes
-from ctypes import POINTER, c_char_p, c_int, c_int64, c_size_t, c_uint, c_uint32, c_uint64, c_void_p
+from ctypes import POINTER, c_char_p, c_double, c_int, c_int64, c_size_t, c_uint, c_uint32, c_uint64, c_void_p
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,10 @@ class Estimate(ctypes.Structure):
         ("age_ns", c_int64),
         ("model_version", c_uint64),
     ]
+
+
+class ReadPlan(ctypes.Structure):
+    _fields_ = [("first", c_uint32), ("next", c_uint32), ("wait_ns", c_int64), ("is_informed", c_uint32)]
 
 
 class Keys(ctypes.Structure):
@@ -31,6 +35,11 @@ _SIGNATURES: dict[str, list[Any]] = {
     "forecast_open": [c_void_p, c_char_p, c_char_p, c_int64],
     "forecast_close": [None, c_void_p],
     "forecast_estimate": [Estimate, c_void_p, c_uint, c_uint64],
+    "forecast_is_live": [c_int, c_void_p],
+    "replicas_open": [c_void_p, POINTER(c_char_p), c_size_t, c_double, c_char_p],
+    "replicas_close": [None, c_void_p],
+    "replicas_plan": [ReadPlan, c_void_p, c_uint64, POINTER(c_uint32), c_size_t],
+    "replicas_may_hedge": [c_int, c_void_p],
     "streams_open": [c_void_p, c_char_p, c_char_p],
     "streams_close": [None, c_void_p],
     "streams_look_up": [c_uint, c_void_p, c_uint64, c_uint64, c_uint],

@@ -60,7 +60,7 @@ class PredictionStage final : public DeviceStage {
       budget_.count(predictor_.predictions().size());
     } else {
       predictor_.pass_over(events);
-      if (context_.is_watched && !std::exchange(said_sampling_, true)) {
+      if (context_.wants_each_request && !std::exchange(said_sampling_, true)) {
         log::info(
             "{}: while there is no time for every request, a sample is predicted; see cpu.budget",
             context_.disk.name);
@@ -109,16 +109,18 @@ class PredictionStage final : public DeviceStage {
 
  private:
   [[nodiscard]] bool wants_all() const {
-    return context_.is_watched || context_.settings<PredictionSettings>().unwatched_cpu_budget >= 1;
+    return context_.wants_each_request ||
+           context_.settings<PredictionSettings>().unwatched_cpu_budget >= 1;
   }
 
   bool can_afford_predicting() {
     constexpr double kNearlyFull = 0.75;
     const auto& settings = context_.settings<PredictionSettings>();
     budget_.charge(context_.cpu_ns - std::exchange(charged_ns_, context_.cpu_ns));
-    return budget_.allows(context_.clock().now_ns(),
-                          context_.is_watched ? settings.cpu_budget : settings.unwatched_cpu_budget,
-                          context_.feed.fill() > kNearlyFull);
+    return budget_.allows(
+        context_.clock().now_ns(),
+        context_.wants_each_request ? settings.cpu_budget : settings.unwatched_cpu_budget,
+        context_.feed.fill() > kNearlyFull);
   }
 
   StageContext& context_;

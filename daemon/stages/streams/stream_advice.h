@@ -29,7 +29,9 @@ class StreamAdvice final : public DeviceStage {
   void count() override;
   void tick() override;
   void announce() override;
-  [[nodiscard]] bool has_reader() const override { return table_ && table_->has_reader(); }
+  [[nodiscard]] bool has_reader(SharedKind kind) const override {
+    return kind == SharedKind::streams && table_ && table_->has_reader();
+  }
   void describe(DeviceSnapshot& snapshot) const override;
   void close() override;
 

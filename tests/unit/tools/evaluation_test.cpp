@@ -50,6 +50,40 @@ TEST(Scores, RocAucEqualsCountingEveryPair) {
   EXPECT_NEAR(score(labels, predicted).overall.roc_auc, ordered / (20 * 380), 1e-12);
 }
 
+TEST(Scores, KnowingOnlyTheSizeTellsNothingOfReadsThatAreSlowForIt) {
+  std::vector<Dataset::Label> labels;
+  std::vector<float> by_size;
+  std::vector<float> exact;
+  for (int i = 0; i < 400; ++i) {
+    const auto size_class = static_cast<std::uint8_t>(i % 2);
+    by_size.push_back(size_class == 0 ? 1e5F : 1e7F);
+    exact.push_back(by_size.back() + static_cast<float>(i));
+    labels.push_back({.latency_ns = exact.back(),
+                      .size_class = size_class,
+                      .foreseen = {.expected_ns = 1, .p99_ns = 1e6F}});
+  }
+  EXPECT_EQ(score_reads(labels, by_size).auc_for_size, 0.5);
+  EXPECT_EQ(score_reads(labels, exact).auc_for_size, 1);
+  EXPECT_EQ(score_reads(labels, by_size).mean_error_ns, 199.5);
+  EXPECT_EQ(score_reads(labels, exact, true).p99_coverage, 0.5);
+}
+
+TEST(ForecastReplay, TellsNothingThatDependsOnARequestStillInFlight) {
+  std::vector<TracedRequest> trace = synthetic_trace(3000, 5);
+  const auto foreseen_last = [&] {
+    ForecastReplay replay;
+    Foreseen last;
+    for (const TracedRequest& row : trace) last = replay.play(row);
+    return std::tuple(last.expected_ns, last.p99_ns, last.table_ns);
+  };
+  const auto before = foreseen_last();
+  EXPECT_GT(std::get<0>(before), 0);
+  for (TracedRequest& row : trace) {
+    if (row.request.time_ns + *row.latency_ns > trace.back().request.time_ns) *row.latency_ns *= 50;
+  }
+  EXPECT_EQ(foreseen_last(), before);
+}
+
 TEST(Dataset, ASampleIsUniformAndHasTheFeaturesOfTheWholeTrace) {
   const std::vector<TracedRequest> trace = synthetic_trace(20'000, 1);
   const Dataset whole = dataset_of(trace, trace.size());

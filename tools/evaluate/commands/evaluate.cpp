@@ -47,7 +47,7 @@ int run_evaluate(const Arguments& arguments) {
             {"note", explain(kind)},
             {"features", features.size()},
             {"traces", Json::array()}};
-  const std::vector<NamedDataset> datasets = datasets_from(arguments, columns);
+  const std::vector<NamedDataset> datasets = datasets_from(arguments, columns, true);
   const bool with_importance = findings.wants_page() || arguments.has("--importance");
   std::vector<Evaluation> evaluations;
   json["pooled"] = arguments.has("--pooled");
@@ -84,7 +84,8 @@ int run_evaluate(const Arguments& arguments) {
       "'R2 of log' weighs all alike. 'in p99' kept to their bound, and should be near 99%. "
       "'ROC-AUC' is the chance that "
       "one of the "
-      "slowest 5% gets a higher prediction than another request.");
+      "slowest 5% gets a higher prediction than another request. 'AUC for size' is the same for "
+      "the slowest 5% of the reads of each size, against other reads of that size.");
   findings.deliver(report, json);
   return 0;
 }
@@ -94,7 +95,8 @@ int run_evaluate(const Arguments& arguments) {
 Command evaluate_command() {
   return {
       "evaluate", "Compare models on traces, beside a moving average",
-      "Each model is trained once for each trace. ROC-AUC is for spotting the slowest 5%.",
+      "Each model is trained once for each trace. ROC-AUC is for spotting the slowest 5%. For "
+      "reads, it also scores the forecast that a client would have had just before each.",
       with_trace(
           Traces::several,
           with_learning({{.name = "--model",

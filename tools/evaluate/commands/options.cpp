@@ -73,9 +73,10 @@ std::size_t most_rows_from(const Arguments& arguments) {
   return arguments.count("--rows", 10'000'000);
 }
 
-std::vector<NamedDataset> datasets_from(const Arguments& arguments, const FeatureNames& columns) {
+std::vector<NamedDataset> datasets_from(const Arguments& arguments, const FeatureNames& columns,
+                                        bool with_forecasts) {
   return load_datasets(arguments.all("trace"), trace_options_from(arguments), columns,
-                       most_rows_from(arguments));
+                       most_rows_from(arguments), with_forecasts);
 }
 
 }  // namespace flashcast

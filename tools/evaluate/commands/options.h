@@ -25,7 +25,8 @@ SplitKind split_from(const Arguments& arguments);
 const char* explain(SplitKind kind);
 
 /// Of the traces, with at most --rows from each device.
-std::vector<NamedDataset> datasets_from(const Arguments& arguments, const FeatureNames& columns);
+std::vector<NamedDataset> datasets_from(const Arguments& arguments, const FeatureNames& columns,
+                                        bool with_forecasts = false);
 std::size_t most_rows_from(const Arguments& arguments);
 
 }  // namespace flashcast

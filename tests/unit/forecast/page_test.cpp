@@ -5,6 +5,7 @@
 
 #include "base/io/files.h"
 #include "daemon/stages/forecast/forecast_writer.h"
+#include "tests/unit/forecast/made_model.h"
 
 namespace flashcast::testing {
 namespace {
@@ -17,13 +18,7 @@ class Forecasts : public ::testing::Test {
  protected:
   /// A daemon's part, for a drive whose reads take 10 ns a byte.
   void start_writer() {
-    Predictor predictor({"size"}, 100);
-    for (std::uint64_t size = 4096; size <= 2U << 20; size *= 2) {
-      predictor.process(std::vector<Event>{
-          Issue{{.size = size}, 0}, Completion{0, static_cast<std::int64_t>(10 * size), 0, 0}});
-    }
-    predictor.process(std::vector<Event>{Issue{{}, 0}});
-    writer_.emplace(folder_.path(), "sda").refresh(predictor, 0, 0, true, 1ms);
+    writer_.emplace(folder_.path(), "sda").refresh(model_of_reads(0, 10), {{1, 4096, 0}}, 0, 0);
   }
 
   ScratchDirectory folder_;
