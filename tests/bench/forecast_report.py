@@ -106,6 +106,6 @@ def foresight(_):
     blind = scores("--features", ",".join(name for name in names if not name.startswith("block_")))
     rows = [(name, full, name) for name in ("forecast", "plain_table", "boosted")]
     for title, found, name in (*rows, ("boosted, blind to addresses", blind, "boosted")):
-        aucs, errors, covered = zip(*((e[name][key] for key in SCORES) for e in found))
+        aucs, errors, covered = ([each[name][key] for each in found] for key in SCORES)
         beside = f"({', '.join(f'{auc:.3f}' for auc in aucs)}); error {statistics.fmean(errors) / 1000:.0f} us"
         show(title, f"AUC {statistics.fmean(aucs):.3f}", f"{beside}; {statistics.fmean(covered):.1%} within the p99")
