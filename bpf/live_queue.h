@@ -13,14 +13,13 @@ enum { FC_LANES = 16 };
 enum { FC_COUNT_BITS = 20, FC_TICK_SHIFT = 10 };
 #define FC_ONE_REQUEST(issued_ns) ((__u64)(issued_ns) >> FC_TICK_SHIFT << FC_COUNT_BITS | 1)
 
-/* Reads, writes, syncs with other commands, and discards. */
-enum { FC_LANE_READ, FC_LANE_WRITE, FC_LANE_SYNC, FC_LANE_DISCARD, FC_LANE_OPS };
-#define FC_LANE_OP(op) ((op) < FC_LANE_OPS ? (op) : FC_LANE_SYNC)
-#define FC_LANE_BYTES(op) ((op) < FC_LANE_SYNC ? (op) : FC_LANE_SYNC)
+enum { FC_LANE_READ, FC_LANE_WRITE, FC_LANE_OTHER, FC_LANE_OPS };
+#define FC_LANE_OP(op) ((op) < FC_LANE_OTHER ? (op) : FC_LANE_OTHER)
 
 /* One cache line. */
 struct fc_lane {
   __u64 requests[FC_LANE_OPS];
-  __u64 bytes[3];     /* Of reads, of writes, and of the rest. */
-  __u64 completed_ns; /* The latest completion's time. */
+  __u64 bytes[FC_LANE_OPS];
+  __u64 issued_ns; /* The latest issue's time, and the latest completion's. */
+  __u64 completed_ns;
 };

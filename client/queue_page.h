@@ -31,7 +31,7 @@ struct QueuePage {
   std::array<ForecastModel, 2> models;
 };
 
-static_assert(sizeof(QueuePage) == 20480, "a new layout needs a new version");
+static_assert(sizeof(QueuePage) == 22528, "a new layout needs a new version");
 
 /// The lanes change meanwhile. So a request may be seen to end without having begun, and then
 /// counts as none.
@@ -42,10 +42,10 @@ inline QueueState read_lanes(std::span<const fc_lane> lanes, const fc_lane& corr
     const auto read = [](const __u64& word) { return __atomic_load_n(&word, __ATOMIC_RELAXED); };
     sum.requests[FC_LANE_READ] += read(lane.requests[FC_LANE_READ]);
     sum.requests[FC_LANE_WRITE] += read(lane.requests[FC_LANE_WRITE]);
-    sum.requests[FC_LANE_SYNC] +=
-        read(lane.requests[FC_LANE_SYNC]) + read(lane.requests[FC_LANE_DISCARD]);
+    sum.requests[FC_LANE_OTHER] += read(lane.requests[FC_LANE_OTHER]);
     sum.bytes[FC_LANE_READ] += read(lane.bytes[FC_LANE_READ]);
     sum.bytes[FC_LANE_WRITE] += read(lane.bytes[FC_LANE_WRITE]);
+    sum.issued_ns = std::max(sum.issued_ns, read(lane.issued_ns));
     sum.completed_ns = std::max(sum.completed_ns, read(lane.completed_ns));
   };
   add(correction);
@@ -61,8 +61,11 @@ inline QueueState read_lanes(std::span<const fc_lane> lanes, const fc_lane& corr
             static_cast<std::uint64_t>(std::max(static_cast<__s64>(sum.bytes[op]), __s64{0})),
             std::max<std::int64_t>(ages, 0) >> (FC_COUNT_BITS - FC_TICK_SHIFT)};
   };
-  return {load(FC_LANE_READ), load(FC_LANE_WRITE), load(FC_LANE_SYNC),
-          std::max<std::int64_t>(now_ns - static_cast<std::int64_t>(sum.completed_ns), 0)};
+  const auto since = [&](__u64 time_ns) {
+    return std::max<std::int64_t>(now_ns - static_cast<std::int64_t>(time_ns), 0);
+  };
+  return {load(FC_LANE_READ), load(FC_LANE_WRITE), load(FC_LANE_OTHER), since(sum.completed_ns),
+          since(sum.issued_ns)};
 }
 
 }  // namespace flashcast::client

@@ -14,6 +14,7 @@ static __always_inline struct fc_lane* add_to_lane(const struct place* place, __
   OPAQUE(op);
   ADD_ATOMICALLY(lane->requests[FC_LANE_OP(op)], sign * FC_ONE_REQUEST(issued_ns));
   OPAQUE(op);
-  ADD_ATOMICALLY(lane->bytes[FC_LANE_BYTES(op)], sign * bytes);
+  ADD_ATOMICALLY(lane->bytes[FC_LANE_OP(op)], sign * bytes);
+  if (sign > 0) lane->issued_ns = issued_ns;
   return lane;
 }

@@ -25,6 +25,7 @@ struct QueueState {
   Load writes;
   Load others;                ///< Syncs, discards and other commands. Their bytes are not used.
   std::int64_t quiet_ns = 0;  ///< Since the latest completion.
+  std::int64_t gap_ns = 0;  ///< Since the latest issue, which tells a burst that is still arriving.
 
   [[nodiscard]] std::uint32_t requests() const {
     return reads.requests + writes.requests + others.requests;
@@ -45,7 +46,7 @@ struct QueueTerms {
     kSilence,
     kAmounts
   };
-  static constexpr std::size_t kTables = 6;
+  static constexpr std::size_t kTables = 7;
   static constexpr std::size_t kCellsEach = 64;
 
   QueueTerms() = default;
@@ -70,7 +71,8 @@ struct QueueTerms {
              cell(band(queue.reads.bytes >> 12), band(queue.writes.bytes >> 12) * 8),
              cell(octave(queue.quiet_ns >> 13, 15), octave(queue.requests(), 3) * 16),
              cell(band(read_age >> 14), band(write_age >> 14) * 8),
-             cell(octave(queue.writes.bytes >> 12, 15), octave(queue.others.requests, 3) * 16)};
+             cell(octave(queue.writes.bytes >> 12, 15), octave(queue.others.requests, 3) * 16),
+             cell(octave(queue.gap_ns >> 13, 7), octave(queue.reads.requests, 7) * 8)};
   }
 
   std::array<float, kAmounts> amounts{};

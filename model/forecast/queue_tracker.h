@@ -10,6 +10,7 @@ class QueueTracker {
  public:
   void add(Slot slot, const Request& request) {
     requests_.claim(slot) = request;
+    issued_ns_ = std::max(issued_ns_, request.time_ns);
     Sums& sums = sums_of(request.op);
     ++sums.requests;
     sums.bytes += request.size;
@@ -36,7 +37,8 @@ class QueueTracker {
                                     sums.times_ns)};
     };
     return {load(sums_[0]), load(sums_[1]), load(sums_[2]),
-            std::max<std::int64_t>(now_ns - completed_ns_, 0)};
+            std::max<std::int64_t>(now_ns - completed_ns_, 0),
+            std::max<std::int64_t>(now_ns - issued_ns_, 0)};
   }
 
  private:
@@ -50,6 +52,7 @@ class QueueTracker {
 
   PerSlot<Request> requests_;
   std::array<Sums, 3> sums_{};
+  std::int64_t issued_ns_ = 0;
   std::int64_t completed_ns_ = 0;
 };
 

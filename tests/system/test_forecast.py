@@ -153,7 +153,8 @@ def test_a_client_cannot_write_the_lanes_and_their_layout_is_that_of_version_1(f
             start_ns = time.monotonic_ns()
             fio(loop, "rw=randread number_ios=10")
             words = struct.unpack("<128Q", ctypes.string_at(address, 1024))
-            assert start_ns < max(words[7::8]) < time.monotonic_ns()
+            issued_ns, completed_ns = max(words[6::8]), max(words[7::8])
+            assert start_ns < issued_ns < completed_ns < time.monotonic_ns()
             libc.munmap(ctypes.c_void_p(address), 1024)
         for name, mode in ((loop, 0o640), (f"{loop}.sock", 0o660)):
             assert (daemon.state / "queue" / name).stat().st_mode & 0o777 == mode

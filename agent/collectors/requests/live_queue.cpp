@@ -5,12 +5,12 @@
 namespace flashcast {
 namespace {
 
-static_assert(sizeof(fc_lane) == 64 && +FC_LANE_SYNC == +FC_SYNC && +FC_LANE_OPS == +FC_OTHER);
+static_assert(sizeof(fc_lane) == 64 && +FC_LANE_READ == +FC_READ && +FC_LANE_WRITE == +FC_WRITE);
 
 void add_to_lane(fc_lane& lane, const fc_request& request, std::int64_t sign) {
   const int op = request.op;
   lane.requests[FC_LANE_OP(op)] += sign * FC_ONE_REQUEST(request.issued_ns);
-  lane.bytes[FC_LANE_BYTES(op)] += sign * request.bytes;
+  lane.bytes[FC_LANE_OP(op)] += sign * request.bytes;
 }
 
 }  // namespace

@@ -24,7 +24,7 @@ using namespace std::chrono_literals;
 void count_in(fc_lane& lane, const Request& request, std::int64_t sign) {
   const int op = static_cast<int>(request.op);
   lane.requests[FC_LANE_OP(op)] += sign * FC_ONE_REQUEST(request.time_ns);
-  lane.bytes[FC_LANE_BYTES(op)] += sign * request.size;
+  lane.bytes[FC_LANE_OP(op)] += sign * request.size;
 }
 
 void expect_load(const QueueState::Load& found, const std::list<Issue>& in_flight, Op op,
@@ -48,6 +48,7 @@ TEST(LiveQueues, TheLanesAndTheDaemonsOwnStateEqualAListOfTheRequests) {
     std::array<fc_lane, FC_LANES> lanes{};
     QueueTracker tracker;
     std::list<Issue> in_flight;
+    std::int64_t issued_ns = 0;
     std::int64_t completed_ns = 0;
     for (Slot slot = 0; slot < 2000 && !HasFailure(); ++slot) {
       now_ns += static_cast<std::int64_t>(random() % 100'000);
@@ -57,6 +58,7 @@ TEST(LiveQueues, TheLanesAndTheDaemonsOwnStateEqualAListOfTheRequests) {
             .time_ns = now_ns, .size = 512 * (random() % 4096), .op = Op(random() % 5)};
         in_flight.push_back({request, slot});
         count_in(lane, request, 1);
+        lane.issued_ns = issued_ns = now_ns;
         tracker.add(slot, request);
       } else {
         const auto ended = std::next(in_flight.begin(), int(random() % in_flight.size()));
@@ -70,6 +72,7 @@ TEST(LiveQueues, TheLanesAndTheDaemonsOwnStateEqualAListOfTheRequests) {
         expect_load(state.writes, in_flight, Op::write, now_ns);
         expect_load(state.others, in_flight, Op::sync, now_ns);
         EXPECT_EQ(state.quiet_ns, now_ns - completed_ns);
+        EXPECT_EQ(state.gap_ns, now_ns - issued_ns);
       }
     }
   }
