@@ -15,6 +15,7 @@ class Forecaster {
     /// Only from the live queue. It lies in shared memory, so use it at once.
     const ForecastModel::Spread* spread = nullptr;
     std::uint32_t learned = 0;  ///< The same; from so many requests of this operation.
+    std::uint32_t reads = 0;    ///< The same; those in flight.
   };
 
   Forecaster(const std::string& device, const std::string& runtime_directory,
@@ -31,7 +32,10 @@ class Forecaster {
     const QueueState queue = link_.queue(now_ns);
     const auto& fitted =
         page.models[page.current.load(std::memory_order_acquire) & 1].operations[row];
-    const float expected_ns = fitted.model.expected_ns({queue, std::min(bytes, kMostBytes)});
+    const std::int64_t hung_ns = page.hung_ns.load(std::memory_order_relaxed);
+    const float expected_ns =
+        std::max(fitted.model.expected_ns({queue, std::min(bytes, kMostBytes)}),
+                 queue.quiet_ns >= hung_ns ? static_cast<float>(hung_ns) : 0);
     const ForecastModel::Spread& spread = fitted.spread_at(expected_ns);
     using Status = client::Estimate::Status;
     const std::int64_t overdue_ns =
@@ -41,7 +45,8 @@ class Forecaster {
              std::chrono::nanoseconds(std::max<std::int64_t>(overdue_ns, 0)),
              page.model_version.load(std::memory_order_relaxed)},
             &spread,
-            fitted.model.learned};
+            fitted.model.learned,
+            queue.reads.requests};
   }
 
   bool is_live(std::int64_t now_ns) {

@@ -26,6 +26,9 @@ struct QueuePage {
   std::int64_t created_ns;
   std::atomic<std::int64_t> updated_ns;  ///< CLOCK_MONOTONIC; 0 while the lanes are not kept.
   std::atomic<std::uint64_t> model_version;
+  /// For how long the drive has answered nothing, if that is for seconds. This outlasts its
+  /// requests, which are given up in the end and leave the lanes.
+  std::atomic<std::int64_t> hung_ns;
   std::atomic<std::uint32_t> current;  ///< The daemon writes the other model, and then flips this.
   alignas(64) fc_lane correction;      ///< It counts as one more lane.
   std::array<ForecastModel, 2> models;

@@ -23,17 +23,19 @@ class Replicas::State {
     ++plans_;
     budget.note_read();
     gather(bytes, among.empty() ? all_ : among);
-    if (candidates_.empty()) return {};
-    const bool is_informed =
-        std::all_of(candidates_.begin(), candidates_.end(),
-                    [](const Candidate& each) { return bool(each.outlook.estimate); });
+    if (candidates_.empty()) return {among[0], among[0]};
+    const auto any_is = [&](Estimate::Status status) {
+      return std::any_of(candidates_.begin(), candidates_.end(), [&](const Candidate& each) {
+        return each.outlook.estimate.status == status;
+      });
+    };
+    // A drive whose queue is not seen would always seem the idlest.
+    const bool sees_queues = !any_is(Estimate::Status::absent) && !any_is(Estimate::Status::stale);
+    const bool is_informed = sees_queues && !any_is(Estimate::Status::unknown);
     const auto rank = [&](const Candidate& each) {
-      const Estimate& estimate = each.outlook.estimate;
-      const std::uint32_t queue =
-          estimate.status == Estimate::Status::stale ? 0 : estimate.in_flight;
-      const float cost = is_due(each) ? 0 : each.mean_ns;
-      return std::pair(is_informed ? cost : static_cast<float>(queue),
-                       drives_[each.place].chosen_at);
+      const float cost =
+          is_informed ? each.mean_ns : static_cast<float>(each.outlook.estimate.in_flight);
+      return std::pair(sees_queues && !is_due(each) ? cost : 0, drives_[each.place].chosen_at);
     };
     const auto next = candidates_.begin() + (candidates_.size() > 1 ? 1 : 0);
     std::partial_sort(candidates_.begin(), next + 1, candidates_.end(),
@@ -88,8 +90,11 @@ class Replicas::State {
   }
 
   /// A drive that is never asked could never be found to have recovered. So one that is idle gets a
-  /// read now and then, too seldom to show in a p99 once its model has some evidence.
+  /// read now and then, too seldom to show in a p99 once its model has some evidence. One
+  /// that has had only writes cannot be forecast until it is sent a read, however busy it is.
   [[nodiscard]] bool is_due(const Candidate& candidate) const {
+    if (candidate.outlook.estimate.status == Estimate::Status::unknown)
+      return candidate.outlook.reads == 0 && drives_[candidate.place].passed_over >= 8;
     const bool is_barely_known =
         candidate.outlook.spread != nullptr && candidate.outlook.learned < 32;
     return candidate.outlook.estimate.in_flight == 0 &&

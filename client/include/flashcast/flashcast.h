@@ -23,7 +23,7 @@ enum { FLASHCAST_READ, FLASHCAST_WRITE, FLASHCAST_SYNC, FLASHCAST_DISCARD };
 enum {
   FLASHCAST_FRESH,
   FLASHCAST_STALE,   /* The daemon has stopped updating. The figures are its last ones. */
-  FLASHCAST_UNKNOWN, /* The drive has not yet finished a request of this operation. */
+  FLASHCAST_UNKNOWN, /* The daemon has not yet learned from a request of this operation. */
   FLASHCAST_ABSENT   /* No daemon traces this device, or its file may not be read. */
 };
 

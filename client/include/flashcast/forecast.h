@@ -15,7 +15,7 @@ struct Estimate {
   enum class Status : std::uint8_t {
     fresh,
     stale,    ///< The daemon has stopped updating. The figures are its last ones.
-    unknown,  ///< The drive has not yet finished a request of this operation.
+    unknown,  ///< The daemon has not yet learned from a request of this operation.
     absent,   ///< No daemon traces this device, or its file may not be read.
   };
 

@@ -15,7 +15,7 @@ struct ReadPlan {
   std::uint32_t first = 0;  ///< A place in the list of devices, and so is the next.
   std::uint32_t next = 0;
   std::chrono::nanoseconds wait = kNever;
-  /// False if a replica has no fresh forecast. They then take turns, the shorter queue first.
+  /// False if a replica has no fresh forecast. They then take turns.
   bool is_informed = false;
 };
 
@@ -33,12 +33,12 @@ class Replicas {
   ~Replicas();
 
   /// For a read that is about to be sent. `among` are the places of the devices that have its data;
-  /// all have if it is empty, and a place beyond the list is ignored. Like `Forecast::estimate`, it
-  /// never blocks or allocates.
+  /// all have if it is empty, and a place beyond the list is chosen only if all are. Like
+  /// `Forecast::estimate`, it never blocks or allocates.
   ReadPlan plan(std::uint64_t bytes, std::span<const std::uint32_t> among = {}) noexcept;
 
-  /// The waits keep to the budget while the drives behave as they lately did. To make it a hard
-  /// limit, ask this when a wait has run out, and send the second read only if it says so.
+  /// Ask this when a wait has run out, and send the second read only if it says so. Without that,
+  /// the waits keep to the budget only while the drives behave as they lately did.
   bool may_hedge() noexcept;
 
  private:

@@ -50,7 +50,7 @@ class Op(enum.IntEnum):
 class Status(enum.IntEnum):
     FRESH = 0
     STALE = 1  # The daemon has stopped updating. The figures are its last ones.
-    UNKNOWN = 2  # The drive has not yet finished a request of this operation.
+    UNKNOWN = 2  # The daemon has not yet learned from a request of this operation.
     ABSENT = 3  # No daemon traces this device, or its file may not be read.
 
 

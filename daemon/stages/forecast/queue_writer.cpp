@@ -91,6 +91,12 @@ void QueueWriter::refresh(const ForecastModel& model, std::uint64_t edition,
   page->updated_ns.store(clock_.now_ns(), std::memory_order_release);
 }
 
+void QueueWriter::note_stall(std::int64_t stalled_ns) {
+  constexpr std::int64_t kHungNs = 10'000'000'000;
+  if (auto* page = file_.page<QueuePage>())
+    page->hung_ns.store(stalled_ns < kHungNs ? 0 : stalled_ns, std::memory_order_relaxed);
+}
+
 void QueueWriter::withdraw() {
   if (auto* page = file_.page<QueuePage>()) page->updated_ns.store(0);
 }

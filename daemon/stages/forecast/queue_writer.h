@@ -23,6 +23,8 @@ class QueueWriter {
                std::uint64_t model_version);
   /// For when they no longer do.
   void withdraw();
+  /// For how long the drive has had requests and answered none.
+  void note_stall(std::int64_t stalled_ns);
   /// Answers those that are waiting.
   void answer_clients();
   void tick() { file_.retry_if_due(); }

@@ -79,6 +79,7 @@ class ForecastStage final : public DeviceStage {
   void tick() override {
     if (live_ == nullptr) return;
     queue_page_->tick();
+    queue_page_->note_stall(context_.results.stalled_ns);
     if (is_leased()) queue_page_->answer_clients();  // In case its opening the page went unnoticed.
   }
 

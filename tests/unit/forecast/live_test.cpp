@@ -85,12 +85,13 @@ TEST(LiveQueues, AnEndingThatIsSeenBeforeItsIssueCountsAsNoRequest) {
   EXPECT_EQ(std::tuple(reads.requests, reads.bytes, reads.ages_ns), std::tuple(0, 0, 0));
 }
 
-/// The daemon's and the probes' part, for a drive whose reads take `request_ns` each.
+/// The daemon's and the probes' part, for a drive whose reads take `request_ns` each. If that is 0,
+/// it has had none.
 class ServedDrive {
  public:
   ServedDrive(const std::filesystem::path& folder, const std::string& name, float request_ns)
       : memory_(::memfd_create("lanes", MFD_CLOEXEC)),
-        model_(model_of_reads(request_ns, 0)),
+        model_(request_ns > 0 ? model_of_reads(request_ns, 0) : ForecastModel{}),
         page_(folder, name, memory_.get(), 1),
         table_(folder, name, true) {
     EXPECT_EQ(::ftruncate(memory_.get(), FC_LANES * sizeof(fc_lane)), 0);
@@ -101,11 +102,14 @@ class ServedDrive {
   }
 
   /// Their time of issue is never reached, so that they look like no stall however slow the test.
-  void set_queue(std::int64_t reads) {
+  void set_queue(std::int64_t requests, Op op = Op::read, std::int64_t quiet_ns = 0) {
+    const std::int64_t now_ns = clock_ns(CLOCK_MONOTONIC);
     fc_lane lane{};
-    count_in(lane, {.time_ns = clock_ns(CLOCK_MONOTONIC) + 3'600'000'000'000, .size = 4096}, reads);
+    count_in(lane, {.time_ns = now_ns + 3'600'000'000'000, .size = 4096, .op = op}, requests);
+    lane.completed_ns = now_ns - quiet_ns;
     EXPECT_EQ(::pwrite(memory_.get(), &lane, sizeof(lane), 0), sizeof(lane));
   }
+  void note_stall(std::int64_t stalled_ns) { page_.note_stall(stalled_ns); }
 
  private:
   void refresh() {
@@ -145,6 +149,19 @@ TEST(LiveQueues, AnEstimateFollowsTheQueueAtOnceAndTheDaemonThroughARestart) {
     EXPECT_EQ(forecast.estimate(client::Operation::write, 4096).status,
               client::Estimate::Status::unknown);
   }
+}
+
+TEST(LiveQueues, AHungDriveStaysSlowWhenItsRequestsAreGivenUpUntilItAnswers) {
+  constexpr std::chrono::nanoseconds kHang = 1h;
+  const ScratchDirectory folder;
+  ServedDrive drive(folder.path(), "sda", 100'000);
+  client::Forecast forecast("sda", folder.path(), 1h);
+  ASSERT_TRUE(soon([&] { return forecast.is_live(); }));
+  drive.note_stall(kHang.count());
+  drive.set_queue(0, Op::read, kHang.count());
+  EXPECT_GT(forecast.estimate(client::Operation::read, 4096).expected, 59min);
+  drive.set_queue(0);
+  EXPECT_EQ(forecast.estimate(client::Operation::read, 4096).expected, 100us);
 }
 
 class ReadPlans : public ::testing::Test {
@@ -205,6 +222,13 @@ TEST_F(ReadPlans, KeepToTheReplicasThatHaveTheData) {
   const client::ReadPlan alone = replicas.plan(4096, std::array<std::uint32_t, 3>{1, 1, 99});
   EXPECT_EQ(std::tuple(alone.first, alone.next, alone.wait),
             std::tuple(1, 1, client::ReadPlan::kNever));
+  EXPECT_EQ(replicas.plan(4096, std::array<std::uint32_t, 1>{99}).first, 99);
+}
+
+TEST_F(ReadPlans, TakeTurnsWhileOnesQueueCannotBeSeen) {
+  client::Replicas replicas = open(1);
+  quick_.set_queue(5);
+  slow_.set_queue(2);
   std::array<int, 3> turns{};
   for (int i = 0; i < 30; ++i) {
     const client::ReadPlan plan = replicas.plan(4096);
@@ -212,6 +236,20 @@ TEST_F(ReadPlans, KeepToTheReplicasThatHaveTheData) {
     ++turns.at(plan.first);
   }
   EXPECT_EQ(turns, (std::array{10, 10, 10}));
+}
+
+TEST_F(ReadPlans, SendOneReadAtATimeToABusyDriveThatHasHadNone) {
+  ServedDrive written(folder_.path(), "written", 0);
+  client::Replicas replicas({"quick", "written"}, 0.02, folder_.path());
+  const auto reads_to_it = [&] {
+    std::uint32_t reads = 0;
+    for (int i = 0; i < 80; ++i) reads += replicas.plan(4096).first;
+    return reads;
+  };
+  written.set_queue(1, Op::read);
+  ASSERT_TRUE(soon([&] { return reads_to_it() == 0; }));
+  written.set_queue(30, Op::write);
+  EXPECT_EQ(reads_to_it(), 10);
 }
 
 TEST_F(ReadPlans, HedgeWithinTheirBudgetAlsoWhenTheClientIsSlowerThanForecast) {
