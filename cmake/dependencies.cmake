@@ -20,6 +20,10 @@ foreach(wanted blkid>=2.38 libbpf>=1.1 libcurl>=7.88 libhwy>=1.0.3 libpq>=15 lib
   string(REGEX REPLACE ">=.*" "" library ${wanted})
   pkg_check_modules(${library} REQUIRED IMPORTED_TARGET ${wanted})
 endforeach()
+# zmq.h needs none of the folders of libzmq's own dependencies. CMake spells one of them differently
+# on its second run, which would compile the daemon again.
+set_target_properties(PkgConfig::libzmq PROPERTIES INTERFACE_COMPILE_OPTIONS ""
+                                                   INTERFACE_INCLUDE_DIRECTORIES ${libzmq_INCLUDEDIR})
 
 # Its pkg-config file asks for libraries that only a static link needs, so it gives only the version.
 find_library(NVME_LIBRARY nvme REQUIRED)
