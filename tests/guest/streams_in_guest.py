@@ -70,11 +70,11 @@ def test_the_daemon_sees_passthrough_writes_and_they_follow_its_table(folder, wr
         assert carried == {"5": 20 * 4096}
         run("nvme", "write", f"/dev/{disk}", "-d", "/dev/zero", "-s", 1 << 24, "-c", 0, "-z", 4096, status=1)
         write_commands()
-        # Its 21st write is in the fifth stream from the coldest, and the page after it in the coldest.
+        # Its 21st write is in the fifth stream from the coldest of 7, and the page after it in the coldest.
         write_tagged(f"/dev/{disk}", daemon.state, "nvme_streams,split", [(8192, 12288, "table")])
         assert [(block, length, int(word) >> 16) for block, length, _, word in write_commands()] == [
-            ("2", "0", 4),
-            ("3", "1", 8),
+            ("2", "0", 3),
+            ("3", "1", 7),
         ]
 
 

@@ -123,6 +123,8 @@ def test_unmodified_databases_reach_different_handles_as_the_map_says(folder, ki
             rounds += 1
         advice = advice_at_rest(daemon, disk)
         assert (advice["policy"], advice["drive"]["streams"]) == ("source", 8)
+        print(len(advice["kinds"]), "rows")
+        assert len(advice["kinds"]) < 256, "status does not show the whole map"
 
         with map_frozen(daemon, disk, folder / "t.fcr"), arriving(disk) as arrived:
             databases.work()

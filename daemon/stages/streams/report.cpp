@@ -70,7 +70,7 @@ Json carried_json(const CarriedStreams& carried) {
 
 /// The heaviest rows of the stream map, by name.
 Json kinds_json(const StreamReport& report) {
-  constexpr std::size_t kMostShown = 64;
+  constexpr std::size_t kMostShown = 256;
   Json json = Json::array();
   if (!report.row_names) return json;
   const streams::StreamMap& map = *report.verdict.map;
