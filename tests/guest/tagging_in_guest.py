@@ -85,7 +85,9 @@ class Databases:
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
         ) as rocks:
-            self.sql("update accounts set balance = balance + 1 where id % 4 = 0", "vacuum accounts", "checkpoint")
+            # The table only grows. If it were rewritten in each round, it would live no longer than the WAL.
+            insert = "insert into accounts select id, 1, repeat('x', 1500) from generate_series(1, 2000) id"
+            self.sql(*[insert, "checkpoint"] * 4)
             assert rocks.wait() == 0
         os.sync()
 
@@ -97,7 +99,7 @@ class Databases:
         found = run(*self.rocks, "--use_existing_db", "--benchmarks=readrandom", "--verify_checksum").stdout
         assert "(2500 of 2500 found)" in found
         pg_ctl(self.data, f"--options=-k {self.data}", "--timeout=300", "start")
-        assert self.sql("select count(*), sum(balance) from accounts") == f"8000|{2000 * rounds}\n"
+        assert self.sql("select count(*), sum(balance) from accounts") == f"{8000 + 8000 * rounds}|{8000 * rounds}\n"
 
 
 @pytest.mark.parametrize("kind", ["ext4", "xfs"])
@@ -123,7 +125,6 @@ def test_unmodified_databases_reach_different_handles_as_the_map_says(folder, ki
             rounds += 1
         advice = advice_at_rest(daemon, disk)
         assert (advice["policy"], advice["drive"]["streams"]) == ("source", 8)
-        print(len(advice["kinds"]), "rows")
         assert len(advice["kinds"]) < 256, "status does not show the whole map"
 
         with map_frozen(daemon, disk, folder / "t.fcr"), arriving(disk) as arrived:
