@@ -79,8 +79,8 @@ def test_the_stream_trials_of_release_0_1_go_on_with_another_simulated_drive(fol
             streams = daemon.device()["streams"]
         # The sample had 16,384 pages written to a drive of 1,024, which was simulated with two streams.
         assert streams["policy"] == "lifetime" and streams["drive_writes"] == pytest.approx(16, abs=0.5)
-        assert (streams["drive"]["streams"], streams["drive"]["drive_writes"]) == (8, 0)
-        assert (drive / "streams.state").read_bytes().startswith(b"flashcast streams 3 ")
+        assert (streams["drive"]["streams"], streams["drive"]["drive_writes"]) == (7, 0)
+        assert (drive / "streams.state").read_bytes().startswith(b"flashcast streams 4 ")
 
 
 def test_a_damaged_model_is_set_aside_and_the_service_goes_on(folder, trace):
