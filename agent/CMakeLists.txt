@@ -19,6 +19,7 @@ add_library(flashcast_agent STATIC
   devices/wear.cpp
   model_file.cpp
   names/cgroup_names.cpp
+  names/commands.cpp
   names/mount_points.cpp
   names/name_maps.cpp
   names/source_names.cpp

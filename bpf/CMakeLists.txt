@@ -29,6 +29,7 @@ foreach(program ${programs})
   add_probes(${name} ${program})
 endforeach()
 add_probes(sources_with_casts sources/sources.bpf.c -DCASTS)
+add_probes(waits_with_casts waits/waits.bpf.c -DCASTS)
 add_probes(tag_dry_run tag/tag.bpf.c -DDRY_RUN)
 
 add_library(flashcast_bpf INTERFACE ${skeletons})

@@ -30,11 +30,42 @@ struct css_set {
 struct blk_plug {
   __u64 cur_ktime;
 };
+struct mm_struct {
+  unsigned long arg_start;
+  unsigned long arg_end;
+};
+struct fdtable {
+  unsigned int max_fds;
+  struct file** fd;
+};
+struct files_struct {
+  struct fdtable* fdt;
+};
+struct pt_regs___x86 {
+  unsigned long di;
+  unsigned long orig_ax;
+  unsigned long cs;
+};
+struct pt_regs___arm64 {
+  __u64 pstate;
+  __u64 orig_x0;
+  __s32 syscallno;
+};
 struct task_struct {
+  unsigned int __state; /* From 5.14. */
+  int on_cpu;           /* A byte on the newest kernels. */
+  unsigned int in_iowait : 1;
   struct blk_plug* plug;
   unsigned int flags;
   int pid;
+  int tgid;
   unsigned long nvcsw;
+  unsigned long nivcsw;
+  __u64 start_boottime;
+  __u64 self_exec_id; /* It counts the execs. */
+  struct mm_struct* mm;
+  struct files_struct* files;
+  struct task_struct* real_parent;
   struct task_struct* group_leader;
   char comm[16];
   struct css_set* cgroups;
@@ -48,6 +79,10 @@ struct timespec64 {
 
 struct super_block {
   __u32 s_dev;
+  unsigned char s_blocksize_bits;
+  struct block_device* s_bdev;
+  void* s_fs_info;
+  char s_id[32];
 };
 struct hlist_node {
   struct hlist_node* next;
@@ -60,6 +95,7 @@ struct qstr {
   const unsigned char* name;
 };
 struct dentry {
+  struct inode* d_inode;
   struct dentry* d_parent;
   struct qstr d_name;
   struct super_block* d_sb;
@@ -73,7 +109,13 @@ struct dentry___old {
 struct address_space {
   struct inode* host;
 };
+struct rw_semaphore {
+  struct {
+    __s64 counter;
+  } owner;
+};
 struct inode {
+  struct rw_semaphore i_rwsem;
   unsigned short i_mode;
   unsigned int i_flags;
   unsigned long i_ino;
@@ -86,7 +128,11 @@ struct inode {
   struct address_space* i_mapping;
   struct hlist_head i_dentry;
 };
+struct path {
+  struct dentry* dentry;
+};
 struct file {
+  struct path f_path;
   struct inode* f_inode;
   struct address_space* f_mapping;
 };
@@ -124,6 +170,7 @@ struct page___old {
 
 struct block_device {
   struct gendisk* bd_disk;
+  __u64 bd_start_sect;
   void* bd_holder;
   __u32 bd_dev;
 };
@@ -143,9 +190,20 @@ struct bvec_iter___old {
 };
 struct blkcg {
   struct cgroup_subsys_state css;
+  struct hlist_head blkg_list;
 };
 struct blkcg_gq {
+  struct request_queue* q;
+  struct hlist_node blkcg_node;
   struct blkcg* blkcg;
+  struct blkcg_gq* parent;
+  struct blkg_policy_data* pd[1];
+};
+struct throtl_grp {
+  struct throtl_data* td;
+  unsigned long disptime;
+  _Bool has_rules_bps[2]; /* From 6.1, as is the next. */
+  _Bool has_rules_iops[2];
 };
 struct bio_set {
   unsigned int front_pad;
@@ -185,6 +243,7 @@ struct request_queue {
   const struct blk_mq_ops* mq_ops; /* Null for a device that only passes bios on. */
   struct gendisk* disk;
   struct queue_limits limits;
+  struct throtl_data* td;
   struct blk_mq_tags* sched_shared_tags; /* From 5.16. */
 };
 struct blk_mq_hw_ctx {
@@ -239,7 +298,10 @@ enum {
   KERNEL_OP_SECURE_ERASE = 5,
   KERNEL_OP_WRITE_ZEROES = 9,
   KERNEL_OP_DRV_OUT = 35,
+  KERNEL_TASK_IO_WORKER = 0x10,
   KERNEL_TASK_KTHREAD = 0x200000,
+  KERNEL_UNINTERRUPTIBLE = 0x2, /* In a task's state, as is the next. */
+  KERNEL_NO_LOAD = 0x400,
   KERNEL_IOCB_DIRECT = 1 << 17,
   KERNEL_MAPPING_FLAGS = 3,    /* In a page's `mapping`, when that is no file's. */
   KERNEL_SHARED_TAGS = 1 << 3, /* In a hardware queue's flags. */
@@ -249,4 +311,5 @@ enum {
   KERNEL_FILE_TYPE = 0170000,
   KERNEL_REGULAR_FILE = 0100000,
   KERNEL_BLOCK_DEVICE = 0060000,
+  KERNEL_DIRECTORY = 0040000,
 };

@@ -18,13 +18,38 @@ enum {
 
 #define FC_SOURCE(actor, file) ((__u64)(actor) << 32 | (__u32)(file))
 
-enum { FC_PATH_BYTES = 512, FC_SOURCE_WAYS = 4 };
+/* In an actor's ID: its thread does not wait for the requests that it sends. */
+#define FC_ASYNCHRONOUS 0x80000000U
+
+enum { FC_PATH_BYTES = 512, FC_COMMAND_BYTES = 256, FC_SOURCE_WAYS = 4 };
 
 /* The names end in zeros, and are empty if they are not known. */
 struct fc_actor {
   __u64 process[2];
   __u64 thread[2];
-  __u64 cgroup; /* The kernel's ID, as everywhere; 0 if it is not known. */
+  __u64 cgroup;     /* The kernel's ID, as everywhere; 0 if it is not known. */
+  __u64 started_ns; /* Since the boot. */
+  /* 0 for no process, and for a family: all that have these names, this cgroup and this parent. */
+  __u32 pid;
+  __u32 parent;
+  __u64 family; /* Its ID, if many of that family have been busy at once; or else 0. */
+};
+
+#define FC_PROCESS_KEY(pid, started_ns) (((__u64)(pid) << 40) + (started_ns))
+
+/* Under its process's key. Each argument ends in a zero. */
+struct fc_command {
+  __u32 length;
+  __u32 is_cut;
+  char text[FC_COMMAND_BYTES];
+};
+
+/* What the probes need to know of each system call. Their numbers differ between processors. */
+enum fc_call_kind { FC_PLAIN_CALL, FC_TAKES_A_FILE, FC_SUBMITS };
+enum { FC_CALLS = 512 };
+
+struct fc_calls {
+  __u8 kinds[FC_CALLS];
 };
 
 /* Of a file, within its file system; or of a cgroup. */
@@ -64,7 +89,17 @@ struct fc_btrfs_layout {
   __s32 private_to_parent; /* For a bio that was split from the one that iomap made. */
 };
 
-static_assert(sizeof(struct fc_actor) == 40, "shared layout");
+/* XFS may be a module too. The first is 0 until the loader has looked them up. */
+struct fc_xfs_layout {
+  __s32 inode_to_vfs;
+  __s32 mount_to_group_blocks;
+  __s32 group_to_number; /* From 6.13, which passes a group in place of its number; or else -1. */
+  __s32 group_to_mount;
+};
+
+static_assert(sizeof(struct fc_actor) == 64, "shared layout");
+static_assert(sizeof(struct fc_command) == 264, "shared layout");
+static_assert(sizeof(struct fc_xfs_layout) == 16, "shared layout");
 static_assert(sizeof(struct fc_path) == 520, "shared layout");
 static_assert(sizeof(struct fc_source_set) == 576, "shared layout");
 static_assert(sizeof(struct fc_btrfs_layout) == 8, "shared layout");

@@ -1,4 +1,5 @@
 add_executable(flashcast
+  blocked.cpp
   connection.cpp
   demo/demo.cpp
   demo/request_log.cpp

@@ -7,6 +7,7 @@
 
 namespace flashcast::cli {
 
+Command blocked_command();
 Command demo_command();
 Command doctor_command();
 Command explain_command();

@@ -18,12 +18,13 @@ Command program() {
   return {.name = "flashcast",
           .summary = "Find what slows or wears an SSD, and predict its latency",
           .subcommands = {
-              demo_command(),    doctor_command(),    try_drive_command(), status_command(),
-              top_command(),     who_command(),       explain_command(),   watch_command(),
-              record_command(),  convert_command(),   inspect_command(),   predict_command(),
-              train_command(),   evaluate_command(),  select_command(),    features_command(),
-              streams_group,     workload::command(), estimate::command(), placement::command(),
-              layout::command(), wear_command(),      keygen_command(),    manual_command()}};
+              demo_command(),       doctor_command(),  try_drive_command(), status_command(),
+              top_command(),        who_command(),     blocked_command(),   explain_command(),
+              watch_command(),      record_command(),  convert_command(),   inspect_command(),
+              predict_command(),    train_command(),   evaluate_command(),  select_command(),
+              features_command(),   streams_group,     workload::command(), estimate::command(),
+              placement::command(), layout::command(), wear_command(),      keygen_command(),
+              manual_command()}};
 }
 
 }  // namespace flashcast::cli

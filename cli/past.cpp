@@ -6,6 +6,7 @@
 
 #include "base/error.h"
 #include "base/process/clock.h"
+#include "base/text.h"
 #include "history/time_window.h"
 
 namespace flashcast::cli {
@@ -14,7 +15,7 @@ Json request_about_past(const std::string& command, const Arguments& arguments) 
   if (arguments.has("--since") && arguments.has("--from"))
     throw UsageError("give --since or --from, not both");
   Json request{{"command", command}};
-  if (arguments.has("--device")) {
+  if (command != "blocked" && arguments.has("--device")) {
     const std::vector<std::string> names =
         names_for_daemon(connection_from(DaemonSocket::control, arguments),
                          arguments.text("--device"), DeviceLevel::as_given);
@@ -30,6 +31,20 @@ Json request_about_past(const std::string& command, const Arguments& arguments) 
   if (const auto end_ns = window.end_before(now_ns))
     request["end_unix_s"] = static_cast<double>(*end_ns) / 1e9;
   return request;
+}
+
+std::size_t row_limit(const Arguments& arguments) {
+  if (arguments.has("--limit")) return arguments.count("--limit", 100'000);
+  return arguments.has("--json") ? 1000 : 20;
+}
+
+std::string describe_span(const Json& coverage) {
+  const double start_s = coverage.at("start_unix_s");
+  const double end_s = coverage.at("end_unix_s");
+  const double observed_s = coverage.value("observed_seconds", end_s - start_s);
+  const bool has_gaps = observed_s < 0.95 * (end_s - start_s) - 2;
+  return local_time(std::llround(start_s)) + " to " + local_time(std::llround(end_s)) +
+         (has_gaps ? ", traced for " + format_duration(1e9 * observed_s) : "");
 }
 
 Json fetch_timelines(const Connection& connection, Json request, const Json& answer) {

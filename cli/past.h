@@ -15,4 +15,12 @@ Json request_about_past(const std::string& command, const Arguments& arguments);
 /// Each device's timeline, for the span of the `answer` to such a request.
 Json fetch_timelines(const Connection& connection, Json request, const Json& answer);
 
+inline const Option kLimitOption{
+    "--limit", "N", "Add up all but the N heaviest as 'other' (default: 20, or 1000 with --json)"};
+
+std::size_t row_limit(const Arguments& arguments);
+
+/// From `start_unix_s` to `end_unix_s`, with `observed_seconds` if that is less.
+std::string describe_span(const Json& coverage);
+
 }  // namespace flashcast::cli

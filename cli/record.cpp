@@ -6,6 +6,7 @@
 #include "agent/collectors/collectors.h"
 #include "agent/collectors/read_ages/read_age_collector.h"
 #include "agent/collectors/volumes/volume_channel.h"
+#include "agent/collectors/waits/wait_tally.h"
 #include "agent/devices/volumes.h"
 #include "base/process/clock.h"
 #include "base/process/interrupt.h"
@@ -81,7 +82,30 @@ ReadAgeCollector::Lease collect_read_ages(const Collectors& collectors) {
   }
 }
 
-void record_until_done(std::deque<LiveRecording>& recordings, std::int64_t end_ns) {
+/// Gives each recording all the host's waits, since many have no one device.
+class RecordedWaits {
+ public:
+  RecordedWaits(WaitCollector& collector, HostNames& names)
+      : names_(names), tally_(collector, names_) {}
+
+  void tick(std::deque<LiveRecording>& recordings) {
+    tally_.update();
+    for (LiveRecording& recording : recordings) tally_.add(recording.take_waits());
+    WaitSpan span = tally_.take();
+    span.end_ns = std::max(unix_nanoseconds(), start_ns_);
+    span.start_ns = std::exchange(start_ns_, span.end_ns);
+    for (LiveRecording& recording : recordings) recording.add(span);
+    names_.recheck_titles();
+  }
+
+ private:
+  SourceNames names_;
+  WaitTally tally_;
+  std::int64_t start_ns_ = unix_nanoseconds();
+};
+
+void record_until_done(std::deque<LiveRecording>& recordings, std::optional<RecordedWaits>& waits,
+                       std::int64_t end_ns) {
   Progress progress("recording");
   std::int64_t tick_ns = 0;
   while (!interrupted() && monotonic_ns() < end_ns) {
@@ -95,10 +119,14 @@ void record_until_done(std::deque<LiveRecording>& recordings, std::int64_t end_n
         if (!recording.totals().problem.empty()) return;
         requests += recording.totals().requests;
       }
+      if (waits) waits->tick(recordings);
       progress.report(format_count(static_cast<double>(requests)) + " requests");
     }
     if (!more) std::this_thread::sleep_for(5ms);
   }
+  if (!waits) return;
+  for (LiveRecording& recording : recordings) recording.tick();
+  waits->tick(recordings);
 }
 
 int run_record(const Arguments& arguments) {
@@ -109,19 +137,23 @@ int run_record(const Arguments& arguments) {
   for (const std::string& path : paths) LiveRecording::check_path(path, arguments.has("--force"));
   catch_interrupts();
   // A recording should miss nothing, and is not left running.
-  const Collectors collectors({.always_standby = true});
+  const Collectors collectors(
+      {.always_standby = true, .keeps_commands = !arguments.has("--no-commands")});
   RequestCollector& probes = *collectors.find<RequestCollector>();
   HostNames names(probes.name_maps());
   const std::deque<VolumeChannel> volumes = follow_volumes(collectors, disks);
   const ReadAgeCollector::Lease read_ages =
       arguments.has("--read-age") ? collect_read_ages(collectors) : nullptr;
+  std::optional<RecordedWaits> waits;
+  if (auto* collector = collectors.find<WaitCollector>()) waits.emplace(*collector, names);
   std::deque<LiveRecording> recordings;
   for (std::size_t i = 0; i < disks.size(); ++i) {
-    recordings.emplace_back(probes, names, disks[i], paths[i], read_ages != nullptr);
+    recordings.emplace_back(probes, names, disks[i], paths[i], read_ages != nullptr,
+                            waits.has_value());
     log::info("recording {} to {}{}", disks[i].name, paths[i],
               arguments.has("--duration") ? "" : "; Ctrl-C ends it");
   }
-  record_until_done(recordings, monotonic_ns() + duration.count());
+  record_until_done(recordings, waits, monotonic_ns() + duration.count());
 
   Json summary{{"recordings", Json::array()}};
   int status = 0;
@@ -166,6 +198,7 @@ Command record_command() {
            {"--read-age", "",
             "Give each write the age of the files that its thread had just read, for the stream "
             "policies (Linux 6.12)"},
+           {"--no-commands", "", "Keep no command lines"},
            {"--force", "", "Replace a file that exists"},
            kJsonOption},
           run_record};

@@ -79,6 +79,7 @@ TopData fetch_top(const Connection& connection, const TopSettings& settings) {
                   {"seconds", TopSettings::kWhoSeconds},
                   {"limit", 5},
                   {"daily", false}});
+  data.blocked = ask({{"command", "blocked"}, {"seconds", TopSettings::kWhoSeconds}, {"limit", 5}});
   data.history = ask({{"command", "history"}, {"seconds", seconds}, {"columns", seconds}});
   data.explain = ask({{"command", "explain"}, {"seconds", seconds}});
   return data;
@@ -164,12 +165,13 @@ Command top_command() {
       "top", "Watch rates, latency and alerts by device, process, file and cgroup",
       "Each measured percentile stands beside the same percentile of the predictions. 'error' is\n"
       "their mean absolute error, and 'naive' that of a moving average.",
-      with_connection(DaemonSocket::control,
-                      {{"--by", "VIEW", "Show sources by process, file or cgroup", "process"},
-                       {"--ago", "DURATION", "Open so far back in time"},
-                       {"--once", "", "Print one screen as plain text"},
-                       {"--json", "",
-                        "Print the status that one screen is made from, as `status --json` does"}}),
+      with_connection(
+          DaemonSocket::control,
+          {{"--by", "VIEW", "Show sources by process, pid, file, directory or cgroup", "process"},
+           {"--ago", "DURATION", "Open so far back in time"},
+           {"--once", "", "Print one screen as plain text"},
+           {"--json", "",
+            "Print the status that one screen is made from, as `status --json` does"}}),
       run_top};
 }
 

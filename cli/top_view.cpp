@@ -9,6 +9,7 @@
 #include "base/text.h"
 #include "cli/show.h"
 #include "cli/stack_view.h"
+#include "history/blocked.h"
 #include "history/explanation.h"
 
 namespace flashcast::cli {
@@ -104,18 +105,36 @@ void add_present(const std::string& name, const Json& device, const TopSettings&
   }
 }
 
+/// The table has its names last, and the screen has them first.
+void add_table(report::Table table, const std::string& title, const TopSettings& settings,
+               std::vector<ScreenLine>& lines) {
+  table.heading.back() = fmt::format("{}, over {} s", title, TopSettings::kWhoSeconds);
+  table.rows.insert(table.rows.begin(), table.heading);
+  std::vector<std::string> figures(table.rows.size());
+  for (std::size_t column = 1; column + 1 < table.heading.size(); ++column) {
+    std::size_t width = table.heading.size() > 7 ? 0 : 10;
+    for (const report::Row& row : table.rows) width = std::max(width, row[column].size() + 1);
+    for (std::size_t row = 0; row < figures.size(); ++row)
+      figures[row] += fmt::format("{:>{}}", table.rows[row][column], width);
+  }
+  for (std::size_t row = 0; row < figures.size(); ++row) {
+    lines.push_back(
+        {row == 0 ? Style::heading : Style::plain,
+         fit(table.rows[row].back(), settings.width() - figures[row].size()) + figures[row]});
+  }
+}
+
 void add_sources(const Json& rows, const TopSettings& settings, std::vector<ScreenLine>& lines) {
   const report::Table table = history::who_table(settings.view, rows);
-  const auto text_of = [&](const report::Row& row) {
-    std::string figures;
-    for (const std::string& cell : std::span(row).subspan(1, row.size() - 2))
-      figures += fmt::format("{:>10}", cell);
-    return fit(row.back(), settings.width() - figures.size()) + figures;
-  };
-  report::Row heading = table.heading;
-  heading.back() += fmt::format(", over {} s", TopSettings::kWhoSeconds);
-  lines.push_back({Style::heading, text_of(heading)});
-  for (const report::Row& row : table.rows) lines.push_back({Style::plain, text_of(row)});
+  add_table(table, table.heading.back(), settings, lines);
+}
+
+void add_blocked(const Json& answer, const TopSettings& settings, std::vector<ScreenLine>& lines) {
+  if (answer.is_null() || answer.at("processes").empty()) return;
+  lines.push_back({Style::plain, ""});
+  add_table(history::blocked_table(answer["processes"]), "blocked", settings, lines);
+  if (std::ranges::any_of(answer["processes"], history::is_mostly_asynchronous))
+    lines.push_back({Style::plain, "* Asynchronous I/O: the times of its requests, added up."});
 }
 
 /// Scaled together, so that they can be compared.
@@ -204,6 +223,7 @@ std::vector<ScreenLine> lay_out_top(const TopData& data, const TopSettings& sett
       add_wrapped(Style::alarm, name + ": " + problem.get<std::string>(), settings, lines);
     }
   }
+  add_blocked(data.blocked, settings, lines);
   if (!settings.moment_unix_s) add_stacks(data, settings, lines);
   for (const auto& [name, device] : status.at("devices").items()) {
     if (settings.moment_unix_s) {

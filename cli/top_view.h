@@ -17,13 +17,14 @@ struct ScreenLine {
   std::string text;
 };
 
-/// What one screen is made from: the daemon's answers to four requests. All but the status are null
+/// What one screen is made from: the daemon's answers to five requests. All but the status are null
 /// if the daemon would not give them.
 struct TopData {
   Json status;
   Json who;
   Json history;
   Json explain;
+  Json blocked;
 };
 
 struct TopSettings {

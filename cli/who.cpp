@@ -2,7 +2,6 @@
 
 #include <fmt/format.h>
 
-#include <cmath>
 #include <nlohmann/json.hpp>
 
 #include "base/io/terminal.h"
@@ -19,14 +18,7 @@ void add_who(const std::string& device, const Json& answer, history::View view,
              report::Report& report) {
   const Json& coverage = answer.at("coverage").at(device);
   const Json& rows = answer["devices"][device];
-  const double start_s = coverage.at("start_unix_s");
-  const double end_s = coverage.at("end_unix_s");
-  const double observed_s = coverage.at("observed_seconds");
-  report.heading(fmt::format("{}, {} to {}{}", device, local_time(std::llround(start_s)),
-                             local_time(std::llround(end_s)),
-                             observed_s < 0.95 * (end_s - start_s) - 2
-                                 ? ", traced for " + format_duration(1e9 * observed_s)
-                                 : ""));
+  report.heading(device + ", " + describe_span(coverage));
   if (rows.empty()) {
     report.prose("No requests.");
     return;
@@ -45,9 +37,7 @@ int run_who(const Arguments& arguments) {
   const history::View view = history::view_named(arguments.text("--by"));
   Json request = request_about_past("who", arguments);
   request["by"] = arguments.text("--by");
-  request["limit"] = arguments.has("--limit")  ? arguments.count("--limit", 100'000)
-                     : arguments.has("--json") ? 1000
-                                               : 20;
+  request["limit"] = row_limit(arguments);
   const Json answer = ask_daemon(connection_from(DaemonSocket::control, arguments), request);
   if (arguments.has("--json")) {
     print_line(to_indented_text(answer));
@@ -71,16 +61,14 @@ Command who_command() {
       "A buffered write counts for the process that dirtied the page. 'latency' is the mean "
       "time in the\n"
       "drive, and 'wait' the mean time before that. With a daemon, --from 2h means two hours ago.",
-      with_connection(
-          DaemonSocket::control,
-          {{"--by", "VIEW", "process, file or cgroup", "process"},
-           kSinceOption,
-           kFromOption,
-           kToOption,
-           kDeviceOption,
-           {"--limit", "N",
-            "Add up all but the N heaviest as 'other' (default: 20, or 1000 with --json)"},
-           kJsonOption}),
+      with_connection(DaemonSocket::control,
+                      {{"--by", "VIEW", "process, pid, file, directory or cgroup", "process"},
+                       kSinceOption,
+                       kFromOption,
+                       kToOption,
+                       kDeviceOption,
+                       kLimitOption,
+                       kJsonOption}),
       run_who};
 }
 

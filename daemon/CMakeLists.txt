@@ -31,6 +31,7 @@ add_library(flashcast_daemon STATIC
   snapshot/snapshot.cpp
   state/background.cpp
   state/background_save.cpp
+  state/history_keeper.cpp
   state/shared_file.cpp
   state/state_store.cpp
   topics/device_topics.cpp)

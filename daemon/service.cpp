@@ -116,8 +116,9 @@ PipelineServices Service::make_services() {
 
 void Service::start_tracing() {
   const RequestCollector& probes = *collectors_->find<RequestCollector>();
-  disks_.emplace(devices_, stages_, *collectors_, names_.emplace(probes.name_maps()),
-                 [this] { return make_services(); });
+  names_.emplace(probes.name_maps());
+  for (const auto& stage : stages_) stage->open(make_services(), *names_);
+  disks_.emplace(devices_, stages_, *collectors_, *names_, [this] { return make_services(); });
   disks_->reconcile(workers_config_, config_.devices_must_exist);
   rescan_timer_.after(1s);
   if (hotplug_.fd() < 0) return;
@@ -183,6 +184,7 @@ int Service::run() {
     status = EXIT_FAILURE;
     all_stopped = false;
   }
+  for (const auto& stage : stages_) stage->close();
   if (!all_stopped) {
     // On a host with no idle time the retrainer can take minutes to notice. Saves are atomic, so it
     // is safe to leave without it.
@@ -323,7 +325,10 @@ Snapshot Service::snapshot_after(const DeviceSet::Action& action) {
         "a reading of a disk's statistics or free space does not return");
   if (files_.job_age() > 10s)
     snapshot.problems.emplace_back("a write to the runtime folder does not return");
-  for (const auto& stage : stages_) stage->describe(snapshot);
+  for (const auto& stage : stages_) {
+    stage->catch_up();
+    stage->describe(snapshot);
+  }
   return snapshot;
 }
 
@@ -336,7 +341,7 @@ std::string Service::answer(const Json& request, bool is_local) {
       return std::move(*reply);
   }
   throw Error("unknown request",
-              R"(send {"command":"status"}, or who, explain or history as the command)");
+              R"(send {"command":"status"}, or who, blocked, explain or history as the command)");
 }
 
 }  // namespace flashcast

@@ -1,5 +1,6 @@
 add_library(flashcast_history STATIC
   added_time.cpp
+  blocked.cpp
   diagnosis.cpp
   episode_finder.cpp
   episode_report.cpp
@@ -7,7 +8,9 @@ add_library(flashcast_history STATIC
   history.cpp
   history_log.cpp
   past_file.cpp
+  processes.cpp
   queries.cpp
+  recorded_waits.cpp
   slice.cpp
   time_window.cpp
   timeline.cpp

@@ -23,11 +23,28 @@ constexpr std::size_t kOverheadBytes = 128;
 
 std::size_t bytes_of(const Source& source) {
   return sizeof(Source) + kOverheadBytes + source.process.size() + source.thread.size() +
-         source.file.size() + source.cgroup.size();
+         source.file.size() + source.cgroup.size() + source.identity.command.size();
 }
 
 std::size_t bytes_of(const Slice& slice) {
-  return sizeof(Slice) + kOverheadBytes + slice.rows.size() * sizeof(SourceRow);
+  return sizeof(Slice) + kOverheadBytes + slice.rows.size() * sizeof(SourceRow) +
+         slice.waits.size() * sizeof(WaitRow);
+}
+
+/// `slice` may be constant.
+void for_each_source(auto& slice, const auto& use) {
+  for (auto& row : slice.rows) use(row.source);
+  for (auto& row : slice.waits) {
+    use(row.source);
+    if (row.holder) use(row.holder);
+  }
+}
+
+/// Its rows, if thinning can take any; or else 0.
+std::size_t spare_rows(const Slice& slice) {
+  return slice.rows.size() > kFewestRows        ? slice.rows.size()
+         : slice.waits.size() > kFewestWaitRows ? slice.waits.size()
+                                                : 0;
 }
 
 void shift(TimeSpan& span, std::int64_t by_ns) {
@@ -56,22 +73,22 @@ History::History(const Past& past, std::size_t most_bytes)
 }
 
 SliceRef History::keep(Slice slice) {
-  for (SourceRow& row : slice.rows) {
-    Shared& shared = sources_[row.source.names().hash()];
-    if (shared.uses++ == 0) bytes_ += bytes_of((shared.source = row.source).names());
-    row.source = shared.source;
-  }
+  for_each_source(slice, [&](SourceRef& source) {
+    Shared& shared = sources_[source.names().hash()];
+    if (shared.uses++ == 0) bytes_ += bytes_of((shared.source = source).names());
+    source = shared.source;
+  });
   bytes_ += bytes_of(slice);
   return std::make_shared<const Slice>(std::move(slice));
 }
 
 void History::forget(const Slice& slice) {
-  for (const SourceRow& row : slice.rows) {
-    const auto shared = sources_.find(row.source.names().hash());
-    if (--shared->second.uses > 0) continue;
-    bytes_ -= bytes_of(row.source.names());
+  for_each_source(slice, [&](const SourceRef& source) {
+    const auto shared = sources_.find(source.names().hash());
+    if (--shared->second.uses > 0) return;
+    bytes_ -= bytes_of(source.names());
     sources_.erase(shared);
-  }
+  });
   bytes_ -= bytes_of(slice);
 }
 
@@ -81,7 +98,7 @@ std::optional<Episode> History::add(Slice slice) {
   note_observed(slice);
   const std::int64_t now_ns = slice.end_ns;
   std::optional<Episode> ended;
-  if (slice.rows.empty()) {
+  if (slice.is_idle()) {
     ended = finder_.advance_to(now_ns);
   } else {
     slice.thin(kTiers[0].most_rows);
@@ -203,15 +220,14 @@ void History::fit() {
       for (SliceRef& slice : tiers_[level]) {
         // The last two minutes are what people look at.
         const bool fresh = observed_.back().end_ns - slice->end_ns < 2 * kMinuteNs;
-        const double fullness = static_cast<double>(slice->rows.size()) /
+        const double fullness = static_cast<double>(spare_rows(*slice)) /
                                 static_cast<double>(kTiers[level].most_rows * (fresh ? 8 : 1));
-        if (slice->rows.size() > kFewestRows && fullness > most)
-          std::tie(richest, most) = std::pair(&slice, fullness);
+        if (fullness > most) std::tie(richest, most) = std::pair(&slice, fullness);
       }
     }
     if (richest == nullptr) return;
     Slice thinner = **richest;
-    thinner.thin(std::max(thinner.rows.size() / 2, kFewestRows));
+    thinner.thin(std::max(spare_rows(thinner) / 2, kFewestRows));
     forget(*std::exchange(*richest, keep(std::move(thinner))));
   }
 }
@@ -227,7 +243,7 @@ Past History::past(const Slice& unfinished) const {
     if (past.observed.empty() || unfinished.start_ns > past.observed.back().end_ns)
       past.observed.push_back(unfinished);
     past.observed.back().end_ns = std::max(past.observed.back().end_ns, unfinished.end_ns);
-    if (!unfinished.rows.empty()) past.slices.push_back(std::make_shared<const Slice>(unfinished));
+    if (!unfinished.is_idle()) past.slices.push_back(std::make_shared<const Slice>(unfinished));
   }
   // Too short a part of a second would be judged on a few requests.
   if (unfinished.rows.empty() || unfinished.seconds() < 0.25) {

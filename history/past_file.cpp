@@ -7,7 +7,7 @@
 namespace flashcast::history {
 namespace {
 
-constexpr StoredFormat kPastFormat{"history", 1};
+constexpr StoredFormat kPastFormat{"history", 2};
 constexpr std::size_t kLargestPast = std::size_t{64} << 20;
 
 template <typename... Amounts>

@@ -7,6 +7,7 @@
 
 #include "base/error.h"
 #include "base/text.h"
+#include "history/blocked.h"
 #include "history/timeline.h"
 #include "history/who.h"
 
@@ -176,6 +177,26 @@ void add_coverage(const std::string& device, const history::Past& past,
 
 bool is_history_command(const Json& command) {
   return command == "who" || command == "explain" || command == "history";
+}
+
+Json answer_from_waits(const Json& request, const history::Past& past, std::int64_t now_unix_ns,
+                       history::Names names, const std::vector<std::string>& warnings) {
+  const history::TimeSpan asked = span_in(request, now_unix_ns);
+  history::TimeSpan span = asked;
+  history::BlockedTotals totals(names);
+  for (const history::SliceRef& slice : past.slices) {
+    if (!slice->overlaps(asked)) continue;
+    totals.add(slice->waits);
+    span = {std::min(span.start_ns, slice->start_ns), std::max(span.end_ns, slice->end_ns)};
+  }
+  return {
+      {"schema", kSchema},
+      {"start_unix_s", static_cast<double>(span.start_ns) / 1e9},
+      {"end_unix_s", static_cast<double>(span.end_ns) / 1e9},
+      {"observed_seconds", history::observed_seconds(past, span)},
+      {"processes",
+       totals.processes(static_cast<std::size_t>(number_in(request, "limit", 1000, 1, 100'000)))},
+      {"warnings", warnings}};
 }
 
 Json answer_from_history(const Json& request, const HistoryFacts& facts) {

@@ -32,4 +32,8 @@ bool is_history_command(const Json& command);
 /// Throws an Error that names what is wrong with the request.
 Json answer_from_history(const Json& request, const HistoryFacts& facts);
 
+/// The same for `blocked`. `past` is the host's own.
+Json answer_from_waits(const Json& request, const history::Past& past, std::int64_t now_unix_ns,
+                       history::Names names, const std::vector<std::string>& warnings);
+
 }  // namespace flashcast

@@ -2,7 +2,9 @@
 
 #include <algorithm>
 #include <cmath>
+#include <map>
 #include <numeric>
+#include <set>
 #include <utility>
 
 #include "base/archive.h"
@@ -19,11 +21,13 @@ void add_up_equal_rows(std::vector<SourceRow>& rows) {
   std::vector<SourceRow> distinct;
   for (SourceRow& row : rows) {
     const auto [place, fresh] = places.try_emplace(
-        row.source.names().hash() + 2 * static_cast<std::uint64_t>(row.op), distinct.size());
+        row.source.names().hash_without_command() + 2 * static_cast<std::uint64_t>(row.op),
+        distinct.size());
     if (fresh) {
       distinct.push_back(std::move(row));
     } else {
       distinct[place->second].activity += row.activity;
+      distinct[place->second].source = row.source;  // With the later title.
     }
   }
   rows = std::move(distinct);
@@ -44,12 +48,40 @@ void sort_heaviest_first(std::vector<SourceRow>& rows) {
   });
 }
 
-/// Level 0 keeps the process and the cgroup, 1 the cgroup, and 2 nothing.
-Source folded(const Source& source, int level) {
-  const std::string other(source_name::kOther);
-  if (level == 0 && !source.file.starts_with('/') && !source.file.starts_with('.'))
-    return {source.process, other, source.file, source.cgroup};
-  return {level == 0 ? source.process : other, other, other, level <= 1 ? source.cgroup : other};
+/// The PIDs of all but the heaviest few of each name and parent, such as a database's backends.
+/// Each has a row for every file, and together they would push the files out.
+std::set<std::uint32_t> crowd_in(const std::vector<SourceRow>& rows) {
+  constexpr std::size_t kStandingOut = 8;
+  constexpr std::uint64_t kBytesForARequest = 16384;
+  using Weights = std::map<std::uint32_t, std::uint64_t>;
+  std::map<std::pair<std::string_view, std::uint32_t>, Weights> families;
+  for (const SourceRow& row : rows) {
+    const Source& source = row.source.names();
+    families[{source.process, source.identity.parent}][source.identity.pid] +=
+        row.activity.bytes + kBytesForARequest * row.activity.requests;
+  }
+  std::set<std::uint32_t> crowd;
+  for (const auto& [family, weights] : families) {
+    std::vector<std::pair<std::uint64_t, std::uint32_t>> members;
+    for (const auto& [pid, weight] : weights) members.emplace_back(weight, pid);
+    std::ranges::sort(members, std::greater());
+    for (std::size_t i = kStandingOut; i < members.size(); ++i) crowd.insert(members[i].second);
+  }
+  return crowd;
+}
+
+enum class Loss { pid_in_crowd, file, pid, process, cgroup };
+
+Source folded(Source source, Loss loss, const std::set<std::uint32_t>& crowd) {
+  if (crowd.contains(source.identity.pid)) source.identity = {.parent = source.identity.parent};
+  if (loss == Loss::pid_in_crowd) return source;
+  source.thread = source_name::kOther;
+  if (loss >= Loss::process || source.file.starts_with('/') || source.file.starts_with('.'))
+    source.file = source_name::kOther;
+  if (loss >= Loss::pid) source.identity = {};
+  if (loss >= Loss::process) source.process = source_name::kOther;
+  if (loss == Loss::cgroup) source.cgroup = source_name::kOther;
+  return source;
 }
 
 bool is_amount(double value) { return std::isfinite(value) && value >= 0; }
@@ -87,14 +119,15 @@ Activity Slice::total() const {
 
 void Slice::thin(std::size_t most) {
   add_up_equal_rows(rows);
-  // Each level leaves room for what the next ones make.
+  if (!waits.empty()) thin_waits(waits, most);
+  // Each step leaves room for what the next ones make.
   const std::size_t room = most - std::min(most, kPredictedOps.size());
-  const std::array kept{room * 5 / 8, room * 7 / 8, room};
+  const auto crowd = rows.size() > most ? crowd_in(rows) : std::set<std::uint32_t>();
   SourceCache made;
-  for (int level = 0; level < 3 && rows.size() > most; ++level) {
+  for (std::size_t step = 0; step <= 4 && rows.size() > most; ++step) {
     sort_heaviest_first(rows);
-    for (SourceRow& row : std::span(rows).subspan(kept.at(level)))
-      row.source = made.share(folded(row.source.names(), level));
+    for (SourceRow& row : std::span(rows).subspan(room * (4 + step) / 8))
+      row.source = made.share(folded(row.source.names(), static_cast<Loss>(step), crowd));
     add_up_equal_rows(rows);
   }
   rows.shrink_to_fit();
@@ -105,6 +138,7 @@ Slice merge(std::span<const Slice* const> slices, std::size_t most_rows) {
   double timed = 0;
   for (const Slice* slice : slices) {
     merged.rows.insert(merged.rows.end(), slice->rows.begin(), slice->rows.end());
+    merged.waits.insert(merged.waits.end(), slice->waits.begin(), slice->waits.end());
     std::ranges::transform(merged.bins, slice->bins, merged.bins.begin(), std::plus());
     merged.judged_weight += slice->judged_weight;
     merged.judged_sum += slice->judged_sum;
@@ -121,20 +155,8 @@ Slice merge(std::span<const Slice* const> slices, std::size_t most_rows) {
   return merged;
 }
 
-void SliceArchiver::transfer(SourceRef& source) {
-  const auto known = static_cast<std::uint32_t>(sources_.size());
-  std::uint32_t number =
-      archive_.loading() ? 0 : numbers_.try_emplace(source.get(), known).first->second;
-  archive_.numbers(number);
-  Archive::require(number <= known);
-  if (number == known) {
-    Source names = source.names();
-    for (std::string* name : {&names.process, &names.thread, &names.file, &names.cgroup})
-      archive_.text(*name);
-    sources_.push_back(archive_.loading() ? SourceRef(std::move(names)) : source);
-  }
-  source = sources_[number];
-}
+SliceArchiver::SliceArchiver(Archive& archive)
+    : archive_(archive), sources_(archive, !archive.predates(2)) {}
 
 void SliceArchiver::transfer(TimeSpan& span) {
   archive_.numbers(span.start_ns, span.end_ns);
@@ -172,6 +194,7 @@ void SliceArchiver::transfer(Slice& slice) {
     Archive::require(std::ranges::all_of(times, is_amount));
     activity = {activity.requests, activity.bytes, times[0], times[1], times[2]};
   });
+  if (!archive_.predates(2)) sources_.transfer(slice.waits);
 }
 
 }  // namespace flashcast::history

@@ -7,11 +7,7 @@
 #include <vector>
 
 #include "model/latency/statistics.h"
-#include "model/source.h"
-
-namespace flashcast {
-class Archive;
-}
+#include "model/source_archiver.h"
 
 namespace flashcast::history {
 
@@ -40,7 +36,8 @@ struct SourceRow {
   bool operator==(const SourceRow&) const = default;
 };
 
-/// What a device did in one interval. Its rows add up to all of it.
+/// What a device did in one interval. Its rows add up to all of it. The host has a history of its
+/// own, whose slices have only waits.
 struct Slice : TimeSpan {
   /// One for each power of two of nanoseconds. The first and the last take what lies beyond.
   static constexpr unsigned kFirstPower = 10;
@@ -67,10 +64,14 @@ struct Slice : TimeSpan {
   float cpu_wait_ns = 0;
   float cpu_pressure = 0;  ///< The share of the time in which any task waited for a processor.
 
+  std::vector<WaitRow> waits{};
+
+  [[nodiscard]] bool is_idle() const { return rows.empty() && waits.empty(); }
   void set_latencies(const PerOp<LatencyStats>& by_op);
   [[nodiscard]] Activity total() const;
   /// Adds up the rows of equal sources, and folds the lightest into `[other]` until at most `most`
-  /// are left. They lose their file first, then their process, and last their cgroup.
+  /// are left. Those of a crowd of one name and parent lose their PID first. Then rows lose their
+  /// file, their PID, their process, and last their cgroup.
   void thin(std::size_t most);
 
   bool operator==(const Slice&) const = default;
@@ -82,17 +83,16 @@ Slice merge(std::span<const Slice* const> slices, std::size_t most_rows);
 /// Saves or loads slices, with each source's names written once.
 class SliceArchiver {
  public:
-  explicit SliceArchiver(Archive& archive) : archive_(archive) {}
+  explicit SliceArchiver(Archive& archive);
 
   void transfer(Slice& slice);
-  void transfer(SourceRef& source);
+  void transfer(SourceRef& source) { sources_.transfer(source); }
   void transfer(TimeSpan& span);
   void transfer(Op& op);
 
  private:
   Archive& archive_;
-  std::unordered_map<const Source*, std::uint32_t> numbers_;
-  std::vector<SourceRef> sources_;
+  SourceArchiver sources_;
 };
 
 }  // namespace flashcast::history

@@ -26,12 +26,19 @@ class Slicer {
     if (filling_.rows.size() > kMostRows) filling_.thin(kMostRows / 4);
   }
 
-  /// Only its rows are there yet.
-  [[nodiscard]] Slice so_far(const TimeSpan& span) const { return {span, filling_.rows}; }
+  void set_waits(std::vector<WaitRow> waits) { filling_.waits = std::move(waits); }
+
+  /// Only its rows and waits are there yet.
+  [[nodiscard]] Slice so_far(const TimeSpan& span) const {
+    Slice slice = filling_;
+    static_cast<TimeSpan&>(slice) = span;
+    return slice;
+  }
 
   Slice finish(const TimeSpan& span, const PerOp<LatencyStats>& latencies,
                SlowdownDetector::Judgement judgement) {
     Slice slice{span, std::exchange(filling_.rows, {})};
+    slice.waits = std::exchange(filling_.waits, {});
     if (!slice.rows.empty()) slice.set_latencies(latencies);
     slice.judged_weight = static_cast<float>(judgement.weight);
     slice.judged_sum = static_cast<float>(judgement.sum);

@@ -23,6 +23,9 @@ class TimeWindow {
   /// Throws a UsageError if either is malformed.
   explicit TimeWindow(const Arguments& arguments);
 
+  [[nodiscard]] bool has_start() const { return from_.has_value(); }
+  [[nodiscard]] bool has_end() const { return to_.has_value(); }
+
   /// On the clock of the trace's rows, given its first. A time of day is the first such after the
   /// trace's start. Throws if the trace does not know its own time of day, or the window is empty.
   [[nodiscard]] history::TimeSpan in_trace(const Trace& trace, const TraceRow& first) const;

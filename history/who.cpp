@@ -12,6 +12,8 @@
 namespace flashcast::history {
 namespace {
 
+constexpr std::size_t kLongestCommand = 60;
+
 using NamedTotals = std::pair<std::string, PerOp<Activity>>;
 
 Activity over_all_ops(const PerOp<Activity>& by_op) {
@@ -42,21 +44,29 @@ View view_named(std::string_view name) {
   const auto* found = std::ranges::find(kViewNames, to_lower(name));
   if (found == kViewNames.end())
     throw UsageError(fmt::format("there is no view by {}", quote(name)),
-                     "use process, file or cgroup");
+                     "use process, pid, file, directory or cgroup");
   return static_cast<View>(found - kViewNames.begin());
 }
 
 std::string_view name_in(View view, const Source& source) {
-  const std::string& name = view == View::process ? source.process
-                            : view == View::file  ? source.file
-                                                  : source.cgroup;
+  const std::string& name = view == View::process || view == View::pid ? source.process
+                            : view == View::cgroup                     ? source.cgroup
+                                                                       : source.file;
   if (name == source_name::kOther) return "other";
+  if (const std::size_t slash = name.rfind('/'); view == View::directory && slash != name.npos)
+    return std::string_view(name).substr(0, std::max<std::size_t>(slash, 1));
   return name.empty() ? std::string_view("unknown") : name;
 }
 
 void TotalsByName::add(const Slice& slice) {
   for (const SourceRow& row : slice.rows) {
-    const std::string_view name = name_in(view_, row.source.names());
+    const Source& source = row.source.names();
+    std::string_view name = name_in(view_, source);
+    if (view_ == View::pid && source.names_a_process()) {
+      auto& [key, portrait] = *portraits_.try_emplace(source.process_key()).first;
+      portrait.add(row.source, static_cast<double>(row.activity.bytes));
+      name = key;
+    }
     auto found = totals_.find(name);
     if (found == totals_.end()) found = totals_.emplace(name, PerOp<Activity>()).first;
     found->second[row.op] += row.activity;
@@ -120,6 +130,12 @@ Json TotalsByName::rows(std::size_t most, const TotalsByName* day) const {
   Json json = Json::array();
   for (const NamedTotals& row : all) {
     json.push_back(row_json(row));
+    if (view_ == View::pid) {
+      const auto found = portraits_.find(row.first);
+      const Source source = found == portraits_.end() ? Source() : found->second.source();
+      if (found != portraits_.end()) json.back()["name"] = source.process;
+      json.back().update(identity_json(source.identity));
+    }
     if (days_total > 0)
       json.back()["daily_write_share"] =
           static_cast<double>(row.first == "other" ? days_other : days_bytes(row.first)) /
@@ -142,9 +158,13 @@ double observed_seconds(const Past& past, const TimeSpan& span) {
 // The name comes last, where a long path pushes nothing aside.
 report::Table who_table(View view, const Json& rows) {
   const bool daily = !rows.empty() && rows[0].contains("daily_write_share");
+  const bool discards =
+      std::ranges::any_of(rows, [](const Json& row) { return row.at("discarded_bytes") != 0; });
   report::Table table{{"", "read", "written", "requests", "latency", "wait"}};
+  if (discards) table.heading.emplace(table.heading.begin() + 3, "discarded");
   if (daily) table.heading.emplace_back("of day");
   table.heading.emplace_back(kViewNames.at(static_cast<std::size_t>(view)));
+  if (view == View::pid) table.heading.emplace_back("command");
   for (const Json& row : rows) {
     const auto size = [&](const char* key) {
       return row.at(key) == 0 ? "-" : format_size(row[key]);
@@ -155,8 +175,11 @@ report::Table who_table(View view, const Json& rows) {
     report::Row& cells = table.rows.emplace_back(
         report::Row{"", size("read_bytes"), size("written_bytes"), format_count(row.at("requests")),
                     time("mean_latency_ns"), time("mean_wait_ns")});
+    if (discards) cells.insert(cells.begin() + 3, size("discarded_bytes"));
     if (daily) cells.push_back(report::percent(row.at("daily_write_share")));
-    cells.push_back(row.at("name"));
+    if (view == View::pid) cells.push_back(pid_text(row));
+    cells.push_back(view == View::pid ? command_text(row, row.at("name"), kLongestCommand)
+                                      : row.at("name").get<std::string>());
   }
   return table;
 }

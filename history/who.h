@@ -1,4 +1,4 @@
-// Totals by process, file or cgroup, as `who` and `inspect` show them.
+// Totals by process, PID, file, directory or cgroup, as `who` and `inspect` show them.
 #pragma once
 
 #include <map>
@@ -8,16 +8,18 @@
 #include "base/json.h"
 #include "base/report/report.h"
 #include "history/history.h"
+#include "history/processes.h"
 
 namespace flashcast::history {
 
-enum class View { process, file, cgroup };
+enum class View { process, file, cgroup, pid, directory };
 
-inline constexpr std::array<std::string_view, 3> kViewNames{"process", "file", "cgroup"};
+inline constexpr std::array<std::string_view, 5> kViewNames{"process", "file", "cgroup", "pid",
+                                                            "directory"};
 
 /// Throws if there is no such view.
 View view_named(std::string_view name);
-/// Never empty: it may be "unknown" or "other".
+/// Never empty: it may be "unknown" or "other". By PID, it is the name of the process.
 std::string_view name_in(View view, const Source& source);
 
 class TotalsByName {
@@ -37,7 +39,8 @@ class TotalsByName {
 
  private:
   View view_;
-  std::map<std::string, PerOp<Activity>, std::less<>> totals_;
+  std::map<std::string, PerOp<Activity>, std::less<>> totals_;  ///< By name, or by process key.
+  std::map<std::string, ProcessPortrait> portraits_;            ///< For those keys.
 };
 
 /// For how long the device was traced within `span`.

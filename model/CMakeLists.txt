@@ -35,6 +35,8 @@ add_library(flashcast_model STATIC
   placement/ledger.cpp
   placement/profile.cpp
   source.cpp
+  source_archiver.cpp
+  waits.cpp
   streams/address_sample.cpp
   streams/advice_state.cpp
   streams/advisor.cpp

@@ -7,7 +7,19 @@
 namespace flashcast {
 
 std::uint64_t Source::hash() const {
-  std::uint64_t mixed = 0;
+  if (identity.command.empty()) return hash_without_command();
+  return scramble(hash_without_command() + std::hash<std::string>()(identity.command)) | 1;
+}
+
+std::string Source::process_key() const {
+  if (identity.pid != 0)
+    return std::to_string(identity.pid) + ' ' + std::to_string(identity.started_unix_s);
+  return '/' + std::to_string(identity.parent) + ' ' + process;
+}
+
+std::uint64_t Source::hash_without_command() const {
+  std::uint64_t mixed = scramble(std::uint64_t{identity.pid} << 32 | identity.parent) +
+                        static_cast<std::uint64_t>(identity.started_unix_s);
   for (const std::string* name : {&process, &thread, &file, &cgroup})
     mixed = scramble(mixed + std::hash<std::string>()(*name));
   return mixed | 1;

@@ -10,15 +10,31 @@
 
 namespace flashcast {
 
+/// What tells a process from others of its name. What is not known is 0 or empty.
+struct ProcessIdentity {
+  /// In the host's first PID namespace. Where many children of `parent` are added up, it is 0.
+  std::uint32_t pid = 0;
+  std::uint32_t parent = 0;
+  std::int64_t started_unix_s = 0;
+  std::string command{};  ///< Or its title. It is bounded, and its secrets are masked.
+
+  bool operator==(const ProcessIdentity&) const = default;
+};
+
 /// Who a request is for. What is not known is empty.
 struct Source {
   std::string process;  ///< For a buffered write, whoever dirtied the page.
   std::string thread;
   std::string file;  ///< It starts with ".../" if only the end of its path is known.
   std::string cgroup;
+  ProcessIdentity identity{};
 
   /// Never 0.
   [[nodiscard]] std::uint64_t hash() const;
+  /// The same, for a process whatever its title is.
+  [[nodiscard]] std::uint64_t hash_without_command() const;
+  /// Equal for all sources of one process, or of one parent's children that were added up.
+  [[nodiscard]] std::string process_key() const;
   /// Whether the process is a real one.
   [[nodiscard]] bool names_a_process() const;
 

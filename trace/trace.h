@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <exception>
+#include <functional>
 #include <map>
 #include <memory>
 #include <stop_token>
@@ -9,6 +10,7 @@
 #include <vector>
 
 #include "model/trace_player.h"
+#include "model/waits.h"
 #include "trace/plausibility.h"
 
 namespace flashcast {
@@ -33,7 +35,11 @@ struct TraceInfo {
   bool has_context = false;  ///< Cgroups and disk usage.
   bool has_sources =
       false;  ///< And times in the queue. In a trace CSV they are further columns too.
-  bool has_read_ages = false;  ///< The same goes for them.
+  bool has_read_ages = false;   ///< The same goes for them.
+  bool has_identities = false;  ///< And for its sources' PIDs and command lines.
+  bool has_waits = false;
+  /// Gets each span of a recording's waits, as it is read.
+  std::function<void(const WaitSpan&)> on_waits;
   std::vector<std::string> further_columns;
 
   /// What only a recording knows of a device.
@@ -106,6 +112,9 @@ class Trace {
   const TraceRow* next_of_one_device();
   /// That device, once it has given a row.
   [[nodiscard]] std::uint32_t only_device() const { return only_device_.value_or(0); }
+
+  /// Before the first row. `use` is called from within `next`, and ahead of the rows.
+  void on_waits(std::function<void(const WaitSpan&)> use) { info_.on_waits = std::move(use); }
 
   [[nodiscard]] const TraceInfo& info() const { return info_; }
   [[nodiscard]] const TraceOptions& options() const { return options_; }

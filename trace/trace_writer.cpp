@@ -13,9 +13,9 @@ namespace flashcast {
 
 namespace {
 
-void append_if_known(std::string& line, std::int64_t ns) {
+void append_if_known(std::string& line, std::int64_t number) {
   line += ',';
-  if (ns >= 0) fmt::format_to(std::back_inserter(line), FMT_COMPILE("{}"), ns);
+  if (number >= 0) fmt::format_to(std::back_inserter(line), FMT_COMPILE("{}"), number);
 }
 
 void append_source(std::string& line, const TracedRequest& row) {
@@ -27,6 +27,13 @@ void append_source(std::string& line, const TracedRequest& row) {
         std::string_view(source.cgroup)})
     csv::append_field(line += ',', printable(name));
   append_if_known(line, row.queued_ns);
+}
+
+void append_identity(std::string& line, const ProcessIdentity& identity) {
+  for (const std::int64_t number :
+       {std::int64_t{identity.pid}, std::int64_t{identity.parent}, identity.started_unix_s})
+    append_if_known(line, number == 0 ? -1 : number);
+  csv::append_field(line += ',', printable(identity.command));
 }
 
 }  // namespace
@@ -46,7 +53,8 @@ TraceCsvWriter::TraceCsvWriter(OutputFile& output, const Trace& trace,
       info_(trace.info()),
       names_device_(info_.names_devices && trace.options().device.empty()),
       adds_sources_(info_.has_sources && info_.format != "csv"),
-      adds_read_ages_(info_.has_read_ages && info_.format != "csv") {
+      adds_read_ages_(info_.has_read_ages && info_.format != "csv"),
+      adds_identities_(info_.has_identities && info_.format != "csv") {
   std::string& line = output_.buffer() += kTraceCsvHeader;
   for (const std::string& name : added) csv::append_field(line += ',', name);
   if (names_device_) line += ",device";
@@ -54,6 +62,7 @@ TraceCsvWriter::TraceCsvWriter(OutputFile& output, const Trace& trace,
   if (info_.has_context) line += ",cgroup_id,used_share";
   if (adds_sources_) line += ",process,thread,file,cgroup,queued_ns";
   if (adds_read_ages_) line += ",read_age_ns";
+  if (adds_identities_) line += ",pid,parent_pid,started_unix_s,command";
   for (const std::string& name : info_.further_columns) {
     kept_.push_back(std::ranges::count(added, to_lower(name)) == 0);
     if (kept_.back()) csv::append_field(line += ',', name);
@@ -75,6 +84,7 @@ void TraceCsvWriter::write(const TraceRow& row, std::string_view added) {
   }
   if (adds_sources_) append_source(line, row);
   if (adds_read_ages_) append_if_known(line, row.read_age_ns);
+  if (adds_identities_) append_identity(line, row.source.names().identity);
   append_kept(line, row);
   line += '\n';
 }
@@ -98,20 +108,24 @@ void write_trace_csv(Trace& trace, OutputFile& output, const std::function<void(
 
 void write_recording(Trace& trace, OutputFile& output, const std::function<void()>& on_row) {
   const TraceInfo& info = trace.info();
+  std::string waits;  // They are read ahead, even of the opening.
+  trace.on_waits([&](const WaitSpan& span) { waits += recording::waits(span); });
   const TraceRow* row = trace.next_of_one_device();
   const std::uint32_t device = trace.only_device();
   const TraceInfo::RecordedDrive drive = info.drive(device);
   output.buffer() += recording::opening(
       {info.devices.empty() ? "" : info.devices[device], drive.identity, drive.product, drive.host,
-       drive.capacity_bytes, drive.started_unix_ns, info.has_sources, info.has_read_ages});
+       drive.capacity_bytes, drive.started_unix_ns, info.has_sources, info.has_read_ages,
+       info.has_identities, info.has_waits});
   std::vector<TracedRequest> block;
   for (; row != nullptr; row = trace.next_of_one_device(), on_row()) {
     block.push_back(*row);
     if (block.size() == recording::kBlockRows)
-      output.buffer() += recording::block(std::exchange(block, {}), {});
+      output.buffer() += recording::block(std::exchange(block, {}), {}) + std::exchange(waits, {});
   }
-  output.buffer() +=
-      recording::block(block, {info.lost_events, info.other_commands}) + recording::closing();
+  output.buffer() += recording::block(block, {info.lost_events, info.other_commands}) + waits +
+                     recording::closing();
+  trace.on_waits({});
 }
 
 void write_fio_log(Trace& trace, OutputFile& output, const std::string& target,

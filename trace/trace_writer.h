@@ -30,6 +30,7 @@ class TraceCsvWriter {
   bool names_device_;
   bool adds_sources_;
   bool adds_read_ages_;
+  bool adds_identities_;
   std::vector<bool> kept_;  ///< Of the further columns; empty if all are.
 };
 

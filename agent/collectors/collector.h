@@ -15,6 +15,7 @@ class KernelTypes;
 struct CollectorSettings {
   std::set<std::string, std::less<>> switched_off{};
   bool always_standby = false;  ///< Otherwise StandbyCopies decides.
+  bool keeps_commands = true;
 };
 
 /// One BPF object, loaded and attached, with its maps. The kernel removes it when this goes.

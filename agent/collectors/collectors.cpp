@@ -12,7 +12,9 @@ namespace flashcast {
   COLLECTOR(requests)                   \
   COLLECTOR(sources)                    \
   COLLECTOR(volumes)                    \
-  COLLECTOR(read_ages)
+  COLLECTOR(read_ages)                  \
+  COLLECTOR(deletions)                  \
+  COLLECTOR(waits)
 
 #define DECLARE(name) CollectorKind name##_collector();
 FLASHCAST_COLLECTORS(DECLARE)

@@ -83,6 +83,24 @@ std::string KernelTypes::lacks_for_read_ages() const {
              : "the kernel traces no cached read before Linux 6.12";
 }
 
+std::string KernelTypes::lacks_for_waits() const {
+  return offset_of(*types_, "task_struct", "__state") && has_function("bpf_task_pt_regs")
+             ? ""
+             : "a probe cannot see a sleeping task's system call before Linux 5.15";
+}
+
+std::optional<fc_xfs_layout> KernelTypes::xfs_layout() const {
+  const Types own = module("/sys/kernel/btf/xfs");
+  const btf& types = own ? *own : *types_;
+  const std::optional<int> inode = offset_of(types, "xfs_inode", "i_vnode");
+  const std::optional<int> super_block = offset_of(types, "xfs_mount", "m_sb");
+  const std::optional<int> group_blocks = offset_of(types, "xfs_sb", "sb_agblocks");
+  if (!inode || !super_block || !group_blocks) return std::nullopt;
+  return fc_xfs_layout{*inode, *super_block + *group_blocks,
+                       offset_of(types, "xfs_group", "xg_gno").value_or(-1),
+                       offset_of(types, "xfs_group", "xg_mount").value_or(0)};
+}
+
 int KernelTypes::modules_of_interest() {
   return (::access(kBtrfsBtf, R_OK) == 0 ? 1 : 0) + (::access(kRaidBtf, R_OK) == 0 ? 1 : 0);
 }

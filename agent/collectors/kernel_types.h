@@ -29,12 +29,16 @@ class KernelTypes {
   [[nodiscard]] std::string lacks_for_sources() const;
   /// The same for read ages.
   [[nodiscard]] std::string lacks_for_read_ages() const;
+  /// The same for waits.
+  [[nodiscard]] std::string lacks_for_waits() const;
+  /// Nothing while XFS is not loaded.
+  [[nodiscard]] std::optional<fc_xfs_layout> xfs_layout() const;
   /// Nothing while Btrfs is not loaded.
   [[nodiscard]] std::optional<fc_btrfs_layout> btrfs_layout() const;
   /// Nothing while RAID 4, 5 and 6 are not loaded.
   [[nodiscard]] std::optional<fc_stripe_layout> stripe_layout() const;
 
-  /// How many of the modules that those two read are loaded. Cheap, unlike making one of these.
+  /// How many of the modules that the last two read are loaded. Cheap, unlike making one of these.
   static int modules_of_interest();
 
  private:

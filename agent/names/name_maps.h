@@ -13,6 +13,7 @@ struct NameMaps {
   int paths = -1;
   int lasting_paths = -1;
   int cgroup_paths = -1;
+  int commands = -1;
 };
 
 struct KeptPath {

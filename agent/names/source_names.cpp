@@ -3,8 +3,11 @@
 #include <bpf/bpf.h>
 
 #include <cstring>
+#include <ctime>
 
 #include "agent/devices/cgroups.h"
+#include "agent/names/commands.h"
+#include "base/process/clock.h"
 #include "base/text.h"
 #include "bpf/sources.h"
 
@@ -16,10 +19,33 @@ std::string task_name(const void* words) {
   return {text, ::strnlen(text, sizeof(fc_actor::process))};
 }
 
+std::int64_t time_of_boot_ns() {
+  timespec since{};
+  ::clock_gettime(CLOCK_BOOTTIME, &since);
+  return unix_nanoseconds() - since.tv_sec * 1'000'000'000 - since.tv_nsec;
+}
+
 }  // namespace
 
 HostNames::HostNames(const NameMaps& given)
-    : maps(given), cgroups(given.cgroup_paths, io_cgroup_root()) {}
+    : maps(given),
+      cgroups(given.cgroup_paths, io_cgroup_root()),
+      booted_unix_ns(time_of_boot_ns()) {}
+
+const std::string& SourceNames::command_of(std::uint32_t actor_id) {
+  constexpr std::size_t kMostCommands = 4096;
+  if (commands_.size() > kMostCommands) commands_.clear();
+  const auto [place, is_new] = commands_.try_emplace(actor_id);
+  fc_actor actor{};
+  if (!is_new || bpf_map_lookup_elem(host_.maps.actors, &actor_id, &actor) != 0)
+    return place->second;
+  const std::uint64_t key = FC_PROCESS_KEY(actor.pid, actor.started_ns);
+  if (fc_command kept{}; bpf_map_lookup_elem(host_.maps.commands, &key, &kept) == 0) {
+    place->second = masked_command(
+        {kept.text, std::min<std::size_t>(kept.length, sizeof(kept.text))}, kept.is_cut != 0);
+  }
+  return place->second;
+}
 
 std::optional<std::string> SourceNames::file_of(std::uint32_t id, bool from_mount_point) {
   if (id == FC_OVERFLOW) return std::string(source_name::kOther);
@@ -51,6 +77,11 @@ std::pair<Source, bool> SourceNames::look_up(SourceKey key, bool from_mount_poin
              bpf_map_lookup_elem(host_.maps.actors, &actor_id, &actor) == 0) {
     source.process = task_name(actor.process);
     source.thread = task_name(actor.thread);
+    source.identity.parent = actor.parent;
+    if (actor.pid != 0) {
+      const auto started_ns = host_.booted_unix_ns + static_cast<std::int64_t>(actor.started_ns);
+      source.identity = {actor.pid, actor.parent, started_ns / 1'000'000'000, command_of(actor_id)};
+    }
     // What is no task's and no cgroup's, such as parity, has its one name in both views.
     cgroup = actor.cgroup != 0       ? host_.cgroups.path_of(actor.cgroup)
              : source.thread.empty() ? source.process
@@ -77,7 +108,15 @@ SourceRef SourceNames::source(SourceKey key) {
     unmounted_version_.reset();
     cache_ = {};
   }
-  if (SourceRef known = cache_.find(key)) return known;
+  if (SourceRef known = cache_.find(key)) {
+    if (known->identity.pid == 0) return known;
+    const std::string& command = command_of(static_cast<std::uint32_t>(key >> 32));
+    if (command.empty() || command == known->identity.command) return known;
+    Source retitled = *known;
+    retitled.identity.command = command;
+    cache_.put(key, known = SourceRef(std::move(retitled)));
+    return known;
+  }
   auto [source, is_whole] = look_up(key, true);
   SourceRef named(std::move(source));
   // The probes will have the missing name again at that source's next request.

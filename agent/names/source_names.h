@@ -17,6 +17,8 @@ struct HostNames {
   NameMaps maps;
   MountPoints mounts;
   CgroupNames cgroups;
+  /// It is read once, so that a process keeps its start time when the clock is set.
+  std::int64_t booted_unix_ns;
 };
 
 /// Turns the probes' keys into names. It is for one thread at a time, and waits for no file system.
@@ -29,15 +31,20 @@ class SourceNames final : public Namer {
   SourceRef source(SourceKey key) override;
   SourceRef source_within_file_system(SourceKey key) override;
   std::string cgroup(std::uint64_t id) override;
+  /// Once a second. A process may have changed its title since its sources were named.
+  void recheck_titles() { commands_.clear(); }
 
  private:
   /// Nothing if the probes have forgotten it.
   std::optional<std::string> file_of(std::uint32_t id, bool from_mount_point);
+  /// Empty if the probes do not have it.
+  const std::string& command_of(std::uint32_t actor_id);
   /// Also returns whether every name was there.
   std::pair<Source, bool> look_up(SourceKey key, bool from_mount_point);
 
   HostNames& host_;
   SourceCache cache_;
+  std::unordered_map<std::uint32_t, std::string> commands_;  ///< By actor.
   /// Of the mounts, when a file in the cache was found on none of them.
   std::optional<std::uint64_t> unmounted_version_;
 };

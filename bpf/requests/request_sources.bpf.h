@@ -30,8 +30,8 @@ static __always_inline __s64 wait_of(const struct origin* origin, __u64 now_ns, 
   return running_spell(bpf_get_current_task_btf()) == origin->spell ? queued_ns : longest_ns;
 }
 
-/* For a bio that was merged behind another. It counts one that has a single source. Of one that is
- * written back it only returns the source: Linux 6.1 has no stack for a longer chain of calls. */
+/* For a bio that was merged behind another. It counts one that has a single source. Of one that may
+ * have several it only returns the source: Linux 6.1 has no stack for a longer chain of calls. */
 __attribute__((noinline)) __u64 add_merged_bio(__u32 table, __u64 disk, __u64 bio, __u32 flags,
                                                __u32 bytes) {
   if (!finds_sources) return 0;
@@ -39,7 +39,7 @@ __attribute__((noinline)) __u64 add_merged_bio(__u32 table, __u64 disk, __u64 bi
   struct origin* kept = find_origin(key);
   if (may_be_lenders(kept)) kept = or_borrowers(kept, key, disk);
   const struct origin origin = take_origin(kept, !carries_data(flags));
-  if (origin.traits & WRITTEN_BACK) return origin.source;
+  if (origin.traits & (WRITTEN_BACK | FREED)) return origin.source;
   add_issued(table, origin.source, op_of(flags), bytes, 0);
   return 0;
 }
@@ -52,8 +52,9 @@ __attribute__((noinline)) int add_merged_bios(__u32 table, __u64 disk, __u64 bio
     bio = FIELD_AT(bio, struct bio, bi_next);
     if (!bio) break;
     const __u32 own_bytes = FIELD_AT(bio, struct bio, bi_iter.bi_size);
-    const __u64 dirtier = add_merged_bio(table, disk, bio, flags, own_bytes);
-    if (dirtier) add_written_back(table, bio, dirtier, own_bytes, 0);
+    const __u64 first = add_merged_bio(table, disk, bio, flags, own_bytes);
+    if (first && carries_data(flags)) add_written_back(table, bio, first, own_bytes, 0);
+    if (first && !carries_data(flags)) add_discarded(table, bio, first, own_bytes, 0);
     bytes -= own_bytes;
   }
   if ((__s32)bytes > 0)
@@ -79,11 +80,16 @@ static __always_inline struct origin count_sources(const struct place* place,
   const __u64 key = origin_key(flags, address_of(bio), address_of(bio->bi_io_vec));
   struct origin* kept = find_origin(key);
   if (may_be_lenders(kept)) kept = or_borrowers(kept, key, disk_key_of(rq));
-  struct origin origin = take_origin(kept, !carries_data(flags));
+  /* A part that was split from a long discard points to the rest, which still needs its origin. */
+  const int is_part = UNLIKELY(op == FC_DISCARD && !kept);
+  if (is_part) kept = find_origin((__u64)bio->bi_private);
+  struct origin origin = take_origin(kept, !carries_data(flags) && !is_part);
   const __u32 bytes = bio->bi_iter.bi_size;
   if (UNLIKELY(origin.traits & WRITTEN_BACK)) {
     origin.source =
         FC_SOURCE(add_written_back(table, address_of(bio), origin.source, bytes, 1), origin.source);
+  } else if (UNLIKELY(origin.traits & FREED)) {
+    add_discarded(table, address_of(bio), origin.source, bytes, 1);
   } else {
     add_request(place, origin.source, op, bytes);
   }

@@ -1,6 +1,7 @@
 /* Totals by source, in a bounded table for each row. sources.h has its layout. */
 #pragma once
 
+#include "bpf/deletions/freed.bpf.h"
 #include "bpf/requests/counting.bpf.h"
 #include "bpf/sources/pages.bpf.h"
 
@@ -84,14 +85,19 @@ static __always_inline void move_totals(struct fc_source_set* from, __u64 from_w
   }
 }
 
-/* Gives the source the lightest way of its full set, and returns that. What the way held keeps its
- * actor, unless that table is full too. */
-static __always_inline __u64 make_room(__u32 table, struct fc_source_set* set, __u64 source) {
-  const __u64 way = bounded_way(lightest_way(set));
-  const __u64 actor = at_level(set->sources[way], BY_ACTOR);
+/* The same file with its actor's family, if that is a crowd; or else the source itself. */
+static __always_inline __u64 of_family(__u64 source) {
+  const __u32 id = source >> 32;
+  const struct fc_actor* actor = bpf_map_lookup_elem(&actors, &id);
+  return actor && actor->family ? FC_SOURCE(actor->family, source) : source;
+}
+
+/* Empties the way. What it held keeps its actor, unless that table is full too. */
+static __always_inline void drop_file(__u32 table, struct fc_source_set* set, __u64 way) {
+  const __u64 actor = at_level(of_family(set->sources[bounded_way(way)]), BY_ACTOR);
   struct fc_source_set* by_actor = set_for(table, actor, BY_ACTOR);
   struct fc_source_set* rest = set_for(table, 0, THE_REST);
-  if (!by_actor || !rest) return 0;
+  if (!by_actor || !rest) return;
   __u64 actors_way = way_of(by_actor, actor);
   if (actors_way == FC_SOURCE_WAYS) {
     actors_way = bounded_way(lightest_way(by_actor));
@@ -100,6 +106,23 @@ static __always_inline __u64 make_room(__u32 table, struct fc_source_set* set, _
     by_actor->sources[actors_way] = actor;
   }
   move_totals(set, way, by_actor, actors_way);
+}
+
+/* Gives the source the lightest way of its full set, and returns that. If that held one of a crowd,
+ * such as a database's many backends, it loses its PID and keeps its file. */
+static __always_inline __u64 make_room(__u32 table, struct fc_source_set* set, __u64 source) {
+  const __u64 way = bounded_way(lightest_way(set));
+  const __u64 family = of_family(set->sources[way]);
+  const int is_of_crowd = family != set->sources[way];
+  struct fc_source_set* home = is_of_crowd ? set_for(table, family, BY_SOURCE) : set;
+  if (!home) return 0;
+  __u64 home_way = is_of_crowd ? way_of(home, family) : FC_SOURCE_WAYS;
+  if (home_way == FC_SOURCE_WAYS) {
+    home_way = bounded_way(lightest_way(home));
+    drop_file(table, home, home_way);
+    home->sources[home_way] = family;
+  }
+  if (is_of_crowd) move_totals(set, way, home, home_way);
   set->sources[way] = source;
   return way;
 }
@@ -154,7 +177,9 @@ __attribute__((noinline)) int add_timed_anywhere(__u32 table, __u64 source, __u3
                                                  __u64 latency_ns, __u64 waited_ns) {
   if (!finds_sources) return 0;
 #pragma unroll
-  for (enum source_level level = BY_SOURCE; level <= THE_REST; ++level) {
+  for (int step = 0; step <= THE_REST + 1; ++step) {
+    if (step == 1) source = of_family(source);
+    const enum source_level level = step == 0 ? BY_SOURCE : step - 1;
     const __u64 key = at_level(source, level);
     struct fc_source_set* set = set_for(table, key, level);
     if (!set) return 0;
@@ -200,4 +225,26 @@ __attribute__((noinline)) int add_written_back(__u32 table, __u64 bio, __u64 sou
   }
   add_issued(table, FC_SOURCE(actor, source), FC_WRITE, end - counted_to, 0);
   return first_actor;
+}
+
+/* Counts each part of a discard for whoever freed it. What nobody is known to have counts for
+ * `source`, as does the request. */
+__attribute__((noinline)) int add_discarded(__u32 table, __u64 bio, __u64 source, __u32 bytes,
+                                            __u32 requests) {
+  enum { PARTS = 32 };
+  if (!finds_sources) return 0;
+  add_issued(table, source, FC_DISCARD, 0, requests);
+  const __u64 disk = FIELD_AT(FIELD_AT(bio, struct bio, bi_bdev), struct block_device, bd_disk);
+  __u64 at = FIELD_AT(bio, struct bio, bi_iter.bi_sector);
+  const __u64 end = at + (bytes >> 9);
+  const __u64 step = (bytes >> 9) / PARTS + 1;
+  for (int part = 0; part < PARTS && at + step <= end; ++part) {
+    const __u64 freer = freer_of(disk, at + step / 2);
+    __u64 next = freer ? end_of_freed(disk, at + step / 2) : 0;
+    if (next < at + step) next = at + step;
+    if (next > end) next = end;
+    add_issued(table, freer ? freer : source, FC_DISCARD, (next - at) << 9, 0);
+    at = next;
+  }
+  return add_issued(table, source, FC_DISCARD, (end - at) << 9, 0);
 }

@@ -1,7 +1,7 @@
 /* Actors that are not the task which submits a bio. */
 #pragma once
 
-#include "bpf/sources/names.bpf.h"
+#include "bpf/sources/processes.bpf.h"
 
 /* Their names, as words. */
 #define JOURNAL 0x6C616E72756F6A5B, 0x5D

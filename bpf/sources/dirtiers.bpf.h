@@ -55,7 +55,7 @@ static __always_inline int note_dirtied(const struct address_space* mapping, __u
   const struct inode* inode = mapping->host;
   const __u64 file = file_hash(address_of(inode), inode->i_ino);
   const __u64 read_age = (__u8)read_age_for(address_of(inode), pages);
-  const __u64 dirtier = read_age << DIRTIERS_AGE_SHIFT | actor_of_task(task, latest);
+  const __u64 dirtier = read_age << DIRTIERS_AGE_SHIFT | actor_of_task(task, latest, 0);
   for (__u32 done = 0; done < pages && done < MOST_FOLIO_PAGES; done += 1 << CHUNK_SHIFT)
     note_dirtier(chunk_hash(file, page + done), dirtier);
   if ((FIRST_NAMING_PAGE - page) % NAMING_PERIOD_PAGES < pages) keep_file_id(address_of(inode));

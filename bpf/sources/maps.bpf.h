@@ -22,6 +22,7 @@
   } name SEC(".maps")
 
 NAMES(actors, 32768, __u32, struct fc_actor);
+NAMES(commands, 4096, __u64, struct fc_command);
 NAMES(paths, 8192, __u32, struct fc_path);
 /* Heavy files, where a flood of small files cannot push them out. */
 NAMES(lasting_paths, 4096, __u32, struct fc_path);
@@ -33,6 +34,7 @@ enum origin_trait {
   WRITTEN_BACK = 1, /* Its pages may have several dirtiers. */
   PASSED_DOWN = 2,  /* By a volume, whose bios for its members are often the root cgroup's. */
   LENT = 4,         /* A loop device has given its pages to a bio of its backing file. */
+  FREED = 8,        /* It discards space that several may have freed. */
 };
 
 struct origin {

@@ -1,4 +1,4 @@
-/* Gives actors and files their IDs, and keeps their names for the reader. Names are taken here
+/* Gives files and actors their IDs, and keeps their names for the reader. Names are taken here
  * because a process may be gone by the time the reader hears of it. */
 #pragma once
 
@@ -12,12 +12,25 @@ static __always_inline __u32 id_of(__u64 hash) {
   return id < FC_FIRST_HASH ? id + FC_FIRST_HASH : id;
 }
 
-/* True about once a second for each ID. So a name in use stays in its map, and nearly no request
- * pays for a look-up. */
-static __always_inline int is_due(__u32 id) {
+/* About a second. */
+static __always_inline __u64 present_period(void) { return bpf_jiffies64() >> 8; }
+
+static __always_inline __u64* recent_near(__u32 id) {
   const __u32 index = id & (RECENT_IDS - 1);
-  const __u64 stamp = bpf_jiffies64() >> 8 << 32 | id;
-  __u64* recent = bpf_map_lookup_elem(&recent_ids, &index);
+  return bpf_map_lookup_elem(&recent_ids, &index);
+}
+
+/* Whether its name has been seen to in this period. */
+static __always_inline int is_fresh(__u32 id) {
+  const __u64* recent = recent_near(id);
+  return !recent || *recent == (present_period() << 32 | id);
+}
+
+/* True once a period for each ID. So a name in use stays in its map, and nearly no request pays for
+ * a look-up. */
+static __always_inline int is_due(__u32 id) {
+  const __u64 stamp = present_period() << 32 | id;
+  __u64* recent = recent_near(id);
   if (!recent || *recent == stamp) return 0;
   *recent = stamp;
   return 1;
@@ -53,65 +66,29 @@ static __always_inline __u32 file_id(__u64 inode) {
   return id;
 }
 
-/* `actor` has its two names. Processes with the same names in one cgroup are one actor, so a stream
- * of short ones takes no more room than one. */
-static __always_inline __u32 actor_id(struct fc_actor* actor, const struct cgroup* cgroup) {
-  const __u64 number = cgroup ? cgroup->kn->id : 0;
-  const __u32 id =
-      id_of(((actor->process[0] * 0x9E3779B97F4A7C15 + actor->process[1]) * 0xC2B2AE3D27D4EB4F ^
-             scramble(actor->thread[0] + number * 0xD6E8FEB86659FD93)) +
-            actor->thread[1] * 0xA0761D6478BD642F);
-  if (!is_due(id)) return id;
-  actor->cgroup = number;
-  if (number) name_cgroup(number, address_of(cgroup));
+/* Of its names and its cgroup. */
+static __always_inline __u64 hash_of_names(const struct fc_actor* actor) {
+  return ((actor->process[0] * 0x9E3779B97F4A7C15 + actor->process[1]) * 0xC2B2AE3D27D4EB4F ^
+          scramble(actor->thread[0] + actor->cgroup * 0xD6E8FEB86659FD93)) +
+         actor->thread[1] * 0xA0761D6478BD642F;
+}
+
+/* `traits` is 0 or FC_ASYNCHRONOUS. */
+static __always_inline __u32 actors_id(__u64 hash, __u32 traits) {
+  const __u32 id = scramble(hash) >> 33;
+  return (id < FC_FIRST_HASH ? id + FC_FIRST_HASH : id) | traits;
+}
+
+static __always_inline void keep_actor(__u32 id, const struct fc_actor* actor) {
   if (!bpf_map_lookup_elem(&actors, &id)) bpf_map_update_elem(&actors, &id, actor, BPF_NOEXIST);
+}
+
+/* For one that is no process, and so has only a name. */
+static __always_inline __u32 actor_id(struct fc_actor* actor, const struct cgroup* cgroup) {
+  actor->cgroup = cgroup ? cgroup->kn->id : 0;
+  const __u32 id = actors_id(hash_of_names(actor), 0);
+  if (!is_due(id)) return id;
+  if (actor->cgroup) name_cgroup(actor->cgroup, address_of(cgroup));
+  keep_actor(id, actor);
   return id;
-}
-
-/* In version 2, the task's own cgroup, even where the I/O controller is only on for an ancestor. */
-static __always_inline const struct cgroup* cgroup_of_task(const struct task_struct* task) {
-  const struct css_set* set = task->cgroups;
-  if (bpf_core_enum_value_exists(enum cgroup_subsys_id, io_cgrp_id)) {
-    const struct cgroup* io =
-        set->subsys[bpf_core_enum_value(enum cgroup_subsys_id, io_cgrp_id)]->cgroup;
-    if (io->root->hierarchy_id != 0) return io;
-  }
-  return set->dfl_cgrp;
-}
-
-/* A processor's latest task, which is nearly always the next one too. It saves following six
- * pointers to the cgroup, and hashing the names. */
-struct latest_task {
-  __u64 name[2];
-  __u64 cgroups; /* The address of its set. */
-  __u64 stamp;   /* Its PID and the time, so that an answer lasts a few ticks at most. */
-  __u32 actor;
-  /* Its pace; see stamp. */
-  __u16 bios;
-  __u16 is_fast;
-  __u64 round_ns;
-  __u32 spell;
-};
-
-/* `latest` may be null. */
-static __always_inline __u32 actor_of_task(const struct task_struct* task,
-                                           struct latest_task* latest) {
-  const __u64* thread = (const __u64*)task->comm;
-  struct latest_task now = {{thread[0], thread[1]},
-                            address_of(task->cgroups),
-                            bpf_jiffies64() >> 2 << 32 | (__u32)task->pid,
-                            0,
-                            0,
-                            0,
-                            0,
-                            0};
-  if (LIKELY(latest && latest->stamp == now.stamp && latest->name[0] == now.name[0] &&
-             latest->name[1] == now.name[1] && latest->cgroups == now.cgroups))
-    return latest->actor;
-  struct fc_actor actor = {};
-  copy_text(task->group_leader->comm, actor.process, sizeof(actor.process));
-  copy_text(task->comm, actor.thread, sizeof(actor.thread));
-  now.actor = actor_id(&actor, cgroup_of_task(task));
-  if (latest) *latest = now;
-  return now.actor;
 }

@@ -1,6 +1,8 @@
 /* Finds who a bio is for when it enters the block layer, and keeps that until its issue. */
 #pragma once
 
+#include "bpf/deletions/freed.bpf.h"
+#include "bpf/sources/bulk_writers.bpf.h"
 #include "bpf/sources/dirtiers.bpf.h"
 #include "bpf/sources/members.bpf.h"
 
@@ -72,17 +74,12 @@ static __always_inline __u64 direct_source(const struct submission* it, __u64 di
           read_age_for(inode, ((it->bio->bi_iter.bi_size - 1) >> page_shift) + 1);
     return FC_SOURCE(it->actor, file);
   }
-  struct fc_actor actor = {};
   const __u64 waiter = FIELD_AT(dio, struct iomap_dio, submit.waiter);
   const __u64 leader = (__s64)waiter < 0 ? FIELD_AT(waiter, struct task_struct, group_leader) : 0;
   /* Linux 7 has a shorter record for simple requests, with something else in that place. */
   if ((__s64)leader < 0 && FIELD_AT(leader, struct task_struct, group_leader) == leader &&
-      !(FIELD_AT(waiter, struct task_struct, flags) & KERNEL_TASK_KTHREAD)) {
-    const __u64 comm = bpf_core_field_offset(struct task_struct, comm);
-    bpf_probe_read_kernel_str(actor.process, sizeof(actor.process), (const void*)(leader + comm));
-    bpf_probe_read_kernel_str(actor.thread, sizeof(actor.thread), (const void*)(waiter + comm));
-    return FC_SOURCE(actor_id(&actor, cgroup_of_bio(it->bio)), file);
-  }
+      !(FIELD_AT(waiter, struct task_struct, flags) & KERNEL_TASK_KTHREAD))
+    return FC_SOURCE((__u32)introduce(waiter, address_of(cgroup_of_bio(it->bio)), 0), file);
   return FC_SOURCE(unknown_actor(it->bio), file);
 }
 
@@ -106,6 +103,11 @@ static __always_inline __u64 source_of(const struct submission* it) {
   const struct bio* bio = it->bio;
   const int writes = bio->bi_opf & 1;
   const int has_data = carries_data(bio->bi_opf) && bio->bi_iter.bi_size > 0;
+  if (UNLIKELY(!it->actor && (bio->bi_opf & KERNEL_OP_MASK) == KERNEL_OP_DISCARD)) {
+    const __u64 freer = freer_of_discard(bio);
+    if (freer) it->origin->traits = FREED;
+    if (freer) return freer;
+  }
   if (UNLIKELY(HAS_FLAG(bio->bi_opf, __REQ_META))) return metadata_source(it, writes);
   if (UNLIKELY(HAS_FLAG(bio->bi_opf, __REQ_SWAP)))
     return FC_SOURCE(actor_called(telling_cgroup(bio), SWAP), FC_SWAP);
@@ -125,6 +127,8 @@ static __always_inline __u64 source_of(const struct submission* it) {
     it->origin->read_age = dirtier >> DIRTIERS_AGE_SHIFT;
     it->origin->traits = writes ? WRITTEN_BACK : 0;
     const __u32 actor = (__u32)dirtier ? dirtier : unknown_actor(bio);
+    if (writes && bio->bi_iter.bi_size >= BULK_BYTES)
+      note_bulk_write(FIELD_AT(page.inode, struct inode, i_sb), actor, bio->bi_iter.bi_size);
     return FC_SOURCE(actor, raw ? FC_RAW_DEVICE : id_of_cached_file(page.inode));
   }
   if (raw) return FC_SOURCE(submitter_of(it), FC_RAW_DEVICE);
@@ -183,8 +187,8 @@ static __always_inline void find_source(const struct bio* bio, struct latest_tas
     origin->submitted_ns = batch_time_ns(task);
     return;
   }
-  const struct submission it = {bio, task, works_for_itself(task) ? actor_of_task(task, latest) : 0,
-                                origin};
+  const struct submission it = {
+      bio, task, works_for_itself(task) ? actor_of_task(task, latest, 1) : 0, origin};
   origin->source = source_of(&it);
   /* The root cgroup is not to be charged for what is lost, either. */
   if (UNLIKELY(!it.actor) && (__u32)origin->source == FC_UNKNOWN && !telling_cgroup(bio) &&

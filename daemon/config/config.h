@@ -51,6 +51,9 @@ class Config {
   bool devices_must_exist = false;
   std::optional<ReplayOptions> replay;
 
+  /// One socket publishes to all its endpoints alike.
+  [[nodiscard]] bool may_publish_names() const;
+
   /// A stage's own settings, which have their defaults until they are first changed.
   template <typename Settings>
   [[nodiscard]] Settings& of() {

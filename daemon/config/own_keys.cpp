@@ -39,6 +39,7 @@ std::string metrics_address(const ConfigValue& value) {
 std::vector<ConfigKey> own_keys() {
   using namespace std::chrono_literals;
   const auto standby = [](auto& of) -> auto& { return of.collectors.always_standby; };
+  const auto commands = [](auto& of) -> auto& { return of.collectors.keeps_commands; };
   const auto key_file = [](auto& of) -> auto& { return of.remote.secret_key_file; };
   const auto allowed = [](auto& of) -> auto& { return of.remote.allowed_keys; };
   const auto insecure = [](auto& of) -> auto& { return of.remote.insecure; };
@@ -55,11 +56,18 @@ std::vector<ConfigKey> own_keys() {
       .reloaded("capture.poll_interval", &Config::poll_interval, duration_from(50us, 100ms))
       .at_start("capture.standby", standby, &ConfigValue::boolean)
       .at_start("cpu.threads", &Config::threads, whole_number_from(1, 256))
+      .at_start("sources.command_lines", commands, &ConfigValue::boolean)
       .reloaded("sources.names_over_tcp", &Config::names_over_tcp, &ConfigValue::boolean)
       .reloaded("remote.secret_key_file", key_file, &ConfigValue::text)
       .reloaded("remote.allowed_keys", allowed, texts_checked_by(check_key))
       .reloaded("remote.insecure", insecure, &ConfigValue::boolean)
       .list();
+}
+
+bool Config::may_publish_names() const {
+  return names_over_tcp || std::ranges::none_of(publish, [](const std::string& endpoint) {
+           return parse_endpoint(endpoint).socket_file.empty();
+         });
 }
 
 void complete_own_settings(Config& config) {

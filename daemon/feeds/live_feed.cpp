@@ -60,6 +60,7 @@ void LiveFeed::ask_kernel() {
 }
 
 void LiveFeed::tick(std::vector<Event>& events, Counters& counters) {
+  names_.recheck_titles();
   ask_kernel();
   const Reading reading = std::exchange(reading_, std::nullopt).value_or(Reading{now_ns(), {}});
   count(counters);

@@ -4,6 +4,7 @@
 #include <fmt/core.h>
 #include <unistd.h>
 
+#include "agent/collectors/waits/wait_tally.h"
 #include "agent/devices/signatures.h"
 
 namespace flashcast {
@@ -31,15 +32,17 @@ void LiveRecording::check_path(const std::string& path, bool replace) {
 }
 
 LiveRecording::LiveRecording(RequestCollector& probes, HostNames& names, const Disk& disk,
-                             const std::string& path, bool has_read_ages)
+                             const std::string& path, bool has_read_ages, bool has_waits)
     : path_(path == "-" ? "standard output" : path),
+      disk_(disk.name),
+      has_waits_(has_waits),
       feed_(probes, names, disk, kRingBytes, InlineJobs::shared()),
       file_(path == "-" ? Descriptor(::dup(STDOUT_FILENO))
                         : open_file(path, O_WRONLY | O_CREAT | O_TRUNC | O_APPEND, 0640)),
       recorder_([this](std::string_view frame) { write(frame); }, recording::kBlockRows,
                 [this](SourceKey key) { return feed_.names().source(key); }) {
   feed_.steer({.requests = EventDemand::Requests::all, .disk_usage = true}, events_);
-  write(recording::opening(subject_of(disk, has_read_ages)));
+  write(recording::opening(subject_of(disk, has_read_ages, has_waits)));
 }
 
 void LiveRecording::write(std::string_view frame) {
@@ -62,6 +65,7 @@ bool LiveRecording::poll() {
 void LiveRecording::tick() {
   feed_.tick(events_, counters_);
   counters_.unreported.clear();
+  if (has_waits_) waits_ = asynchronous_waits(counters_.by_source, feed_.names(), disk_);
   counters_.by_source.clear();
   poll();
   recorder_.flush(counters_.capture.dropped);

@@ -13,12 +13,15 @@ class LiveRecording {
 
   /// `-` is standard output.
   LiveRecording(RequestCollector& probes, HostNames& names, const Disk& disk,
-                const std::string& path, bool has_read_ages);
+                const std::string& path, bool has_read_ages, bool has_waits = false);
 
   /// Returns true if more events are waiting already.
   bool poll();
   /// Once a second; a crash loses at most about that much.
   void tick();
+  /// Those of its asynchronous requests, up to the last tick.
+  std::vector<WaitRow> take_waits() { return std::exchange(waits_, {}); }
+  void add(const WaitSpan& waits) { recorder_.add(waits); }
   void finish();
 
   [[nodiscard]] Recorder::Totals totals() const { return recorder_.totals(); }
@@ -27,6 +30,9 @@ class LiveRecording {
   void write(std::string_view frame);
 
   std::string path_;
+  std::string disk_;
+  bool has_waits_;
+  std::vector<WaitRow> waits_;
   LiveFeed feed_;
   Counters counters_;
   Descriptor file_;

@@ -21,7 +21,10 @@ class VolumeFeed final : public EventFeed {
     return Backlog::none;
   }
   void count(Counters& counters) override { channel_.update(counters); }
-  void tick(std::vector<Event>& /*events*/, Counters& counters) override { count(counters); }
+  void tick(std::vector<Event>& /*events*/, Counters& counters) override {
+    names_.recheck_titles();
+    count(counters);
+  }
   void close(std::vector<Event>& /*events*/, Counters& counters) override { count(counters); }
   Namer& names() override { return names_; }
   [[nodiscard]] std::int64_t now_ns() const override { return monotonic_ns(); }

@@ -12,6 +12,7 @@
 #include "daemon/state/state_store.h"
 #include "daemon/topics/device_topics.h"
 #include "model/health/slowdown_detector.h"
+#include "model/waits.h"
 
 namespace flashcast {
 
@@ -41,6 +42,8 @@ struct StageResults {
   /// Why its writes have no read ages, in words that can follow "because". Empty if they have.
   std::string why_no_read_ages{};
   std::optional<Wear> wear{};  ///< What the drive's logs last said.
+  bool has_waits = false;
+  std::shared_ptr<const WaitSpan> waits{};  ///< The whole host's in the last second; may be null.
 };
 
 /// What one device's stages share.

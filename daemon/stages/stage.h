@@ -49,11 +49,16 @@ class DeviceStage {
   virtual void close() {}
 };
 
+struct HostNames;
+
 /// A stage's work for the host as a whole. All of it runs on the event loop.
 class Stage {
  public:
   virtual ~Stage() = default;
 
+  /// When tracing begins, before any device is followed; never in a replay. `names` lasts until
+  /// `close`.
+  virtual void open(const PipelineServices& /*services*/, HostNames& /*names*/) {}
   /// Null if it has nothing to do for that device. `context` outlives the result.
   virtual std::unique_ptr<DeviceStage> follow(StageContext& context) = 0;
   /// The same for a volume, which has counters but no events.
@@ -63,6 +68,8 @@ class Stage {
   virtual void tick() {}
   /// After the devices' tick, and after the end of their period.
   virtual void review(const Snapshot& /*snapshot*/, MessageSink& /*messages*/) {}
+  /// After the devices' part of each snapshot, before `describe`.
+  virtual void catch_up() {}
   virtual void announce(MessageSink& /*messages*/) {}
   virtual void describe(Snapshot& /*snapshot*/) const {}
   /// The reply to a control request, if that is this stage's. It throws an Error for a bad one.
@@ -71,6 +78,8 @@ class Stage {
                                                           bool /*with_names*/) const {
     return std::nullopt;
   }
+  /// Saves, after the devices have. Nothing else follows.
+  virtual void close() {}
 };
 
 class Collectors;

@@ -12,6 +12,7 @@ namespace flashcast {
   STAGE(health)                 \
   STAGE(forecast)               \
   STAGE(read_ages)              \
+  STAGE(waits)                  \
   STAGE(recording)              \
   STAGE(wear)                   \
   STAGE(streams)                \

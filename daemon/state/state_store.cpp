@@ -77,6 +77,12 @@ DriveState::DriveState(const fs::path& state_dir, const std::string& identity)
     : folder_(state_dir / (identity.starts_with(kVolumeIdentity) ? "volumes" : "drives") /
               folder_name(identity)) {}
 
+DriveState DriveState::of_host(const fs::path& state_dir) {
+  DriveState state(state_dir, "");
+  state.folder_ = state_dir / "host";
+  return state;
+}
+
 void forget_oldest_volumes(const fs::path& state_dir, std::size_t most) {
   std::error_code error;
   std::vector<fs::path> folders;

@@ -25,6 +25,9 @@ class DriveState {
  public:
   DriveState(const std::filesystem::path& state_dir, const std::string& identity);
 
+  /// For what is no one drive's.
+  static DriveState of_host(const std::filesystem::path& state_dir);
+
   [[nodiscard]] std::optional<LatencyModel> load_model();
   [[nodiscard]] std::optional<LoadReference> load_reference();
   [[nodiscard]] std::optional<placement::Ledger> load_ledger();

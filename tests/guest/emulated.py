@@ -1,5 +1,6 @@
 """The drives of a guest, for the tests that run inside one."""
 
+import contextlib
 import json
 from pathlib import Path
 
@@ -25,6 +26,16 @@ has_scsi_hints = pytest.mark.skipif(
 needs_read_ages = pytest.mark.skipif(not has_read_ages(), reason="the kernel has no read ages")
 has_write_streams = any(Path("/sys/block").glob("*/queue/max_write_streams"))
 KINDS = ("plain", "large", "multipath", "roomy", "fdp1", "fdp2", "scsi")
+
+
+@contextlib.contextmanager
+def changed(path, value):
+    before = path.read_text()
+    path.write_text(str(value))
+    try:
+        yield
+    finally:
+        path.write_text(before)
 
 
 def named(kind):

@@ -39,13 +39,13 @@ MODULES = [
 ]
 
 
-def nvme_drive(folder, name, *options, megabytes=64):
+def nvme_drive(folder, name, *options, megabytes=64, limits=""):
     """QEMU's arguments for a namespace over a new image. Its controller must come just before."""
     with open(folder / f"{name}.img", "wb") as image:
         image.truncate(megabytes << 20)
     return [
         "-drive",
-        f"file={folder}/{name}.img,format=raw,if=none,id={name},discard=unmap,cache=unsafe",
+        f"file={folder}/{name}.img,format=raw,if=none,id={name},discard=unmap,cache=unsafe{limits}",
         "-device",
         ",".join(["nvme-ns", f"drive={name}", *options]),
     ]

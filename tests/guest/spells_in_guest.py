@@ -8,20 +8,10 @@ import sys
 import tempfile
 from pathlib import Path
 
-from emulated import SCSI_DEBUG, only_in_a_guest
+from emulated import SCSI_DEBUG, changed, only_in_a_guest
 from harness import Daemon, wait_for
 from spells import account, read_steadily, running_as, trial, verdict
 from writers import MIB
-
-
-@contextlib.contextmanager
-def changed(path, value):
-    before = path.read_text()
-    path.write_text(str(value))
-    try:
-        yield
-    finally:
-        path.write_text(before)
 
 
 def signal_readers(number):

@@ -33,6 +33,7 @@ VOLUMES = {
     "volumes": ("6.1", "stack[luks] or stack[raid1] or stack[raid5] or stack[thin] or stack[multipath] or when_it"),
     **{f"volumes-{series}": (series, "") for series in ("newest", "6.12", "6.1")},
 }
+WAITS = {f"waits-{series}": series for series in ("newest", "6.12", "6.1")}
 
 
 def hardware(folder):
@@ -71,6 +72,16 @@ def drives_to_tag(folder):
     ]
 
 
+def drives_to_wait_for(folder):
+    slowly = f",throttling.bps-write={4 << 20},throttling.iops-read=50"
+    return [
+        *("-device", "nvme,id=fast,serial=fast"),
+        *nvme_drive(folder, "a", "bus=fast", megabytes=304),
+        *("-device", "nvme,id=slow,serial=slow"),
+        *nvme_drive(folder, "b", "bus=slow", megabytes=304, limits=slowly),
+    ]
+
+
 def prepare_tagging(folder):
     """Leaves the module and a small database in the folder. A guest would take minutes to make them."""
     (modules,) = (kernel_tree("newest") / "root/lib/modules").iterdir()
@@ -101,7 +112,7 @@ def run_in_guest(series, folder, chosen, processors=2, files=FILES, drives=hardw
     assert reasons <= {f"the kernel has no {feature}" for feature in LACKS[series]}
 
 
-@pytest.mark.parametrize("series", [*KERNELS, "16-processors", *TAGGING, *PARTS, *VOLUMES])
+@pytest.mark.parametrize("series", [*KERNELS, "16-processors", *TAGGING, *PARTS, *VOLUMES, *WAITS])
 def test_the_probes_on_emulated_drives(series, folder, pytestconfig):
     chosen = pytestconfig.getoption("--in-guest")
     if series in KERNELS:
@@ -114,5 +125,7 @@ def test_the_probes_on_emulated_drives(series, folder, pytestconfig):
     elif series in VOLUMES:
         kernel, usual = VOLUMES[series]
         run_in_guest(kernel, folder, chosen or usual, files=["volumes_in_guest.py"], drives=member_drives)
+    elif series in WAITS:
+        run_in_guest(WAITS[series], folder, chosen, files=["waits_in_guest.py"], drives=drives_to_wait_for)
     else:
         run_in_guest("newest", folder, chosen or "across_queues or counts_equal or live_queue", processors=16)

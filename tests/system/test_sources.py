@@ -30,6 +30,7 @@ from writers import (
     file_system,
     known_writers,
     run_as,
+    traced_file_system,
     transfer_directly,
     who,
     write_buffered,
@@ -38,18 +39,6 @@ from writers import (
 pytestmark = needs_root
 HOSTILE_PROCESS = '\x1b[2J\u009b"<b>\\'
 HOSTILE_FILE = '=1+1,"<script>\n\x1b]0;x\x07'
-
-
-@contextlib.contextmanager
-def traced_file_system(folder, kind="ext4", config=None, flags=()):
-    """Yields a daemon, its device and the mount point."""
-    if kind not in Path("/proc/filesystems").read_text():
-        pytest.skip(f"this kernel has not loaded {kind}; the guests have")
-    with loop_device(folder / "disk.img", megabytes=400) as loop, file_system(
-        kind, f"/dev/{loop}", folder / "m"
-    ) as point:
-        with Daemon(folder / "s", "--device", loop, *flags, config=config) as daemon:
-            yield daemon, loop, point
 
 
 @pytest.mark.parametrize("kind", ["ext4", "xfs", "btrfs"])

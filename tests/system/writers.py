@@ -6,8 +6,11 @@ import mmap
 import os
 import threading
 import traceback
+from pathlib import Path
 
-from harness import FLASHCAST, flashcast_json, kernel_counts, mounted, paths, run
+import pytest
+
+from harness import FLASHCAST, Daemon, flashcast_json, kernel_counts, loop_device, mounted, paths, run
 
 MIB = 1 << 20
 PR_SET_NAME = 15
@@ -47,6 +50,18 @@ def file_system(kind, device, point):
     run(*MKFS[kind], device)
     with mounted(device, point):
         yield point
+
+
+@contextlib.contextmanager
+def traced_file_system(folder, kind="ext4", config=None, flags=()):
+    """Yields a daemon, its device and the mount point."""
+    if kind not in Path("/proc/filesystems").read_text():
+        pytest.skip(f"this kernel has not loaded {kind}; the guests have")
+    with loop_device(folder / "disk.img", megabytes=400) as loop, file_system(
+        kind, f"/dev/{loop}", folder / "m"
+    ) as point:
+        with Daemon(folder / "s", "--device", loop, *flags, config=config) as daemon:
+            yield daemon, loop, point
 
 
 def write_buffered(path, size, offset=0):

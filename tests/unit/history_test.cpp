@@ -5,7 +5,7 @@
 #include <nlohmann/json.hpp>
 #include <random>
 
-#include "daemon/stages/history/history_keeper.h"
+#include "daemon/state/history_keeper.h"
 #include "history/who.h"
 #include "tests/support/fakes.h"
 

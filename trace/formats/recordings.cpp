@@ -26,6 +26,8 @@ class Recordings final : public FormatReader {
     for (const Bytes& file : files_) {
       info.has_sources |= opens_with(*file, "has_sources");
       info.has_read_ages |= opens_with(*file, "has_read_ages");
+      info.has_identities |= opens_with(*file, "has_identities");
+      info.has_waits |= opens_with(*file, "has_waits");
     }
   }
 
@@ -88,6 +90,8 @@ class Recordings final : public FormatReader {
       given_ = 0;
       info_.lost_events += losses.lost_events;
       info_.other_commands += losses.other_commands;
+    } else if (frame->kind == recording::FrameKind::waits && info_.on_waits) {
+      info_.on_waits(recording::parse_waits(frame->payload));
     }
     file.consume(frame->length);
     position_ += frame->length;

@@ -31,13 +31,18 @@ enum Standard {
   kCgroupName,
   kQueued,
   kReadAge,
+  kPid,
+  kParentPid,
+  kStarted,
+  kCommand,
   kColumnCount
 };
 
 constexpr std::array<std::string_view, kColumnCount> kColumnNames{
-    "time_ns",       "op",     "offset",    "size",       "latency_ns", "device",
-    "request_flags", "errno",  "cgroup_id", "used_share", "process",    "thread",
-    "file",          "cgroup", "queued_ns", "read_age_ns"};
+    "time_ns",        "op",     "offset",    "size",        "latency_ns", "device",
+    "request_flags",  "errno",  "cgroup_id", "used_share",  "process",    "thread",
+    "file",           "cgroup", "queued_ns", "read_age_ns", "pid",        "parent_pid",
+    "started_unix_s", "command"};
 constexpr std::size_t kAbsent = ~std::size_t{0};
 constexpr int kMostLinesAboveHeader = 100;
 
@@ -167,6 +172,8 @@ class TraceCsv final : public FormatReader {
     info_.has_sources =
         has(kProcess) || has(kThread) || has(kFile) || has(kCgroupName) || has(kQueued);
     info_.has_read_ages = has(kReadAge);
+    // Another tool's column `pid` may hold anything, and is only passed on.
+    info_.has_identities = info_.has_sources && has(kPid) && has(kParentPid) && has(kStarted);
   }
 
   /// Returns false if there is nothing in it.
@@ -241,6 +248,13 @@ class TraceCsv final : public FormatReader {
     names_.thread = name(kThread);
     names_.file = name(kFile);
     names_.cgroup = name(kCgroupName);
+    if (info_.has_identities) {
+      const auto number = [&](Standard column) {
+        return static_cast<std::uint32_t>(is_blank(field(column)) ? 0 : whole(column, 0xFFFFFFFF));
+      };
+      names_.identity = {number(kPid), number(kParentPid), number(kStarted),
+                         std::string(name(kCommand))};
+    }
     if (names_ != Source()) row.source = sources_.share(names_);
   }
 

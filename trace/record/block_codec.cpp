@@ -9,7 +9,9 @@
 #include <bit>
 #include <cmath>
 #include <cstring>
+#include <utility>
 
+#include "base/numbers.h"
 #include "base/text.h"
 #include "trace/formats/formats.h"
 #include "trace/record/recording.h"
@@ -50,6 +52,7 @@ struct BlockHeader {
 };
 
 /// From version 2. The names follow the planes: each source's four, with a zero after each.
+/// From version 4, its command line, PID, parent and start follow those in the same way.
 template <std::size_t kCount>
 struct WithNames : BlockHeader<kCount> {
   std::uint64_t name_bytes;
@@ -65,8 +68,11 @@ class SourceList {
     if (!source) return 0;
     const auto [found, fresh] = numbers_.try_emplace(source.get(), numbers_.size() + 1);
     if (!fresh) return found->second;
+    const ProcessIdentity& identity = source->identity;
     for (const std::string& name :
-         {source->process, source->thread, source->file, source->cgroup}) {
+         {source->process, source->thread, source->file, source->cgroup, identity.command,
+          std::to_string(identity.pid), std::to_string(identity.parent),
+          std::to_string(identity.started_unix_s)}) {
       if (name.size() > kLongestName || name.find('\0') != name.npos) {
         throw Error(
             fmt::format("a recording cannot hold the name {}", quote(name)),
@@ -85,16 +91,28 @@ class SourceList {
 };
 
 /// The first is null.
-std::vector<SourceRef> parse_sources(std::string_view names) {
+std::vector<SourceRef> parse_sources(std::string_view names, int version) {
   std::vector<SourceRef> sources(1);
+  const Error malformed("the names in a block of it are malformed");
+  const auto take_name = [&] {
+    const std::size_t end = names.find('\0');
+    if (end > kLongestName || sources.size() > kBlockRows) throw Error(malformed);
+    return std::exchange(names, names.substr(end + 1)).substr(0, end);
+  };
+  const auto take_number = [&]<typename Number>(Number& number) {
+    const std::optional<std::uint64_t> value = parse_whole(take_name());
+    if (!value || !std::in_range<Number>(*value)) throw Error(malformed);
+    number = static_cast<Number>(*value);
+  };
   while (!names.empty()) {
     Source source;
-    for (std::string* name : {&source.process, &source.thread, &source.file, &source.cgroup}) {
-      const std::size_t end = names.find('\0');
-      if (end > kLongestName || sources.size() > kBlockRows)
-        throw Error("the names in a block of it are malformed");
-      *name = names.substr(0, end);
-      names.remove_prefix(end + 1);
+    for (std::string* name : {&source.process, &source.thread, &source.file, &source.cgroup})
+      *name = take_name();
+    if (version >= 4) {
+      source.identity.command = take_name();
+      take_number(source.identity.pid);
+      take_number(source.identity.parent);
+      take_number(source.identity.started_unix_s);
     }
     sources.emplace_back(std::move(source));
   }
@@ -265,7 +283,7 @@ Losses parse_block(std::string_view payload, int version, std::vector<TracedRequ
       value = field == kJump ? unfold_jump(value, shift) : value << shift;
   }
   const std::vector<SourceRef> sources =
-      parse_sources({reinterpret_cast<const char*>(next), header.name_bytes});
+      parse_sources({reinterpret_cast<const char*>(next), header.name_bytes}, version);
   rows.resize(header.rows);
   std::int64_t time_ns = header.first_time_ns;
   std::uint64_t end = 0;

@@ -1,6 +1,7 @@
 #include "trace/record/recorder.h"
 
 #include <algorithm>
+#include <numeric>
 #include <utility>
 
 #include "base/process/clock.h"
@@ -12,9 +13,16 @@ namespace {
 constexpr std::size_t kMostWaitingRows = 8 * recording::kBlockRows;
 constexpr std::uint64_t kEventsPerRequest = 2;
 
+std::uint64_t waits_in(const WaitSpan& span) {
+  double waits = 0;
+  for (const WaitRow& row : span.rows)
+    waits += std::max(std::reduce(row.times.bins.begin(), row.times.bins.end()), 1.0F);
+  return span.lost_waits + static_cast<std::uint64_t>(waits);
+}
+
 }  // namespace
 
-recording::Subject subject_of(const Disk& disk, bool has_read_ages) {
+recording::Subject subject_of(const Disk& disk, bool has_read_ages, bool has_waits) {
   const std::chrono::nanoseconds unix_time = std::chrono::system_clock::now().time_since_epoch();
   return {disk.name,
           disk.identity,
@@ -23,7 +31,9 @@ recording::Subject subject_of(const Disk& disk, bool has_read_ages) {
           disk.capacity_bytes,
           std::max<std::int64_t>(unix_time.count() - monotonic_ns(), 0),
           true,
-          has_read_ages};
+          has_read_ages,
+          true,
+          has_waits};
 }
 
 Recorder::Recorder(Sink sink, std::size_t block_rows, TraceAssembler::NameSource name_source)
@@ -35,6 +45,34 @@ Recorder::Recorder(Sink sink, std::size_t block_rows, TraceAssembler::NameSource
 void Recorder::add(std::span<const Event> events) {
   assembler_.add(events);
   while (assembler_.take(current_.rows, block_rows_)) pass_on(false);
+}
+
+void Recorder::add(const WaitSpan& waits) {
+  constexpr std::size_t kMostWaitingBlocks = 128;
+  if (waits.empty()) return;
+  const std::lock_guard lock(mutex_);
+  if (waiting_.size() > kMostWaitingBlocks) {
+    unwritten_waits_ += waits_in(waits);
+    return;
+  }
+  waiting_.push_back({{}, {}, waits});
+  waiting_.back().waits.lost_waits += std::exchange(unwritten_waits_, 0);
+  changed_.notify_one();
+}
+
+void Recorder::write_waits(WaitSpan waits) {
+  const std::uint64_t count = waits_in(waits);
+  try {
+    const std::string frame = recording::waits(std::move(waits));
+    sink_(frame);
+    const std::lock_guard lock(mutex_);
+    totals_.bytes += frame.size();
+    totals_.problem.clear();
+  } catch (const std::exception& error) {
+    const std::lock_guard lock(mutex_);
+    unwritten_waits_ += count;
+    totals_.problem = error.what();
+  }
 }
 
 void Recorder::flush(std::uint64_t dropped) {
@@ -79,6 +117,12 @@ void Recorder::write_blocks(const std::stop_token& stop) {
   while (changed_.wait(lock, stop, [&] { return !waiting_.empty(); })) {
     Block block = std::move(waiting_.front());
     waiting_.pop_front();
+    if (!block.waits.empty()) {
+      lock.unlock();
+      write_waits(std::move(block.waits));
+      lock.lock();
+      continue;
+    }
     waiting_rows_ -= block.rows.size();
     totals_.lost_events += block.losses.lost_events;
     block.losses.lost_events += std::exchange(unwritten_losses, 0);

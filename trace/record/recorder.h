@@ -27,6 +27,9 @@ class Recorder {
 
   void add(std::span<const Event> events);
 
+  /// If the writer is too far behind, the next span counts these as lost.
+  void add(const WaitSpan& waits);
+
   /// Passes on the requests that have finished. `dropped` is the feed's total of lost events.
   void flush(std::uint64_t dropped);
 
@@ -47,9 +50,11 @@ class Recorder {
   struct Block {
     std::vector<TracedRequest> rows;
     recording::Losses losses;
+    WaitSpan waits;  ///< A block has either these or the others.
   };
 
   void pass_on(bool must);
+  void write_waits(WaitSpan waits);
   void write_blocks(const std::stop_token& stop);
 
   Sink sink_;
@@ -63,11 +68,12 @@ class Recorder {
   std::condition_variable_any changed_;
   std::deque<Block> waiting_;
   std::size_t waiting_rows_ = 0;
+  std::uint64_t unwritten_waits_ = 0;
   Totals totals_;
   std::jthread writer_;
 };
 
 /// What a recording made now of this disk should say about it.
-recording::Subject subject_of(const Disk& disk, bool has_read_ages = false);
+recording::Subject subject_of(const Disk& disk, bool has_read_ages = false, bool has_waits = false);
 
 }  // namespace flashcast

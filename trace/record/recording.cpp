@@ -6,7 +6,9 @@
 #include <cstddef>
 #include <cstring>
 
+#include "base/archive.h"
 #include "base/stored_json.h"
+#include "model/source_archiver.h"
 
 namespace flashcast::recording {
 
@@ -18,7 +20,7 @@ namespace {
 constexpr std::string_view kMagic =
     "\x89"
     "FCREC";
-constexpr std::uint8_t kVersion = 3;
+constexpr std::uint8_t kVersion = 4;
 constexpr std::uint32_t kLargestPayload = 16U << 20;
 
 struct Header {
@@ -60,7 +62,29 @@ std::optional<Frame> remnant_within(ByteStream& file, std::size_t length) {
   return std::nullopt;
 }
 
+constexpr StoredFormat kWaitsFormat{"waits", 1};
+
+void transfer_waits(Archive& archive, WaitSpan& span) {
+  archive.numbers(span.start_ns, span.end_ns, span.lost_waits);
+  archive.text(span.why_no_reasons);
+  SourceArchiver(archive).transfer(span.rows);
+}
+
 }  // namespace
+
+std::string waits(WaitSpan span) {
+  Archive archive(4096);
+  transfer_waits(archive, span);
+  return frame(FrameKind::waits, archive.sealed(kWaitsFormat));
+}
+
+WaitSpan parse_waits(std::string_view payload) {
+  Archive archive(kWaitsFormat, payload, kLargestPayload);
+  WaitSpan span;
+  transfer_waits(archive, span);
+  Archive::require(span.start_ns >= 0 && span.start_ns <= span.end_ns);
+  return span;
+}
 
 std::string frame(FrameKind kind, std::string_view payload) {
   Header header{{},
@@ -78,6 +102,8 @@ std::string opening(const Subject& subject) {
   nlohmann::json json = subject;
   json["has_sources"] = subject.has_sources;
   json["has_read_ages"] = subject.has_read_ages;
+  json["has_identities"] = subject.has_identities;
+  json["has_waits"] = subject.has_waits;
   return frame(FrameKind::opening,
                json.dump(-1, ' ', false, nlohmann::json::error_handler_t::replace));
 }
@@ -114,6 +140,8 @@ Subject parse_opening(std::string_view payload) {
     auto subject = json.get<Subject>();
     subject.has_sources = json.value("has_sources", false);
     subject.has_read_ages = json.value("has_read_ages", false);
+    subject.has_identities = json.value("has_identities", false);
+    subject.has_waits = json.value("has_waits", false);
     if (subject.clock_offset_ns < 0 || subject.clock_offset_ns >= std::int64_t{1} << 62)
       throw Error("its clock is out of range");
     return subject;

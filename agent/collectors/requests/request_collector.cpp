@@ -106,11 +106,13 @@ void RequestCollector::load(const KernelTypes& types, bool reads_memory) {
   // Before Linux 6.16, each processor that adds a name takes so many entries for itself, and evicts
   // live names to get them.
   constexpr std::size_t kHeldByAProcessor = 128;
-  for (bpf_map* map : {maps.actors, maps.paths, maps.lasting_paths, maps.cgroup_paths})
+  for (bpf_map* map :
+       {maps.actors, maps.commands, maps.paths, maps.lasting_paths, maps.cgroup_paths})
     bpf_map__set_max_entries(
         map, static_cast<__u32>(bpf_map__max_entries(map) + kHeldByAProcessor * (rows_ - 1)));
-  for (bpf_map* map : {maps.actors, maps.paths, maps.lasting_paths, maps.cgroup_paths,
-                       maps.dirtiers, maps.origins, maps.copied_lists}) {
+  for (bpf_map* map :
+       {maps.actors, maps.commands, maps.paths, maps.lasting_paths, maps.cgroup_paths,
+        maps.dirtiers, maps.origins, maps.copied_lists, maps.freed_extents}) {
     if (!counts_by_source()) bpf_map__set_max_entries(map, 1);
   }
 
@@ -148,7 +150,7 @@ NameMaps RequestCollector::name_maps() const {
   if (!counts_by_source()) return {};
   const auto& all = skeleton_->maps;
   return {bpf_map__fd(all.actors), bpf_map__fd(all.paths), bpf_map__fd(all.lasting_paths),
-          bpf_map__fd(all.cgroup_paths)};
+          bpf_map__fd(all.cgroup_paths), bpf_map__fd(all.commands)};
 }
 
 RequestCollector::Maps RequestCollector::maps() const {

@@ -10,7 +10,7 @@
 #include "agent/collectors/collectors.h"
 #include "agent/collectors/kernel_types.h"
 #include "agent/collectors/requests/request_collector.h"
-#include "bpf/sources.h"
+#include "agent/collectors/sources/naming.h"
 
 // The skeletons need the shared layouts first.
 #include <sources.skel.h>
@@ -35,6 +35,7 @@ class SourceProbes final : public SourceCollector {
                                  !earlier.settings().switched_off.contains("read_ages");
     skeleton_->rodata->finds_read_ages = finds_read_ages ? 1 : 0;
     if (!finds_read_ages) bpf_map__set_max_entries(skeleton_->maps.readers, 1);
+    prepare_naming(*skeleton_, earlier.settings());
     share_maps(*skeleton_->obj, earlier.find<RequestCollector>()->object());
     if (Skeleton::load(skeleton_.get()) != 0) throw refusal("load the probes of sources");
     if (Skeleton::attach(skeleton_.get()) != 0) throw refusal("attach the probes of sources");

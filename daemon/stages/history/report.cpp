@@ -15,9 +15,9 @@ void add_view(Exposition& out, const std::string& device, const NamedCounters& c
   std::map<std::string, Activity> series;
   for (const auto& [name, entry] : counters.entries()) {
     for (const Op op : kPredictedOps) {
-      if (entry.by_op[op].empty()) continue;
+      if (entry.totals[op].empty()) continue;
       series[fmt::format("{},{},{}", device, label(kind, name), label("op", name_of(op)))] +=
-          entry.by_op[op];
+          entry.totals[op];
     }
   }
   const auto metric = [&](const char* ending) {

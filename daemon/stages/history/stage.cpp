@@ -7,11 +7,10 @@
 #include "base/process/log.h"
 #include "base/process/usage.h"
 #include "base/text.h"
-#include "daemon/config/addresses.h"
-#include "daemon/stages/history/history_keeper.h"
 #include "daemon/stages/history/report.h"
 #include "daemon/stages/history/settings.h"
 #include "daemon/stages/stage.h"
+#include "daemon/state/history_keeper.h"
 #include "history/queries.h"
 
 namespace flashcast {
@@ -24,14 +23,6 @@ std::size_t history_limit(MemoryTier tier) {
 /// The log is as large again, and the runtime folder is memory.
 std::uint64_t history_bytes(const Config& /*config*/, MemoryTier tier) {
   return 2 * history_limit(tier);
-}
-
-/// One socket publishes to all its endpoints alike.
-bool may_publish_names(const Config& config) {
-  return config.names_over_tcp ||
-         std::ranges::none_of(config.publish, [](const std::string& endpoint) {
-           return parse_endpoint(endpoint).socket_file.empty();
-         });
 }
 
 /// The event loop writes it, and the workers read it.
@@ -109,7 +100,7 @@ class DeviceHistory final : public DeviceStage {
               history::describe(episode, Names::withheld));
     if (!context_.topics.has_subscriber("episode")) return;
     Json body = history::episode_json(
-        device, episode, may_publish_names(*context_.config) ? Names::shown : Names::withheld);
+        device, episode, context_.config->may_publish_names() ? Names::shown : Names::withheld);
     body.erase("device");  // Every payload has it.
     context_.topics.publish("episode", body);
   }

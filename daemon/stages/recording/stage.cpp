@@ -44,7 +44,8 @@ class DeviceRecording final : public DeviceStage {
   explicit DeviceRecording(StageContext& context)
       : context_(context),
         files_(context.state.recording_folder(),
-               subject_of(context.disk, context.results.why_no_read_ages.empty()),
+               subject_of(context.disk, context.results.why_no_read_ages.empty(),
+                          context.results.has_waits),
                context.settings<RecordingSettings>().most_bytes),
         recorder_([this](std::string_view frame) { files_.append(frame); }, files_.block_rows(),
                   [this](SourceKey key) { return context_.feed.names().source(key); }) {}
@@ -56,7 +57,10 @@ class DeviceRecording final : public DeviceStage {
     demand.disk_usage = true;
   }
 
-  void tick() override { recorder_.flush(context_.counters.capture.dropped); }
+  void tick() override {
+    if (const auto waits = std::exchange(context_.results.waits, nullptr)) recorder_.add(*waits);
+    recorder_.flush(context_.counters.capture.dropped);
+  }
   void close() override { tick(); }
 
   void describe(DeviceSnapshot& snapshot) const override {

@@ -1,4 +1,4 @@
-#include "daemon/stages/history/history_keeper.h"
+#include "daemon/state/history_keeper.h"
 
 #include <algorithm>
 #include <cstdlib>
@@ -24,7 +24,10 @@ bool may_be_own_doing(const history::Slice& slice) {
       return false;
     unnamed_bytes += row.activity.bytes;
   }
-  return unnamed_bytes <= kMostUnnamedBytes;
+  return unnamed_bytes <= kMostUnnamedBytes &&
+         std::ranges::all_of(slice.waits, [](const WaitRow& row) {
+           return row.source.names().process == "flashcastd";
+         });
 }
 
 history::History restore_history(DriveState& state, const HistoryLog& log, std::size_t most_bytes) {
@@ -68,7 +71,7 @@ void HistoryKeeper::add(history::Slice slice) {
   slice_start_unix_ns_ = slice.end_ns;
   by_cgroup_.add(slice);
   by_process_.add(slice);
-  const bool idle = slice.rows.empty();
+  const bool idle = slice.is_idle();
   const bool is_news = !may_be_own_doing(slice);
   if (unlogged_.observed.empty() || unlogged_.observed.back().end_ns != slice.start_ns)
     unlogged_ = {.observed = {slice}};

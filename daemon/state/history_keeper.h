@@ -17,7 +17,8 @@ struct ProcessorWaits {
   double pressure = 0;
 };
 
-/// One device's history: it closes a slice each second, and keeps the whole across restarts.
+/// One device's history, or the host's: it closes a slice each second, and keeps the whole across
+/// restarts.
 class HistoryKeeper {
  public:
   struct Jobs {
@@ -35,12 +36,16 @@ class HistoryKeeper {
   void take(ActivityBySource& by_source, const history::Slicer::NameSource& name_source) {
     slicer_.take(by_source, name_source);
   }
+  /// The host's waits so far in this slice, in place of those that it had.
+  void set_waits(std::vector<WaitRow> waits) { slicer_.set_waits(std::move(waits)); }
   /// With the figures of the second that has just ended.
   void tick(const PerOp<LatencyStats>& latencies, SlowdownDetector::Judgement judgement,
             const ProcessorWaits& waits);
   /// Saves on this thread.
   void close(const PerOp<LatencyStats>& latencies);
 
+  /// Of the slice that is being filled.
+  [[nodiscard]] history::TimeSpan span_so_far() const;
   /// Up to the last `take`.
   [[nodiscard]] history::Past past() const { return history_.past(slicer_.so_far(span_so_far())); }
   /// Those that have ended since the last call.
@@ -52,7 +57,6 @@ class HistoryKeeper {
   [[nodiscard]] const std::string& problem() const { return log_problem_; }
 
  private:
-  [[nodiscard]] history::TimeSpan span_so_far() const;
   void add(history::Slice slice);
   void write_log();
 

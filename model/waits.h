@@ -1,0 +1,79 @@
+// The time that processes were blocked on storage.
+#pragma once
+
+#include <array>
+#include <vector>
+
+#include "model/source.h"
+
+namespace flashcast {
+
+/// The values are stored.
+enum class WaitReason : std::uint8_t {
+  read,
+  write,
+  sync,
+  journal,
+  dirty_limit,
+  cgroup_limit,
+  freeze,
+  lock,
+  reclaim,
+  other
+};
+
+inline constexpr std::array<std::string_view, 10> kWaitReasonNames{
+    "read",         "write",  "sync", "journal", "dirty_limit",
+    "cgroup_limit", "freeze", "lock", "reclaim", "other"};
+
+inline std::string_view name_of_reason(WaitReason reason) {
+  return kWaitReasonNames.at(static_cast<std::size_t>(reason));
+}
+
+struct WaitTimes {
+  /// Where each bin ends, but for the last.
+  static constexpr std::array kBinEndsNs{1e5, 1e6, 1e7, 1e8, 1e9, 1e10};
+
+  double blocked_ns = 0;
+  /// Of a wait that began earlier, this has the whole length so far.
+  double longest_ns = 0;
+  std::array<float, kBinEndsNs.size() + 1> bins{};  ///< The waits that have ended, by length.
+
+  void count(double waits, double length_ns);
+  WaitTimes& operator+=(const WaitTimes& more);
+  bool operator==(const WaitTimes&) const = default;
+};
+
+/// A source's waits of one kind. What is not known is empty.
+struct WaitRow {
+  SourceRef source;
+  WaitReason reason = WaitReason::other;
+  bool is_asynchronous = false;  ///< Nobody slept: these are its requests' own times.
+  std::string device{};          ///< That holds its file.
+  std::string function{};        ///< Where it slept, if the reason is `other`.
+  SourceRef holder{};  ///< Who had the lock, filled the journal, or thawed the file system.
+  WaitTimes times{};
+
+  bool operator==(const WaitRow&) const = default;
+};
+
+/// All of a host's, between two Unix times.
+struct WaitSpan {
+  std::int64_t start_ns = 0;
+  std::int64_t end_ns = 0;
+  std::vector<WaitRow> rows{};
+  std::uint64_t lost_waits = 0;
+  std::string why_no_reasons{};  ///< In words that can follow "because"; empty if they are found.
+
+  [[nodiscard]] bool empty() const { return rows.empty() && lost_waits == 0; }
+  bool operator==(const WaitSpan&) const = default;
+};
+
+inline constexpr std::size_t kFewestWaitRows = 32;
+
+/// Adds up equal rows, and folds the lightest until at most `most` are left, which is no less than
+/// kFewestWaitRows. They lose their file and holder first, then their PID, their process and their
+/// cgroup, but never their reason.
+void thin_waits(std::vector<WaitRow>& rows, std::size_t most);
+
+}  // namespace flashcast
