@@ -66,11 +66,13 @@ void add_daemon(const Connection& connection, std::vector<Finding>& findings) {
     if (const std::string reason = status.value(Json::json_pointer("/sources/why_not"), "");
         !reason.empty())
       findings.push_back({Level::note, "daemon", "sources", "they are unknown, because " + reason});
-    if (const std::string reason =
-            status.value(Json::json_pointer("/collectors/volumes/why_not"), "");
-        !reason.empty())
-      findings.push_back(
-          {Level::note, "daemon", "volumes", "they are not followed, because " + reason});
+    for (const auto& [check, field, words] :
+         {std::tuple("volumes", "/collectors/volumes/why_not", "they are not followed"),
+          std::tuple("waits", "/collectors/waits/why_not", "they are not measured"),
+          std::tuple("waits", "/waits/why_no_reasons", "their reasons are missing")}) {
+      if (const std::string reason = status.value(Json::json_pointer(field), ""); !reason.empty())
+        findings.push_back({Level::note, "daemon", check, words + (", because " + reason)});
+    }
     for (const Json& problem : status.at("problems"))
       findings.push_back({Level::warning, "daemon", "problem", problem});
     for (const auto& [name, device] : status.at("devices").items()) {

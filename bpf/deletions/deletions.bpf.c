@@ -73,7 +73,7 @@ __attribute__((noinline)) int note_freed(__u64 file_system, __u64 source, __u64 
   const __u64 device = FIELD_AT(file_system, struct super_block, s_bdev);
   const __u64 shift = (FIELD_AT(file_system, struct super_block, s_blocksize_bits) - 9) & 15;
   const struct freed extent = {
-      FIELD_AT(device, struct block_device, bd_disk), source,
+      number_of_disk(device), source,
       FIELD_AT(device, struct block_device, bd_start_sect) + (block << shift), blocks << shift,
       bpf_ktime_get_ns() >> FREED_TIME_SHIFT};
   const __u32 size = extent.sectors < 16 ? 0 : (log2_of(extent.sectors) - 4) / 2;

@@ -9,7 +9,7 @@
 static __always_inline struct origin take_origin(struct origin* origin, int only_once) {
   if (!origin) return (struct origin){.source = FC_SOURCE(FC_UNKNOWN, FC_UNKNOWN)};
   origin->issued = 1;
-  if (only_once) origin->key = 0;
+  if (only_once && !(origin->traits & FREED)) origin->key = 0; /* add_discarded does that. */
   return *origin;
 }
 
@@ -25,7 +25,7 @@ static __always_inline __u64 disk_key_of(const struct request* rq) {
 static __always_inline __s64 wait_of(const struct origin* origin, __u64 now_ns, __s64 queued_ns) {
   if (!origin->submitted_ns) return queued_ns;
   const __s64 longest_ns = now_ns - origin->submitted_ns;
-  if (!origin->spell || origin->traits & PASSED_DOWN) return longest_ns;
+  if (!origin->spell || origin->traits & (PASSED_DOWN | FREED)) return longest_ns;
   if (LIKELY(longest_ns - queued_ns < FAST_ROUND_NS)) return queued_ns;
   return running_spell(bpf_get_current_task_btf()) == origin->spell ? queued_ns : longest_ns;
 }
@@ -54,7 +54,7 @@ __attribute__((noinline)) int add_merged_bios(__u32 table, __u64 disk, __u64 bio
     const __u32 own_bytes = FIELD_AT(bio, struct bio, bi_iter.bi_size);
     const __u64 first = add_merged_bio(table, disk, bio, flags, own_bytes);
     if (first && carries_data(flags)) add_written_back(table, bio, first, own_bytes, 0);
-    if (first && !carries_data(flags)) add_discarded(table, bio, first, own_bytes, 0);
+    if (first && !carries_data(flags)) add_discarded(table, bio, first, own_bytes);
     bytes -= own_bytes;
   }
   if ((__s32)bytes > 0)
@@ -82,14 +82,15 @@ static __always_inline struct origin count_sources(const struct place* place,
   if (may_be_lenders(kept)) kept = or_borrowers(kept, key, disk_key_of(rq));
   /* A part that was split from a long discard points to the rest, which still needs its origin. */
   const int is_part = UNLIKELY(op == FC_DISCARD && !kept);
-  if (is_part) kept = find_origin((__u64)bio->bi_private);
+  if (is_part) kept = find_origin(address_of(bio->bi_private));
   struct origin origin = take_origin(kept, !carries_data(flags) && !is_part);
   const __u32 bytes = bio->bi_iter.bi_size;
   if (UNLIKELY(origin.traits & WRITTEN_BACK)) {
     origin.source =
         FC_SOURCE(add_written_back(table, address_of(bio), origin.source, bytes, 1), origin.source);
   } else if (UNLIKELY(origin.traits & FREED)) {
-    add_discarded(table, address_of(bio), origin.source, bytes, 1);
+    add_issued(table, origin.source, op, 0, 1);
+    add_discarded(table, address_of(bio), origin.source, bytes);
   } else {
     add_request(place, origin.source, op, bytes);
   }

@@ -32,6 +32,7 @@ static __always_inline __u64 at_level(__u64 source, enum source_level level) {
 
 static __always_inline struct fc_source_set* set_for(__u32 table, __u64 source,
                                                      enum source_level level) {
+  OPAQUE(table); /* What the compiler would keep between calls takes stack; see move_totals. */
   const __u32 channel_number = table & (FC_MAX_CHANNELS - 1);
   const struct fc_channel* channel = &channels[channel_number];
   const __u32 sets = channel->source_sets;
@@ -72,16 +73,21 @@ static __always_inline void move_totals(struct fc_source_set* from, __u64 from_w
   to_way = bounded_way(to_way);
   to->weights[to_way] += from->weights[from_way];
   from->weights[from_way] = 0;
+  /* Or the compiler keeps each field's address on the stack, which Linux 6.1 has no room for. */
+  struct fc_source_op* from_ops = from->ops[from_way];
+  struct fc_source_op* to_ops = to->ops[to_way];
+  OPAQUE(from_ops);
+  OPAQUE(to_ops);
 #pragma unroll
   for (int op = 0; op < FC_OTHER; ++op) {
-    const struct fc_source_op moved = from->ops[from_way][op];
-    from->ops[from_way][op] = (struct fc_source_op){};
-    struct fc_source_op* sum = &to->ops[to_way][op];
-    sum->bytes += moved.bytes;
-    sum->requests += moved.requests;
-    sum->timed += moved.timed;
-    sum->latency_ns += moved.latency_ns;
-    sum->waited_ns += moved.waited_ns;
+    struct fc_source_op* moved = &from_ops[op];
+    struct fc_source_op* sum = &to_ops[op];
+    sum->bytes += moved->bytes;
+    sum->requests += moved->requests;
+    sum->timed += moved->timed;
+    sum->latency_ns += moved->latency_ns;
+    sum->waited_ns += moved->waited_ns;
+    *moved = (struct fc_source_op){};
   }
 }
 
@@ -143,13 +149,15 @@ static __always_inline void add_to_way(int contended, struct fc_source_set* set,
 
 __attribute__((noinline)) int add_issued(__u32 table, __u64 source, __u32 op, __u32 bytes,
                                          __u32 requests) {
+  __u64 amounts = (__u64)bytes << 32 | requests << 8 | op; /* In one word of stack. */
+  OPAQUE(amounts);
   struct fc_source_set* set = finds_sources ? set_for(table, source, BY_SOURCE) : 0;
   if (!set) return 0;
   __u64 way = way_of(set, source);
   if (way == FC_SOURCE_WAYS) way = make_room(table, set, source);
   const __u64* weight = &set->weights[bounded_way(way)];
   const __u64 before = *weight;
-  add_to_way(1, set, way, op, bytes, requests);
+  add_to_way(1, set, way, (__u8)amounts, amounts >> 32, (__u32)amounts >> 8);
   if (before < HEAVY_WEIGHT && *weight >= HEAVY_WEIGHT) make_path_last(source);
   return 0;
 }
@@ -227,24 +235,24 @@ __attribute__((noinline)) int add_written_back(__u32 table, __u64 bio, __u64 sou
   return first_actor;
 }
 
-/* Counts each part of a discard for whoever freed it. What nobody is known to have counts for
- * `source`, as does the request. */
-__attribute__((noinline)) int add_discarded(__u32 table, __u64 bio, __u64 source, __u32 bytes,
-                                            __u32 requests) {
+/* Counts each part of a discard's bytes for whoever freed it, or else for `source`. */
+__attribute__((noinline)) int add_discarded(__u32 table, __u64 bio, __u64 source, __u32 bytes) {
   enum { PARTS = 32 };
   if (!finds_sources) return 0;
-  add_issued(table, source, FC_DISCARD, 0, requests);
-  const __u64 disk = FIELD_AT(FIELD_AT(bio, struct bio, bi_bdev), struct block_device, bd_disk);
+  struct origin* own = find_origin(bio);
+  const struct origin* origin = own ? own : find_origin(FIELD_AT(bio, struct bio, bi_private));
+  const __u32 disk = origin ? origin->spell : 0;
+  if (own) own->key = 0;
   __u64 at = FIELD_AT(bio, struct bio, bi_iter.bi_sector);
   const __u64 end = at + (bytes >> 9);
-  const __u64 step = (bytes >> 9) / PARTS + 1;
-  for (int part = 0; part < PARTS && at + step <= end; ++part) {
-    const __u64 freer = freer_of(disk, at + step / 2);
-    __u64 next = freer ? end_of_freed(disk, at + step / 2) : 0;
-    if (next < at + step) next = at + step;
-    if (next > end) next = end;
+  for (int part = PARTS; part > 0 && at < end; --part) {
+    const __u64 probe = at + (end - at) / (2 * (__u32)part);
+    __u64 next = end_of_freed(disk, probe);
+    if (!next) next = 2 * probe - at;
+    if (next > end || part == 1) next = end;
+    const __u64 freer = freer_of(disk, probe);
     add_issued(table, freer ? freer : source, FC_DISCARD, (next - at) << 9, 0);
     at = next;
   }
-  return add_issued(table, source, FC_DISCARD, (end - at) << 9, 0);
+  return 0;
 }

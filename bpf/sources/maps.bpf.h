@@ -43,7 +43,9 @@ struct origin {
   __u64 submitted_ns;
   /* 0 if that time is exact. Otherwise it is from a few bios before, and this is the submitter's
    * `running_spell` then. If it was passed down, the time is exact, and this is the low part of the
-   * ID of the cgroup to charge. */
+   * ID of the cgroup to charge. If it is of freed space, the time is exact too, and this is the
+   * number of the disk that it entered, which under NVMe multipath is not the one that issues it.
+   */
   __u32 spell;
   __u8 cgroup_high;
   __u8 read_age; /* See read_ages.h. */

@@ -105,8 +105,11 @@ static __always_inline __u64 source_of(const struct submission* it) {
   const int has_data = carries_data(bio->bi_opf) && bio->bi_iter.bi_size > 0;
   if (UNLIKELY(!it->actor && (bio->bi_opf & KERNEL_OP_MASK) == KERNEL_OP_DISCARD)) {
     const __u64 freer = freer_of_discard(bio);
-    if (freer) it->origin->traits = FREED;
-    if (freer) return freer;
+    if (freer) {
+      it->origin->traits = FREED;
+      it->origin->spell = number_of_disk(address_of(bio->bi_bdev));
+      return freer;
+    }
   }
   if (UNLIKELY(HAS_FLAG(bio->bi_opf, __REQ_META))) return metadata_source(it, writes);
   if (UNLIKELY(HAS_FLAG(bio->bi_opf, __REQ_SWAP)))

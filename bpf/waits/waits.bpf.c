@@ -127,7 +127,7 @@ static __always_inline __u64 add_file(struct fc_wait* wait, __u64 file) {
   if (type != KERNEL_REGULAR_FILE && type != KERNEL_DIRECTORY) return 0;
   const __u64 system = FIELD_AT(inode, struct inode, i_sb);
   wait->source = FC_SOURCE(actor, file_id(inode));
-  wait->bulk_writer = bulk_writer_at(system, wait->start_ns);
+  wait->bulk_writer = bulk_writer_during(system, wait->start_ns, wait->end_ns);
   bpf_probe_read_kernel_str(
       wait->device, sizeof(wait->device),
       (const void*)(system + bpf_core_field_offset(struct super_block, s_id)));

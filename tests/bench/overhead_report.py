@@ -117,6 +117,8 @@ def compare(folder, job, all_ways=False, on_a_file=False):
         model = with_a_model(folder, loop, f"size={SPAN_MIB}m")
         traced = functools.partial(under_flashcast, folder, loop)
         ways = {"biolatency": lambda: under_biolatency(loop), "unwatched": lambda: traced(model)}
+        if all_ways or "psync" in job:
+            ways["unwatched, without waits"] = lambda: traced(model + "[waits]\nenabled = false")
         if all_ways:
             ways |= {
                 "untraced": lambda: measured(loop),

@@ -23,6 +23,7 @@ from placement_report import placement
 from soak import soak
 from sources_report import explain, explain_in_guest, floods, pages
 from streams_report import applications, engines, read_ages, streams, tagging, tuner
+from waits_report import short_processes, switches
 from workloads_report import database, fitting, halves, left_out, runner
 
 PAPER_FEATURES_PER_SECOND = 313_000
@@ -216,6 +217,8 @@ def main():
         volumes,
         big_host,
         floods,
+        switches,
+        short_processes,
         pages,
         applications,
         engines,

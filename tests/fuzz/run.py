@@ -103,7 +103,7 @@ SEEDS = {
     "recording": recording_seeds,
     "stored": stored_seeds,
     "estimate": lambda: [unsealed("estimate-v1.db")],
-    "history": lambda: [unsealed("sources-v1.history")],
+    "history": lambda: [unsealed("sources-v1.history"), unsealed("sources-v2.history")],
     "placement": lambda: [
         name.split(".")[1].encode() + b"\n" + unsealed(name)
         for name in ("wear-v1.ledger", "waf-v1.curve", "drive-v1.costs")

@@ -33,7 +33,7 @@ VOLUMES = {
     "volumes": ("6.1", "stack[luks] or stack[raid1] or stack[raid5] or stack[thin] or stack[multipath] or when_it"),
     **{f"volumes-{series}": (series, "") for series in ("newest", "6.12", "6.1")},
 }
-WAITS = {f"waits-{series}": series for series in ("newest", "6.12", "6.1")}
+WAITS = {"waits": ("6.1", "ext4"), **{f"waits-{series}": (series, "") for series in ("newest", "6.12", "6.1")}}
 
 
 def hardware(folder):
@@ -126,6 +126,7 @@ def test_the_probes_on_emulated_drives(series, folder, pytestconfig):
         kernel, usual = VOLUMES[series]
         run_in_guest(kernel, folder, chosen or usual, files=["volumes_in_guest.py"], drives=member_drives)
     elif series in WAITS:
-        run_in_guest(WAITS[series], folder, chosen, files=["waits_in_guest.py"], drives=drives_to_wait_for)
+        kernel, usual = WAITS[series]
+        run_in_guest(kernel, folder, chosen or usual, files=["waits_in_guest.py"], drives=drives_to_wait_for)
     else:
         run_in_guest("newest", folder, chosen or "across_queues or counts_equal or live_queue", processors=16)

@@ -11,7 +11,7 @@ import pytest
 
 from cgroups import io_cgroup
 from emulated import changed, named, only_in_a_guest
-from harness import Daemon, background, kernel_counts, mounted, run, wait_for
+from harness import Daemon, background, kernel_counts, mounted, paths, run, wait_for
 from waiters import (
     behind_a_lock,
     blocked,
@@ -38,6 +38,7 @@ def daemon():
     with tempfile.TemporaryDirectory() as folder, Daemon(
         Path(folder) / "s", "--device", named("slow"), "--device", named("fast"), wrapper=wrapper
     ) as running:
+        assert [running.status()["collectors"][name]["why_not"] for name in ("waits", "deletions")] == ["", ""]
         yield running
 
 
@@ -97,11 +98,11 @@ def test_a_neighbours_commit(daemon, host):
         return lambda: (os.fchmod(fd, next(modes)), os.fsync(fd))
 
     log, disk = laid_out(host.slow / "journalled.log", 4096), named("slow")
-    before = kernel_counts(disk)["write_sectors"]
+    before = kernel_counts(*paths(disk))["write_sectors"]
     with victim(committing, 3) as (go, timing), background(
         "dd", "if=/dev/zero", f"of={host.slow}/neighbour", "bs=1M", "count=16", "conv=fsync", "status=none"
     ) as neighbour:
-        wait_for(lambda: kernel_counts(disk)["write_sectors"] > before + 256, "the neighbour to write")
+        wait_for(lambda: kernel_counts(*paths(disk))["write_sectors"] > before + 256, "the neighbour to write")
         go()
         assert neighbour.wait() == 0
     holder = check(blocked(daemon), timing, "journal", host.kind)["holder"]
@@ -133,5 +134,6 @@ def test_what_is_not_storage_is_left_out(daemon, host):
     check_what_is_not_storage(daemon, host.fast)
 
 
+@pytest.mark.parametrize("host", ["ext4", "xfs"], indirect=True)
 def test_discards_count_for_who_freed_the_space(daemon, host):
     check_discards(daemon, named("fast"), host.fast, 16)

@@ -1,5 +1,6 @@
 """Processes that time their own calls, to check the blocked time against. Guests use them too."""
 
+import collections
 import contextlib
 import mmap
 import os
@@ -9,7 +10,7 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-from harness import background, flashcast_json, kernel_counts, run, wait_for
+from harness import background, flashcast_json, kernel_counts, paths, run, wait_for
 from writers import MIB, start_as
 
 
@@ -114,10 +115,10 @@ def check(rows, timing, reason, label=""):
 def behind_a_lock(path, disk, megabytes, cgroup=None):
     """A direct write that lengthens a file holds its lock throughout. Returns the Timing and the holder's PID."""
     with victim(overwriting(path)) as (go, timing):
-        before = kernel_counts(disk)["write_sectors"]
+        before = kernel_counts(*paths(disk))["write_sectors"]
         with victim(overwriting(path, megabytes * MIB, flags=os.O_DIRECT), cgroup=cgroup) as (hold, holder):
             hold()
-            wait_for(lambda: kernel_counts(disk)["write_sectors"] > before + 256, "the holder to write")
+            wait_for(lambda: kernel_counts(*paths(disk))["write_sectors"] > before + 256, "the holder to write")
             go()
     return timing, holder.pid
 
@@ -174,27 +175,35 @@ def check_discards(daemon, disk, point, megabytes=48):
     sizes = {"removed": megabytes * MIB, "truncated": megabytes * MIB // 2}
     for name, size in sizes.items():
         run("dd", "if=/dev/zero", f"of={point / name}", "bs=1M", f"count={size // MIB}", "conv=fsync")
-    before = kernel_counts(disk)["discard_sectors"]
+
+    def discarded(view, key):
+        rows = flashcast_json("who", "--control", daemon.control, "--by", view)["devices"][disk]
+        return collections.Counter({row[key]: row["discarded_bytes"] for row in rows if row[key]})
+
+    views = [("process", "name"), ("file", "name"), ("pid", "pid"), ("directory", "name")]
+    earlier = [discarded(*view) for view in views]
+    before = kernel_counts(*paths(disk))["discard_sectors"]
     with background("rm", point / "removed") as rm:
         assert rm.wait() == 0
     run("truncate", "--size=0", point / "truncated")
 
     def all_discarded():
         run("sync", "--file-system", point)
-        return 512 * (kernel_counts(disk)["discard_sectors"] - before) >= sum(sizes.values())
+        return 512 * (kernel_counts(*paths(disk))["discard_sectors"] - before) >= sum(sizes.values())
 
     wait_for(all_discarded, "the discards")
     daemon.settled(disk)
-
-    def discarded(view, key="name"):
-        rows = flashcast_json("who", "--control", daemon.control, "--by", view)["devices"][disk]
-        return {row[key]: row["discarded_bytes"] for row in rows if row["discarded_bytes"]}
-
     expected = [
-        (discarded("process"), {"rm": sizes["removed"], "truncate": sizes["truncated"]}),
-        (discarded("file"), {str(point / name): size for name, size in sizes.items()}),
-        (discarded("pid", "pid"), {rm.pid: sizes["removed"]}),
-        (discarded("directory"), {str(point): sum(sizes.values())}),
+        {"rm": sizes["removed"], "truncate": sizes["truncated"]},
+        {str(point / name): size for name, size in sizes.items()},
+        {rm.pid: sizes["removed"]},
+        {str(point): sum(sizes.values())},
     ]
-    for found, wanted in expected:
-        assert all(abs(found.get(name, 0) - size) <= 0.05 * size for name, size in wanted.items()), (found, wanted)
+    # ext4 may go on through the free space that follows a file.
+    whole = 512 * (kernel_counts(*paths(disk))["discard_sectors"] - before)
+    surplus = whole - sum(sizes.values())
+    for view, old, wanted in zip(views, earlier, expected):
+        found = discarded(*view) - old
+        for name, size in wanted.items():
+            assert 0.95 * size <= found.get(name, 0) <= 1.05 * size + surplus, (found, wanted)
+        assert found.get("unknown", 0) <= 0.01 * whole

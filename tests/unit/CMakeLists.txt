@@ -43,7 +43,9 @@ add_executable(unit_tests
   tools/sql_compiler_test.cpp
   tools/sql_executor_test.cpp
   tools/tuner_test.cpp
-  trace_csv_test.cpp)
+  trace_csv_test.cpp
+  waits/reasons_test.cpp
+  waits/tally_test.cpp)
 target_compile_definitions(unit_tests PRIVATE TEST_DATA="${PROJECT_SOURCE_DIR}/tests/data")
 # Under the sanitizers, optimising the tests' own code would take as long as all the rest of the build.
 if(FLASHCAST_SANITIZE)

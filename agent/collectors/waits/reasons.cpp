@@ -33,7 +33,9 @@ struct ReasonTable {
                           "__wait_for_common",
                           "folio_wait_bit*",
                           "wait_on_page_bit*",
-                          "finish_task_switch"};
+                          "finish_task_switch",
+                          "submit_bio_wait",
+                          "bio_await*"};
   Functions ways_to_lock{"rwsem_down_*", "down",        "down_*",
                          "__down*",      "mutex_lock*", "__mutex_lock*"};
   /// A freeze holds this kind of lock, and so do a few things that have nothing to do with storage.
@@ -135,7 +137,8 @@ struct ReasonTable {
       {WaitReason::write,
        {"vfs_write*", "do_iter_write", "aio_write", "io_write", "ext4_file_write_iter",
         "ext4_buffered_write_iter", "xfs_file_write_iter", "btrfs_do_write_iter",
-        "blkdev_write_iter", "folio_wait_writeback*", "wait_on_page_writeback*", "do_writepages"}},
+        "blkdev_write_iter", "folio_wait_writeback*", "wait_on_page_writeback*", "do_writepages",
+        "blkdev_issue_zeroout"}},
   };
   /// They wait for a drive, though the kernel does not mark that.
   Functions unmarked_io{"xfs_buf_iowait",          "btrfs_start_ordered_extent*",

@@ -108,8 +108,10 @@ std::uint64_t WaitTally::limited_until(const fc_wait& wait, WaitReason reason) c
   const std::int64_t ticks = wait.held_until[reason == WaitReason::read ? 0 : 1];
   // The throttle holds a bio until a later tick, so a release within the wait's first is another's.
   const std::int64_t held_ns = length_ns + ticks * tick_ns_;
-  if (reason > WaitReason::sync || held_ns <= 0 || length_ns < FC_LEAST_QUANTUM_NS)
-    return wait.start_ns;
+  // Btrfs's log is written by the task that syncs, and so is throttled with it.
+  const bool is_own_io =
+      reason <= WaitReason::sync || (reason == WaitReason::journal && wait.is_for_io != 0);
+  if (!is_own_io || held_ns <= 0 || length_ns < FC_LEAST_QUANTUM_NS) return wait.start_ns;
   // The kernel's timers may be late by a tick, and by an eighth.
   return wait.start_ns + std::min(length_ns, held_ns + held_ns / 8 + tick_ns_);
 }
