@@ -44,22 +44,33 @@ __attribute__((noinline)) __u64 add_merged_bio(__u32 table, __u64 disk, __u64 bi
   return 0;
 }
 
-/* Not inlined, so that the verifier follows its loop only once. */
-__attribute__((noinline)) int add_merged_bios(__u32 table, __u64 disk, __u64 bio, __u32 flags,
-                                              __u32 bytes) {
+static __always_inline int add_bios_behind(__u32 table, __u64 disk, __u64 bio, __u32 flags,
+                                           __u32 bytes, int are_discards) {
+  enum { MOST_DISCARDS = 256 };
   if (!finds_sources) return 0;
-  for (int count = 0; count < MOST_BIOS; ++count) {
+  for (int count = 0; count < (are_discards ? MOST_DISCARDS : MOST_BIOS); ++count) {
     bio = FIELD_AT(bio, struct bio, bi_next);
     if (!bio) break;
     const __u32 own_bytes = FIELD_AT(bio, struct bio, bi_iter.bi_size);
     const __u64 first = add_merged_bio(table, disk, bio, flags, own_bytes);
-    if (first && carries_data(flags)) add_written_back(table, bio, first, own_bytes, 0);
-    if (first && !carries_data(flags)) add_discarded(table, bio, first, own_bytes);
+    if (first && !are_discards) add_written_back(table, bio, first, own_bytes, 0);
+    if (first && are_discards) add_discarded(table, bio, first, own_bytes);
     bytes -= own_bytes;
   }
   if ((__s32)bytes > 0)
     add_issued(table, FC_SOURCE(FC_UNKNOWN, FC_UNKNOWN), op_of(flags), bytes, 0);
   return 0;
+}
+
+/* Not inlined, so that the verifier follows each loop only once, and down one branch. */
+__attribute__((noinline)) int add_merged_bios(__u32 table, __u64 disk, __u64 bio, __u32 flags,
+                                              __u32 bytes) {
+  return add_bios_behind(table, disk, bio, flags, bytes, 0);
+}
+
+__attribute__((noinline)) int add_merged_discards(__u32 table, __u64 disk, __u64 bio, __u32 flags,
+                                                  __u32 bytes) {
+  return add_bios_behind(table, disk, bio, flags, bytes, 1);
 }
 
 /* Each bio's bytes count for its own source. The request counts for the first's, whose origin this
@@ -82,7 +93,7 @@ static __always_inline struct origin count_sources(const struct place* place,
   if (may_be_lenders(kept)) kept = or_borrowers(kept, key, disk_key_of(rq));
   /* A part that was split from a long discard points to the rest, which still needs its origin. */
   const int is_part = UNLIKELY(op == FC_DISCARD && !kept);
-  if (is_part) kept = find_origin(address_of(bio->bi_private));
+  if (is_part) kept = find_origin(FIELD_AT(address_of(bio), struct bio, bi_private));
   struct origin origin = take_origin(kept, !carries_data(flags) && !is_part);
   const __u32 bytes = bio->bi_iter.bi_size;
   if (UNLIKELY(origin.traits & WRITTEN_BACK)) {
@@ -94,7 +105,12 @@ static __always_inline struct origin count_sources(const struct place* place,
   } else {
     add_request(place, origin.source, op, bytes);
   }
-  if (UNLIKELY(bytes < event->value))
-    add_merged_bios(table, disk_key_of(rq), address_of(bio), flags, event->value - bytes);
+  if (LIKELY(bytes >= event->value)) return origin;
+  const __u64 disk = disk_key_of(rq);
+  if (op == FC_DISCARD) {
+    add_merged_discards(table, disk, address_of(bio), flags, event->value - bytes);
+  } else {
+    add_merged_bios(table, disk, address_of(bio), flags, event->value - bytes);
+  }
   return origin;
 }

@@ -116,18 +116,20 @@ def test_an_inodes_lock(daemon, host):
     run("sync", "--file-system", host.slow)
 
 
-@pytest.mark.parametrize("reason", ["read", "write", "sync"])
-def test_a_slow_drive_is_not_taken_for_a_limit_that_is_never_reached(daemon, host, reason):
-    table = laid_out(host.slow / f"{reason}.table")
+def test_a_slow_drive_is_not_taken_for_a_limit_that_is_never_reached(daemon, host):
+    table = laid_out(host.slow / "table")
     calls = {
         "read": (reading_directly(table), 100),
         "write": (overwriting(table, MIB, flags=os.O_DIRECT), 8),
         "sync": (overwriting(table, MIB, syncs=True), 8),
     }
-    with io_cgroup() as group:
-        group.throttle(named("slow"), read_bps=1 << 30, write_bps=1 << 30)
-        timing = timed(*calls[reason], cgroup=group)
-    assert check(blocked(daemon), timing, reason, host.kind)["file"] == str(table)
+    if host.kind == "btrfs":
+        del calls["sync"]  # Each one writes its log too, and so has no single right reason.
+    for reason, (call, count) in calls.items():
+        with io_cgroup() as group:
+            group.throttle(named("slow"), read_bps=1 << 30, write_bps=1 << 30)
+            timing = timed(call, count, cgroup=group)
+        assert check(blocked(daemon), timing, reason, host.kind)["file"] == str(table)
 
 
 def test_what_is_not_storage_is_left_out(daemon, host):
