@@ -27,10 +27,11 @@ struct fc_wait {
   __s16 stack_bytes; /* Or the kernel's error. */
   __u8 is_for_io;    /* By the kernel's own account. */
   __u8 goes_on;
+  __u64 is_submitting; /* Asynchronous requests. */
   char device[32];
   __u64 stack[FC_WAIT_FRAMES];
 };
 
 #define FC_NEVER_HELD (-0x7FFFFFFF)
 
-static_assert(sizeof(struct fc_wait) == 344, "shared layout");
+static_assert(sizeof(struct fc_wait) == 352, "shared layout");

@@ -27,7 +27,7 @@ Json ask_about_waits(const Arguments& arguments) {
     throw UsageError("--since is for a running daemon",
                      "choose a part of a recording with --from and --to");
   const TimeWindow window(arguments);
-  Trace trace(arguments.text("recording"));
+  Trace trace(arguments.text("recording"), {.reorder_window = 0});  // It is in order.
   return history::recorded_waits(trace, window, limit);
 }
 

@@ -10,13 +10,15 @@
 #include "cli/commands.h"
 #include "cli/device_names.h"
 #include "cli/show.h"
+#include "history/blocked.h"
 #include "model/request.h"
 
 namespace flashcast::cli {
 namespace {
 
-const std::vector<std::string> kKinds{"summary", "predict", "outcome", "predict.bin", "outcome.bin",
-                                      "model",   "alert",   "streams", "placement",   "episode"};
+const std::vector<std::string> kKinds{"summary",     "predict", "outcome", "predict.bin",
+                                      "outcome.bin", "model",   "alert",   "streams",
+                                      "placement",   "episode", "blocked"};
 
 /// A binary batch as the JSON that its twin topic carries.
 Json decode_binary(const std::string& kind, const client::Message& message) {
@@ -78,6 +80,10 @@ std::vector<std::string> lines_of(const std::string& kind, const Json& payload) 
     lines.push_back(fmt::format("{} to {}: {}", local_time(payload.at("start_unix_s")),
                                 local_time(payload.at("end_unix_s")),
                                 payload.at("message").get<std::string>()));
+  } else if (kind == "blocked") {
+    constexpr std::size_t kMostPlaces = 3;
+    for (const std::string& place : history::describe_places(payload.at("processes"), kMostPlaces))
+      lines.push_back(local_time(payload.at("end_unix_s")) + ": " + place);
   } else if (kind == "alert") {
     for (const Json& alert : payload.at("alerts")) lines.push_back(describe_alert(alert));
     if (lines.empty()) lines.emplace_back("no alerts");
@@ -115,6 +121,9 @@ Topic topic_from(const Arguments& arguments) {
                      fmt::format("there are {}", fmt::join(kKinds, ", ")));
   }
   if (arguments.has("--device")) topic.device = arguments.text("--device");
+  if (topic.kind == "blocked" && topic.device == "host") topic.device.clear();
+  if (topic.kind == "blocked" && !topic.device.empty())
+    throw UsageError("the topic blocked is for the whole host", "name no device");
   return topic;
 }
 

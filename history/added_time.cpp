@@ -13,7 +13,7 @@ void add_latest(const Past& past, const TimeSpan& span, TimesBySource& times) {
        slice != past.slices.rend() && (*slice)->end_ns > span.start_ns; ++slice) {
     if (!(*slice)->overlaps(span)) continue;
     for (const SourceRow& row : (*slice)->rows)
-      times[row.source.names().hash()][row.op] += row.activity;
+      times[row.source.names().hash_without_command()][row.op] += row.activity;
   }
 }
 

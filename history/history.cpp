@@ -42,9 +42,9 @@ void for_each_source(auto& slice, const auto& use) {
 
 /// Its rows, if thinning can take any; or else 0.
 std::size_t spare_rows(const Slice& slice) {
-  return slice.rows.size() > kFewestRows        ? slice.rows.size()
-         : slice.waits.size() > kFewestWaitRows ? slice.waits.size()
-                                                : 0;
+  if (slice.rows.size() > kFewestRows) return slice.rows.size();
+  const std::size_t waits = slice.waits.size();
+  return waits > kFewestRows && waits > kinds_of_waits(slice.waits) ? waits : 0;
 }
 
 void shift(TimeSpan& span, std::int64_t by_ns) {

@@ -116,6 +116,9 @@ Json TotalsByName::rows(std::size_t most, const TotalsByName* day) const {
   };
   std::uint64_t days_other = day != nullptr ? days_bytes("other") : 0;
   if (all.size() > most) {
+    // Whoever only discards stands last, but is not hidden for that.
+    std::ranges::stable_sort(all, std::greater(),
+                             [](const NamedTotals& row) { return over_all_ops(row.second).bytes; });
     std::stable_partition(all.begin(), all.end(),
                           [](const NamedTotals& row) { return row.first != "other"; });
     NamedTotals other{"other", {}};

@@ -1,6 +1,7 @@
 #include "model/waits.h"
 
 #include <algorithm>
+#include <bitset>
 #include <span>
 
 #include "base/scramble.h"
@@ -8,8 +9,12 @@
 namespace flashcast {
 namespace {
 
+std::size_t kind_of_wait(const WaitRow& row) {
+  return 2 * static_cast<std::size_t>(row.reason) + (row.is_asynchronous ? 1 : 0);
+}
+
 std::uint64_t key_of(const WaitRow& row) {
-  std::uint64_t mixed = 2 * static_cast<std::uint64_t>(row.reason) + (row.is_asynchronous ? 1 : 0);
+  std::uint64_t mixed = kind_of_wait(row);
   for (const std::uint64_t part :
        {row.source.names().hash_without_command(), row.holder.names().hash_without_command(),
         std::hash<std::string>()(row.device), std::hash<std::string>()(row.function)})
@@ -57,11 +62,16 @@ WaitTimes& WaitTimes::operator+=(const WaitTimes& more) {
   return *this;
 }
 
+std::size_t kinds_of_waits(const std::vector<WaitRow>& rows) {
+  std::bitset<2 * kWaitReasonNames.size()> kinds;
+  for (const WaitRow& row : rows) kinds.set(kind_of_wait(row));
+  return kinds.count();
+}
+
 void thin_waits(std::vector<WaitRow>& rows, std::size_t most) {
   add_up_equal_waits(rows);
-  most = std::max(most, kFewestWaitRows);
-  // The last step makes a row for each reason, asynchronous or not.
-  const std::size_t room = most - 2 * kWaitReasonNames.size();
+  // The last step makes a row of each kind.
+  const std::size_t room = most - std::min(most, kinds_of_waits(rows));
   SourceCache made;
   for (std::size_t step = 0; step <= 4 && rows.size() > most; ++step) {
     std::ranges::stable_sort(rows, std::greater(),

@@ -69,10 +69,11 @@ struct WaitSpan {
   bool operator==(const WaitSpan&) const = default;
 };
 
-inline constexpr std::size_t kFewestWaitRows = 32;
+/// How many are left once all names are gone: one for each reason, asynchronous or not.
+std::size_t kinds_of_waits(const std::vector<WaitRow>& rows);
 
-/// Adds up equal rows, and folds the lightest until at most `most` are left, which is no less than
-/// kFewestWaitRows. They lose their file and holder first, then their PID, their process and their
+/// Adds up equal rows, and folds the lightest until at most `most` are left, or one of each kind.
+/// They lose their file and holder first, then their PID, their process and their
 /// cgroup, but never their reason.
 void thin_waits(std::vector<WaitRow>& rows, std::size_t most);
 

@@ -20,22 +20,22 @@ bool names_a_secret(std::string_view name) {
          });
 }
 
-/// The option of one letter with which that program takes a password; empty if it has none.
+/// The letter of the option with which that program takes a password; empty if it has none.
 std::string_view secret_letter_of(std::string_view word) {
   constexpr std::array<std::pair<std::string_view, std::string_view>, 11> kPrograms{{
-      {"mysql", "-p"},
-      {"mariadb", "-p"},
-      {"mongo", "-p"},
-      {"sshpass", "-p"},
-      {"cqlsh", "-p"},
-      {"redis-", "-a"},
-      {"valkey-", "-a"},
-      {"curl", "-u"},
-      {"ldap", "-w"},
-      {"ipmitool", "-P"},
-      {"sqlcmd", "-P"},
+      {"mysql", "p"},
+      {"mariadb", "p"},
+      {"mongo", "p"},
+      {"sshpass", "p"},
+      {"cqlsh", "p"},
+      {"redis-", "a"},
+      {"valkey-", "a"},
+      {"curl", "u"},
+      {"ldap", "w"},
+      {"ipmitool", "P"},
+      {"sqlcmd", "P"},
   }};
-  const std::string_view program = word.substr(word.rfind('/') + 1);
+  const std::string_view program = word.substr(word.find_last_of("/(`'\";|&") + 1);
   for (const auto& [start, letter] : kPrograms) {
     if (program.starts_with(start)) return letter;
   }
@@ -87,19 +87,28 @@ class CommandMasker {
   }
 
  private:
-  std::size_t secret_in(std::string_view word) {
-    if (std::exchange(secret_follows_, false) && !word.starts_with("--")) return 0;
-    if (!letter_.empty() && word.starts_with(letter_) && word != letter_) return letter_.size();
-    if (word.starts_with("--user=") && letter_ == "-u") return word.find('=') + 1;
-    if (const std::size_t value = start_of_secret(word); value != word.npos) return value;
-    secret_follows_ =
-        word == letter_ || (word == "--user" && letter_ == "-u") ||
-        (word.starts_with('-') && word.find('=') == word.npos && names_a_secret(word));
-    if (const std::string_view letter = secret_letter_of(word); !letter.empty()) letter_ = letter;
-    return word.npos;
+  /// Whether the next word is a secret, as after `--password`, `-su` or `secret_access_key`.
+  [[nodiscard]] bool announces_a_secret(std::string_view word) const {
+    if (word.find_first_of("=/") != word.npos) return false;
+    if (!word.starts_with('-'))
+      return to_lower(word) == "password" || (word.find('_') != word.npos && names_a_secret(word));
+    if (word.starts_with("--")) return names_a_secret(word) || (word == "--user" && takes('u'));
+    return names_a_secret(word) || (word.size() <= 5 && takes(word.back()));
   }
 
-  std::string_view letter_;
+  std::size_t secret_in(std::string_view word) {
+    // What seemed to announce one may have been a switch, and this word the next option.
+    if (std::exchange(secret_follows_, announces_a_secret(word)) && !word.starts_with("--"))
+      return 0;
+    if (word.size() > 2 && word[0] == '-' && takes(word[1])) return 2;
+    if (word.starts_with("--user=") && takes('u')) return word.find('=') + 1;
+    letters_ += secret_letter_of(word);
+    return start_of_secret(word);
+  }
+
+  [[nodiscard]] bool takes(char letter) const { return letters_.find(letter) != letters_.npos; }
+
+  std::string letters_;  ///< Of each program that has been named so far.
   bool secret_follows_ = false;
 };
 

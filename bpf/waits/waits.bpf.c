@@ -175,6 +175,7 @@ static __always_inline int report(const struct task_struct* task, const struct s
   wait->thread = task->pid;
   wait->is_for_io = BPF_CORE_READ_BITFIELD(task, in_iowait);
   wait->goes_on = goes_on;
+  wait->is_submitting = submits_asynchronously(task);
   wait->holder = wait->bulk_writer = 0;
   wait->device[0] = 0;
   const __u64 file = file_of_call(task);

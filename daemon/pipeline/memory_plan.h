@@ -40,8 +40,8 @@ struct DiskClaim {
   }
 };
 
-/// For the program, one retrain and one query, whatever the number of disks.
-inline constexpr std::uint64_t kSharedBytes = std::uint64_t{192} << 20;
+/// For the program, the host's waits, one retrain and one query, whatever the number of disks.
+inline constexpr std::uint64_t kSharedBytes = std::uint64_t{240} << 20;
 
 /// A tier for each of `needs`, which start with the disk that matters most. As many as possible are
 /// traced, and then as many of the first as possible are full. The very first is always traced.

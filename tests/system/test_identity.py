@@ -21,14 +21,16 @@ def by_pid(daemon, disk):
 
 def write_and_exit(path, megabytes, *arguments):
     """Returns the PID. The pages are still dirty then."""
-    with background(sys.executable, "-c", f"open('{path.name}','wb').write(bytes({megabytes}<<20))", *arguments, cwd=path.parent) as job:
+    script = f"open('{path.name}','wb').write(bytes({megabytes}<<20))"
+    with background(sys.executable, "-c", script, *arguments, cwd=path.parent) as job:
         assert job.wait() == 0
     return job.pid
 
 
 def test_two_jobs_of_one_name_are_told_apart_after_they_have_gone(folder):
     with traced_file_system(folder) as (daemon, loop, point):
-        jobs = {write_and_exit(point / name, size, f"--job={name}"): (name, size) for name, size in (("a", 3), ("b", 5))}
+        sizes = (("a", 3), ("b", 5))
+        jobs = {write_and_exit(point / name, size, f"--job={name}"): (name, size) for name, size in sizes}
         run("sync", "--file-system", point)
         rows = {row["pid"]: row for row in by_pid(daemon, loop)}
         for pid, (name, size) in jobs.items():
@@ -121,13 +123,15 @@ def test_a_crowd_that_overfills_the_tables_keeps_its_files_and_its_name(folder):
 
 
 def test_a_flood_of_short_processes_folds_into_its_name_and_parent(folder, loop):
-    flood = f"sleep 0.2; for i in $(seq 3000); do dd if=/dev/{loop} of=/dev/null bs=4k count=1 iflag=direct status=none; done"
+    read = f"dd if=/dev/{loop} of=/dev/null bs=4k count=1 iflag=direct status=none"
+    flood = f"sleep 0.2; for i in $(seq 3000); do {read}; done"
     with Daemon(folder / "s", "--device", loop) as daemon:
         started = time.monotonic()
         with background("bash", "-c", flood) as shell:
             assert shell.wait() == 0
         seconds = time.monotonic() - started
         rows = [row for row in by_pid(daemon, loop) if row["name"] == "dd"]
-        assert f"dd (many, under PID {shell.pid})" in run(FLASHCAST, "who", "--control", daemon.control, "--by", "pid").stdout
+        text = run(FLASHCAST, "who", "--control", daemon.control, "--by", "pid").stdout
+    assert f"dd (many, under PID {shell.pid})" in text
     assert sum(row["reads"] for row in rows) == 3000 and {row["parent_pid"] for row in rows} == {shell.pid}
     assert len(rows) <= 1 + 16 * (4 * seconds + 2)  # A period is 256 ticks, and a second has up to 1,000.

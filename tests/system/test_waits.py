@@ -161,9 +161,18 @@ def test_a_recording_keeps_the_waits(folder, by_daemon):
     assert check(rows, timing, "cgroup_limit")["file"] == str(table)
     run(FLASHCAST, "convert", recording, folder / "copy.fcr")
     assert flashcast_json("blocked", folder / "copy.fcr")["processes"] == rows
+    joined = 2 * (folder / "copy.fcr").read_bytes()
+    assert flashcast_json("blocked", "-", input=joined)["processes"] == rows
     assert flashcast_json("blocked", recording, "--from", "1h")["processes"] == []
     run(FLASHCAST, "convert", recording, folder / "requests.csv")
     assert "has no waits" in run(FLASHCAST, "blocked", folder / "requests.csv", status=1).stderr
+
+
+def test_watch_follows_them(folder):
+    with traced_file_system(folder) as (daemon, loop, point), open(folder / "seen", "w") as seen:
+        table = laid_out(point / "table")
+        with background(FLASHCAST, "watch", "blocked", "--publish", daemon.publish, stdout=seen):
+            wait_for(lambda: held_back(loop, table) and "at its cgroup's limit" in (folder / "seen").read_text())
 
 
 def test_over_tcp_there_are_only_cgroups(folder):

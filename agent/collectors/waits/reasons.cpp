@@ -151,6 +151,11 @@ struct ReasonTable {
                        "zfs_*",           "zpl_*",      "nfs_*",       "iomap_*",
                        "blk_*",           "blkdev_*",   "submit_bio*", "vfs_fsync*",
                        "sync_filesystem", "ksys_sync*", "freeze_super"};
+  /// They sleep as if for I/O, while a page moves within memory.
+  Functions of_migration{"migration_entry_wait*", "pmd_migration_entry_wait",
+                         "softleaf_entry_wait*"};
+  /// An interrupt ends their wait, in whatever task is running.
+  Functions without_holder{"inode_dio_wait", "xfs_buf_lock"};
   Functions of_page_faults{"handle_mm_fault"};
 };
 
@@ -175,9 +180,11 @@ std::optional<StackReading> read_stack(std::span<const std::string_view> frames,
   const std::string_view innermost = first == frames.end() ? "" : *first;
   const auto because = [&](WaitReason reason) {
     return StackReading{reason, innermost,
-                        reason != WaitReason::reclaim && !has(kTable.of_page_faults)};
+                        reason != WaitReason::reclaim && !has(kTable.of_page_faults),
+                        !has(kTable.without_holder)};
   };
 
+  if (has(kTable.of_migration)) return std::nullopt;
   if (has(kTable.ways_to_be_frozen) && is_among(innermost, kTable.starters_of_writes))
     return because(WaitReason::freeze);
   for (const ReasonRule& rule : kTable.causes) {

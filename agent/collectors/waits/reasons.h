@@ -12,6 +12,7 @@ struct StackReading {
   WaitReason reason = WaitReason::other;
   std::string_view function{};  ///< The innermost that is not only a way of sleeping.
   bool is_about_call = true;    ///< Otherwise it has nothing to do with its system call's file.
+  bool is_woken_by_holder = true;
 };
 
 /// Why a task with those frames, innermost first, is asleep. Nothing if it is not for storage.

@@ -50,14 +50,14 @@ void WaitTally::add(std::span<const WaitRow> rows) {
 }
 
 WaitSpan WaitTally::so_far() const {
-  WaitSpan span{0, 0, rows_, collector_.lost_waits() - lost_before_, why_no_reasons_};
+  WaitSpan span{0, 0, rows_, collector_.lost_waits() - lost_before_ + unread_, why_no_reasons_};
   thin_waits(span.rows, kMostRowsOfASpan);
   return span;
 }
 
 WaitSpan WaitTally::take() {
   WaitSpan span = so_far();
-  lost_before_ += span.lost_waits;
+  lost_before_ += span.lost_waits - std::exchange(unread_, 0);
   rows_ = {};
   places_.clear();
   std::erase_if(long_waits_, [&](const auto& item) { return item.second.span + 5 < spans_; });
@@ -67,7 +67,6 @@ WaitSpan WaitTally::take() {
   if (++spans_ % kSpansForASymbol == 0 || stacks_.size() > kMostStacks) {
     stacks_.clear();
     functions_.clear();
-    why_no_reasons_.clear();
   }
   return span;
 }
@@ -86,12 +85,16 @@ const WaitTally::KnownStack& WaitTally::stack_of(const fc_wait& wait) {
     if (!function->second.empty()) frames.emplace_back(function->second);
   }
   if (frames.empty()) {
-    why_no_reasons_ = addresses.empty() ? "the kernel does not give the stacks of sleeping tasks"
-                                        : "the kernel does not give the names of its functions";
-    return place->second = {WaitReason::other, {}};
+    if (!has_read_a_stack_)
+      why_no_reasons_ = addresses.empty() ? "the kernel does not give the stacks of sleeping tasks"
+                                          : "the kernel does not give the names of its functions";
+    return place->second = {.reason = WaitReason::other, .is_unread = true};
   }
+  has_read_a_stack_ = true;
+  why_no_reasons_.clear();
   if (const std::optional<StackReading> reading = read_stack(frames, wait.is_for_io != 0))
-    place->second = {reading->reason, std::string(reading->function), reading->is_about_call};
+    place->second = {reading->reason, std::string(reading->function), reading->is_about_call,
+                     reading->is_woken_by_holder};
   return place->second;
 }
 
@@ -122,7 +125,7 @@ WaitTimes& WaitTally::times_for(const fc_wait& wait, const KnownStack& stack, Wa
   const std::string_view device = stack.is_about_call ? device_of(wait) : "";
   const std::string_view function =
       reason == WaitReason::other ? stack.function : std::string_view();
-  const std::uint32_t holder = holder_of(wait, reason);
+  const std::uint32_t holder = stack.is_woken_by_holder ? holder_of(wait, reason) : 0;
   const std::hash<std::string_view> hash_of;
   const std::uint64_t key =
       scramble(scramble(scramble(source) + FC_SOURCE(holder, reason)) + hash_of(device)) +
@@ -140,6 +143,11 @@ WaitTimes& WaitTally::times_for(const fc_wait& wait, const KnownStack& stack, Wa
 
 void WaitTally::add_record(const fc_wait& wait) {
   const KnownStack& stack = stack_of(wait);
+  if (stack.is_unread && has_read_a_stack_) {
+    // One that goes on will be reported again.
+    unread_ += wait.goes_on == 0 ? 1 : 0;
+    return;
+  }
   if (!stack.reason || wait.end_ns <= wait.start_ns ||
       (stack.is_about_call && lies_in_memory(wait)))
     return;
@@ -151,6 +159,7 @@ void WaitTally::add_record(const fc_wait& wait) {
   const bool was_mostly_limited = released_ns - wait.start_ns > wait.end_ns - released_ns;
   const auto add_part = [&](WaitReason reason, std::uint64_t part_ns, bool is_main) {
     if (part_ns == 0 && !is_main) return;
+    if (wait.is_submitting != 0 && reason <= WaitReason::write) return;  // Its requests stand in.
     WaitTimes part{weight * static_cast<double>(part_ns), is_main ? length_ns : 0};
     if (is_main && wait.goes_on == 0) part.count(weight, length_ns);
     times_for(wait, stack, reason) += part;
@@ -168,12 +177,9 @@ std::vector<WaitRow> asynchronous_waits(const ActivityBySource& by_source, Namer
          {std::pair(Op::read, WaitReason::read), std::pair(Op::write, WaitReason::write)}) {
       const Activity& activity = by_op[op];
       if (activity.timed == 0) continue;
-      const SourceRef source = names.source(key);
-      // Its thread sleeps for the file system's own blocks, and that is counted already.
-      if (source.names().file == source_name::kMetadata) continue;
       WaitTimes times{activity.total_ns(), activity.total_ns() / activity.timed};
       times.count(activity.timed, times.longest_ns);
-      rows.push_back({source, reason, true, disk, {}, {}, times});
+      rows.push_back({names.source(key), reason, true, disk, {}, {}, times});
     }
   }
   return rows;

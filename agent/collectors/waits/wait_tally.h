@@ -30,6 +30,8 @@ class WaitTally {
     std::optional<WaitReason> reason;
     std::string function;
     bool is_about_call = true;
+    bool is_woken_by_holder = true;
+    bool is_unread = false;  ///< The kernel gave no frames, or no names.
   };
   struct LongWait {
     std::uint64_t counted_to_ns = 0;
@@ -55,6 +57,8 @@ class WaitTally {
       long_waits_;  ///< By thread and start.
   std::uint64_t spans_ = 0;
   std::uint64_t lost_before_ = 0;
+  std::uint64_t unread_ = 0;  ///< In this span, though other stacks have been read.
+  bool has_read_a_stack_ = false;
   std::string why_no_reasons_;
 };
 

@@ -50,7 +50,7 @@ class DeviceHistory final : public DeviceStage {
   /// A fast replay can bring more sources in a second than it remembers the names of.
   void observe(std::span<const Event> /*events*/) override {
     constexpr std::size_t kMostUnnamedSources = 2048;
-    if (context_.counters.by_source.size() > kMostUnnamedSources) count();
+    if (!context_.is_live() && context_.counters.by_source.size() > kMostUnnamedSources) count();
   }
 
   void count() override {

@@ -50,7 +50,12 @@ class DeviceRecording final : public DeviceStage {
         recorder_([this](std::string_view frame) { files_.append(frame); }, files_.block_rows(),
                   [this](SourceKey key) { return context_.feed.names().source(key); }) {}
 
-  void observe(std::span<const Event> events) override { recorder_.add(events); }
+  void observe(std::span<const Event> events) override {
+    recorder_.add(events);
+    if (std::ranges::any_of(
+            events, [](const Event& event) { return std::holds_alternative<Issue>(event); }))
+      idle_seconds_ = 0;
+  }
 
   void ask(EventDemand& demand) override {
     demand.raise_to(EventDemand::Requests::all);
@@ -58,7 +63,10 @@ class DeviceRecording final : public DeviceStage {
   }
 
   void tick() override {
-    if (const auto waits = std::exchange(context_.results.waits, nullptr)) recorder_.add(*waits);
+    // Or the host's waits would push a quiet disk's requests out.
+    constexpr std::uint64_t kSecondsOfWaits = 300;
+    const auto waits = std::exchange(context_.results.waits, nullptr);
+    if (++idle_seconds_ <= kSecondsOfWaits && waits) recorder_.add(*waits);
     recorder_.flush(context_.counters.capture.dropped);
   }
   void close() override { tick(); }
@@ -74,6 +82,7 @@ class DeviceRecording final : public DeviceStage {
   StageContext& context_;
   RollingFiles files_;  ///< The recorder's thread's.
   Recorder recorder_;
+  std::uint64_t idle_seconds_ = 0;
 };
 
 class RecordingStage final : public Stage {

@@ -50,6 +50,8 @@ TEST(WaitReasons, AnUnknownStackIsNeverGuessed) {
 }
 
 TEST(WaitReasons, WhatIsNotStorageIsLeftOut) {
+  EXPECT_EQ(reason_for("migration_entry_wait_on_locked do_swap_page handle_mm_fault", true),
+            "none");
   for (const char* stack :
        {"kernel_clone __do_sys_vfork", "mutex_lock pipe_write vfs_write", "anon_pipe_read vfs_read",
         "percpu_rwsem_wait cgroup_can_fork copy_process", "synchronize_rcu_normal bpf_map_update",
@@ -79,6 +81,12 @@ TEST(CommandLines, SecretsAreMasked) {
       {"curl|-H|Authorization: Bearer s|-u|ann:s|", "curl -H Authorization:*** -u ***"},
       {"/usr/bin/mysql|-uroot|-ps|db|", "/usr/bin/mysql -uroot -p*** db"},
       {"sh|-c|redis-cli -a s ping|", "sh -c redis-cli -a ***"},
+      {"keytool|-genkey|-storepass|s|", "keytool -genkey *** ***"},
+      {"curl|-o|mysql.tar|-su|ann:s|", "curl -o mysql.tar -su ***"},
+      {"mysql|-h|ldap01|-psecret|", "mysql -h ldap01 -p***"},
+      {"sh|-c|x=$(mysql -ps)|", "sh -c x=$(mysql -p***"},
+      {"psql|password = s|", "psql password ***"},
+      {"aws|configure|set|aws_secret_access_key|s|", "aws configure set aws_secret_access_key ***"},
       {"env|AWS_SECRET_ACCESS_KEY=s|aws|", "env AWS_SECRET_ACCESS_KEY=*** aws"},
       {R"(app|{"user":"a","token":"s"}|)", R"(app {"user":"a","token":***)"},
   };

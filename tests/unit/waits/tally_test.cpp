@@ -112,6 +112,22 @@ TEST(WaitTally, WithoutStacksOrSymbolsTheTimesStayAndItSaysWhy) {
   }
 }
 
+TEST(WaitTally, OneStackThatFailsIsALossAndNoWarning) {
+  MadeKernel kernel;
+  kernel.sleep(0, 5 * kMilli);
+  kernel.sleep(0, 7 * kMilli).stack_bytes = 0;
+  const WaitSpan span = kernel.take();
+  EXPECT_TRUE(span.rows.size() == 1 && span.lost_waits == 1 && span.why_no_reasons.empty());
+  EXPECT_EQ(kernel.take().lost_waits, 0);
+}
+
+TEST(WaitTally, ASleepWhileSubmittingIsNotCountedBesideItsRequests) {
+  MadeKernel kernel;
+  kernel.function = "filemap_read";
+  kernel.sleep(0, 5 * kMilli).is_submitting = 1;
+  EXPECT_TRUE(kernel.take().empty());
+}
+
 TEST(WaitTally, AFileInMemoryIsNotStorage) {
   MadeKernel kernel;
   std::string_view("tmpfs").copy(kernel.sleep(0, 5 * kMilli).device, 5);
@@ -136,15 +152,15 @@ TEST(WaitHistory, AFloodKeepsEveryReasonsTimeAndTheHeaviestProcessInBoundedMemor
   history::History history({}, kLimit);
   std::map<std::string, std::int64_t> expected;
   std::uint32_t pid = 100;
-  for (std::int64_t second = 0; second < 100; ++second) {
+  for (std::int64_t second = 0; second < 300; ++second) {
     history::Slice slice{{second * history::kSecondNs, (second + 1) * history::kSecondNs}};
     slice.waits.push_back(made_wait(7, 3, 5e8));
-    for (auto i = random() % 600; i > 0; --i)
-      slice.waits.push_back(made_wait(++pid, random() % 10, static_cast<double>(random() % 1000)));
+    for (auto i = random() % 200; i > 0; --i)
+      slice.waits.push_back(made_wait(++pid, random() % 4, static_cast<double>(random() % 1000)));
     for (const WaitRow& row : slice.waits)
       expected[std::string(name_of_reason(row.reason))] += std::llround(row.times.blocked_ns);
     history.add(std::move(slice));
-    ASSERT_LE(history.bytes(), 2 * kLimit);
+    ASSERT_LE(history.bytes(), kLimit);
   }
   history::BlockedTotals totals(history::Names::shown);
   for (const history::SliceRef& slice : history::Past::parse(history.past().serialize()).slices)
@@ -157,7 +173,7 @@ TEST(WaitHistory, AFloodKeepsEveryReasonsTimeAndTheHeaviestProcessInBoundedMemor
   }
   EXPECT_EQ(found, expected);
   EXPECT_EQ(processes[0]["pid"], 7);
-  EXPECT_EQ(processes[0]["blocked_ns"], 100 * 5e8);
+  EXPECT_EQ(processes[0]["blocked_ns"], 300 * 5e8);
   EXPECT_EQ(processes[0]["places"][0]["file"], "/7");
 }
 
