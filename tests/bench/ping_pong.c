@@ -3,7 +3,7 @@
 #include <time.h>
 #include <unistd.h>
 
-enum { TRIPS = 100000 };
+enum { TRIPS = 10000 };
 
 static double now_ns(void) {
   struct timespec time;

@@ -22,9 +22,9 @@ def switches(folder):
             def ns_per_trip(is_on):
                 shutil.rmtree(folder / "s", ignore_errors=True)
                 with Daemon(folder / "s", "--device", loop, config=f"waits.enabled = {str(is_on).lower()}"):
-                    return statistics.median(float(run(*wrapper, folder / "ping_pong").stdout) for _ in range(3))
+                    return statistics.median(float(run(*wrapper, folder / "ping_pong").stdout) for _ in range(7))
 
-            rounds = [{way: ns_per_trip(way) for way in random.sample((False, True), 2)} for _ in range(ROUNDS)]
+            rounds = [{way: ns_per_trip(way) for way in random.sample((False, True), 2)} for _ in range(4 * ROUNDS)]
             ratio = statistics.median(each[True] / each[False] for each in rounds)
             off, on = (statistics.median(each[way] for each in rounds) for way in (False, True))
             show(title, f"{ratio:.3f} x", f"{on:.0f} ns a round trip for {off:.0f}; target 1.05")
