@@ -132,7 +132,8 @@ void add_sources(const Json& rows, const TopSettings& settings, std::vector<Scre
 void add_blocked(const Json& answer, const TopSettings& settings, std::vector<ScreenLine>& lines) {
   if (answer.is_null() || answer.at("processes").empty()) return;
   lines.push_back({Style::plain, ""});
-  add_table(history::blocked_table(answer["processes"]), "blocked", settings, lines);
+  add_table(history::blocked_table(answer["processes"], settings.width()), "blocked", settings,
+            lines);
   if (std::ranges::any_of(answer["processes"], history::is_mostly_asynchronous))
     lines.push_back({Style::plain, "* Asynchronous I/O: the times of its requests, added up."});
 }

@@ -198,14 +198,13 @@ bool is_mostly_asynchronous(const Json& process) {
   return process.at("asynchronous_ns") > process.at("blocked_ns").get<double>() / 2;
 }
 
-report::Table blocked_table(const Json& processes) {
-  constexpr std::size_t kCommandColumns = 26;
+report::Table blocked_table(const Json& processes, std::size_t command_columns) {
   report::Table table{{"", "blocked", "longest", "reasons", "pid", "command"}};
   for (const Json& row : processes) {
     const Json& name = row.at("process").is_null() ? row.at("cgroup") : row["process"];
     table.rows.push_back({"", format_duration(row.at("blocked_ns")),
                           format_duration(row.at("longest_ns")), reasons_text(row), pid_text(row),
-                          command_text(row, name, kCommandColumns)});
+                          command_text(row, name, command_columns)});
   }
   return table;
 }

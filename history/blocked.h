@@ -44,7 +44,7 @@ std::vector<std::string> wait_warnings(std::uint64_t lost_waits, const std::stri
 // Of what `BlockedTotals::processes` gives.
 bool is_mostly_asynchronous(const Json& process);
 /// It has a star for each such process.
-report::Table blocked_table(const Json& processes);
+report::Table blocked_table(const Json& processes, std::size_t command_columns = 26);
 /// A sentence for each of the `most` places that took the longest.
 std::vector<std::string> describe_places(const Json& processes, std::size_t most);
 

@@ -173,6 +173,7 @@ static __always_inline int report(const struct task_struct* task, const struct s
   wait->counted_ns = counted_ns;
   wait->source = FC_SOURCE(sleeper->actor, FC_UNKNOWN);
   wait->thread = task->pid;
+  /* NOLINTNEXTLINE(clang-analyzer-core.uninitialized.Assign): the macro's switch has each size. */
   wait->is_for_io = BPF_CORE_READ_BITFIELD(task, in_iowait);
   wait->goes_on = goes_on;
   wait->is_submitting = submits_asynchronously(task);
