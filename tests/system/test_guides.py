@@ -63,7 +63,8 @@ class Reader:
             elif language == "console":
                 for command, shown in re.findall(r"^\$ (.*)\n((?:[^$].*\n|\n)*)", text, re.M):
                     printed.append(" ".join(self.type(command).split()))
-                    assert all(heading in printed[-1] for heading in table_headings(shown)), shown
+                    usual = printed[-1].replace("written discarded", "written")  # Shown only if there were any.
+                    assert all(heading in usual for heading in table_headings(shown)), shown
             else:
                 assert language == "sh"
         return " ".join(printed)

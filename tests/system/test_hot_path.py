@@ -125,7 +125,8 @@ def test_status_and_metrics_say_which_collectors_run(folder, loop):
     with Daemon(folder / "s", "--device", loop, config="sources.enabled = false") as daemon:
         states = {name: each["state"] for name, each in daemon.status()["collectors"].items()}
         ups = [line for line in daemon.metrics().splitlines() if line.startswith("flashcast_collector_up")]
-    assert states == {"requests": "working", "sources": "off", "volumes": "working", "read_ages": "off"}
+    off = dict.fromkeys(("sources", "read_ages", "deletions", "waits"), "off")
+    assert states == {"requests": "working", "volumes": "working", **off}
     assert ups == [f'flashcast_collector_up{{collector="{name}"}} 1' for name in ("requests", "volumes")]
 
 

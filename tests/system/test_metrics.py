@@ -47,7 +47,8 @@ def test_promtool_accepts_the_metrics_and_they_agree_with_the_trace(folder):
     documented = set(re.findall(r"`((?:flashcast|process)_\w+)`", (ROOT / "docs/monitoring.md").read_text()))
     assert ("flashcast_memory_charged_bytes" in names) == is_charged
     # A replay has no collector.
-    assert names | {"flashcast_memory_charged_bytes"} == documented - NEED_LOGS_OR_PRICES - {"flashcast_collector_up"}
+    live = {"flashcast_collector_up", "flashcast_blocked_seconds_total", "flashcast_lost_waits_total"}
+    assert names | {"flashcast_memory_charged_bytes"} == documented - NEED_LOGS_OR_PRICES - live
     assert {name.removesuffix("_count") for name in re.findall(r"flashcast_\w+", RULES.read_text())} <= names
 
 
@@ -82,8 +83,8 @@ def test_a_prometheus_with_two_daemons_answers_every_dashboard_query(folder):
                 if variable["type"] == "query"
             ]
             assert len(queries) > 15
-            # A trace does not say how long its requests waited; test_counting.py has those queries.
-            for query in (query for query in queries if not re.search("request_(queued|total)_", query)):
+            # A trace does not say how long its requests waited; test_counting.py and test_waits.py have those.
+            for query in (query for query in queries if not re.search("request_(queued|total)_|blocked_", query)):
                 wait_for(lambda: hosts_answering(query) == hosts, query)
             rules = api("rules")["groups"][0]["rules"]
             assert {(rule["health"], rule["state"]) for rule in rules} == {("ok", "inactive")}

@@ -200,7 +200,9 @@ def test_the_history_does_not_keep_its_own_drive_awake(folder):
                 second = daemon.device(loop)["summary"]["unix_time"]
                 run("sync", "--file-system", point)
                 wait_for(lambda: daemon.device(loop)["summary"]["unix_time"] > second + 1)
-                return sum(path.stat().st_size for path in point.glob("s/**/*") if "history" in str(path))
+                # The host's history has other processes' waits, and that sync is one.
+                files = (path for path in point.glob("s/**/*") if path.name != "host")
+                return sum(path.stat().st_size for path in files if "history" in str(path))
 
             # The first sync writes the log, which the daemon then sees on this drive.
             size_after_two_seconds()
@@ -211,7 +213,7 @@ def test_the_history_does_not_keep_its_own_drive_awake(folder):
 def test_a_wrong_question_gets_a_clear_answer(folder, loop):
     with Daemon(folder / "s", "--device", loop) as daemon:
         for flags, status, words in (
-            (["--by", "user"], 2, "use process, file or cgroup"),
+            (["--by", "user"], 2, "use process, pid, file, directory or cgroup"),
             (["--since", "soon"], 2, "--since"),
             (["--from", "25:00"], 2, "is not a time"),
             (["--from", "1m", "--to", "2m"], 1, "starts after its end"),

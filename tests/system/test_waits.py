@@ -1,24 +1,30 @@
 """How long processes are blocked, with real probes on loop devices. The guests have the incidents that need one."""
 
+import contextlib
 import json
 import os
 import signal
 import time
+import urllib.error
+import urllib.parse
 
 import pytest
 
 from cgroups import io_cgroup
 from harness import (
     FLASHCAST,
+    ROOT,
     Daemon,
     Subscriber,
     background,
     fio_command,
     flashcast_json,
     free_port,
+    http_get,
     loop_device,
     mounted,
     needs_root,
+    prometheus,
     run,
     wait_for,
 )
@@ -166,6 +172,25 @@ def test_a_recording_keeps_the_waits(folder, by_daemon):
     assert flashcast_json("blocked", recording, "--from", "1h")["processes"] == []
     run(FLASHCAST, "convert", recording, folder / "requests.csv")
     assert "has no waits" in run(FLASHCAST, "blocked", folder / "requests.csv", status=1).stderr
+
+
+def test_prometheus_answers_the_dashboards_queries(folder):
+    panels = json.loads((ROOT / "docs/monitoring/dashboard.json").read_text())["panels"]
+    queries = [target["expr"] for panel in panels for target in panel["targets"] if "blocked_" in target["expr"]]
+    with traced_file_system(folder) as (daemon, loop, point), prometheus(folder, [daemon.metrics_address]) as url:
+        table = laid_out(point / "table")
+
+        def shows_a_limit(query):
+            _, cgroup = held_back(loop, table)
+            plain = urllib.parse.quote(query.replace("$instance", ".*").replace("$__rate_interval", "1m"))
+            with contextlib.suppress(urllib.error.URLError):
+                results = json.loads(http_get(f"{url}/api/v1/query?query={plain}"))["data"]["result"]
+                return any({"cgroup_limit", cgroup} & set(result["metric"].values()) for result in results)
+
+        assert len(queries) == 2
+        for query in queries:
+            wait_for(lambda: shows_a_limit(query), query)
+        run("promtool", "check", "metrics", input=daemon.metrics())
 
 
 def test_watch_follows_them(folder):

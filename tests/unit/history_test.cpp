@@ -216,6 +216,15 @@ TEST_F(KeptHistory, NoSecondIsLostOrCountedTwiceAcrossCrashesAndSaves) {
   EXPECT_TRUE(state_.load_history());
 }
 
+TEST_F(KeptHistory, TheDaemonsOwnWaitsCallForNoWrite) {
+  restart();
+  for (const std::string process : {"flashcastd", "app"}) {
+    keeper_->set_waits({{.source = SourceRef({process}), .times = {1e6}}});
+    pass_a_second("");
+    EXPECT_EQ(std::filesystem::exists(folder_.path() / "history"), process == "app");
+  }
+}
+
 TEST_F(KeptHistory, ALogThatIsWrittenLateLosesNoSecondAndRepeatsNone) {
   testing::ManualJobs slow;
   std::mt19937 random(2);
