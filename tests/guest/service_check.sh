@@ -40,6 +40,11 @@ assert any(drive.is_live() or time.sleep(0.1) for _ in range(300))'
 as_nobody --clear-groups flashcast status 2>&1 | grep 'join the daemon.s group'
 as_nobody --clear-groups test ! -r /run/flashcast/forecast/nvme0n1
 
+# The sandbox leaves it the reasons of waits, and the command lines.
+dd if=/dev/nvme0n1 of=/dev/null bs=64k count=300 iflag=direct
+flashcast blocked --json | jq -e '.warnings == [] and
+  any(.processes[]; .reasons.read > 0 and (.command // "" | startswith("dd if=/dev/nvme0n1")))'
+
 # A bad reload fails and changes nothing. A good one applies.
 echo 'retrain_evry = "2s"' >/etc/flashcast/flashcast.toml
 if systemctl reload flashcast; then exit 1; fi
