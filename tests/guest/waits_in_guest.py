@@ -110,6 +110,9 @@ def test_a_neighbours_commit(daemon, host):
 
 
 def test_an_inodes_lock(daemon, host):
+    if host.kind == "btrfs":  # With checksums, a direct write may become a buffered one, which lets the lock go.
+        (host.slow / "shared").touch()
+        run("chattr", "+C", host.slow / "shared")
     timing, holder = behind_a_lock(host.slow / "shared", named("slow"), 12)
     place = check(blocked(daemon), timing, "lock", host.kind)
     assert (place["file"], place["holder"]["pid"]) == (str(host.slow / "shared"), holder)
