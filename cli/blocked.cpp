@@ -42,7 +42,8 @@ int run_blocked(const Arguments& arguments) {
   if (!answer.at("start_unix_s").is_null())
     report.heading("Blocked on storage, " + describe_span(answer));
   if (processes.empty()) {
-    report.prose("No process waited.");
+    const bool was_traced = answer.value("observed_seconds", 1.0) > 0;
+    report.prose(was_traced ? "No process waited." : "None of that time was traced.");
   } else {
     report.table(history::blocked_table(processes));
   }

@@ -34,12 +34,14 @@ constexpr std::size_t kMostCgroups = 8;
 constexpr std::size_t kStatsColumns = 73;
 constexpr std::size_t kErrorColumns = 18;
 
-/// A path's start says whose it is, and its end which it is, so a long one loses its middle.
-std::string fit(std::string name, std::size_t width) {
+/// A path's start says whose it is, and its end which it is, so a long one loses its middle. A
+/// command line loses its end.
+std::string fit(std::string name, std::size_t width, bool is_command = false) {
   if (name.size() > width) {
     const auto is_within_letter = [&](std::size_t at) { return (name[at] & 0xC0) == 0x80; };
     const std::size_t last_part = name.size() - std::min(name.rfind('/'), name.size());
     std::size_t from = std::min(width / 3, width - 1 - std::min(last_part, width - 1));
+    if (is_command) from = width - 1;
     std::size_t to = name.size() - (width - 1 - from);
     while (from > 0 && is_within_letter(from)) --from;
     while (is_within_letter(to)) ++to;
@@ -108,6 +110,7 @@ void add_present(const std::string& name, const Json& device, const TopSettings&
 /// The table has its names last, and the screen has them first.
 void add_table(report::Table table, const std::string& title, const TopSettings& settings,
                std::vector<ScreenLine>& lines) {
+  const bool are_commands = table.heading.back() == "command";
   table.heading.back() = fmt::format("{}, over {} s", title, TopSettings::kWhoSeconds);
   table.rows.insert(table.rows.begin(), table.heading);
   std::vector<std::string> figures(table.rows.size());
@@ -120,7 +123,8 @@ void add_table(report::Table table, const std::string& title, const TopSettings&
   for (std::size_t row = 0; row < figures.size(); ++row) {
     lines.push_back(
         {row == 0 ? Style::heading : Style::plain,
-         fit(table.rows[row].back(), settings.width() - figures[row].size()) + figures[row]});
+         fit(table.rows[row].back(), settings.width() - figures[row].size(), are_commands) +
+             figures[row]});
   }
 }
 

@@ -41,6 +41,9 @@ def test_two_jobs_of_one_name_are_told_apart_after_they_have_gone(folder):
         assert who(daemon, loop, "process")["python3"]["written_bytes"] == 8 * MIB
         for command in (["who"], ["top", "--once"]):
             assert f" {pid}" in run(FLASHCAST, *command, "--control", daemon.control, "--by", "PID").stdout
+        # A command line that is too long for the screen keeps its program.
+        screen = run(FLASHCAST, "top", "--once", "--control", daemon.control, "--by", "pid").stdout
+        assert [line for line in screen.splitlines() if "python3 -c open(" in line and line.endswith(f" {pid}")]
 
 
 def test_two_postgresql_clusters_are_told_apart_and_the_checkpointers_named(folder):

@@ -64,6 +64,8 @@ def test_a_limit_shows_in_every_view_and_outlasts_a_kill(folder):
 
         text = " ".join(run(FLASHCAST, "blocked", "--control", daemon.control, "--limit", 1000).stdout.split())
         assert f" {timing.pid} " in text and "cgroup_limit" in text
+        untraced = run(FLASHCAST, "blocked", "--control", daemon.control, "--from", "3h", "--to", "2h").stdout
+        assert "None of that time was traced" in untraced
         assert "blocked, over 10 s" in run(FLASHCAST, "top", "--once", "--control", daemon.control).stdout
         series = f'flashcast_blocked_seconds_total{{cgroup="{cgroup}",reason="cgroup_limit"}} '
         seconds = float(daemon.metrics().split(series)[1].split()[0])
