@@ -186,7 +186,8 @@ def test_history_outlives_the_daemon(folder, loop, stop):
             run_as("writer", transfer_directly, f"/dev/{loop}", MIB)
             assert who(daemon, loop, "process")["writer"]["written_bytes"] == turn * MIB
             second = daemon.device(loop)["summary"]["unix_time"]
-            wait_for(lambda: daemon.device(loop)["summary"]["unix_time"] > second, "the second to end")
+            # A second is logged by another thread once it has ended, so a kill may lose the latest.
+            wait_for(lambda: daemon.device(loop)["summary"]["unix_time"] > second + 1.5, "the next second to end")
             if stop == "kill":
                 daemon.kill()
 
