@@ -24,7 +24,9 @@ add_library(flashcast_base STATIC
   process/usage.cpp
   report/charts.cpp
   report/report.cpp
+  report/svg.cpp
   report/text_table.cpp
+  report/time_charts.cpp
   sealed.cpp
   text.cpp)
 target_link_libraries(flashcast_base

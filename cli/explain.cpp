@@ -4,19 +4,19 @@
 #include "cli/commands.h"
 #include "cli/connection.h"
 #include "cli/past.h"
-#include "history/explanation.h"
-#include "history/trace_history.h"
+#include "history/explain/explanation.h"
+#include "history/explain/explain_trace.h"
 #include "tools/common/findings.h"
 #include "trace/trace_options.h"
 
 namespace flashcast::cli {
 namespace {
 
-Json explain_live(const Arguments& arguments, bool timelines) {
+Json explain_live(const Arguments& arguments, bool timeline) {
   const Connection connection = connection_from(DaemonSocket::control, arguments);
   const Json request = request_about_past("explain", arguments);
   Json answer = ask_daemon(connection, request);
-  if (timelines) answer["timelines"] = fetch_timelines(connection, request, answer);
+  if (timeline) answer["timeline"] = fetch_timeline(connection, request, answer);
   return answer;
 }
 
@@ -31,8 +31,8 @@ int run_explain(const Arguments& arguments) {
   Json answer = trace ? explain::explain_trace(*trace, window, findings.wants_page())
                       : explain_live(arguments, findings.wants_page());
   const report::Report report = explain::explanation(
-      trace ? "Why " + trace->info().name + " was slow" : "Why the drives were slow", answer);
-  answer.erase("timelines");
+      trace ? "Why " + trace->info().name + " was slow" : "Why the drives were slow", answer, arguments.has("--all"));
+  answer.erase("timeline");
   findings.deliver(report, answer);
   return 0;
 }
@@ -41,7 +41,7 @@ int run_explain(const Arguments& arguments) {
 
 Command explain_command() {
   return {
-      "explain", "Find the spells of high latency, and say who suffered, why, and who caused them",
+      "explain", "Say when processes lost time to storage, who caused it, and what to do",
       "Without a trace it asks the daemon, and --from 2h then means two hours ago.",
       with_connection(DaemonSocket::control,
                       with_format_options({{"trace", "TRACE",
@@ -50,6 +50,7 @@ Command explain_command() {
                                            kFromOption,
                                            kToOption,
                                            kDeviceOption,
+{"--all", "", "Show every episode, and not only the worst few"},
                                            kReportOption,
                                            kJsonOption})),
       run_explain};

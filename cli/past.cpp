@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <nlohmann/json.hpp>
+#include <set>
 
 #include "base/error.h"
 #include "base/process/clock.h"
@@ -47,7 +48,7 @@ std::string describe_span(const Json& coverage) {
          (has_gaps ? ", traced for " + format_duration(1e9 * observed_s) : "");
 }
 
-Json fetch_timelines(const Connection& connection, Json request, const Json& answer) {
+Json fetch_timeline(const Connection& connection, Json request, const Json& answer) {
   double start_s = answer.at("start_unix_s");
   const double end_s = answer.at("end_unix_s");
   // The time before any drive was traced would only be blank.
@@ -58,8 +59,13 @@ Json fetch_timelines(const Connection& connection, Json request, const Json& ans
   request.update({{"command", "history"},
                   {"start_unix_s", start_s},
                   {"end_unix_s", end_s},
-                  {"columns", static_cast<int>(std::clamp(end_s - start_s, 1.0, 240.0))}});
-  return ask_daemon(connection, request).at("devices");
+                  {"columns", static_cast<int>(std::clamp(end_s - start_s, 1.0, 360.0))}});
+  // An episode may be a volume's, which is only given when it is asked for.
+  std::set<std::string> devices;
+  for (const auto& [name, coverage] : answer["coverage"].items()) devices.insert(name);
+  for (const Json& episode : answer.at("episodes")) devices.insert(episode.at("device"));
+  if (devices.size() > answer["coverage"].size() || request.contains("device")) request["device"] = devices;
+  return ask_daemon(connection, request);
 }
 
 }  // namespace flashcast::cli

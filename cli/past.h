@@ -13,7 +13,7 @@ inline const Option kSinceOption{"--since", "DURATION", "Look back this far (def
 Json request_about_past(const std::string& command, const Arguments& arguments);
 
 /// Each device's timeline, for the span of the `answer` to such a request.
-Json fetch_timelines(const Connection& connection, Json request, const Json& answer);
+Json fetch_timeline(const Connection& connection, Json request, const Json& answer);
 
 inline const Option kLimitOption{
     "--limit", "N", "Add up all but the N heaviest as 'other' (default: 20, or 1000 with --json)"};

@@ -10,7 +10,7 @@
 #include "cli/show.h"
 #include "cli/stack_view.h"
 #include "history/blocked.h"
-#include "history/explanation.h"
+#include "history/explain/explanation.h"
 
 namespace flashcast::cli {
 namespace {
@@ -169,7 +169,7 @@ void add_episodes(const std::string& name, const TopData& data, const TopSetting
   std::size_t shown = 0;
   for (auto episode = episodes.rbegin(); episode != episodes.rend(); ++episode) {
     if (episode->at("device") != name || ++shown > kMostEpisodes) continue;
-    const std::string text = explain::episode_heading(*episode, data.explain) + ": " +
+    const std::string text = explain::episode_heading(*episode, data.explain) + ". " +
                              episode->at("message").get<std::string>();
     for (std::string& line : wrap(printable(text), settings.width()))
       lines.push_back({Style::plain, std::move(line)});

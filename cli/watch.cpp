@@ -18,7 +18,7 @@ namespace {
 
 const std::vector<std::string> kKinds{"summary",     "predict", "outcome", "predict.bin",
                                       "outcome.bin", "model",   "alert",   "streams",
-                                      "placement",   "episode", "blocked"};
+                                      "placement",   "onset", "episode", "blocked"};
 
 /// A binary batch as the JSON that its twin topic carries.
 Json decode_binary(const std::string& kind, const client::Message& message) {
@@ -76,9 +76,9 @@ std::vector<std::string> lines_of(const std::string& kind, const Json& payload) 
     lines = describe_streams(payload);
   } else if (kind == "placement") {
     lines = describe_placement(payload.at("device"), payload);
-  } else if (kind == "episode") {
+  } else if (kind == "episode" || kind == "onset") {
     lines.push_back(fmt::format("{} to {}: {}", local_time(payload.at("start_unix_s")),
-                                local_time(payload.at("end_unix_s")),
+                                kind == "onset" ? "now" : local_time(payload.at("end_unix_s")),
                                 payload.at("message").get<std::string>()));
   } else if (kind == "blocked") {
     constexpr std::size_t kMostPlaces = 3;

@@ -27,7 +27,7 @@ MAY_INCLUDE: dict[str, tuple[str, ...]] = {
     # Applications load the library, so it takes only what compiles into it.
     "client": ("bpf/live_queue.h", "model/forecast/queue_model.h", "model/streams/context.h"),
     "daemon/config": ("base/", "trace/", "agent/collectors/collector.h", "flashcast/"),
-    "daemon/snapshot": ("base/", "model/", "agent/collectors/collector.h"),
+    "daemon/snapshot": ("base/", "model/", "history/history.h", "agent/collectors/collector.h"),
     "daemon/topics": ("base/", "model/", "flashcast/"),
     # Reports read snapshots, and so can neither hold a worker up nor wait for one.
     "daemon/serve": REPORTING,

@@ -1,10 +1,23 @@
 add_library(flashcast_history STATIC
   added_time.cpp
   blocked.cpp
-  diagnosis.cpp
-  episode_finder.cpp
-  episode_report.cpp
-  explanation.cpp
+  episodes/culprits.cpp
+  episodes/diagnosis.cpp
+  episodes/finder.cpp
+  episodes/habits.cpp
+  episodes/harm.cpp
+  episodes/keys.cpp
+  episodes/load.cpp
+  episodes/place_finder.cpp
+  explain/advice.cpp
+  explain/episode_json.cpp
+  explain/explain_trace.cpp
+  explain/explanation.cpp
+  explain/plots.cpp
+  explain/recurrence.cpp
+  explain/sentences.cpp
+  explain/timeline.cpp
+  explain/trace_history.cpp
   history.cpp
   history_log.cpp
   past_file.cpp
@@ -13,8 +26,6 @@ add_library(flashcast_history STATIC
   recorded_waits.cpp
   slice.cpp
   time_window.cpp
-  timeline.cpp
-  trace_history.cpp
   who.cpp)
 target_link_libraries(flashcast_history
   PUBLIC flashcast_trace

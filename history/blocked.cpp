@@ -92,28 +92,21 @@ std::string named_with_pid(const Json& row) {
 }
 
 std::string place_sentence(const Json& process, const Json& place) {
-  static const std::map<std::string, std::pair<const char*, const char*>> kWords{
-      {"read", {"for reads", ""}},
-      {"write", {"for writes", ""}},
-      {"sync", {"for syncs", ""}},
-      {"journal", {"for the journal", "Most of the data written there meanwhile was from"}},
-      {"dirty_limit", {"at the limit on dirty pages", ""}},
-      {"cgroup_limit", {"at its cgroup's limit", ""}},
-      {"freeze", {"on a frozen file system", "It was thawed by"}},
-      {"lock", {"for a lock", "It was held by"}},
-      {"reclaim", {"for memory to be freed or swapped in", ""}},
-      {"other", {"for another reason", ""}}};
-  const auto words =
-      kWords.contains(place.at("reason")) ? kWords.at(place["reason"]) : kWords.at("other");
+  const auto known = std::ranges::find(kWaitReasonNames, place.at("reason").get<std::string>());
+  const WaitReason reason = known == kWaitReasonNames.end()
+                                ? WaitReason::other
+                                : static_cast<WaitReason>(known - kWaitReasonNames.begin());
+  const char* of_holder = reason == WaitReason::journal ? "Most of the data written there meanwhile was from"
+                          : reason == WaitReason::freeze ? "It was thawed by" : "It was held by";
   std::string text = fmt::format("{} waited {} {}{}", named_with_pid(process),
-                                 format_duration(place.at("blocked_ns")), words.first,
+                                 format_duration(place.at("blocked_ns")), words_for(reason),
                                  place.at("asynchronous") ? " that were asynchronous" : "");
   for (const auto& [key, before] :
        {std::pair("function", ", in "), std::pair("file", ", at "), std::pair("device", " on ")}) {
     if (!place.at(key).is_null()) text += before + place[key].get<std::string>();
   }
   if (place.at("holder").is_null()) return text + ".";
-  return fmt::format("{}. {} {}.", text, words.second, named_with_pid(place["holder"]));
+  return fmt::format("{}. {} {}.", text, of_holder, named_with_pid(place["holder"]));
 }
 
 }  // namespace

@@ -5,7 +5,6 @@
 #include <span>
 
 #include "base/report/report.h"
-#include "history/episode_report.h"
 #include "history/processes.h"
 #include "model/waits.h"
 

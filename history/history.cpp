@@ -47,11 +47,6 @@ std::size_t spare_rows(const Slice& slice) {
   return waits > kFewestRows && waits > kinds_of_waits(slice.waits) ? waits : 0;
 }
 
-void shift(TimeSpan& span, std::int64_t by_ns) {
-  span.start_ns = std::max<std::int64_t>(span.start_ns - by_ns, 0);
-  span.end_ns = std::max(span.end_ns - by_ns, span.start_ns + 1);
-}
-
 }  // namespace
 
 History::History(const Past& past, std::size_t most_bytes)
@@ -59,17 +54,10 @@ History::History(const Past& past, std::size_t most_bytes)
       observed_(past.observed.begin(), past.observed.end()),
       slices_added_(past.slices_added),
       most_bytes_(most_bytes) {
-  for (Episode& episode : episodes_) episode.ongoing = false;
   for (const SliceRef& slice : past.slices) tiers_[0].push_back(keep(*slice));
   if (observed_.empty()) return;
   age();
   fit();
-  // So that the finder knows what is usual from its first second.
-  for (const SliceRef& slice : tiers_[0]) {
-    const bool after_episodes = episodes_.empty() || slice->start_ns >= episodes_.back().end_ns;
-    if (after_episodes && observed_.back().end_ns - slice->start_ns < kMinuteNs)
-      note(finder_.add(slice));
-  }
 }
 
 SliceRef History::keep(Slice slice) {
@@ -92,26 +80,28 @@ void History::forget(const Slice& slice) {
   bytes_ -= bytes_of(slice);
 }
 
-std::optional<Episode> History::add(Slice slice) {
+void History::add(Slice slice) {
   if (!observed_.empty() && slice.start_ns < observed_.back().end_ns)
     move_back(observed_.back().end_ns - slice.start_ns);
   note_observed(slice);
-  const std::int64_t now_ns = slice.end_ns;
-  std::optional<Episode> ended;
-  if (slice.is_idle()) {
-    ended = finder_.advance_to(now_ns);
-  } else {
+  if (!slice.is_idle()) {
     slice.thin(kTiers[0].most_rows);
-    ended = finder_.add(tiers_[0].emplace_back(keep(std::move(slice))));
+    tiers_[0].push_back(keep(std::move(slice)));
     ++slices_added_;
   }
-  note(ended);
   age();
   fit();
-  return ended;
 }
 
 void History::replay(const Past& part) {
+  for (const EpisodeRef& episode : part.episodes) {
+    // Their times may have moved with the clock.
+    const auto is_same = [&](const EpisodeRef& other) {
+      return other->harm_ns == episode->harm_ns && other->longest_ns == episode->longest_ns &&
+             other->seconds() == episode->seconds();
+    };
+    if (std::ranges::none_of(episodes_, is_same)) note(*episode);
+  }
   if (part.slices_added <= slices_added_ || part.observed.empty()) return;
   const std::size_t fresh =
       std::min<std::uint64_t>(part.slices_added - slices_added_, part.slices.size());
@@ -134,9 +124,12 @@ void History::note_observed(const TimeSpan& span) {
   if (observed_.size() > kMostObservedSpans) observed_.pop_front();
 }
 
-void History::note(const std::optional<Episode>& episode) {
-  if (episode) episodes_.push_back(*episode);
-  if (episodes_.size() > kMostEpisodes) episodes_.pop_front();
+void History::note(Episode episode) {
+  episode.ongoing = false;
+  episodes_.push_back(std::make_shared<const Episode>(std::move(episode)));
+  if (episodes_.size() <= kMostEpisodes) return;
+  episodes_.erase(std::ranges::min_element(episodes_.begin(), episodes_.begin() + kMostEpisodes / 2,
+                                           {}, &Episode::harm_ns));
 }
 
 std::int64_t History::start_of_jump(std::int64_t by_ns) const {
@@ -154,15 +147,13 @@ std::int64_t History::start_of_jump(std::int64_t by_ns) const {
 }
 
 void History::move_back(std::int64_t by_ns) {
-  note(finder_.ongoing());
-  finder_ = {};
   // What came before a jump that is now undone had the right time all along.
   const std::int64_t from_ns = start_of_jump(by_ns);
   const auto before = std::ranges::find(observed_, from_ns, &TimeSpan::start_ns);
   const std::int64_t older_by_ns =
       from_ns == 0 ? 0 : std::max<std::int64_t>(std::prev(before)->end_ns - (from_ns - by_ns), 0);
   const auto move = [&](TimeSpan& span) {
-    shift(span, span.start_ns >= from_ns ? by_ns : older_by_ns);
+    span.move_back(span.start_ns >= from_ns ? by_ns : older_by_ns);
   };
   for (std::deque<SliceRef>& tier : tiers_) {
     for (SliceRef& slice : tier) {
@@ -171,9 +162,10 @@ void History::move_back(std::int64_t by_ns) {
       slice = std::make_shared<const Slice>(std::move(moved));
     }
   }
-  for (Episode& episode : episodes_) {
-    move(episode);
-    episode.ongoing = false;
+  for (EpisodeRef& episode : episodes_) {
+    Episode moved = *episode;
+    move(moved);
+    episode = std::make_shared<const Episode>(std::move(moved));
   }
   std::ranges::for_each(observed_, move);
 }
@@ -208,7 +200,7 @@ void History::age() {
   };
   for (auto& hours = tiers_.back(); !hours.empty() && is_over(*hours.front()); hours.pop_front())
     forget(*hours.front());
-  while (!episodes_.empty() && is_over(episodes_.front())) episodes_.pop_front();
+  while (!episodes_.empty() && is_over(*episodes_.front())) episodes_.pop_front();
   while (is_over(observed_.front())) observed_.pop_front();
 }
 
@@ -245,17 +237,6 @@ Past History::past(const Slice& unfinished) const {
     past.observed.back().end_ns = std::max(past.observed.back().end_ns, unfinished.end_ns);
     if (!unfinished.is_idle()) past.slices.push_back(std::make_shared<const Slice>(unfinished));
   }
-  // Too short a part of a second would be judged on a few requests.
-  if (unfinished.rows.empty() || unfinished.seconds() < 0.25) {
-    if (std::optional<Episode> episode = finder_.ongoing())
-      past.episodes.push_back(std::move(*episode));
-    return past;
-  }
-  EpisodeFinder ahead = finder_;
-  if (std::optional<Episode> episode = ahead.add(past.slices.back()))
-    past.episodes.push_back(std::move(*episode));
-  if (std::optional<Episode> episode = ahead.ongoing())
-    past.episodes.push_back(std::move(*episode));
   return past;
 }
 

@@ -1,20 +1,21 @@
 #pragma once
 
 #include <deque>
-#include <optional>
 #include <string>
 #include <unordered_map>
 #include <vector>
 
-#include "history/episode_finder.h"
+#include "history/episodes/episode.h"
 
 namespace flashcast::history {
 
-/// A device's past, as it stood at one moment. Its slices are shared, so it is cheap to make, and
+using EpisodeRef = std::shared_ptr<const Episode>;
+
+/// A device's past, as it stood at one moment. Its parts are shared, so it is cheap to make, and
 /// any thread may read it.
 struct Past {
   std::vector<SliceRef> slices;  ///< In order. There are none for idle time.
-  std::vector<Episode> episodes;
+  std::vector<EpisodeRef> episodes;
   std::vector<TimeSpan> observed;  ///< When the device was traced.
   std::uint64_t slices_added = 0;
 
@@ -34,12 +35,14 @@ class History {
   /// Past `most_bytes`, the slices with the most rows fold their lightest into `[other]`.
   explicit History(const Past& past = {}, std::size_t most_bytes = kDefaultBytes);
 
-  /// It may be idle. Returns the episode that it has ended. If the clock has been set back, all
-  /// that is older moves back with it; or, if that undoes a jump, only what came since.
-  std::optional<Episode> add(Slice slice);
-  /// Adds the slices of a later part of the same history, but for those that it has already.
+  /// It may be idle. If the clock has been set back, all that is older moves back with it; or, if
+  /// that undoes a jump, only what came since.
+  void add(Slice slice);
+  /// One that has ended. Past kMostEpisodes, the least harmful of the older half goes.
+  void note(Episode episode);
+  /// Adds a later part of the same history, but for what it has already.
   void replay(const Past& part);
-  /// With the slice that is still being filled, and the episode that has not ended.
+  /// With the slice that is still being filled.
   [[nodiscard]] Past past(const Slice& unfinished = {}) const;
 
   /// The newest, if there is one.
@@ -57,7 +60,6 @@ class History {
   SliceRef keep(Slice slice);
   void forget(const Slice& slice);
   void note_observed(const TimeSpan& span);
-  void note(const std::optional<Episode>& episode);
   void move_back(std::int64_t by_ns);
   /// The end of the latest gap in the tracing that is about so long; 0 if there is none.
   [[nodiscard]] std::int64_t start_of_jump(std::int64_t by_ns) const;
@@ -68,9 +70,8 @@ class History {
 
   std::array<std::deque<SliceRef>, 3> tiers_;  ///< Seconds, minutes and hours.
   std::unordered_map<std::uint64_t, Shared> sources_;
-  std::deque<Episode> episodes_;
+  std::deque<EpisodeRef> episodes_;
   std::deque<TimeSpan> observed_;
-  EpisodeFinder finder_;
   std::uint64_t slices_added_;
   std::size_t most_bytes_;
   std::size_t bytes_ = 0;

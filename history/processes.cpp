@@ -6,6 +6,14 @@
 
 namespace flashcast::history {
 
+std::string_view words_for(WaitReason reason) {
+  constexpr std::array<std::string_view, kWaitReasonNames.size()> kWords{
+      "for reads", "for writes", "for syncs", "for the journal", "at the limit on dirty pages",
+      "at its cgroup's limit", "on a frozen file system", "for a lock",
+      "for memory to be freed or swapped in", "for another reason"};
+  return kWords.at(static_cast<std::size_t>(reason));
+}
+
 void ProcessPortrait::add(const SourceRef& source, double weight) {
   if (weight > weight_) std::tie(heaviest_, weight_) = std::pair(source, weight);
   if (!source.names().identity.command.empty()) latest_ = source;

@@ -4,9 +4,15 @@
 #include <string>
 
 #include "base/json.h"
-#include "model/source.h"
+#include "model/waits.h"
 
 namespace flashcast::history {
+
+/// Paths and process names are private. Cgroups are not.
+enum class Names { shown, withheld };
+
+/// What follows "waited", such as "for the journal".
+std::string_view words_for(WaitReason reason);
 
 /// What to call a process whose sources differ, as after an exec or a change of title.
 class ProcessPortrait {

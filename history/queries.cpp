@@ -8,7 +8,8 @@
 #include "base/error.h"
 #include "base/text.h"
 #include "history/blocked.h"
-#include "history/timeline.h"
+#include "history/explain/episode_json.h"
+#include "history/explain/timeline.h"
 #include "history/who.h"
 
 namespace flashcast {
@@ -124,41 +125,59 @@ std::set<std::string> devices_in(const Json& request, const HistoryFacts& facts)
   return names;
 }
 
-/// A volume's bytes are its disks' too, so it is only shown when it is asked for. But a spell may
+bool lies_on(const Disk& device, const std::string& disk) {
+  return device.volume && std::ranges::count(device.volume->disks, disk) > 0;
+}
+
+/// A volume's bytes are its disks' too, so it is only shown when it is asked for. But an episode may
 /// lie in either, so `explain` always looks at both.
 bool is_shown(const std::string& command, const std::set<std::string>& wanted,
               const HistoryFacts::Device& device, const HistoryFacts& facts) {
   const std::optional<Volume>& volume = device.disk.volume;
-  if (wanted.empty()) return !volume || (command == "explain" && volume->is_top);
+  const bool may_have_episodes = !volume || volume->is_top || !facts.waits.observed.empty();
+  if (wanted.empty()) return !volume || (command == "explain" && may_have_episodes);
   return command == "explain" && std::ranges::any_of(wanted, [&](const std::string& name) {
-           const std::optional<Volume>& above = facts.devices.at(name).disk.volume;
-           return above && std::ranges::count(above->disks, device.disk.name) > 0;
+           return lies_on(facts.devices.at(name).disk, device.disk.name) ||
+                  (may_have_episodes && lies_on(device.disk, name));
          });
 }
 
-/// Whether a volume's episode is only the echo of one that a disk under it explains.
+/// With the one that is going on.
+std::vector<history::EpisodeRef> episodes_of(const std::string& name, const HistoryFacts& facts) {
+  std::vector<history::EpisodeRef> episodes = facts.devices.at(name).past.episodes;
+  for (const history::FoundEpisode& found : facts.ongoing) {
+    if (found.device == name) episodes.push_back(std::make_shared<const history::Episode>(found.episode));
+  }
+  return episodes;
+}
+
+/// By latency, each device is judged alone, so a volume's episode may only echo a disk's.
 bool repeats_a_disks(const history::Episode& episode, const Volume& volume,
                      const HistoryFacts& facts) {
-  return std::ranges::any_of(volume.disks, [&](const std::string& name) {
-    const auto disk = facts.devices.find(name);
-    return disk != facts.devices.end() &&
-           std::ranges::any_of(disk->second.past.episodes, [&](const history::Episode& below) {
-             return below.overlaps(episode) &&
-                    (episode.culprits.empty() || !below.culprits.empty());
+  if (episode.basis == history::Basis::waits) return false;
+  return !volume.is_top || std::ranges::any_of(volume.disks, [&](const std::string& name) {
+    return facts.devices.contains(name) &&
+           std::ranges::any_of(episodes_of(name, facts), [&](const history::EpisodeRef& below) {
+             return below->overlaps(episode) && (episode.culprits.empty() || !below->culprits.empty());
            });
   });
 }
 
 void add_episodes(const std::string& name, const HistoryFacts& facts, const history::TimeSpan& span,
                   Json& reply) {
-  const HistoryFacts::Device& device = facts.devices.at(name);
-  const std::optional<Volume>& volume = device.disk.volume;
-  for (history::Episode episode : device.past.episodes) {
-    if (!episode.overlaps(span) || (volume && repeats_a_disks(episode, *volume, facts))) continue;
-    // Its disks had no spell, so they are not to blame.
-    if (volume && episode.cause == history::Cause::drive) episode.cause = history::Cause::unknown;
-    reply["episodes"].push_back(history::episode_json(name, episode, facts.names));
+  const std::optional<Volume>& volume = facts.devices.at(name).disk.volume;
+  std::vector<history::EpisodeRef> episodes;
+  for (history::EpisodeRef& episode : episodes_of(name, facts)) {
+    if (volume && repeats_a_disks(*episode, *volume, facts)) continue;
+    // Its disks had none, so they are not to blame.
+    if (volume && episode->cause == history::Cause::drive) {
+      history::Episode cleared = *episode;
+      cleared.cause = history::Cause::unknown;
+      episode = std::make_shared<const history::Episode>(std::move(cleared));
+    }
+    episodes.push_back(std::move(episode));
   }
+  history::add_episodes_json(name, episodes, span, facts.names, reply["episodes"]);
 }
 
 void add_coverage(const std::string& device, const history::Past& past,
@@ -209,6 +228,8 @@ Json answer_from_history(const Json& request, const HistoryFacts& facts) {
   }
   const std::set<std::string> wanted = devices_in(request, facts);
   const history::TimeSpan span = span_in(request, facts.now_unix_ns);
+  const std::size_t columns =
+      command == "history" ? static_cast<std::size_t>(number_in(request, "columns", 60, 1, 1000)) : 0;
   Json reply{{"schema", kSchema},
              {"start_unix_s", static_cast<double>(span.start_ns) / 1e9},
              {"end_unix_s", static_cast<double>(span.end_ns) / 1e9},
@@ -227,17 +248,13 @@ Json answer_from_history(const Json& request, const HistoryFacts& facts) {
     if (!known.disk.volume || wanted.contains(device))
       add_coverage(device, past, span, known.is_gone, reply);
     if (command == "who") add_who(request, device, facts, span, reply);
-    if (command == "history") {
-      const auto columns = static_cast<std::size_t>(number_in(request, "columns", 60, 1, 1000));
+    if (command == "history")
       reply["devices"][device] = history::timeline_json(past, span, columns, shows_names);
-    }
     if (command == "explain") add_episodes(device, facts, span, reply);
   }
-  if (command == "explain") {
-    std::ranges::stable_sort(
-        reply["episodes"].get_ref<Json::array_t&>(), {},
-        [](const Json& episode) { return episode["start_unix_s"].get<double>(); });
-  }
+  if (command == "history") reply["blocked"] = history::blocked_timeline_json(facts.waits, span, columns);
+  if (command == "explain" && !facts.why_no_waits.empty())
+    reply["warnings"].push_back(history::warning_of_no_waits(facts.why_no_waits));
   return reply;
 }
 

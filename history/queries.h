@@ -5,8 +5,9 @@
 #include <string>
 
 #include "base/json.h"
-#include "history/episode_report.h"
+#include "history/episodes/finder.h"
 #include "history/history.h"
+#include "history/processes.h"
 #include "model/disk.h"
 
 namespace flashcast {
@@ -25,6 +26,9 @@ struct HistoryFacts {
   // Each is empty if that collector is working.
   std::string why_no_sources{};
   std::string why_no_volumes{};
+  std::string why_no_waits{};
+  history::Past waits{};  ///< The host's own.
+  std::vector<history::FoundEpisode> ongoing{};
 };
 
 /// Whether `answer_from_history` knows the command.

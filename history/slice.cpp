@@ -70,18 +70,22 @@ std::set<std::uint32_t> crowd_in(const std::vector<SourceRow>& rows) {
   return crowd;
 }
 
-enum class Loss { pid_in_crowd, file, pid, process, cgroup };
+enum class Folding { pid_in_crowd, file, pid, process, cgroup };
 
-Source folded(Source source, Loss loss, const std::set<std::uint32_t>& crowd) {
+Source folded(Source source, Folding folding, const std::set<std::uint32_t>& crowd) {
   if (crowd.contains(source.identity.pid)) source.identity = {.parent = source.identity.parent};
-  if (loss == Loss::pid_in_crowd) return source;
+  if (folding == Folding::pid_in_crowd) return source;
   source.thread = source_name::kOther;
-  if (loss >= Loss::process || source.file.starts_with('/') || source.file.starts_with('.'))
+  if (folding >= Folding::process || source.file.starts_with('/') || source.file.starts_with('.'))
     source.file = source_name::kOther;
-  if (loss >= Loss::pid) source.identity = {};
-  if (loss >= Loss::process) source.process = source_name::kOther;
-  if (loss == Loss::cgroup) source.cgroup = source_name::kOther;
+  if (folding >= Folding::pid) source.identity = {};
+  if (folding >= Folding::process) source.process = source_name::kOther;
+  if (folding == Folding::cgroup) source.cgroup = source_name::kOther;
   return source;
+}
+
+float slowest_in(const LatencyHistogram& times) {
+  return static_cast<float>(times.percentile_ns(100 - 50 / static_cast<double>(times.count())));
 }
 
 bool is_amount(double value) { return std::isfinite(value) && value >= 0; }
@@ -96,6 +100,7 @@ void Slice::set_latencies(const PerOp<LatencyStats>& by_op) {
     all.merge(stats);
     const LatencyHistogram& times =
         2 * stats.total.count() > stats.measured.count() ? stats.total : stats.measured;
+    slowest_ns = std::max({slowest_ns, slowest_in(times), slowest_in(stats.measured)});
     std::uint64_t below = 0;
     for (unsigned bin = 0; bin < kBins; ++bin) {
       const std::uint64_t up_to =
@@ -127,7 +132,7 @@ void Slice::thin(std::size_t most) {
   for (std::size_t step = 0; step <= 4 && rows.size() > most; ++step) {
     sort_heaviest_first(rows);
     for (SourceRow& row : std::span(rows).subspan(room * (4 + step) / 8))
-      row.source = made.share(folded(row.source.names(), static_cast<Loss>(step), crowd));
+      row.source = made.share(folded(row.source.names(), static_cast<Folding>(step), crowd));
     add_up_equal_rows(rows);
   }
   rows.shrink_to_fit();
@@ -140,6 +145,7 @@ Slice merge(std::span<const Slice* const> slices, std::size_t most_rows) {
     merged.rows.insert(merged.rows.end(), slice->rows.begin(), slice->rows.end());
     merged.waits.insert(merged.waits.end(), slice->waits.begin(), slice->waits.end());
     std::ranges::transform(merged.bins, slice->bins, merged.bins.begin(), std::plus());
+    merged.slowest_ns = std::max(merged.slowest_ns, slice->slowest_ns);
     merged.judged_weight += slice->judged_weight;
     merged.judged_sum += slice->judged_sum;
     merged.cpu_wait_ns += slice->cpu_wait_ns / static_cast<float>(slices.size());
@@ -194,7 +200,10 @@ void SliceArchiver::transfer(Slice& slice) {
     Archive::require(std::ranges::all_of(times, is_amount));
     activity = {activity.requests, activity.bytes, times[0], times[1], times[2]};
   });
-  if (!archive_.predates(2)) sources_.transfer(slice.waits);
+  if (archive_.predates(2)) return;
+  sources_.transfer(slice.waits);
+  archive_.numbers(slice.slowest_ns);
+  Archive::require(is_amount(slice.slowest_ns));
 }
 
 }  // namespace flashcast::history

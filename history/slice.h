@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cstdint>
 #include <functional>
@@ -24,6 +25,11 @@ struct TimeSpan {
   [[nodiscard]] double seconds() const { return static_cast<double>(end_ns - start_ns) / 1e9; }
   [[nodiscard]] bool overlaps(const TimeSpan& other) const {
     return start_ns < other.end_ns && other.start_ns < end_ns;
+  }
+  /// No further than to 1970.
+  void move_back(std::int64_t by_ns) {
+    start_ns = std::max<std::int64_t>(start_ns - by_ns, 0);
+    end_ns = std::max(end_ns - by_ns, start_ns + 1);
   }
   bool operator==(const TimeSpan&) const = default;
 };
@@ -65,6 +71,7 @@ struct Slice : TimeSpan {
   float cpu_pressure = 0;  ///< The share of the time in which any task waited for a processor.
 
   std::vector<WaitRow> waits{};
+  float slowest_ns = 0;  ///< Of the times in `bins`, to within a tenth.
 
   [[nodiscard]] bool is_idle() const { return rows.empty() && waits.empty(); }
   void set_latencies(const PerOp<LatencyStats>& by_op);
@@ -76,6 +83,8 @@ struct Slice : TimeSpan {
 
   bool operator==(const Slice&) const = default;
 };
+
+using SliceRef = std::shared_ptr<const Slice>;
 
 /// `slices` are in order, and not empty.
 Slice merge(std::span<const Slice* const> slices, std::size_t most_rows);

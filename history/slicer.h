@@ -28,6 +28,8 @@ class Slicer {
 
   void set_waits(std::vector<WaitRow> waits) { filling_.waits = std::move(waits); }
 
+  [[nodiscard]] bool is_empty() const { return filling_.is_idle(); }
+
   /// Only its rows and waits are there yet.
   [[nodiscard]] Slice so_far(const TimeSpan& span) const {
     Slice slice = filling_;

@@ -32,13 +32,13 @@ void SourceArchiver::transfer(std::vector<WaitRow>& rows) {
     auto reason = static_cast<std::uint8_t>(row.reason);
     std::uint8_t is_asynchronous = row.is_asynchronous ? 1 : 0;
     WaitTimes& times = row.times;
-    archive_.numbers(reason, is_asynchronous, times.blocked_ns, times.longest_ns);
+    archive_.numbers(reason, is_asynchronous, times.blocked_ns, times.longest_ns, times.overlap_ns);
     archive_.items(times.bins);
     archive_.text(row.device);
     archive_.text(row.function);
     const auto is_plausible = [](double value) { return value >= 0 && value < 1e24; };
     Archive::require(reason < kWaitReasonNames.size() && is_plausible(times.blocked_ns) &&
-                     is_plausible(times.longest_ns) &&
+                     is_plausible(times.longest_ns) && is_plausible(times.overlap_ns) &&
                      std::ranges::all_of(times.bins, is_plausible));
     row.reason = WaitReason{reason};
     row.is_asynchronous = is_asynchronous != 0;

@@ -57,6 +57,7 @@ void WaitTimes::count(double waits, double length_ns) {
 
 WaitTimes& WaitTimes::operator+=(const WaitTimes& more) {
   blocked_ns += more.blocked_ns;
+  overlap_ns += more.overlap_ns;
   longest_ns = std::max(longest_ns, more.longest_ns);
   std::ranges::transform(bins, more.bins, bins.begin(), std::plus());
   return *this;

@@ -30,6 +30,14 @@ inline std::string_view name_of_reason(WaitReason reason) {
   return kWaitReasonNames.at(static_cast<std::size_t>(reason));
 }
 
+/// Of one who waits for a read, a write or a sync.
+inline WaitReason reason_for(Op op) {
+  return op == Op::read ? WaitReason::read : op == Op::write ? WaitReason::write : WaitReason::sync;
+}
+
+/// The `function` of a process that is freezing a file system.
+inline constexpr std::string_view kFreezingFunction = "freeze_super";
+
 struct WaitTimes {
   /// Where each bin ends, but for the last.
   static constexpr std::array kBinEndsNs{1e5, 1e6, 1e7, 1e8, 1e9, 1e10};
@@ -38,6 +46,8 @@ struct WaitTimes {
   /// Of a wait that began earlier, this has the whole length so far.
   double longest_ns = 0;
   std::array<float, kBinEndsNs.size() + 1> bins{};  ///< The waits that have ended, by length.
+  /// The part of `blocked_ns` that waits of the process's other threads have covered already.
+  double overlap_ns = 0;
 
   void count(double waits, double length_ns);
   WaitTimes& operator+=(const WaitTimes& more);

@@ -24,7 +24,28 @@ pre { background: #f2f5f9; padding: .8em; overflow-x: auto }
 .number { text-align: right; white-space: nowrap }
 figure { display: inline-block; vertical-align: top; width: 560px; max-width: 100%; margin: 1em 16px 1em 0 }
 figcaption { color: #4a5565; font-size: .9em } svg { width: 100%; font-size: 11px } svg text { fill: #374151 }
+figure.wide { display: block; width: auto; margin: .4em 0 } svg .title { font-size: 13px; font-weight: 600 }
+rect.mark { fill: #dc2626; fill-opacity: .1; stroke: #dc2626; stroke-opacity: .5 } a:hover rect.mark { fill-opacity: .25 } svg text.mark { fill: #b91c1c }
+.sortable { font-size: .9em } .sortable td { vertical-align: top; overflow-wrap: break-word } .sortable td:last-child { width: 50%; overflow-wrap: anywhere }
+.sortable pre { white-space: pre-wrap; margin: .4em 0; user-select: all } tr:target { background: #fef3c7 }
+th button { all: unset; cursor: pointer } th button:focus-visible { outline: auto }
+th[aria-sort=ascending] button::after { content: " \25b2" } th[aria-sort=descending] button::after { content: " \25bc" }
 )";
+
+/// The page's policy lets only the script with this digest run, so the two change together.
+constexpr const char* kSortingDigest = "sha256-md1dKpxAqkY6bAwNbUhYm2n1lkUqeYMU69fE+SnkiZI=";
+constexpr const char* kSorting = R"js(
+for (const head of document.querySelectorAll(".sortable th")) head.onclick = () => {
+  const body = head.closest("table").tBodies[0];
+  const cell = row => row.cells[head.cellIndex];
+  const isNumber = "value" in cell(body.rows[0]).dataset;
+  const falls = head.ariaSort ? head.ariaSort == "ascending" : isNumber;
+  const order = (a, b) => isNumber ? a.dataset.value - b.dataset.value : a.textContent.localeCompare(b.textContent);
+  body.append(...[...body.rows].sort((a, b) => order(cell(a), cell(b)) * (falls ? -1 : 1)));
+  for (const other of head.parentNode.cells) other.ariaSort = null;
+  head.ariaSort = falls ? "descending" : "ascending";
+};
+)js";
 
 }  // namespace
 
@@ -113,6 +134,31 @@ void Report::figure_below(const Chart& chart, std::string_view caption) {
   body_ += "</div>";
 }
 
+void Report::wide_figure(const Chart& chart) {
+  body_ += fmt::format("<figure class=wide>{}</figure>\n", chart.svg);
+}
+
+void Report::sortable_table(const Row& heading, const std::vector<SortableRow>& rows) {
+  sorts_ = true;
+  body_ += "<table class=sortable><thead><tr>";
+  for (const std::string& name : heading) body_ += fmt::format("<th><button>{}</button></th>", escape(name));
+  body_ += "</tr></thead><tbody>\n";
+  for (const SortableRow& row : rows) {
+    body_ += fmt::format(R"(<tr id="{}">)", escape(row.id));
+    for (const Cell& cell : row.cells) {
+      body_ += fmt::format("<td{}>{}{}</td>",
+                           cell.value ? fmt::format(R"( class=number data-value="{}")", *cell.value) : "",
+                           escape(cell.text), cell.listing.empty() ? "" : "<pre>" + escape(cell.listing) + "</pre>");
+    }
+    body_ += "</tr>\n";
+  }
+  body_ += "</tbody></table>\n";
+}
+
+void Report::text_only(const Report& other) {
+  if (!other.text_.empty()) text_ += '\n' + other.text_;
+}
+
 void Report::page_heading(std::string_view text) {
   body_ += fmt::format("<h2>{}</h2>\n", escape(text));
 }
@@ -126,11 +172,12 @@ std::string Report::html() const {
   return fmt::format(
       "<!doctype html>\n<html lang=en><head><meta charset=utf-8>"
       "<meta http-equiv=Content-Security-Policy content=\"default-src 'none'; style-src "
-      "'unsafe-inline'\">"
+      "'unsafe-inline'{3}\">"
       "<meta name=viewport "
       "content=\"width=device-width\"><title>{0}</title><style>{1}</style></head>\n"
-      "<body><h1>{0}</h1>\n{2}</body></html>\n",
-      escape(title_), kStyle, body_);
+      "<body><h1>{0}</h1>\n{2}{4}</body></html>\n",
+      escape(title_), kStyle, body_, sorts_ ? fmt::format("; script-src '{}'", kSortingDigest) : "",
+      sorts_ ? fmt::format("<script>{}</script>", kSorting) : "");
 }
 
 }  // namespace flashcast::report

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -16,13 +17,24 @@ struct Table {
   std::vector<Row> rows{};
 };
 
+struct Cell {
+  std::string text;
+  std::optional<double> value{};  ///< It is sorted by this, or else by its text.
+  std::string listing{};          ///< A line to copy, below the text.
+};
+
+struct SortableRow {
+  std::string id;  ///< For links within the page.
+  std::vector<Cell> cells;
+};
+
 /// SVG from charts.h.
 struct Chart {
   std::string svg;
 };
 
-/// A command's findings, which it can give as plain text or as one self-contained HTML page with no
-/// script. Everything that is passed in, other than a Chart, stays text.
+/// A command's findings, which it can give as plain text or as one self-contained HTML page.
+/// Everything that is passed in, other than a Chart, stays text.
 class Report {
  public:
   /// The text is fitted to `columns`. With 0, as for a pipe, a row or a paragraph is one line.
@@ -41,6 +53,12 @@ class Report {
 
   /// The same on a line of its own, so that plots with one axis line up.
   void figure_below(const Chart& chart, std::string_view caption);
+  /// The same over the page's full width, for one that has its own title.
+  void wide_figure(const Chart& chart);
+  /// Only the page has it. A click on a heading sorts it, by the page's only script.
+  void sortable_table(const Row& heading, const std::vector<SortableRow>& rows);
+  /// Adds the other's text, and nothing to the page.
+  void text_only(const Report& other);
   /// A heading that only the page has.
   void page_heading(std::string_view text);
 
@@ -56,6 +74,7 @@ class Report {
   std::size_t columns_;
   std::string text_;
   std::string body_;
+  bool sorts_ = false;
 };
 
 /// For HTML and SVG, in text or in a quoted attribute.

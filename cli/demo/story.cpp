@@ -8,7 +8,8 @@
 #include "base/process/interrupt.h"
 #include "base/text.h"
 #include "cli/past.h"
-#include "history/explanation.h"
+#include "history/explain/explanation.h"
+#include "history/explain/plots.h"
 #include "history/who.h"
 
 namespace flashcast::cli {
@@ -16,28 +17,24 @@ namespace {
 
 constexpr double kWholeRunSeconds = 86'400;
 
-Json tell_spells(const Connection& daemon, report::Report& report) {
+Json tell_episodes(const Connection& daemon, report::Report& report) {
   const Json request{{"command", "explain"}, {"seconds", kWholeRunSeconds}};
-  const Json answer = ask_daemon(daemon, request);
+  Json answer = ask_daemon(daemon, request);
+  answer["timeline"] = fetch_timeline(daemon, request, answer);
   const Json& episodes = answer.at("episodes");
   report.heading("2. Who caused the spike? (flashcast explain)");
   if (episodes.empty()) {
-    report.prose(
-        "No process became clearly slower than it usually is, so there is no spell to explain.");
+    report.prose("No process lost clearly more time than is usual for it, so there is no episode to explain.");
   } else {
-    const auto longest = std::ranges::max_element(episodes, {}, [](const Json& episode) {
-      return episode.at("end_unix_s").get<double>() - episode.at("start_unix_s").get<double>();
-    });
-    report.prose(fmt::format("{}: {}", explain::episode_heading(*longest, answer),
-                             longest->at("message").get<std::string>()));
-    if (episodes.size() > 1)
-      report.prose(
-          fmt::format("That was the longest of {} spells of high latency.", episodes.size()));
+    const auto worst = std::ranges::max_element(
+        episodes, {}, [](const Json& episode) { return episode.at("harm_ns").get<double>(); });
+    report.prose(explain::episode_heading(*worst, answer) + ".");
+    explain::add_episode(*worst, answer, report);
+    if (episodes.size() > 1) report.prose(fmt::format("That was the worst of {} episodes.", episodes.size()));
   }
   for (const Json& warning : answer.at("warnings"))
     report.prose("Note: " + warning.get<std::string>() + ".");
-  for (const Json& timeline : fetch_timelines(daemon, request, answer))
-    explain::add_plots(timeline, answer, report);
+  explain::Plots(answer, false).add_foremost(report);
   return episodes;
 }
 
@@ -88,7 +85,7 @@ Json tell_streams(const Connection& daemon, report::Report& report) {
 }  // namespace
 
 Json tell_story(const Connection& daemon, report::Report& report) {
-  return {{"episodes", tell_spells(daemon, report)},
+  return {{"episodes", tell_episodes(daemon, report)},
           {"processes", tell_sources(daemon, report)},
           {"streams", tell_streams(daemon, report)}};
 }

@@ -10,6 +10,7 @@
 
 #include "agent/collectors/collector.h"
 #include "base/json.h"
+#include "history/history.h"
 #include "model/disk.h"
 #include "model/request.h"
 
@@ -69,8 +70,15 @@ struct Snapshot {
     std::size_t worker = 0;
   };
 
+  /// The host's, which both `blocked` and `explain` go by.
+  struct Waits {
+    history::Past past;
+    std::shared_ptr<const WaitSpan> last_second;
+  };
+
   std::vector<Device> devices;  ///< The disks, in order of name.
   std::vector<Device> volumes{};
+  std::optional<Waits> waits{};  ///< If they are measured.
   SnapshotParts parts{};
   std::int64_t taken_ns = 0;
   std::vector<std::string> problems{};

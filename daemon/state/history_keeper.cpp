@@ -76,9 +76,9 @@ void HistoryKeeper::add(history::Slice slice) {
   if (unlogged_.observed.empty() || unlogged_.observed.back().end_ns != slice.start_ns)
     unlogged_ = {.observed = {slice}};
   unlogged_.observed.back().end_ns = slice.end_ns;
-  if (std::optional<history::Episode> ended = history_.add(std::move(slice)))
-    episodes_.push_back(std::move(*ended));
-  if (!idle) unlogged_.slices.push_back(history_.latest());
+  history_.add(std::move(slice));
+  last_second_ = idle ? nullptr : history_.latest();
+  if (!idle) unlogged_.slices.push_back(last_second_);
   if (unlogged_.slices.size() > kMostUnlogged) unlogged_.slices.erase(unlogged_.slices.begin());
   has_news_ |= is_news;
   // A write that failed is tried again each second, even if the drive has gone idle.
@@ -86,19 +86,31 @@ void HistoryKeeper::add(history::Slice slice) {
   if (log_is_behind_ && saves_) write_log();
 }
 
+void HistoryKeeper::note(const history::Episode& episode) {
+  history_.note(episode);
+  unlogged_episodes_.push_back(std::make_shared<const history::Episode>(episode));
+  if (unlogged_episodes_.size() > kMostUnlogged) unlogged_episodes_.erase(unlogged_episodes_.begin());
+  has_news_ = log_is_behind_ = true;
+  if (saves_) write_log();
+}
+
+history::Past HistoryKeeper::log_entry() const {
+  return {unlogged_.slices, unlogged_episodes_, unlogged_.observed, history_.slices_added()};
+}
+
 void HistoryKeeper::write_log() {
-  unlogged_.slices_added = history_.slices_added();
   log_errand_.run(
-      [log = log_, entry = unlogged_] {
+      [log = log_, entry = log_entry()] {
         bool calls_for_save = false;
         std::string failure = failure_of([&] { calls_for_save = log->append(entry); });
         return std::pair(std::move(failure), calls_for_save);
       },
-      [this, logged = unlogged_.slices_added](const std::pair<std::string, bool>& result) {
+      [this, logged = history_.slices_added(), episodes = unlogged_episodes_](const std::pair<std::string, bool>& result) {
         log_problem_ = result.first;
         if (result.second) save_.request();
         // Otherwise the next entry repeats this one's slices, which reading passes over.
-        if (!log_problem_.empty() || logged != history_.slices_added()) return;
+        if (!log_problem_.empty() || logged != history_.slices_added() || episodes != unlogged_episodes_) return;
+        unlogged_episodes_.clear();
         log_is_behind_ = false;
         unlogged_ = {};
       });
@@ -126,7 +138,7 @@ void HistoryKeeper::close(const PerOp<LatencyStats>& latencies) {
   if (!save_.is_outstanding()) {
     log_->close();
   } else if (log_is_behind_) {  // No job runs any more.
-    failure_of([&] { log_->append(unlogged_); });
+    failure_of([&] { log_->append(log_entry()); });
   }
 }
 

@@ -41,6 +41,8 @@ class HistoryKeeper {
   /// With the figures of the second that has just ended.
   void tick(const PerOp<LatencyStats>& latencies, SlowdownDetector::Judgement judgement,
             const ProcessorWaits& waits);
+  /// One that has ended.
+  void note(const history::Episode& episode);
   /// Saves on this thread.
   void close(const PerOp<LatencyStats>& latencies);
 
@@ -48,8 +50,8 @@ class HistoryKeeper {
   [[nodiscard]] history::TimeSpan span_so_far() const;
   /// Up to the last `take`.
   [[nodiscard]] history::Past past() const { return history_.past(slicer_.so_far(span_so_far())); }
-  /// Those that have ended since the last call.
-  std::vector<history::Episode> take_episodes() { return std::exchange(episodes_, {}); }
+  /// That of the last tick; null if it was idle.
+  [[nodiscard]] const history::SliceRef& last_second() const { return last_second_; }
   /// Up to the last `take`.
   [[nodiscard]] NamedCounters counters(history::View view) const;
   [[nodiscard]] std::size_t bytes() const { return history_.bytes(); }
@@ -58,6 +60,7 @@ class HistoryKeeper {
 
  private:
   void add(history::Slice slice);
+  [[nodiscard]] history::Past log_entry() const;
   void write_log();
 
   std::string device_;
@@ -69,8 +72,9 @@ class HistoryKeeper {
   BackgroundSave save_;
   NamedCounters by_cgroup_{history::View::cgroup};
   NamedCounters by_process_{history::View::process};
-  std::vector<history::Episode> episodes_;
+  history::SliceRef last_second_;
   history::Past unlogged_;
+  std::vector<history::EpisodeRef> unlogged_episodes_;
   std::string log_problem_;
   bool log_is_behind_ = false;
   bool saves_ = true;

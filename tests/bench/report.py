@@ -12,6 +12,7 @@ from pathlib import Path
 import churn
 from accuracy import score, score_reference_traces
 from alert_trials import alert_from_runs, first_alert
+from explain_report import explain, explain_advice, explain_calm
 from figures import show
 from forecast_report import foresight, live_queue, replica
 from guest_report import big_host, volumes
@@ -21,7 +22,7 @@ from live_report import budget, delay, devices, idle, many_disks, scaling
 from overhead_report import lease, overhead, overhead_large, overhead_on_ext4, shallow
 from placement_report import placement
 from soak import soak
-from sources_report import explain, explain_in_guest, floods, pages
+from sources_report import floods, pages
 from streams_report import applications, engines, read_ages, streams, tagging, tuner
 from waits_report import short_processes, switches
 from workloads_report import database, fitting, halves, left_out, runner
@@ -213,7 +214,8 @@ def main():
         live_queue,
         lease,
         explain,
-        explain_in_guest,
+        explain_calm,
+        explain_advice,
         volumes,
         big_host,
         floods,

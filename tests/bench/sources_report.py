@@ -1,21 +1,15 @@
-"""What sources cost, whether they hold under floods, and how often `explain` is right."""
+"""What sources cost, and whether they hold under floods."""
 
 import contextlib
 import os
-import random
 import statistics
 import time
 from pathlib import Path
 
 from figures import show
-from guest_report import rows_from_guest
 from harness import Daemon, loop_device, mounted, run
 from live_report import probe_statistics, probes_ns
-from spells import account, bulk_writer, fsync_storm, read_steadily, running_as, spin, trial, verdict
-from writers import MIB, file_system, run_as, transfer_directly, who, write_buffered
-
-# The finder's constants were chosen on seeds below this one.
-FIRST_SEED = int(os.environ.get("FLASHCAST_FIRST_SEED", 2000))
+from writers import MIB, file_system, run_as, who, write_buffered
 
 
 @contextlib.contextmanager
@@ -24,45 +18,6 @@ def file_system_in_memory(folder, kind, megabytes):
         with loop_device(memory / "disk.img", megabytes=megabytes) as loop:
             with file_system(kind, f"/dev/{loop}", folder / "m") as point:
                 yield loop, point
-
-
-def show_trials(trials):
-    right = {}
-    for seed, name, was_right, said in trials:
-        right.setdefault(name, []).append(str(was_right) == "True")
-        print(f"    seed {seed}, {name}, {'right' if right[name][-1] else 'WRONG'}: {said}", flush=True)
-    for name, results in right.items():
-        show(name, f"{sum(results)} of {len(results)}")
-
-
-def explain(folder):
-    """Seeded trials on ext4 and XFS over a loop device in memory."""
-    show_trials(trials_on_loop_devices(folder))
-
-
-def trials_on_loop_devices(folder):
-    for seed in range(FIRST_SEED, FIRST_SEED + int(os.environ.get("FLASHCAST_TRIALS", 16))):
-        rng = random.Random(seed)
-        with file_system_in_memory(folder, rng.choice(["ext4", "xfs"]), 400) as (loop, point):
-            transfer_directly(point / "read.dat", 32 * MIB)
-            name, spell, expected = [
-                ("a bulk writer", bulk_writer(rng, point, 64 * MIB), ("load", "bulk")),
-                ("an fsync storm", fsync_storm(rng, point), ("syncs", "storm")),
-                ("nothing", contextlib.nullcontext(), (None, None)),
-                ("busy processors", running_as("hog", spin, count=rng.randint(4, 8) * os.cpu_count()), ("cpu", None)),
-            ][seed % 4]
-            pause, readers = rng.choice([0, 0.0002, 0.001]), rng.randint(1, 2)
-            # Its priority keeps it steady when the processors are busy.
-            reader = running_as("reader", read_steadily, point / "read.dat", 32 * MIB, pause, -20, count=readers)
-            with Daemon(folder / str(seed), "--device", loop) as daemon:
-                episodes, slowdown = trial(daemon, loop, reader, spell)
-        yield seed, name, verdict(episodes) == expected, account(episodes, slowdown)
-
-
-def explain_in_guest(folder):
-    """The same on an emulated SCSI drive in a Linux 6.12 guest, whose delay and queue depth can be set."""
-    trials = FIRST_SEED, os.environ.get("FLASHCAST_TRIALS", 12)
-    show_trials(row[1:] for row in rows_from_guest("6.12", folder, [], "spells_in_guest.py", *trials))
 
 
 def resident_mib(pid):

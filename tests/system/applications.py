@@ -65,9 +65,9 @@ def restart_cold(flags, wrapper=(), *other_folders):
 
 
 @contextlib.contextmanager
-def recording(path, loop, disks=(), flags=()):
+def recording(path, loop, disks=(), flags=(), **options):
     """If the device lies on several `disks`, each has a file of its own."""
-    with background(FLASHCAST, "record", path, "--device", loop, *flags) as process:
+    with background(FLASHCAST, "record", path, "--device", loop, *flags, **options) as process:
         wait_for((path.with_stem(f"{path.stem}-{disks[-1]}") if disks else path).exists)
         yield
         process.send_signal(signal.SIGINT)

@@ -20,7 +20,7 @@ class SteadyDevice(NamedTuple):
     server: subprocess.Popen
 
     def slow_down(self):
-        """To three times as long."""
+        """By its `slowness`. A second call undoes it."""
         self.server.send_signal(signal.SIGUSR1)
 
     def stall(self):
@@ -38,10 +38,11 @@ class SteadyDevice(NamedTuple):
 
 
 @contextlib.contextmanager
-def steady_device(folder, request_us=4000, ns_per_kib=0, stall_ms=20):
-    """A loop device that serves one request at a time, and keeps no data."""
+def steady_device(folder, request_us=4000, ns_per_kib=0, stall_ms=20, slowness=3, keeps_data=False):
+    """A loop device that serves one request at a time. Only one that keeps its data can hold a file system."""
     point = Path(tempfile.mkdtemp(dir=folder))
-    with background(BUILD / "bin/steady_disk", point, request_us, ns_per_kib, stall_ms) as server:
+    settings = request_us, ns_per_kib, stall_ms, slowness, int(keeps_data)
+    with background(BUILD / "bin/steady_disk", point, *settings) as server:
         wait_for((point / "disk.img").exists, "the image to be mounted")
         path = run("losetup", "--find", "--show", "--direct-io=on", point / "disk.img").stdout.strip()
         try:

@@ -196,6 +196,9 @@ std::optional<StackReading> read_stack(std::span<const std::string_view> frames,
     return because(rule == kTable.operations.end() ? WaitReason::other : rule->reason);
   }
   if (!has(kTable.of_storage)) return std::nullopt;
+  // To freeze takes a grace period, so the process that does it always shows here.
+  if (std::ranges::count(frames, kFreezingFunction) > 0)
+    return StackReading{WaitReason::other, kFreezingFunction, true, false};
   const bool locks = has(kTable.ways_to_lock) || has(kTable.ways_to_be_frozen);
   return because(locks && is_among(innermost, kTable.of_storage) ? WaitReason::lock
                                                                  : WaitReason::other);

@@ -60,6 +60,7 @@ WaitSpan WaitTally::take() {
   lost_before_ += span.lost_waits - std::exchange(unread_, 0);
   rows_ = {};
   places_.clear();
+  covered_.clear();
   std::erase_if(long_waits_, [&](const auto& item) { return item.second.span + 5 < spans_; });
   // Another module may come to lie at an unloaded one's addresses.
   constexpr std::uint64_t kSpansForASymbol = 600;
@@ -119,7 +120,7 @@ std::uint64_t WaitTally::limited_until(const fc_wait& wait, WaitReason reason) c
   return wait.start_ns + std::min(length_ns, held_ns + held_ns / 8 + tick_ns_);
 }
 
-WaitTimes& WaitTally::times_for(const fc_wait& wait, const KnownStack& stack, WaitReason reason) {
+WaitRow& WaitTally::row_for(const fc_wait& wait, const KnownStack& stack, WaitReason reason) {
   const SourceKey source =
       stack.is_about_call ? wait.source : FC_SOURCE(wait.source >> 32, FC_UNKNOWN);
   const std::string_view device = stack.is_about_call ? device_of(wait) : "";
@@ -131,14 +132,31 @@ WaitTimes& WaitTally::times_for(const fc_wait& wait, const KnownStack& stack, Wa
       scramble(scramble(scramble(source) + FC_SOURCE(holder, reason)) + hash_of(device)) +
       hash_of(function);
   const auto [place, is_new] = places_.try_emplace(key, rows_.size());
-  if (!is_new) return rows_[place->second].times;
+  if (!is_new) return rows_[place->second];
   WaitRow row{names_.source(source), reason, false, std::string(device), std::string(function)};
   if (const SourceRef other =
           holder == 0 ? SourceRef() : names_.source(FC_SOURCE(holder, FC_UNKNOWN));
       other.names().names_a_process() &&
       (reason != WaitReason::journal || other->process_key() != row.source.names().process_key()))
     row.holder = other;
-  return rows_.emplace_back(std::move(row)).times;
+  return rows_.emplace_back(std::move(row));
+}
+
+// Records come nearly in the order of their ends, so only the last few stretches are looked at.
+std::uint64_t WaitTally::cover(std::uint32_t pid, Stretch stretch) {
+  std::vector<Stretch>& covered = covered_[pid];
+  auto last = covered.end();
+  while (last != covered.begin() && std::prev(last)->first > stretch.second) --last;
+  auto first = last;
+  Stretch joined = stretch;
+  std::uint64_t overlap_ns = 0;
+  for (; first != covered.begin() && std::prev(first)->second >= stretch.first; --first) {
+    const auto [from_ns, to_ns] = *std::prev(first);
+    overlap_ns += std::min(to_ns, stretch.second) - std::max(from_ns, stretch.first);
+    joined = {std::min(joined.first, from_ns), std::max(joined.second, to_ns)};
+  }
+  covered.insert(covered.erase(first, last), joined);
+  return overlap_ns;
 }
 
 void WaitTally::add_record(const fc_wait& wait) {
@@ -157,15 +175,19 @@ void WaitTally::add_record(const fc_wait& wait) {
   const std::uint64_t released_ns = limited_until(wait, *stack.reason);
   const std::uint64_t split_ns = std::max(from_ns, released_ns);
   const bool was_mostly_limited = released_ns - wait.start_ns > wait.end_ns - released_ns;
-  const auto add_part = [&](WaitReason reason, std::uint64_t part_ns, bool is_main) {
+  const auto add_part = [&](WaitReason reason, Stretch stretch, bool is_main) {
+    const std::uint64_t part_ns = stretch.second - stretch.first;
     if (part_ns == 0 && !is_main) return;
     if (wait.is_submitting != 0 && reason <= WaitReason::write) return;  // Its requests stand in.
     WaitTimes part{weight * static_cast<double>(part_ns), is_main ? length_ns : 0};
     if (is_main && wait.goes_on == 0) part.count(weight, length_ns);
-    times_for(wait, stack, reason) += part;
+    WaitRow& row = row_for(wait, stack, reason);
+    if (const std::uint32_t pid = row.source.names().identity.pid; pid != 0)
+      part.overlap_ns = weight * static_cast<double>(cover(pid, stretch));
+    row.times += part;
   };
-  add_part(WaitReason::cgroup_limit, split_ns - from_ns, was_mostly_limited);
-  add_part(*stack.reason, wait.end_ns - split_ns, !was_mostly_limited);
+  add_part(WaitReason::cgroup_limit, {from_ns, split_ns}, was_mostly_limited);
+  add_part(*stack.reason, {split_ns, wait.end_ns}, !was_mostly_limited);
 }
 
 std::vector<WaitRow> asynchronous_waits(const ActivityBySource& by_source, Namer& names,
@@ -173,13 +195,12 @@ std::vector<WaitRow> asynchronous_waits(const ActivityBySource& by_source, Namer
   std::vector<WaitRow> rows;
   for (const auto& [key, by_op] : by_source) {
     if ((key >> 32 & FC_ASYNCHRONOUS) == 0) continue;
-    for (const auto& [op, reason] :
-         {std::pair(Op::read, WaitReason::read), std::pair(Op::write, WaitReason::write)}) {
+    for (const Op op : {Op::read, Op::write}) {
       const Activity& activity = by_op[op];
       if (activity.timed == 0) continue;
       WaitTimes times{activity.total_ns(), activity.total_ns() / activity.timed};
       times.count(activity.timed, times.longest_ns);
-      rows.push_back({names.source(key), reason, true, disk, {}, {}, times});
+      rows.push_back({names.source(key), reason_for(op), true, disk, {}, {}, times});
     }
   }
   return rows;

@@ -33,6 +33,7 @@ class WaitTally {
     bool is_woken_by_holder = true;
     bool is_unread = false;  ///< The kernel gave no frames, or no names.
   };
+  using Stretch = std::pair<std::uint64_t, std::uint64_t>;
   struct LongWait {
     std::uint64_t counted_to_ns = 0;
     std::uint64_t span = 0;  ///< In which it was last reported.
@@ -44,7 +45,9 @@ class WaitTally {
   std::uint64_t uncounted_from(const fc_wait& wait);
   /// Until when it waited for its cgroup's limit; its start if it did not.
   [[nodiscard]] std::uint64_t limited_until(const fc_wait& wait, WaitReason reason) const;
-  WaitTimes& times_for(const fc_wait& wait, const KnownStack& stack, WaitReason reason);
+  WaitRow& row_for(const fc_wait& wait, const KnownStack& stack, WaitReason reason);
+  /// Notes that a thread of the process waited then. Returns how much of that was noted already.
+  std::uint64_t cover(std::uint32_t pid, Stretch stretch);
 
   WaitCollector& collector_;
   Namer& names_;
@@ -55,6 +58,8 @@ class WaitTally {
   std::unordered_map<std::uint64_t, std::string> functions_;
   std::map<std::pair<std::uint32_t, std::uint64_t>, LongWait>
       long_waits_;  ///< By thread and start.
+  /// By PID, in this span: when any of its threads waited. They are in order, and apart.
+  std::unordered_map<std::uint32_t, std::vector<Stretch>> covered_;
   std::uint64_t spans_ = 0;
   std::uint64_t lost_before_ = 0;
   std::uint64_t unread_ = 0;  ///< In this span, though other stacks have been read.

@@ -4,9 +4,8 @@
 #include <nlohmann/json.hpp>
 #include <set>
 
-#include "base/process/log.h"
 #include "base/process/usage.h"
-#include "base/text.h"
+#include "daemon/stages/history/episodes.h"
 #include "daemon/stages/history/report.h"
 #include "daemon/stages/history/settings.h"
 #include "daemon/stages/stage.h"
@@ -39,9 +38,10 @@ struct GoneDrive {
 
 class DeviceHistory final : public DeviceStage {
  public:
-  DeviceHistory(StageContext& context, const SharedWaits& waits, std::deque<GoneDrive>& gone)
+  DeviceHistory(StageContext& context, const SharedWaits& waits, EpisodeWatch& episodes, std::deque<GoneDrive>& gone)
       : context_(context),
         waits_(waits),
+        episodes_(episodes),
         gone_(gone),
         keeper_(context.disk.name, context.config->runtime_dir, context.state,
                 {*context.services.idle, *context.services.files}, context.clock(),
@@ -56,13 +56,13 @@ class DeviceHistory final : public DeviceStage {
   void count() override {
     keeper_.take(context_.counters.by_source,
                  [this](SourceKey key) { return context_.feed.names().source(key); });
+    keep_episodes(false);
   }
 
   void tick() override {
     keeper_.set_saving(context_.settings<HistorySettings>().saves);
     keeper_.tick(*context_.results.last_second, context_.results.judgement,
                  {waits_.mean_ns, waits_.pressure});
-    for (const history::Episode& episode : keeper_.take_episodes()) publish(episode);
   }
 
   void describe(DeviceSnapshot& snapshot) const override {
@@ -70,6 +70,7 @@ class DeviceHistory final : public DeviceStage {
     keeper_.save().describe(snapshot);
     auto report = std::make_shared<HistoryReport>();
     report->past = keeper_.past();
+    report->last_second = keeper_.last_second();
     report->bytes = keeper_.bytes();
     report->is_of_volume = context_.disk.volume.has_value();
     report->counters.push_back(keeper_.counters(history::View::cgroup));
@@ -79,7 +80,7 @@ class DeviceHistory final : public DeviceStage {
   }
 
   void close() override {
-    keeper_.set_saving(context_.settings<HistorySettings>().saves);
+    keep_episodes(true);
     keeper_.close(*context_.results.last_second);
     // Their histories come out of the memory that is planned for the program and its queries.
     constexpr std::size_t kMostGone = 4;
@@ -92,40 +93,35 @@ class DeviceHistory final : public DeviceStage {
   }
 
  private:
-  void publish(const history::Episode& episode) {
-    using history::Names;
-    if (context_.disk.volume) return;  // Its disks most often have the same news.
-    const std::string& device = context_.disk.name;
-    log::info("{}: slow for {}. {}", device, format_duration(1e9 * episode.seconds()),
-              history::describe(episode, Names::withheld));
-    if (!context_.topics.has_subscriber("episode")) return;
-    Json body = history::episode_json(
-        device, episode, context_.config->may_publish_names() ? Names::shown : Names::withheld);
-    body.erase("device");  // Every payload has it.
-    context_.topics.publish("episode", body);
+  void keep_episodes(bool is_closing) {
+    keeper_.set_saving(context_.settings<HistorySettings>().saves);
+    for (const history::Episode& episode : episodes_.take(context_.disk.name, is_closing)) keeper_.note(episode);
   }
 
   StageContext& context_;
   const SharedWaits& waits_;
+  EpisodeWatch& episodes_;
   std::deque<GoneDrive>& gone_;  ///< The event loop's.
   HistoryKeeper keeper_;
 };
 
 class HistoryStage final : public Stage {
  public:
-  explicit HistoryStage(StageHost& host) : is_live_(host.collectors != nullptr) {}
+  explicit HistoryStage(StageHost& host) : config_(host.config), is_live_(host.collectors != nullptr) {}
 
   std::unique_ptr<DeviceStage> follow(StageContext& context) override {
     std::erase_if(gone_,
                   [&](const GoneDrive& drive) { return drive.disk.name == context.disk.name; });
-    return std::make_unique<DeviceHistory>(context, waits_, gone_);
+    return std::make_unique<DeviceHistory>(context, waits_, episodes_, gone_);
   }
   std::unique_ptr<DeviceStage> follow_volume(StageContext& context) override {
     forget_oldest_volumes(context.config->state_dir);
     return follow(context);
   }
 
-  void review(const Snapshot& snapshot, MessageSink& /*messages*/) override {
+  void review(const Snapshot& snapshot, MessageSink& messages) override {
+    if (std::exchange(has_ticked_, false))
+      episodes_.review(snapshot, messages, config_.may_publish_names() ? history::Names::shown : history::Names::withheld);
     decltype(ever_under_) now;
     for (const Snapshot::Device& device : snapshot.volumes) {
       const Disk& disk = device.latest->disk;
@@ -136,11 +132,13 @@ class HistoryStage final : public Stage {
   }
 
   void describe(Snapshot& snapshot) const override {
+    episodes_.describe(snapshot);
     if (!snapshot.volumes.empty())
       snapshot.parts.push_back(std::make_shared<AddedTimeReport>(snapshot, unix_nanoseconds()));
   }
 
   void tick() override {
+    has_ticked_ = true;
     if (!is_live_) return;
     waits_.mean_ns = run_queue_.mean_wait_ns();
     waits_.pressure = run_queue_.pressure();
@@ -153,6 +151,12 @@ class HistoryStage final : public Stage {
                        .names = with_names ? history::Names::shown : history::Names::withheld};
     facts.why_no_sources = snapshot.why_without("sources");
     facts.why_no_volumes = snapshot.why_without("volumes");
+    if (snapshot.waits) {
+      facts.waits = snapshot.waits->past;
+    } else {
+      facts.why_no_waits = is_live_ ? "waits are not measured: " + snapshot.why_without("waits") : "a replay has no waits";
+    }
+    facts.ongoing = episodes_.ongoing();
     for (const auto* list : {&snapshot.devices, &snapshot.volumes}) {
       for (const Snapshot::Device& device : *list) {
         Disk disk = device.latest->disk;
@@ -168,7 +172,10 @@ class HistoryStage final : public Stage {
   }
 
  private:
+  const Config& config_;
   bool is_live_;
+  bool has_ticked_ = false;  ///< Since the last review.
+  EpisodeWatch episodes_;
   RunQueueWatch run_queue_;
   SharedWaits waits_;
   std::deque<GoneDrive> gone_;

@@ -88,14 +88,14 @@ class WaitStage final : public Stage {
 
   void tick() override {
     if (!host_) return;
-    const auto span = std::make_shared<const WaitSpan>(end_span());
+    last_second_ = std::make_shared<const WaitSpan>(end_span());
     host_->keeper.tick({}, {}, {});
     host_->services.idle->deliver();
     host_->services.files->deliver();
     host_->names.recheck_titles();
-    publish(*span);
+    publish(*last_second_);
     const std::scoped_lock lock(exchange_.mutex);
-    exchange_.latest = span;
+    exchange_.latest = last_second_;
   }
 
   void catch_up() override {
@@ -111,6 +111,7 @@ class WaitStage final : public Stage {
     report->add(unfinished_);
     report->history_bytes = host_->keeper.bytes();
     snapshot.parts.push_back(std::move(report));
+    snapshot.waits = {host_->keeper.past(), last_second_};
     for (const std::string& problem : {host_->keeper.problem(), host_->keeper.save().problem()}) {
       if (!problem.empty()) snapshot.problems.push_back("the history of waits: " + problem);
     }
@@ -125,7 +126,7 @@ class WaitStage final : public Stage {
                   (why_not.empty() ? "this daemon replays a trace" : why_not));
     }
     return to_text(
-        answer_from_waits(request, host_->keeper.past(), unix_nanoseconds(), names_if(with_names),
+        answer_from_waits(request, snapshot.waits.value().past, unix_nanoseconds(), names_if(with_names),
                           history::wait_warnings(totals_.lost_waits + unfinished_.lost_waits,
                                                  unfinished_.why_no_reasons)));
   }
@@ -183,6 +184,7 @@ class WaitStage final : public Stage {
   WaitCollector* collector_;
   WaitExchange exchange_;
   std::optional<HostWaits> host_;
+  std::shared_ptr<const WaitSpan> last_second_;
   WaitReport totals_;    ///< Of the spans that have ended.
   WaitSpan unfinished_;  ///< As of the last `catch_up`.
 };

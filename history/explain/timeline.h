@@ -9,4 +9,8 @@ namespace flashcast::history {
 /// with `names` the busiest processes. docs/topics.md lists the fields.
 Json timeline_json(const Past& past, const TimeSpan& span, std::size_t columns, bool names);
 
+/// The same for the host's waits: a list of the reasons that there were, each with the mean number
+/// of threads that were blocked for it.
+Json blocked_timeline_json(const Past& past, const TimeSpan& span, std::size_t columns);
+
 }  // namespace flashcast::history

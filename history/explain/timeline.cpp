@@ -1,4 +1,4 @@
-#include "history/timeline.h"
+#include "history/explain/timeline.h"
 
 #include <algorithm>
 #include <cmath>
@@ -86,6 +86,7 @@ Json processes_json(const Past& past, const TimeSpan& span, std::size_t columns)
 Json timeline_json(const Past& past, const TimeSpan& span, std::size_t columns, bool names) {
   const double seconds = span.seconds() / static_cast<double>(columns);
   Values iops(columns);
+  Values discarded(columns);
   std::vector<Values> histograms(columns, Values(Slice::kBins));
   std::array<Values, kFigureNames.size()> figures;
   figures.fill(Values(columns));
@@ -93,8 +94,12 @@ Json timeline_json(const Past& past, const TimeSpan& span, std::size_t columns, 
   spread(past, span, columns, [&](const Slice& slice, std::size_t column, double share) {
     const double requests = share * static_cast<double>(slice.total().requests);
     iops[column] += requests / seconds;
+    for (const SourceRow& row : slice.rows) {
+      if (row.op == Op::discard)
+        discarded[column] += std::round(share * static_cast<double>(row.activity.bytes) / seconds);
+    }
     for (std::size_t bin = 0; bin < Slice::kBins; ++bin)
-      histograms[column][bin] += std::round(share * slice.bins[bin]);
+      histograms[column][bin] += share * slice.bins[bin];
     for (std::size_t i = 0; i < figures.size(); ++i) {
       const double value = slice.figures.*kFigureNames[i].second;
       if (value == 0 || requests == 0) continue;
@@ -103,13 +108,31 @@ Json timeline_json(const Past& past, const TimeSpan& span, std::size_t columns, 
           std::round(std::lerp(figures[i][column], value, requests / weights[i][column]));
     }
   });
+  // One stall may lie across two columns, and must show.
+  for (Values& bins : histograms) {
+    for (double& count : bins) count = count < 0.3 ? 0 : std::max(std::round(count), 1.0);
+  }
   Json json{{"start_unix_s", static_cast<double>(span.start_ns) / 1e9},
             {"column_seconds", seconds},
-            {"iops", iops}};
+            {"iops", iops},
+{"discarded_bytes_per_second", discarded}};
   for (std::size_t i = 0; i < figures.size(); ++i) json[kFigureNames[i].first] = figures[i];
   json["first_bin_ns"] = 1U << Slice::kFirstPower;
   json["histograms"] = histograms;
   if (names) json["processes"] = processes_json(past, span, columns);
+  return json;
+}
+
+Json blocked_timeline_json(const Past& past, const TimeSpan& span, std::size_t columns) {
+  const double column_ns = 1e9 * span.seconds() / static_cast<double>(columns);
+  std::map<WaitReason, Values> threads;
+  spread(past, span, columns, [&](const Slice& slice, std::size_t column, double share) {
+    for (const WaitRow& row : slice.waits)
+      threads.try_emplace(row.reason, columns).first->second[column] += share * row.times.blocked_ns / column_ns;
+  });
+  Json json = Json::array();
+  for (const auto& [reason, values] : threads)
+    json.push_back({{"name", name_of_reason(reason)}, {"threads", values}});
   return json;
 }
 

@@ -7,8 +7,8 @@
 namespace flashcast::explain {
 
 /// The episodes of each device that overlap the window, as a daemon would give them. With
-/// `timelines`, each device's is there too, under that key. What precedes the window still says
-/// what is usual.
-Json explain_trace(Trace& trace, const TimeWindow& window, bool timelines);
+/// `timeline`, that key has what the daemon would answer to `history`. What precedes the window
+/// still says what is usual.
+Json explain_trace(Trace& trace, const TimeWindow& window, bool timeline);
 
 }  // namespace flashcast::explain
