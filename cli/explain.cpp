@@ -4,8 +4,8 @@
 #include "cli/commands.h"
 #include "cli/connection.h"
 #include "cli/past.h"
-#include "history/explain/explanation.h"
 #include "history/explain/explain_trace.h"
+#include "history/explain/explanation.h"
 #include "tools/common/findings.h"
 #include "trace/trace_options.h"
 
@@ -31,7 +31,8 @@ int run_explain(const Arguments& arguments) {
   Json answer = trace ? explain::explain_trace(*trace, window, findings.wants_page())
                       : explain_live(arguments, findings.wants_page());
   const report::Report report = explain::explanation(
-      trace ? "Why " + trace->info().name + " was slow" : "Why the drives were slow", answer, arguments.has("--all"));
+      trace ? "Why " + trace->info().name + " was slow" : "Why the drives were slow", answer,
+      arguments.has("--all"));
   answer.erase("timeline");
   findings.deliver(report, answer);
   return 0;
@@ -40,20 +41,20 @@ int run_explain(const Arguments& arguments) {
 }  // namespace
 
 Command explain_command() {
-  return {
-      "explain", "Say when processes lost time to storage, who caused it, and what to do",
-      "Without a trace it asks the daemon, and --from 2h then means two hours ago.",
-      with_connection(DaemonSocket::control,
-                      with_format_options({{"trace", "TRACE",
-                                            "A recording or any other trace; - for standard input"},
-                                           kSinceOption,
-                                           kFromOption,
-                                           kToOption,
-                                           kDeviceOption,
-{"--all", "", "Show every episode, and not only the worst few"},
-                                           kReportOption,
-                                           kJsonOption})),
-      run_explain};
+  return {"explain", "Say when processes lost time to storage, who caused it, and what to do",
+          "Without a trace it asks the daemon, and --from 2h then means two hours ago.",
+          with_connection(
+              DaemonSocket::control,
+              with_format_options(
+                  {{"trace", "TRACE", "A recording or any other trace; - for standard input"},
+                   kSinceOption,
+                   kFromOption,
+                   kToOption,
+                   kDeviceOption,
+                   {"--all", "", "Show every episode, and not only the worst few"},
+                   kReportOption,
+                   kJsonOption})),
+          run_explain};
 }
 
 }  // namespace flashcast::cli

@@ -64,7 +64,8 @@ Json fetch_timeline(const Connection& connection, Json request, const Json& answ
   std::set<std::string> devices;
   for (const auto& [name, coverage] : answer["coverage"].items()) devices.insert(name);
   for (const Json& episode : answer.at("episodes")) devices.insert(episode.at("device"));
-  if (devices.size() > answer["coverage"].size() || request.contains("device")) request["device"] = devices;
+  if (devices.size() > answer["coverage"].size() || request.contains("device"))
+    request["device"] = devices;
   return ask_daemon(connection, request);
 }
 

@@ -18,7 +18,7 @@ namespace {
 
 const std::vector<std::string> kKinds{"summary",     "predict", "outcome", "predict.bin",
                                       "outcome.bin", "model",   "alert",   "streams",
-                                      "placement",   "onset", "episode", "blocked"};
+                                      "placement",   "onset",   "episode", "blocked"};
 
 /// A binary batch as the JSON that its twin topic carries.
 Json decode_binary(const std::string& kind, const client::Message& message) {

@@ -96,8 +96,10 @@ std::string place_sentence(const Json& process, const Json& place) {
   const WaitReason reason = known == kWaitReasonNames.end()
                                 ? WaitReason::other
                                 : static_cast<WaitReason>(known - kWaitReasonNames.begin());
-  const char* of_holder = reason == WaitReason::journal ? "Most of the data written there meanwhile was from"
-                          : reason == WaitReason::freeze ? "It was thawed by" : "It was held by";
+  const char* of_holder = reason == WaitReason::journal
+                              ? "Most of the data written there meanwhile was from"
+                          : reason == WaitReason::freeze ? "It was thawed by"
+                                                         : "It was held by";
   std::string text = fmt::format("{} waited {} {}{}", named_with_pid(process),
                                  format_duration(place.at("blocked_ns")), words_for(reason),
                                  place.at("asynchronous") ? " that were asynchronous" : "");

@@ -8,9 +8,16 @@ namespace flashcast::history {
 
 std::string_view words_for(WaitReason reason) {
   constexpr std::array<std::string_view, kWaitReasonNames.size()> kWords{
-      "for reads", "for writes", "for syncs", "for the journal", "at the limit on dirty pages",
-      "at its cgroup's limit", "on a frozen file system", "for a lock",
-      "for memory to be freed or swapped in", "for another reason"};
+      "for reads",
+      "for writes",
+      "for syncs",
+      "for the journal",
+      "at the limit on dirty pages",
+      "at its cgroup's limit",
+      "on a frozen file system",
+      "for a lock",
+      "for memory to be freed or swapped in",
+      "for another reason"};
   return kWords.at(static_cast<std::size_t>(reason));
 }
 
@@ -39,7 +46,10 @@ std::string command_text(const Json& row, const std::string& name, std::size_t w
   if (row.at("pid").is_null() && !row.at("parent_pid").is_null())
     return fmt::format("{} (many, under PID {})", name, row["parent_pid"].dump());
   if (row.at("command").is_null()) return name;
-  std::string command = row["command"];
+  return cut_command(row["command"], width);
+}
+
+std::string cut_command(std::string command, std::size_t width) {
   // A program's folder would take the room of its arguments.
   const std::size_t slash = command.rfind('/', command.find(' '));
   if (command.size() > width && command.starts_with('/')) command.erase(0, slash + 1);

@@ -34,5 +34,6 @@ Json identity_json(const ProcessIdentity& identity);
 std::string pid_text(const Json& row);
 /// Its command line cut to `width`, or else `name`, with the parent if several are added up.
 std::string command_text(const Json& row, const std::string& name, std::size_t width);
+std::string cut_command(std::string command, std::size_t width);
 
 }  // namespace flashcast::history

@@ -129,8 +129,8 @@ bool lies_on(const Disk& device, const std::string& disk) {
   return device.volume && std::ranges::count(device.volume->disks, disk) > 0;
 }
 
-/// A volume's bytes are its disks' too, so it is only shown when it is asked for. But an episode may
-/// lie in either, so `explain` always looks at both.
+/// A volume's bytes are its disks' too, so it is only shown when it is asked for. But an episode
+/// may lie in either, so `explain` always looks at both.
 bool is_shown(const std::string& command, const std::set<std::string>& wanted,
               const HistoryFacts::Device& device, const HistoryFacts& facts) {
   const std::optional<Volume>& volume = device.disk.volume;
@@ -146,7 +146,8 @@ bool is_shown(const std::string& command, const std::set<std::string>& wanted,
 std::vector<history::EpisodeRef> episodes_of(const std::string& name, const HistoryFacts& facts) {
   std::vector<history::EpisodeRef> episodes = facts.devices.at(name).past.episodes;
   for (const history::FoundEpisode& found : facts.ongoing) {
-    if (found.device == name) episodes.push_back(std::make_shared<const history::Episode>(found.episode));
+    if (found.device == name)
+      episodes.push_back(std::make_shared<const history::Episode>(found.episode));
   }
   return episodes;
 }
@@ -158,7 +159,8 @@ bool repeats_a_disks(const history::Episode& episode, const Volume& volume,
   return !volume.is_top || std::ranges::any_of(volume.disks, [&](const std::string& name) {
     return facts.devices.contains(name) &&
            std::ranges::any_of(episodes_of(name, facts), [&](const history::EpisodeRef& below) {
-             return below->overlaps(episode) && (episode.culprits.empty() || !below->culprits.empty());
+             return below->overlaps(episode) &&
+                    (episode.culprits.empty() || !below->culprits.empty());
            });
   });
 }
@@ -229,7 +231,8 @@ Json answer_from_history(const Json& request, const HistoryFacts& facts) {
   const std::set<std::string> wanted = devices_in(request, facts);
   const history::TimeSpan span = span_in(request, facts.now_unix_ns);
   const std::size_t columns =
-      command == "history" ? static_cast<std::size_t>(number_in(request, "columns", 60, 1, 1000)) : 0;
+      command == "history" ? static_cast<std::size_t>(number_in(request, "columns", 60, 1, 1000))
+                           : 0;
   Json reply{{"schema", kSchema},
              {"start_unix_s", static_cast<double>(span.start_ns) / 1e9},
              {"end_unix_s", static_cast<double>(span.end_ns) / 1e9},
@@ -252,7 +255,8 @@ Json answer_from_history(const Json& request, const HistoryFacts& facts) {
       reply["devices"][device] = history::timeline_json(past, span, columns, shows_names);
     if (command == "explain") add_episodes(device, facts, span, reply);
   }
-  if (command == "history") reply["blocked"] = history::blocked_timeline_json(facts.waits, span, columns);
+  if (command == "history")
+    reply["blocked"] = history::blocked_timeline_json(facts.waits, span, columns);
   if (command == "explain" && !facts.why_no_waits.empty())
     reply["warnings"].push_back(history::warning_of_no_waits(facts.why_no_waits));
   return reply;

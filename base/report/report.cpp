@@ -141,14 +141,16 @@ void Report::wide_figure(const Chart& chart) {
 void Report::sortable_table(const Row& heading, const std::vector<SortableRow>& rows) {
   sorts_ = true;
   body_ += "<table class=sortable><thead><tr>";
-  for (const std::string& name : heading) body_ += fmt::format("<th><button>{}</button></th>", escape(name));
+  for (const std::string& name : heading)
+    body_ += fmt::format("<th><button>{}</button></th>", escape(name));
   body_ += "</tr></thead><tbody>\n";
   for (const SortableRow& row : rows) {
     body_ += fmt::format(R"(<tr id="{}">)", escape(row.id));
     for (const Cell& cell : row.cells) {
-      body_ += fmt::format("<td{}>{}{}</td>",
-                           cell.value ? fmt::format(R"( class=number data-value="{}")", *cell.value) : "",
-                           escape(cell.text), cell.listing.empty() ? "" : "<pre>" + escape(cell.listing) + "</pre>");
+      body_ += fmt::format(
+          "<td{}>{}{}</td>",
+          cell.value ? fmt::format(R"( class=number data-value="{}")", *cell.value) : "",
+          escape(cell.text), cell.listing.empty() ? "" : "<pre>" + escape(cell.listing) + "</pre>");
     }
     body_ += "</tr>\n";
   }

@@ -63,11 +63,13 @@ std::string grid_lines(const Frame& frame, const Ticks& x, const Ticks& y) {
   std::string drawn;
   for (const auto& [share, label] : x) {
     const double at = frame.across(share);
-    drawn += line(at, frame.top, at, frame.bottom + 4, "#e1e5eb") + text(at, frame.bottom + 16, "middle", label);
+    drawn += line(at, frame.top, at, frame.bottom + 4, "#e1e5eb") +
+             text(at, frame.bottom + 16, "middle", label);
   }
   for (const auto& [share, label] : y) {
     const double at = frame.up(share);
-    drawn += line(frame.left - 4, at, frame.right, at, "#e1e5eb") + text(frame.left - 7, at + 4, "end", label);
+    drawn += line(frame.left - 4, at, frame.right, at, "#e1e5eb") +
+             text(frame.left - 7, at + 4, "end", label);
   }
   return drawn + line(frame.left, frame.top, frame.left, frame.bottom, "#6b7280") +
          line(frame.left, frame.bottom, frame.right, frame.bottom, "#6b7280");
@@ -86,10 +88,10 @@ std::string shaded_cells(const Frame& frame, const Grid& grid) {
     paths.at(std::lround(depth * (kShades.size() - 1))) +=
         fmt::format("M{} {}h1v1h-1z", i / grid.rows, i % grid.rows);
   }
-  std::string drawn =
-      fmt::format(R"-(<g shape-rendering="crispEdges" transform="translate({} {}) scale({} {})">)-",
-                  frame.left, frame.bottom, (frame.right - frame.left) / static_cast<double>(grid.columns),
-                  (frame.top - frame.bottom) / static_cast<double>(grid.rows));
+  std::string drawn = fmt::format(
+      R"-(<g shape-rendering="crispEdges" transform="translate({} {}) scale({} {})">)-", frame.left,
+      frame.bottom, (frame.right - frame.left) / static_cast<double>(grid.columns),
+      (frame.top - frame.bottom) / static_cast<double>(grid.rows));
   for (std::size_t i = 0; i < paths.size(); ++i)
     drawn += fmt::format(R"(<path fill="{}" d="{}"/>)", kShades[i], paths[i]);
   drawn += "</g>";

@@ -22,17 +22,20 @@ double share_of(const TimeAxis& time, double seconds) {
 
 svg::Ticks time_ticks(const TimeAxis& time) {
   if (!time.is_unix_time)
-    return svg::ticks({"", Unit::nanoseconds, 1e9 * time.start_s, 1e9 * time.end_s}, kMostTimeTicks);
+    return svg::ticks({"", Unit::nanoseconds, 1e9 * time.start_s, 1e9 * time.end_s},
+                      kMostTimeTicks);
   constexpr std::int64_t kDay = 86'400;
   const double least = (time.end_s - time.start_s) / kMostTimeTicks;
   std::int64_t step = kDay * std::llround(std::ceil(least / kDay));
-  for (const std::int64_t round : {43200, 21600, 10800, 7200, 3600, 1800, 900, 600, 300, 120, 60, 30, 15, 10, 5, 2, 1}) {
+  for (const std::int64_t round :
+       {43200, 21600, 10800, 7200, 3600, 1800, 900, 600, 300, 120, 60, 30, 15, 10, 5, 2, 1}) {
     if (static_cast<double>(round) >= least) step = round;
   }
   const auto start = static_cast<std::int64_t>(std::ceil(time.start_s));
   const std::int64_t zone = fmt::localtime(start).tm_gmtoff;
   svg::Ticks all;
-  for (std::int64_t at = (start + zone + step - 1) / step * step - zone; static_cast<double>(at) <= time.end_s; at += step) {
+  for (std::int64_t at = (start + zone + step - 1) / step * step - zone;
+       static_cast<double>(at) <= time.end_s; at += step) {
     const std::tm local = fmt::localtime(at);
     all.emplace_back(share_of(time, static_cast<double>(at)),
                      step < 60     ? fmt::format("{:%T}", local)
@@ -50,13 +53,16 @@ std::string marks_of(const TimeAxis& time) {
     const double width = std::max(kWideFrame.across(share_of(time, mark.to_s)) - left, 3.0);
     std::string band = fmt::format(
         R"(<rect class="mark" x="{:.1f}" y="{}" width="{:.1f}" height="{}"><title>{}: {}</title></rect>)",
-        left, kWideFrame.top, width, kWideFrame.bottom - kWideFrame.top, escape(mark.name), escape(mark.detail));
+        left, kWideFrame.top, width, kWideFrame.bottom - kWideFrame.top, escape(mark.name),
+        escape(mark.detail));
     const double name_width = kLetterWidth * static_cast<double>(mark.name.size() + 1);
     if (const double at = std::min(left, kWideWidth - name_width); at >= free_from) {
       band += svg::text(at, kWideFrame.top - 4, "start", mark.name, R"( class="mark")");
       free_from = at + name_width;
     }
-    drawn += mark.anchor.empty() ? band : fmt::format(R"(<a href="#{}">{}</a>)", escape(mark.anchor), band);
+    drawn += mark.anchor.empty()
+                 ? band
+                 : fmt::format(R"(<a href="#{}">{}</a>)", escape(mark.anchor), band);
   }
   return drawn;
 }
@@ -64,7 +70,8 @@ std::string marks_of(const TimeAxis& time) {
 Chart framed(const TimeAxis& time, const Axis& y, const std::string& data) {
   return svg::whole(kWideWidth, kWideHeight,
                     svg::text(0, 14, "start", y.title, R"( class="title")") +
-                        svg::grid_lines(kWideFrame, time_ticks(time), svg::ticks(y, 4)) + data + marks_of(time));
+                        svg::grid_lines(kWideFrame, time_ticks(time), svg::ticks(y, 4)) + data +
+                        marks_of(time));
 }
 
 std::string key_of(std::span<const Layer> layers) {
@@ -73,7 +80,8 @@ std::string key_of(std::span<const Layer> layers) {
   for (auto layer = layers.rbegin(); layer != layers.rend(); ++layer) {
     right -= kLetterWidth * static_cast<double>(layer->name.size());
     drawn += svg::text(right, 14, "start", layer->name) +
-             svg::line(right - 13, 10, right - 4, 10, svg::kColors.at(layer->color % svg::kColors.size()), 9);
+             svg::line(right - 13, 10, right - 4, 10,
+                       svg::kColors.at(layer->color % svg::kColors.size()), 9);
     right -= 22;
   }
   return drawn;
@@ -96,11 +104,13 @@ Chart stacked_time_chart(const TimeAxis& time, const std::string& title, Unit un
   for (std::size_t i = layers.size(); i-- > 0;) {
     std::string path = fmt::format("M{} {}", kWideFrame.left, kWideFrame.bottom);
     for (std::size_t column = 0; column < sums[i].size(); ++column) {
-      path += fmt::format("V{:.1f}H{:.1f}", kWideFrame.up(y.place(sums[i][column])),
-                          kWideFrame.across(static_cast<double>(column + 1) / static_cast<double>(tops.size())));
+      path += fmt::format(
+          "V{:.1f}H{:.1f}", kWideFrame.up(y.place(sums[i][column])),
+          kWideFrame.across(static_cast<double>(column + 1) / static_cast<double>(tops.size())));
     }
     drawn += fmt::format(R"(<path shape-rendering="crispEdges" fill="{}" d="{}V{}z"/>)",
-                         svg::kColors.at(layers[i].color % svg::kColors.size()), path, kWideFrame.bottom);
+                         svg::kColors.at(layers[i].color % svg::kColors.size()), path,
+                         kWideFrame.bottom);
   }
   return framed(time, y, drawn);
 }

@@ -24,13 +24,16 @@ Json tell_episodes(const Connection& daemon, report::Report& report) {
   const Json& episodes = answer.at("episodes");
   report.heading("2. Who caused the spike? (flashcast explain)");
   if (episodes.empty()) {
-    report.prose("No process lost clearly more time than is usual for it, so there is no episode to explain.");
+    report.prose(
+        "No process lost clearly more time than is usual for it, so there is no episode to "
+        "explain.");
   } else {
     const auto worst = std::ranges::max_element(
         episodes, {}, [](const Json& episode) { return episode.at("harm_ns").get<double>(); });
     report.prose(explain::episode_heading(*worst, answer) + ".");
     explain::add_episode(*worst, answer, report);
-    if (episodes.size() > 1) report.prose(fmt::format("That was the worst of {} episodes.", episodes.size()));
+    if (episodes.size() > 1)
+      report.prose(fmt::format("That was the worst of {} episodes.", episodes.size()));
   }
   for (const Json& warning : answer.at("warnings"))
     report.prose("Note: " + warning.get<std::string>() + ".");

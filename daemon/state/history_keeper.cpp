@@ -89,7 +89,8 @@ void HistoryKeeper::add(history::Slice slice) {
 void HistoryKeeper::note(const history::Episode& episode) {
   history_.note(episode);
   unlogged_episodes_.push_back(std::make_shared<const history::Episode>(episode));
-  if (unlogged_episodes_.size() > kMostUnlogged) unlogged_episodes_.erase(unlogged_episodes_.begin());
+  if (unlogged_episodes_.size() > kMostUnlogged)
+    unlogged_episodes_.erase(unlogged_episodes_.begin());
   has_news_ = log_is_behind_ = true;
   if (saves_) write_log();
 }
@@ -105,11 +106,14 @@ void HistoryKeeper::write_log() {
         std::string failure = failure_of([&] { calls_for_save = log->append(entry); });
         return std::pair(std::move(failure), calls_for_save);
       },
-      [this, logged = history_.slices_added(), episodes = unlogged_episodes_](const std::pair<std::string, bool>& result) {
+      [this, logged = history_.slices_added(),
+       episodes = unlogged_episodes_](const std::pair<std::string, bool>& result) {
         log_problem_ = result.first;
         if (result.second) save_.request();
         // Otherwise the next entry repeats this one's slices, which reading passes over.
-        if (!log_problem_.empty() || logged != history_.slices_added() || episodes != unlogged_episodes_) return;
+        if (!log_problem_.empty() || logged != history_.slices_added() ||
+            episodes != unlogged_episodes_)
+          return;
         unlogged_episodes_.clear();
         log_is_behind_ = false;
         unlogged_ = {};

@@ -11,6 +11,23 @@ groups:
             Each {{ $labels.op }} takes {{ $value | printf "%.1f" }} times as long as it used to
             under the same load.
 
+      - alert: FlashcastTimeLost
+        expr: increase(flashcast_episode_lost_seconds_total[10m]) > 5
+        labels: {severity: warning}
+        annotations:
+          summary: 'Processes on {{ $labels.instance }} have lost time on {{ $labels.device }}, to the cause {{ $labels.cause }}'
+          description: >-
+            They lost {{ $value | printf "%.0f" }} s in ten minutes. `flashcast explain` on that host says who
+            caused it, and what to do.
+
+      - alert: FlashcastEpisodeGoesOn
+        expr: flashcast_episode_ongoing == 1
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: 'Processes on {{ $labels.instance }} are held up on {{ $labels.device }}, and it does not end'
+          description: '`flashcast explain` on that host says why.'
+
       - alert: FlashcastRequestsFailing
         expr: increase(flashcast_requests_failed_total{op=~"read|write|sync"}[10m]) > 0
         labels: {severity: critical}

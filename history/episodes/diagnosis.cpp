@@ -15,6 +15,7 @@ namespace {
 constexpr double kLeastAddedWork = 32;
 constexpr double kLeastShareOfWork = 0.1;
 constexpr double kLeastShareOfLoss = 0.15;
+constexpr double kFillingShare = 0.4;
 /// The device is a cause if its requests' added time is this share of the time that was lost.
 constexpr double kDevicesShareOfLoss = 0.4;
 constexpr double kClearSlowdown = 2;
@@ -29,7 +30,8 @@ std::vector<SourceRow> rows_in(const Window& window) {
   PerOp<std::unordered_map<const Source*, std::size_t>> places;
   for (const SliceRef& slice : window) {
     for (const SourceRow& row : slice->rows) {
-      const std::size_t place = places[row.op].try_emplace(row.source.get(), rows.size()).first->second;
+      const std::size_t place =
+          places[row.op].try_emplace(row.source.get(), rows.size()).first->second;
       if (place == rows.size()) rows.push_back({row.source, row.op, {}});
       rows[place].activity += row.activity;
     }
@@ -51,8 +53,12 @@ bool any_row(const SourceRow& /*row*/) { return true; }
 RequestTimes times_of(Op op, const Activity& during, const Activity& before) {
   const double count = std::max(during.timed, 1e-9);
   const double count_before = std::max(before.timed, 1e-9);
-  return {op, during.timed, during.latency_ns / count, during.waited_ns / count,
-          before.latency_ns / count_before, before.waited_ns / count_before};
+  return {op,
+          during.timed,
+          during.latency_ns / count,
+          during.waited_ns / count,
+          before.latency_ns / count_before,
+          before.waited_ns / count_before};
 }
 
 /// Of the operation that took the most added time.
@@ -121,13 +127,13 @@ class Diagnosis {
       const SourceKeys keys(victim.source.names());
       const auto is_alike = [&](const SourceRow& row) {
         const SourceKeys own(row.source.names());
-        return own.family == keys.family && (row.op == Op::sync || harm_.has_hit(own.family_at_kind));
+        return own.family == keys.family &&
+               (row.op == Op::sync || harm_.has_hit(own.family_at_kind));
       };
       const auto is_own = [&](const SourceRow& row) {
         return SourceKeys(row.source.names()).process == keys.process && is_alike(row);
       };
-      victim.requests =
-          worst_times(activity_in(rows_, is_own), activity_in(calm_rows_, is_alike));
+      victim.requests = worst_times(activity_in(rows_, is_own), activity_in(calm_rows_, is_alike));
     }
   }
 
@@ -144,9 +150,12 @@ class Diagnosis {
     for (const SliceRef& slice : during)
       episode_.slowest_ns = std::max<double>(episode_.slowest_ns, slice->slowest_ns);
     const double weight = mean_of(during, &Slice::judged_weight);
-    if (weight * static_cast<double>(during.size()) >= kLeastJudgedWeight)
-      episode_.slowdown =
-          std::exp(std::clamp(mean_of(during, &Slice::judged_sum) / weight, -10.0, 10.0));
+    if (weight * static_cast<double>(during.size()) < kLeastJudgedWeight) return;
+    const double slowdown =
+        std::exp(std::clamp(mean_of(during, &Slice::judged_sum) / weight, -10.0, 10.0));
+    // The reference goes by typical requests, so it cannot clear a drive of a few slow ones.
+    const bool has_tail = episode_.slowest_ns >= 0.1 * episode_.victims[0].harm_ns;
+    if (slowdown >= kNoSlowdown || !has_tail) episode_.slowdown = slowdown;
   }
 
   /// A victim that catches up adds nothing.
@@ -174,12 +183,31 @@ class Diagnosis {
     return sum;
   }
 
-  static bool is_much(const Load& added, const Window& window) {
+  /// In all of it, and not for each second.
+  static Load load_in(const Window& window) {
     Load all;
     for (const SliceRef& slice : window) {
       for (const SourceRow& row : slice->rows) all.add(row, 1);
     }
-    return added.work * seconds_in(window) >= std::max(kLeastAddedWork, kLeastShareOfWork * all.work);
+    return all;
+  }
+
+  static bool is_much(const Load& added, const Window& window) {
+    return added.work * seconds_in(window) >=
+           std::max(kLeastAddedWork, kLeastShareOfWork * load_in(window).work);
+  }
+
+  [[nodiscard]] bool can_explain(const Load& added, const Window& window, double lost_s) const {
+    const double seconds = seconds_in(window);
+    const double cost_s = evidence_.usual.ns_for_work() / 1e9;
+    const double needs_s = seconds * (cost_s > 0 ? added.work * cost_s : added.busy);
+    // Its requests may be of a dearer kind than the usual ones, as flushes are.
+    const Load all = load_in(window);
+    const bool fills_the_drive = harm_.sudden_ns() < harm_.ns() / 2 &&
+                                 seconds * added.work >= kFillingShare * all.work &&
+                                 seconds * added.busy >= kFillingShare * all.busy;
+    return is_much(added, window) &&
+           needs_s >= (fills_the_drive ? 0.25 : 1) * kLeastShareOfLoss * lost_s;
   }
 
   void name_culprits(std::vector<Growth> growths, const Window& window) {
@@ -191,9 +219,9 @@ class Diagnosis {
 
   std::optional<Cause> added_load() {
     // Many victims lose the same seconds.
-    const double lost_s =
-        std::min(std::max(episode_.victims[0].harm_ns, std::min(episode_.longest_ns, harm_.ns())) / 1e9,
-                 seconds_in(evidence_.during));
+    const double lost_s = std::min(
+        std::max(episode_.victims[0].harm_ns, std::min(episode_.longest_ns, harm_.ns())) / 1e9,
+        seconds_in(evidence_.during));
     for (const Window* window : {&evidence_.during, &std::as_const(whole_)}) {
       std::vector<Growth> growths = growths_over(*window);
       const auto is_discard = [](const Growth& each) { return each.op == Op::discard; };
@@ -207,9 +235,7 @@ class Diagnosis {
         name_culprits({growths.begin(), others.begin()}, *window);
         return Cause::discards;
       }
-      const double cost_s = evidence_.usual.ns_for_work() / 1e9;
-      const double needs_s = seconds * (cost_s > 0 ? added.work * cost_s : added.busy);
-      if (!is_much(added, *window) || needs_s < kLeastShareOfLoss * lost_s) continue;
+      if (!can_explain(added, *window, lost_s)) continue;
       name_culprits({others.begin(), others.end()}, *window);
       return is_storm(*window) ? Cause::syncs : Cause::load;
     }
@@ -228,13 +254,17 @@ class Diagnosis {
     const Culprit& first = episode_.culprits.front();
     if (first.op != Op::write) return first.op == Op::sync;
     const std::uint64_t family = SourceKeys(first.source.names()).family;
-    const auto is_its = [&](const auto& row) { return SourceKeys(row.source.names()).family == family; };
+    const auto is_its = [&](const auto& row) {
+      return SourceKeys(row.source.names()).family == family;
+    };
     const std::vector<SourceRow> rows = rows_in(window);
     const Activity writes = activity_in(rows, is_its)[Op::write];
-    auto syncs = static_cast<double>(activity_in(rows, [&](const SourceRow& row) {
-                                       return is_its(row) || row.source.names().is_overhead();
-                                     })[Op::sync]
-                                         .requests);
+    auto syncs =
+        static_cast<double>(activity_in(rows,
+                                        [&](const SourceRow& row) {
+                                          return is_its(row) || row.source.names().is_overhead();
+                                        })[Op::sync]
+                                .requests);
     // A drive with no volatile cache gets no flushes. One large sync also makes many waits, but far
     // more requests are then under way than threads are waiting.
     if (episode_.syncs_per_second == 0) {
@@ -252,7 +282,9 @@ class Diagnosis {
   }
 
   [[nodiscard]] bool has_stalled() const {
-    if (harm_.sudden_ns() < 0.6 * harm_.ns()) return false;
+    const Victim& worst = episode_.victims[0];
+    const bool is_one_wait = harm_.sudden_ns() > 0 && worst.longest_ns >= 0.5 * worst.harm_ns;
+    if (!is_one_wait && harm_.sudden_ns() < 0.6 * harm_.ns()) return false;
     if (episode_.slowest_ns >= kDevicesShareOfLoss * episode_.longest_ns) return true;
     // The request may not have ended yet.
     double unfinished = 0;
@@ -268,7 +300,8 @@ class Diagnosis {
     if (episode_.cpu_pressure > std::max(kStarvedPressure, usual_pressure + kStarvedPressure / 2))
       return true;
     const RequestTimes& times = episode_.requests;
-    return episode_.cpu_wait_ns > std::max(kStarvedWaitNs, 4 * mean_of(calm_, &Slice::cpu_wait_ns)) &&
+    return episode_.cpu_wait_ns >
+               std::max(kStarvedWaitNs, 4 * mean_of(calm_, &Slice::cpu_wait_ns)) &&
            times.usual_total_ns() > 0 && device_added_ns_ >= kDevicesShareOfLoss * harm_.ns() &&
            episode_.cpu_wait_ns > (times.total_ns() - times.usual_total_ns()) / 4;
   }

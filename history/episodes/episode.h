@@ -96,11 +96,11 @@ struct Episode : TimeSpan {
   TimeByReason harm_by_reason{};
 
   // The evidence.
-  RequestTimes requests{};    ///< Those that the victims waited for.
-  double slowest_ns = 0;      ///< Of all the device's requests that ended.
-  double lead_ns = 0;         ///< The culprits' rates also cover so much time before the start.
-  Throughput added{};         ///< By everybody.
-  Throughput carried{};       ///< The most that the first victim has shared the device with, unharmed.
+  RequestTimes requests{};  ///< Those that the victims waited for.
+  double slowest_ns = 0;    ///< Of all the device's requests that ended.
+  double lead_ns = 0;       ///< The culprits' rates also cover so much time before the start.
+  Throughput added{};       ///< By everybody.
+  Throughput carried{};  ///< The most that the first victim has shared the device with, unharmed.
   double syncs_per_second = 0;
   double usual_syncs_per_second = 0;
   double cpu_wait_ns = 0;  ///< As in Slice, and so is the next.

@@ -81,7 +81,8 @@ const DeviceSlice* EpisodeFinder::device_of(const WaitRow& row,
   });
   if (device == nullptr) device = named(carriers_, row.device);
   if (device == nullptr && source.file.starts_with('/')) {
-    device = first_with_row(devices, [&](const Source& other) { return other.file == source.file; });
+    device =
+        first_with_row(devices, [&](const Source& other) { return other.file == source.file; });
     if (device != nullptr) carriers_[row.device] = device->name;
   }
   homes_[family] = device != nullptr ? device->name : "";
@@ -98,7 +99,9 @@ EpisodeFinder::Steps EpisodeFinder::steps_by_waits(const TimeSpan& span,
     if (device.disks.empty()) steps[{device.name}] = {span, {device}};
   }
   for (const DeviceSlice& volume : devices) {
-    if (!volume.disks.empty()) steps.try_emplace(disks_of(volume), PlaceFinder::Step{span}).first->second.devices.push_back(volume);
+    if (!volume.disks.empty())
+      steps.try_emplace(disks_of(volume), PlaceFinder::Step{span})
+          .first->second.devices.push_back(volume);
   }
   for (auto& [disks, step] : steps) {
     for (const DeviceSlice& device : devices) {

@@ -126,13 +126,16 @@ WaitReason main_reason(const TimeByReason& times) {
 /// Judges one slice of one habit, a sort of reason at a time.
 class Habits::Judge {
  public:
-  Judge(Habit& habit, const Setting& setting, bool has_begun)
-      : habit_(habit), setting_(setting), span_ns_(1e9 * setting.span.seconds()),
+  Judge(Habit& habit, const Setting& setting, PerOp<double> requests, bool has_begun)
+      : habit_(habit),
+        setting_(setting),
+        span_ns_(1e9 * setting.span.seconds()),
+        requests_(requests),
         has_begun_(has_begun) {}
 
   void add(WaitReason sort, FamilyWaits family, Losses& losses) {
-    const std::optional<Usual> usual = usual_for(sort);
     note(sort, sum_of(family));
+    const std::optional<Usual> usual = usual_for(sort);
     if (!usual) std::erase_if(family, [&](auto& item) { return !is_notable(item.second, sort); });
     const Usual judged = usual.value_or(Usual());
     if (verdict_on(sum_of(family), sort, judged) == Verdict::unharmed) return;
@@ -143,18 +146,20 @@ class Habits::Judge {
     const Verdict verdict = verdict_on(sum, sort, judged);
     if (verdict == Verdict::unharmed) return;
     is_heavy_ |= verdict >= Verdict::heavy;
-    const bool is_clear = verdict == Verdict::clear || (verdict == Verdict::heavy &&
-                                                        habit_.heavy_slices + 1 >= kHeavySlicesToStart);
+    const bool is_clear =
+        verdict == Verdict::clear ||
+        (verdict == Verdict::heavy && habit_.heavy_slices + 1 >= kHeavySlicesToStart);
     is_harmed_ |= is_clear || setting_.is_in_episode;
     for (const auto& [key, waits] : family) {
-      const double expected_ns = is_io(sort) ? judged.median * waits.count
-                                             : judged.median * span_ns_ * waits.blocked_ns / sum.blocked_ns;
+      const double expected_ns = is_io(sort)
+                                     ? judged.median * waits.count * judged.needed_share
+                                     : judged.median * span_ns_ * waits.blocked_ns / sum.blocked_ns;
       if (waits.blocked_ns <= expected_ns) continue;
       const WaitRow& row = *waits.heaviest;
-      losses.emplace_back(Loss{row.source, row.device, row.holder, waits.blocked_ns - expected_ns,
-                               waits.by_reason, waits.longest_ns, is_io(sort) ? judged.median : 0,
-                               habit_.carried, is_clear},
-                          waits.blocked_ns);
+      losses.emplace_back(
+          Loss{row.source, row.device, row.holder, waits.blocked_ns - expected_ns, waits.by_reason,
+               waits.longest_ns, is_io(sort) ? judged.median : 0, habit_.carried, is_clear},
+          waits.blocked_ns);
     }
   }
 
@@ -175,13 +180,23 @@ class Habits::Judge {
     double median = 0;
     double high = 0;
     double longest_ns = 0;
+    /// Of the slice's waits. Under contention one call sleeps more often, and the count of short
+    /// waits is only a sample, so more waits for the same requests are no more work.
+    double needed_share = 1;
   };
+
+  [[nodiscard]] double waits_for_request(WaitReason sort, const ProcessWaits& sum) const {
+    const double requests = requests_[sort == WaitReason::read ? Op::read : Op::write];
+    return sort <= WaitReason::sync && requests > 0 ? sum.count / requests : 0;
+  }
 
   /// A freeze never becomes usual.
   void note(WaitReason sort, const ProcessWaits& sum) {
     if (sort == WaitReason::freeze || (is_io(sort) && sum.count == 0)) return;
     sample_.usual.at(static_cast<std::size_t>(sort)) =
         static_cast<float>(sum.blocked_ns / (is_io(sort) ? sum.count : span_ns_));
+    sample_.waits_for_request.at(static_cast<std::size_t>(sort)) =
+        static_cast<float>(waits_for_request(sort, sum));
     sample_.longest_ns = std::max(sample_.longest_ns, static_cast<float>(sum.longest_ns));
   }
 
@@ -189,13 +204,20 @@ class Habits::Judge {
     if (sort == WaitReason::freeze) return Usual();
     std::vector<float> values;
     std::vector<float> longest;
+    std::vector<float> ratios;
+    const auto place = static_cast<std::size_t>(sort);
     for (const Sample& sample : habit_.calm) {
-      const float value = sample.usual.at(static_cast<std::size_t>(sort));
+      const float value = sample.usual.at(place);
+      if (sample.waits_for_request.at(place) > 0) ratios.push_back(sample.waits_for_request[place]);
       if (value > 0 || !is_io(sort)) values.push_back(value);
       longest.push_back(sample.longest_ns);
     }
     if (values.size() < kFewestSamples) return std::nullopt;
-    return Usual{quantile_of(values, 0.5), quantile_of(values, 0.9), quantile_of(longest, 0.9)};
+    Usual usual{quantile_of(values, 0.5), quantile_of(values, 0.9), quantile_of(longest, 0.9)};
+    if (const double ratio = sample_.waits_for_request[place];
+        ratio > 0 && ratios.size() >= kFewestSamples)
+      usual.needed_share = std::clamp(quantile_of(ratios, 0.5) / ratio, 1 / 3.0, 1.0);
+    return usual;
   }
 
   /// With nothing usual to go by, only a long wait tells of harm.
@@ -213,7 +235,7 @@ class Habits::Judge {
 
   [[nodiscard]] Verdict verdict_on(const ProcessWaits& sum, WaitReason sort,
                                    const Usual& usual) const {
-    const double units = is_io(sort) ? std::max(sum.count, 1.0) : span_ns_;
+    const double units = is_io(sort) ? std::max(sum.count * usual.needed_share, 1.0) : span_ns_;
     const double lost_ns = sum.blocked_ns - units * usual.median;
     const auto passes = [&](const Threshold& threshold) {
       return sum.blocked_ns >= units * std::max(threshold.over_median * usual.median,
@@ -240,7 +262,8 @@ class Habits::Judge {
   Habit& habit_;
   const Setting& setting_;
   double span_ns_;
-  bool has_begun_;  ///< Any process that waits all the time has a habit by now.
+  PerOp<double> requests_;  ///< The family's, at that kind of file.
+  bool has_begun_;          ///< Any process that waits all the time has a habit by now.
   Sample sample_;
   std::unordered_set<std::uint64_t> own_doers_;
   bool is_harmed_ = false;
@@ -254,6 +277,9 @@ std::vector<Loss> Habits::measure(std::span<const WaitRow> waits, const Setting&
     const SourceKeys keys(row.source.names());
     by_habit[keys.family_at_kind][sort_of(row.reason)][keys.process].add(row, setting.slowest_ns);
   }
+  std::unordered_map<std::uint64_t, PerOp<double>> requests;
+  for (const SourceRow& row : waits.empty() ? std::span<const SourceRow>() : setting.requests)
+    requests[SourceKeys(row.source.names()).family_at_kind][row.op] += row.activity.timed;
   ++slices_;
   Losses losses;
   for (auto& [key, by_sort] : by_habit) {
@@ -262,7 +288,7 @@ std::vector<Loss> Habits::measure(std::span<const WaitRow> waits, const Setting&
       habit.own_doers.clear();
       habit.heavy_slices = 0;
     }
-    Judge judge(habit, setting, slices_ > kFewestSamples);
+    Judge judge(habit, setting, requests[key], slices_ > kFewestSamples);
     for (auto& [sort, family] : by_sort) judge.add(sort, std::move(family), losses);
     judge.finish();
   }

@@ -40,6 +40,7 @@ class Habits {
 
   struct Setting {
     TimeSpan span;
+    std::span<const SourceRow> requests;
     double slowest_ns = 0;  ///< Of the device's requests. It stands in for asynchronous waits.
     bool is_in_episode = false;
     OwnDoing is_own_doing;
@@ -57,6 +58,7 @@ class Habits {
 
   struct Sample {
     std::array<float, kSorts> usual{};  ///< A wait's length, or a share. 0 if there were none.
+    std::array<float, kSorts> waits_for_request{};
     float longest_ns = 0;
   };
   struct Habit {

@@ -78,9 +78,9 @@ std::vector<Culprit> Harm::holders(WaitReason reason) const {
 }
 
 const std::string& Harm::device() const {
-  return std::ranges::max_element(by_device_, {}, [](const auto& item) {
-           return item.first.empty() ? 0 : item.second;
-         })->first;
+  return std::ranges::max_element(
+             by_device_, {}, [](const auto& item) { return item.first.empty() ? 0 : item.second; })
+      ->first;
 }
 
 }  // namespace flashcast::history

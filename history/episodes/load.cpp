@@ -23,7 +23,8 @@ Syncers find_syncers(std::span<const WaitRow* const> waits, const UsualLoad& usu
   for (const WaitRow* row : waits) {
     if (row->reason != WaitReason::sync || !row->source.names().file.starts_with('/')) continue;
     const SourceKeys keys(*row->source);
-    SourceRef& syncer = syncers.try_emplace({keys.family, row->source->file}, row->source).first->second;
+    SourceRef& syncer =
+        syncers.try_emplace({keys.family, row->source->file}, row->source).first->second;
     if (syncer.names().identity.pid != row->source->identity.pid ||
         usual.of(keys.process_at_kind, Op::write).work > 0)
       syncer = {};
@@ -61,6 +62,29 @@ std::vector<Growth> loads_in(const Window& window, const Syncers& syncers,
     }
   }
   return loads;
+}
+
+/// Whether the process has brought much of the added load, or is new among a family that has.
+bool has_added_much(std::span<const Growth> growths, double seconds, const SourceKeys& keys,
+                    WaitReason sort, bool is_habit) {
+  constexpr double kLeastWork = 32;
+  constexpr double kLeastShare = 0.4;
+  double all = 0;
+  double familys = 0;
+  double own = 0;
+  bool is_newcomer = false;
+  for (const Growth& each : growths) {
+    all += each.added.work;
+    // A habit at one kind of file can suffer from the process's own load at another.
+    const bool is_like = each.keys.family_at_kind == keys.family_at_kind &&
+                         (each.op == Op::read) == (sort == WaitReason::read);
+    if (is_habit ? !is_like : each.keys.family != keys.family) continue;
+    familys += each.added.work;
+    if (each.keys.process != keys.process || each.during.work < 2 * each.usual.work) continue;
+    own += each.added.work;
+    is_newcomer |= is_like && each.usual.work == 0;
+  }
+  return familys * seconds >= kLeastWork && (is_newcomer || own >= kLeastShare * all);
 }
 
 }  // namespace
@@ -144,7 +168,9 @@ std::vector<Growth> growths_in(const Window& window, const UsualLoad& usual,
     double added_by_members = 0;
   };
   std::unordered_map<std::uint64_t, Family> families;
-  const auto has_grown = [](const Growth& each) { return each.during.work > kGrowth * each.usual.work; };
+  const auto has_grown = [](const Growth& each) {
+    return each.during.work > kGrowth * each.usual.work;
+  };
   for (Growth& each : growths) {
     each.usual = usual.of(each.keys.process_at_kind, each.op);
     Family& family = families[with_op(each.keys.family_at_kind, each.op)];
@@ -169,30 +195,21 @@ std::vector<Growth> growths_in(const Window& window, const UsualLoad& usual,
 }
 
 OwnLoad::OwnLoad(Window latest, const UsualLoad& usual, std::span<const WaitRow* const> waits)
-    : latest_(std::move(latest)), growths_(growths_in(latest_, usual, waits)) {
-  for (const Growth& each : growths_) added_work_ += each.added.work;
-}
+    : latest_(std::move(latest)),
+      growths_(growths_in(latest_, usual, waits)),
+      newest_growths_(growths_in({latest_.back()}, usual, waits)) {}
 
 bool OwnLoad::explains(const Source& source, WaitReason sort, bool is_habit) const {
-  constexpr double kLeastWork = 32;
-  constexpr double kLeastShare = 0.4;
   const SourceKeys keys(source);
-  double own = 0;
-  double familys = 0;
-  bool is_newcomer = false;
-  for (const Growth& each : growths_) {
-    // A habit at one kind of file can suffer from the process's own load at another.
-    const bool is_like = each.keys.family_at_kind == keys.family_at_kind &&
-                         (each.op == Op::read) == (sort == WaitReason::read);
-    if (is_habit ? !is_like : each.keys.family != keys.family) continue;
-    familys += each.added.work;
-    if (each.keys.process != keys.process || each.during.work < 2 * each.usual.work) continue;
-    own += each.added.work;
-    is_newcomer |= is_like && each.usual.work == 0;
-  }
-  if (familys * seconds_in(latest_) >= kLeastWork && (is_newcomer || own >= kLeastShare * added_work_))
-    return true;
-  return !is_habit && sort != WaitReason::read && writes_in_bulk(keys);
+  // A burst of requests like its usual ones may only be a victim that catches up.
+  const auto has_larger_requests = [&](const Growth& each) {
+    return each.keys.process_at_kind == keys.process_at_kind &&
+           each.during.bytes * each.usual.requests > 4 * each.usual.bytes * each.during.requests;
+  };
+  return has_added_much(growths_, seconds_in(latest_), keys, sort, is_habit) ||
+         (std::ranges::any_of(newest_growths_, has_larger_requests) &&
+          has_added_much(newest_growths_, latest_.back()->seconds(), keys, sort, is_habit)) ||
+         (!is_habit && sort != WaitReason::read && writes_in_bulk(keys));
 }
 
 bool OwnLoad::writes_in_bulk(const SourceKeys& keys) const {

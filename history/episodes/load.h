@@ -79,7 +79,7 @@ class OwnLoad {
 
   Window latest_;
   std::vector<Growth> growths_;
-  double added_work_ = 0;
+  std::vector<Growth> newest_growths_;  ///< In the last slice alone.
 };
 
 }  // namespace flashcast::history

@@ -58,7 +58,8 @@ Cause broadly(Cause cause) {
 /// `next` is of one step.
 bool has_other_cause(const Episode& so_far, const Episode& next) {
   constexpr double kLeastShare = 0.25;
-  if (next.cause == Cause::unknown) return false;
+  // With a lead, it rests on the load of steps that have been judged already.
+  if (next.cause == Cause::unknown || (next.lead_ns > 0 && !is_plain(next.cause))) return false;
   if (broadly(so_far.cause) != broadly(next.cause)) return true;
   if (is_plain(next.cause) || so_far.culprits.empty() || next.culprits.empty()) return false;
   const std::uint64_t family = SourceKeys(so_far.culprits.front().source.names()).family;
@@ -72,9 +73,9 @@ bool has_other_cause(const Episode& so_far, const Episode& next) {
 auto merit_of(const Episode& episode, bool is_volume, bool spans_disks) {
   const bool has_load = !episode.culprits.empty();
   // A load is seen whole on an array, and a slow member only on itself.
+  const bool is_known = episode.cause != Cause::unknown;
   const bool is_right_level = is_volume == (spans_disks && (has_load || is_plain(episode.cause)));
-  return std::tuple(episode.cause != Cause::unknown, has_load, is_right_level,
-                    episode.requests.added_ns());
+  return std::tuple(is_known, has_load, is_known && is_right_level, episode.requests.added_ns());
 }
 
 Throughput least_throughput(const Window& window) {
@@ -112,8 +113,9 @@ std::vector<Loss> PlaceFinder::measure(const Step& step) {
   std::optional<OwnLoad> own_load;
   const auto is_own_doing = [&](const Source& source, WaitReason sort, bool is_habit) {
     if (!own_load) {
-      const Steps latest(recent_.end() - std::min<std::ptrdiff_t>(std::ssize(recent_), kLeadSteps + 1),
-                         recent_.end());
+      const Steps latest(
+          recent_.end() - std::min<std::ptrdiff_t>(std::ssize(recent_), kLeadSteps + 1),
+          recent_.end());
       std::vector<const WaitRow*> waits;
       add_waits(latest, waits);
       own_load.emplace(window_of(latest, device), calm()->load_of(device), waits);
@@ -123,7 +125,9 @@ std::vector<Loss> PlaceFinder::measure(const Step& step) {
   double slowest_ns = 0;
   for (const DeviceSlice& each : step.devices)
     slowest_ns = std::max<double>(slowest_ns, each.slice ? each.slice->slowest_ns : 0);
-  return habits_.measure(step.waits, {step, slowest_ns, ongoing_.has_value(), is_own_doing});
+  const SliceRef& slice = step.devices.front().slice;
+  return habits_.measure(step.waits, {step, slice ? slice->rows : std::span<const SourceRow>(),
+                                      slowest_ns, ongoing_.has_value(), is_own_doing});
 }
 
 void PlaceFinder::add(Step step, EpisodeNews& news) {
@@ -251,8 +255,10 @@ FoundEpisode PlaceFinder::diagnosis_of(const Run& run) const {
   const Step& first = *run.steps.front();
   const double longest_ns = std::ranges::max(first.losses, {}, &Loss::longest_ns).longest_ns;
   const std::int64_t step_ns = first.end_ns - first.start_ns;
-  const auto earlier = static_cast<std::int64_t>(std::min(longest_ns / static_cast<double>(step_ns), 1e5));
-  episode.start_ns = std::min(run.start_ns, std::max(run.start_ns - earlier * step_ns, last_end_ns_));
+  const auto earlier = static_cast<std::int64_t>(
+      std::clamp((longest_ns - 1) / static_cast<double>(step_ns), 0.0, 1e5));
+  episode.start_ns =
+      std::min(run.start_ns, std::max(run.start_ns - earlier * step_ns, last_end_ns_));
   return std::move(*best);
 }
 

@@ -29,7 +29,8 @@ Json names_json(const Source& source, Names names) {
 Json reasons_json(const TimeByReason& times) {
   Json json = Json::object();
   for (std::size_t reason = 0; reason < times.size(); ++reason) {
-    if (times[reason] >= 1) json[std::string(kWaitReasonNames[reason])] = std::llround(times[reason]);
+    if (times[reason] >= 1)
+      json[std::string(kWaitReasonNames[reason])] = std::llround(times[reason]);
   }
   return json;
 }
@@ -84,8 +85,10 @@ Json episode_json(const std::string& device, const Episode& episode, Names names
             {"advice", advice.words},
             {"advice_command", advice.command}};
   if (episode.slowdown > 0) json["slowdown"] = episode.slowdown;
-  for (const Culprit& culprit : episode.culprits) json["culprits"].push_back(culprit_json(culprit, names));
-  for (const Victim& victim : episode.victims) json["victims"].push_back(victim_json(victim, names));
+  for (const Culprit& culprit : episode.culprits)
+    json["culprits"].push_back(culprit_json(culprit, names));
+  for (const Victim& victim : episode.victims)
+    json["victims"].push_back(victim_json(victim, names));
   return json;
 }
 
@@ -107,7 +110,8 @@ void add_episodes_json(const std::string& device, std::span<const EpisodeRef> ep
 
 std::string warning_of_no_waits(const std::string& why) {
   return "this goes by the latency of requests and its tail, because " + why +
-         "; so it may count writeback that nobody waited for, and cannot see a freeze, a lock or a limit";
+         "; so it may count writeback that nobody waited for, and cannot see a freeze, a lock or a "
+         "limit";
 }
 
 }  // namespace flashcast::history

@@ -16,11 +16,14 @@ namespace {
 using history::TimeSpan;
 using Histories = std::map<std::string, history::TraceHistory>;
 
-Histories read_histories(Trace& trace, const TimeWindow& window, std::deque<WaitSpan>& waits, Json& json) {
+Histories read_histories(Trace& trace, const TimeWindow& window, std::deque<WaitSpan>& waits,
+                         Json& json) {
   // The recordings of several disks repeat the host's waits, and only the first disk gets them.
   std::int64_t waits_end_ns = 0;
   trace.on_waits([&](const WaitSpan& span) {
-    if (span.end_ns <= std::max(span.start_ns, waits_end_ns) || span.start_ns < 0 || span.end_ns > std::int64_t{1} << 61) return;
+    if (span.end_ns <= std::max(span.start_ns, waits_end_ns) || span.start_ns < 0 ||
+        span.end_ns > std::int64_t{1} << 61)
+      return;
     waits_end_ns = span.end_ns;
     waits.push_back(span);
   });
@@ -41,7 +44,9 @@ Histories read_histories(Trace& trace, const TimeWindow& window, std::deque<Wait
     if (by_index[row.device] == nullptr) {
       const std::string name = trace.info().devices.empty() ? "" : trace.info().devices[row.device];
       const bool gets_waits = histories.empty() && trace.info().has_waits;
-      by_index[row.device] = &histories.try_emplace(name, name, *span, offset_ns, gets_waits ? &waits : nullptr).first->second;
+      by_index[row.device] =
+          &histories.try_emplace(name, name, *span, offset_ns, gets_waits ? &waits : nullptr)
+               .first->second;
     }
     by_index[row.device]->add(row);
   });
@@ -56,7 +61,8 @@ Histories read_histories(Trace& trace, const TimeWindow& window, std::deque<Wait
 Json timeline_of(const Histories& histories, const TimeSpan& span) {
   constexpr double kMostColumns = 360;
   const bool is_short = span.seconds() < 36;
-  const auto columns = static_cast<std::size_t>(std::clamp(std::round(span.seconds() * (is_short ? 10 : 1)), 1.0, kMostColumns));
+  const auto columns = static_cast<std::size_t>(
+      std::clamp(std::round(span.seconds() * (is_short ? 10 : 1)), 1.0, kMostColumns));
   Json json{{"start_unix_s", static_cast<double>(span.start_ns) / 1e9},
             {"end_unix_s", static_cast<double>(span.end_ns) / 1e9}};
   for (const auto& [name, device] : histories) {
@@ -73,7 +79,8 @@ void add_warnings(const Trace& trace, const Histories& histories, Json& warnings
   for (const auto& [name, device] : histories) {
     if (device.went_by_waits()) continue;
     warnings.push_back(history::warning_of_no_waits(
-        trace.info().has_waits ? "the recording has no waits for all or part of " + name : "this trace has no waits"));
+        trace.info().has_waits ? "the recording has no waits for all or part of " + name
+                               : "this trace has no waits"));
     if (!trace.info().has_waits) break;
   }
   warnings.push_back("a trace does not show a starved processor, which can pass for a slow drive");
@@ -97,7 +104,8 @@ Json explain_trace(Trace& trace, const TimeWindow& window, bool timeline) {
     const std::vector<history::EpisodeRef> episodes = device.episodes();
     history::add_episodes_json(name, episodes, span, history::Names::shown, json["episodes"]);
     if (episodes.size() >= history::History::kMostEpisodes)
-      json["warnings"].push_back("only 1,000 episodes of a device are kept, the latest and the worst; use --to for more");
+      json["warnings"].push_back(
+          "only 1,000 episodes of a device are kept, the latest and the worst; use --to for more");
   }
   json["start_unix_s"] = static_cast<double>(all.start_ns) / 1e9;
   json["end_unix_s"] = static_cast<double>(all.end_ns) / 1e9;

@@ -33,11 +33,20 @@ double harm_in(const Episodes& episodes) {
   return ns;
 }
 
+/// By the clock; or from its start, for a trace that does not say when it was made.
 std::string moment(double unix_s, const Json& answer) {
-  if (!answer.contains("trace_start_unix_s")) return local_time(std::llround(unix_s));
-  const double from_start_s = std::max(unix_s - answer["trace_start_unix_s"].get<double>(), 0.0);
-  return unix_s > 1e9 ? fmt::format("{} ({:.1f} s)", local_time(std::llround(unix_s)), from_start_s)
-                      : fmt::format("{:.1f} s", from_start_s);
+  if (unix_s > 1e9) return local_time(std::llround(unix_s));
+  return fmt::format("{:.1f} s", std::max(unix_s - answer.value("trace_start_unix_s", 0.0), 0.0));
+}
+
+/// With a date only once.
+std::string from_to(const Json& span, const Json& answer, const char* word) {
+  constexpr std::size_t kDateLength = 11;
+  const std::string start = moment(span.at("start_unix_s"), answer);
+  std::string end = moment(span.at("end_unix_s"), answer);
+  if (end.size() > kDateLength && start.starts_with(end.substr(0, kDateLength)))
+    end.erase(0, kDateLength);
+  return fmt::format("{} {} {}", start, word, end);
 }
 
 std::string period_words(double seconds) {
@@ -46,7 +55,8 @@ std::string period_words(double seconds) {
     if (count == 0 || std::abs(seconds / (unit * static_cast<double>(count)) - 1) > 0.04) continue;
     return count == 1 ? name : fmt::format("{} {}s", count, name);
   }
-  return seconds < 600 ? fmt::format("{:.0f} seconds", seconds) : fmt::format("{:.0f} minutes", seconds / 60);
+  return seconds < 600 ? fmt::format("{:.0f} seconds", seconds)
+                       : fmt::format("{:.0f} minutes", seconds / 60);
 }
 
 /// The first of a list of culprits or victims.
@@ -55,7 +65,9 @@ std::string first_of(const Json& list, std::size_t width) {
   const Json& first = list[0];
   const std::string name = first.at("process");
   if (name.empty()) return first.at("cgroup");
-  return first.contains("pid") && !first["pid"].is_null() ? history::command_text(first, name, width) : name;
+  return first.contains("pid") && !first["pid"].is_null()
+             ? history::command_text(first, name, width)
+             : name;
 }
 
 bool is_periodic(const Json& episode) {
@@ -69,9 +81,9 @@ std::string recurrence_words(const Json& episode, const Json& answer) {
   const std::string with = culprit.empty() ? "" : ", with " + culprit;
   const std::string times = fmt::format("{} times since {}", recurrence["count"].dump(),
                                         moment(recurrence.at("first_unix_s"), answer));
-  return is_periodic(episode)
-             ? fmt::format(" It recurs every {}{}: {}.", period_words(recurrence["every_s"]), with, times)
-             : fmt::format(" The like has happened {}{}.", times, with);
+  return is_periodic(episode) ? fmt::format(" It recurs every {}{}: {}.",
+                                            period_words(recurrence["every_s"]), with, times)
+                              : fmt::format(" The like has happened {}{}.", times, with);
 }
 
 std::string story_of(const Json& episode, const Json& answer) {
@@ -83,10 +95,12 @@ Episodes take_leading(Episodes& worst_first) {
   Episodes leading;
   Episodes rest;
   for (const Json* episode : worst_first) {
-    const bool repeats = is_periodic(*episode) && std::ranges::any_of(leading, [&](const Json* other) {
-      return other->at("device") == episode->at("device") && is_periodic(*other) &&
-             other->at("recurrence").at("first_unix_s") == episode->at("recurrence").at("first_unix_s");
-    });
+    const bool repeats =
+        is_periodic(*episode) && std::ranges::any_of(leading, [&](const Json* other) {
+          return other->at("device") == episode->at("device") && is_periodic(*other) &&
+                 other->at("recurrence").at("first_unix_s") ==
+                     episode->at("recurrence").at("first_unix_s");
+        });
     const bool leads = leading.size() < kMostLeading && !repeats &&
                        harm_of(episode) >= kLeastShareOfWorst * harm_of(worst_first.front());
     (leads ? leading : rest).push_back(episode);
@@ -105,19 +119,22 @@ std::string summary_of_rest(const Episodes& rest) {
   std::vector<std::string> causes;
   causes.reserve(counts.size());
   for (const auto& [cause, count] : counts) causes.push_back(fmt::format("{} {}", cause, count));
-  return fmt::format("{} more ({}) lost {}{}. --all shows {}.", rest.size(), fmt::join(causes, ", "),
-                     format_duration(harm_in(rest)),
+  return fmt::format("{} more ({}) lost {}{}. --all shows {}.", rest.size(),
+                     fmt::join(causes, ", "), format_duration(harm_in(rest)),
                      longest_ns > 0 ? ", with no wait over " + format_duration(longest_ns) : "",
                      rest.size() == 1 ? "it" : "them");
 }
 
 std::string opening_of(const Episodes& episodes, const Json& answer) {
-  const std::string between = fmt::format("Between {} and {}", moment(answer.at("start_unix_s"), answer),
-                                          moment(answer.at("end_unix_s"), answer));
+  const std::string between = "Between " + from_to(answer, answer, "and");
   if (episodes.empty())
-    return between + ", there was no episode: no process lost clearly more time to storage than is usual for it.";
+    return between +
+           ", there was no episode: no process lost clearly more time to storage than is usual for "
+           "it.";
   return fmt::format("{}, processes lost {} in {}", between, format_duration(harm_in(episodes)),
-                     episodes.size() == 1 ? "one episode." : fmt::format("{} episodes. The worst comes first.", episodes.size()));
+                     episodes.size() == 1
+                         ? "one episode."
+                         : fmt::format("{} episodes. The worst comes first.", episodes.size()));
 }
 
 report::SortableRow table_row(const Json& episode, const Json& answer) {
@@ -133,7 +150,8 @@ report::SortableRow table_row(const Json& episode, const Json& answer) {
            {episode.at("device")},
            {episode.at("cause")},
            {first_of(episode.at("culprits"), 32)},
-           {story_of(episode, answer) + (advice.empty() ? "" : " What to do: " + advice), {},
+           {story_of(episode, answer) + (advice.empty() ? "" : " What to do: " + advice),
+            {},
             episode.value("advice_command", "")}}};
 }
 
@@ -144,7 +162,9 @@ void add_page(const Episodes& episodes, const Json& answer, report::Report& repo
     std::vector<report::SortableRow> rows;
     for (const Json* episode : episodes) rows.push_back(table_row(*episode, answer));
     report.page_heading("Episodes");
-    report.sortable_table({"start", "length", "lost", "longest wait", "device", "cause", "culprit", "what happened"}, rows);
+    report.sortable_table(
+        {"start", "length", "lost", "longest wait", "device", "cause", "culprit", "what happened"},
+        rows);
   }
   plots.add_other_devices(report);
 }
@@ -166,8 +186,10 @@ void add_notes(const Json& answer, report::Report& report) {
 
 std::string episode_heading(const Json& episode, const Json& answer) {
   const std::string device = episode.at("device");
-  std::string text = fmt::format("{}{}{} {}", device, device.empty() ? "" : ", ", moment(episode.at("start_unix_s"), answer),
-                                 episode.at("ongoing") == true ? "and not yet over" : "to " + moment(episode.at("end_unix_s"), answer));
+  std::string text = device.empty() ? "" : device + ", ";
+  text += episode.at("ongoing") == true
+              ? moment(episode.at("start_unix_s"), answer) + " and not yet over"
+              : from_to(episode, answer, "to");
   if (harm_of(&episode) > 0) text += fmt::format(": {} lost", format_duration(harm_of(&episode)));
   if (longest_of(episode) > 0) text += ", longest wait " + format_duration(longest_of(episode));
   return text;

@@ -6,7 +6,8 @@
 
 namespace flashcast::history {
 
-/// How an episode stands among those of its device that have the same cause and program behind them.
+/// How an episode stands among those of its device that have the same cause and program behind
+/// them.
 struct Recurrence {
   std::size_t series = 0;  ///< The place of the first of them.
   std::size_t count = 1;

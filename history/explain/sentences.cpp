@@ -31,7 +31,8 @@ class Narrator {
     if (episode_.lead_ns > 0 && !episode_.culprits.empty())
       text += fmt::format(" That load began earlier, so its rates also cover the {} before.",
                           format_duration(episode_.lead_ns));
-    if (episode_.became_usual) text += " It did not end there, but had lasted so long that it counts as usual.";
+    if (episode_.became_usual)
+      text += " It did not end there, but had lasted so long that it counts as usual.";
     return text;
   }
 
@@ -60,14 +61,18 @@ class Narrator {
     const Source& source = victim_.source.names();
     std::string who = called(source);
     if (!shows_names_ || !source.names_a_process()) who = capitalized(who);
-    std::string text =
-        episode_.victim_count == 1
-            ? fmt::format("{} lost {}", who, format_duration(victim_.harm_ns))
-            : fmt::format("{} processes lost {} in all. {} lost the most, {}", episode_.victim_count,
-                          format_duration(episode_.harm_ns), who, format_duration(victim_.harm_ns));
+    std::string text = episode_.victim_count == 1
+                           ? fmt::format("{} lost {}", who, format_duration(victim_.harm_ns))
+                           : fmt::format("{} processes lost {} in all. {} lost the most, {}",
+                                         episode_.victim_count, format_duration(episode_.harm_ns),
+                                         who, format_duration(victim_.harm_ns));
     const WaitReason reason = main_reason(victim_.harm_by_reason);
-    const double share = victim_.harm_by_reason.at(static_cast<std::size_t>(reason)) / victim_.harm_ns;
-    text += fmt::format(", {}waiting {}", share > 0.95 ? "" : share > 0.5 ? "mostly " : "partly ",
+    const double share =
+        victim_.harm_by_reason.at(static_cast<std::size_t>(reason)) / victim_.harm_ns;
+    text += fmt::format(", {}waiting {}",
+                        share > 0.95  ? ""
+                        : share > 0.5 ? "mostly "
+                                      : "partly ",
                         words_for(reason));
     if (names_file(source)) text += ", at " + source.file;
     text += fmt::format(". Its longest wait was {}", format_duration(victim_.longest_ns));
@@ -78,12 +83,12 @@ class Narrator {
 
   [[nodiscard]] std::string harm_by_latency() const {
     const Source& source = victim_.source.names();
-    std::string text = fmt::format(
-        "{}{} lost about {}", capitalized(plural(victim_.requests.op)),
-        source.process.empty() ? "" : " by " + called(source), format_duration(victim_.harm_ns));
+    std::string text = capitalized(plural(victim_.requests.op));
+    if (!source.process.empty()) text += " by " + called(source);
     // The mean of many fast requests and one stall would describe none of them.
     if (episode_.cause != Cause::stall && has_slowed(victim_.requests))
-      text += ": they " + took(victim_.requests);
+      text += ' ' + took(victim_.requests) + ", and";
+    text += " lost about " + format_duration(victim_.harm_ns);
     if (episode_.slowest_ns > 0 && episode_.cause != Cause::stall)
       text += ". The drive's slowest request took about " + format_duration(episode_.slowest_ns);
     return text + '.';
@@ -97,7 +102,8 @@ class Narrator {
     for (const Victim& victim : episode_.victims) {
       const std::uint64_t family = SourceKeys(victim.source.names()).family;
       std::string name = called(victim.source.names());
-      if (std::ranges::count(families, family) > 0 || name == first || std::ranges::count(others, name) > 0)
+      if (std::ranges::count(families, family) > 0 || name == first ||
+          std::ranges::count(others, name) > 0)
         continue;
       families.push_back(family);
       others.push_back(std::move(name));
@@ -132,19 +138,23 @@ class Narrator {
 
   [[nodiscard]] std::string load_of(const Culprit& culprit) const {
     const Throughput& rate = culprit.rate;
-    if (culprit.op == Op::sync) return fmt::format("synced {} times a second", format_count(rate.requests));
-    std::string text = fmt::format(
-        "{} {}/s",
-        culprit.op == Op::read ? "read" : culprit.op == Op::write ? "wrote" : "discarded",
-        format_size(rate.bytes));
+    if (culprit.op == Op::sync)
+      return fmt::format("synced {} times a second", format_count(rate.requests));
+    std::string text = fmt::format("{} {}/s",
+                                   culprit.op == Op::read    ? "read"
+                                   : culprit.op == Op::write ? "wrote"
+                                                             : "discarded",
+                                   format_size(rate.bytes));
     if (culprit.usual_rate.bytes >= 1 && is_more(rate.bytes, culprit.usual_rate.bytes))
       text += fmt::format(", up from {}/s,", format_size(culprit.usual_rate.bytes));
-    return fmt::format("{} in {} requests a second{}", text, format_count(rate.requests), file_of(culprit));
+    return fmt::format("{} in {} requests a second{}", text, format_count(rate.requests),
+                       file_of(culprit));
   }
 
   [[nodiscard]] std::string deed_of(const Culprit& culprit) const {
     const Source& source = culprit.source.names();
-    const bool has_command = !source.identity.command.empty() && source.identity.command != source.process;
+    const bool has_command =
+        !source.identity.command.empty() && source.identity.command != source.process;
     std::string who = called(source, has_command ? ", `" + short_command(source) + '`' : "");
     if (culprit.processes > 1) who += fmt::format(" and {} more like it", culprit.processes - 1);
     switch (culprit.part) {
@@ -154,7 +164,8 @@ class Narrator {
         return fmt::format("{} held it for {:.0f}% of those waits", who, 100 * culprit.share);
       case Part::added_load: break;
     }
-    return fmt::format("{} {} ({:.0f}% of the added load)", who, load_of(culprit), 100 * culprit.share);
+    return fmt::format("{} {} ({:.0f}% of the added load)", who, load_of(culprit),
+                       100 * culprit.share);
   }
 
   [[nodiscard]] std::string culprits() const {
@@ -164,7 +175,8 @@ class Narrator {
       if (cause == Cause::load || cause == Cause::syncs || cause == Cause::discards)
         return ", from an unknown source";
       return cause == Cause::freeze ? "; who froze it was not seen"
-             : cause == Cause::lock ? "; who held it was not seen" : "";
+             : cause == Cause::lock ? "; who held it was not seen"
+                                    : "";
     }
     std::vector<std::string> deeds;
     for (const Culprit& culprit : episode_.culprits) {
@@ -177,31 +189,35 @@ class Narrator {
     const std::string_view no_load = "and nobody added enough load to explain that";
     const RequestTimes& times = episode_.requests;
     switch (episode_.cause) {
-      case Cause::load: return is_its_own_doing() ? "The cause was its own added load" : "The cause was added load";
+      case Cause::load:
+        return is_its_own_doing() ? "The cause was its own added load" : "The cause was added load";
       case Cause::syncs:
         if (!is_more(episode_.syncs_per_second, episode_.usual_syncs_per_second + 1))
           return "The cause was a storm of syncs";
         return fmt::format("The cause was a storm of syncs, which rose from {} to {} a second",
-                           format_count(episode_.usual_syncs_per_second), format_count(episode_.syncs_per_second));
+                           format_count(episode_.usual_syncs_per_second),
+                           format_count(episode_.syncs_per_second));
       case Cause::discards: return "The cause was discards";
-      case Cause::dirty_limit: return "The cause was the limit on dirty pages, where writers wait for writeback";
-      case Cause::cgroup_limit: return "The cause was a limit on the I/O of its cgroup, or of one above it";
+      case Cause::dirty_limit:
+        return "The cause was the limit on dirty pages, where writers wait for writeback";
+      case Cause::cgroup_limit:
+        return "The cause was a limit on the I/O of its cgroup, or of one above it";
       case Cause::freeze: return "The cause was a frozen file system";
       case Cause::lock: return "The cause was a lock in the file system";
       case Cause::stall:
         return fmt::format("The cause was a stall: {}, {}",
                            episode_.slowest_ns >= 0.4 * episode_.longest_ns
                                ? "one request took about " + format_duration(episode_.slowest_ns)
-                               : "the drive had not answered all of its requests", no_load);
+                               : "the drive had not answered all of its requests",
+                           no_load);
       case Cause::queue:
-        return fmt::format("The cause was the queue: {} waited {} each before the drive got them, up from the usual {}, {}",
-                           plural(times.op), format_duration(times.waited_ns), format_duration(times.usual_waited_ns), no_load);
+        return fmt::format(
+            "The cause was the queue: {} waited {} each before the drive got them, up from the "
+            "usual {}, {}",
+            plural(times.op), format_duration(times.waited_ns),
+            format_duration(times.usual_waited_ns), no_load);
       case Cause::cpu: return starved();
-      case Cause::drive:
-        return fmt::format("The {}cause was the drive itself: {} {}, {}. {}", episode_.slowdown > 0 ? "" : "likely ",
-                           plural(times.op), took(times), no_load,
-                           episode_.slowdown > 0 ? fmt::format("For such a load, it took {:.1f} times as long as it used to", episode_.slowdown)
-                                                 : "Its speed under such a load was not on record");
+      case Cause::drive: return slow_drive();
       case Cause::unknown: break;
     }
     return "The cause is unknown. " + ruled_out();
@@ -213,11 +229,25 @@ class Narrator {
            episode_.culprits.front().source.names().process_key() == victim.process_key();
   }
 
+  [[nodiscard]] std::string slow_drive() const {
+    const RequestTimes& times = episode_.requests;
+    const bool is_told = episode_.basis == Basis::latency && took(times) == took(victim_.requests);
+    const std::string evidence =
+        fmt::format("was the drive itself: {}nobody added enough load to explain that",
+                    is_told ? "" : fmt::format("{} {}, and ", plural(times.op), took(times)));
+    if (episode_.slowdown == 0) return "The likely cause " + evidence;
+    return fmt::format("The cause {}. For such a load, it took {:.1f} times as long as it used to",
+                       evidence, episode_.slowdown);
+  }
+
   [[nodiscard]] std::string starved() const {
-    return fmt::format("The likely cause was a starved processor: {}, and nobody added enough load to explain the loss",
-                       episode_.cpu_pressure > 0.5
-                           ? fmt::format("tasks were waiting to run {:.0f}% of the time", 100 * episode_.cpu_pressure)
-                           : fmt::format("a thread that woke up waited {} to run", format_duration(episode_.cpu_wait_ns)));
+    return fmt::format(
+        "The likely cause was a starved processor: {}, and nobody added enough load to explain the "
+        "loss",
+        episode_.cpu_pressure > 0.5 ? fmt::format("tasks were waiting to run {:.0f}% of the time",
+                                                  100 * episode_.cpu_pressure)
+                                    : fmt::format("a thread that woke up waited {} to run",
+                                                  format_duration(episode_.cpu_wait_ns)));
   }
 
   [[nodiscard]] std::string ruled_out() const {
@@ -225,22 +255,29 @@ class Narrator {
         episode_.added.requests < 1
             ? "added load, as there was none"
             : fmt::format("added load, as {}/s in {} requests a second is too little",
-                          format_size(episode_.added.bytes), format_count(episode_.added.requests))};
+                          format_size(episode_.added.bytes),
+                          format_count(episode_.added.requests))};
     const RequestTimes& times = episode_.requests;
     const bool is_known = times.requests > 0 && times.usual_total_ns() > 0;
     const bool took_the_time = has_slowed(times) && times.added_ns() >= 0.4 * victim_.harm_ns;
     if (is_known && !took_the_time) {
-      cleared.push_back(fmt::format("the drive, as {} {}, which explains little of the loss", plural(times.op), took(times)));
+      cleared.push_back(fmt::format("the drive, as {} {}, which explains little of the loss",
+                                    plural(times.op), took(times)));
     } else if (episode_.slowdown > 0 && episode_.slowdown < 1.3) {
-      cleared.push_back(fmt::format("a slower drive, as it took {:.1f} times as long as it used to for such a load", episode_.slowdown));
+      cleared.push_back(fmt::format(
+          "a slower drive, as it took {:.1f} times as long as it used to for such a load",
+          episode_.slowdown));
     }
     double held_up_ns = 0;
-    for (const WaitReason reason : {WaitReason::dirty_limit, WaitReason::cgroup_limit, WaitReason::freeze, WaitReason::lock})
+    for (const WaitReason reason :
+         {WaitReason::dirty_limit, WaitReason::cgroup_limit, WaitReason::freeze, WaitReason::lock})
       held_up_ns += episode_.harm_by_reason.at(static_cast<std::size_t>(reason));
     if (episode_.basis == Basis::waits && held_up_ns < 0.1 * episode_.harm_ns)
       cleared.emplace_back("a freeze, a lock or a limit, as under a tenth of the time went there");
     return fmt::format("Ruled out: {}{}", fmt::join(cleared, "; "),
-                       is_known && took_the_time ? fmt::format(". Still, {} {}", plural(times.op), took(times)) : "");
+                       is_known && took_the_time
+                           ? fmt::format(". Still, {} {}", plural(times.op), took(times))
+                           : "");
   }
 
   const Episode& episode_;
@@ -253,12 +290,11 @@ class Narrator {
 std::string short_command(const Source& source) {
   constexpr std::size_t kMostBytes = 60;
   const std::string& command = source.identity.command;
-  if (command.size() <= kMostBytes) return command.empty() ? source.process : std::string(trim(command));
-  std::size_t cut = kMostBytes - 3;
-  while (cut > 0 && (command[cut] & 0xC0) == 0x80) --cut;
-  return command.substr(0, cut) + "...";
+  return command.empty() ? source.process : cut_command(std::string(trim(command)), kMostBytes);
 }
 
-std::string describe(const Episode& episode, Names names) { return Narrator(episode, names).tell(); }
+std::string describe(const Episode& episode, Names names) {
+  return Narrator(episode, names).tell();
+}
 
 }  // namespace flashcast::history

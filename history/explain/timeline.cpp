@@ -115,7 +115,7 @@ Json timeline_json(const Past& past, const TimeSpan& span, std::size_t columns, 
   Json json{{"start_unix_s", static_cast<double>(span.start_ns) / 1e9},
             {"column_seconds", seconds},
             {"iops", iops},
-{"discarded_bytes_per_second", discarded}};
+            {"discarded_bytes_per_second", discarded}};
   for (std::size_t i = 0; i < figures.size(); ++i) json[kFigureNames[i].first] = figures[i];
   json["first_bin_ns"] = 1U << Slice::kFirstPower;
   json["histograms"] = histograms;
@@ -128,7 +128,8 @@ Json blocked_timeline_json(const Past& past, const TimeSpan& span, std::size_t c
   std::map<WaitReason, Values> threads;
   spread(past, span, columns, [&](const Slice& slice, std::size_t column, double share) {
     for (const WaitRow& row : slice.waits)
-      threads.try_emplace(row.reason, columns).first->second[column] += share * row.times.blocked_ns / column_ns;
+      threads.try_emplace(row.reason, columns).first->second[column] +=
+          share * row.times.blocked_ns / column_ns;
   });
   Json json = Json::array();
   for (const auto& [reason, values] : threads)

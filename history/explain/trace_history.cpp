@@ -18,15 +18,18 @@ constexpr std::int64_t kIdleToSkipNs = 40 * kSecondNs;
 
 }  // namespace
 
-void TraceHistory::Track::add(const std::string& name, Slice slice, const std::vector<WaitRow>* waits) {
+void TraceHistory::Track::add(const std::string& name, Slice slice,
+                              const std::vector<WaitRow>* waits) {
   const TimeSpan span = slice;
   const bool is_idle = slice.is_idle();
   history.add(std::move(slice));
   const std::array devices{DeviceSlice{name, is_idle ? nullptr : history.latest()}};
-  for (FoundEpisode& found : finder.add(span, devices, waits).ended) history.note(std::move(found.episode));
+  for (FoundEpisode& found : finder.add(span, devices, waits).ended)
+    history.note(std::move(found.episode));
 }
 
-TraceHistory::TraceHistory(std::string name, TimeSpan window, std::int64_t offset_ns, std::deque<WaitSpan>* waits)
+TraceHistory::TraceHistory(std::string name, TimeSpan window, std::int64_t offset_ns,
+                           std::deque<WaitSpan>* waits)
     : name_(std::move(name)), window_(window), offset_ns_(offset_ns), waits_(waits) {}
 
 void TraceHistory::add(const TracedRequest& row) {
@@ -44,7 +47,8 @@ void TraceHistory::add(const TracedRequest& row) {
 
 void TraceHistory::finish() {
   // A recording may end in a freeze, with no requests.
-  if (waits_ != nullptr && !waits_->empty()) last_ns_ = std::max(last_ns_, waits_->back().end_ns - offset_ns_);
+  if (waits_ != nullptr && !waits_->empty())
+    last_ns_ = std::max(last_ns_, waits_->back().end_ns - offset_ns_);
   advance_to(std::min(last_ns_, window_.end_ns));
   close_tenth();
   close_seconds(true);
@@ -57,7 +61,8 @@ void TraceHistory::advance_to(std::int64_t time_ns) {
     if (!open_.back().is_idle()) busy_until_ns = *tenth_end_ns_;
     close_seconds(false);
     std::int64_t next_ns = std::min(time_ns, player_.next_completion_ns().value_or(time_ns));
-    if (waits_ != nullptr && !waits_->empty()) next_ns = std::min(next_ns, waits_->front().start_ns - offset_ns_);
+    if (waits_ != nullptr && !waits_->empty())
+      next_ns = std::min(next_ns, waits_->front().start_ns - offset_ns_);
     const std::int64_t idle_ns = (next_ns - *tenth_end_ns_) / kSecondNs * kSecondNs;
     if (*tenth_end_ns_ - busy_until_ns < kIdleToSkipNs || idle_ns <= 0) continue;
     seconds_.history.add({{second_start_ns_, second_start_ns_ + idle_ns}});
@@ -81,14 +86,16 @@ void TraceHistory::close_tenth() {
   const bool is_idle = events_.empty() && slicer_.is_empty();
   if (!is_idle) count();
   open_.push_back(is_idle ? Slice{span}
-                          : slicer_.finish(span, std::exchange(counters_.interval, {}).by_op, detector_.take_judgement()));
+                          : slicer_.finish(span, std::exchange(counters_.interval, {}).by_op,
+                                           detector_.take_judgement()));
   if (end_ns - first_ns_ < kTenthsForPlotsNs) tenths_.add(name_, open_.back(), nullptr);
 }
 
 void TraceHistory::close_seconds(bool is_last) {
   const std::int64_t reached_ns = *tenth_end_ns_ - kTenthNs + offset_ns_;
   while (second_start_ns_ < reached_ns) {
-    while (waits_ != nullptr && !waits_->empty() && waits_->front().end_ns <= second_start_ns_) waits_->pop_front();
+    while (waits_ != nullptr && !waits_->empty() && waits_->front().end_ns <= second_start_ns_)
+      waits_->pop_front();
     const WaitSpan* next = waits_ != nullptr && !waits_->empty() ? &waits_->front() : nullptr;
     const bool is_due = next != nullptr && next->start_ns < second_start_ns_ + kSecondNs / 2;
     const std::int64_t end_ns = is_due ? next->end_ns : second_start_ns_ + kSecondNs;
@@ -103,7 +110,9 @@ void TraceHistory::close_seconds(bool is_last) {
       blocked.waits = next->rows;
       blocked_.add(std::move(blocked));
     }
-    close_second(is_due ? end_ns : std::min(end_ns, reached_ns), is_due ? &next->rows : has_had_waits_ ? &none : nullptr);
+    close_second(is_due ? end_ns : std::min(end_ns, reached_ns), is_due           ? &next->rows
+                                                                 : has_had_waits_ ? &none
+                                                                                  : nullptr);
   }
 }
 
@@ -127,7 +136,8 @@ bool TraceHistory::is_shorter_than(std::int64_t ns) const {
 }
 
 std::vector<EpisodeRef> TraceHistory::episodes() const {
-  const Track& track = !has_had_waits_ && is_shorter_than(kTenthsForEpisodesNs) ? tenths_ : seconds_;
+  const Track& track =
+      !has_had_waits_ && is_shorter_than(kTenthsForEpisodesNs) ? tenths_ : seconds_;
   std::vector<EpisodeRef> all = track.history.past().episodes;
   for (FoundEpisode& found : track.finder.ongoing()) {
     found.episode.ongoing = found.episode.end_ns >= second_start_ns_ - kTenthNs;

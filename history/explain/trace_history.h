@@ -15,7 +15,8 @@ class TraceHistory {
  public:
   /// `window` and the rows are on the trace's clock, to which `offset_ns` is added for the slices.
   /// `waits` gets a recording's as they are read, and is emptied as they are used; it may be null.
-  TraceHistory(std::string name, TimeSpan window, std::int64_t offset_ns, std::deque<WaitSpan>* waits);
+  TraceHistory(std::string name, TimeSpan window, std::int64_t offset_ns,
+               std::deque<WaitSpan>* waits);
 
   void add(const TracedRequest& row);
   void finish();

@@ -6,15 +6,14 @@ import http.client
 import json
 import random
 import sqlite3
-import subprocess
 import time
 
 from applications import recording, scratch_file_system
 from harness import background, free_port, kernel_counts, run, wait_for
+from victims import QUIET, running_etcd
 
 MEGABYTES = 1024
 DRIVE_WRITES = 6
-QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 
 
 @contextlib.contextmanager
@@ -68,25 +67,12 @@ def sqlite(point):
 def etcd(point):
     """Objects of a few sizes, some far hotter than others, with the history compacted now and then."""
     rng = random.Random(1)
-    port, peer = free_port(), f"http://127.0.0.1:{free_port()}"
-    flags = [f"--{what}-client-urls=http://127.0.0.1:{port}" for what in ("listen", "advertise")]
-    flags += [
-        f"--listen-peer-urls={peer}",
-        f"--initial-advertise-peer-urls={peer}",
-        f"--initial-cluster=default={peer}",
-    ]
-    with background(
-        "etcd", f"--data-dir={point}/etcd", "--snapshot-count=500", "--max-wals=2", "--max-snapshots=1", *flags, **QUIET
-    ):
+    with running_etcd(point / "etcd", flags=["--snapshot-count=500", "--max-wals=2", "--max-snapshots=1"]) as server:
 
         def ask(path, **request):
-            with contextlib.closing(http.client.HTTPConnection("127.0.0.1", port)) as connection:
+            with contextlib.closing(http.client.HTTPConnection("127.0.0.1", server.address)) as connection:
                 connection.request("POST", f"/v3/kv/{path}", json.dumps(request))
                 return json.load(connection.getresponse())
-
-        def answers():
-            with contextlib.suppress(OSError):
-                return ask("range", key="YQ==")
 
         def work():
             for _ in range(300):
@@ -95,7 +81,6 @@ def etcd(point):
                 time.sleep(0.008)  # It removes old logs only every 30 s, and would fill the drive.
             ask("compaction", revision=answer["header"]["revision"])
 
-        wait_for(answers)
         yield work
 
 

@@ -10,7 +10,8 @@ void flashcast::testing::try_input(const std::string& input) {
   Archive archive(input.size());
   std::string contents = input;
   archive.items(contents);
-  const history::Past past = history::Past::parse(archive.sealed({"history", 1}));
+  const int version = 1 + static_cast<int>(input.size() % 2);
+  const history::Past past = history::Past::parse(archive.sealed({"history", version}));
   history::History restored(past);
   restored.replay(past);
   const HistoryFacts facts{{{"sda", {restored.past()}}}, 1'900'000'000 * history::kSecondNs};

@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 
 from harness import Daemon, fio_command, flashcast_json, run
-from spells import CALM_SECONDS, read_steadily, running_as, write_in_bulk
+from spells import read_steadily, running_as, write_in_bulk
 from stacks import Builder, kernel_name, luks, lvm_on_luks_on_raid1, raid5, thin
 from writers import MIB, file_system, transfer_directly
 
@@ -48,14 +48,14 @@ def explain(folder):
         with Daemon(folder / "s", "--device", point) as daemon:
             for direct in (True, False):
                 with running_as("reader", read_steadily, point / "table", 8 * MIB, 0.005):
-                    time.sleep(2 * CALM_SECONDS)
+                    time.sleep(12)
                     start = time.time()
                     with running_as("backup", write_in_bulk, point / "backup.tar", 16 * MIB, MIB, direct, count=2):
                         time.sleep(6)
                     time.sleep(3)
                 for flags in ([], ["--device", point]):
                     answer = flashcast_json("explain", "--control", daemon.control, "--from", start - 1, *flags)
-                    episode = max(answer["episodes"], key=lambda each: each["end_unix_s"] - each["start_unix_s"])
+                    episode = max(answer["episodes"], key=lambda each: each["harm_ns"])
                     culprit = episode["culprits"][0]
                     right = culprit["process"] == "backup" and culprit["file"].startswith(f"{point}/backup.tar")
                     kind = "direct" if direct else "buffered"

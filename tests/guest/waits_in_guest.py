@@ -11,7 +11,7 @@ import pytest
 
 from cgroups import io_cgroup
 from emulated import changed, named, only_in_a_guest
-from harness import Daemon, background, kernel_counts, mounted, paths, run, wait_for
+from harness import Daemon, background, flashcast_json, kernel_counts, mounted, paths, run, wait_for
 from waiters import (
     behind_a_lock,
     blocked,
@@ -54,6 +54,14 @@ def host(request, daemon):
         yield SimpleNamespace(kind=request.param, **points)
 
 
+def episode_of(daemon, timing):
+    def ended():
+        episodes = flashcast_json("explain", "--control", daemon.control)["episodes"]
+        return [each for each in episodes if each["victims"][0]["pid"] == timing.pid and not each["ongoing"]]
+
+    return max(wait_for(ended, "an episode"), key=lambda each: each["harm_ns"])
+
+
 def test_a_freeze_shows_while_it_lasts(daemon, host):
     log = laid_out(host.fast / "frozen.log")
     with victim(overwriting(log)) as (go, timing):
@@ -66,6 +74,10 @@ def test_a_freeze_shows_while_it_lasts(daemon, host):
     rows = blocked(daemon)
     place = check(rows, timing, "freeze", host.kind)
     assert (place["file"], place["device"], place["holder"]["process"]) == (str(log), named("fast"), "fsfreeze")
+    episode = episode_of(daemon, timing)
+    assert (episode["cause"], episode["device"]) == ("freeze", named("fast"))
+    assert episode["culprits"][0]["command"].startswith("fsfreeze --freeze")
+    assert episode["harm_ns"] == pytest.approx(timing.calls_ns, rel=0.15)
     assert row_of(rows, timing.pid)["longest_ns"] > 2e9 and sum(row_of(rows, timing.pid)["histogram"][5:]) == 1
 
 

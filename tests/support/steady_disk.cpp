@@ -4,8 +4,8 @@
 //
 // FOLDER/disk.img serves one request at a time, and each takes so long by the clock. SIGUSR1 makes
 // that SLOWNESS times longer, or undoes it, and SIGUSR2 stalls it from then on for STALL_MS. If
-// KEEPS_DATA is 1, it keeps its data in memory and takes flushes and discards, so that it can hold a
-// file system. The process runs at real-time priority, so a busy host does not hold it up.
+// KEEPS_DATA is 1, it keeps its data in memory and takes flushes and discards, so that it can hold
+// a file system. The process runs at real-time priority, so a busy host does not hold it up.
 
 #define FUSE_USE_VERSION 31
 #include <fcntl.h>
@@ -50,7 +50,8 @@ int open_uncached(const char* /*path*/, fuse_file_info* file) {
 int serve(std::size_t size, auto work) {
   const auto start = std::chrono::steady_clock::now();
   if (image != nullptr) work();
-  std::this_thread::sleep_until(start + (for_each_request + for_each_kib * (size / 1024)) * slowness.load());
+  std::this_thread::sleep_until(start + (for_each_request + for_each_kib * (size / 1024)) *
+                                            slowness.load());
   std::this_thread::sleep_until(stalled_until.load());
   return static_cast<int>(size);
 }
@@ -71,9 +72,11 @@ int flush_slowly(const char* /*path*/, int /*only_data*/, fuse_file_info* /*file
 }
 
 /// A discard takes a quarter as long as a write.
-int discard_slowly(const char* /*path*/, int mode, off_t offset, off_t size, fuse_file_info* /*file*/) {
+int discard_slowly(const char* /*path*/, int mode, off_t offset, off_t size,
+                   fuse_file_info* /*file*/) {
   constexpr off_t kPage = 4096;
-  if (image == nullptr || (mode & (FALLOC_FL_PUNCH_HOLE | FALLOC_FL_ZERO_RANGE)) == 0) return -EOPNOTSUPP;
+  if (image == nullptr || (mode & (FALLOC_FL_PUNCH_HOLE | FALLOC_FL_ZERO_RANGE)) == 0)
+    return -EOPNOTSUPP;
   serve(size / 4, [&] {
     if ((offset | size) % kPage != 0 || ::madvise(image + offset, size, MADV_DONTNEED) != 0)
       std::memset(image + offset, 0, size);
@@ -101,8 +104,12 @@ int main(int argc, char** argv) {
   std::ignore = std::signal(SIGUSR1, [](int) { slowness = slowness == 1 ? slowed_by : 1; });
   std::ignore = std::signal(
       SIGUSR2, [](int) { stalled_until = std::chrono::steady_clock::now() + for_a_stall; });
-  const fuse_operations operations{
-      .getattr = describe, .open = open_uncached, .read = read_slowly, .write = write_slowly, .fsync = flush_slowly, .fallocate = discard_slowly};
+  const fuse_operations operations{.getattr = describe,
+                                   .open = open_uncached,
+                                   .read = read_slowly,
+                                   .write = write_slowly,
+                                   .fsync = flush_slowly,
+                                   .fallocate = discard_slowly};
   std::string foreground = "-f";
   std::string one_thread = "-s";
   std::array words{argv[0], foreground.data(), one_thread.data(), argv[1]};

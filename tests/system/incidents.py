@@ -9,9 +9,9 @@ import time
 from dataclasses import dataclass
 
 from harness import background, flashcast_json, run
-from spells import sync_often
-from victims import Log, Postgres, killed_after, running_etcd, running_postgres
-from writers import MIB, start_as
+from spells import running_as, sync_often
+from victims import Log, Postgres, running_etcd, running_postgres
+from writers import MIB
 
 CALM_SECONDS = 10
 SETTLING_SECONDS = 4.5
@@ -81,14 +81,14 @@ def second_copy(scene):
 def fsync_storm(scene):
     block, count = scene.rng.choice([4096, 16384, 65536]), scene.rng.randint(8, 24)
     yield
-    with killed_after([start_as("storm", sync_often, scene.point / "log", block) for _ in range(count)]) as pids:
+    with running_as("storm", sync_often, scene.point / "log", block, count=count) as pids:
         time.sleep(scene.rng.uniform(4, 7))
     yield set(pids)
 
 
 def removal(scene):
     """On a mount with `discard`. The blocks are freed at the next commit, which is not forced."""
-    run("fallocate", "--length", f"{scene.rng.randint(900, 2000)}M", scene.point / "old")
+    run("dd", "if=/dev/zero", f"of={scene.point}/old", "bs=4M", f"count={scene.rng.randint(150, 300)}", "oflag=direct")
     run("sync", "--file-system", scene.point)
     yield
     pid = pid_of_run("rm", scene.point / "old")

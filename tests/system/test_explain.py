@@ -1,16 +1,12 @@
-"""`explain` on traces whose causes are known by construction, and on a live device."""
+"""`explain` on traces whose causes are known by construction."""
 
-import json
 import os
 import random
-import time
 
 import pytest
 
-from browser import Page
-from harness import FLASHCAST, HEADER, RECORDING, Daemon, Subscriber, flashcast_json, needs_root, run, wait_for
-from spells import read_steadily, running_as
-from steady import needs_fuse, steady_device
+from browser import Page, opened
+from harness import FLASHCAST, HEADER, RECORDING, flashcast_json, run, wait_for
 from writers import MIB
 
 SECOND = 10**9
@@ -86,13 +82,74 @@ def test_windows_by_duration_and_by_the_clock(folder):
     assert "does not say when" in run(FLASHCAST, "explain", RECORDING, "--from", "12:00", status=2).stderr
 
 
-def test_the_page_has_its_plots_on_one_axis_and_names_stay_text(folder):
-    trace = write_spell(folder / "t.csv", "load", neighbour="<img src=x>\x1b[2J")
-    text = run(FLASHCAST, "explain", trace, "--report", folder / "page.html").stdout
+def test_a_stall_among_many_fast_requests_is_found_by_the_tail_and_the_basis_is_told(folder):
+    trace = write_spell(folder / "t.csv", None)
+    rows = [line.split(",") for line in trace.read_text().splitlines()]
+    next(row for row in rows if row[0] == str(20_200_000_000))[4] = "635000000"
+    trace.write_text("".join(",".join(row) + "\n" for row in rows))
+    answer = flashcast_json("explain", trace)
+    (episode,) = answer["episodes"]
+    assert (episode["cause"], episode["basis"], episode["start_unix_s"]) == ("stall", "latency", 20)
+    assert [episode["harm_ns"], episode["longest_ns"]] == pytest.approx([635e6, 635e6], rel=0.07)
+    assert "each" not in episode["message"] and "this trace has no waits" in answer["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    "cgroup, program, words",
+    [
+        (r"/system.slice/a\x2db@1.service", "systemctl", ["set-property", "--runtime", r"a\x2db@1.service"]),
+        ("/it's $(touch a) `touch b`; é*", "tee", ["/sys/fs/cgroup/it's $(touch a) `touch b`; é*/io.max"]),
+    ],
+)
+def test_a_shell_reads_the_advised_line_as_it_was_meant(folder, cgroup, program, words):
+    lines = write_spell(folder / "t.csv", "load").read_text().replace("/backup.service", cgroup).splitlines()
+    (folder / "t.csv").write_text("".join(f"{line},{'sda' if i else 'device'}\n" for i, line in enumerate(lines)))
+    text = run(FLASHCAST, "explain", folder / "t.csv").stdout
+    (line,) = [line for line in text.splitlines() if "sudo" in line]
+    stand_ins = "sudo() { printf '%s\\n' \"$@\"; }; cat() { echo 8:0; }"
+    given = run("sh", "-c", f"{stand_ins}\n{line}", cwd=folder).stdout.splitlines()
+    assert given[: len(words) + 1] == [program, *words] and os.listdir(folder) == ["t.csv"]
+    # The reader and the logger, unharmed: 510 requests of 4,096 bytes a second.
+    assert given[len(words) + 1 :] == ["IOWriteBandwidthMax=/dev/sda 2000K"] * (program == "systemctl")
+
+
+def test_the_page_starts_with_its_plots_and_its_marks_lead_to_a_table_that_sorts(folder):
+    noon, parts = 1_800_014_400, []
+    for number, (cause, spell) in enumerate([("load", (12, 14)), ("discards", (12, 20)), ("drive", (12, 16))]):
+        start_ns = (noon + 30 * number) * SECOND
+        trace = write_spell(folder / "t.csv", cause, 30, spell, start_ns, neighbour="<img src=x>\x1b[2J")
+        parts += trace.read_text().splitlines(keepends=True)[number > 0 :]
+    trace.write_text("".join(parts))
+    text = run(FLASHCAST, "explain", trace, "--report", folder / "page.html", env={**os.environ, "TZ": "UTC"}).stdout
     assert "Reads by postgres in /db.service took" in text and "\x1b" not in text
-    assert max(map(len, text.splitlines())) <= 80
-    page = Page(folder / "page.html")
-    assert page.tags.count("svg") == page.text.count("time since the trace") == 3 and "<img src=x>" in page.text
+    assert max(map(len, text.splitlines())) <= 80 and "<img src=x>" in Page(folder / "page.html").text
+    with opened(folder / "page.html") as tab:
+        assert tab.each("svg .title", "e.textContent.split(' ').slice(0, 2).join(' ')") == [
+            "How long",
+            "Bytes read",
+            "Requests waiting",
+            "Bytes discarded",
+        ]
+        assert set(tab.each("svg", "e.clientWidth / document.body.clientWidth > 0.95")) == {True}
+        assert set(tab.each("svg", "e.textContent.match(/12:0.:../g).join()")) == {
+            ",".join(f"12:0{second // 60}:{second % 60:02}" for second in range(0, 90, 10))
+        }
+        assert tab.each("svg, table", "e.tagName")[-2:] == ["svg", "TABLE"]
+
+        def causes():
+            return tab.each("tbody tr", "e.cells[5].textContent")
+
+        assert causes() == ["discards", "drive", "load"]
+        for order in (["drive", "discards", "load"], ["load", "discards", "drive"]):
+            tab.click("th button")
+            assert causes() == order
+        tab.click("th:nth-child(6) button")
+        assert causes() == ["discards", "drive", "load"]
+        tab.click("svg a:nth-of-type(3) rect")
+        assert wait_for(lambda: tab.each("tr:target", "e.cells[5].textContent")) == ["drive"]
+
+    run(FLASHCAST, "explain", write_spell(trace, None), "--report", folder / "calm.html")
+    assert "discarded" not in (page := Page(folder / "calm.html")).text and page.tags.count("svg") == 3
 
 
 def test_a_trace_without_sources_or_latencies_says_so(folder):
@@ -103,30 +160,3 @@ def test_a_trace_without_sources_or_latencies_says_so(folder):
     assert "names no processes" in answer["warnings"][0]
     (folder / "bare.csv").write_text("".join(",".join(row[:4]) + "\n" for row in rows))
     assert "no latencies" in run(FLASHCAST, "explain", folder / "bare.csv", status=1).stderr
-
-
-@needs_root
-@needs_fuse
-def test_a_neighbour_is_named_on_the_socket_but_not_in_the_journal(folder):
-    with steady_device(folder) as (loop, _), Daemon(folder / "s", "--device", loop) as daemon:
-        with Subscriber(daemon.publish, "episode/") as sub, running_as(
-            "victim", read_steadily, f"/dev/{loop}", 64 * MIB, 0
-        ):
-            time.sleep(6)
-            with running_as("neighbour", read_steadily, f"/dev/{loop}", 64 * MIB, 0, count=12):
-                time.sleep(2)
-                wait_for(lambda: "neighbour" in json.dumps(flashcast_json("explain", "--control", daemon.control)))
-            episode = sub.until(lambda payload: payload["culprits"])
-        assert (episode["cause"], episode["device"], episode["ongoing"]) == ("load", loop, False)
-        assert (episode["victims"][0]["process"], episode["culprits"][0]["process"]) == ("victim", "neighbour")
-        assert "added load" in daemon.log and "neighbour" not in daemon.log
-        now = run(FLASHCAST, "top", "--once", "--control", daemon.control).stdout
-        assert "added load" in " ".join(now.split()) and "history, a second a column" in now
-        ago = f"{time.time() - episode['start_unix_s'] + 1:.0f}s"
-        earlier = run(FLASHCAST, "top", "--once", "--ago", ago, "--control", daemon.control).stdout
-        assert "as it was at" in earlier and "victim" in earlier and "neighbour" not in earlier
-        daemon.kill()
-        with Daemon(folder / "s", "--device", loop) as again:
-            assert episode["message"] in [
-                e["message"] for e in flashcast_json("explain", "--control", again.control)["episodes"]
-            ]

@@ -8,14 +8,16 @@ import os
 import random
 import shutil
 import signal
+import statistics
 import subprocess
 import tempfile
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 from applications import pg_ctl, postgres, programs
 from harness import background, free_port, run, wait_for
+from spells import killed_after
 from writers import start_as
 
 QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
@@ -116,9 +118,9 @@ class Etcd(Server):
 
 
 @contextlib.contextmanager
-def running_etcd(folder, wrapper=()):
+def running_etcd(folder, wrapper=(), flags=()):
     client, peer = (f"http://127.0.0.1:{free_port()}" for _ in range(2))
-    flags = [f"--data-dir={folder}", f"--initial-cluster=default={peer}"]
+    flags = [*flags, f"--data-dir={folder}", f"--initial-cluster=default={peer}"]
     flags += [f"--{name}-urls={client}" for name in ("listen-client", "advertise-client")]
     flags += [f"--{name}-urls={peer}" for name in ("listen-peer", "initial-advertise-peer")]
     with background(*wrapper, *FAVOURED, shutil.which("etcd"), *flags, **QUIET) as process:
@@ -135,17 +137,6 @@ def running_etcd(folder, wrapper=()):
             process.kill()
 
 
-@contextlib.contextmanager
-def killed_after(pids):
-    try:
-        yield pids
-    finally:
-        for pid in pids:
-            os.kill(pid, signal.SIGKILL)
-        for pid in pids:
-            os.waitpid(pid, 0)
-
-
 def busy_seconds(calls, start, end):
     """In which at least one call was under way."""
     total = 0
@@ -156,29 +147,26 @@ def busy_seconds(calls, start, end):
     return total
 
 
-@dataclass
 class Log:
     """Calls, each with its start and end. Those in `calm` say what is usual."""
 
-    calls: list
-    calm: tuple
-    usual: float = field(init=False)
-
-    def __post_init__(self):
-        edges = [self.calm[0] + second for second in range(int(self.calm[1] - self.calm[0]))]
-        means = sorted(busy_seconds(self.calls, at, at + 1) / max(len(self.ended(at, at + 1)), 1) for at in edges)
-        self.usual = means[len(means) // 2]
+    def __init__(self, calls, calm):
+        self.calls, self.jitter = calls, 0
+        self.usual = statistics.median(last - first for first, last in self.ended(*calm))
+        self.overruns = [(first + self.usual, last) for first, last in calls]
+        seconds = [(at, at + 1) for at in (calm[0] + step for step in range(int(calm[1] - calm[0])))]
+        self.jitter = statistics.median(self.lost(*span) / max(len(self.ended(*span)), 1) for span in seconds)
 
     def ended(self, start, end):
         return [call for call in self.calls if start <= call[1] < end]
 
     def lost(self, start, end):
-        """The time for which the application was busy, beyond what so many calls usually take."""
-        return busy_seconds(self.calls, start, end) - self.usual * len(self.ended(start, end))
+        """The time in which any call had overrun its usual length, less what so many calls overrun in the calm."""
+        return busy_seconds(self.overruns, start, end) - self.jitter * len(self.ended(start, end))
 
     def lost_by_clients(self, start, end):
         """The same for each client, added up."""
-        return sum(last - first - self.usual for first, last in self.ended(start, end))
+        return sum(max(last - first - self.usual, 0) - self.jitter for first, last in self.ended(start, end))
 
     def harm_starts(self, start, end):
         """The first half second that lost a tenth of its time, and a fifth as much as the worst; or None."""

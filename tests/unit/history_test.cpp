@@ -1,11 +1,12 @@
 #include "history/history.h"
 
-#include <gtest/gtest.h>
+#include <gmock/gmock.h>
 
 #include <nlohmann/json.hpp>
 #include <random>
 
 #include "daemon/state/history_keeper.h"
+#include "history/explain/sentences.h"
 #include "history/who.h"
 #include "tests/support/fakes.h"
 
@@ -94,81 +95,26 @@ TEST(History, VersionOneOpens) {
       History(Past::parse(read_file(TEST_DATA "/sources-v1.history", 1 << 20))).past();
   EXPECT_EQ(written_by(View::file, past).at("/backup/all.tar"), 600 << 20);
   EXPECT_EQ(written_by(View::cgroup, past).at("/log.service"), 120 * 4096);
-  EXPECT_EQ(past.episodes.at(0).culprits.at(0).source->process, "tar");
+  const Episode& episode = *past.episodes.at(0);
+  EXPECT_EQ(episode.culprits.at(0).source->process, "tar");
+  EXPECT_TRUE(episode.basis == Basis::latency && episode.harm_ns > 1e9);
+  EXPECT_THAT(describe(episode, Names::shown),
+              ::testing::HasSubstr("added load: tar in /backup.service wrote"));
 }
 
-/// Ten calm seconds of a reader at 100 us, then `spell` for three, and then calm again.
-std::vector<Episode> episodes_around(const std::function<void(Slice&)>& spell) {
+Episode episode_of(std::int64_t second, double harm_ns) {
+  Episode episode{second_of(second, {}), Cause::stall, {Victim{}}};
+  episode.harm_ns = harm_ns;
+  return episode;
+}
+
+TEST(History, ManySmallEpisodesDoNotPushOutALargeOne) {
   History history;
-  for (int second = 0; second < 20; ++second) {
-    Slice slice = second_of(second, {row_of("reader", "/db", Op::read, 1000, 4096, 100'000)});
-    slice.cpu_wait_ns = 10'000;
-    if (second >= 10 && second < 13) spell(slice);
-    history.add(std::move(slice));
-  }
-  return history.past().episodes;
-}
-
-void slow_reads(Slice& slice) { slice.rows[0].activity.latency_ns *= 20; }
-
-TEST(EpisodeFinder, LargerRequestsAreNoSlowdown) {
-  EXPECT_TRUE(episodes_around([](Slice& slice) {
-                slice.rows[0] = row_of("reader", "/db", Op::read, 1000, 1 << 20, 2e6);
-              }).empty());
-}
-
-TEST(EpisodeFinder, ALoadThatDelaysNobodyIsNoEpisode) {
-  EXPECT_TRUE(episodes_around([](Slice& slice) {
-                slice.rows.push_back(row_of("tar", "/t", Op::write, 500, 1 << 20, 5e6));
-              }).empty());
-}
-
-TEST(EpisodeFinder, ABystanderIsNotBlamedForASlowDrive) {
-  const Episode episode = episodes_around([](Slice& slice) {
-                            slow_reads(slice);
-                            slice.rows.push_back(row_of("cron", "/c", Op::write, 10, 4096, 20e6));
-                          }).at(0);
-  EXPECT_EQ(episode.cause, Cause::drive);
-  EXPECT_TRUE(episode.culprits.empty());
-}
-
-TEST(EpisodeFinder, CulpritsShareByTheirTimeAndTheJournalFollowsThem) {
-  const Episode episode =
-      episodes_around([](Slice& slice) {
-        slow_reads(slice);
-        slice.rows.push_back(row_of("small", "/s", Op::write, 100, 1 << 20, 1e6));
-        slice.rows.push_back(row_of("large", "/l", Op::write, 300, 1 << 20, 1e6));
-        slice.rows.push_back(row_of("[journal]", "[metadata]", Op::write, 900, 4096, 1e6));
-      }).at(0);
-  ASSERT_EQ(episode.culprits.size(), 2);
-  EXPECT_EQ(episode.culprits[0].source->file, "/l");
-  EXPECT_NEAR(episode.culprits[0].share, 0.75, 1e-9);
-}
-
-TEST(EpisodeFinder, TheProcessorAndTheReferenceCanClearTheDrive) {
-  EXPECT_EQ(episodes_around([](Slice& slice) {
-              slow_reads(slice);
-              slice.cpu_wait_ns = 3e6;
-            })
-                .at(0)
-                .cause,
-            Cause::cpu);
-  EXPECT_EQ(episodes_around([](Slice& slice) {
-              slow_reads(slice);
-              slice.judged_weight = 10;
-            })
-                .at(0)
-                .cause,
-            Cause::unknown);
-}
-
-TEST(EpisodeFinder, AStallStartsWhenItsRequestsWereIssued) {
-  const Episode episode = episodes_around([](Slice& slice) {
-                            const bool ends = slice.start_ns == kStartNs + 12 * kSecondNs;
-                            slice.rows[0].activity = {1, 4096, ends ? 1.0 : 0, ends ? 2.9e9 : 0};
-                          }).at(0);
-  EXPECT_EQ(static_cast<TimeSpan>(episode),
-            (TimeSpan{second_of(10, {}).start_ns, second_of(12, {}).end_ns}));
+  for (int i = 0; i < 3000; ++i) history.note(episode_of(i, i == 5 ? 9e9 : 2e8));
+  const Past past = history.past();
+  EXPECT_EQ(past.episodes.size(), History::kMostEpisodes);
+  EXPECT_EQ(past.episodes.front()->harm_ns, 9e9);
+  EXPECT_EQ(past.episodes.back()->start_ns, second_of(2999, {}).start_ns);
 }
 
 class KeptHistory : public ::testing::Test {
@@ -214,6 +160,18 @@ TEST_F(KeptHistory, NoSecondIsLostOrCountedTwiceAcrossCrashesAndSaves) {
     clock_.pass(std::chrono::seconds(30));
   }
   EXPECT_TRUE(state_.load_history());
+}
+
+TEST_F(KeptHistory, AnEpisodeOutlivesACrashOnceEvenIfTheDriveHasGoneIdle) {
+  for (std::size_t life = 0; life < 4; ++life) {
+    restart();
+    EXPECT_EQ(keeper_->past().episodes.size(), life);
+    pass_a_second(life == 1 ? "" : "app");
+    Episode episode = episode_of(0, 1e9 + static_cast<double>(life));
+    static_cast<TimeSpan&>(episode) = {clock_.unix_ns() - kSecondNs, clock_.unix_ns()};
+    keeper_->note(episode);
+    if (life == 2) state_.save(keeper_->past());
+  }
 }
 
 TEST_F(KeptHistory, TheDaemonsOwnWaitsCallForNoWrite) {

@@ -5,6 +5,7 @@
 #include <nlohmann/json.hpp>
 
 #include "history/added_time.h"
+#include "history/explain/sentences.h"
 #include "tests/unit/support.h"
 
 namespace flashcast::history {
@@ -26,10 +27,9 @@ Past past_of(std::vector<SourceRow> rows) {
   return {{std::make_shared<Slice>(Slice{kOnlySecond, std::move(rows)})}, {}, {kOnlySecond}};
 }
 
-Episode spell_of(Cause cause, std::size_t culprits) {
-  Episode episode{kOnlySecond, cause, {Victim{}}};
-  episode.culprits.resize(culprits);
-  return episode;
+EpisodeRef spell_of(Cause cause, std::size_t culprits, Basis basis = Basis::latency) {
+  return std::make_shared<Episode>(
+      Episode{kOnlySecond, cause, {Victim{}}, std::vector<Culprit>(culprits), basis});
 }
 
 /// An encrypted volume on sda, and sdb beside it.
@@ -73,8 +73,8 @@ TEST_F(Stack, AVolumeIsShownOnlyWhenAskedForSoThatNoByteCountsTwice) {
 }
 
 TEST_F(Stack, AVolumesEpisodeIsGivenUnlessItsDiskExplainsThatSpell) {
-  std::vector<Episode>& above = facts_.devices["dm-0"].past.episodes;
-  std::vector<Episode>& below = facts_.devices["sda"].past.episodes;
+  std::vector<EpisodeRef>& above = facts_.devices["dm-0"].past.episodes;
+  std::vector<EpisodeRef>& below = facts_.devices["sda"].past.episodes;
   facts_.devices["sdb"].past.episodes = {spell_of(Cause::queue, 0)};
   above = {spell_of(Cause::drive, 0)};
   EXPECT_EQ(episodes_in(""), "dm-0:unknown sdb:queue ");
@@ -84,6 +84,10 @@ TEST_F(Stack, AVolumesEpisodeIsGivenUnlessItsDiskExplainsThatSpell) {
   EXPECT_EQ(episodes_in("secret"), "dm-0:load sda:drive ");
   below = {spell_of(Cause::load, 1)};
   EXPECT_EQ(episodes_in("secret"), "sda:load ");
+  // By waits, no harm is found twice. One on a volume also concerns its disks.
+  above = {spell_of(Cause::freeze, 0, Basis::waits)};
+  EXPECT_EQ(episodes_in("sda"), "dm-0:freeze sda:load ");
+  EXPECT_EQ(episodes_in("sdb"), "sdb:queue ");
 }
 
 TEST_F(Stack, UnknownBytesComeWithTheirLikelyReason) {
@@ -108,12 +112,12 @@ TEST(AddedTime, ComparesEachSourceWithItselfThoughTheDisksServeOthers) {
 }
 
 TEST(EpisodeWords, NameNoVictimTwiceWhenNamesAreWithheld) {
-  Episode episode = spell_of(Cause::queue, 0);
+  Episode episode = *spell_of(Cause::queue, 0);
   episode.victims.clear();
   for (const char* name : {"a", "b", "c"})
     episode.victims.push_back({writes_by(name, 1, 1).source});
-  EXPECT_THAT(describe(episode, Names::shown), HasSubstr("Also slow: reads by b, reads by c."));
-  EXPECT_THAT(describe(episode, Names::withheld), ::testing::Not(HasSubstr("Also slow")));
+  EXPECT_THAT(describe(episode, Names::shown), HasSubstr("Also held up: b, c."));
+  EXPECT_THAT(describe(episode, Names::withheld), ::testing::Not(HasSubstr("Also held up")));
 }
 
 }  // namespace

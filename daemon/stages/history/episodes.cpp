@@ -20,10 +20,13 @@ struct EpisodeReport final : SnapshotPart {
       // A series that began with its first episode would hide that one from `increase`.
       for (std::size_t cause = 0; cause < history::kCauseNames.size(); ++cause) {
         const std::string labels = device + ',' + label("cause", history::kCauseNames[cause]);
-        out.counter("flashcast_episodes_total", "Episodes that have ended.", labels, totals.episodes[cause]);
-        out.counter("flashcast_episode_lost_seconds_total", "The time that processes lost in those.", labels, totals.harm_ns[cause] / 1e9);
+        out.counter("flashcast_episodes_total", "Episodes that have ended.", labels,
+                    totals.episodes[cause]);
+        out.counter("flashcast_episode_lost_seconds_total",
+                    "The time that processes lost in those.", labels, totals.harm_ns[cause] / 1e9);
       }
-      out.gauge("flashcast_episode_ongoing", "Whether processes are losing time now.", device, totals.is_ongoing);
+      out.gauge("flashcast_episode_ongoing", "Whether processes are losing time now.", device,
+                totals.is_ongoing);
     }
   }
 
@@ -39,7 +42,8 @@ history::EpisodeNews EpisodeWatch::find(const Snapshot& snapshot) {
   for (const auto* list : {&snapshot.devices, &snapshot.volumes}) {
     for (const Snapshot::Device& device : *list) {
       const Disk& disk = device.latest->disk;
-      const history::SliceRef slice = seen[disk.name] = device.latest->find<HistoryReport>()->last_second;
+      const history::SliceRef slice = seen[disk.name] =
+          device.latest->find<HistoryReport>()->last_second;
       // A worker that is stuck still shows an earlier second.
       devices.push_back({disk.name, slice == seen_[disk.name] ? nullptr : slice,
                          disk.volume ? disk.volume->disks : std::vector<std::string>()});
@@ -56,7 +60,8 @@ history::EpisodeNews EpisodeWatch::find(const Snapshot& snapshot) {
   const std::int64_t now_ns = unix_nanoseconds();
   const std::int64_t since_ns = now_ns - std::exchange(reviewed_ns_, now_ns);
   const bool follows = since_ns > 0 && since_ns < 5 * history::kSecondNs;
-  return finder_.add({now_ns - (follows ? since_ns : history::kSecondNs), now_ns}, devices, nullptr);
+  return finder_.add({now_ns - (follows ? since_ns : history::kSecondNs), now_ns}, devices,
+                     nullptr);
 }
 
 void EpisodeWatch::review(const Snapshot& snapshot, MessageSink& messages, history::Names names) {
@@ -64,7 +69,8 @@ void EpisodeWatch::review(const Snapshot& snapshot, MessageSink& messages, histo
   // In order of time, though an episode can begin and end in one step.
   std::vector<history::FoundEpisode> told = std::move(news.begun);
   told.insert(told.end(), news.ended.begin(), news.ended.end());
-  std::ranges::stable_sort(told, {}, [](const history::FoundEpisode& found) { return found.episode.start_ns; });
+  std::ranges::stable_sort(
+      told, {}, [](const history::FoundEpisode& found) { return found.episode.start_ns; });
   for (const history::FoundEpisode& found : told) tell(found, messages, names);
 
   std::vector<history::FoundEpisode> ongoing = finder_.ongoing();
@@ -78,7 +84,8 @@ void EpisodeWatch::review(const Snapshot& snapshot, MessageSink& messages, histo
   std::ranges::move(ongoing, std::back_inserter(untaken_));
 }
 
-void EpisodeWatch::tell(const history::FoundEpisode& found, MessageSink& messages, history::Names names) {
+void EpisodeWatch::tell(const history::FoundEpisode& found, MessageSink& messages,
+                        history::Names names) {
   const auto& [device, episode] = found;
   const auto totals = totals_.find(device);
   if (totals == totals_.end()) return;
@@ -101,7 +108,8 @@ void EpisodeWatch::tell(const history::FoundEpisode& found, MessageSink& message
 void EpisodeWatch::describe(Snapshot& snapshot) const {
   auto report = std::make_shared<EpisodeReport>();
   report->by_device = totals_;
-  for (const Snapshot::Device& device : snapshot.devices) report->by_device[device.latest->disk.name];
+  for (const Snapshot::Device& device : snapshot.devices)
+    report->by_device[device.latest->disk.name];
   snapshot.parts.push_back(std::move(report));
 }
 

@@ -12,7 +12,7 @@ struct HistoryReport final : SnapshotPart {
   void add_to_status(Json& status, bool with_names) const override;
   void add_to_metrics(Exposition& out, const std::string& device) const override;
 
-  history::Past past;  ///< It shares its slices with the history.
+  history::Past past;             ///< It shares its slices with the history.
   history::SliceRef last_second;  ///< Null if it was idle.
   std::size_t bytes = 0;
   std::vector<NamedCounters> counters;  ///< Of the views that the metrics may show.

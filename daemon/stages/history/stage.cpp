@@ -38,7 +38,8 @@ struct GoneDrive {
 
 class DeviceHistory final : public DeviceStage {
  public:
-  DeviceHistory(StageContext& context, const SharedWaits& waits, EpisodeWatch& episodes, std::deque<GoneDrive>& gone)
+  DeviceHistory(StageContext& context, const SharedWaits& waits, EpisodeWatch& episodes,
+                std::deque<GoneDrive>& gone)
       : context_(context),
         waits_(waits),
         episodes_(episodes),
@@ -95,7 +96,8 @@ class DeviceHistory final : public DeviceStage {
  private:
   void keep_episodes(bool is_closing) {
     keeper_.set_saving(context_.settings<HistorySettings>().saves);
-    for (const history::Episode& episode : episodes_.take(context_.disk.name, is_closing)) keeper_.note(episode);
+    for (const history::Episode& episode : episodes_.take(context_.disk.name, is_closing))
+      keeper_.note(episode);
   }
 
   StageContext& context_;
@@ -107,7 +109,8 @@ class DeviceHistory final : public DeviceStage {
 
 class HistoryStage final : public Stage {
  public:
-  explicit HistoryStage(StageHost& host) : config_(host.config), is_live_(host.collectors != nullptr) {}
+  explicit HistoryStage(StageHost& host)
+      : config_(host.config), is_live_(host.collectors != nullptr) {}
 
   std::unique_ptr<DeviceStage> follow(StageContext& context) override {
     std::erase_if(gone_,
@@ -121,7 +124,9 @@ class HistoryStage final : public Stage {
 
   void review(const Snapshot& snapshot, MessageSink& messages) override {
     if (std::exchange(has_ticked_, false))
-      episodes_.review(snapshot, messages, config_.may_publish_names() ? history::Names::shown : history::Names::withheld);
+      episodes_.review(
+          snapshot, messages,
+          config_.may_publish_names() ? history::Names::shown : history::Names::withheld);
     decltype(ever_under_) now;
     for (const Snapshot::Device& device : snapshot.volumes) {
       const Disk& disk = device.latest->disk;
@@ -154,7 +159,8 @@ class HistoryStage final : public Stage {
     if (snapshot.waits) {
       facts.waits = snapshot.waits->past;
     } else {
-      facts.why_no_waits = is_live_ ? "waits are not measured: " + snapshot.why_without("waits") : "a replay has no waits";
+      facts.why_no_waits = is_live_ ? "waits are not measured: " + snapshot.why_without("waits")
+                                    : "a replay has no waits";
     }
     facts.ongoing = episodes_.ongoing();
     for (const auto* list : {&snapshot.devices, &snapshot.volumes}) {

@@ -125,10 +125,10 @@ class WaitStage final : public Stage {
       throw Error("waits are not measured, because " +
                   (why_not.empty() ? "this daemon replays a trace" : why_not));
     }
-    return to_text(
-        answer_from_waits(request, snapshot.waits.value().past, unix_nanoseconds(), names_if(with_names),
-                          history::wait_warnings(totals_.lost_waits + unfinished_.lost_waits,
-                                                 unfinished_.why_no_reasons)));
+    return to_text(answer_from_waits(
+        request, snapshot.waits.value().past, unix_nanoseconds(), names_if(with_names),
+        history::wait_warnings(totals_.lost_waits + unfinished_.lost_waits,
+                               unfinished_.why_no_reasons)));
   }
 
   void close() override {

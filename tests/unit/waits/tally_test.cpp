@@ -2,6 +2,7 @@
 
 #include <gtest/gtest.h>
 
+#include <bitset>
 #include <cstring>
 #include <nlohmann/json.hpp>
 #include <random>
@@ -72,6 +73,25 @@ TEST(WaitTally, EachPartOfALongWaitCountsOnceAndWhenItPassed) {
   kernel.sleep(700 * kMilli, 2499 * kMilli, true);
   EXPECT_EQ(times_of(kernel.take().rows, WaitReason::sync),
             (WaitTimes{500e6, 1800e6, {0, 0, 0, 0, 0, 1, 0}}));
+}
+
+TEST(WaitTally, TheTimeThatAProcesssThreadsShareIsKnown) {
+  std::mt19937 random(1);
+  for (int round = 0; round < 100; ++round) {
+    MadeKernel kernel;
+    std::array<std::bitset<1000>, 2> held;
+    for (std::uint32_t thread = 0; thread < 30; ++thread) {
+      const std::uint64_t start = random() % 900;
+      const std::uint64_t end = start + 2 + random() % 90;
+      fc_wait& wait = kernel.sleep(start * kMilli, end * kMilli);
+      wait.thread = thread;
+      wait.source = FC_SOURCE(20 + thread % 2, thread % 3);
+      for (std::uint64_t at = start; at < end; ++at) held.at(thread % 2).set(at);
+    }
+    const WaitTimes sum = times_of(kernel.take().rows, WaitReason::sync);
+    ASSERT_EQ(sum.blocked_ns - sum.overlap_ns,
+              1e6 * static_cast<double>(held[0].count() + held[1].count()));
+  }
 }
 
 TEST(WaitTally, AShortWaitStandsForItsQuantum) {
@@ -213,7 +233,7 @@ WaitRow stored_wait() {
           "dm-1",
           "",
           SourceRef({"cp", "cp", "", "/", {77, 1, 1'800'000'005, "cp a b"}}),
-          {3e8, 2e8, {0, 0, 0, 0, 2}}};
+          {3e8, 2e8, {0, 0, 0, 0, 2}, 1e8}};
 }
 
 TEST(WaitHistory, VersionTwoOpens) {
@@ -221,6 +241,11 @@ TEST(WaitHistory, VersionTwoOpens) {
       history::Past::parse(read_file(TEST_DATA "/sources-v2.history", 1 << 20));
   EXPECT_EQ(past.slices.at(0)->rows.at(0).source, stored_source());
   EXPECT_EQ(past.slices.at(0)->waits, std::vector{stored_wait()});
+  const history::Episode& episode = *past.episodes.at(0);
+  EXPECT_TRUE(episode.cause == history::Cause::lock && episode.harm_ns == 3e8 &&
+              episode.longest_ns == 2e8);
+  EXPECT_EQ(episode.victims.at(0).source, stored_source());
+  EXPECT_EQ(episode.culprits.at(0).part, history::Part::held_lock);
 }
 
 TEST(Recording, VersionFourOpens) {
