@@ -42,6 +42,7 @@ void transfer_harm(Archive& archive, SliceArchiver& parts, Episode& episode) {
   transfer_times(archive, parts, episode.requests);
   for (Victim& victim : episode.victims) {
     transfer_amounts(archive, victim.harm_ns, victim.longest_ns, victim.usual_wait_ns);
+    transfer_choice(archive, victim.is_asynchronous, true);
     for (double& ns : victim.harm_by_reason) transfer_amounts(archive, ns);
   }
   for (Culprit& culprit : episode.culprits) {

@@ -70,6 +70,8 @@ struct Victim {
   double usual_wait_ns = 0;  ///< The mean of its waits at that file; 0 if it had none.
   TimeByReason harm_by_reason{};
   RequestTimes requests{};
+  /// Its requests' times stand in for waits, and the device's slowest for its longest.
+  bool is_asynchronous = false;
 };
 
 struct Culprit {

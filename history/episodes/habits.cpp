@@ -156,10 +156,10 @@ class Habits::Judge {
                                      : judged.median * span_ns_ * waits.blocked_ns / sum.blocked_ns;
       if (waits.blocked_ns <= expected_ns) continue;
       const WaitRow& row = *waits.heaviest;
-      losses.emplace_back(
-          Loss{row.source, row.device, row.holder, waits.blocked_ns - expected_ns, waits.by_reason,
-               waits.longest_ns, is_io(sort) ? judged.median : 0, habit_.carried, is_clear},
-          waits.blocked_ns);
+      losses.emplace_back(Loss{row.source, row.device, row.holder, waits.blocked_ns - expected_ns,
+                               waits.by_reason, waits.longest_ns, is_io(sort) ? judged.median : 0,
+                               habit_.carried, is_clear, row.is_asynchronous},
+                          waits.blocked_ns);
     }
   }
 

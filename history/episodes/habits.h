@@ -23,8 +23,9 @@ struct Loss {
   TimeByReason by_reason{};
   double longest_ns = 0;
   double usual_wait_ns = 0;
-  Throughput carried{};    ///< As in Episode.
-  bool is_clear = false;   ///< It could start an episode. Any other only prolongs one.
+  Throughput carried{};   ///< As in Episode.
+  bool is_clear = false;  ///< It could start an episode. Any other only prolongs one.
+  bool is_asynchronous = false;
   bool is_sudden = false;  ///< One long wait makes up much of it.
 };
 

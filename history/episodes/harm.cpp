@@ -44,6 +44,7 @@ void Harm::add(std::span<const Loss> losses) {
     sufferer.largest_loss_ns = loss.ns;
     sufferer.carried = loss.carried;
     victim.source = loss.source;
+    victim.is_asynchronous = loss.is_asynchronous;
     victim.usual_wait_ns = loss.usual_wait_ns;
   }
 }

@@ -86,7 +86,7 @@ Limit limit_for(const Episode& episode) {
   const double wanted = std::max(std::min(carried, half), least);
   const double step = std::pow(10, std::floor(std::log10(wanted)) - 1);
   const std::string seen = fmt::format(
-      "The most that the drive has carried without harm to this victim is {}",
+      "The most that the drive has steadily carried without harm to this victim is {}",
       is_of_bytes ? format_size(carried) + "/s" : format_count(carried) + " requests a second");
   return {is_of_bytes, std::floor(wanted / step) * step,
           carried < 1 ? "Nothing is on record of what the drive carries without harm, so this "

@@ -134,7 +134,7 @@ std::string opening_of(const Episodes& episodes, const Json& answer) {
   return fmt::format("{}, processes lost {} in {}", between, format_duration(harm_in(episodes)),
                      episodes.size() == 1
                          ? "one episode."
-                         : fmt::format("{} episodes. The worst comes first.", episodes.size()));
+                         : fmt::format("{} episodes, given here worst first.", episodes.size()));
 }
 
 report::SortableRow table_row(const Json& episode, const Json& answer) {

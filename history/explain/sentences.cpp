@@ -75,6 +75,13 @@ class Narrator {
                                       : "partly ",
                         words_for(reason));
     if (names_file(source)) text += ", at " + source.file;
+    if (victim_.is_asynchronous) {
+      text += ". That goes by its asynchronous requests";
+      return text +
+             (has_slowed(victim_.requests) && episode_.cause != Cause::stall
+                  ? fmt::format(": its {} {}.", plural(victim_.requests.op), took(victim_.requests))
+                  : ".");
+    }
     text += fmt::format(". Its longest wait was {}", format_duration(victim_.longest_ns));
     if (victim_.usual_wait_ns > 0 && is_more(victim_.longest_ns, victim_.usual_wait_ns))
       text += fmt::format(", where {} is usual", format_duration(victim_.usual_wait_ns));
