@@ -158,11 +158,13 @@ class Diagnosis {
     if (slowdown >= kNoSlowdown || !has_tail) episode_.slowdown = slowdown;
   }
 
-  /// A victim that catches up adds nothing.
+  /// A victim that catches up adds nothing, and its own load just before did it no harm then.
   [[nodiscard]] std::vector<Growth> growths_over(const Window& window) const {
+    const double least_growth = &window == &whole_ ? 10 : 3;
     std::vector<Growth> growths = growths_in(window, evidence_.usual, evidence_.waits);
     std::erase_if(growths, [&](const Growth& each) {
-      return harm_.has_hit(each.keys.process_at_kind) && each.during.work < 3 * each.usual.work;
+      return harm_.has_hit(each.keys.process_at_kind) &&
+             each.during.work < least_growth * each.usual.work;
     });
     return growths;
   }
@@ -229,7 +231,8 @@ class Diagnosis {
       const Load discards = sum_of({growths.begin(), others.begin()});
       const Load added = sum_of(others);
       const double seconds = seconds_in(*window);
-      if (window != &whole_) episode_.added = {added.bytes, added.requests};
+      if (window != &whole_)
+        episode_.added = {added.bytes + discards.bytes, added.requests + discards.requests};
       if (discards.work * seconds >= kLeastAddedWork && discards.busy >= added.busy &&
           discards.busy * seconds >= kLeastShareOfLoss * lost_s) {
         name_culprits({growths.begin(), others.begin()}, *window);
@@ -286,13 +289,24 @@ class Diagnosis {
     const bool is_one_wait = harm_.sudden_ns() > 0 && worst.longest_ns >= 0.5 * worst.harm_ns;
     if (!is_one_wait && harm_.sudden_ns() < 0.6 * harm_.ns()) return false;
     if (episode_.slowest_ns >= kDevicesShareOfLoss * episode_.longest_ns) return true;
-    // The request may not have ended yet.
+    return main_reason(episode_.harm_by_reason) <= WaitReason::journal && holds_a_request();
+  }
+
+  /// Whether the device has fallen silent, or has had more in flight throughout than before.
+  [[nodiscard]] bool holds_a_request() const {
+    const double usual_ended =
+        load_in(calm_).requests / std::max(static_cast<double>(calm_.size()), 1.0);
+    const double ended = evidence_.during.back()->total().timed;
     double unfinished = 0;
+    std::size_t slices_with_more = 0;
     for (const SliceRef& slice : whole_) {
       const Activity total = slice->total();
       unfinished += static_cast<double>(total.requests) - total.timed;
+      slices_with_more = unfinished >= 0.5 ? slices_with_more + 1 : 0;
     }
-    return unfinished >= 0.5;
+    return ended == 0 ||
+           slices_with_more >=
+               (ended < 0.7 * usual_ended ? 1 : std::max<std::size_t>(evidence_.during.size(), 3));
   }
 
   [[nodiscard]] bool is_starved() const {

@@ -45,6 +45,18 @@ std::vector<std::string> disks_of(const DeviceSlice& device) {
   return disks;
 }
 
+/// What enters the volumes of one array. Its disks would count a mirrored byte twice.
+DeviceSlice sum_of_volumes(const TimeSpan& span, std::span<const DeviceSlice> volumes) {
+  const bool has_top = std::ranges::any_of(volumes, &DeviceSlice::is_top);
+  Slice sum{span};
+  for (const DeviceSlice& volume : volumes) {
+    if (volume.slice && volume.is_top == has_top)
+      sum.rows.insert(sum.rows.end(), volume.slice->rows.begin(), volume.slice->rows.end());
+  }
+  return {"", sum.rows.empty() ? nullptr : std::make_shared<const Slice>(std::move(sum)),
+          volumes.front().disks};
+}
+
 /// Nobody waits for a discard, or for what a file system or a volume writes for itself.
 std::vector<WaitRow> requests_as_waits(const DeviceSlice& device) {
   std::vector<WaitRow> waits;
@@ -104,10 +116,12 @@ EpisodeFinder::Steps EpisodeFinder::steps_by_waits(const TimeSpan& span,
           .first->second.devices.push_back(volume);
   }
   for (auto& [disks, step] : steps) {
-    for (const DeviceSlice& device : devices) {
-      if (disks.size() > 1 && std::ranges::binary_search(disks, device.name))
-        step.devices.push_back(device);
-    }
+    if (disks.size() == 1) continue;
+    step.devices.insert(step.devices.begin(), sum_of_volumes(span, step.devices));
+    std::ranges::copy_if(devices, std::back_inserter(step.devices),
+                         [&under = disks](const DeviceSlice& device) {
+                           return std::ranges::binary_search(under, device.name);
+                         });
   }
   for (const WaitRow& row : waits) {
     const DeviceSlice* device = device_of(row, devices);

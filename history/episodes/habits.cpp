@@ -31,6 +31,7 @@ constexpr Threshold kToStart{2, 1.3, 0.05};
 constexpr Threshold kHeavy{1.5, 1.1, 0.25};
 constexpr int kHeavySlicesToStart = 3;
 constexpr double kOverUsualLongest = 4;
+constexpr double kOverOwnPace = 2;
 
 /// One call of fsync waits for its data and for the journal in turn.
 WaitReason sort_of(WaitReason reason) {
@@ -140,7 +141,7 @@ class Habits::Judge {
     const Usual judged = usual.value_or(Usual());
     if (verdict_on(sum_of(family), sort, judged) == Verdict::unharmed) return;
     std::erase_if(family, [&](const auto& item) {
-      return is_own_doing(item.first, item.second, sort, usual.has_value());
+      return is_own_doing(item.first, item.second, sort, usual);
     });
     const ProcessWaits sum = sum_of(family);
     const Verdict verdict = verdict_on(sum, sort, judged);
@@ -151,15 +152,16 @@ class Habits::Judge {
         (verdict == Verdict::heavy && habit_.heavy_slices + 1 >= kHeavySlicesToStart);
     is_harmed_ |= is_clear || setting_.is_in_episode;
     for (const auto& [key, waits] : family) {
+      const double usual_ns = is_io(sort) ? std::max(judged.median, own_pace(key, sort)) : 0;
       const double expected_ns = is_io(sort)
-                                     ? judged.median * waits.count * judged.needed_share
+                                     ? usual_ns * waits.count * judged.needed_share
                                      : judged.median * span_ns_ * waits.blocked_ns / sum.blocked_ns;
       if (waits.blocked_ns <= expected_ns) continue;
       const WaitRow& row = *waits.heaviest;
-      losses.emplace_back(Loss{row.source, row.device, row.holder, waits.blocked_ns - expected_ns,
-                               waits.by_reason, waits.longest_ns, is_io(sort) ? judged.median : 0,
-                               habit_.carried, is_clear, row.is_asynchronous},
-                          waits.blocked_ns);
+      losses.emplace_back(
+          Loss{row.source, row.device, row.holder, waits.blocked_ns - expected_ns, waits.by_reason,
+               waits.longest_ns, usual_ns, habit_.carried, is_clear, row.is_asynchronous},
+          waits.blocked_ns);
     }
   }
 
@@ -171,7 +173,9 @@ class Habits::Judge {
     keep(habit_.recent);
     if (!is_harmed_) keep(habit_.calm);
     habit_.heavy_slices = is_heavy_ ? habit_.heavy_slices + 1 : 0;
-    habit_.own_doers = std::move(own_doers_);
+    std::erase_if(habit_.own_paces, [&](const auto& item) {
+      return habit_.seen_in - item.second.seen_in > kMostSamples;
+    });
   }
 
  private:
@@ -249,14 +253,26 @@ class Habits::Judge {
     return passes(kHeavy) ? Verdict::heavy : passes(kToGoOn) ? Verdict::mild : Verdict::unharmed;
   }
 
-  /// It stays so for as long as those waits go on, since its load soon counts as usual.
+  [[nodiscard]] double own_pace(std::uint64_t process, WaitReason sort) const {
+    const auto found = habit_.own_paces.find({process, sort});
+    return found == habit_.own_paces.end() ? 0 : found->second.usual;
+  }
+
+  /// A process's load counts as usual sooner than its waits do, so the pace that it has brought on
+  /// itself is remembered. Anything much slower is still harm.
   bool is_own_doing(std::uint64_t process, const ProcessWaits& waits, WaitReason sort,
-                    bool is_known) {
-    if (sort == WaitReason::freeze || (sort == WaitReason::cgroup_limit && is_known)) return false;
-    const bool is_own = habit_.own_doers.contains(process) ||
-                        setting_.is_own_doing(waits.source(), sort, is_known && is_io(sort));
-    if (is_own) own_doers_.insert(process);
-    return is_own;
+                    const std::optional<Usual>& usual) {
+    if (sort == WaitReason::freeze || (sort == WaitReason::cgroup_limit && usual)) return false;
+    const bool is_habit = usual && is_io(sort);
+    const double pace = waits.blocked_ns / (is_io(sort) ? std::max(waits.count, 1.0) : span_ns_);
+    const double known = own_pace(process, sort);
+    const double growth = setting_.own_growth(waits.source(), sort, is_habit);
+    const bool is_explained =
+        growth > 0 && (!is_habit || pace <= kOverOwnPace * growth * usual->median);
+    if (!is_explained && pace > kOverOwnPace * known) return false;
+    habit_.own_paces[{process, sort}] = {is_explained ? std::max(known, pace) : known,
+                                         habit_.seen_in};
+    return true;
   }
 
   Habit& habit_;
@@ -265,7 +281,6 @@ class Habits::Judge {
   PerOp<double> requests_;  ///< The family's, at that kind of file.
   bool has_begun_;          ///< Any process that waits all the time has a habit by now.
   Sample sample_;
-  std::unordered_set<std::uint64_t> own_doers_;
   bool is_harmed_ = false;
   bool is_heavy_ = false;
 };
@@ -284,10 +299,7 @@ std::vector<Loss> Habits::measure(std::span<const WaitRow> waits, const Setting&
   Losses losses;
   for (auto& [key, by_sort] : by_habit) {
     Habit& habit = habits_[key];
-    if (std::exchange(habit.seen_in, slices_) + 1 != slices_) {
-      habit.own_doers.clear();
-      habit.heavy_slices = 0;
-    }
+    if (std::exchange(habit.seen_in, slices_) + 1 != slices_) habit.heavy_slices = 0;
     Judge judge(habit, setting, requests[key], slices_ > kFewestSamples);
     for (auto& [sort, family] : by_sort) judge.add(sort, std::move(family), losses);
     judge.finish();

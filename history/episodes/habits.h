@@ -3,9 +3,9 @@
 
 #include <deque>
 #include <functional>
+#include <map>
 #include <span>
 #include <unordered_map>
-#include <unordered_set>
 
 #include "history/episodes/episode.h"
 
@@ -36,15 +36,16 @@ struct Loss {
 /// of the time.
 class Habits {
  public:
-  /// Whether a process has brought that wait on itself. `is_habit` if it often waits so.
-  using OwnDoing = std::function<bool(const Source&, WaitReason, bool is_habit)>;
+  /// By how many times a process has just raised the load that it waits for; 0 if it has not, or if
+  /// others have added far more. `is_habit` if it often waits so.
+  using OwnGrowth = std::function<double(const Source&, WaitReason, bool is_habit)>;
 
   struct Setting {
     TimeSpan span;
     std::span<const SourceRow> requests;
     double slowest_ns = 0;  ///< Of the device's requests. It stands in for asynchronous waits.
     bool is_in_episode = false;
-    OwnDoing is_own_doing;
+    OwnGrowth own_growth;
   };
 
   /// Learns from the slice, as far as it did no harm.
@@ -62,10 +63,14 @@ class Habits {
     std::array<float, kSorts> waits_for_request{};
     float longest_ns = 0;
   };
+  struct OwnPace {
+    double usual = 0;  ///< As in Sample.
+    std::uint64_t seen_in = 0;
+  };
   struct Habit {
     std::deque<Sample> calm;
     std::deque<Sample> recent;
-    std::unordered_set<std::uint64_t> own_doers;  ///< In its latest slice.
+    std::map<std::pair<std::uint64_t, WaitReason>, OwnPace> own_paces;  ///< By process and sort.
     std::uint64_t seen_in = 0;
     int heavy_slices = 0;  ///< In a row.
     Throughput carried;

@@ -64,14 +64,15 @@ std::vector<Growth> loads_in(const Window& window, const Syncers& syncers,
   return loads;
 }
 
-/// Whether the process has brought much of the added load, or is new among a family that has.
-bool has_added_much(std::span<const Growth> growths, double seconds, const SourceKeys& keys,
-                    WaitReason sort, bool is_habit) {
+/// 0 unless the process has brought much of the added load, or is new among a family that has.
+double own_growth_in(std::span<const Growth> growths, double seconds, const SourceKeys& keys,
+                     WaitReason sort, bool is_habit) {
   constexpr double kLeastWork = 32;
   constexpr double kLeastShare = 0.4;
   double all = 0;
   double familys = 0;
   double own = 0;
+  double growth = 0;
   bool is_newcomer = false;
   for (const Growth& each : growths) {
     all += each.added.work;
@@ -82,9 +83,13 @@ bool has_added_much(std::span<const Growth> growths, double seconds, const Sourc
     familys += each.added.work;
     if (each.keys.process != keys.process || each.during.work < 2 * each.usual.work) continue;
     own += each.added.work;
+    // Of its work in all, or if its requests are fewer, of each one's.
+    growth = std::max(growth,
+                      each.during.work / std::max(each.usual.work, 1e-6) *
+                          std::max(each.usual.requests / std::max(each.during.requests, 0.1), 1.0));
     is_newcomer |= is_like && each.usual.work == 0;
   }
-  return familys * seconds >= kLeastWork && (is_newcomer || own >= kLeastShare * all);
+  return familys * seconds >= kLeastWork && (is_newcomer || own >= kLeastShare * all) ? growth : 0;
 }
 
 }  // namespace
@@ -199,17 +204,18 @@ OwnLoad::OwnLoad(Window latest, const UsualLoad& usual, std::span<const WaitRow*
       growths_(growths_in(latest_, usual, waits)),
       newest_growths_(growths_in({latest_.back()}, usual, waits)) {}
 
-bool OwnLoad::explains(const Source& source, WaitReason sort, bool is_habit) const {
+double OwnLoad::growth_of(const Source& source, WaitReason sort, bool is_habit) const {
   const SourceKeys keys(source);
   // A burst of requests like its usual ones may only be a victim that catches up.
   const auto has_larger_requests = [&](const Growth& each) {
     return each.keys.process_at_kind == keys.process_at_kind &&
            each.during.bytes * each.usual.requests > 4 * each.usual.bytes * each.during.requests;
   };
-  return has_added_much(growths_, seconds_in(latest_), keys, sort, is_habit) ||
-         (std::ranges::any_of(newest_growths_, has_larger_requests) &&
-          has_added_much(newest_growths_, latest_.back()->seconds(), keys, sort, is_habit)) ||
-         (!is_habit && sort != WaitReason::read && writes_in_bulk(keys));
+  double growth = own_growth_in(growths_, seconds_in(latest_), keys, sort, is_habit);
+  if (std::ranges::any_of(newest_growths_, has_larger_requests))
+    growth = std::max(
+        growth, own_growth_in(newest_growths_, latest_.back()->seconds(), keys, sort, is_habit));
+  return growth == 0 && !is_habit && sort != WaitReason::read && writes_in_bulk(keys) ? 1 : growth;
 }
 
 bool OwnLoad::writes_in_bulk(const SourceKeys& keys) const {

@@ -71,8 +71,8 @@ class OwnLoad {
  public:
   OwnLoad(Window latest, const UsualLoad& usual, std::span<const WaitRow* const> waits);
 
-  /// As Habits::OwnDoing.
-  [[nodiscard]] bool explains(const Source& source, WaitReason sort, bool is_habit) const;
+  /// As Habits::OwnGrowth.
+  [[nodiscard]] double growth_of(const Source& source, WaitReason sort, bool is_habit) const;
 
  private:
   [[nodiscard]] bool writes_in_bulk(const SourceKeys& keys) const;

@@ -14,7 +14,7 @@ using StepSpan = std::span<const std::shared_ptr<const Step>>;
 constexpr std::size_t kCalmSteps = 30;
 constexpr std::size_t kLeadSteps = 2;
 constexpr std::size_t kStepsToEnd = 3;
-constexpr int kStepsToBecomeUsual = 60;
+constexpr std::size_t kStepsToBecomeUsual = 60;
 /// A longer episode is diagnosed by its start.
 constexpr std::size_t kMostStepsOfEvidence = 90;
 /// Of one step's length.
@@ -108,10 +108,10 @@ const std::shared_ptr<PlaceFinder::Calm>& PlaceFinder::calm() {
   return calm_;
 }
 
-std::vector<Loss> PlaceFinder::measure(const Step& step) {
+std::vector<Loss> PlaceFinder::measure(const Step& step, Habits& habits) {
   const std::string& device = step.devices.front().name;
   std::optional<OwnLoad> own_load;
-  const auto is_own_doing = [&](const Source& source, WaitReason sort, bool is_habit) {
+  const auto own_growth = [&](const Source& source, WaitReason sort, bool is_habit) {
     if (!own_load) {
       const Steps latest(
           recent_.end() - std::min<std::ptrdiff_t>(std::ssize(recent_), kLeadSteps + 1),
@@ -120,14 +120,14 @@ std::vector<Loss> PlaceFinder::measure(const Step& step) {
       add_waits(latest, waits);
       own_load.emplace(window_of(latest, device), calm()->load_of(device), waits);
     }
-    return own_load->explains(source, sort, is_habit);
+    return own_load->growth_of(source, sort, is_habit);
   };
   double slowest_ns = 0;
   for (const DeviceSlice& each : step.devices)
     slowest_ns = std::max<double>(slowest_ns, each.slice ? each.slice->slowest_ns : 0);
   const SliceRef& slice = step.devices.front().slice;
-  return habits_.measure(step.waits, {step, slice ? slice->rows : std::span<const SourceRow>(),
-                                      slowest_ns, ongoing_.has_value(), is_own_doing});
+  return habits.measure(step.waits, {step, slice ? slice->rows : std::span<const SourceRow>(),
+                                     slowest_ns, ongoing_.has_value(), own_growth});
 }
 
 void PlaceFinder::add(Step step, EpisodeNews& news) {
@@ -136,16 +136,23 @@ void PlaceFinder::add(Step step, EpisodeNews& news) {
   if (recent_.size() > kCalmSteps + kLeadSteps) recent_.pop_front();
   if (latest->freezer) std::tie(freezer_, frozen_ns_) = std::pair(latest->freezer, latest->end_ns);
   if (!run_ && latest->end_ns - frozen_ns_ > kLongestFreezeNs) freezer_ = {};
-  latest->losses = measure(*latest);
+  latest->losses = measure(*latest, habits_);
   if (counts(*latest)) {
+    former_.reset();
     pass_harmed(latest, news);
   } else {
+    if (run_ && former_)
+      run_->became_usual |= std::ranges::any_of(measure(*latest, *former_), &Loss::is_clear);
     pass_unharmed(latest, news);
   }
   harmed_for_ = run_ ? harmed_for_ + 1 : 0;
-  if (harmed_for_ < kStepsToBecomeUsual) return;
+  if (!run_) former_.reset();
+  // Each episode has its minute, unless they follow each other without end.
+  if (!run_ || run_->end_ns != latest->end_ns || harmed_for_ < kStepsToBecomeUsual ||
+      (run_->steps.size() < kStepsToBecomeUsual && harmed_for_ < 3 * kStepsToBecomeUsual))
+    return;
   harmed_for_ = 0;
-  adopted_ns_ = latest->end_ns;
+  former_ = habits_;
   habits_.adopt_recent();
   unharmed_ = recent_;
   calm_ = nullptr;
@@ -237,7 +244,7 @@ FoundEpisode PlaceFinder::diagnosis_of(const Run& run) const {
   bool best_is_volume = false;
   for (const DeviceSlice& device : devices) {
     const bool is_volume = !device.disks.empty();
-    if (is_volume && device.name != run.harm.device() && &device != devices.data()) continue;
+    if (is_volume && device.name != run.harm.device()) continue;
     Episode episode =
         diagnose(run.harm, {run.calm->load_of(device.name), window_of(run.lead, device.name),
                             window_of(run.steps, device.name), waits, freezer_});
@@ -263,9 +270,9 @@ FoundEpisode PlaceFinder::diagnosis_of(const Run& run) const {
 }
 
 void PlaceFinder::announce(EpisodeNews& news) {
-  if (!run_ || !run_->harm.is_clear() ||
-      run_->harm.ns() < kLeastHarm * 1e9 * run_->steps.front()->seconds())
-    return;
+  // A trace's last step may be cut short.
+  const double step_s = std::max(recent_.front()->seconds(), recent_.back()->seconds());
+  if (!run_ || !run_->harm.is_clear() || run_->harm.ns() < kLeastHarm * 1e9 * step_s) return;
   const bool is_new = !ongoing_;
   ongoing_ = run_->found;
   ongoing_->episode.ongoing = true;
@@ -277,7 +284,7 @@ void PlaceFinder::end_run(EpisodeNews& news) {
   if (std::optional<FoundEpisode> found = std::exchange(ongoing_, std::nullopt)) {
     Episode& episode = found->episode;
     episode.ongoing = false;
-    episode.became_usual = episode.end_ns == adopted_ns_ && episode.cause != Cause::freeze;
+    episode.became_usual = run_->became_usual;
     last_end_ns_ = episode.end_ns;
     if (episode.cause == Cause::freeze) freezer_ = {};
     news.ended.push_back(std::move(*found));

@@ -15,6 +15,7 @@ struct DeviceSlice {
   std::string name;
   SliceRef slice;                    ///< Null if it was idle.
   std::vector<std::string> disks{};  ///< Under a volume.
+  bool is_top = true;                ///< No other volume lies on it.
 };
 
 struct FoundEpisode {
@@ -32,7 +33,7 @@ struct EpisodeNews {
 class PlaceFinder {
  public:
   struct Step : TimeSpan {
-    std::vector<DeviceSlice> devices{};  ///< The first is the one whose load counts.
+    std::vector<DeviceSlice> devices{};  ///< The first has the load of the whole place.
     std::vector<WaitRow> waits{};        ///< Each with the name of one of those devices.
     SourceRef freezer{};
     std::vector<Loss> losses{};  ///< The finder fills it in.
@@ -64,9 +65,10 @@ class PlaceFinder {
     Steps steps{};
     Harm harm{};
     FoundEpisode found{};
+    bool became_usual = false;
   };
 
-  std::vector<Loss> measure(const Step& step);
+  std::vector<Loss> measure(const Step& step, Habits& habits);
   [[nodiscard]] bool counts(const Step& step) const;
   void pass_unharmed(const StepRef& step, EpisodeNews& news);
   void pass_harmed(const StepRef& step, EpisodeNews& news);
@@ -81,6 +83,7 @@ class PlaceFinder {
 
   Basis basis_;
   Habits habits_;
+  std::optional<Habits> former_;  ///< Just after the harm has become usual: those before that.
   std::deque<StepRef> recent_;
   std::deque<StepRef> unharmed_;
   std::shared_ptr<Calm> calm_;  ///< Of `unharmed_`, or null.
@@ -88,8 +91,7 @@ class PlaceFinder {
   std::optional<FoundEpisode> ongoing_;  ///< The run, once it is certain to be an episode.
   Steps pending_;                        ///< Since the run's last.
   std::optional<Episode> rival_;         ///< Of the latest of those, if its cause is another.
-  int harmed_for_ = 0;                   ///< Steps since the harm began, or last became usual.
-  std::int64_t adopted_ns_ = 0;
+  std::size_t harmed_for_ = 0;           ///< Steps since the harm began, or last became usual.
   std::int64_t last_end_ns_ = 0;
   SourceRef freezer_;
   std::int64_t frozen_ns_ = 0;

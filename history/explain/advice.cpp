@@ -91,9 +91,10 @@ Limit limit_for(const Episode& episode) {
   return {is_of_bytes, std::floor(wanted / step) * step,
           carried < 1 ? "Nothing is on record of what the drive carries without harm, so this "
                         "limit is only a low start"
-          : carried < least ? seen + ", so this limit is only a low start"
-          : carried > half  ? seen + "; the limit is half of the culprit's rate, which is lower"
-                            : seen + ", so the limit starts there"};
+          : std::min(carried, half) < least
+              ? seen + ", and this is the lowest limit that is advised"
+          : carried > half ? seen + "; the limit is half of the culprit's rate, which is lower"
+                           : seen + ", so the limit starts there"};
 }
 
 Advice limit_culprit(const std::string& device, const Episode& episode) {
@@ -121,8 +122,8 @@ Advice limit_culprit(const std::string& device, const Episode& episode) {
   const Limit limit = limit_for(episode);
   const bool reads = culprit.op == Op::read;
   const std::string words = fmt::format(
-      "Limit the culprit's {} until the next boot{}. {}; raise it in steps while no episode "
-      "follows.",
+      "Limit the culprit's {} until the next boot{}. {}; raise it in steps while this victim loses "
+      "no time. The culprit may itself have an episode as the limit sets in.",
       group.unit.empty()               ? "cgroup"
       : group.unit.ends_with(".scope") ? "scope"
                                        : "service",

@@ -109,7 +109,9 @@ Json explain_trace(Trace& trace, const TimeWindow& window, bool timeline) {
   }
   json["start_unix_s"] = static_cast<double>(all.start_ns) / 1e9;
   json["end_unix_s"] = static_cast<double>(all.end_ns) / 1e9;
-  if (timeline) json["timeline"] = timeline_of(histories, all);
+  if (timeline)
+    json["timeline"] = timeline_of(
+        histories, {all.start_ns, std::max(all.end_ns, all.start_ns + history::kSecondNs / 10)});
   return json;
 }
 

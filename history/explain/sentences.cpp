@@ -82,6 +82,7 @@ class Narrator {
                   ? fmt::format(": its {} {}.", plural(victim_.requests.op), took(victim_.requests))
                   : ".");
     }
+    if (victim_.longest_ns == 0) return text + '.';
     text += fmt::format(". Its longest wait was {}", format_duration(victim_.longest_ns));
     if (victim_.usual_wait_ns > 0 && is_more(victim_.longest_ns, victim_.usual_wait_ns))
       text += fmt::format(", where {} is usual", format_duration(victim_.usual_wait_ns));
@@ -212,11 +213,12 @@ class Narrator {
       case Cause::freeze: return "The cause was a frozen file system";
       case Cause::lock: return "The cause was a lock in the file system";
       case Cause::stall:
-        return fmt::format("The cause was a stall: {}, {}",
-                           episode_.slowest_ns >= 0.4 * episode_.longest_ns
-                               ? "one request took about " + format_duration(episode_.slowest_ns)
-                               : "the drive had not answered all of its requests",
-                           no_load);
+        if (episode_.slowest_ns < 0.4 * episode_.longest_ns)
+          return fmt::format(
+              "The likely cause was a stall: the drive seemed to hold on to a request, {}",
+              no_load);
+        return fmt::format("The cause was a stall: one request took about {}, {}",
+                           format_duration(episode_.slowest_ns), no_load);
       case Cause::queue:
         return fmt::format(
             "The cause was the queue: {} waited {} each before the drive got them, up from the "
@@ -260,7 +262,7 @@ class Narrator {
   [[nodiscard]] std::string ruled_out() const {
     std::vector<std::string> cleared{
         episode_.added.requests < 1
-            ? "added load, as there was none"
+            ? "added load, as there was none to speak of"
             : fmt::format("added load, as {}/s in {} requests a second is too little",
                           format_size(episode_.added.bytes),
                           format_count(episode_.added.requests))};

@@ -46,7 +46,8 @@ history::EpisodeNews EpisodeWatch::find(const Snapshot& snapshot) {
           device.latest->find<HistoryReport>()->last_second;
       // A worker that is stuck still shows an earlier second.
       devices.push_back({disk.name, slice == seen_[disk.name] ? nullptr : slice,
-                         disk.volume ? disk.volume->disks : std::vector<std::string>()});
+                         disk.volume ? disk.volume->disks : std::vector<std::string>(),
+                         !disk.volume || disk.volume->is_top});
       // By latency, a volume's episodes most often repeat its disks'.
       if (!disk.volume || snapshot.waits) totals[disk.name] = totals_[disk.name];
     }
@@ -88,11 +89,14 @@ void EpisodeWatch::tell(const history::FoundEpisode& found, MessageSink& message
                         history::Names names) {
   const auto& [device, episode] = found;
   const auto totals = totals_.find(device);
-  if (totals == totals_.end()) return;
-  if (!episode.ongoing) {
+  // One on a device that has gone is still told.
+  if (totals == totals_.end() && seen_.contains(device)) return;
+  if (!episode.ongoing && totals != totals_.end()) {
     const auto cause = static_cast<std::size_t>(episode.cause);
     ++totals->second.episodes.at(cause);
     totals->second.harm_ns.at(cause) += episode.harm_ns;
+  }
+  if (!episode.ongoing) {
     log::info("{}: an episode of {}. {}", device, format_duration(1e9 * episode.seconds()),
               history::describe(episode, history::Names::withheld));
   }

@@ -105,6 +105,72 @@ TEST_F(Episodes, AProcessThatDoesMoreOrLargerWorkLosesNothing) {
             "");
 }
 
+TEST_F(Episodes, AProcessThatHasJustRaisedItsOwnLoadCanStillBeHarmed) {
+  for (const int start : {17, 21, 27}) {
+    for (const bool stalls : {false, true}) {
+      host_ = MadeHost();
+      EXPECT_EQ(found_in(60,
+                         [&](Second& now) {
+                           if (stalls && now.number == start)
+                             return now.commit(db_, 1, 900 * kOneMs);
+                           const bool is_loaded = !stalls && now.is_in(start, start + 20);
+                           now.commit(db_,
+                                      is_loaded         ? 24
+                                      : now.number < 15 ? 50
+                                                        : 250,
+                                      (is_loaded         ? 40
+                                       : now.number < 15 ? 1
+                                                         : 3) *
+                                          kOneMs);
+                           if (is_loaded) back_up(now);
+                         }),
+                fmt::format("sda {}-{}; ", start,
+                            stalls ? fmt::format("{} stall", start + 1)
+                                   : fmt::format("{} load 77", start + 20)));
+    }
+  }
+}
+
+TEST_F(Episodes, EachHasItsOwnMinuteAndSaysWhetherItOnlyBecameUsual) {
+  const SourceRef copy = made_process("rsync", 90, "/copy");
+  EXPECT_EQ(found_in(400,
+                     [&](Second& now) {
+                       const bool bursts = now.is_in(250, 390) && now.number % 3 == 1;
+                       now.commit(
+                           db_, 50,
+                           (now.is_in(15, 100) || now.is_in(150, 210) || bursts ? 8 : 1) * kOneMs);
+                       if (now.is_in(15, 70)) back_up(now);
+                       if (now.is_in(70, 100)) now.send(copy, Op::write, 300, kOneMiB, kOneMs);
+                     }),
+            "sda 15-70 load 77; sda 70-100 load 90; sda 150-210 drive; sda 250-311 drive; ");
+  for (const auto& [device, episode] : host_.ended)
+    EXPECT_EQ(episode.became_usual, number_of_second(episode.start_ns) == 250);
+}
+
+TEST_F(Episodes, ALongWaitForMemoryOnABusyDriveIsNoStall) {
+  EXPECT_EQ(found_in(20,
+                     [&](Second& now) {
+                       now.commit(db_, 100, kOneMs);
+                       if (now.number != 10) return;
+                       now.slices["sda"].rows[0].activity.requests += 2;
+                       now.wait(db_, WaitReason::reclaim, 1, 600 * kOneMs);
+                     }),
+            "sda 10-11 unknown; ");
+}
+
+TEST_F(Episodes, OwnLoadIsSeenOnAnyVolumeOfAnArray) {
+  host_ = MadeHost(
+      {{"sda"}, {"sdb"}, {"dm-0", nullptr, {"sda", "sdb"}}, {"dm-1", nullptr, {"sda", "sdb"}}});
+  EXPECT_EQ(found_in(30,
+                     [&](Second& now) {
+                       const bool is_large = now.is_in(10, 20);
+                       now.send(db_, Op::write, 100, is_large ? kOneMiB : 8192,
+                                (is_large ? 8 : 1) * kOneMs, "dm-1");
+                       now.wait(db_, WaitReason::sync, 100, (is_large ? 8 : 1) * kOneMs, "dm-1");
+                     }),
+            "");
+}
+
 TEST_F(Episodes, ALoneWritersLastSyncIsItsOwnDoing) {
   EXPECT_EQ(found_in(50,
                      [&](Second& now) {
