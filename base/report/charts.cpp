@@ -18,17 +18,17 @@ constexpr double kRight = kWidth - 28;
 constexpr double kTop = 26;
 constexpr double kBottom = kHeight - 42;
 
-constexpr svg::Frame kFrame{kLeft, kRight, kTop, kBottom};
+constexpr svg::PlotArea kArea{kLeft, kRight, kTop, kBottom};
 
 using svg::kColors;
 using svg::line;
 using svg::text;
 
-double across(double share) { return kFrame.across(share); }
-double up(double share) { return kFrame.up(share); }
+double across(double share) { return kArea.across(share); }
+double up(double share) { return kArea.up(share); }
 
 std::string axes(const Axis& x, const Axis& y) {
-  return svg::grid_lines(kFrame, svg::ticks(x), svg::ticks(y)) +
+  return svg::grid_lines(kArea, svg::ticks(x), svg::ticks(y)) +
          text(across(0.5), kHeight - 8, "middle", x.title) +
          text(-up(0.5), 12, "middle", y.title, R"-( transform="rotate(-90)")-");
 }
@@ -94,7 +94,7 @@ Chart scatter_chart(const Axis& x, const Axis& y, std::span<const Series> series
 }
 
 Chart heat_map(const Axis& x, const Axis& y, const Grid& grid, bool diagonal) {
-  std::string drawn = axes(x, y) + svg::shaded_cells(kFrame, grid);
+  std::string drawn = axes(x, y) + svg::shaded_cells(kArea, grid);
   if (diagonal) drawn += line(kLeft, kBottom, kRight, kTop, kColors[1]);
   return svg::whole(kWidth, kHeight, drawn);
 }

@@ -59,23 +59,23 @@ std::string line(double x1, double y1, double x2, double y2, const char* color, 
                      x1, y1, x2, y2, color, width);
 }
 
-std::string grid_lines(const Frame& frame, const Ticks& x, const Ticks& y) {
+std::string grid_lines(const PlotArea& area, const Ticks& x, const Ticks& y) {
   std::string drawn;
   for (const auto& [share, label] : x) {
-    const double at = frame.across(share);
-    drawn += line(at, frame.top, at, frame.bottom + 4, "#e1e5eb") +
-             text(at, frame.bottom + 16, "middle", label);
+    const double at = area.across(share);
+    drawn += line(at, area.top, at, area.bottom + 4, "#e1e5eb") +
+             text(at, area.bottom + 16, "middle", label);
   }
   for (const auto& [share, label] : y) {
-    const double at = frame.up(share);
-    drawn += line(frame.left - 4, at, frame.right, at, "#e1e5eb") +
-             text(frame.left - 7, at + 4, "end", label);
+    const double at = area.up(share);
+    drawn += line(area.left - 4, at, area.right, at, "#e1e5eb") +
+             text(area.left - 7, at + 4, "end", label);
   }
-  return drawn + line(frame.left, frame.top, frame.left, frame.bottom, "#6b7280") +
-         line(frame.left, frame.bottom, frame.right, frame.bottom, "#6b7280");
+  return drawn + line(area.left, area.top, area.left, area.bottom, "#6b7280") +
+         line(area.left, area.bottom, area.right, area.bottom, "#6b7280");
 }
 
-std::string shaded_cells(const Frame& frame, const Grid& grid) {
+std::string shaded_cells(const PlotArea& area, const Grid& grid) {
   double most = 1;
   for (std::size_t i = 0; i < grid.columns * grid.rows; ++i)
     most = std::max(most, grid.count(i / grid.rows, i % grid.rows));
@@ -89,17 +89,17 @@ std::string shaded_cells(const Frame& frame, const Grid& grid) {
         fmt::format("M{} {}h1v1h-1z", i / grid.rows, i % grid.rows);
   }
   std::string drawn = fmt::format(
-      R"-(<g shape-rendering="crispEdges" transform="translate({} {}) scale({} {})">)-", frame.left,
-      frame.bottom, (frame.right - frame.left) / static_cast<double>(grid.columns),
-      (frame.top - frame.bottom) / static_cast<double>(grid.rows));
+      R"-(<g shape-rendering="crispEdges" transform="translate({} {}) scale({} {})">)-", area.left,
+      area.bottom, (area.right - area.left) / static_cast<double>(grid.columns),
+      (area.top - area.bottom) / static_cast<double>(grid.rows));
   for (std::size_t i = 0; i < paths.size(); ++i)
     drawn += fmt::format(R"(<path fill="{}" d="{}"/>)", kShades[i], paths[i]);
   drawn += "</g>";
 
-  drawn += text(frame.right - 118, 14, "end", "requests in a cell: 1") +
-           text(frame.right - 28, 14, "start", format_count(most));
+  drawn += text(area.right - 118, 14, "end", "requests in a cell: 1") +
+           text(area.right - 28, 14, "start", format_count(most));
   for (std::size_t i = 0; i < kShades.size(); ++i) {
-    const double left = frame.right - 115 + 12 * static_cast<double>(i);
+    const double left = area.right - 115 + 12 * static_cast<double>(i);
     drawn += line(left, 10, left + 12, 10, kShades[i], 9);
   }
   return drawn;

@@ -12,7 +12,7 @@ inline constexpr std::array kColors{"#0072b2", "#d55e00", "#009e73", "#cc79a7", 
                                     "#56b4e9", "#000000", "#999999", "#882255", "#999933"};
 
 /// Where a chart's data lie.
-struct Frame {
+struct PlotArea {
   double left;
   double right;
   double top;
@@ -31,8 +31,8 @@ Chart whole(double width, double height, const std::string& contents);
 std::string text(double x, double y, const char* anchor, std::string_view words,
                  const std::string& more = {});
 std::string line(double x1, double y1, double x2, double y2, const char* color, double width = 1);
-std::string grid_lines(const Frame& frame, const Ticks& x, const Ticks& y);
+std::string grid_lines(const PlotArea& area, const Ticks& x, const Ticks& y);
 /// With its key, at the top right.
-std::string shaded_cells(const Frame& frame, const Grid& grid);
+std::string shaded_cells(const PlotArea& area, const Grid& grid);
 
 }  // namespace flashcast::report::svg

@@ -12,7 +12,7 @@ namespace {
 
 constexpr double kWideWidth = 1160;
 constexpr double kWideHeight = 176;
-constexpr svg::Frame kWideFrame{70, kWideWidth - 30, 38, kWideHeight - 24};
+constexpr svg::PlotArea kWideArea{70, kWideWidth - 30, 38, kWideHeight - 24};
 constexpr int kMostTimeTicks = 12;
 constexpr double kLetterWidth = 6.6;
 
@@ -49,15 +49,15 @@ std::string marks_of(const TimeAxis& time) {
   std::string drawn;
   double free_from = 0;
   for (const TimeAxis::Mark& mark : time.marks) {
-    const double left = kWideFrame.across(share_of(time, mark.from_s));
-    const double width = std::max(kWideFrame.across(share_of(time, mark.to_s)) - left, 3.0);
+    const double left = kWideArea.across(share_of(time, mark.from_s));
+    const double width = std::max(kWideArea.across(share_of(time, mark.to_s)) - left, 3.0);
     std::string band = fmt::format(
         R"(<rect class="mark" x="{:.1f}" y="{}" width="{:.1f}" height="{}"><title>{}: {}</title></rect>)",
-        left, kWideFrame.top, width, kWideFrame.bottom - kWideFrame.top, escape(mark.name),
+        left, kWideArea.top, width, kWideArea.bottom - kWideArea.top, escape(mark.name),
         escape(mark.detail));
     const double name_width = kLetterWidth * static_cast<double>(mark.name.size() + 1);
     if (const double at = std::min(left, kWideWidth - name_width); at >= free_from) {
-      band += svg::text(at, kWideFrame.top - 4, "start", mark.name, R"( class="mark")");
+      band += svg::text(at, kWideArea.top - 4, "start", mark.name, R"( class="mark")");
       free_from = at + name_width;
     }
     drawn += mark.anchor.empty()
@@ -70,13 +70,13 @@ std::string marks_of(const TimeAxis& time) {
 Chart framed(const TimeAxis& time, const Axis& y, const std::string& data) {
   return svg::whole(kWideWidth, kWideHeight,
                     svg::text(0, 14, "start", y.title, R"( class="title")") +
-                        svg::grid_lines(kWideFrame, time_ticks(time), svg::ticks(y, 4)) + data +
+                        svg::grid_lines(kWideArea, time_ticks(time), svg::ticks(y, 4)) + data +
                         marks_of(time));
 }
 
 std::string key_of(std::span<const Layer> layers) {
   std::string drawn;
-  double right = kWideFrame.right;
+  double right = kWideArea.right;
   for (auto layer = layers.rbegin(); layer != layers.rend(); ++layer) {
     right -= kLetterWidth * static_cast<double>(layer->name.size());
     drawn += svg::text(right, 14, "start", layer->name) +
@@ -102,21 +102,21 @@ Chart stacked_time_chart(const TimeAxis& time, const std::string& title, Unit un
   std::string drawn = key_of(layers);
   // Each is filled down to the axis, so the highest is drawn first.
   for (std::size_t i = layers.size(); i-- > 0;) {
-    std::string path = fmt::format("M{} {}", kWideFrame.left, kWideFrame.bottom);
+    std::string path = fmt::format("M{} {}", kWideArea.left, kWideArea.bottom);
     for (std::size_t column = 0; column < sums[i].size(); ++column) {
       path += fmt::format(
-          "V{:.1f}H{:.1f}", kWideFrame.up(y.place(sums[i][column])),
-          kWideFrame.across(static_cast<double>(column + 1) / static_cast<double>(tops.size())));
+          "V{:.1f}H{:.1f}", kWideArea.up(y.place(sums[i][column])),
+          kWideArea.across(static_cast<double>(column + 1) / static_cast<double>(tops.size())));
     }
-    drawn += fmt::format(R"(<path shape-rendering="crispEdges" fill="{}" d="{}V{}z"/>)",
-                         svg::kColors.at(layers[i].color % svg::kColors.size()), path,
-                         kWideFrame.bottom);
+    drawn +=
+        fmt::format(R"(<path shape-rendering="crispEdges" fill="{}" d="{}V{}z"/>)",
+                    svg::kColors.at(layers[i].color % svg::kColors.size()), path, kWideArea.bottom);
   }
   return framed(time, y, drawn);
 }
 
 Chart time_heat_map(const TimeAxis& time, const Axis& y, const Grid& grid) {
-  return framed(time, y, svg::shaded_cells(kWideFrame, grid));
+  return framed(time, y, svg::shaded_cells(kWideArea, grid));
 }
 
 }  // namespace flashcast::report

@@ -23,6 +23,7 @@ constexpr double kNoSlowdown = 1.3;
 constexpr double kLeastJudgedWeight = 2;
 constexpr double kStarvedWaitNs = 100'000;
 constexpr double kStarvedPressure = 0.6;
+constexpr std::array kAwaitedOps{Op::read, Op::write, Op::sync};
 
 /// Slices share their sources, so this leaves few rows.
 std::vector<SourceRow> rows_in(const Window& window) {
@@ -64,7 +65,7 @@ RequestTimes times_of(Op op, const Activity& during, const Activity& before) {
 /// Of the operation that took the most added time.
 RequestTimes worst_times(const PerOp<Activity>& during, const PerOp<Activity>& before) {
   const auto times = [&](Op op) { return times_of(op, during[op], before[op]); };
-  return times(std::ranges::max({Op::read, Op::write, Op::sync}, {}, [&](Op op) {
+  return times(std::ranges::max(kAwaitedOps, {}, [&](Op op) {
     return std::tuple(during[op].timed > 0, before[op].timed > 0, times(op).added_ns());
   }));
 }
@@ -120,7 +121,7 @@ class Diagnosis {
     const PerOp<Activity> during = activity_in(rows_, waited_for);
     const PerOp<Activity> before = activity_in(calm_rows_, waited_for);
     episode_.requests = worst_times(during, before);
-    for (const Op op : {Op::read, Op::write, Op::sync}) {
+    for (const Op op : kAwaitedOps) {
       if (before[op].timed > 0) device_added_ns_ += times_of(op, during[op], before[op]).added_ns();
     }
     for (Victim& victim : episode_.victims) {
@@ -225,21 +226,22 @@ class Diagnosis {
         std::max(episode_.victims[0].harm_ns, std::min(episode_.longest_ns, harm_.ns())) / 1e9,
         seconds_in(evidence_.during));
     for (const Window* window : {&evidence_.during, &std::as_const(whole_)}) {
-      std::vector<Growth> growths = growths_over(*window);
-      const auto is_discard = [](const Growth& each) { return each.op == Op::discard; };
-      const auto others = std::ranges::stable_partition(growths, is_discard);
-      const Load discards = sum_of({growths.begin(), others.begin()});
+      std::vector<Growth> discarders;
+      std::vector<Growth> others;
+      for (Growth& each : growths_over(*window))
+        (each.op == Op::discard ? discarders : others).push_back(std::move(each));
+      const Load discards = sum_of(discarders);
       const Load added = sum_of(others);
       const double seconds = seconds_in(*window);
       if (window != &whole_)
         episode_.added = {added.bytes + discards.bytes, added.requests + discards.requests};
       if (discards.work * seconds >= kLeastAddedWork && discards.busy >= added.busy &&
           discards.busy * seconds >= kLeastShareOfLoss * lost_s) {
-        name_culprits({growths.begin(), others.begin()}, *window);
+        name_culprits(std::move(discarders), *window);
         return Cause::discards;
       }
       if (!can_explain(added, *window, lost_s)) continue;
-      name_culprits({others.begin(), others.end()}, *window);
+      name_culprits(std::move(others), *window);
       return is_storm(*window) ? Cause::syncs : Cause::load;
     }
     return std::nullopt;

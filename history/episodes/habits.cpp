@@ -85,7 +85,8 @@ double quantile_of(std::vector<float>& values, double share) {
 using Losses = std::vector<std::pair<Loss, double>>;
 
 /// Threads that wait at the same time lose their process that time only once.
-std::vector<Loss> without_overlaps(Losses losses, std::span<const WaitRow> waits, double span_ns) {
+std::vector<Loss> without_overlaps(const Losses& losses, std::span<const WaitRow> waits,
+                                   double span_ns) {
   struct Process {
     double held_ns = 0;  ///< In which any of its threads waited.
     double harmed_ns = 0;
@@ -106,7 +107,7 @@ std::vector<Loss> without_overlaps(Losses losses, std::span<const WaitRow> waits
     process.longest_ns = std::max(process.longest_ns, std::min(loss.longest_ns, blocked_ns));
   }
   std::vector<Loss> result;
-  for (auto& [loss, blocked_ns] : losses) {
+  for (auto [loss, blocked_ns] : losses) {
     const Process& process = processes[SourceKeys(loss.source.names()).process];
     const double most_ns = process.has_one_clock ? std::max(span_ns, process.longest_ns) : 1e30;
     loss.ns *= std::min(1.0, std::min(process.held_ns, most_ns) / process.harmed_ns);
@@ -305,7 +306,7 @@ std::vector<Loss> Habits::measure(std::span<const WaitRow> waits, const Setting&
     judge.finish();
   }
   forget_rarest();
-  return without_overlaps(std::move(losses), waits, 1e9 * setting.span.seconds());
+  return without_overlaps(losses, waits, 1e9 * setting.span.seconds());
 }
 
 void Habits::note_carried(Throughput carried) {

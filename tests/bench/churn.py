@@ -9,7 +9,7 @@ import sqlite3
 import time
 
 from applications import recording, scratch_file_system
-from harness import background, free_port, kernel_counts, run, wait_for
+from harness import background, kernel_counts, run, wait_for
 from victims import QUIET, running_etcd
 
 MEGABYTES = 1024

@@ -44,7 +44,8 @@ def scene_for(folder, seed, victim, over_a_file):
         stack.callback(shutil.rmtree, own)
         drive = None
         if over_a_file:
-            disk = stack.enter_context(loop_device(own / "disk.img", "--direct-io=on", megabytes=4096))
+            direct = f"--direct-io={rng.choice(['on', 'off'])}"
+            disk = stack.enter_context(loop_device(own / "disk.img", direct, megabytes=4096))
         else:
             speeds = rng.randint(80, 250), rng.randint(2500, 6500), 500, rng.randint(5, 12)
             drive = stack.enter_context(steady_device(own, *speeds, keeps_data=True))
@@ -185,7 +186,7 @@ def explain_advice(folder):
     with scene_for(folder, FIRST_SEED, "postgres", False) as (scene, label), io_cgroup() as group:
         job = ["fio", "--name=backup", f"--filename={scene.point}/backup", "--size=1g", "--rw=write", "--bs=1m"]
         job += ["--direct=1", "--ioengine=libaio", "--iodepth=4", "--time_based", "--runtime=8"]
-        spans = []
+        spans, written = [], []
         with scene.victim.load(RATE, 2) as calls, watching(scene) as daemon:
             start = time.time()
             for is_limited in (False, True):
@@ -195,6 +196,9 @@ def explain_advice(folder):
                     assert group.name in line, line
                     group.throttle(scene.disk, write_bps=int(re.search(r"wbps=(\d+)", line)[1]))
                 spans.append(time.time())
-                run(*group.enter, *job)
+                done = run(*group.enter, *job, "--output-format=json")
+                written.append(json.loads(done.stdout)["jobs"][0]["write"]["io_bytes"] / 1e9)
         before, after = (Log(calls, (start + 2, spans[0])).lost(at, at + 8) for at in spans)
         show(label, f"{1 - max(after, 0) / before:.0%} removed", f"it lost {before:.2f} s, then {after:.2f} s: {line}")
+        beside = f"then {after / written[1]:.2f} s; it wrote {written[0]:.2f} GB, then {written[1]:.3f}"
+        show("lost for each GB of the neighbour's", f"{before / written[0]:.2f} s", beside)

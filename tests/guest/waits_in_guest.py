@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import os
 import tempfile
+import time
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -12,6 +13,7 @@ import pytest
 from cgroups import io_cgroup
 from emulated import changed, named, only_in_a_guest
 from harness import Daemon, background, flashcast_json, kernel_counts, mounted, paths, run, wait_for
+from spells import running_as
 from waiters import (
     behind_a_lock,
     blocked,
@@ -54,10 +56,10 @@ def host(request, daemon):
         yield SimpleNamespace(kind=request.param, **points)
 
 
-def episode_of(daemon, timing):
+def episode_of(daemon, pid):
     def ended():
         episodes = flashcast_json("explain", "--control", daemon.control)["episodes"]
-        return [each for each in episodes if each["victims"][0]["pid"] == timing.pid and not each["ongoing"]]
+        return [each for each in episodes if each["victims"][0]["pid"] == pid and not each["ongoing"]]
 
     return max(wait_for(ended, "an episode"), key=lambda each: each["harm_ns"])
 
@@ -74,7 +76,7 @@ def test_a_freeze_shows_while_it_lasts(daemon, host):
     rows = blocked(daemon)
     place = check(rows, timing, "freeze", host.kind)
     assert (place["file"], place["device"], place["holder"]["process"]) == (str(log), named("fast"), "fsfreeze")
-    episode = episode_of(daemon, timing)
+    episode = episode_of(daemon, timing.pid)
     assert (episode["cause"], episode["device"]) == ("freeze", named("fast"))
     assert episode["culprits"][0]["command"].startswith("fsfreeze --freeze")
     assert episode["harm_ns"] == pytest.approx(timing.calls_ns, rel=0.15)
@@ -119,6 +121,33 @@ def test_a_neighbours_commit(daemon, host):
         assert neighbour.wait() == 0
     holder = check(blocked(daemon), timing, "journal", host.kind)["holder"]
     assert holder["pid"] == neighbour.pid and holder["command"].startswith("dd if=/dev/zero")
+
+
+@pytest.mark.parametrize("host", ["ext4", "xfs"], indirect=True)
+def test_the_advised_line_limits_a_buffered_writer(daemon, host):
+    def commit_steadily():
+        commit = overwriting(log, syncs=True)()
+        while True:
+            commit()
+            time.sleep(0.05)
+
+    def blocked_beside_a_copy():
+        """As a share of its time. The limit makes the copy last longer."""
+        start, before = time.monotonic_ns(), row_of(blocked(daemon), pid)["blocked_ns"]
+        run(*group.enter, "dd", "if=/dev/zero", f"of={host.slow}/copy", "bs=1M", "count=12", "conv=fsync")
+        return (row_of(blocked(daemon), pid)["blocked_ns"] - before) / (time.monotonic_ns() - start)
+
+    log = laid_out(host.slow / "steady.log", 4096)
+    with io_cgroup() as group, running_as("logger", commit_steadily) as (pid,):
+        time.sleep(8)
+        unlimited = blocked_beside_a_copy()
+        episode = episode_of(daemon, pid)
+        assert (episode["cause"], episode["culprits"][0]["process"]) == ("load", "dd"), episode
+        run("sh", "-c", episode["advice_command"].replace("sudo ", ""))
+        assert "wbps=1000000 " in (group.folder / "io.max").read_text()
+        limited = blocked_beside_a_copy()
+    print(f"waits|{host.kind}|advice|{unlimited:.2f}|{limited:.2f}|")
+    assert limited < unlimited
 
 
 def test_an_inodes_lock(daemon, host):

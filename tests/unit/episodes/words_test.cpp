@@ -1,3 +1,4 @@
+#include <fmt/format.h>
 #include <gmock/gmock.h>
 
 #include <nlohmann/json.hpp>
@@ -18,39 +19,49 @@ namespace {
 using ::testing::HasSubstr;
 using ::testing::Not;
 
+double log_uniform(std::mt19937& random, double low, double high) {
+  return low * std::pow(high / low, std::uniform_real_distribution()(random));
+}
+
+/// As it stands, it is calm.
+struct RandomIncident {
+  int until = 0;
+  double slowness = 1;
+  double queued = 0;  ///< In usual latencies.
+  double count = 0;   ///< Of each job's requests.
+  double size = 0;
+  double rate = 1;     ///< Of the steady processes.
+  unsigned extra = 0;  ///< Which further trouble there is.
+  Op op = Op::write;
+};
+
+RandomIncident next_incident(std::mt19937& random, int second) {
+  const int until = second + static_cast<int>(log_uniform(random, 1, 14));
+  if (second <= 5 || random() % 2 != 0) return {until};
+  return {until,
+          log_uniform(random, 0.8, 12),
+          random() % 5 == 0 ? log_uniform(random, 1, 9) : 0,
+          random() % 2 == 0 ? log_uniform(random, 1, 3000) : 0,
+          log_uniform(random, 4096, 1 << 20),
+          log_uniform(random, 0.2, 1.5),
+          static_cast<unsigned>(random() % 14),
+          kPredictedOps.at(random() % 4)};
+}
+
 /// Three steady processes, and now and then an incident. Each process has one file, and no name has
 /// a digit.
 MadeHost random_host(unsigned seed) {
   std::mt19937 random(seed);
-  const auto between = [&](double low, double high) {
-    return low * std::pow(high / low, std::uniform_real_distribution()(random));
-  };
+  const auto between = [&](double low, double high) { return log_uniform(random, low, high); };
   const std::array steady{made_process("db", 11, "/db/log"), made_process("db", 12, "/db/log"),
                           made_process("web", 13, "/web/cache")};
   const std::array jobs{made_process("tar", 21, "/all.tar"), made_process("cp", 22, "/copy")};
   const double usual_ns = between(1e5, 2e6);
   const double usual_job_count = seed % 3 == 0 ? between(1, 50) : 0;
-  struct {
-    int until = 0;
-    double slowness = 1, queued = 0, count = 0, size = 0, rate = 1;
-    unsigned extra = 0;
-    Op op = Op::write;
-  } incident;
+  RandomIncident incident;
   MadeHost host({{"sda"}}, seed % 4 != 0);
   host.run(120, [&](MadeHost::Second& now) {
-    if (now.number >= incident.until) {
-      incident = {now.number + static_cast<int>(between(1, 14))};
-      if (now.number > 5 && random() % 2 == 0) {
-        incident = {incident.until,
-                    between(0.8, 12),
-                    random() % 5 == 0 ? between(1, 9) : 0,
-                    random() % 2 == 0 ? between(1, 3000) : 0,
-                    between(4096, 1 << 20),
-                    between(0.2, 1.5),
-                    static_cast<unsigned>(random() % 14),
-                    kPredictedOps.at(random() % 4)};
-      }
-    }
+    if (now.number >= incident.until) incident = next_incident(random, now.number);
     for (const SourceRef& source : steady) {
       const double count = std::floor(40 * incident.rate * between(0.9, 1.1));
       const double each_ns = usual_ns * incident.slowness * between(0.9, 1.1);
@@ -97,7 +108,7 @@ class SentenceCheck {
  private:
   using Figures = const std::vector<double>&;
 
-  static double figure_of(std::string text) {
+  static double figure_of(const std::string& text) {
     if (text.ends_with('B')) return static_cast<double>(parse_size(text));
     if (text.ends_with('s')) return static_cast<double>(parse_duration(text).count());
     return std::stod(text) * (text.ends_with('k') ? 1e3 : 1);
@@ -197,8 +208,9 @@ class SentenceCheck {
         EXPECT_TRUE(f.size() == 4 || f[1] > f[2]);
         if (f.size() > 4) same(f[2], culprit(f[0]).usual_rate.bytes);
       };
-      claim(who + verb + " #/s in # requests a second" + share, check_rate);
-      claim(who + verb + " #/s, up from #/s, in # requests a second" + share, check_rate);
+      for (const char* rise : {"", ", up from #/s,"})
+        claim(fmt::format("{}{} #/s{} in # requests a second{}", who, verb, rise, share),
+              check_rate);
     }
     claim(who + "synced # times a second" + share,
           [&](Figures f) { same(f[1], rate(f[0], Op::sync).requests); });
