@@ -152,7 +152,7 @@ def harmless_jobs(point):
 
 
 def explain_calm(folder):
-    """Ten minutes of each application: five calm ones, and five beside light jobs. Nobody should be blamed."""
+    """Ten calm minutes of each application, and five beside light jobs. Nobody should be blamed."""
     minutes = float(os.environ.get("FLASHCAST_MINUTES", 10))
     with contextlib.ExitStack() as stack:
         places = [(FIRST_SEED, "postgres", True), (FIRST_SEED + 1, "etcd", False)]
@@ -199,6 +199,5 @@ def explain_advice(folder):
                 done = run(*group.enter, *job, "--output-format=json")
                 written.append(json.loads(done.stdout)["jobs"][0]["write"]["io_bytes"] / 1e9)
         before, after = (Log(calls, (start + 2, spans[0])).lost(at, at + 8) for at in spans)
-        show(label, f"{1 - max(after, 0) / before:.0%} removed", f"it lost {before:.2f} s, then {after:.2f} s: {line}")
-        beside = f"then {after / written[1]:.2f} s; it wrote {written[0]:.2f} GB, then {written[1]:.3f}"
-        show("lost for each GB of the neighbour's", f"{before / written[0]:.2f} s", beside)
+        beside = f"it lost {before:.2f} s beside {written[0]:.2f} GB, then {after:.2f} s beside {written[1]:.3f} GB"
+        show(label, f"{1 - max(after, 0) / before:.0%} removed", f"{beside}: {line}")
