@@ -25,6 +25,8 @@ add_library(flashcast_agent STATIC
   names/source_names.cpp
   placement/drive_sheet.cpp
   placement/placement_report.cpp
+  smart/ata_attributes.cpp
+  smart/smart_report.cpp
   streams/tag_module.cpp
   streams/tagger.cpp
   streams/worth_report.cpp)

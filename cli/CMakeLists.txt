@@ -29,6 +29,7 @@ add_executable(flashcast
   try_drive/try_drive.cpp
   watch.cpp
   wear.cpp
+  wear_from_files.cpp
   who.cpp)
 target_link_libraries(flashcast
   PRIVATE flashcast_daemon flashcast_tools nlohmann_json::nlohmann_json PkgConfig::ncursesw)

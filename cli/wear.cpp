@@ -13,6 +13,7 @@
 #include "base/text.h"
 #include "cli/commands.h"
 #include "cli/show.h"
+#include "cli/wear_from_files.h"
 
 namespace flashcast::cli {
 namespace {
@@ -55,6 +56,11 @@ void print(const std::map<std::string, Wear>& drives, bool as_json) {
 }
 
 int run_wear(const Arguments& arguments) {
+  if (arguments.has("--from")) {
+    if (arguments.has("--device") || arguments.has("--save") || arguments.has("--every"))
+      throw UsageError("--from reads files once", "leave out --device, --save and --every");
+    return show_wear_from_files(arguments.all("--from"), arguments.has("--json"));
+  }
   const bool repeats = arguments.has("--every");
   const auto period = repeats ? arguments.duration("--every") : std::chrono::nanoseconds();
   if (repeats) catch_interrupts();
@@ -62,7 +68,9 @@ int run_wear(const Arguments& arguments) {
   std::map<std::string, std::string> problems;
   do {
     const std::vector<Disk> disks = nvme_disks_from(arguments);
-    if (disks.empty() && !repeats) throw Error("this host has no NVMe drive");
+    if (disks.empty() && !repeats)
+      throw Error("this host has no NVMe drive",
+                  "for another drive, give --from the output of `smartctl --json --xall`");
     std::map<std::string, Wear> drives;
     for (const Disk& disk : disks) {
       try {
@@ -84,19 +92,23 @@ int run_wear(const Arguments& arguments) {
 }  // namespace
 
 Command wear_command() {
-  return {
-      "wear",
-      "Read NVMe drives' own wear and write amplification from their logs",
-      "It needs CAP_SYS_ADMIN, and changes nothing on a drive. Not every drive counts its writes\n"
-      "to the flash.",
-      {{.name = "--device",
-        .value = "DEVICE",
-        .help = "May be repeated (default: every NVMe drive)",
-        .repeatable = true},
-       {"--save", "DIR", "Leave the readings there, in the daemon's wear_dir"},
-       {"--every", "DURATION", "Go on, with this pause between readings"},
-       kJsonOption},
-      run_wear};
+  return {"wear",
+          "Read drives' own wear and write amplification: NVMe's, or smartctl's",
+          "To ask an NVMe drive needs CAP_SYS_ADMIN, and changes nothing on it. Not every drive "
+          "counts\n"
+          "its writes to the flash.",
+          {{.name = "--device",
+            .value = "DEVICE",
+            .help = "May be repeated (default: every NVMe drive)",
+            .repeatable = true},
+           {.name = "--from",
+            .value = "FILE...",
+            .help = "Read saved output of `smartctl --json` instead, of any SSD",
+            .repeatable = true},
+           {"--save", "DIR", "Leave the readings there, in the daemon's wear_dir"},
+           {"--every", "DURATION", "Go on, with this pause between readings"},
+           kJsonOption},
+          run_wear};
 }
 
 }  // namespace flashcast::cli

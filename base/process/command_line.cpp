@@ -45,7 +45,8 @@ void declare(const Command& command, CLI::App& app) {
     }
     CLI::Option* added = app.add_option(option.name)->description(option.help);
     added->type_name(option.value)->default_str(option.fallback)->required(option.required);
-    if (option.repeatable) added->take_all()->allow_extra_args(!option.name.starts_with('-'));
+    const bool takes_several = !option.name.starts_with('-') || option.value.ends_with("...");
+    if (option.repeatable) added->take_all()->allow_extra_args(takes_several);
   }
   for (const Command& subcommand : command.subcommands) {
     declare(subcommand, *app.add_subcommand(subcommand.name, subcommand.summary));

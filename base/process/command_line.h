@@ -16,7 +16,7 @@ struct Option {
   std::string help;
   std::string fallback{};  ///< The default, if there is one.
   bool required = false;
-  bool repeatable = false;
+  bool repeatable = false;  ///< If `value` ends in "...", one flag also takes several.
 };
 
 inline const Option kJsonOption{"--json", "", "Print JSON"};
