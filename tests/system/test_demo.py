@@ -48,4 +48,4 @@ def test_without_privilege_the_demo_tells_the_whole_story_from_its_recording(fol
     shown = re.search(r"([\d.]+) GiB .*%  backup", done.stdout)[1]
     assert abs(float(shown) - written / 2**30) < 0.06
     page = Page(Path(path))
-    assert page.tags.count("svg") == 6 and f"{shown} GiB" in page.text and "added load: backup wrote" in page.text
+    assert page.tags.count("svg") == 7 and f"{shown} GiB" in page.text and "added load: backup wrote" in page.text
