@@ -85,9 +85,17 @@ def test_python_gets_the_streams_that_a_cpp_program_gets(flashcast, folder):
     with Daemon(folder / "s", "--replay", trace, "--replay-speed", "max") as daemon:
         daemon.wait_for_log("the trace has ended")
         assert wait_for(table.advised) == daemon.device()["streams"]["streams"]
-        printed = run(BUILD / "bin/print_streams", "replay", 64 << 20, daemon.state).stdout.splitlines()
-        by_offset = dict(map(int, line.split()) for line in printed)
-        assert len(set(by_offset.values())) > 1 and {at: table.stream_at(at) for at in by_offset} == by_offset
+
+        def read_by_both():
+            """None if the table changed meanwhile: the daemon may publish once more after the trace's end."""
+            before = {at: table.stream_at(at) for at in range(0, 64 << 20, 4 << 20)}
+            printed = run(BUILD / "bin/print_streams", "replay", 64 << 20, daemon.state).stdout.splitlines()
+            if before == {at: table.stream_at(at) for at in before}:
+                return before, dict(map(int, line.split()) for line in printed)
+            return None
+
+        by_python, by_cpp = wait_for(read_by_both)
+        assert len(set(by_cpp.values())) > 1 and by_python == by_cpp
         assert 1 <= table.look_up(40 << 20, 4096, streams=2) <= 2
 
 
