@@ -117,6 +117,14 @@ static __always_inline struct origin* origin_of(__u64 key, const struct bio* bio
   return may_be_lenders(origin) ? or_borrowers(origin, key, disk_key(bio)) : origin;
 }
 
+/* The lesser of a set's two gives way. An empty place goes first, since an issued origin may be of a
+ * split bio with parts to come. One that waits goes last, but not for ever: a bio for a disk that is
+ * not traced is never marked as issued. */
+static __always_inline __u64 claim_of(const struct origin* origin) {
+  enum { PATIENCE_SHIFT = 33 }; /* Eight seconds. */
+  return origin->key ? origin->submitted_ns + ((__u64)!origin->issued << PATIENCE_SHIFT) : 0;
+}
+
 static __always_inline void keep_origin(const struct origin* origin) {
   const __u64 key = origin->key;
   struct origin_set* set = origins_near(key);
@@ -124,9 +132,7 @@ static __always_inline void keep_origin(const struct origin* origin) {
   struct origin* first = &set->ways[0];
   struct origin* second = &set->ways[1];
   const int takes_second =
-      first->key != key &&
-      (second->key == key || second->issued > first->issued ||
-       (second->issued == first->issued && second->submitted_ns < first->submitted_ns));
+      first->key != key && (second->key == key || claim_of(second) < claim_of(first));
   *(takes_second ? second : first) = *origin;
 }
 

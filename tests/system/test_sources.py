@@ -34,6 +34,7 @@ from writers import (
     transfer_directly,
     who,
     write_buffered,
+    write_scattered_pages,
 )
 
 pytestmark = needs_root
@@ -244,6 +245,21 @@ def test_a_loop_device_with_direct_io_keeps_its_sources_and_its_backing_disk_has
         backing = who(daemon, below, "file")
         assert_near(backing, "written_bytes", {f"{outer}/above.img": 128 * MIB})
         assert not [name for name in backing if name.startswith(str(inner))]
+
+
+def test_a_bio_that_is_issued_in_parts_keeps_its_source_while_other_bios_come_and_go(folder):
+    with contextlib.ExitStack() as stack:
+        below = stack.enter_context(loop_device(folder / "below.img", megabytes=300))
+        outer = stack.enter_context(file_system("ext4", f"/dev/{below}", folder / "outer"))
+        above = stack.enter_context(loop_device(outer / "above.img", "--direct-io=on", megabytes=200))
+        stack.enter_context(queue_setting(above, "max_sectors_kb", 4))
+        inner = stack.enter_context(file_system("ext4", f"/dev/{above}", folder / "inner"))
+        daemon = stack.enter_context(Daemon(folder / "s", "--device", above, "--device", below))
+        for _ in range(6):
+            run_as("direct", write_scattered_pages, inner / "file", 128 * MIB)
+        daemon.settled(below)
+        # The table of origins is a cache, so two collisions in one bio's time may still lose a part of it.
+        assert who(daemon, above, "file")[f"{inner}/file"]["written_bytes"] >= (6 * 128 - 1) * MIB
 
 
 def test_a_device_may_be_named_by_a_mount_point_or_any_path_on_it(folder):

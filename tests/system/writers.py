@@ -4,6 +4,7 @@ import contextlib
 import ctypes
 import mmap
 import os
+import random
 import threading
 import traceback
 from pathlib import Path
@@ -78,6 +79,16 @@ def transfer_directly(path, size, writes=True, block=128 << 10):
     buffer.write(bytes(block))  # Btrfs reads again what it could not put into an untouched page.
     for at in range(0, size, block):
         assert (os.pwritev if writes else os.preadv)(fd, [buffer], at) == block
+    os.close(fd)
+
+
+def write_scattered_pages(path, size):
+    """One direct write from pages that are no neighbours in memory, so that each bio has a long list of them."""
+    buffer = mmap.mmap(-1, size)
+    for at in random.Random(0).sample(range(0, size, mmap.PAGESIZE), size // mmap.PAGESIZE):
+        buffer[at] = 1
+    fd = os.open(path, os.O_RDWR | os.O_CREAT | os.O_DIRECT)
+    assert os.pwritev(fd, [buffer], 0) == size
     os.close(fd)
 
 
