@@ -3,13 +3,17 @@ file(GLOB_RECURSE collectors CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_D
 
 add_library(flashcast_agent STATIC
   ${collectors}
+  containers/naming.cpp
+  containers/node_files.cpp
   devices/blind_spots.cpp
   devices/cgroups.cpp
+  devices/container_diagnosis.cpp
   devices/device_graph.cpp
   devices/diagnosis.cpp
   devices/extents.cpp
   devices/file_hints.cpp
   devices/holders.cpp
+  devices/host_root.cpp
   devices/hotplug.cpp
   devices/mounts.cpp
   devices/nvme_namespace.cpp
@@ -20,10 +24,12 @@ add_library(flashcast_agent STATIC
   model_file.cpp
   names/cgroup_names.cpp
   names/commands.cpp
+  names/container_names.cpp
   names/mount_points.cpp
   names/name_maps.cpp
   names/source_names.cpp
   placement/drive_sheet.cpp
+  placement/measured_drive.cpp
   placement/placement_report.cpp
   smart/ata_attributes.cpp
   smart/smart_report.cpp

@@ -18,4 +18,14 @@ class UsageError : public Error {
   using Error::Error;
 };
 
+/// What `action` throws, in words; empty if nothing.
+std::string failure_of(const auto& action) {
+  try {
+    action();
+    return {};
+  } catch (const std::exception& error) {
+    return error.what();
+  }
+}
+
 }  // namespace flashcast

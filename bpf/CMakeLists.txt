@@ -2,6 +2,9 @@ find_program(BPF_COMPILER clang REQUIRED)
 find_program(BPFTOOL bpftool PATHS /usr/sbin /sbin REQUIRED)
 
 set(warnings -Wall -Wextra $<$<BOOL:${FLASHCAST_WERROR}>:-Werror>)
+if(NOT CMAKE_SYSTEM_PROCESSOR STREQUAL x86_64)
+  set(ordering -DREORDERS_MEMORY)
+endif()
 file(GLOB_RECURSE headers CONFIGURE_DEPENDS *.h)
 
 # Compiles `source` with the definitions that follow, and gives NAME.skel.h with `struct NAME_probes`.
@@ -13,7 +16,7 @@ function(add_probes name source)
   add_custom_command(
     OUTPUT ${skeleton}
     COMMAND ${BPF_COMPILER} -target bpf -mcpu=v2 -O2 -g ${warnings} -I${PROJECT_SOURCE_DIR}
-            -idirafter /usr/include/${CMAKE_LIBRARY_ARCHITECTURE}
+            -idirafter ${CMAKE_SYSROOT}/usr/include/${CMAKE_LIBRARY_ARCHITECTURE} ${ordering}
             -ffile-prefix-map=${PROJECT_SOURCE_DIR}/= ${ARGN}
             -c ${CMAKE_CURRENT_SOURCE_DIR}/${source} -o ${name}.full.o
     COMMAND ${BPFTOOL} gen object ${name}.o ${name}.full.o

@@ -56,8 +56,8 @@ struct fc_calls {
 struct fc_path {
   __u32 device; /* The file system's, in the kernel's own encoding. */
   __u16 length; /* Of `parts`. */
-  __u8 rooted;  /* Otherwise it was too long, and its start is missing. */
-  __u8 finished;
+  __u16 rooted; /* Otherwise it was too long, and its start is missing. */
+  __u64 finished;
   char parts[FC_PATH_BYTES]; /* The last comes first, and each ends in a zero. */
 };
 
@@ -100,6 +100,6 @@ struct fc_xfs_layout {
 static_assert(sizeof(struct fc_actor) == 64, "shared layout");
 static_assert(sizeof(struct fc_command) == 264, "shared layout");
 static_assert(sizeof(struct fc_xfs_layout) == 16, "shared layout");
-static_assert(sizeof(struct fc_path) == 520, "shared layout");
+static_assert(sizeof(struct fc_path) == 528, "shared layout");
 static_assert(sizeof(struct fc_source_set) == 576, "shared layout");
 static_assert(sizeof(struct fc_btrfs_layout) == 8, "shared layout");

@@ -32,11 +32,11 @@ add_executable(flashcast
   wear_from_files.cpp
   who.cpp)
 target_link_libraries(flashcast
-  PRIVATE flashcast_daemon flashcast_tools nlohmann_json::nlohmann_json PkgConfig::ncursesw)
+  PRIVATE flashcast_daemon flashcast_layout_flags flashcast_tools nlohmann_json::nlohmann_json PkgConfig::ncursesw)
 
 set(recording ${CMAKE_CURRENT_SOURCE_DIR}/demo/recording.fcr)
 set_source_files_properties(demo/demo.cpp PROPERTIES
   COMPILE_DEFINITIONS FLASHCAST_DEMO_RECORDING="${recording}" OBJECT_DEPENDS ${recording})
 compile_together(flashcast demo/demo.cpp top.cpp)
-# The demo starts the daemon.
-add_dependencies(flashcast flashcastd)
+# It starts these.
+add_dependencies(flashcast flashcastd flashcast-layout)

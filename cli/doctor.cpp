@@ -5,6 +5,7 @@
 #include <nlohmann/json.hpp>
 
 #include "agent/devices/blind_spots.h"
+#include "agent/devices/container_diagnosis.h"
 #include "agent/devices/diagnosis.h"
 #include "agent/devices/volumes.h"
 #include "base/error.h"
@@ -46,7 +47,7 @@ void add_drives(const Arguments& arguments, std::vector<Finding>& findings) {
                         "name a device with --device"});
   }
   std::ranges::move(volumes_above(graph, disks), std::back_inserter(disks));
-  find_blind_spots(graph, read_mounts(), disks);
+  find_blind_spots(graph, read_host_mounts(), disks);
   for (const Disk& disk : disks) {
     std::ranges::move(disk.volume ? diagnose_volume(disk) : diagnose_drive(graph.sysfs(), disk),
                       std::back_inserter(findings));
@@ -93,6 +94,7 @@ void add_daemon(const Connection& connection, std::vector<Finding>& findings) {
 int run_doctor(const Arguments& arguments) {
   const Connection connection = connection_from(DaemonSocket::control, arguments);
   std::vector<Finding> findings = diagnose_kernel();
+  std::ranges::move(diagnose_container(), std::back_inserter(findings));
   add_drives(arguments, findings);
   add_daemon(connection, findings);
   const bool ok = std::ranges::count(findings, Level::failed, &Finding::level) == 0;

@@ -2,6 +2,7 @@
 
 #include <nlohmann/json.hpp>
 
+#include "base/error.h"
 #include "base/text.h"
 #include "cli/commands.h"
 #include "cli/show.h"
@@ -64,6 +65,10 @@ void print_device(const std::string& name, const Json& device) {
 
 int run_status(const Arguments& arguments) {
   const Json status = fetch_status(connection_from(DaemonSocket::control, arguments));
+  if (arguments.has("--check")) {
+    if (status.value("stuck", false)) throw Error("a worker of the daemon is stuck");
+    return 0;
+  }
   if (arguments.has("--json")) {
     print_line(status.dump(2));
     return 0;
@@ -99,7 +104,11 @@ Command status_command() {
       "'error' is the mean absolute error of the predictions, and 'naive' that of a moving "
       "average.\n"
       "A volume's 'mean', that of its disks, and the time that it adds cover the last ten seconds.",
-      with_connection(DaemonSocket::control, {kJsonOption}), run_status};
+      with_connection(
+          DaemonSocket::control,
+          {{"--check", "", "Print nothing, and fail unless the daemon and all its workers answer"},
+           kJsonOption}),
+      run_status};
 }
 
 }  // namespace flashcast::cli

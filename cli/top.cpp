@@ -167,7 +167,8 @@ Command top_command() {
       "their mean absolute error, and 'naive' that of a moving average.",
       with_connection(
           DaemonSocket::control,
-          {{"--by", "VIEW", "Show sources by process, pid, file, directory or cgroup", "process"},
+          {{"--by", "VIEW",
+            "Show sources by process, pid, file, directory, cgroup, container or claim", "process"},
            {"--ago", "DURATION", "Open so far back in time"},
            {"--once", "", "Print one screen as plain text"},
            {"--json", "",

@@ -92,7 +92,8 @@ void add_present(const std::string& name, const Json& device, const TopSettings&
 
   if (settings.cgroups && !summary.at("cgroups").empty()) {
     std::vector<std::pair<std::string, const Json*>> busiest;
-    for (const auto& [path, stats] : summary["cgroups"].items()) busiest.emplace_back(path, &stats);
+    for (const auto& [path, stats] : summary["cgroups"].items())
+      busiest.emplace_back(stats.value("container", path), &stats);
     std::ranges::stable_sort(busiest, std::greater(),
                              [](const auto& group) -> double { return group.second->at("iops"); });
     busiest.resize(std::min(busiest.size(), kMostCgroups));

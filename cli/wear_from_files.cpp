@@ -6,7 +6,6 @@
 
 #include "agent/smart/smart_report.h"
 #include "base/error.h"
-#include "base/io/text_file.h"
 #include "base/json.h"
 #include "base/process/log.h"
 #include "base/report/report.h"
@@ -15,12 +14,9 @@
 namespace flashcast::cli {
 namespace {
 
-constexpr std::size_t kLargestSmartReport = 4 << 20;
-
 Json smart_json(const smart::SmartReport& drive) {
   const auto known = [](const auto& value) { return value ? Json(*value) : Json(); };
   const auto said = [](const std::string& text) { return text.empty() ? Json() : Json(text); };
-  const std::optional<double> hours = drive.remaining_hours();
   return {
       {"identity", said(drive.serial)},
       {"percent_used", known(drive.percent_used)},
@@ -33,7 +29,7 @@ Json smart_json(const smart::SmartReport& drive) {
       {"solid_state", known(drive.is_solid_state)},
       {"capacity_bytes", known(drive.capacity_bytes)},
       {"power_on_hours", known(drive.power_on_hours)},
-      {"remaining_days", hours ? Json(*hours / 24) : Json()},
+      {"remaining_days", known(smart::remaining_days(drive.percent_used, drive.power_on_hours))},
       {"notes", drive.notes},
       {"error", Json()}};
 }
@@ -45,13 +41,14 @@ report::Row smart_row(const std::string& path, const Json& drive) {
   return {path, cell("percent_used", [](double used) { return fmt::format("{:.0f}%", used); }),
           cell("host_bytes", format_size),
           cell("waf", [](double waf) { return report::decimal(waf, 2); }),
-          cell("remaining_days", [](double days) {
-            return days < 730 ? fmt::format("{:.0f} days", days)
-                              : fmt::format("{:.1f} years", days / 365.25);
-          })};
+          cell("remaining_days", format_life)};
 }
 
 }  // namespace
+
+std::string format_life(double days) {
+  return days < 730 ? fmt::format("{:.0f} days", days) : fmt::format("{:.1f} years", days / 365.25);
+}
 
 int show_wear_from_files(std::span<const std::string> paths, bool as_json) {
   Json drives = Json::object();
@@ -61,7 +58,7 @@ int show_wear_from_files(std::span<const std::string> paths, bool as_json) {
   for (const std::string& path : paths) {
     Json& drive = drives[path] = smart_json({});
     try {
-      drive = smart_json(smart::parse_smart_report(read_text_file(path, kLargestSmartReport)));
+      drive = smart_json(smart::read_smart_report(path));
       table.rows.push_back(smart_row(path, drive));
       for (const Json& note : drive["notes"])
         notes.push_back(fmt::format("{}: {}.", path, note.get<std::string>()));
@@ -73,8 +70,7 @@ int show_wear_from_files(std::span<const std::string> paths, bool as_json) {
   }
   report::Report report("Wear");
   report.table(table);
-  report.prose(
-      "The life that is left assumes the drive's average rate of wear so far, and needs 2% of it.");
+  report.prose(kLifeAssumption);
   for (const std::string& note : notes) report.prose(note);
   if (as_json || !table.rows.empty())
     print_line(as_json ? to_indented_text({{"devices", drives}}) : report.text());

@@ -57,18 +57,19 @@ int run_who(const Arguments& arguments) {
 
 Command who_command() {
   return {
-      "who", "Show which processes, files or cgroups have used each drive",
+      "who", "Show which processes, files, cgroups or containers have used each drive",
       "A buffered write counts for the process that dirtied the page. 'latency' is the mean "
       "time in the\n"
       "drive, and 'wait' the mean time before that. With a daemon, --from 2h means two hours ago.",
-      with_connection(DaemonSocket::control,
-                      {{"--by", "VIEW", "process, pid, file, directory or cgroup", "process"},
-                       kSinceOption,
-                       kFromOption,
-                       kToOption,
-                       kDeviceOption,
-                       kLimitOption,
-                       kJsonOption}),
+      with_connection(
+          DaemonSocket::control,
+          {{"--by", "VIEW", "process, pid, file, directory, cgroup, container or claim", "process"},
+           kSinceOption,
+           kFromOption,
+           kToOption,
+           kDeviceOption,
+           kLimitOption,
+           kJsonOption}),
       run_who};
 }
 

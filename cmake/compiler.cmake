@@ -15,6 +15,8 @@ add_compile_options(-Wall -Wextra -Wshadow -Wconversion -Wno-sign-conversion
                     $<$<COMPILE_LANGUAGE:CXX>:-Wnon-virtual-dtor>
                     -Wno-missing-field-initializers -fstack-protector-strong
                     -ffile-prefix-map=${PROJECT_SOURCE_DIR}/=)
+# A fused multiply-add rounds differently, and a model must predict the same on every processor.
+add_compile_options(-ffp-contract=off)
 add_link_options(-Wl,-z,relro,-z,now -Wl,--as-needed)
 
 if(FLASHCAST_WERROR)

@@ -1,6 +1,8 @@
 include(CMakePackageConfigHelpers)
 
+set(CMAKE_INSTALL_DEFAULT_COMPONENT_NAME main)
 install(TARGETS flashcast flashcastd)
+install(TARGETS flashcast-layout COMPONENT layout)
 
 # The client library.
 set(config_folder ${CMAKE_INSTALL_LIBDIR}/cmake/flashcast)

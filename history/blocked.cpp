@@ -142,6 +142,7 @@ Json BlockedTotals::process_json(const Process& process) const {
                {"asynchronous_ns", whole_ns(process.asynchronous_ns)},
                {"histogram", Json::array()},
                {"places", places_json(process.rows, names_)}});
+  if (!source.container.empty()) json["container"] = source.container;
   for (std::size_t reason = 0; reason < kWaitReasonNames.size(); ++reason) {
     if (const double ns = process.reasons_ns[reason]; ns > 0)
       json["reasons"][std::string(kWaitReasonNames[reason])] = whole_ns(ns);
@@ -196,7 +197,8 @@ bool is_mostly_asynchronous(const Json& process) {
 report::Table blocked_table(const Json& processes, std::size_t command_columns) {
   report::Table table{{"", "blocked", "longest", "reasons", "pid", "command"}};
   for (const Json& row : processes) {
-    const Json& name = row.at("process").is_null() ? row.at("cgroup") : row["process"];
+    const Json name =
+        row.at("process").is_null() ? row.value("container", row.at("cgroup")) : row["process"];
     table.rows.push_back({"", format_duration(row.at("blocked_ns")),
                           format_duration(row.at("longest_ns")), reasons_text(row), pid_text(row),
                           command_text(row, name, command_columns)});

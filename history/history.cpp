@@ -15,15 +15,23 @@ struct Tier {
 constexpr std::array kTiers{Tier{kSecondNs, kHourNs, 512}, Tier{kMinuteNs, kDayNs, 1024},
                             Tier{kHourNs, History::kKeptNs, 2048}};
 constexpr std::size_t kFewestRows = 8;
+/// The last two minutes are what people look at.
+constexpr std::int64_t kFreshNs = 2 * kMinuteNs;
 constexpr std::size_t kMostObservedSpans = 1000;
 /// A longer gap in the tracing may be a clock that has jumped, so it ages the history no more.
 constexpr std::int64_t kLongestCountedGapNs = 30 * kMinuteNs;
 /// The allocator's, the shared pointer's and the table's own.
 constexpr std::size_t kOverheadBytes = 128;
 
+std::int64_t end_in_next_tier(const Slice& slice, std::size_t level) {
+  const std::int64_t width_ns = kTiers[level + 1].width_ns;
+  return (slice.start_ns / width_ns + 1) * width_ns;
+}
+
 std::size_t bytes_of(const Source& source) {
   return sizeof(Source) + kOverheadBytes + source.process.size() + source.thread.size() +
-         source.file.size() + source.cgroup.size() + source.identity.command.size();
+         source.file.size() + source.cgroup.size() + source.identity.command.size() +
+         source.container.size() + source.file_in_claim.size();
 }
 
 std::size_t bytes_of(const Slice& slice) {
@@ -179,21 +187,22 @@ std::int64_t History::time_of_age(std::int64_t age_ns) const {
   return time_ns;
 }
 
+void History::merge_oldest(std::size_t level) {
+  std::deque<SliceRef>& tier = tiers_[level];
+  const std::int64_t until_ns = end_in_next_tier(*tier.front(), level);
+  std::vector<const Slice*> parts;
+  while (parts.size() < tier.size() && tier[parts.size()]->start_ns < until_ns)
+    parts.push_back(tier[parts.size()].get());
+  tiers_[level + 1].push_back(keep(merge(parts, kTiers[level + 1].most_rows)));
+  for (const Slice* part : parts) forget(*part);
+  tier.erase(tier.begin(), tier.begin() + std::ssize(parts));
+}
+
 void History::age() {
   for (std::size_t level = 0; level + 1 < kTiers.size(); ++level) {
-    std::deque<SliceRef>& tier = tiers_[level];
-    const Tier& next = kTiers[level + 1];
     const std::int64_t too_old_ns = time_of_age(kTiers[level].kept_ns);
-    while (!tier.empty()) {
-      const std::int64_t until_ns = (tier.front()->start_ns / next.width_ns + 1) * next.width_ns;
-      if (until_ns > too_old_ns) break;
-      std::vector<const Slice*> parts;
-      while (parts.size() < tier.size() && tier[parts.size()]->start_ns < until_ns)
-        parts.push_back(tier[parts.size()].get());
-      tiers_[level + 1].push_back(keep(merge(parts, next.most_rows)));
-      for (const Slice* part : parts) forget(*part);
-      tier.erase(tier.begin(), tier.begin() + std::ssize(parts));
-    }
+    while (!tiers_[level].empty() && end_in_next_tier(*tiers_[level].front(), level) <= too_old_ns)
+      merge_oldest(level);
   }
   const auto is_over = [oldest_ns = time_of_age(kKeptNs)](const TimeSpan& span) {
     return span.end_ns < oldest_ns;
@@ -210,14 +219,19 @@ void History::fit() {
     double most = 0;
     for (std::size_t level = 0; level < kTiers.size(); ++level) {
       for (SliceRef& slice : tiers_[level]) {
-        // The last two minutes are what people look at.
-        const bool fresh = observed_.back().end_ns - slice->end_ns < 2 * kMinuteNs;
+        const bool fresh = observed_.back().end_ns - slice->end_ns < kFreshNs;
         const double fullness = static_cast<double>(spare_rows(*slice)) /
                                 static_cast<double>(kTiers[level].most_rows * (fresh ? 8 : 1));
         if (fullness > most) std::tie(richest, most) = std::pair(&slice, fullness);
       }
     }
-    if (richest == nullptr) return;
+    if (richest == nullptr) {
+      // With long names, even the fewest rows may not fit. Seconds then become minutes early.
+      if (tiers_[0].empty() || end_in_next_tier(*tiers_[0].front(), 0) > time_of_age(kFreshNs))
+        return;
+      merge_oldest(0);
+      continue;
+    }
     Slice thinner = **richest;
     thinner.thin(std::max(spare_rows(thinner) / 2, kFewestRows));
     forget(*std::exchange(*richest, keep(std::move(thinner))));

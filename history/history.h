@@ -65,6 +65,8 @@ class History {
   [[nodiscard]] std::int64_t start_of_jump(std::int64_t by_ns) const;
   /// When what is now so old happened.
   [[nodiscard]] std::int64_t time_of_age(std::int64_t age_ns) const;
+  /// The oldest slices of a tier become one of the next.
+  void merge_oldest(std::size_t level);
   void age();
   void fit();
 

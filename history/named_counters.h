@@ -43,15 +43,18 @@ class RecentNames {
   std::int64_t now_ns_ = 0;
 };
 
-/// Of requests.
+/// Of requests. By container, it leaves out what is no container's.
 class NamedCounters : public RecentNames<PerOp<Activity>> {
  public:
   explicit NamedCounters(history::View view) : view_(view) {}
 
   void add(const history::Slice& slice) {
     advance_to(slice.end_ns);
-    for (const history::SourceRow& row : slice.rows)
-      of(history::name_in(view_, row.source.names()))[row.op] += row.activity;
+    for (const history::SourceRow& row : slice.rows) {
+      const Source& source = row.source.names();
+      if (view_ != history::View::container || !source.container.empty())
+        of(history::name_in(view_, source))[row.op] += row.activity;
+    }
   }
 
   [[nodiscard]] history::View view() const { return view_; }

@@ -62,6 +62,21 @@ void explain_unknown(const std::string& device, const HistoryFacts& facts, doubl
                   device, fmt::join(reasons, ", or ")));
 }
 
+bool is_public(history::View view) {
+  return view == history::View::cgroup || view == history::View::container;
+}
+
+void explain_unnamed(const Json& rows, Json& reply) {
+  const bool any = std::ranges::any_of(rows, [](const Json& row) {
+    return row.at("name").get_ref<const std::string&>().find(':') != std::string::npos;
+  });
+  const char* note =
+      "a container goes by its ID where the daemon could not read its name; `flashcast doctor`, "
+      "run as the daemon is, says why";
+  if (any && std::ranges::count(reply["warnings"], Json(note)) == 0)
+    reply["warnings"].push_back(note);
+}
+
 void add_who(const Json& request, const std::string& device, const HistoryFacts& facts,
              const history::TimeSpan& span, Json& reply) {
   const history::Past& past = facts.devices.at(device).past;
@@ -80,6 +95,7 @@ void add_who(const Json& request, const std::string& device, const HistoryFacts&
   }
   reply["devices"][device] =
       totals.rows(static_cast<std::size_t>(number_in(request, "limit", 1000, 1, 100'000)), &day);
+  if (view == history::View::container) explain_unnamed(reply["devices"][device], reply);
   if (facts.devices.at(device).disk.capacity_bytes > 0)  // A trace has what its format has.
     explain_unknown(device, facts, totals.unknown_share(), reply);
 }
@@ -224,9 +240,9 @@ Json answer_from_history(const Json& request, const HistoryFacts& facts) {
   const std::string command = request.at("command");
   const bool shows_names = facts.names == history::Names::shown;
   if (command == "who" && !shows_names &&
-      history::view_named(text_in(request, "by", "process")) != history::View::cgroup) {
+      !is_public(history::view_named(text_in(request, "by", "process")))) {
     throw Error("paths and process names are private, and this daemon does not send them over TCP",
-                "ask by cgroup, use its local socket, or set sources.names_over_tcp");
+                "ask by cgroup or container, use its local socket, or set sources.names_over_tcp");
   }
   const std::set<std::string> wanted = devices_in(request, facts);
   const history::TimeSpan span = span_in(request, facts.now_unix_ns);

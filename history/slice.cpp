@@ -78,9 +78,14 @@ Source folded(Source source, Folding folding, const std::set<std::uint32_t>& cro
   source.thread = source_name::kOther;
   if (folding >= Folding::process || source.file.starts_with('/') || source.file.starts_with('.'))
     source.file = source_name::kOther;
+  if (!source.file_in_claim.empty())
+    source.file_in_claim = folding == Folding::cgroup ? "" : std::string(source.claim()) + ":/";
   if (folding >= Folding::pid) source.identity = {};
   if (folding >= Folding::process) source.process = source_name::kOther;
-  if (folding == Folding::cgroup) source.cgroup = source_name::kOther;
+  if (folding == Folding::cgroup) {
+    source.cgroup = source_name::kOther;
+    source.container.clear();
+  }
   return source;
 }
 

@@ -44,11 +44,18 @@ View view_named(std::string_view name) {
   const auto* found = std::ranges::find(kViewNames, to_lower(name));
   if (found == kViewNames.end())
     throw UsageError(fmt::format("there is no view by {}", quote(name)),
-                     "use process, pid, file, directory or cgroup");
+                     "use process, pid, file, directory, cgroup, container or claim");
   return static_cast<View>(found - kViewNames.begin());
 }
 
 std::string_view name_in(View view, const Source& source) {
+  if (view == View::container || view == View::claim) {
+    const std::string_view own = view == View::claim ? source.claim() : source.container;
+    if (!own.empty()) return own;
+    // These may be anyone's.
+    const std::string_view plain = name_in(view == View::claim ? View::file : View::cgroup, source);
+    return plain.starts_with('/') ? kOfTheHost : plain.starts_with('.') ? "unknown" : plain;
+  }
   const std::string& name = view == View::process || view == View::pid ? source.process
                             : view == View::cgroup                     ? source.cgroup
                                                                        : source.file;
@@ -67,6 +74,10 @@ void TotalsByName::add(const Slice& slice) {
       portrait.add(row.source, static_cast<double>(row.activity.bytes));
       name = key;
     }
+    if (view_ == View::cgroup && !source.container.empty())
+      aliases_[source.cgroup] = source.container;
+    if (view_ == View::file && source.known_file() != source.file)
+      aliases_[source.file] = source.file_in_claim;
     auto found = totals_.find(name);
     if (found == totals_.end()) found = totals_.emplace(name, PerOp<Activity>()).first;
     found->second[row.op] += row.activity;
@@ -138,7 +149,10 @@ Json TotalsByName::rows(std::size_t most, const TotalsByName* day) const {
       const Source source = found == portraits_.end() ? Source() : found->second.source();
       if (found != portraits_.end()) json.back()["name"] = source.process;
       json.back().update(identity_json(source.identity));
+      if (!source.container.empty()) json.back()["container"] = source.container;
     }
+    if (const auto alias = aliases_.find(row.first); alias != aliases_.end())
+      json.back()[view_ == View::file ? "file_in_claim" : "container"] = alias->second;
     if (days_total > 0)
       json.back()["daily_write_share"] =
           static_cast<double>(row.first == "other" ? days_other : days_bytes(row.first)) /
@@ -181,8 +195,10 @@ report::Table who_table(View view, const Json& rows) {
     if (discards) cells.insert(cells.begin() + 3, size("discarded_bytes"));
     if (daily) cells.push_back(report::percent(row.at("daily_write_share")));
     if (view == View::pid) cells.push_back(pid_text(row));
-    cells.push_back(view == View::pid ? command_text(row, row.at("name"), kLongestCommand)
-                                      : row.at("name").get<std::string>());
+    cells.push_back(view == View::pid
+                        ? command_text(row, row.at("name"), kLongestCommand)
+                        : row.value("container",
+                                    row.value("file_in_claim", row.at("name").get<std::string>())));
   }
   return table;
 }

@@ -1,4 +1,5 @@
-// Totals by process, PID, file, directory or cgroup, as `who` and `inspect` show them.
+// Totals by process, PID, file, directory, cgroup, container or claim, as `who` and `inspect` show
+// them.
 #pragma once
 
 #include <map>
@@ -12,10 +13,12 @@
 
 namespace flashcast::history {
 
-enum class View { process, file, cgroup, pid, directory };
+enum class View { process, file, cgroup, pid, directory, container, claim };
 
-inline constexpr std::array<std::string_view, 5> kViewNames{"process", "file", "cgroup", "pid",
-                                                            "directory"};
+inline constexpr std::array<std::string_view, 7> kViewNames{
+    "process", "file", "cgroup", "pid", "directory", "container", "claim"};
+/// In the views by container and by claim, what belongs to none.
+inline constexpr std::string_view kOfTheHost = "[host]";
 
 /// Throws if there is no such view.
 View view_named(std::string_view name);
@@ -40,7 +43,9 @@ class TotalsByName {
  private:
   View view_;
   std::map<std::string, PerOp<Activity>, std::less<>> totals_;  ///< By name, or by process key.
-  std::map<std::string, ProcessPortrait> portraits_;            ///< For those keys.
+  /// By cgroup or file: its latest name as a container, or in a claim.
+  std::map<std::string, std::string, std::less<>> aliases_;
+  std::map<std::string, ProcessPortrait> portraits_;  ///< By process key.
 };
 
 /// For how long the device was traced within `span`.

@@ -22,6 +22,9 @@ std::uint64_t Source::hash_without_command() const {
                         static_cast<std::uint64_t>(identity.started_unix_s);
   for (const std::string* name : {&process, &thread, &file, &cgroup})
     mixed = scramble(mixed + std::hash<std::string>()(*name));
+  for (const std::string* name : {&container, &file_in_claim}) {
+    if (!name->empty()) mixed = scramble(mixed + std::hash<std::string>()(*name));
+  }
   return mixed | 1;
 }
 

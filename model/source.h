@@ -21,6 +21,17 @@ struct ProcessIdentity {
   bool operator==(const ProcessIdentity&) const = default;
 };
 
+/// What stands in the place of a name.
+namespace source_name {
+inline constexpr std::string_view kJournal = "[journal]";    ///< As a process.
+inline constexpr std::string_view kMetadata = "[metadata]";  ///< As a process or a file.
+inline constexpr std::string_view kSwap = "[swap]";          ///< The same, as are the next two,
+inline constexpr std::string_view kParity = "[parity]";  ///< which a RAID array does for itself.
+inline constexpr std::string_view kResync = "[resync]";
+inline constexpr std::string_view kRawDevice = "[raw device]";
+inline constexpr std::string_view kOther = "[other]";  ///< Those that found no room of their own.
+}  // namespace source_name
+
 /// Who a request is for. What is not known is empty.
 struct Source {
   std::string process;  ///< For a buffered write, whoever dirtied the page.
@@ -28,6 +39,19 @@ struct Source {
   std::string file;  ///< It starts with ".../" if only the end of its path is known.
   std::string cgroup;
   ProcessIdentity identity{};
+  std::string container{};  ///< That the cgroup is or lies in, such as NAMESPACE/POD/CONTAINER.
+  /// The file once more, as CLAIM:/PATH, if it lies in a container's volume.
+  std::string file_in_claim{};
+
+  /// Empty if it has none.
+  [[nodiscard]] std::string_view claim() const {
+    return std::string_view(file_in_claim).substr(0, file_in_claim.find(":/"));
+  }
+  /// The shortest names by which a person knows its cgroup and its file.
+  [[nodiscard]] const std::string& place() const { return container.empty() ? cgroup : container; }
+  [[nodiscard]] const std::string& known_file() const {
+    return file_in_claim.empty() || file == source_name::kOther ? file : file_in_claim;
+  }
 
   /// Never 0.
   [[nodiscard]] std::uint64_t hash() const;
@@ -43,17 +67,6 @@ struct Source {
 
   bool operator==(const Source&) const = default;
 };
-
-/// What stands in the place of a name.
-namespace source_name {
-inline constexpr std::string_view kJournal = "[journal]";    ///< As a process.
-inline constexpr std::string_view kMetadata = "[metadata]";  ///< As a process or a file.
-inline constexpr std::string_view kSwap = "[swap]";          ///< The same, as are the next two,
-inline constexpr std::string_view kParity = "[parity]";  ///< which a RAID array does for itself.
-inline constexpr std::string_view kResync = "[resync]";
-inline constexpr std::string_view kRawDevice = "[raw device]";
-inline constexpr std::string_view kOther = "[other]";  ///< Those that found no room of their own.
-}  // namespace source_name
 
 /// Many requests share one. It may be null, where nothing is known.
 struct SourceRef : std::shared_ptr<const Source> {
@@ -81,6 +94,8 @@ class Namer {
   virtual SourceRef source_within_file_system(SourceKey key) { return source(key); }
   /// A cgroup's path. It is "unknown" for 0, and "#ID" where the path is not known.
   virtual std::string cgroup(std::uint64_t id) = 0;
+  /// As in Source, from a cgroup's path.
+  virtual std::string container(const std::string& /*cgroup*/) { return {}; }
 };
 
 /// The sources that were used most recently, in bounded memory.

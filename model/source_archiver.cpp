@@ -18,7 +18,8 @@ void SourceArchiver::transfer(SourceRef& source) {
       archive_.text(*name);
     if (ProcessIdentity& identity = names.identity; has_identities_) {
       archive_.numbers(identity.pid, identity.parent, identity.started_unix_s);
-      archive_.text(identity.command);
+      for (std::string* name : {&identity.command, &names.container, &names.file_in_claim})
+        archive_.text(*name);
     }
     sources_.push_back(archive_.loading() ? SourceRef(std::move(names)) : source);
   }

@@ -11,7 +11,7 @@ class Archive;
 /// Saves or loads sources and their waits, with each source's names written once.
 class SourceArchiver {
  public:
-  /// Earlier formats have no identities.
+  /// Earlier formats have no identities, containers or claims.
   explicit SourceArchiver(Archive& archive, bool has_identities = true)
       : archive_(archive), has_identities_(has_identities) {}
 

@@ -9,8 +9,11 @@ add_subdirectory(common)
 add_subdirectory(load)
 add_subdirectory(calibrate)
 
+# It is a program of its own.
+add_subdirectory(layout)
+
 add_library(flashcast_tools INTERFACE)
-foreach(tool estimate evaluate layout place streams traces workload)
+foreach(tool estimate evaluate place streams traces workload)
   add_subdirectory(${tool})
   target_link_libraries(flashcast_tools INTERFACE flashcast_${tool})
 endforeach()

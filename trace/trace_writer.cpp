@@ -29,11 +29,13 @@ void append_source(std::string& line, const TracedRequest& row) {
   append_if_known(line, row.queued_ns);
 }
 
-void append_identity(std::string& line, const ProcessIdentity& identity) {
+void append_identity(std::string& line, const Source& source) {
+  const ProcessIdentity& identity = source.identity;
   for (const std::int64_t number :
        {std::int64_t{identity.pid}, std::int64_t{identity.parent}, identity.started_unix_s})
     append_if_known(line, number == 0 ? -1 : number);
-  csv::append_field(line += ',', printable(identity.command));
+  for (const std::string* name : {&identity.command, &source.container, &source.file_in_claim})
+    csv::append_field(line += ',', printable(*name));
 }
 
 }  // namespace
@@ -62,7 +64,7 @@ TraceCsvWriter::TraceCsvWriter(OutputFile& output, const Trace& trace,
   if (info_.has_context) line += ",cgroup_id,used_share";
   if (adds_sources_) line += ",process,thread,file,cgroup,queued_ns";
   if (adds_read_ages_) line += ",read_age_ns";
-  if (adds_identities_) line += ",pid,parent_pid,started_unix_s,command";
+  if (adds_identities_) line += ",pid,parent_pid,started_unix_s,command,container,file_in_claim";
   for (const std::string& name : info_.further_columns) {
     kept_.push_back(std::ranges::count(added, to_lower(name)) == 0);
     if (kept_.back()) csv::append_field(line += ',', name);
@@ -84,7 +86,7 @@ void TraceCsvWriter::write(const TraceRow& row, std::string_view added) {
   }
   if (adds_sources_) append_source(line, row);
   if (adds_read_ages_) append_if_known(line, row.read_age_ns);
-  if (adds_identities_) append_identity(line, row.source.names().identity);
+  if (adds_identities_) append_identity(line, row.source.names());
   append_kept(line, row);
   line += '\n';
 }

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <sstream>
 
+#include "agent/devices/host_root.h"
 #include "agent/devices/mounts.h"
 #include "base/io/files.h"
 #include "base/numbers.h"
@@ -77,10 +78,12 @@ std::optional<std::uint64_t> MemoryCharge::bytes() const {
 
 fs::path io_cgroup_root() {
   fs::path root;
-  for (const Mount& mount : read_mounts()) {
-    if (mount.type == "cgroup" && mount.options.find("blkio") != std::string::npos)
-      return mount.point;
-    if (mount.type == "cgroup2" && root.empty()) root = mount.point;
+  for (const Mount& mount : read_host_mounts()) {
+    if (mount.type != "cgroup" && mount.type != "cgroup2") continue;
+    fs::path seen = host_path(mount.point);
+    if (std::error_code missing; !fs::exists(seen, missing)) continue;
+    if (mount.type == "cgroup" && mount.options.find("blkio") != std::string::npos) return seen;
+    if (mount.type == "cgroup2" && root.empty()) root = seen;
   }
   return root;
 }

@@ -7,6 +7,7 @@
 #include <algorithm>
 #include <set>
 
+#include "agent/devices/host_root.h"
 #include "agent/devices/volumes.h"
 #include "base/io/files.h"
 #include "base/text.h"
@@ -84,8 +85,11 @@ std::vector<std::string> DeviceGraph::find(const std::string& what) const {
     if (const auto name = find_mapped(sysfs_, what.substr(folder.size()))) return {*name};
   }
 
+  if (!host_root().empty() && what.starts_with('/') && !what.starts_with("/dev/"))
+    return find_host_mount(what);
   struct stat status {};
-  const bool found = (bare && ::stat(("/dev/md/" + what).c_str(), &status) == 0) ||
+  const bool found = (bare && ::stat(host_path("/dev/md/" + what).c_str(), &status) == 0) ||
+                     ::stat(host_path(what).c_str(), &status) == 0 ||
                      ::stat(what.c_str(), &status) == 0;
   if (!found) {
     const std::string reason = bare ? "" : fmt::format(" ({})", errno_text(errno));
@@ -101,11 +105,24 @@ std::vector<std::string> DeviceGraph::find(const std::string& what) const {
   if (const auto name = sysfs_.name_of(S_ISBLK(status.st_mode) ? status.st_rdev : status.st_dev))
     return {*name};
 
-  const Mount mount = mount_holding(std::filesystem::canonical(what)).value_or(Mount());
+  return block_devices_of(mount_holding(std::filesystem::canonical(what)).value_or(Mount()), what);
+}
+
+std::vector<std::string> DeviceGraph::find_host_mount(const std::string& point) const {
+  const std::vector<Mount> mounts = read_host_mounts();
+  const auto top =
+      std::ranges::find(mounts.rbegin(), mounts.rend(), plain_path(point), &Mount::point);
+  if (top != mounts.rend()) return block_devices_of(*top, point);
+  throw Error(fmt::format("the host has nothing mounted at {}", quote(point)),
+              "from a container, name a device or one of the host's mount points");
+}
+
+std::vector<std::string> DeviceGraph::block_devices_of(const Mount& mount,
+                                                       const std::string& given) const {
   std::vector<std::string> devices = devices_of(mount);
   if (devices.empty()) {
     throw Error(
-        fmt::format("{} is on {}, which is not a block device", quote(what), quote(mount.what)));
+        fmt::format("{} is on {}, which is not a block device", quote(given), quote(mount.what)));
   }
   return devices;
 }
@@ -122,9 +139,13 @@ Error DeviceGraph::no_such_device(const std::string& what, const std::string& re
 std::vector<std::string> DeviceGraph::devices_of(const Mount& mount) const {
   if (const auto name = sysfs_.name_of(mount.device)) return {*name};
   // Btrfs makes up its device numbers, and its mount names only one of its members.
-  struct stat status {};
-  if (::stat(mount.what.c_str(), &status) != 0 || !S_ISBLK(status.st_mode)) return {};
-  const std::optional<std::string> name = sysfs_.name_of(status.st_rdev);
+  std::optional<std::string> name;
+  if (struct stat status{}; ::stat(host_path(mount.what).c_str(), &status) == 0) {
+    if (S_ISBLK(status.st_mode)) name = sysfs_.name_of(status.st_rdev);
+  } else if (mount.what.starts_with("/dev/")) {
+    const std::string leaf = std::filesystem::path(mount.what).filename();
+    name = sysfs_.has("class/block/" + leaf) ? leaf : find_mapped(sysfs_, leaf);
+  }
   if (!name) return {};
   for (const std::string& volume : sysfs_.list("fs/btrfs")) {
     std::vector<std::string> members = sysfs_.list("fs/btrfs/" + volume + "/devices");
@@ -134,16 +155,23 @@ std::vector<std::string> DeviceGraph::devices_of(const Mount& mount) const {
 }
 
 std::optional<FileSystemSpace> DeviceGraph::space_on(const Disk& disk) const {
+  const auto is_on_it = [&](const Mount& mount) {
+    return mount.what.starts_with("/dev/") &&
+           std::ranges::count(disks_under(devices_of(mount)), disk.name) > 0;
+  };
   FileSystemSpace sum;
   std::set<std::string> counted;
   for (const Mount& mount : read_mounts()) {
     struct statvfs space {};
-    if (!mount.what.starts_with("/dev/") || !counted.insert(mount.what).second ||
-        std::ranges::count(disks_under(devices_of(mount)), disk.name) == 0 ||
+    if (!counted.insert(mount.what).second || !is_on_it(mount) ||
         ::statvfs(mount.point.c_str(), &space) != 0)
       continue;
     sum.used_bytes += static_cast<double>((space.f_blocks - space.f_bfree) * space.f_frsize);
     sum.whole_bytes += static_cast<double>(space.f_blocks * space.f_frsize);
+  }
+  // A container may be shown only some of the drive's file systems.
+  for (const Mount& mount : host_root().empty() ? std::vector<Mount>() : read_host_mounts()) {
+    if (is_on_it(mount) && !counted.contains(mount.what)) return std::nullopt;
   }
   return sum.whole_bytes > 0 ? std::optional(sum) : std::nullopt;
 }

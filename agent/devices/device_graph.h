@@ -59,6 +59,10 @@ class DeviceGraph {
   [[nodiscard]] std::optional<FileSystemSpace> space_on(const Disk& disk) const;
 
  private:
+  [[nodiscard]] std::vector<std::string> find_host_mount(const std::string& point) const;
+  /// Throws if there is none.
+  [[nodiscard]] std::vector<std::string> block_devices_of(const Mount& mount,
+                                                          const std::string& given) const;
   [[nodiscard]] Error no_such_device(const std::string& what, const std::string& reason) const;
 
   Sysfs sysfs_;

@@ -1,6 +1,7 @@
 #include "agent/devices/diagnosis.h"
 
 #include <fmt/format.h>
+#include <sys/prctl.h>
 #include <sys/utsname.h>
 
 #include <algorithm>
@@ -9,14 +10,30 @@
 #include "agent/collectors/requests/channel.h"
 #include "agent/collectors/requirements.h"
 #include "agent/devices/cgroups.h"
+#include "agent/devices/host_root.h"
 #include "agent/devices/hotplug.h"
 #include "agent/streams/tag_module.h"
 #include "base/text.h"
+#include "model/learners/tree_scorer.h"
 
 namespace flashcast {
 namespace {
 
 using Level = Finding::Level;
+
+std::string remedy_for(const Error& error) {
+  constexpr int kFilterMode = 2;
+  const bool is_refused =
+      std::string_view(error.what()).find("not permitted") != std::string::npos ||
+      std::string_view(error.what()).find("not implemented") != std::string::npos;
+  if (is_refused && !host_root().empty() && ::prctl(PR_GET_SECCOMP) == kFilterMode)
+    return "--security-opt seccomp=unconfined, or a seccomp profile that allows bpf()";
+#ifdef __aarch64__
+  return "on arm64, use Linux 5.18 or later";
+#else
+  return {};
+#endif
+}
 
 Finding try_probes() {
   try {
@@ -24,7 +41,7 @@ Finding try_probes() {
     const Channel channel(*collectors.find<RequestCollector>(), std::size_t{64} << 10, {});
     return {Level::ok, "kernel", "probes", "the probes load and attach"};
   } catch (const Error& error) {
-    return {Level::failed, "kernel", "probes", error.what()};
+    return {Level::failed, "kernel", "probes", error.what(), remedy_for(error)};
   }
 }
 
@@ -34,7 +51,8 @@ std::vector<Finding> diagnose_kernel() {
   utsname names{};
   ::uname(&names);
   std::vector<Finding> findings{{Level::ok, "kernel", "release",
-                                 fmt::format("Linux {} on {}", names.release, names.machine)}};
+                                 fmt::format("Linux {} on {}; models run with {}", names.release,
+                                             names.machine, scorer_instruction_set())}};
   const auto add = [&](Level level, const char* check, std::string detail,
                        std::string remedy = {}) {
     findings.push_back({level, "kernel", check, std::move(detail), std::move(remedy)});
@@ -46,13 +64,14 @@ std::vector<Finding> diagnose_kernel() {
   if (const std::vector<std::string> missing = missing_capabilities(); !missing.empty()) {
     add(Level::warning, "probes",
         fmt::format("not tried, as this user lacks {}", fmt::join(missing, " and ")),
-        "run `flashcast doctor` as root; the service is given what it needs");
+        host_root().empty() ? "run `flashcast doctor` as root; the service is given what it needs"
+                            : "");
   } else if (!no_btf) {
     findings.push_back(try_probes());
   }
   if (has_io_controller()) {
     add(Level::ok, "cgroups", "requests are charged to cgroups");
-  } else {
+  } else if (host_root().empty() || !io_cgroup_root().empty()) {
     add(Level::warning, "cgroups",
         "the I/O controller is off, so all requests look like the root cgroup's",
         "set DefaultIOAccounting=yes in /etc/systemd/system.conf");

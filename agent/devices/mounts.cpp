@@ -4,12 +4,16 @@
 
 #include <memory>
 
+#include "agent/devices/host_root.h"
+
 namespace flashcast {
 namespace {
 
-auto read_mount_table() {
-  return std::unique_ptr<libmnt_table, void (*)(libmnt_table*)>(
-      mnt_new_table_from_file("/proc/self/mountinfo"), mnt_unref_table);
+constexpr const char* kOwnTable = "/proc/self/mountinfo";
+
+auto read_mount_table(const char* file) {
+  return std::unique_ptr<libmnt_table, void (*)(libmnt_table*)>(mnt_new_table_from_file(file),
+                                                                mnt_unref_table);
 }
 
 Mount mount_of(libmnt_fs* entry) {
@@ -22,10 +26,8 @@ Mount mount_of(libmnt_fs* entry) {
           text(mnt_fs_get_root(entry))};
 }
 
-}  // namespace
-
-std::vector<Mount> read_mounts() {
-  const auto table = read_mount_table();
+std::vector<Mount> mounts_in(const char* file) {
+  const auto table = read_mount_table(file);
   const std::unique_ptr<libmnt_iter, void (*)(libmnt_iter*)> place(mnt_new_iter(MNT_ITER_FORWARD),
                                                                    mnt_free_iter);
   std::vector<Mount> mounts;
@@ -34,8 +36,18 @@ std::vector<Mount> read_mounts() {
   return mounts;
 }
 
+}  // namespace
+
+std::vector<Mount> read_mounts() { return mounts_in(kOwnTable); }
+
+std::filesystem::path host_mount_table() {
+  return host_root().empty() ? kOwnTable : host_path("/proc/1/mountinfo");
+}
+
+std::vector<Mount> read_host_mounts() { return mounts_in(host_mount_table().c_str()); }
+
 std::optional<Mount> mount_holding(const std::filesystem::path& path) {
-  const auto table = read_mount_table();
+  const auto table = read_mount_table(kOwnTable);
   libmnt_fs* entry = mnt_table_find_mountpoint(table.get(), path.c_str(), MNT_ITER_BACKWARD);
   return entry != nullptr ? std::optional(mount_of(entry)) : std::nullopt;
 }

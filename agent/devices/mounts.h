@@ -21,7 +21,12 @@ struct Mount {
 /// This process's mounts, in the order that they were made.
 std::vector<Mount> read_mounts();
 
-/// The innermost mount that holds a canonical path.
+/// The host's mounts, with the host's paths. In a container that is not shown them, there are none.
+std::vector<Mount> read_host_mounts();
+/// The file that lists them. It can be polled for changes.
+std::filesystem::path host_mount_table();
+
+/// The innermost of this process's mounts that holds a canonical path.
 std::optional<Mount> mount_holding(const std::filesystem::path& path);
 
 }  // namespace flashcast

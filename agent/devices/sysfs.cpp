@@ -171,10 +171,16 @@ dev_t Sysfs::number_of(const std::string& block_device) const {
 }
 
 std::optional<std::string> Sysfs::name_of(dev_t number) const {
+  const std::string wanted = fmt::format("{}:{}", major(number), minor(number));
   std::error_code error;
-  const fs::path target = fs::read_symlink(
-      root_ / "dev/block" / fmt::format("{}:{}", major(number), minor(number)), error);
-  return error ? std::nullopt : std::optional<std::string>(target.filename());
+  const fs::path target = fs::read_symlink(root_ / "dev/block" / wanted, error);
+  if (!error) return target.filename();
+  // podman hides that folder's contents.
+  if (major(number) == 0 || !fs::is_empty(root_ / "dev/block", error)) return std::nullopt;
+  for (const std::string& name : list("class/block")) {
+    if (read_attribute(root_ / "class/block" / name / "dev") == wanted) return name;
+  }
+  return std::nullopt;
 }
 
 }  // namespace flashcast

@@ -16,12 +16,12 @@
 
 namespace flashcast {
 
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Wear, identity, read_at_unix_s, percent_used, host_bytes,
-                                   media_bytes, unit_bytes, log)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Wear, identity, read_at_unix_s, host_bytes, media_bytes,
+                                   unit_bytes, log)
 
 namespace {
 
-constexpr StoredFormat kFormat{"wear", 1};
+constexpr StoredFormat kFormat{"wear", 2};
 constexpr std::uint8_t kOcpLog = 0xC0;
 constexpr std::size_t kOcpMediaWrittenAt = 0;
 constexpr std::size_t kOcpGuidAt = 496;
@@ -40,9 +40,34 @@ double counter(const LogPage& page, std::size_t at) {
   return value;
 }
 
+Wear read_through_smartctl(const Disk& disk) {
+  try {
+    const smart::SmartReport report = smart::ask_smartctl("/dev/" + disk.name);
+    if (!report.percent_used && !report.host_bytes) throw Error(report.notes.at(0));
+    Wear wear = wear_of(report);
+    wear.identity = disk.identity;
+    return wear;
+  } catch (const Error& error) {
+    throw Error(fmt::format("{}: {}", disk.name, error.what()));
+  }
+}
+
 }  // namespace
 
+Wear wear_of(const smart::SmartReport& report) {
+  constexpr double kCoarsestAttributeUnit = 1 << 30;
+  return {.identity = report.serial,
+          .read_at_unix_s = unix_seconds(),
+          .percent_used = report.percent_used,
+          .power_on_hours = report.power_on_hours,
+          .host_bytes = report.host_bytes.value_or(0),
+          .media_bytes = report.host_bytes > 0 ? report.media_bytes.value_or(0) : 0,
+          .unit_bytes = kCoarsestAttributeUnit,
+          .log = report.log};
+}
+
 Wear WearReader::read(const Disk& disk) {
+  if (!disk.name.starts_with("nvme")) return read_through_smartctl(disk);
   const NvmeNamespace space(disk);
   Wear wear = read({space.has_fdp, space.endurance_group},
                    [&](std::uint8_t page, std::uint16_t group, std::span<std::uint8_t> data) {
@@ -81,6 +106,7 @@ Wear WearReader::read(const Features& features, const ReadLog& read_log) {
   if (!read_log(NVME_LOG_LID_SMART, 0, page)) throw Error("the drive has no health log");
   Wear wear{.read_at_unix_s = unix_seconds(),
             .percent_used = static_cast<double>(page[offsetof(nvme_smart_log, percent_used)]),
+            .power_on_hours = counter(page, offsetof(nvme_smart_log, power_on_hours)),
             .host_bytes = kSmartUnit * counter(page, offsetof(nvme_smart_log, data_units_written)),
             .unit_bytes = kSmartUnit,
             .log = "smart"};
@@ -118,6 +144,7 @@ Wear WearReader::read(const Features& features, const ReadLog& read_log) {
 void save_wear(const std::filesystem::path& folder, const std::string& device, const Wear& wear) {
   make_directory(folder);
   nlohmann::json json(wear);
+  if (wear.percent_used) json["percent_used"] = *wear.percent_used;
   json["fdp"] = {{"unit_bytes", wear.shape.unit_bytes},
                  {"handles", wear.shape.handles},
                  {"isolated_handles", wear.shape.isolated_handles}};
@@ -134,6 +161,7 @@ std::optional<Wear> load_wear(const std::filesystem::path& folder, const Disk& d
     const auto json = nlohmann::json::parse(unseal(kFormat, file).payload);
     whole(json.at("read_at_unix_s"));
     auto wear = json.get<Wear>();
+    if (json.contains("percent_used")) wear.percent_used = json["percent_used"].get<double>();
     if (const auto fdp = json.find("fdp"); fdp != json.end()) {
       for (const auto& field : *fdp) whole(field);
       wear.shape = {fdp->at("unit_bytes"), fdp->at("handles"), fdp->at("isolated_handles")};

@@ -8,23 +8,27 @@
 #include <span>
 #include <string>
 
+#include "agent/smart/smart_report.h"
 #include "model/disk.h"
 #include "model/streams/geometry.h"
 
 namespace flashcast {
 
-/// What an NVMe drive's logs say of its writes, over its whole life. Its namespaces share the bytes
+/// What a drive says of its writes, over its whole life. An NVMe drive's namespaces share the bytes
 /// by their sizes.
 struct Wear {
   std::string identity;
   std::int64_t read_at_unix_s = 0;
-  double percent_used = 0;  ///< Of its rated endurance; it can pass 100.
-  double host_bytes = 0;
+  std::optional<double> percent_used{};  ///< Of its rated endurance; it can pass 100.
+  std::optional<double> power_on_hours{};
+  double host_bytes = 0;   ///< 0 also if it is not known.
   double media_bytes = 0;  ///< Written to the flash. 0 if no log has it.
   double unit_bytes = 1;   ///< The resolution of those two.
-  std::string log;         ///< Where they are from: fdp, ocp, endurance or smart.
+  std::string log;         ///< Where they are from: fdp, ocp, endurance, or as in SmartReport.
   streams::ReportedShape shape{};
 };
+
+Wear wear_of(const smart::SmartReport& report);
 
 /// Reads a drive's wear again and again. A log that the drive refuses is left out of the next 143
 /// readings, since each refusal lands in its error log.
@@ -39,7 +43,7 @@ class WearReader {
   using ReadLog =
       std::function<bool(std::uint8_t page, std::uint16_t group, std::span<std::uint8_t>)>;
 
-  /// Throws if the disk is not NVMe, or may not be asked.
+  /// It asks an NVMe drive itself, and any other through smartctl. Throws if it learns nothing.
   Wear read(const Disk& disk);
   Wear read(const Features& features, const ReadLog& read_log);
 

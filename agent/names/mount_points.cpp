@@ -13,7 +13,7 @@
 namespace flashcast {
 
 MountPoints::MountPoints()
-    : changes_(::open("/proc/self/mountinfo", O_RDONLY | O_CLOEXEC)),
+    : changes_(::open(host_mount_table().c_str(), O_RDONLY | O_CLOEXEC)),
       bell_(::eventfd(0, EFD_CLOEXEC)) {
   if (!bell_) throw errno_error("watch", "the mount table");
   read();
@@ -35,7 +35,7 @@ void MountPoints::follow(const std::stop_token& stop) {
 
 void MountPoints::read() {
   std::map<dev_t, std::vector<Mount>> present;
-  for (Mount& mount : read_mounts()) {
+  for (Mount& mount : read_host_mounts()) {
     if (mount.what.starts_with('/')) present[mount.device].push_back(std::move(mount));
   }
   for (auto& [device, mounts] : present)
@@ -47,16 +47,18 @@ void MountPoints::read() {
   ++version_;
 }
 
-std::optional<std::string> MountPoints::locate(dev_t device, const std::string& inside) const {
+std::vector<std::string> MountPoints::locate(dev_t device, const std::string& inside) const {
+  std::vector<std::string> paths;
   const std::scoped_lock lock(mutex_);
   const auto found = mounts_.find(device);
-  if (found == mounts_.end()) return std::nullopt;
+  if (found == mounts_.end()) return paths;
   for (const Mount& mount : found->second) {
     const std::string root = mount.root == "/" ? "" : mount.root;
     if (inside == root || inside.starts_with(root + '/'))
-      return (mount.point == "/" ? "" : mount.point.string()) + inside.substr(root.size());
+      paths.push_back((mount.point == "/" ? "" : mount.point.string()) +
+                      inside.substr(root.size()));
   }
-  return std::nullopt;
+  return paths;
 }
 
 }  // namespace flashcast

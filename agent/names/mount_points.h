@@ -3,7 +3,6 @@
 #include <atomic>
 #include <map>
 #include <mutex>
-#include <optional>
 #include <string>
 #include <thread>
 #include <vector>
@@ -13,14 +12,14 @@
 
 namespace flashcast {
 
-/// Where this process sees each file system, or last saw it. A thread of its own reads the mount
+/// Where the host has each file system, or last had it. A thread of its own reads the mount
 /// table whenever that changes, so any other may ask without waiting.
 class MountPoints {
  public:
   MountPoints();
 
-  /// The whole path of a file, from its path within the file system on `device`.
-  [[nodiscard]] std::optional<std::string> locate(dev_t device, const std::string& inside) const;
+  /// A file's whole path through each mount, from its path within the file system on `device`.
+  [[nodiscard]] std::vector<std::string> locate(dev_t device, const std::string& inside) const;
   /// Rises with each change.
   [[nodiscard]] std::uint64_t version() const { return version_; }
 

@@ -4,6 +4,7 @@
 #include <sys/sysmacros.h>
 
 #include <algorithm>
+#include <atomic>
 
 #include "bpf/sources.h"
 
@@ -11,8 +12,12 @@ namespace flashcast {
 
 std::optional<KeptPath> look_up_path(int map, const void* key) {
   fc_path path{};
-  if (map < 0 || bpf_map_lookup_elem(map, key, &path) != 0 || path.finished == 0)
-    return std::nullopt;
+  // A copy is made in no set order, so only one that begins after the path was finished is whole.
+  for (int copy = 0; copy < 2; ++copy) {
+    if (map < 0 || bpf_map_lookup_elem(map, key, &path) != 0 || path.finished == 0)
+      return std::nullopt;
+    std::atomic_thread_fence(std::memory_order_acquire);
+  }
   constexpr unsigned kMinorBits = 20;
   KeptPath kept{{},
                 path.rooted != 0,

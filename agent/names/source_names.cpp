@@ -5,7 +5,9 @@
 #include <cstring>
 #include <ctime>
 
+#include "agent/containers/naming.h"
 #include "agent/devices/cgroups.h"
+#include "agent/devices/host_root.h"
 #include "agent/names/commands.h"
 #include "base/process/clock.h"
 #include "base/text.h"
@@ -30,6 +32,7 @@ std::int64_t time_of_boot_ns() {
 HostNames::HostNames(const NameMaps& given)
     : maps(given),
       cgroups(given.cgroup_paths, io_cgroup_root()),
+      containers(host_root()),
       booted_unix_ns(time_of_boot_ns()) {}
 
 const std::string& SourceNames::command_of(std::uint32_t actor_id) {
@@ -47,7 +50,8 @@ const std::string& SourceNames::command_of(std::uint32_t actor_id) {
   return place->second;
 }
 
-std::optional<std::string> SourceNames::file_of(std::uint32_t id, bool from_mount_point) {
+std::optional<std::string> SourceNames::file_of(std::uint32_t id, bool from_mount_point,
+                                                std::string& file_in_claim) {
   if (id == FC_OVERFLOW) return std::string(source_name::kOther);
   if (id == FC_RAW_DEVICE) return std::string(source_name::kRawDevice);
   if (id == FC_METADATA) return std::string(source_name::kMetadata);
@@ -59,12 +63,11 @@ std::optional<std::string> SourceNames::file_of(std::uint32_t id, bool from_moun
   if (!path) path = look_up_path(host_.maps.lasting_paths, &id);
   if (!path) return std::nullopt;
   if (path->text.empty() || !from_mount_point) return path->text;
-  if (path->rooted) {
-    const std::uint64_t version = host_.mounts.version();
-    if (auto whole = host_.mounts.locate(path->device, path->text)) return whole;
-    unmounted_version_ = unmounted_version_.value_or(version);
-  }
-  return "..." + path->text;
+  std::vector<std::string> paths;
+  if (path->rooted) paths = host_.mounts.locate(path->device, path->text);
+  if (paths.empty()) paths = {"..." + path->text};
+  file_in_claim = containers::file_in_claim(paths, *host_.containers.latest());
+  return std::move(paths.front());
 }
 
 std::pair<Source, bool> SourceNames::look_up(SourceKey key, bool from_mount_point) {
@@ -90,8 +93,9 @@ std::pair<Source, bool> SourceNames::look_up(SourceKey key, bool from_mount_poin
     cgroup.reset();
   }
   const std::optional<std::string> file =
-      file_of(static_cast<std::uint32_t>(key), from_mount_point);
+      file_of(static_cast<std::uint32_t>(key), from_mount_point, source.file_in_claim);
   source.cgroup = cgroup.value_or("");
+  if (from_mount_point) source.container = container(source.cgroup);
   source.file = file.value_or("");
   return {std::move(source), cgroup && file};
 }
@@ -101,13 +105,19 @@ SourceRef SourceNames::source_within_file_system(SourceKey key) {
   return is_whole ? SourceRef(std::move(source)) : SourceRef();
 }
 
+// The first requests of a file system or a container can come a moment before the news of it.
+void SourceNames::forget_outdated() {
+  const std::uint64_t mounts = host_.mounts.version();
+  const std::uint64_t containers = host_.containers.version();
+  if (mounts == mounts_version_ && containers == containers_version_) return;
+  mounts_version_ = mounts;
+  containers_version_ = containers;
+  cache_ = {};
+}
+
 SourceRef SourceNames::source(SourceKey key) {
   if (key == 0) return {};
-  // A file system's first requests can come a moment before the news of its mount.
-  if (unmounted_version_ && unmounted_version_ != host_.mounts.version()) {
-    unmounted_version_.reset();
-    cache_ = {};
-  }
+  forget_outdated();
   if (SourceRef known = cache_.find(key)) {
     if (known->identity.pid == 0) return known;
     const std::string& command = command_of(static_cast<std::uint32_t>(key >> 32));
@@ -127,6 +137,10 @@ SourceRef SourceNames::source(SourceKey key) {
 std::string SourceNames::cgroup(std::uint64_t id) {
   if (id == 0) return "unknown";
   return printable(host_.cgroups.path_of(id).value_or("#" + std::to_string(id)));
+}
+
+std::string SourceNames::container(const std::string& cgroup) {
+  return containers::container_of(cgroup, *host_.containers.latest());
 }
 
 }  // namespace flashcast

@@ -4,6 +4,7 @@
 #include <string>
 
 #include "agent/names/cgroup_names.h"
+#include "agent/names/container_names.h"
 #include "agent/names/mount_points.h"
 #include "agent/names/name_maps.h"
 #include "model/source.h"
@@ -17,6 +18,7 @@ struct HostNames {
   NameMaps maps;
   MountPoints mounts;
   CgroupNames cgroups;
+  ContainerNames containers;
   /// It is read once, so that a process keeps its start time when the clock is set.
   std::int64_t booted_unix_ns;
 };
@@ -31,12 +33,16 @@ class SourceNames final : public Namer {
   SourceRef source(SourceKey key) override;
   SourceRef source_within_file_system(SourceKey key) override;
   std::string cgroup(std::uint64_t id) override;
+  std::string container(const std::string& cgroup) override;
   /// Once a second. A process may have changed its title since its sources were named.
   void recheck_titles() { commands_.clear(); }
 
  private:
   /// Nothing if the probes have forgotten it.
-  std::optional<std::string> file_of(std::uint32_t id, bool from_mount_point);
+  std::optional<std::string> file_of(std::uint32_t id, bool from_mount_point,
+                                     std::string& file_in_claim);
+  /// Sources are named anew when the mounts or the containers change.
+  void forget_outdated();
   /// Empty if the probes do not have it.
   const std::string& command_of(std::uint32_t actor_id);
   /// Also returns whether every name was there.
@@ -45,8 +51,8 @@ class SourceNames final : public Namer {
   HostNames& host_;
   SourceCache cache_;
   std::unordered_map<std::uint32_t, std::string> commands_;  ///< By actor.
-  /// Of the mounts, when a file in the cache was found on none of them.
-  std::optional<std::uint64_t> unmounted_version_;
+  std::uint64_t mounts_version_ = 0;
+  std::uint64_t containers_version_ = 0;
 };
 
 }  // namespace flashcast

@@ -8,6 +8,8 @@
 
 #include "agent/smart/ata_attributes.h"
 #include "base/error.h"
+#include "base/io/text_file.h"
+#include "base/process/child.h"
 #include "base/text.h"
 
 namespace flashcast::smart {
@@ -15,6 +17,8 @@ namespace {
 
 using Document = nlohmann::json;
 using Figure = std::optional<double>;
+
+constexpr std::size_t kLargestReport = 4 << 20;
 
 /// Null if it is not there.
 const Document& member(const Document& object, std::initializer_list<const char*> keys) {
@@ -197,10 +201,10 @@ void note_what_is_missing(SmartReport& report) {
 }  // namespace
 
 // The wear is in whole percent, so below 2% it says too little of the rate.
-std::optional<double> SmartReport::remaining_hours() const {
+Figure remaining_days(Figure percent_used, Figure power_on_hours) {
   if (!percent_used || !power_on_hours || *percent_used < 2 || *power_on_hours == 0)
     return std::nullopt;
-  return *power_on_hours * std::max(100 - *percent_used, 0.0) / *percent_used;
+  return *power_on_hours / 24 * std::max(100 - *percent_used, 0.0) / *percent_used;
 }
 
 SmartReport parse_smart_report(std::string_view text) {
@@ -231,6 +235,22 @@ SmartReport parse_smart_report(std::string_view text) {
   if (!report.is_solid_state.has_value() && report.percent_used) report.is_solid_state = true;
   note_what_is_missing(report);
   return report;
+}
+
+SmartReport read_smart_report(const std::string& path) {
+  return parse_smart_report(read_text_file(path, kLargestReport));
+}
+
+SmartReport ask_smartctl(const std::string& node) {
+  // SAS drives count their writes in the log of errors.
+  const std::optional<std::string> output =
+      output_of({"smartctl", "--json", "--nocheck=standby", "--info", "--attributes",
+                 "--log=devstat", "--log=ssd", "--log=error", node},
+                std::chrono::seconds(60), kLargestReport);
+  if (!output)
+    throw Error("it is not an NVMe drive, and smartctl is not installed",
+                "install smartmontools 7.0 or later");
+  return parse_smart_report(*output);
 }
 
 }  // namespace flashcast::smart

@@ -20,12 +20,17 @@ struct SmartReport {
   std::optional<double> media_bytes{};
   std::string log{};                 ///< Where `host_bytes` is from, or else `percent_used`.
   std::vector<std::string> notes{};  ///< Why something is missing.
-
-  /// In hours of power, at its average rate of wear so far.
-  [[nodiscard]] std::optional<double> remaining_hours() const;
 };
+
+/// In days of power, at the drive's average rate of wear so far.
+std::optional<double> remaining_days(std::optional<double> percent_used,
+                                     std::optional<double> power_on_hours);
 
 /// Throws an Error that says why, if the text is not smartctl's or that has read no drive.
 SmartReport parse_smart_report(std::string_view text);
+/// Of saved output, in any encoding.
+SmartReport read_smart_report(const std::string& path);
+/// Runs smartctl, which needs CAP_SYS_RAWIO. A drive that sleeps is left so, and gives an Error.
+SmartReport ask_smartctl(const std::string& node);
 
 }  // namespace flashcast::smart

@@ -2,6 +2,7 @@
 
 #include <sys/types.h>
 
+#include <chrono>
 #include <filesystem>
 #include <functional>
 #include <optional>
@@ -30,6 +31,11 @@ class Child {
   pid_t pid_ = -1;
   std::optional<int> status_;
 };
+
+/// Runs a program from PATH or /usr/sbin, and returns its standard output whatever its status.
+/// Nothing if there is no such program. Throws if it takes too long, or prints too much.
+std::optional<std::string> output_of(std::vector<std::string> command,
+                                     std::chrono::seconds patience, std::size_t most_bytes);
 
 /// The path of another of our programs, which is installed beside the running one.
 std::filesystem::path sibling_program(const std::string& name);

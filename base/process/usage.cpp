@@ -75,6 +75,8 @@ double RunQueueWatch::pressure() {
 }
 
 std::string host_name() {
+  if (const char* given = std::getenv("FLASHCAST_HOST_NAME"); given != nullptr && *given != 0)
+    return given;
   utsname names{};
   ::uname(&names);
   return names.nodename;

@@ -2,12 +2,12 @@
  * That is on the way of every cached read, so it is attached only while a drive wants it. It only
  * reads the kernel's memory. */
 
+#include "bpf/ordering.bpf.h"
+#include "bpf/page_size.bpf.h"
 #include "bpf/read_ages/readers.bpf.h"
 
 /* The kernel lets only GPL-compatible programs read its structures. */
 char LICENSE[] SEC("license") = "Dual BSD/GPL";
-
-const volatile __u32 page_shift = 12;
 
 /* From the files' clock to TAI. The loader keeps it up to date. */
 __s64 leap_ns;
@@ -24,8 +24,7 @@ static __always_inline void update_time(void) {
   if (LIKELY(now.tick == tick)) return;
   now.unix_ns = bpf_ktime_get_tai_ns() - leap_ns;
   now.second = bpf_ktime_get_ns() >> SECOND_SHIFT;
-  asm volatile("" ::: "memory");
-  now.tick = tick;
+  PUBLISH(now.tick, tick);
 }
 
 /* As in struct reader. Between two powers of two it is a straight line. */
@@ -53,7 +52,7 @@ static __always_inline int note_read(const struct inode* inode, __u64 first, __u
   if (is_mapped && reader->file == file_key(address_of(inode), inode->i_generation)) return 0;
   /* A long read is traced again for each batch of its pages. */
   const __u64 read = address_of(inode) + (end << 32) + now.tick;
-  const __u64 file_end = ((inode->i_size - 1) >> page_shift) + 1;
+  const __u64 file_end = ((inode->i_size - 1) >> PAGE_SHIFT) + 1;
   if (end > file_end) end = file_end;
   if (reader->last_read == read || end <= first) return 0;
   reader->last_read = read;
@@ -77,15 +76,15 @@ int on_buffered_read(const __u64* arguments) {
   const __u64 first = arguments[1];
   const __u64 last = arguments[2];
   if (LIKELY((last & -STRIDE) < first)) return 0;
-  return note_read(((const struct address_space*)arguments[0])->host, first,
-                   last - first < STRIDE ? first + STRIDE : last + 1, 0);
+  return note_read(((const struct address_space*)arguments[0])->host, from_kernel_pages(first),
+                   from_kernel_pages(last - first < STRIDE ? first + STRIDE : last + 1), 0);
 }
 
 /* When a mapping first touches them. */
 SEC("tp_btf/mm_filemap_map_pages")
 int on_mapped_read(const __u64* arguments) {
-  return note_read(((const struct address_space*)arguments[0])->host, arguments[1],
-                   arguments[2] + 1, 1);
+  return note_read(((const struct address_space*)arguments[0])->host, from_kernel_pages(arguments[1]),
+                   from_kernel_pages(arguments[2] + 1), 1);
 }
 
 SEC("tp_btf/iomap_dio_rw_begin")
@@ -94,6 +93,6 @@ int on_direct_read(const __u64* arguments) {
   const struct iov_iter* buffer = (const struct iov_iter*)arguments[1];
   if (buffer->data_source) return 0;
   const __u64 position = iocb->ki_pos;
-  return note_read(iocb->ki_filp->f_inode, position >> page_shift,
-                   ((position + buffer->count - 1) >> page_shift) + 1, 0);
+  return note_read(iocb->ki_filp->f_inode, position >> PAGE_SHIFT,
+                   ((position + buffer->count - 1) >> PAGE_SHIFT) + 1, 0);
 }

@@ -1,6 +1,7 @@
 /* The table of each device's requests in flight. */
 #pragma once
 
+#include "bpf/ordering.bpf.h"
 #include "bpf/requests/counting.bpf.h"
 #include "bpf/requests/request.bpf.h"
 #include "bpf/requests/routes.bpf.h"
@@ -64,7 +65,7 @@ static __always_inline struct fc_request* entry_at(const struct place* place, in
 }
 
 static __always_inline void release(const struct place* place, struct fc_request* entry) {
-  entry->issued_ns = 0;
+  PUBLISH(entry->issued_ns, 0);
   if (LIKELY(is_in_table(place))) return;
   const struct fc_overflow_key key = {place->key, place->number};
   bpf_map_delete_elem(&overflow, &key);

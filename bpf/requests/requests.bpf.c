@@ -87,8 +87,7 @@ static __always_inline int note_issue(const struct request* rq, struct place pla
     entry->in_lanes = place.channel->keeps_lanes;
     if (entry->in_lanes) add_to_lane(&place, event->op, event->time_ns, event->value, 1);
     /* Last, since the reader takes an entry with a time to be whole. */
-    asm volatile("" ::: "memory");
-    entry->issued_ns = event->time_ns;
+    PUBLISH(entry->issued_ns, event->time_ns);
   } else {
     ADD_ATOMICALLY(counts_of(&place, event->op)->unmatched, 1);
   }
@@ -166,8 +165,7 @@ static __always_inline int note_completion(const __u64* arguments, struct place 
     add_times(&place, entry, latency_ns > 0 ? latency_ns : 0);
   }
   /* After the bins, which the reader looks at only once this has moved. */
-  asm volatile("" ::: "memory");
-  ADD(place.contended, counts->completed, 1);
+  PUBLISH_ONE_MORE(place.contended, counts->completed);
   if (UNLIKELY(status != 0)) ADD_ATOMICALLY(counts->failed, 1);
   /* Before the entry is freed, so that the reader never finds it free with no record on its way. */
   if (entry->reported || place.channel->reports_all) {

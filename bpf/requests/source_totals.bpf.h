@@ -216,16 +216,16 @@ __attribute__((noinline)) int add_written_back(__u32 table, __u64 bio, __u64 sou
   if (!finds_sources) return 0;
   const struct file_place page = place_in_file(bio);
   const __u64 file = page.file;
-  const __u64 chunk_bytes = 1ULL << (page_shift + CHUNK_SHIFT);
+  const __u64 chunk_bytes = 1ULL << (PAGE_SHIFT + CHUNK_SHIFT);
   const __u64 end = page.position + bytes;
   __u64 counted_to = page.position;
-  __u32 actor = dirtier_of(file, counted_to >> page_shift);
+  __u32 actor = dirtier_of(file, counted_to >> PAGE_SHIFT);
   if (!actor) actor = source >> 32;
   const __u32 first_actor = actor;
   add_issued(table, FC_SOURCE(actor, source), FC_WRITE, 0, requests);
   __u64 at = (page.position | (chunk_bytes - 1)) + 1;
   for (int chunk = 0; chunk < MOST_CHUNKS && at < end; ++chunk, at += chunk_bytes) {
-    const __u32 next = dirtier_of(file, at >> page_shift);
+    const __u32 next = dirtier_of(file, at >> PAGE_SHIFT);
     if (!next || next == actor) continue;
     add_issued(table, FC_SOURCE(actor, source), FC_WRITE, at - counted_to, 0);
     counted_to = at;

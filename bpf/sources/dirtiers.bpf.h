@@ -47,8 +47,15 @@ __attribute__((noinline)) int keep_file_id(__u64 inode) {
   return note_dirtier(chunk_hash(lasting_file_hash(inode), PAGE_OF_THE_NAME), id);
 }
 
-static __always_inline int note_dirtied(const struct address_space* mapping, __u64 page,
-                                        __u32 pages, struct latest_task* latest) {
+/* The page cache's largest folio is a huge page, or 2,048 of the kernel's pages if that is less. */
+static __always_inline __u32 most_folio_pages(void) {
+  return kernel_page_shift == PAGE_SHIFT ? 512 : from_kernel_pages(2048);
+}
+
+static __always_inline int note_dirtied(const struct address_space* mapping, __u64 index,
+                                        __u32 kernel_pages, struct latest_task* latest) {
+  const __u64 page = from_kernel_pages(index);
+  const __u32 pages = from_kernel_pages(kernel_pages);
   const struct task_struct* task = bpf_get_current_task_btf();
   /* Writeback itself dirties pages again when it has to put them off. */
   if (!mapping || !works_for_itself(task)) return 0;
@@ -56,7 +63,7 @@ static __always_inline int note_dirtied(const struct address_space* mapping, __u
   const __u64 file = file_hash(address_of(inode), inode->i_ino);
   const __u64 read_age = (__u8)read_age_for(address_of(inode), pages);
   const __u64 dirtier = read_age << DIRTIERS_AGE_SHIFT | actor_of_task(task, latest, 0);
-  for (__u32 done = 0; done < pages && done < MOST_FOLIO_PAGES; done += 1 << CHUNK_SHIFT)
+  for (__u32 done = 0; done < pages && done < most_folio_pages(); done += 1 << CHUNK_SHIFT)
     note_dirtier(chunk_hash(file, page + done), dirtier);
   if ((FIRST_NAMING_PAGE - page) % NAMING_PERIOD_PAGES < pages) keep_file_id(address_of(inode));
   return 0;

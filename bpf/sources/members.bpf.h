@@ -91,10 +91,10 @@ static __always_inline void inherit(const struct fc_held_bio* held, const struct
   if (!held->file) return;
   if (held->pages != it->pages) {
     const __u64 position = held->position + (it->sector - held->sector) * 512;
-    const __u32 dirtier = dirtier_of(held->file, position >> page_shift);
+    const __u32 dirtier = dirtier_of(held->file, position >> PAGE_SHIFT);
     if (dirtier) origin->source = FC_SOURCE(dirtier, held->source);
     struct copied_pages* copied = copied_near(it->pages);
-    if (!copied || it->bytes <= 1U << page_shift) return;
+    if (!copied || it->bytes <= 1U << kernel_page_shift) return;
     *copied = (struct copied_pages){it->pages, {held->file, position}};
   }
   origin->traits |= WRITTEN_BACK;

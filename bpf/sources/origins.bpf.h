@@ -71,7 +71,7 @@ static __always_inline __u64 direct_source(const struct submission* it, __u64 di
   if (LIKELY(it->actor)) {
     if (it->bio->bi_opf & 1)
       it->origin->read_age =
-          read_age_for(inode, ((it->bio->bi_iter.bi_size - 1) >> page_shift) + 1);
+          read_age_for(inode, ((it->bio->bi_iter.bi_size - 1) >> PAGE_SHIFT) + 1);
     return FC_SOURCE(it->actor, file);
   }
   const __u64 waiter = FIELD_AT(dio, struct iomap_dio, submit.waiter);
@@ -126,7 +126,7 @@ static __always_inline __u64 source_of(const struct submission* it) {
   const __u32 type = page.inode ? type_of_inode(page.inode) : 0;
   if (page.under_io && type == (raw ? KERNEL_BLOCK_DEVICE : KERNEL_REGULAR_FILE)) {
     const __u64 dirtier =
-        writes ? dirtier_of(file_of_page(&page), page.position >> page_shift) : submitter_of(it);
+        writes ? dirtier_of(file_of_page(&page), page.position >> PAGE_SHIFT) : submitter_of(it);
     it->origin->read_age = dirtier >> DIRTIERS_AGE_SHIFT;
     it->origin->traits = writes ? WRITTEN_BACK : 0;
     const __u32 actor = (__u32)dirtier ? dirtier : unknown_actor(bio);

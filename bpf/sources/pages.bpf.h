@@ -1,12 +1,11 @@
 /* Which part of which file a bio of the page cache holds, and who dirtied it. */
 #pragma once
 
+#include "bpf/page_size.bpf.h"
 #include "bpf/sources/paths.bpf.h"
 
-const volatile __u32 page_shift = 12;
-
 /* Half a million chunks: 32 GiB of dirty pages in sequence, or 2 GiB of scattered ones. */
-enum { DIRTIER_SETS = 65536, DIRTIER_WAYS = 8, CHUNK_SHIFT = 4, MOST_FOLIO_PAGES = 512 };
+enum { DIRTIER_SETS = 65536, DIRTIER_WAYS = 8, CHUNK_SHIFT = 4 };
 enum { DIRTIERS_AGE_SHIFT = 32, CHUNK_TAG_SHIFT = 40 };
 
 /* Each word is a chunk's tag, a read age and an actor's ID, from the top. The latest comes first.
@@ -96,8 +95,9 @@ static __always_inline struct cached_page first_page_of(__u64 bio, int writes) {
   const __u64 index = bpf_core_field_exists(struct page___old, index)
                           ? FIELD_AT(page, struct page___old, index)
                           : FIELD_AT(page, struct page, __folio_index);
-  found.position = ((index + (first - page) / bpf_core_type_size(struct page)) << page_shift) +
-                   (__u32)FIELD_AT(part, struct bio_vec, bv_offset) + done_of_part(bio);
+  found.position =
+      ((index + (first - page) / bpf_core_type_size(struct page)) << kernel_page_shift) +
+      (__u32)FIELD_AT(part, struct bio_vec, bv_offset) + done_of_part(bio);
   return found;
 }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "bpf/kernel_memory.bpf.h"
+#include "bpf/ordering.bpf.h"
 #include "bpf/sources/maps.bpf.h"
 
 /* The loader of requests clears this if sources are not wanted, or the kernel cannot give them. A
@@ -33,10 +34,7 @@ static __always_inline int append_part(struct fc_path* path, __u64 text) {
   return 1;
 }
 
-static __always_inline void finish_path(struct fc_path* path) {
-  asm volatile("" ::: "memory");
-  path->finished = 1;
-}
+static __always_inline void finish_path(struct fc_path* path) { PUBLISH(path->finished, 1); }
 
 /* A cgroup starts with its own state, which links to its parent's. */
 __attribute__((noinline)) int name_cgroup(__u64 id, __u64 cgroup) {
@@ -58,6 +56,7 @@ __attribute__((noinline)) int name_cgroup(__u64 id, __u64 cgroup) {
 
 static __always_inline void make_path_last(__u32 file) {
   if (file < FC_FIRST_HASH || bpf_map_lookup_elem(&lasting_paths, &file)) return;
-  const struct fc_path* path = bpf_map_lookup_elem(&paths, &file);
-  if (path && path->finished) bpf_map_update_elem(&lasting_paths, &file, path, BPF_NOEXIST);
+  struct fc_path* path = bpf_map_lookup_elem(&paths, &file);
+  if (path && READ_PUBLISHED(path->finished))
+    bpf_map_update_elem(&lasting_paths, &file, path, BPF_NOEXIST);
 }

@@ -28,7 +28,7 @@ Json wear_facts(const Disk& disk) {
   try {
     const Wear wear = WearReader().read(disk);
     Json json{{"log", wear.log},
-              {"percent_used", wear.percent_used},
+              {"percent_used", wear.percent_used.value_or(NAN)},
               {"host_bytes", wear.host_bytes},
               {"waf", wear.media_bytes > 0 ? Json(wear.media_bytes / wear.host_bytes) : Json()}};
     if (wear.shape.handles > 0)

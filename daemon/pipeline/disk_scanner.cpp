@@ -6,6 +6,7 @@
 #include <thread>
 
 #include "agent/devices/blind_spots.h"
+#include "agent/devices/host_root.h"
 #include "agent/devices/mounts.h"
 #include "agent/devices/volumes.h"
 #include "base/error.h"
@@ -17,10 +18,11 @@ namespace {
 /// While its file system is away, a mount point is a folder on another disk.
 void require_mounted(const std::string& given) {
   std::error_code missing;
-  if (!given.starts_with('/') || !std::filesystem::is_directory(given, missing)) return;
-  if (std::ranges::count(read_mounts(), std::filesystem::canonical(given), &Mount::point) == 0) {
+  if (!given.starts_with('/') || !std::filesystem::is_directory(host_path(given), missing)) return;
+  const std::filesystem::path point =
+      host_root().empty() ? std::filesystem::canonical(given) : plain_path(given);
+  if (std::ranges::count(read_host_mounts(), point, &Mount::point) == 0)
     throw Error("nothing is mounted there");
-  }
 }
 
 }  // namespace
@@ -30,7 +32,7 @@ void DiskScanner::Search::add_volumes(std::map<std::string, Disk>& wanted) const
   all.reserve(wanted.size());
   for (const auto& [name, disk] : wanted) all.push_back(disk);
   std::ranges::move(volumes_above(graph, all), std::back_inserter(all));
-  find_blind_spots(graph, read_mounts(), all);
+  find_blind_spots(graph, read_host_mounts(), all);
   for (const Disk& device : all) wanted[device.name] = device;
 }
 

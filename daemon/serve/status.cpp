@@ -64,6 +64,7 @@ std::string status_report(const Snapshot& snapshot, bool with_names) {
               {"skipped_events", snapshot.skipped_events},
               {"diskless_requests", snapshot.diskless_requests},
               {"messages_sent", snapshot.messages_sent},
+              {"stuck", snapshot.first_stuck() != nullptr},
               {"problems", snapshot.problems},
               {"collectors", collectors_status(snapshot)},
               {"sources", {{"found", why_no_sources.empty()}, {"why_not", why_no_sources}}},

@@ -13,15 +13,6 @@ constexpr std::int64_t kLongestRetryNs = 60'000'000'000;
 
 }  // namespace
 
-std::string failure_of(const std::function<void()>& action) {
-  try {
-    action();
-    return {};
-  } catch (const std::exception& error) {
-    return error.what();
-  }
-}
-
 void BackgroundSave::poll() {
   if (!wanted_ || running_ || clock_.now_ns() < retry_ns_) return;
   Write write = take_copy_();

@@ -6,15 +6,14 @@
 #include <mutex>
 #include <string>
 
+#include "base/error.h"
+
 #include "base/process/clock.h"
 #include "daemon/state/job_runner.h"
 
 namespace flashcast {
 
 struct DeviceSnapshot;
-
-/// What `action` throws, in words; empty if nothing.
-std::string failure_of(const std::function<void()>& action);
 
 /// Keeps one stored file up to date, without making the pipeline wait for a disk. A failure is
 /// logged once and counted each time, and the save is tried again after 1, 2, 4 and up to 60

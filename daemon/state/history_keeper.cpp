@@ -70,6 +70,7 @@ void HistoryKeeper::add(history::Slice slice) {
   slice_start_ns_ = clock_.now_ns();
   slice_start_unix_ns_ = slice.end_ns;
   by_cgroup_.add(slice);
+  by_container_.add(slice);
   by_process_.add(slice);
   const bool idle = slice.is_idle();
   const bool is_news = !may_be_own_doing(slice);
@@ -147,7 +148,9 @@ void HistoryKeeper::close(const PerOp<LatencyStats>& latencies) {
 }
 
 NamedCounters HistoryKeeper::counters(history::View view) const {
-  NamedCounters counters = view == history::View::cgroup ? by_cgroup_ : by_process_;
+  NamedCounters counters = view == history::View::cgroup      ? by_cgroup_
+                           : view == history::View::container ? by_container_
+                                                              : by_process_;
   counters.add(slicer_.so_far(span_so_far()));
   return counters;
 }

@@ -71,6 +71,7 @@ class HistoryKeeper {
   history::Slicer slicer_;
   BackgroundSave save_;
   NamedCounters by_cgroup_{history::View::cgroup};
+  NamedCounters by_container_{history::View::container};
   NamedCounters by_process_{history::View::process};
   history::SliceRef last_second_;
   history::Past unlogged_;

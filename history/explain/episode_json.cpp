@@ -22,6 +22,8 @@ Json names_json(const Source& source, Names names) {
   Json json{{"process", shown(source.process, is_shown)},
             {"file", shown(source.file, is_shown)},
             {"cgroup", shown(source.cgroup, true)}};
+  if (!source.container.empty()) json["container"] = source.container;
+  if (is_shown && source.known_file() != source.file) json["file_in_claim"] = source.file_in_claim;
   json.update(identity_json(is_shown ? source.identity : ProcessIdentity()));
   return json;
 }

@@ -46,7 +46,7 @@ class Narrator {
     if (source.process == source_name::kResync) return "a resync of the array";
     if (source.process == source_name::kOther) return "many small processes";
     const bool has_cgroup = source.cgroup.size() > 1 && source.cgroup != source_name::kOther;
-    const std::string place = has_cgroup ? " in " + source.cgroup : "";
+    const std::string place = has_cgroup ? " in " + source.place() : "";
     if (source.process.empty()) return "an unknown process" + place;
     if (!shows_names_) return "a process" + place;
     if (source.identity.pid == 0) return source.process + place;
@@ -74,7 +74,7 @@ class Narrator {
                         : share > 0.5 ? "mostly "
                                       : "partly ",
                         words_for(reason));
-    if (names_file(source)) text += ", at " + source.file;
+    if (names_file(source)) text += ", at " + source.known_file();
     if (victim_.is_asynchronous) {
       text += ". That goes by its asynchronous requests";
       return text +
@@ -141,7 +141,7 @@ class Narrator {
                        culprit.file_share > 0.95  ? "with the file"
                        : culprit.file_share > 0.5 ? "mostly with the file"
                                                   : "with several files such as",
-                       source.file);
+                       source.known_file());
   }
 
   [[nodiscard]] std::string load_of(const Culprit& culprit) const {

@@ -6,5 +6,5 @@ foreach(parser config estimate history mapping pattern placement problem recordi
   else()
     add_library(fuzz_${parser} OBJECT ${parser}_fuzz.cpp)
   endif()
-  target_link_libraries(fuzz_${parser} PRIVATE flashcast_daemon flashcast_tools flashcast_test_support)
+  target_link_libraries(fuzz_${parser} PRIVATE flashcast_daemon flashcast_layout flashcast_tools flashcast_test_support)
 endforeach()

@@ -9,6 +9,7 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 
 from harness import BUILD, HEADER, ROOT, run
+from test_smart import ata
 
 DATA = ROOT / "tests/data"
 DRIVES = (
@@ -61,7 +62,14 @@ def unsealed(name):
 
 def sheet_seeds():
     pool = b"pool\n" + DRIVES + b"\f" + WORKLOADS
-    return [pool, pool.replace(b",", b";").replace(b".", b","), b"curve\nsequential_ratio,waf\n0,4\n50%,3.5\n1,1\n"]
+    attributes = (241, "Host_Writes_32MiB", 100, 9000), (233, "Media_Wearout_Indicator", 90, 0)
+    report = ata("INTEL SSD", *attributes, statistics=[(1, 24, 589_824_000), (7, 8, 10)])
+    return [
+        pool,
+        pool.replace(b",", b";").replace(b".", b","),
+        b"curve\nsequential_ratio,waf\n0,4\n50%,3.5\n1,1\n",
+        b"smartctl\n" + json.dumps(report).encode(),
+    ]
 
 
 def sql_seeds():

@@ -24,7 +24,7 @@ def mirror():
 class Archive:
     """An apt of its own, over some suites. The first suite's packages are preferred."""
 
-    def __init__(self, folder, suites):
+    def __init__(self, folder, suites, architecture=None):
         self.folder = folder
         for part in ("lists/partial", "archives/partial", "none"):
             (folder / part).mkdir(parents=True)
@@ -40,6 +40,10 @@ class Archive:
             "Debug::NoLocking": "true",
             "Acquire::Retries": 3,
         }
+        if architecture:
+            (folder / "status").touch()
+            settings["APT::Architecture"] = settings["APT::Architectures"] = architecture
+            settings["Dir::State::Status"] = folder / "status"
         self.options = [f"-o{key}={value}" for key, value in settings.items()]
         run("apt-get", *self.options, "update", "--error-on=any")
         self.options += ["--target-release", suites[0]]
@@ -62,7 +66,7 @@ class Archive:
             file.unlink()
 
 
-def cached(name, suites, fill):
+def cached(name, suites, fill, architecture=None):
     """A folder that `fill(archive, folder)` makes once. Remove it to get newer packages."""
     folder = CACHE / name
     CACHE.mkdir(parents=True, exist_ok=True)
@@ -72,16 +76,17 @@ def cached(name, suites, fill):
             with tempfile.TemporaryDirectory(dir=CACHE) as scratch:
                 draft = Path(scratch) / "draft"
                 draft.mkdir()
-                fill(Archive(Path(scratch) / "apt", suites), draft)
+                fill(Archive(Path(scratch) / "apt", suites, architecture), draft)
                 draft.rename(folder)
     return folder
 
 
-def kernel(name, suites, metapackage, modules):
+def kernel(name, suites, flavour, modules):
     """A folder with the kernel as `vmlinuz`, and `root/` with those modules and what they need."""
 
     def fill(archive, tree):
-        (image,) = [package for package in archive.dependencies(metapackage) if package.startswith("linux-image-")]
+        needs = archive.dependencies(f"linux-image-{flavour}")
+        (image,) = [package for package in needs if package.startswith("linux-image-")]
         release = image.removeprefix("linux-image-")
         # Newer kernels are split into several packages.
         parts = [part for part in archive.dependencies(image) if part.endswith(release)]
@@ -104,17 +109,18 @@ def kernel(name, suites, metapackage, modules):
         next(path for path in whole.rglob("vmlinuz*") if not path.is_symlink()).rename(tree / "vmlinuz")
         shutil.rmtree(whole)
 
-    return cached(f"linux-{name}-{zlib.crc32(repr(modules).encode()):08x}", suites, fill)
+    return cached(f"linux-{name}-{zlib.crc32(repr(modules).encode()):08x}", suites, fill, flavour.split("-")[0])
 
 
-def qemu():
+def qemu(processor="x86_64"):
     """The start of a command that runs a QEMU which emulates FDP, as 8.0 and later do."""
-    if shutil.which("qemu-system-x86_64"):
-        if int(re.search(r"version (\d+)", run("qemu-system-x86_64", "--version").stdout)[1]) >= 8:
-            return ["qemu-system-x86_64"]
-    packages = ["qemu-system-x86", "qemu-system-common", "qemu-system-data", "seabios"]
+    program = f"qemu-system-{processor}"
+    if shutil.which(program) and int(re.search(r"version (\d+)", run(program, "--version").stdout)[1]) >= 8:
+        return [program]
+    packages = ["qemu-system-common", "qemu-system-data"]
+    packages += ["qemu-system-x86", "seabios"] if processor == "x86_64" else ["qemu-system-arm"]
     root = cached(
-        "qemu",
+        f"qemu-{processor}",
         ["bookworm-backports", "bookworm"],
         lambda archive, tree: archive.unpack_with_missing_libraries(packages, tree),
     )
@@ -124,6 +130,6 @@ def qemu():
         "env",
         f"LD_LIBRARY_PATH={libraries}:{root}/lib/x86_64-linux-gnu",
         f"QEMU_MODULE_DIR={libraries}/qemu",
-        root / "usr/bin/qemu-system-x86_64",
+        root / "usr/bin" / program,
         *[word for folder in firmware for word in ("-L", folder)],
     ]

@@ -10,10 +10,11 @@ from aged import has_read_ages
 from harness import run
 
 SCSI_DEBUG = Path("/sys/bus/pseudo/drivers/scsi_debug")
+QEMU_MARKS = {Path("/sys/class/dmi/id/sys_vendor"): "QEMU", Path("/proc/device-tree/compatible"): "dummy-virt"}
 
 only_in_a_guest = pytest.mark.skipif(
-    "QEMU" not in Path("/sys/class/dmi/id/sys_vendor").read_text()
-    or not SCSI_DEBUG.exists()
+    not any(maker.exists() and mark in maker.read_text() for maker, mark in QEMU_MARKS.items())
+    or not (SCSI_DEBUG.exists() or Path("/sys/module/virtio_scsi").exists())
     or " / 9p " not in Path("/proc/mounts").read_text(),
     reason="it writes to every disk",
 )

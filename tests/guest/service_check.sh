@@ -10,7 +10,9 @@ eventually() {
     sleep 1
   done
 }
-drive() { flashcast status --json | jq -e ".devices.nvme0n1 | $1"; }
+# Plain `jq -e` succeeds on no input.
+holds() { jq -e --null-input "input | $1"; }
+drive() { flashcast status --json | holds ".devices.nvme0n1 | $1"; }
 property() { systemctl show --value --property "$1" flashcast; }
 restarted() { [ "$(property NRestarts)" = "$1" ] && systemctl is-active flashcast; }
 load() {
@@ -42,7 +44,7 @@ as_nobody --clear-groups test ! -r /run/flashcast/forecast/nvme0n1
 
 # The sandbox leaves it the reasons of waits, and the command lines.
 dd if=/dev/nvme0n1 of=/dev/null bs=64k count=300 iflag=direct
-flashcast blocked --json | jq -e '.warnings == [] and
+flashcast blocked --json | holds '.warnings == [] and
   any(.processes[]; .reasons.read > 0 and (.command // "" | startswith("dd if=/dev/nvme0n1")))'
 
 # A bad reload fails and changes nothing. A good one applies.
@@ -77,6 +79,14 @@ eventually fresh
 systemctl enable --now flashcast-wear
 systemctl restart flashcast
 eventually drive '.placement.wear_source == "drive"'
+# Its sandbox lets smartctl read a SATA drive, though QEMU's has no counter of wear.
+sata_is_read() { journalctl -u flashcast-wear | grep 'sda: no counter of its wear'; }
+eventually sata_is_read
+
+flashcast layout example 2>&1 | grep 'install the package flashcast-layout'
+dpkg --install /root/layout.deb
+flashcast layout example | holds '.objects | length == 12'
+dpkg --purge flashcast-layout
 
 # A reinstall keeps the configuration and the model. A purge leaves nothing.
 dpkg --install /root/flashcast.deb
@@ -97,7 +107,7 @@ state='{model_version, reference_classes, writes: .streams.drive_writes, worn: .
 before=$(drive "$state")
 released=$(flashcast status --json | jq .version)
 dpkg --install --force-confold /root/flashcast.deb
-flashcast status --json | jq -e ".version != $released"
+flashcast status --json | holds ".version != $released"
 grep retrain_every /etc/flashcast/flashcast.toml
 sleep 5 # Wear is reported at a retrain.
 drive "$state"

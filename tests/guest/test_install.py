@@ -3,28 +3,13 @@
 import os
 import shutil
 import subprocess
-from pathlib import Path
 
 from harness import BUILD, ROOT, needs_root, run
+from images import bootstrap
 from installed import check_installed_tree
-from machine import HERE, boot, nvme_drive
+from machine import HERE, boot_systemd, nvme_drive
 
 LAST_RELEASE = "ca6e178"
-CHECK_UNIT = """[Service]
-Type=oneshot
-ExecStart=/bin/sh /root/service_check.sh
-ExecStopPost=/bin/systemctl poweroff --force
-StandardOutput=tty
-TTYPath=/dev/ttyS0
-"""
-
-
-def apt_sources():
-    return [
-        path
-        for path in [Path("/etc/apt/sources.list"), *Path("/etc/apt/sources.list.d").glob("debian*")]
-        if path.is_file()
-    ]
 
 
 def compile_all(build):
@@ -51,39 +36,20 @@ def test_the_package_under_systemd(folder):
     (package,) = (folder / "out").glob("flashcast_*.deb")
     # A minimal Debian with no more than the package says that it needs, so that is checked too.
     depends = run("dpkg-deb", "--field", package, "Depends").stdout
-    wanted = [item.split()[0] for item in depends.split(",")] + ["systemd-sysv", "jq", "python3"]
+    wanted = [item.split()[0] for item in depends.split(",")] + ["systemd-sysv", "jq", "python3", "smartmontools"]
+    wanted += ["libpq5", "libnlopt0"]  # For the layout tool; test_package.py shows that the rest does without.
     root = folder / "root"
-    run(
-        "mmdebstrap",
-        "--variant=apt",
-        f"--include={','.join(wanted)}",
-        "--skip=chroot/mount",
-        f"--aptopt={run('apt-config', 'dump', 'Acquire').stdout}",
-        "bookworm",
-        root,
-        *apt_sources(),
-    )
+    bootstrap(root, *wanted)
     shutil.copy(package, root / "root/flashcast.deb")
     shutil.copy(released_package(), root / "root/released.deb")
-    shutil.copy(HERE / "service_check.sh", root / "root")
-    units = root / "etc/systemd/system"
-    (units / "check.service").write_text(CHECK_UNIT)
-    (units / "multi-user.target.wants").mkdir(exist_ok=True)
-    (units / "multi-user.target.wants/check.service").symlink_to("../check.service")
-    (units / "serial-getty@ttyS0.service").symlink_to("/dev/null")
-    run("mkfs.ext4", "-q", "-d", root, folder / "root.img", "1G")
-
-    console = boot(
-        "6.1",
-        folder,
-        [
-            "-drive",
-            f"file={folder}/root.img,format=raw,if=virtio,cache=unsafe",
-            "-device",
-            "nvme,id=data,serial=data",
-            *nvme_drive(folder, "a", "bus=data"),
-        ],
-    )
+    shutil.copy(*(folder / "out").glob("flashcast-layout_*.deb"), root / "root/layout.deb")
+    drives = [
+        *("-device", "nvme,id=data,serial=data"),
+        *nvme_drive(folder, "a", "bus=data"),
+        *("-drive", "driver=null-co,size=64M,read-zeroes=on,if=none,id=sata"),
+        *("-device", "ide-hd,drive=sata,bus=ide.0,rotation_rate=1,serial=sata"),
+    ]
+    console = boot_systemd(folder, root, HERE / "service_check.sh", drives)
     assert "every service check passed" in console
 
 

@@ -6,9 +6,10 @@ import sys
 
 import pytest
 
+import arm64
 from applications import postgres
 from harness import BUILD, run
-from machine import HERE, KERNELS, boot, fdp_drive, kernel_tree, member_drives, nvme_drive
+from machine import ARM64_KERNELS, HERE, KERNELS, boot, fdp_drive, kernel_tree, member_drives, nvme_drive, share
 from module import build_module
 
 FILES = ["fdp_in_guest.py", "streams_in_guest.py", "in_guest.py", "sources_in_guest.py", "devices_in_guest.py"]
@@ -18,6 +19,8 @@ LACKS = {
     "6.1": {"read ages", "lifetime hints for SCSI", "write streams"},
     "6.12": {"write streams"},
     "newest": set(),
+    "arm64": {"read ages"},
+    "arm64-16k": set(),
 }
 # For CI, which has no time for every test on both: streams on the one, the rest on the other, and counts and sources
 # on both. The guest of 16 processors has the tests across queues.
@@ -34,6 +37,8 @@ VOLUMES = {
     **{f"volumes-{series}": (series, "") for series in ("newest", "6.12", "6.1")},
 }
 WAITS = {"waits": ("6.1", "ext4"), **{f"waits-{series}": (series, "") for series in ("newest", "6.12", "6.1")}}
+ARM64_FILES = ["arm64_in_guest.py", "in_guest.py", "sources_in_guest.py", "waits_in_guest.py"]
+ARM64_TESTS = "arm64_in_guest or counts_equal or live_queue or sources_in_guest or (ext4 and (freeze or lock or commit))"
 
 
 def hardware(folder):
@@ -76,9 +81,9 @@ def drives_to_wait_for(folder):
     slowly = f",throttling.bps-write={4 << 20},throttling.iops-read=50"
     return [
         *("-device", "nvme,id=fast,serial=fast"),
-        *nvme_drive(folder, "a", "bus=fast", megabytes=304),
+        *nvme_drive(folder, "on-fast", "bus=fast", megabytes=304),
         *("-device", "nvme,id=slow,serial=slow"),
-        *nvme_drive(folder, "b", "bus=slow", megabytes=304, limits=slowly),
+        *nvme_drive(folder, "on-slow", "bus=slow", megabytes=304, limits=slowly),
     ]
 
 
@@ -93,30 +98,54 @@ def prepare_tagging(folder):
         run("psql", *connection, "--command", table, "--command", "checkpoint")
 
 
-def run_in_guest(series, folder, chosen, processors=2, files=FILES, drives=hardware):
+def pytest_script(build, given, tests, files, chosen):
     command = [
         "env",
-        f"FLASHCAST_BUILD={BUILD}",
+        f"FLASHCAST_BUILD={build}",
         "FLASHCAST_TEST_PATIENCE=300",
-        f"FLASHCAST_GIVEN={folder}",
+        f"FLASHCAST_GIVEN={given}",
         "PATH=/usr/sbin:/usr/bin",
         "PYTEST_DISABLE_PLUGIN_AUTOLOAD=1",
         *(sys.executable, "-B", "-m", "pytest", "-v", "-rsP", "--tb=short", "--color=no", "--durations=5"),
         *("-k", chosen),
-        *(str(HERE / file) for file in files),
+        *(f"{tests}/{file}" for file in files),
     ]
-    script = f"echo Linux $(uname -r); {shlex.join(command)}; echo status $?"
-    console = boot(series, folder, drives(folder), script, processors)
-    assert "status 0" in console and (series == "newest" or f"Linux {series}." in console)
+    return f"echo Linux $(uname -r); {shlex.join(command)}; echo status $?"
+
+
+def run_in_guest(series, folder, chosen, processors=2, files=FILES, drives=hardware):
+    console = boot(series, folder, drives(folder), pytest_script(BUILD, folder, HERE, files, chosen), processors)
+    assert series == "newest" or f"Linux {series}." in console
+    check_console(series, console)
+
+
+def run_on_arm64(series, folder, chosen):
+    arm64.fill(folder / "given")
+    run("truncate", "--size=64M", folder / "scsi.img")
+    drives = [
+        *hardware(folder),
+        *drives_to_wait_for(folder),
+        *("-drive", f"file={folder}/scsi.img,format=raw,if=none,id=scsi,discard=unmap,cache=unsafe"),
+        *("-device", "virtio-scsi-pci", "-device", "scsi-hd,drive=scsi"),
+        *share(folder / "given", "given"),
+    ]
+    script = pytest_script("/mnt/package/usr", "/mnt", "/mnt/tests/guest", ARM64_FILES, chosen)
+    check_console(series, boot(series, folder, drives, script, system=arm64.system()))
+
+
+def check_console(series, console):
+    assert "status 0" in console
     reasons = set(re.findall(r"^SKIPPED \[\d+\] \S+ (.*?)\s*$", console, re.M))
     assert reasons <= {f"the kernel has no {feature}" for feature in LACKS[series]}
 
 
-@pytest.mark.parametrize("series", [*KERNELS, "16-processors", *TAGGING, *PARTS, *VOLUMES, *WAITS])
+@pytest.mark.parametrize("series", [*KERNELS, "16-processors", *TAGGING, *PARTS, *VOLUMES, *WAITS, *ARM64_KERNELS])
 def test_the_probes_on_emulated_drives(series, folder, pytestconfig):
     chosen = pytestconfig.getoption("--in-guest")
     if series in KERNELS:
         run_in_guest(series, folder, chosen)
+    elif series in ARM64_KERNELS:
+        run_on_arm64(series, folder, chosen or ARM64_TESTS)
     elif series in TAGGING:
         prepare_tagging(folder)
         run_in_guest("newest", folder, chosen or TAGGING[series], files=["tagging_in_guest.py"], drives=drives_to_tag)

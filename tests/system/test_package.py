@@ -1,5 +1,6 @@
 """The .deb and `cmake --install`, unpacked into scratch folders."""
 
+import json
 import re
 
 from harness import BUILD, run
@@ -12,7 +13,16 @@ def test_the_package_works_outside_the_checkout_and_is_well_sandboxed(folder):
     assert {"libbpf1", "libxgboost0", "libzmq5"} <= set(
         re.findall(r"[\w.+-]+", run("dpkg-deb", "--field", package, "Depends").stdout)
     )
+    assert not re.search("libpq|nlopt", run("dpkg-deb", "--field", package, "Depends").stdout)
+    assert run("dpkg-deb", "--field", package, "Recommends").stdout == "flashcast-layout\n"
     run("dpkg-deb", "--extract", package, folder / "root")
+    layout = (folder / "root/usr/bin/flashcast", "layout", "example")
+    assert "install the package flashcast-layout" in run(*layout, status=1).stderr
+    assert "--objects" in run(*layout, "--help").stdout
+    (optional,) = (folder / "out").glob("flashcast-layout_*.deb")
+    assert "libpq5" in run("dpkg-deb", "--field", optional, "Depends").stdout
+    run("dpkg-deb", "--extract", optional, folder / "root")
+    assert len(json.loads(run(*layout, "--objects", 5).stdout)["objects"]) == 5
     check_installed_tree(folder / "root/usr", folder)
     run(folder / "root/usr/bin/flashcastd", "--check-config", "--config", folder / "root/etc/flashcast/flashcast.toml")
 

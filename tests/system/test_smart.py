@@ -1,11 +1,12 @@
-"""`wear --from`, on real drives' reports and on made-up ones with their traps."""
+"""`wear` and `place --from`, on real drives' reports and on made-up ones with their traps."""
 
 import json
+import os
 import random
 
 import pytest
 
-from harness import FLASHCAST, ROOT, flashcast_json, run
+from harness import FLASHCAST, ROOT, Daemon, flashcast_json, needs_root, run, wait_for
 
 REAL = ROOT.parent / "shared/smart"
 MIB_32, GIB = 32 << 20, 1 << 30
@@ -160,3 +161,71 @@ def test_a_field_of_any_type_is_no_crash(folder):
         (folder / str(number)).write_text(json.dumps(spoiled(rng.choice(reports))))
     drives = flashcast_json("wear", "--from", *range(300), cwd=folder, status=1)["devices"]
     assert len(drives) == 300 and all((drive["host_bytes"] or 0) < 1e30 for drive in drives.values())
+
+
+def worn(percent, terabytes, serial="1", **more):
+    """By the standard's statistics, after 1,000 days."""
+    statistics = [(1, 24, terabytes * 10**12 // 512)] + [(7, 8, percent)] * (percent is not None)
+    return ata("Some SSD", statistics=statistics, serial_number=serial, **more)
+
+
+@needs_root
+def test_the_daemon_gets_a_sata_drives_wear_through_smartctl(folder, loop):
+    """No emulated drive has these counters, so a script stands in for smartctl. The install test runs the real one."""
+    (folder / "smartctl").write_text(f'#!/bin/sh\necho "$@" > {folder}/asked\ncat {folder}/report\nexit 4\n')
+    (folder / "smartctl").chmod(0o755)
+    env = {**os.environ, "PATH": f"{folder}:{os.environ['PATH']}"}
+
+    def save(report, status=0):
+        (folder / "report").write_text(json.dumps(report))
+        return run(FLASHCAST, "wear", "--json", "--device", loop, "--save", folder / "wear", env=env, status=status)
+
+    with Daemon(folder / "s", "--device", loop, config=f"wear_dir = '{folder}/wear'\nretrain_every = '1s'") as daemon:
+        drive = json.loads(save(worn(None, 100)).stdout)["devices"][loop]
+        assert (drive["host_bytes"], drive["percent_used"], drive["remaining_days"]) == (1e14, None, None)
+        assert wait_for(lambda: daemon.device(loop)["streams"].get("wear"))["percent_used"] is None
+        assert "flashcast_endurance_used_ratio" not in daemon.metrics()
+
+        drive = json.loads(save(worn(20, 100)).stdout)["devices"][loop]
+        assert (drive["percent_used"], drive["remaining_days"], drive["log"]) == (20, 4000, "ata_statistics")
+        wait_for(lambda: daemon.device(loop)["placement"]["wear_source"] == "drive")
+        placement = daemon.device(loop)["placement"]
+        assert placement["worn_gb"] / placement["write_limit_gb"] == pytest.approx(0.2)
+        assert f'flashcast_endurance_used_ratio{{device="{loop}"}} 0.2\n' in daemon.metrics()
+    asked = (folder / "asked").read_text().split()
+    assert asked[-1] == f"/dev/{loop}" and "--nocheck=standby" in asked
+    assert f"{loop}: it is a hard disk" in save(worn(None, 1, rotation_rate=7200), status=1).stderr
+
+
+def test_place_takes_reports_as_a_fleet(folder):
+    reports = {
+        "old": worn(80, 400, "A"),
+        "young": worn(10, 50, "B"),
+        "new": worn(0, 1, "C"),
+        "young-before": worn(5, 25, "B", power_on_time={"hours": 12_000}),
+        "disk": worn(None, 1, "D", rotation_rate=7200),
+        "failed": {"smartctl": {"messages": [{"string": "Permission denied"}]}},
+    }
+    for name, report in reports.items():
+        (folder / f"{name}.json").write_text(json.dumps(report))
+    (folder / "w.csv").write_text(
+        "name,arrival_day,size_gb,iops,write_ratio,write_gb_per_day,sequential_ratio\nlogs,0,400,10,1,50,0.5\n"
+    )
+    files = ("--from", *(f"{name}.json" for name in reports))
+    fleet = flashcast_json("place", *files, cwd=folder)
+    days = {name: drive["days_left"] for name, drive in fleet["drives"].items()}
+    assert days == {"old.json": pytest.approx(250), "young.json": pytest.approx(9000), "new.json": None}
+    assert fleet["drives"]["old.json"]["write_gb_per_day"] == pytest.approx(400)
+    assert set(fleet["left_out"]) == {"young-before.json", "disk.json", "failed.json"}
+    assert "hard disk" in fleet["left_out"]["disk.json"] and "Permission denied" in fleet["left_out"]["failed.json"]
+    assert "taken to be empty" in " ".join(run(FLASHCAST, "place", *files, cwd=folder).stdout.split())
+
+    pair = ("--from", "old.json", "young.json", "--add", "w.csv")
+    plan = flashcast_json("place", *pair, cwd=folder)
+    assert plan["best_drive"] == plan["added"]["assignments"]["logs"] == "young.json"
+    assert any("without --disks" in warning for warning in plan["added"]["warnings"])
+    heading = "name,capacity_gb,iops,capex,opex_per_day,write_limit_gb,worn_gb,waf"
+    (folder / "d.csv").write_text(f"{heading}\nB,300,9000,100,0,1000000,0,2\nsome ssd,480,9000,100,0,1000000,0,2\n")
+    plan = flashcast_json("place", *pair, "--disks", "d.csv", cwd=folder)
+    assert plan["drives"]["old.json"]["worn_gb"] == 800_000 and plan["added"]["assignments"]["logs"] == "old.json"
+    assert "no file gives" in run(FLASHCAST, "place", "--from", "disk.json", cwd=folder, status=1).stderr

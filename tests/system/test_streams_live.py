@@ -201,7 +201,7 @@ def test_a_bad_write_fails_as_pwrite_would_and_a_file_is_written_as_it_is(folder
         writes = [(100, 4096, 1), (1 << 20, 4096, 1), ((1 << 20) - 4096, 8192, 1), (0, 0, 1)]
         assert write_tagged(f"/dev/{loop}", folder, "write_stream", writes)["results"] == [-22, -28, 4096, 0]
         assert flashcast_json("streams", "route", loop)["devices"][loop]["route"] == "none"
-        assert "not an NVMe drive" in run(FLASHCAST, "wear", "--device", loop, status=1).stderr
+        assert "smartctl" in run(FLASHCAST, "wear", "--device", loop, status=1).stderr
     (folder / "file").touch()
     assert "streams apply" in write_tagged(folder / "file", folder, "buffered", [(0, 1024, 2)])["explanation"]
     assert (folder / "file").read_bytes() == expected_bytes(0, 1024)

@@ -1,5 +1,6 @@
 add_executable(unit_tests
   collectors_test.cpp
+  containers_test.cpp
   daemon/background_save_test.cpp
   daemon/configuration_test.cpp
   daemon/memory_plan_test.cpp
@@ -55,7 +56,7 @@ if(FLASHCAST_SANITIZE)
 else()
   target_compile_options(unit_tests PRIVATE -O1)
 endif()
-target_link_libraries(unit_tests PRIVATE flashcast_daemon flashcast_tools flashcast_test_support GTest::gtest_main
+target_link_libraries(unit_tests PRIVATE flashcast_daemon flashcast_layout flashcast_tools flashcast_test_support GTest::gtest_main
                       Eigen3::Eigen nlohmann_json::nlohmann_json PkgConfig::libhwy PkgConfig::libmurmurhash rapidcheck)
 
 compile_together(unit_tests)

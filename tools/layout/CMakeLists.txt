@@ -1,10 +1,15 @@
+add_library(flashcast_layout_flags STATIC commands/commands.cpp)
+target_link_libraries(flashcast_layout_flags PUBLIC flashcast_common flashcast_load)
+
+add_executable(flashcast-layout commands/main.cpp)
+target_link_libraries(flashcast-layout PRIVATE flashcast_layout flashcast_layout_flags)
+
 add_library(flashcast_layout STATIC
   advice_report.cpp
   advisor.cpp
   apply_commands.cpp
   commands/advise.cpp
   commands/calibrate.cpp
-  commands/commands.cpp
   commands/description_output.cpp
   commands/estimate.cpp
   commands/example.cpp

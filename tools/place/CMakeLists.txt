@@ -16,6 +16,7 @@ add_library(flashcast_place STATIC
   prometheus.cpp
   scores.cpp
   sheets.cpp
+  smart_fleet.cpp
   target_names.cpp
   trace_profile.cpp)
 target_link_libraries(flashcast_place

@@ -12,6 +12,7 @@ struct Fleet {
   std::vector<std::string> hosts;
   std::vector<std::string> own_choices;  ///< The drives that their hosts would give a new workload.
   std::map<std::string, std::string> left_out;  ///< By host, the reason.
+  std::vector<std::string> warnings;            ///< The server's.
 };
 
 /// Every daemon that was scraped in the last week. One whose last scrape is over `oldest` ago, or

@@ -23,7 +23,9 @@ PlannedPool pool_in_service(std::span<const MeasuredDrive> fleet) {
     pool.names.push_back(drive.name);
   }
   if (pool.drives.empty())
-    throw Error("no healthy drive has a price", "set placement.disks on the daemons");
+    throw Error(
+        "no healthy drive has a price",
+        "set placement.disks on the daemons, or with --from give each drive a row in --disks");
   return pool;
 }
 

@@ -202,10 +202,14 @@ void add_tables(const WorkloadProfile& profile, report::Report& report) {
 }
 
 void add_sources(const WorkloadProfile& profile, Json& json, report::Report& report) {
-  for (const history::View view :
-       {history::View::process, history::View::file, history::View::cgroup}) {
+  for (const history::View view : {history::View::process, history::View::file,
+                                   history::View::cgroup, history::View::container}) {
     history::TotalsByName totals(view);
     totals.add(profile.sources());
+    if (view == history::View::container &&
+        std::ranges::all_of(profile.sources().rows,
+                            [](const auto& row) { return row.source.names().container.empty(); }))
+      continue;
     const Json& rows = json["sources"][history::kViewNames.at(static_cast<std::size_t>(view))] =
         totals.rows(1000);
     if (rows.size() > 1 || rows.at(0).at("name") != "unknown")

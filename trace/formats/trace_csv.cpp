@@ -35,14 +35,16 @@ enum Standard {
   kParentPid,
   kStarted,
   kCommand,
+  kContainer,
+  kFileInClaim,
   kColumnCount
 };
 
 constexpr std::array<std::string_view, kColumnCount> kColumnNames{
-    "time_ns",        "op",     "offset",    "size",        "latency_ns", "device",
-    "request_flags",  "errno",  "cgroup_id", "used_share",  "process",    "thread",
-    "file",           "cgroup", "queued_ns", "read_age_ns", "pid",        "parent_pid",
-    "started_unix_s", "command"};
+    "time_ns",        "op",      "offset",    "size",         "latency_ns", "device",
+    "request_flags",  "errno",   "cgroup_id", "used_share",   "process",    "thread",
+    "file",           "cgroup",  "queued_ns", "read_age_ns",  "pid",        "parent_pid",
+    "started_unix_s", "command", "container", "file_in_claim"};
 constexpr std::size_t kAbsent = ~std::size_t{0};
 constexpr int kMostLinesAboveHeader = 100;
 
@@ -248,6 +250,8 @@ class TraceCsv final : public FormatReader {
     names_.thread = name(kThread);
     names_.file = name(kFile);
     names_.cgroup = name(kCgroupName);
+    names_.container = name(kContainer);
+    names_.file_in_claim = name(kFileInClaim);
     if (info_.has_identities) {
       const auto number = [&](Standard column) {
         return static_cast<std::uint32_t>(is_blank(field(column)) ? 0 : whole(column, 0xFFFFFFFF));

@@ -52,7 +52,8 @@ struct BlockHeader {
 };
 
 /// From version 2. The names follow the planes: each source's four, with a zero after each.
-/// From version 4, its command line, PID, parent and start follow those in the same way.
+/// From version 4, its command line, PID, parent, start, container and file in a claim follow those
+/// in the same way.
 template <std::size_t kCount>
 struct WithNames : BlockHeader<kCount> {
   std::uint64_t name_bytes;
@@ -72,7 +73,7 @@ class SourceList {
     for (const std::string& name :
          {source->process, source->thread, source->file, source->cgroup, identity.command,
           std::to_string(identity.pid), std::to_string(identity.parent),
-          std::to_string(identity.started_unix_s)}) {
+          std::to_string(identity.started_unix_s), source->container, source->file_in_claim}) {
       if (name.size() > kLongestName || name.find('\0') != name.npos) {
         throw Error(
             fmt::format("a recording cannot hold the name {}", quote(name)),
@@ -113,6 +114,8 @@ std::vector<SourceRef> parse_sources(std::string_view names, int version) {
       take_number(source.identity.pid);
       take_number(source.identity.parent);
       take_number(source.identity.started_unix_s);
+      source.container = take_name();
+      source.file_in_claim = take_name();
     }
     sources.emplace_back(std::move(source));
   }

@@ -51,7 +51,7 @@ ReadAgeCollector::Lease ReadAgeCollector::lease() {
   if (Lease held = links_.lock()) return held;
   if (!skeleton_) {
     const auto opened = open_skeleton<read_ages_probes>("open the probes of read ages");
-    opened->rodata->page_shift = std::countr_zero(static_cast<unsigned>(::getpagesize()));
+    opened->rodata->kernel_page_shift = std::countr_zero(static_cast<unsigned>(::getpagesize()));
     share_maps(*opened->obj, sources_.object());
     if (read_ages_probes::load(opened.get()) != 0) throw refusal("load the probes of read ages");
     skeleton_ = opened;

@@ -92,7 +92,7 @@ void RequestCollector::load(const KernelTypes& types, bool reads_memory) {
   auto& settings = *skeleton_->rodata;
   settings.probes_nest = types.lets_a_probe_interrupt_itself() ? 1 : 0;
   settings.finds_sources = counts_by_source() ? 1 : 0;
-  settings.page_shift = std::countr_zero(static_cast<unsigned>(::getpagesize()));
+  settings.kernel_page_shift = std::countr_zero(static_cast<unsigned>(::getpagesize()));
   settings.reads_passthrough = reads_memory ? 1 : 0;
 
   const std::vector<fc_processor> processors = deal_rows();

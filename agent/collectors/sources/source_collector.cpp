@@ -30,7 +30,7 @@ class SourceProbes final : public SourceCollector {
                               types.has_tracepoint("writeback_dirty_folio"));
     bpf_program__set_autoload(skeleton_->progs.on_dirty_page,
                               types.has_tracepoint("writeback_dirty_page"));
-    skeleton_->rodata->page_shift = std::countr_zero(static_cast<unsigned>(::getpagesize()));
+    skeleton_->rodata->kernel_page_shift = std::countr_zero(static_cast<unsigned>(::getpagesize()));
     const bool finds_read_ages = types.lacks_for_read_ages().empty() &&
                                  !earlier.settings().switched_off.contains("read_ages");
     skeleton_->rodata->finds_read_ages = finds_read_ages ? 1 : 0;

@@ -89,7 +89,7 @@ VolumeCollector::VolumeCollector(const Collectors& earlier, const KernelTypes& t
 
 void VolumeCollector::load() {
   skeleton_->rodata->finds_sources = counts_by_source() ? 1 : 0;
-  skeleton_->rodata->page_shift = std::countr_zero(static_cast<unsigned>(::getpagesize()));
+  skeleton_->rodata->kernel_page_shift = std::countr_zero(static_cast<unsigned>(::getpagesize()));
   const MappedArray rows("template", sizeof(fc_volume_counters), requests_.rows());
   bpf_map__set_inner_map_fd(skeleton_->maps.volume_counters, rows.map.get());
   if (sources_ != nullptr) share_maps(*skeleton_->obj, sources_->object());

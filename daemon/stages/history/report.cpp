@@ -8,15 +8,27 @@
 namespace flashcast {
 namespace {
 
+/// As cAdvisor has them, so that the two can be joined.
+std::string container_labels(std::string_view name) {
+  const std::size_t first = name.find('/');
+  if (first == name.npos) return label("container", name);
+  const std::size_t second = std::min(name.find('/', first + 1), name.size());
+  return fmt::format("{},{},{}", label("namespace", name.substr(0, first)),
+                     label("pod", name.substr(first + 1, second - first - 1)),
+                     label("container", name.substr(std::min(second + 1, name.size()))));
+}
+
 void add_view(Exposition& out, const std::string& device, const NamedCounters& counters,
               bool is_of_volume) {
   const std::string kind(history::kViewNames.at(static_cast<std::size_t>(counters.view())));
   // Two names can become one label, and a series must not be there twice.
   std::map<std::string, Activity> series;
   for (const auto& [name, entry] : counters.entries()) {
+    const std::string of_source =
+        counters.view() == history::View::container ? container_labels(name) : label(kind, name);
     for (const Op op : kPredictedOps) {
       if (entry.totals[op].empty()) continue;
-      series[fmt::format("{},{},{}", device, label(kind, name), label("op", name_of(op)))] +=
+      series[fmt::format("{},{},{}", device, of_source, label("op", name_of(op)))] +=
           entry.totals[op];
     }
   }

@@ -75,6 +75,7 @@ class DeviceHistory final : public DeviceStage {
     report->bytes = keeper_.bytes();
     report->is_of_volume = context_.disk.volume.has_value();
     report->counters.push_back(keeper_.counters(history::View::cgroup));
+    report->counters.push_back(keeper_.counters(history::View::container));
     if (context_.settings<HistorySettings>().names_in_metrics)
       report->counters.push_back(keeper_.counters(history::View::process));
     snapshot.parts.push_back(std::move(report));

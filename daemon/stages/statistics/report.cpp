@@ -103,8 +103,10 @@ Json StatisticsReport::summary_json() const {
     total.merge(last->by_op[op]);
   }
   Json cgroups = Json::object();
-  for (const auto& [name, stats] : last->by_cgroup)
-    cgroups[name] = stats_json(stats, so_far, last->seconds, all_predicted);
+  for (const auto& [path, container, stats] : last->by_cgroup) {
+    cgroups[path] = stats_json(stats, so_far, last->seconds, all_predicted);
+    if (!container.empty()) cgroups[path]["container"] = container;
+  }
   return {{"unix_time", last->ended_unix_s},
           {"seconds", last->seconds},
           {"model_version", model_version},

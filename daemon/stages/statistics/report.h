@@ -8,7 +8,12 @@ namespace flashcast {
 /// What a device did between two ticks.
 struct LastSecond {
   PerOp<LatencyStats> by_op{};
-  std::vector<std::pair<std::string, LatencyStats>> by_cgroup{};
+  struct OfCgroup {
+    std::string path;
+    std::string container;
+    LatencyStats stats;
+  };
+  std::vector<OfCgroup> by_cgroup{};
   std::int64_t ended_unix_s = 0;
   double seconds = 0;
   std::uint64_t dropped = 0;

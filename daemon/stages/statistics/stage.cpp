@@ -68,8 +68,9 @@ class DeviceStatistics final : public DeviceStage {
         predictor != nullptr ? growth(unpredicted_, sum_of(predictor->unpredicted())) : 0};
     for (const auto& [id, stats] : std::exchange(counters.interval.by_cgroup, {})) {
       if (stats.measured.count() == 0) continue;
-      second.by_cgroup.emplace_back(
-          id == IntervalStats::kOtherCgroups ? "others" : context_.feed.names().cgroup(id), stats);
+      Namer& names = context_.feed.names();
+      const std::string path = id == IntervalStats::kOtherCgroups ? "others" : names.cgroup(id);
+      second.by_cgroup.push_back({path, names.container(path), stats});
     }
     keep(std::move(second));
   }

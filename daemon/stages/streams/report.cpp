@@ -124,7 +124,7 @@ Json StreamReport::streams_json() const {
     json["wear"] = {
         {"log", wear->log},
         {"read_at", wear->read_at_unix_s},
-        {"percent_used", wear->percent_used},
+        {"percent_used", wear->percent_used ? Json(*wear->percent_used) : Json()},
         {"lifetime_waf",
          wear->media_bytes > 0 ? rounded(wear->media_bytes / wear->host_bytes) : Json()}};
   }
@@ -152,10 +152,10 @@ void StreamReport::add_to_metrics(Exposition& out, const std::string& device) co
               cpu_seconds);
   out.counter("flashcast_stream_trials_skipped_pages_total",
               "Sampled page writes that the simulations had no time for.", device, skipped_pages);
-  if (wear) {
+  if (wear && wear->percent_used) {
     out.gauge("flashcast_endurance_used_ratio",
               "The share of its rated writes that the drive says it has used.", device,
-              wear->percent_used / 100);
+              *wear->percent_used / 100);
   }
 
   out.gauge("flashcast_stream_policy_info", "The policy that is advised.",

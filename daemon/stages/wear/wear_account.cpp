@@ -2,19 +2,11 @@
 
 #include <algorithm>
 
+#include "agent/placement/measured_drive.h"
 #include "base/process/usage.h"
-#include "base/text.h"
 #include "daemon/stages/wear/settings.h"
 
 namespace flashcast {
-namespace {
-
-/// Usual for TLC flash.
-constexpr double kAssumedCycles = 3000;
-/// Stands for a limit that is not known.
-constexpr double kAnyIops = 1e9;
-
-}  // namespace
 
 WearAccount::WearAccount(StageContext& context)
     : context_(context),
@@ -41,32 +33,14 @@ void WearAccount::tick() {
 }
 
 placement::MeasuredDrive WearAccount::described() const {
-  placement::MeasuredDrive drive;
-  const std::vector<placement::Drive>& rows = context_.settings<WearSettings>().drives;
-  for (const std::string& name : {disk_.identity, host_name() + '/' + disk_.name, disk_.name,
-                                  "/dev/" + disk_.name, disk_.product}) {
-    const auto row = std::ranges::find(rows, to_lower(name),
-                                       [](const auto& each) { return to_lower(each.name); });
-    if (row == rows.end()) continue;
-    static_cast<placement::Drive&>(drive) = *row;
-    drive.priced = row->capex + row->opex_per_day > 0;
-    drive.limit_from = "given";
-    drive.name = disk_.name;
-    return drive;
-  }
-  drive.name = disk_.name;
-  drive.iops = kAnyIops;
   // A trace does not tell its drive's size.
-  drive.capacity_gb =
-      disk_.capacity_bytes > 0 ? static_cast<double>(disk_.capacity_bytes) / 1e9 : 1000;
-  drive.write_limit_gb = kAssumedCycles * drive.capacity_gb;
-  drive.curve = placement::kGenericCurve;
-  drive.curve_from = "generic";
-  const std::optional<Wear>& wear = context_.results.wear;
-  if (wear && wear->media_bytes > 0 && wear->host_bytes > 100 * wear->unit_bytes) {
-    drive.curve = {std::max(wear->media_bytes / wear->host_bytes, 0.01)};
-    drive.curve_from = "drive";
-  }
+  placement::MeasuredDrive drive = placement::describe_drive(
+      context_.settings<WearSettings>().drives,
+      {disk_.identity, host_name() + '/' + disk_.name, disk_.name, "/dev/" + disk_.name,
+       disk_.product},
+      disk_.capacity_bytes > 0 ? static_cast<double>(disk_.capacity_bytes) / 1e9 : 1000,
+      context_.results.wear);
+  drive.name = disk_.name;
   return drive;
 }
 
@@ -82,21 +56,7 @@ placement::MeasuredDrive WearAccount::measure() {
   drive.observed_days = ledger_.days();
   drive.solid_state = !disk_.rotational;
   drive.age_days += std::max(ledger_.days(), 1e-6);
-  if (wear) {
-    const double used = wear->percent_used / 100;
-    const double flash_gb = wear->media_bytes > 0 ? wear->media_bytes / 1e9 : 0;
-    // The counter is in whole percent, so below 2% it says too little of the limit.
-    if (drive.limit_from != std::string_view("given") && used >= 0.02) {
-      const double so_far_gb =
-          flash_gb > 0 ? flash_gb : wear->host_bytes / 1e9 * drive.curve.at(0.5);
-      if (so_far_gb > 0)
-        std::tie(drive.write_limit_gb, drive.limit_from) = std::pair(so_far_gb / used, "drive");
-    }
-    drive.worn_gb =
-        used > 0 ? used * drive.write_limit_gb : std::min(flash_gb, drive.write_limit_gb / 100);
-    drive.wear_from = "drive";
-    drive.written_gb = std::max(drive.written_gb, wear->host_bytes / 1e9);
-  }
+  if (wear) placement::take_counters(*wear, drive);
   drive.read_ns = latency_ns_[Op::read];
   drive.write_ns = latency_ns_[Op::write];
   for (const auto& [cgroup, name, profile] : ledger_.entries()) {

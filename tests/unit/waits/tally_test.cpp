@@ -223,7 +223,9 @@ SourceRef stored_source() {
                     "postgres",
                     "/db/wal",
                     "/db.service",
-                    {41, 40, 1'800'000'000, "postgres: walwriter"}});
+                    {41, 40, 1'800'000'000, "postgres: walwriter"},
+                    "shop/db-0/postgres",
+                    "shop/data:/wal"});
 }
 
 WaitRow stored_wait() {

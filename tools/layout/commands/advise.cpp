@@ -8,7 +8,7 @@
 #include "tools/layout/advice_report.h"
 #include "tools/layout/advisor.h"
 #include "tools/layout/apply_commands.h"
-#include "tools/layout/commands/commands.h"
+#include "tools/layout/commands/runs.h"
 #include "tools/layout/problem_file.h"
 
 namespace flashcast::layout {
@@ -27,6 +27,8 @@ Problem problem_from(const Arguments& arguments) {
   }
   return problem;
 }
+
+}  // namespace
 
 int run_advise(const Arguments& arguments) {
   const Shape shape = arguments.has("--no-striping")
@@ -60,30 +62,6 @@ int run_advise(const Arguments& arguments) {
   for (const std::string& note : commands.notes) report.paragraph(note);
   findings.deliver(report, json);
   return 0;
-}
-
-}  // namespace
-
-Command advise_command() {
-  return {
-      "advise",
-      "Find the layout that leaves the busiest target least busy",
-      "It prints the commands that would apply it, and never runs them.",
-      {{.name = "files",
-        .value = "PROBLEM",
-        .help = "JSON with the objects and the targets, in one file or several",
-        .required = true,
-        .repeatable = true},
-       {"--regular", "", "Spread each object evenly over its targets, which takes fewer volumes"},
-       {"--no-striping", "", "Put each object on one target, which needs no LVM"},
-       {.name = "--pin",
-        .value = "OBJECT=TARGETS",
-        .help = "Spread it evenly over these; may be repeated",
-        .repeatable = true},
-       {"--volume-group", "NAME", "For the LVM commands", "vg0"},
-       kReportOption,
-       kJsonOption},
-      run_advise};
 }
 
 }  // namespace flashcast::layout

@@ -5,11 +5,10 @@
 #include "base/text.h"
 #include "tools/calibrate/calibration.h"
 #include "tools/common/findings.h"
-#include "tools/layout/commands/commands.h"
+#include "tools/layout/commands/runs.h"
 #include "tools/load/target_flags.h"
 
 namespace flashcast::layout {
-namespace {
 
 int run_calibrate(const Arguments& arguments) {
   const std::chrono::nanoseconds duration = arguments.duration("--duration");
@@ -39,24 +38,6 @@ int run_calibrate(const Arguments& arguments) {
   report.table(costs, "The time that a request takes of " + arguments.text("--target"));
   findings.deliver(report, json);
   return 0;
-}
-
-}  // namespace
-
-Command calibrate_command() {
-  return {"calibrate",
-          "Measure a drive's cost table",
-          "It writes, with the guards of `workload run`. Name the output as a target's drive.\n"
-          "`estimate build --calibrate PATH --cost-table FILE` makes it in one run with an "
-          "estimate database.",
-          {{.name = "output", .value = "FILE", .help = "The cost table to write", .required = true},
-           {.name = "--target", .value = "PATH", .help = kTargetHelp, .required = true},
-           kOverwriteOption,
-           kWipeOption,
-           {"--duration", "DURATION", "For all 200 points together", "2min"},
-           kCalibratedSizeOption,
-           kJsonOption},
-          run_calibrate};
 }
 
 }  // namespace flashcast::layout

@@ -1,16 +1,23 @@
 #pragma once
 
+// The tool is a program of its own, flashcast-layout, so that only its package needs PostgreSQL's
+// libraries. `flashcast` has just these flags, for its help, its manual page and completion.
+
 #include "base/process/command_line.h"
 
 namespace flashcast::layout {
 
-/// `flashcast layout`, with all of those below.
-Command command();
+using Run = int (*)(const Arguments&);
 
-Command example_command();
-Command estimate_command();
-Command fit_command();
-Command calibrate_command();
-Command advise_command();
+struct Runs {
+  Run example;
+  Run estimate;
+  Run fit;
+  Run calibrate;
+  Run advise;
+};
+
+/// `flashcast layout`.
+Command command(const Runs& runs);
 
 }  // namespace flashcast::layout

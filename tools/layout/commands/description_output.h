@@ -7,12 +7,6 @@
 
 namespace flashcast::layout {
 
-inline const Option kPostgresOption{
-    "--postgres", "CONNECTION",
-    "A database's name, a URI, or libpq's keywords; PGHOST and its kin apply"};
-inline const Option kDescriptionOption{"--output", "FILE",
-                                       "Write the description there, and print a table of it", "-"};
-
 /// Writes the description to --output.
 class DescriptionOutput {
  public:

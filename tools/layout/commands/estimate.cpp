@@ -3,8 +3,8 @@
 #include <nlohmann/json.hpp>
 
 #include "base/text.h"
-#include "tools/layout/commands/commands.h"
 #include "tools/layout/commands/description_output.h"
+#include "tools/layout/commands/runs.h"
 #include "tools/layout/from_sql.h"
 
 namespace flashcast::layout {
@@ -30,7 +30,9 @@ void override_host_settings(const Arguments& arguments, sql::Settings& settings)
   take("--max-request", 1 << 30, settings.largest_request);
 }
 
-int run_layout_estimate(const Arguments& arguments) {
+}  // namespace
+
+int run_estimate(const Arguments& arguments) {
   const bool from_statistics = arguments.has("--pg-stat-statements");
   if (from_statistics == arguments.has("files"))
     throw UsageError("give a file of statements, or --pg-stat-statements");
@@ -49,37 +51,6 @@ int run_layout_estimate(const Arguments& arguments) {
                                   {"page_cache", settings.page_cache},
                                   {"read_ahead", settings.read_ahead}});
   return 0;
-}
-
-}  // namespace
-
-Command estimate_command() {
-  return {
-      "estimate",
-      "Describe a PostgreSQL workload from its SQL, without running it",
-      "It takes plans and sizes from the server in a read-only transaction, and simulates them.",
-      {{.name = "files",
-        .value = "FILE.sql",
-        .help = "Statements, each after an optional `-- weight: N`; or a pgbench script",
-        .repeatable = true},
-       {"--pg-stat-statements", "", "Take the statements and weights from that extension"},
-       kPostgresOption,
-       {.name = "--throughput",
-        .value = "PER_SECOND",
-        .help = "Transactions a second; with --pg-stat-statements, statements",
-        .required = true},
-       {"--concurrency", "N", "How many run at once", "1"},
-       {"--duration", "DURATION",
-        "How much to simulate (default: two checkpoints, or ten of each transaction)"},
-       {"--cold", "", "Start with empty caches"},
-       {"--memory", "SIZE",
-        "Linux's page cache (default: effective_cache_size less shared_buffers)"},
-       {"--read-ahead", "SIZE", "Default: the disk's if the server is on this host, or 128KiB"},
-       {"--max-request", "SIZE", "Default: the same, or 1280KiB"},
-       {"--skip-unplanned", "", "Leave out a statement that does not plan, with a warning"},
-       kDescriptionOption,
-       kJsonOption},
-      run_layout_estimate};
 }
 
 }  // namespace flashcast::layout

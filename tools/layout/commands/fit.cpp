@@ -2,8 +2,8 @@
 
 #include <nlohmann/json.hpp>
 
-#include "tools/layout/commands/commands.h"
 #include "tools/layout/commands/description_output.h"
+#include "tools/layout/commands/runs.h"
 #include "tools/layout/from_trace.h"
 #include "tools/layout/postgres/catalog_reader.h"
 #include "trace/trace_options.h"
@@ -29,7 +29,9 @@ std::vector<Object> map_objects(const Arguments& arguments, ExtentMap& map) {
   return objects;
 }
 
-int run_layout_fit(const Arguments& arguments) {
+}  // namespace
+
+int run_fit(const Arguments& arguments) {
   DescriptionOutput description(arguments);
   Trace trace(arguments.text("trace"), trace_options_from(arguments));
   ExtentMap map;
@@ -38,24 +40,6 @@ int run_layout_fit(const Arguments& arguments) {
   description.deliver(
       traced, {{"source", "traced"}, {"seconds", traced.seconds}, {"requests", traced.count}});
   return 0;
-}
-
-}  // namespace
-
-Command fit_command() {
-  return {"fit", "Describe a workload from a recording, by relation or by file",
-          "Blocks are mapped by where the files lie now, so run it on the same host, soon after "
-          "recording.",
-          with_trace(Traces::one,
-                     {kPostgresOption,
-                      {"--data-dir", "DIR", "The server's data directory, if it does not say"},
-                      {.name = "--folder",
-                       .value = "DIR",
-                       .help = "Take each file below it as an object; may be repeated",
-                       .repeatable = true},
-                      kDescriptionOption,
-                      kJsonOption}),
-          run_layout_fit};
 }
 
 }  // namespace flashcast::layout

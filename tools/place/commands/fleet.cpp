@@ -4,6 +4,7 @@
 
 #include <nlohmann/json.hpp>
 
+#include "agent/placement/drive_sheet.h"
 #include "agent/placement/placement_report.h"
 #include "base/io/text_file.h"
 #include "base/process/clock.h"
@@ -14,6 +15,7 @@
 #include "tools/place/plan_report.h"
 #include "tools/place/planning.h"
 #include "tools/place/sheets.h"
+#include "tools/place/smart_fleet.h"
 
 namespace flashcast::placement {
 namespace {
@@ -27,7 +29,8 @@ void add_drives(const PoolAdvice& fleet, Json& json, report::Report& report) {
     Json about = placement_json(fleet, i);
     table.rows.push_back({drive.name, std::to_string(drive.workloads.size()),
                           report::decimal(about["write_gb_per_day"], 1),
-                          report::decimal(about["waf"], 2),
+                          report::decimal(about["waf"], 2) +
+                              (drive.curve_from == std::string_view("generic") ? " (generic)" : ""),
                           report::percent(drive.worn_gb / std::max(drive.write_limit_gb, 1e-9)),
                           drive.wear_from, drive.limit_from, wear_out_date(about),
                           about["tco_per_gb"].is_null() ? "-" : money(about["tco_per_gb"])});
@@ -81,24 +84,64 @@ std::string selector_from(const Arguments& arguments) {
   return std::string(selector);
 }
 
+void warn_of_left_out(const Fleet& fleet) {
+  for (const auto& [name, reason] : fleet.left_out)
+    log::warning("{} is left out: {}", printable(name), reason);
+}
+
+Fleet fleet_from_server(const Arguments& arguments) {
+  if (arguments.has("--disks"))
+    throw UsageError("--disks is for --from", "each daemon has its own placement.disks");
+  const std::chrono::nanoseconds oldest = arguments.duration("--max-age");
+  Prometheus prometheus(arguments.text("--prometheus"), access_from(arguments));
+  Fleet fleet = read_fleet(prometheus, oldest, selector_from(arguments));
+  fleet.warnings.assign(prometheus.warnings().begin(), prometheus.warnings().end());
+  for (const std::string& warning : fleet.warnings) log::warning("the server says: {}", warning);
+  warn_of_left_out(fleet);
+  if (fleet.drives.empty())
+    throw Error(prometheus.name() + " has current figures from no flashcast daemon");
+  return fleet;
+}
+
+Fleet fleet_from_files(const Arguments& arguments) {
+  Fleet fleet = read_smart_fleet(
+      arguments.all("--from"),
+      arguments.has("--disks") ? read_drives(arguments.text("--disks")) : std::vector<Drive>());
+  warn_of_left_out(fleet);
+  if (fleet.drives.empty()) throw Error("no file gives an SSD's wear and writes");
+  return fleet;
+}
+
+void add_new_workloads(const Arguments& arguments, std::vector<MeasuredDrive> drives,
+                       double horizon_days, Json& json, report::Report& report) {
+  report.heading("With the new workloads");
+  const bool guesses_prices = arguments.has("--from") && !arguments.has("--disks");
+  for (MeasuredDrive& drive : drives) {
+    if (guesses_prices) std::tie(drive.capex, drive.priced) = std::pair(drive.capacity_gb, true);
+  }
+  PlannedPool pool = pool_in_service(drives);
+  add_workloads(pool, read_workloads(arguments.text("--add"), pool.drives), horizon_days);
+  Json& added = json["added"] = plan_json(pool.plan, pool.workloads, pool.names);
+  withhold_guessed_days(drives, added);
+  if (guesses_prices)
+    added["warnings"].push_back("without --disks, each drive costs 1 for each GB of its size");
+  add_plan(added, report);
+}
+
 int run_fleet(const Arguments& arguments) {
-  if (!arguments.has("--prometheus"))
-    throw UsageError("give one of profile, curve, online, offline and compare, or --prometheus URL",
-                     "see --help");
+  const bool from_files = arguments.has("--from");
+  if (from_files == arguments.has("--prometheus")) {
+    throw UsageError(
+        "give one of profile, curve, online, offline and compare, or --prometheus URL, or --from "
+        "FILE",
+        "see --help");
+  }
   const HintSettings settings{days_from(arguments, "--horizon"),
                               arguments.number("--move-cost", 0, 1e9),
                               arguments.number("--least-saving", 0.001, 1),
                               arguments.number("--latency-tolerance", 1, 1e6)};
-  const std::chrono::nanoseconds oldest = arguments.duration("--max-age");
   Findings findings(arguments);
-  Prometheus prometheus(arguments.text("--prometheus"), access_from(arguments));
-  Fleet read = read_fleet(prometheus, oldest, selector_from(arguments));
-  for (const std::string& warning : prometheus.warnings())
-    log::warning("the server says: {}", warning);
-  for (const auto& [host, reason] : read.left_out)
-    log::warning("{} is left out: {}", printable(host), reason);
-  if (read.drives.empty())
-    throw Error(prometheus.name() + " has current figures from no flashcast daemon");
+  Fleet read = from_files ? fleet_from_files(arguments) : fleet_from_server(arguments);
 
   PoolAdvice fleet{std::move(read.drives), {}, unix_seconds()};
   HintKeeper keeper(1);
@@ -114,14 +157,19 @@ int run_fleet(const Arguments& arguments) {
   }
   Json json{{"hosts", read.hosts},
             {"left_out", read.left_out},
-            {"warnings", prometheus.warnings()},
+            {"warnings", read.warnings},
             {"tco_per_gb", hints.bill.per_gb()},
             {"best_drive", hints.best_drive.empty() ? Json() : Json(hints.best_drive)},
             {"best_drive_reason", hints.best_reason},
             {"moves", Json::array()}};
   report::Report report(
-      fmt::format("{} drives on {} hosts", fleet.drives.size(), read.hosts.size()));
-  for (const std::string& warning : prometheus.warnings())
+      from_files ? fmt::format("{} drives, by smartctl", fleet.drives.size())
+                 : fmt::format("{} drives on {} hosts", fleet.drives.size(), read.hosts.size()));
+  if (from_files) {
+    json["assumptions"] = kSmartFleetAssumptions;
+    report.prose(kSmartFleetAssumptions);
+  }
+  for (const std::string& warning : read.warnings)
     report.prose("Warning: this may be only part of the fleet. The server says: " + warning);
   add_drives(fleet, json, report);
   for (const auto& [host, reason] : read.left_out)
@@ -134,18 +182,11 @@ int run_fleet(const Arguments& arguments) {
     report.paragraph(
         fmt::format("Hint: {}: {}.", describe_move(json["moves"].back()), move.reason));
   }
-  if (hints.moves.empty())
+  if (hints.moves.empty() && !from_files)
     report.paragraph(hints.bill.cost > 0 ? "No move is worth its cost."
                                          : "Costs and moves need placement.disks on the daemons.");
-  if (arguments.has("--add")) {
-    report.heading("With the new workloads");
-    PlannedPool pool = pool_in_service(fleet.drives);
-    add_workloads(pool, read_workloads(arguments.text("--add"), pool.drives),
-                  settings.horizon_days);
-    Json& added = json["added"] = plan_json(pool.plan, pool.workloads, pool.names);
-    withhold_guessed_days(fleet.drives, added);
-    add_plan(added, report);
-  }
+  if (arguments.has("--add"))
+    add_new_workloads(arguments, fleet.drives, settings.horizon_days, json, report);
   findings.deliver(report, json);
   return 0;
 }
@@ -158,7 +199,7 @@ Command command() {
       "place",
       "Put workloads where they cost least, and tell when drives wear out",
       "With --prometheus and no subcommand, it plans over every daemon that the server "
-      "scrapes.\nIt never moves data.",
+      "scrapes; with --from, over drives that smartctl has reported on.\nIt never moves data.",
       {{"--prometheus", "URL", "The server, such as http://localhost:9090"},
        {"--selector", "MATCHERS", R"(Only the daemons with these labels, such as cluster="east")"},
        {"--token-file", "FILE", "Has a bearer token"},
@@ -166,6 +207,11 @@ Command command() {
        {"--ca-file", "FILE", "The authority that signed the server's certificate"},
        {"--cert-file", "FILE", "A client's certificate"},
        {"--key-file", "FILE", "Its key, unless that file has it"},
+       {.name = "--from",
+        .value = "FILE...",
+        .help = "Saved output of `smartctl --json`, one for each drive",
+        .repeatable = true},
+       {"--disks", "DISKS.csv", "With --from: prices and limits, by serial number, file or model"},
        {"--add", "WORKLOADS.csv", "Also place these on the fleet"},
        {"--max-age", "DURATION", "Leave out a host whose data is older", "5min"},
        {"--horizon", "DURATION", "Count costs at most this far ahead",
