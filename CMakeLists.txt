@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.25)
-project(flashcast VERSION 0.2.0 LANGUAGES C CXX
+project(flashcast VERSION 0.3.0 LANGUAGES C CXX
         DESCRIPTION "Live latency prediction for block devices")
 
 option(BUILD_TESTING "Build the tests and benchmarks" ON)

@@ -1,5 +1,6 @@
 add_library(flashcast_base STATIC
   archive.cpp
+  io/archive_reader.cpp
   io/byte_stream.cpp
   io/csv.cpp
   io/decompress.cpp
@@ -31,5 +32,5 @@ add_library(flashcast_base STATIC
   text.cpp)
 target_link_libraries(flashcast_base
   PUBLIC fmt::fmt Threads::Threads
-  PRIVATE CLI11::CLI11 nlohmann_json::nlohmann_json PkgConfig::libxxhash PkgConfig::libzstd ZLIB::ZLIB)
+  PRIVATE CLI11::CLI11 nlohmann_json::nlohmann_json PkgConfig::libarchive PkgConfig::libxxhash PkgConfig::libzstd ZLIB::ZLIB)
 compile_together(flashcast_base process/command_line.cpp)

@@ -14,7 +14,7 @@ find_package(PkgConfig REQUIRED)
 find_package(Threads REQUIRED)
 find_package(ZLIB 1.2.13 REQUIRED)
 
-foreach(wanted blkid>=2.38 libbpf>=1.1 libcurl>=7.88 libhwy>=1.0.3 libpq>=15 libsystemd>=252 liburing>=2.3
+foreach(wanted blkid>=2.38 libarchive>=3.6 libbpf>=1.1 libcurl>=7.88 libhwy>=1.0.3 libpq>=15 libsystemd>=252 liburing>=2.3
                libxxhash>=0.8.1 libzmq>=4.3.4 libzstd>=1.5.4 mount>=2.38 ncursesw>=6.4
                nlopt>=2.7 tomlplusplus>=3.3 xgboost>=1.7)
   string(REGEX REPLACE ">=.*" "" library ${wanted})
@@ -24,6 +24,8 @@ endforeach()
 # on its second run, which would compile the daemon again.
 set_target_properties(PkgConfig::libzmq PROPERTIES INTERFACE_COMPILE_OPTIONS ""
                                                    INTERFACE_INCLUDE_DIRECTORIES ${libzmq_INCLUDEDIR})
+
+find_library(PG_QUERY_LIBRARY pg_query REQUIRED)
 
 # Its pkg-config file asks for libraries that only a static link needs, so it gives only the version.
 find_library(NVME_LIBRARY nvme REQUIRED)

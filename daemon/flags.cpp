@@ -43,7 +43,7 @@ const std::vector<std::string>& checked(const Arguments& arguments, const std::s
 std::optional<ReplayOptions> replay_options(const Arguments& arguments) {
   if (!arguments.has("--replay")) {
     for (const char* flag : {"--replay-speed", "--wait-for-subscriber", "--exit-after-replay",
-                             "--format", "--columns", "--reorder-window"}) {
+                             "--format", "--columns", "--member", "--reorder-window"}) {
       if (arguments.has(flag)) throw UsageError(fmt::format("{} needs --replay", flag));
     }
     return std::nullopt;

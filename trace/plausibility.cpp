@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "base/text.h"
+#include "trace/trace.h"
 
 namespace flashcast {
 
@@ -41,7 +42,8 @@ void Plausibility::add(const TracedRequest& row) {
   latency_ns_ += static_cast<double>(row.latency_ns.value_or(0));
 }
 
-std::vector<std::string> Plausibility::doubts(const std::string& format) const {
+std::vector<std::string> Plausibility::doubts(const TraceInfo& info) const {
+  const std::string& format = info.format;
   constexpr double kYearNs = 365.25 * 86'400e9;
   constexpr std::uint64_t kSectorsOfASector = std::uint64_t{512} * 512;
   if (rows_ == 0)
@@ -55,7 +57,19 @@ std::vector<std::string> Plausibility::doubts(const std::string& format) const {
   // The kernel's own tracers leave no doubt of their units, and a burst of theirs can be very fast.
   const bool has_sure_units = format == "recording" || format == "blktrace" || format == "blkparse";
   const auto span_ns = static_cast<double>(last_ns_ - first_ns_);
-  if (!has_sure_units && rows_ > 2 && span_ns > 0 && span_ns / static_cast<double>(rows_ - 1) < 100)
+  if (!info.has_times() && rows_ > 1) {
+    all.push_back(fmt::format(
+        "it has no times, so its duration, rates and queue depths are unknown; its requests are "
+        "taken to come {}",
+        span_ns > 0 ? "one after another" : "all at once"));
+  }
+  // A host's uptime can be such a number too. In too small a unit, the requests would overlap.
+  if (const std::optional<std::string> date = info.clock.doubt();
+      date && !has_sure_units && format != "ftrace" && format != "fio-latency" &&
+      (format != "csv" || timed_ == 0 || latency_ns_ > span_ns))
+    doubt(*date, "its unit may be wrong");
+  if (!has_sure_units && info.has_times() && rows_ > 2 && span_ns > 0 &&
+      span_ns / static_cast<double>(rows_ - 1) < 100)
     doubt(fmt::format("it has {} requests in {}", rows_, format_duration(span_ns)),
           "its times are probably in a larger unit");
   if (span_ns > 2 * kYearNs)

@@ -9,6 +9,8 @@
 
 namespace flashcast {
 
+struct TraceInfo;
+
 /// Tells whether a trace's figures could be a drive's. If not, a unit was probably misread.
 class Plausibility {
  public:
@@ -18,7 +20,7 @@ class Plausibility {
   void add(const TracedRequest& row);
 
   /// Each names the likely cause, and the flag that mends it.
-  [[nodiscard]] std::vector<std::string> doubts(const std::string& format) const;
+  [[nodiscard]] std::vector<std::string> doubts(const TraceInfo& info) const;
 
  private:
   struct DeviceClock {

@@ -18,6 +18,27 @@ std::string list_devices(const TraceInfo& info) {
       fmt::format("{}{}", fmt::join(shown, " "), info.devices.size() > kShown ? " ..." : ""));
 }
 
+/// Why it may have fewer rows than the workload had requests.
+std::vector<std::string> reasons_for_gaps(const TraceInfo& info) {
+  std::vector<std::string> all = info.warnings;
+  if (info.lost_events > 0)
+    all.push_back(fmt::format("the tracer lost {} events", info.lost_events));
+  if (info.other_commands > 0) {
+    std::string& text = all.emplace_back(fmt::format(
+        "{} commands that are no read, write, sync or discard were left out", info.other_commands));
+    for (const char* lead = ", such as "; const auto& [word, line] : info.unknown_operations)
+      text += fmt::format("{}{} in line {}", std::exchange(lead, ", "), quote(word), line);
+    if (!info.unknown_operations.empty() && info.format == "columns")
+      text += "; say what each means in --columns, as in read=0,write=1";
+  }
+  if (info.foreign_lines > 0) {
+    all.push_back(
+        fmt::format("{} lines among its rows are no rows, and were skipped; the first is {}",
+                    info.foreign_lines, info.first_foreign_line));
+  }
+  return all;
+}
+
 }  // namespace
 
 bool TraceInfo::is_chosen(std::uint32_t device) const {
@@ -49,16 +70,20 @@ const TraceRow* Trace::next_of_one_device() {
 
 Trace::Trace(const std::string& path, TraceOptions options, const std::stop_token& stop)
     : options_(std::move(options)), reader_(formats::open(path, options_, stop, info_)) {
-  info_.chosen_device = options_.device;
   if (options_.live && info_.format == "csv") options_.reorder_window = 0;
 }
 
 Trace::Trace(std::unique_ptr<ByteStream> bytes, TraceOptions options)
-    : options_(std::move(options)), reader_(formats::open(std::move(bytes), options_, info_)) {
-  info_.chosen_device = options_.device;
-}
+    : options_(std::move(options)), reader_(formats::open(std::move(bytes), options_, info_)) {}
 
 Trace::~Trace() = default;
+
+Error Trace::no_requests() const {
+  const std::vector<std::string> reasons = reasons_for_gaps(info_);
+  return Error(fmt::format("{} has no requests, read as {}{}{}", info_.name, info_.format,
+                           reasons.empty() ? "" : ": ", fmt::join(reasons, "; ")),
+               "if it should, say what it is with --format or --columns");
+}
 
 bool Trace::read_row(TraceRow& row) {
   do {
@@ -66,7 +91,11 @@ bool Trace::read_row(TraceRow& row) {
     row.device = 0;
     row.further.clear();
     if (!reader_->next(row)) {
-      if (rows_read_ > 0 || options_.device.empty()) return false;
+      if (rows_read_ > 0) return false;
+      if (info_.is_text() &&
+          (options_.device.empty() || (info_.devices.empty() && info_.names_devices)))
+        throw no_requests();
+      if (options_.device.empty()) return false;
       throw Error(fmt::format("{} has no device {}", info_.name, quote(options_.device)),
                   info_.devices.empty() ? "it names no devices" : "it has " + list_devices(info_));
     }
@@ -162,15 +191,9 @@ const TraceRow* Trace::next() {
 }
 
 std::vector<std::string> Trace::warnings() const {
-  std::vector<std::string> all = info_.warnings;
-  if (info_.lost_events > 0)
-    all.push_back(fmt::format("the tracer lost {} events", info_.lost_events));
-  if (info_.other_commands > 0) {
-    all.push_back(fmt::format("{} commands that are no read, write, sync or discard were left out",
-                              info_.other_commands));
-  }
+  std::vector<std::string> all = reasons_for_gaps(info_);
   if (reader_ || count_ > 0 || !late_.empty()) return all;
-  std::ranges::move(plausibility_.doubts(info_.format), std::back_inserter(all));
+  std::ranges::move(plausibility_.doubts(info_), std::back_inserter(all));
   return all;
 }
 

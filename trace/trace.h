@@ -9,9 +9,11 @@
 #include <string>
 #include <vector>
 
+#include "base/error.h"
 #include "model/trace_player.h"
 #include "model/waits.h"
 #include "trace/plausibility.h"
+#include "trace/text/clock.h"
 
 namespace flashcast {
 
@@ -54,7 +56,16 @@ struct TraceInfo {
 
   std::uint64_t lost_events = 0;     ///< By the tracer's own account.
   std::uint64_t other_commands = 0;  ///< Left out, being none of the four operations.
+  /// The first few that were left out for want of a meaning, each with its first line.
+  std::map<std::string, std::uint64_t> unknown_operations;
+  std::uint64_t foreign_lines = 0;  ///< Among the rows.
+  std::string first_foreign_line;
   std::vector<std::string> warnings;
+  TraceClock clock;  ///< Of a text format.
+
+  [[nodiscard]] bool is_text() const { return format != "recording" && format != "blktrace"; }
+  /// Without them, how long it took is not known. It is sure only at the trace's end.
+  [[nodiscard]] bool has_times() const { return !is_text() || clock.has_run(); }
 
   /// Blank if nothing is known of it.
   [[nodiscard]] RecordedDrive drive(std::uint32_t device) const {
@@ -75,6 +86,7 @@ struct TraceOptions {
   std::string format;   ///< Empty to detect it.
   std::string columns;  ///< A column mapping, for a table in no known format.
   std::string device;   ///< Empty for all.
+  std::string member;   ///< Of an archive; empty for all.
   /// A row may come this many rows later than its place in issue order.
   std::size_t reorder_window = 131072;
   /// Rows are wanted as they are written, so a trace CSV is taken to be in order and not read
@@ -97,7 +109,8 @@ class FormatReader {
 /// A trace CSV keeps its times; every other format starts at 0.
 class Trace {
  public:
-  /// `path` is a file, a pipe, `-`, a folder of recordings, or any file of a blktrace set.
+  /// `path` is a file, an archive, a pipe, `-`, a folder of recordings, or any file of a blktrace
+  /// set.
   explicit Trace(const std::string& path, TraceOptions options = {},
                  const std::stop_token& stop = {});
   Trace(std::unique_ptr<ByteStream> bytes, TraceOptions options);
@@ -131,6 +144,7 @@ class Trace {
   void read_ahead();
   void fold_range(const TraceRow& range);
   bool read_row(TraceRow& row);
+  [[nodiscard]] Error no_requests() const;
 
   TraceOptions options_;
   TraceInfo info_;

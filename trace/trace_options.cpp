@@ -17,6 +17,7 @@ std::vector<Option> with_format_options(std::vector<Option> options) {
                   {"--columns", "MAP",
                    "Read any other table, as in "
                    "time=1:us,op=2,offset=3:sectors,size=4:bytes,latency=5:ms,read=R,write=W"},
+                  {"--member", "NAME", "Of an archive, read only this file"},
                   {"--reorder-window", "ROWS",
                    fmt::format("How far a row may be out of issue order (default: {})",
                                TraceOptions().reorder_window)}});
@@ -27,6 +28,7 @@ TraceOptions trace_options_from(const Arguments& arguments) {
   TraceOptions options;
   if (arguments.has("--format")) options.format = to_lower(arguments.text("--format"));
   if (arguments.has("--columns")) options.columns = arguments.text("--columns");
+  if (arguments.has("--member")) options.member = arguments.text("--member");
   if (arguments.has("--device")) options.device = arguments.text("--device");
   if (arguments.has("--reorder-window"))
     options.reorder_window = arguments.count("--reorder-window", 100'000'000);

@@ -7,7 +7,8 @@
 
 namespace flashcast {
 
-/// `options`, followed by --format, --columns and --reorder-window. The caller has its own
+/// `options`, followed by --format, --columns, --member and --reorder-window. The caller has its
+/// own
 /// --device.
 std::vector<Option> with_format_options(std::vector<Option> options);
 

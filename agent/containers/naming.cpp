@@ -114,16 +114,18 @@ std::string container_of(std::string_view cgroup, const NodeNames& names) {
 }
 
 std::string file_in_claim(std::span<const std::string> paths, const NodeNames& names) {
-  int best_rank = 0;
+  // The outermost counts, so that no folder within a claim can pass for another.
+  std::pair<std::size_t, int> best_claim;
   std::string best;
   for (const std::string& path : paths) {
     const Parts parts = parts_of(path, '/');
-    // The first in a path counts, so that no folder within a claim can pass for another.
     Claim claim;
     for (std::size_t at = 0; at < parts.size() && claim.rank == 0; ++at)
       claim = claim_at(parts, at, names);
-    if (claim.rank <= best_rank || claim.parts >= parts.size()) continue;
-    best_rank = claim.rank;
+    if (claim.rank == 0 || claim.parts >= parts.size()) continue;
+    const std::pair depth_and_rank(parts.size() - claim.parts, claim.rank);
+    if (depth_and_rank <= best_claim) continue;
+    best_claim = depth_and_rank;
     best = fmt::format("{}:/{}", claim.name, path.substr(parts[claim.parts].data() - path.data()));
   }
   return best;

@@ -32,18 +32,24 @@ void add_container(std::string_view id, std::string_view name, NodeNames& names)
     names.containers.emplace(id, name);
 }
 
-/// Each is NAMESPACE_POD_UID. No name in Kubernetes holds an underscore.
-void read_pod_logs(const fs::path& folder, NodeNames& names) {
-  for (const std::string& entry : entry_names(folder)) {
-    const std::vector<std::string_view> parts = parts_of(entry, '_');
-    if (parts.size() == 3 && is_plain_name(parts[0]) && is_plain_name(parts[1]))
-      names.pods.emplace(parts[2], std::string(parts[0]) + '/' + std::string(parts[1]));
-  }
+/// From NAMESPACE_POD_UID. No name in Kubernetes holds an underscore.
+void add_pod(const std::string& folder_name, NodeNames& names) {
+  const std::vector<std::string_view> parts = parts_of(folder_name, '_');
+  if (parts.size() == 3 && is_plain_name(parts[0]) && is_plain_name(parts[1]))
+    names.pods.emplace(parts[2], std::string(parts[0]) + '/' + std::string(parts[1]));
 }
 
-/// Each is POD_NAMESPACE_CONTAINER-ID.log, with the end of the ID cut off past 255 bytes.
+void read_pod_logs(const fs::path& folder, NodeNames& names) {
+  for (const std::string& entry : entry_names(folder)) add_pod(entry, names);
+}
+
+/// Each is POD_NAMESPACE_CONTAINER-ID.log, with the end of the ID cut off past 255 bytes. It
+/// links into the pod's own folder, which only root may list.
 void read_container_logs(const fs::path& folder, NodeNames& names) {
   for (const std::string& entry : entry_names(folder)) {
+    std::error_code no_link;
+    add_pod(fs::read_symlink(folder / entry, no_link).parent_path().parent_path().filename(),
+            names);
     const std::string stem = fs::path(entry).stem();
     const std::vector<std::string_view> parts = parts_of(stem, '_');
     const std::size_t dash = parts.back().rfind('-');
@@ -81,8 +87,8 @@ void read_podman(const fs::path& folder, NodeNames& names) {
 // The kubelet's come first, since Docker has its own names for a pod's containers.
 const std::vector<NameFolder>& name_folders() {
   static const std::vector<NameFolder> kFolders{
+      {"/var/log/containers", "pods", read_container_logs},
       {"/var/log/pods", "pods", read_pod_logs},
-      {"/var/log/containers", "pods' containers", read_container_logs},
       {"/var/lib/docker/containers", "Docker's containers", read_docker},
       {"/var/lib/containers/storage/overlay-containers", "podman's containers", read_podman},
       {"/var/lib/containers/storage/btrfs-containers", "podman's containers", read_podman},

@@ -16,6 +16,8 @@ struct Mount {
   std::string what;     ///< Such as /dev/sda1, or tmpfs.
   std::string options;  ///< Of the file system, separated by commas.
   std::string root;     ///< The folder of the file system that appears at `point`.
+
+  bool operator==(const Mount&) const = default;
 };
 
 /// This process's mounts, in the order that they were made.

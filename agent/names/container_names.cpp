@@ -52,17 +52,18 @@ void ContainerNames::follow(const std::stop_token& stop) {
   // Docker fills a new container's folder a moment after it makes it, and renames one unannounced.
   // So after each change, the pauses between readings grow from the shortest to the longest.
   constexpr int kShortestPauseMs = 20;
-  constexpr int kLongestPauseMs = 60'000;
+  // A host may have run out of inotify's instances.
+  const int longest_pause_ms = changes_ ? 60'000 : 1000;
   constexpr int kFolderSearchMs = 5'000;
   ::pthread_setname_np(::pthread_self(), "containers");
   const std::stop_callback ring(stop, [this] { ::eventfd_write(bell_.get(), 1); });
   std::array<pollfd, 2> watched{{{bell_.get(), POLLIN, 0}, {changes_.get(), POLLIN, 0}}};
-  int pause_ms = kLongestPauseMs;
+  int pause_ms = longest_pause_ms;
   for (int waited_ms = 0; !stop.stop_requested();) {
     const int step_ms = std::min(pause_ms - waited_ms, kFolderSearchMs);
     const bool changed = ::poll(watched.data(), watched.size(), step_ms) > 0 || watch();
     if (!changed && (waited_ms += step_ms) < pause_ms) continue;
-    pause_ms = changed ? kShortestPauseMs : std::min(2 * pause_ms, kLongestPauseMs);
+    pause_ms = changed ? kShortestPauseMs : std::min(2 * pause_ms, longest_pause_ms);
     waited_ms = 0;
     for (std::array<char, 4096> events; ::read(changes_.get(), events.data(), events.size()) > 0;) {
     }

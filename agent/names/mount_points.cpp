@@ -42,7 +42,8 @@ void MountPoints::read() {
     std::ranges::stable_sort(mounts, {}, [](const Mount& mount) { return mount.root.size(); });
   constexpr std::size_t kMostRemembered = 4096;
   const std::scoped_lock lock(mutex_);
-  if (mounts_.size() < kMostRemembered) present.merge(mounts_);
+  if (mounts_.size() < kMostRemembered) present.insert(mounts_.begin(), mounts_.end());
+  if (present == mounts_) return;
   mounts_.swap(present);
   ++version_;
 }

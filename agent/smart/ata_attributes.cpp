@@ -100,22 +100,32 @@ std::optional<double> used_by_life(const AtaDrive& drive, const Attribute& life)
   if (life.normalised > 100) return std::nullopt;
   const double used = 100 - life.normalised;
   if (life.id == 202 && used >= 99 && life.raw > 100 && life.raw <= 255) return life.raw;
-  const bool agrees =
-      !is_raw_a_share || life.raw == life.normalised || std::abs(life.raw - used) <= 1;
-  return agrees && (life.normalised > 0 || life.raw == 100) ? std::optional(used) : std::nullopt;
+  const bool repeats = life.raw == life.normalised && life.name.find("Used") == std::string::npos;
+  const bool agrees = !is_raw_a_share || repeats || std::abs(life.raw - used) <= 1;
+  // Elsewhere 100 and 0 may be a worn drive's standing value and raw rest, and 0 and 100 a new
+  // one's.
+  const bool counts_down = life.id == 202 || maker_of(drive) != Maker::other ||
+                           drive.family.find("SandForce") != std::string::npos;
+  const bool is_at_an_end = life.normalised == 0 || (life.normalised == 100 && life.raw <= 1);
+  if (is_at_an_end && (!counts_down || (life.normalised == 0 && life.raw != 100)))
+    return std::nullopt;
+  return agrees ? std::optional(used) : std::nullopt;
 }
 
-const Attribute* life_attribute_of(const AtaDrive& drive) {
-  for (const std::string_view name : kLifeNames) {
-    const auto found = std::ranges::find(drive.attributes, name, &Attribute::name);
-    if (found != drive.attributes.end()) return &*found;
-  }
+std::vector<const Attribute*> life_attributes_of(const AtaDrive& drive) {
   const Maker maker = maker_of(drive);
-  if (maker == Maker::micron) return with_id(drive, 202);
   // Dell's firmware has the life in 245, and the writes in 233.
   const Attribute* dells = with_id(drive, 245);
-  return maker == Maker::intel && dells != nullptr && dells->raw == dells->normalised ? dells
-                                                                                      : nullptr;
+  if ((maker == Maker::intel || maker == Maker::micron) && dells != nullptr && dells->raw > 0 &&
+      dells->raw == dells->normalised)
+    return {dells};
+  std::vector<const Attribute*> found;
+  for (const Attribute& attribute : drive.attributes) {
+    if (std::ranges::count(kLifeNames, attribute.name) > 0 ||
+        (maker == Maker::micron && attribute.id == 202))
+      found.push_back(&attribute);
+  }
+  return found;
 }
 
 }  // namespace
@@ -127,7 +137,15 @@ std::optional<double> host_bytes_of(const AtaDrive& drive) {
 }
 
 std::optional<double> percent_used_of(const AtaDrive& drive) {
-  if (const Attribute* life = life_attribute_of(drive)) return used_by_life(drive, *life);
+  if (const std::vector<const Attribute*> lives = life_attributes_of(drive); !lives.empty()) {
+    std::optional<double> most;
+    for (const Attribute* life : lives) {
+      const std::optional<double> used = used_by_life(drive, *life);
+      if (used && most && std::abs(*used - *most) > 10) return std::nullopt;
+      most = std::max(most, used);
+    }
+    return most;
+  }
   // These two have default names, which other makers' attributes get too.
   const Maker maker = maker_of(drive);
   const Attribute* wear = with_id(drive, maker == Maker::intel ? 233 : 177);
@@ -138,7 +156,10 @@ std::optional<double> percent_used_of(const AtaDrive& drive) {
 }
 
 std::optional<double> media_bytes_of(const AtaDrive& drive, double host_bytes) {
-  constexpr double kLeastAmplification = 0.2;  // A drive may compress.
+  // Others that count less leave out what went to their cache of SLC.
+  const bool compresses = drive.family.find("SandForce") != std::string::npos ||
+                          drive.family.find("Nytro") != std::string::npos;
+  const double least_amplification = compresses ? 0.2 : 0.95;
   constexpr double kMostAmplification = 1000;
   std::optional<double> bytes = bytes_by_name(drive, kMediaCounters);
   // Pages programmed for the host, and in the background.
@@ -147,7 +168,7 @@ std::optional<double> media_bytes_of(const AtaDrive& drive, double host_bytes) {
   if (hosts != nullptr && own != nullptr && hosts->raw > 0 &&
       (maker_of(drive) == Maker::micron || hosts->name == "Host_Program_Page_Count"))
     bytes = host_bytes * (hosts->raw + own->raw) / hosts->raw;
-  return bytes && *bytes > kLeastAmplification * host_bytes &&
+  return bytes && *bytes > least_amplification * host_bytes &&
                  *bytes < kMostAmplification * host_bytes
              ? bytes
              : std::nullopt;

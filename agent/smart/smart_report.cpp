@@ -155,7 +155,7 @@ Error why_no_counters(const Document& document, const std::string& model) {
       std::ranges::any_of(std::array{"megaraid", "cciss", "aacraid", "3ware", "areca", "perc ",
                                      "logical volume", "raid", "avago", "lsi ", "adaptec"},
                           [&](const char* word) { return words.find(word) != std::string::npos; });
-  if (is_raid) {
+  if (is_raid && words.find("_disk_") == std::string::npos) {
     return Error(
         "it is of a RAID controller's volume, and not of a drive behind it",
         "`smartctl --scan` lists the drives; give each one's option, such as -d megaraid,0");

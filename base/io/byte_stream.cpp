@@ -50,9 +50,20 @@ std::string_view ByteStream::peek(std::size_t wanted) {
     buffer_.resize(std::max(buffer_.size(), end_ + kFetchBytes));
     const std::size_t count = fetch(std::span(buffer_).subspan(end_));
     end_ += count;
+    if (is_file_) expansion_->stored_bytes += count;
     ended_ = count == 0;
   }
   return std::string_view(buffer_).substr(begin_, end_ - begin_);
+}
+
+void ByteStream::count_unpacked(std::size_t bytes) {
+  constexpr std::uint64_t kAlwaysAllowed = std::uint64_t{64} << 20;
+  constexpr std::uint64_t kMostTimes = 500;
+  if ((expansion_->unpacked_bytes += bytes) <=
+      std::max(kAlwaysAllowed, kMostTimes * expansion_->stored_bytes))
+    return;
+  throw Damage(name_ + " expands past the limit of 64 MiB and 500 times its size",
+               "if it really is a trace, unpack it into a pipe");
 }
 
 std::unique_ptr<ByteStream> open_bytes(const std::string& path, std::stop_token stop) {

@@ -1,9 +1,12 @@
+// libarchive does not check gzip's checksum, and reads far ahead in a pipe. So the two kinds that a
+// running tracer may write are decoded here, and it has the rest.
+
 #include <fmt/core.h>
 #define ZLIB_CONST
 #include <zlib.h>
 #include <zstd.h>
 
-#include "base/error.h"
+#include "base/io/archive_reader.h"
 #include "base/io/byte_stream.h"
 
 namespace flashcast {
@@ -21,11 +24,11 @@ class Decompressor : public ByteStream {
   };
 
   explicit Decompressor(std::unique_ptr<ByteStream> input)
-      : ByteStream(input->name()), input_(std::move(input)) {}
+      : ByteStream(input->name(), *input), input_(std::move(input)) {}
 
-  [[nodiscard]] Error damaged(std::string_view reason) const {
-    return Error(fmt::format("{}: the compressed data is damaged after byte {} ({})", name(),
-                             position_, reason));
+  [[nodiscard]] Damage damaged(std::string_view reason) const {
+    return Damage(fmt::format("{}: the compressed data is damaged after byte {} ({})", name(),
+                              position_, reason));
   }
 
  private:
@@ -39,6 +42,7 @@ class Decompressor : public ByteStream {
       input_->consume(progress.consumed);
       position_ += progress.consumed;
       between_frames_ = progress.frame_ended;
+      count_unpacked(progress.produced);
       if (progress.produced > 0) return progress.produced;
       if (input.empty() && !between_frames_) throw damaged("it is cut short");
     }
@@ -98,20 +102,21 @@ class Gzip final : public Decompressor {
 }  // namespace
 
 std::unique_ptr<ByteStream> decompressed(std::unique_ptr<ByteStream> input) {
-  const std::string_view start = input->peek(6);
+  const std::string_view start = input->peek(10);
   const bool skippable_frame =  // pzstd starts with one.
       start.size() >= 4 && (start[0] & 0xF0) == 0x50 && start.substr(1, 3) == "\x2A\x4D\x18";
   if (start.starts_with("\x28\xB5\x2F\xFD") || skippable_frame) {
     return std::make_unique<Zstd>(std::move(input));
   }
   if (start.starts_with("\x1F\x8B")) return std::make_unique<Gzip>(std::move(input));
-  for (const auto& [magic, kind] : {std::pair{"\xFD\x37\x7A\x58\x5A"sv, "an xz file"},
-                                    {"BZh9"sv, "a bzip2 file"},
-                                    {"PK\x03\x04"sv, "a zip archive or a spreadsheet"}}) {
-    if (start.starts_with(magic)) {
-      throw Error(fmt::format("{} is {}", input->name(), kind),
-                  "give it as plain CSV, or compressed with zstd or gzip");
-    }
+  const bool is_bzip2 = start.starts_with("BZh") && start.size() >= 10 &&
+                        (start.substr(4, 6) == "1AY&SY" || start[4] == '\x17');
+  if (is_bzip2 || start.starts_with("\xFD\x37\x7A\x58\x5A") ||
+      start.starts_with("\x04\x22\x4D\x18"))
+    return ArchiveReader(std::move(input), ArchiveReader::Kind::compressed).next();
+  for (const auto& [magic, kind] : {std::pair{"7z\xBC\xAF"sv, "7-Zip"}, {"Rar!\x1A"sv, "RAR"}}) {
+    if (start.starts_with(magic))
+      throw Error(fmt::format("{} is a {} archive", input->name(), kind), "unpack it into a pipe");
   }
   return input;
 }

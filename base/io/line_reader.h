@@ -29,6 +29,8 @@ class LineReader {
   /// Whether the text ended in the middle of a line, as a file that was cut off does.
   [[nodiscard]] bool ended_mid_line() const { return ended_mid_line_; }
 
+  /// Of the line last read, from 1.
+  [[nodiscard]] std::uint64_t number() const { return line_; }
   [[nodiscard]] const std::string& name() const { return text_->name(); }
 
  private:

@@ -14,7 +14,7 @@ using namespace std::string_view_literals;
 class Transcoder final : public ByteStream {
  public:
   Transcoder(std::unique_ptr<ByteStream> input, const char* encoding)
-      : ByteStream(input->name()),
+      : ByteStream(input->name(), *input),
         input_(std::move(input)),
         encoding_(encoding),
         converter_(iconv_open("UTF-8", encoding)) {

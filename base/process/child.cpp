@@ -11,6 +11,7 @@
 #include <array>
 #include <cerrno>
 #include <csignal>
+#include <thread>
 
 #include "base/io/files.h"
 #include "base/process/clock.h"
@@ -118,9 +119,12 @@ std::optional<std::string> output_of(std::vector<std::string> command,
   const bool ended = read_to_end(
       ours.get(), monotonic_ns() + std::chrono::nanoseconds(patience).count(), most_bytes, text);
   if (!ended) ::kill(pid, SIGKILL);
-  // One that waits for a hung drive cannot be killed, so it is left.
-  ::waitpid(pid, nullptr, ended ? 0 : WNOHANG);
-  if (ended) return text;
+  if (ended) {
+    ::waitpid(pid, nullptr, 0);
+    return text;
+  }
+  // One that waits for a hung drive does not die until that answers.
+  std::thread([pid] { ::waitpid(pid, nullptr, 0); }).detach();
   throw Error(text.size() > most_bytes
                   ? fmt::format("{} printed more than {} bytes", name, most_bytes)
                   : fmt::format("{} did not finish in {} s", name, patience.count()));

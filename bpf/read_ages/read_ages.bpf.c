@@ -50,8 +50,10 @@ static __always_inline int note_read(const struct inode* inode, __u64 first, __u
   /* A mapping shows many pages for one that is touched. A glance at its own output, as to check the
    * index, would then outweigh a thread's input. */
   if (is_mapped && reader->file == file_key(address_of(inode), inode->i_generation)) return 0;
-  /* A long read is traced again for each batch of its pages. */
-  const __u64 read = address_of(inode) + (end << 32) + now.tick;
+  /* A long read is traced again for each batch of its pages, and a large page for each small read.
+   */
+  const __u64 read =
+      address_of(inode) + (end << 32) + (kernel_page_shift == PAGE_SHIFT ? now.tick : now.second);
   const __u64 file_end = ((inode->i_size - 1) >> PAGE_SHIFT) + 1;
   if (end > file_end) end = file_end;
   if (reader->last_read == read || end <= first) return 0;
@@ -83,8 +85,8 @@ int on_buffered_read(const __u64* arguments) {
 /* When a mapping first touches them. */
 SEC("tp_btf/mm_filemap_map_pages")
 int on_mapped_read(const __u64* arguments) {
-  return note_read(((const struct address_space*)arguments[0])->host, from_kernel_pages(arguments[1]),
-                   from_kernel_pages(arguments[2] + 1), 1);
+  return note_read(((const struct address_space*)arguments[0])->host,
+                   from_kernel_pages(arguments[1]), from_kernel_pages(arguments[2] + 1), 1);
 }
 
 SEC("tp_btf/iomap_dio_rw_begin")

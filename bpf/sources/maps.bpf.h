@@ -117,9 +117,9 @@ static __always_inline struct origin* origin_of(__u64 key, const struct bio* bio
   return may_be_lenders(origin) ? or_borrowers(origin, key, disk_key(bio)) : origin;
 }
 
-/* The lesser of a set's two gives way. An empty place goes first, since an issued origin may be of a
- * split bio with parts to come. One that waits goes last, but not for ever: a bio for a disk that is
- * not traced is never marked as issued. */
+/* The lesser of a set's two gives way. An empty place goes first, since an issued origin may be of
+ * a split bio with parts to come. One that waits goes last, but not for ever: a bio for a disk that
+ * is not traced is never marked as issued. */
 static __always_inline __u64 claim_of(const struct origin* origin) {
   enum { PATIENCE_SHIFT = 33 }; /* Eight seconds. */
   return origin->key ? origin->submitted_ns + ((__u64)!origin->issued << PATIENCE_SHIFT) : 0;

@@ -162,6 +162,17 @@ def traces(folder):
         )
 
 
+def slow_traces(folder):
+    """`predict` on a million simulated requests, at 2,000 and at 20 IOPS."""
+    seconds = {}
+    for iops in (2000, 20):
+        trace = write_trace(folder / "t.csv", 10**6, gap_ns=10**9 // iops)
+        start = time.monotonic()
+        subprocess.run([FLASHCAST, "predict", trace], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, check=True)
+        seconds[iops] = time.monotonic() - start
+        show(f"{iops} IOPS", f"{seconds[iops]:.1f} s", f"{seconds[iops] / seconds[2000]:.2f} x at 2,000; limit 1.5")
+
+
 def models(_):
     """Every kind of model on the NVMe reference traces: mean R2 and error on each split."""
     nvme = sorted(REFERENCE_TRACES.glob("nvme-*.zst"))
@@ -235,7 +246,8 @@ def main():
     )
     need_traces = (accuracy, foresight, models, selection, streams, tuner, halves)
     benchmarks = {
-        f.__name__: f for f in (speed, alerts, memory, traces, database, placement, advisor, *need_traces, *need_root)
+        f.__name__: f
+        for f in (speed, alerts, memory, traces, slow_traces, database, placement, advisor, *need_traces, *need_root)
     }
     chosen = sys.argv[1:] or [name for name in benchmarks if name != "soak"]
     if not set(chosen) <= set(benchmarks):

@@ -6,7 +6,7 @@ trap 'journalctl -u kubelet --no-pager -n 30; tail -n 20 /var/log/containers/*' 
 eventually() {
   tries=0
   until "$@" >/dev/null 2>&1; do
-    [ $((tries += 1)) -lt 60 ]
+    [ $((tries += 1)) -lt 30 ]
     sleep 5
   done
 }
@@ -25,7 +25,9 @@ wrote() {
 
 eventually ctr version
 ctr -n k8s.io images import /root/images.tar
-systemd-run --unit kubelet kubelet --config /root/kubelet.json
+# The guest has no network, but a node needs an address.
+ip address add 192.0.2.1 dev lo
+systemd-run --unit kubelet kubelet --config /root/kubelet.json --node-ip 192.0.2.1
 eventually pod_is flashcast-node-1 '.containerStatuses[0] | .ready and .restartCount == 0'
 cp /root/writer.json /root/pods
 eventually pod_is db-node-1 '.phase == "Succeeded"'
@@ -40,4 +42,6 @@ wrote cgroup '(.name | test("kubepods-besteffort-pod.*cri-containerd-")) and .co
 wrote file '(.name | startswith("/var/lib/kubelet/pods/")) and .file_in_claim == "shop/db-node-1/scratch:/table"'
 wrote claim '.name == "shop/db-node-1/scratch"'
 trap - EXIT
+systemctl stop kubelet
+systemctl kill --signal KILL kubepods.slice
 echo 'every node check passed'

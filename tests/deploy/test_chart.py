@@ -56,8 +56,9 @@ def cluster():
         for program, flags in (("etcd", {**etcd, "listen-peer-urls": peers}), ("kube-apiserver", server)):
             command = (programs() / program, *(f"--{key}={value}" for key, value in flags.items()))
             stack.callback(stack.enter_context(background(*command, stderr=subprocess.DEVNULL)).kill)
+        address = {"server": f"https://127.0.0.1:{port}", "insecure-skip-tls-verify": True}
         config = {
-            "clusters": [{"name": "t", "cluster": {"server": f"https://127.0.0.1:{port}", "insecure-skip-tls-verify": True}}],
+            "clusters": [{"name": "t", "cluster": address}],
             "users": [{"name": "t", "user": {"token": "secret"}}],
             "contexts": [{"name": "t", "context": {"cluster": "t", "user": "t"}}],
             "current-context": "t",

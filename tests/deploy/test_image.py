@@ -31,7 +31,8 @@ def test_it_names_a_writer_in_another_container_with_its_file(podman, folder, lo
 
     try:
         wait_for(lambda: "ready" in run("podman", "logs", "flashcast", env=podman.env).stderr)
-        assert [each for each in ask("doctor", "--device", loop)["findings"] if each["level"] not in ("ok", "note")] == []
+        findings = ask("doctor", "--device", loop)["findings"]
+        assert [each for each in findings if each["level"] not in ("ok", "note")] == []
         with file_system("ext4", f"/dev/{loop}", folder / "m") as point:
             write = "dd if=/dev/zero of=/data/table bs=1M count=24 conv=fsync".split()
             podman("run", "--rm", "--name", "importer", "--volume", f"{point}:/data", BASE, *write)

@@ -31,12 +31,13 @@ KUBELET = {
     "resolvConf": "",
     "runtimeRequestTimeout": "10m",
 }
+WRITE = "dd if=/dev/zero of=/data/table bs=1M count=24 conv=fsync"
 WRITER = {
     "containers": [
         {
             "name": "importer",
             "image": "localhost/busybox",
-            "command": ["/busybox", "sh", "-c", "/busybox sleep 5; /busybox dd if=/dev/zero of=/data/table bs=1M count=24 conv=fsync"],
+            "command": ["/busybox", "sh", "-c", f"/busybox sleep 5; /busybox {WRITE}"],
             "volumeMounts": [{"name": "scratch", "mountPath": "/data"}],
         }
     ],
@@ -51,13 +52,14 @@ def static_pod(namespace, name, spec):
         container["imagePullPolicy"] = "Never"
     volumes = [{"name": each["name"], "emptyDir": {}} if "configMap" in each else each for each in spec["volumes"]]
     spec = {**spec, "hostNetwork": True, "volumes": volumes}
-    return json.dumps({"apiVersion": "v1", "kind": "Pod", "metadata": {"namespace": namespace, "name": name}, "spec": spec})
+    metadata = {"namespace": namespace, "name": name}
+    return json.dumps({"apiVersion": "v1", "kind": "Pod", "metadata": metadata, "spec": spec})
 
 
 @needs_root
 def test_the_pod_becomes_ready_and_names_another_pod_and_its_volume(podman, folder):
     root = folder / "root"
-    bootstrap(root, "systemd-sysv", "dbus", "containerd", "curl", "jq")
+    bootstrap(root, "systemd-sysv", "dbus", "containerd", "curl", "iproute2", "jq")
     with tarfile.open(folder / "busybox.tar", "w") as archive:
         archive.add("/bin/busybox", "busybox")
     podman("import", "--change", 'CMD ["/busybox", "sleep", "1d"]', folder / "busybox.tar", "localhost/busybox")
@@ -66,6 +68,7 @@ def test_the_pod_becomes_ready_and_names_another_pod_and_its_volume(podman, fold
     shutil.copy(programs() / "kubelet", root / "usr/bin")
     (root / "etc/containerd/config.toml").write_text(CONTAINERD)
     (root / "etc/hostname").write_text("node-1\n")
+    (root / "etc/hosts").write_text("127.0.0.1 localhost\n")
     (root / "root/kubelet.json").write_text(json.dumps(KUBELET))
     (root / "root/pods").mkdir()
     daemon = rendered()["DaemonSet"]["spec"]["template"]["spec"]

@@ -1,11 +1,16 @@
 """Runs each fuzz target for so many seconds, from seeds that the project itself provides."""
 
+import bz2
 import gzip
+import io
 import json
+import lzma
 import re
 import struct
 import subprocess
 import sys
+import tarfile
+import zipfile
 from concurrent.futures import ThreadPoolExecutor
 
 from harness import BUILD, HEADER, ROOT, run
@@ -32,7 +37,20 @@ def trace_seeds():
         struct.pack("<IIQQIIIIIHH", 0x65617407, n, n, 8, 512, 0x10000 | action, 1, 8 << 20, 0, 0, 0)
         for n, action in enumerate((7, 6, 7, 8), 1)
     )
+    tar, zipped = io.BytesIO(), io.BytesIO()
+    with tarfile.open(fileobj=tar, mode="w", format=tarfile.USTAR_FORMAT) as one, zipfile.ZipFile(zipped, "w") as other:
+        member = tarfile.TarInfo("a.csv")
+        member.size = len(csv)
+        one.addfile(member, io.BytesIO(csv))
+        other.writestr("README", "text")
+        other.writestr("a.csv", csv)
     texts += [
+        tar.getvalue()[:1536],
+        zipped.getvalue(),
+        bz2.compress(csv),
+        lzma.compress(csv),
+        b"TIME(s)  COMM  PID  DISK  T SECTOR  BYTES  LAT(ms)\n23:59:59.5 a 1 sda W 8  10485761250.25\nLost 3 events\n",
+        b"a-1 [0] 5.1: block_bio_queue: 8,0 W 8 + 8 [a]\n5.2: block_rq_complete: dev=8 sector=8 nr_sector=8 rwbs=ZA\n",
         csv,
         csv.decode().encode("utf-16"),
         gzip.compress(csv),
@@ -90,6 +108,8 @@ def sql_seeds():
         b"script\n\\set a 1\n-- weight: 2\nBEGIN; UPDATE t SET (a, \"b\") = (:a, E'\\';') /* ; */; COMMIT;\n"
         b"SELECT $x$;$x$, f($1, x), interval $3, extract($4 from t) FROM t GROUP BY f($2, x) ORDER BY 1;",
         b"(d ->> 'k'::text), (s = ANY (ARRAY['a'::text, 'b']))\nSELECT 1 FROM t WHERE d->>$1 = $2 AND s IN ($3, $4)",
+        b"script\n\\set a int(random(1, 9) * 1.5)\n\\if :a > 3\nSELECT ':a', t:a \\gset\n\\else\n"
+        b"DECLARE c CURSOR FOR TABLE t \\; FETCH 2 c;\n\\endif\n",
         b"script\nCOPY s.t (a, b) FROM STDIN; COPY (SELECT (1)) TO STDOUT",
         *(b"plan\n" + json.dumps(plan).encode() for plan in plans),
     ]
@@ -129,6 +149,7 @@ SEEDS = {
     "mapping": lambda: [
         b"end=a:ms,op=2,offset=c:4KiB,size=4:sectors,latency=e:us,device=1+2,read=0/x,other=*\n"
         b"a;b;c;d;e\n1,5;0;3;4;5\n",
+        b"time=t:s,action=a,op=k,offset=o:bytes,size=s:bytes\nt a k o s\n3/9/2025 1:00:05 PM D r 0 512\n9 C r 0 512\n",
         b"time=1:s,text=2,fields=5,rwbs=3,offset=4:bytes,size=5:bytes\n1 a b WS 0 9\n",
     ],
     "config": lambda: [

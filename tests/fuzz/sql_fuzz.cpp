@@ -6,6 +6,7 @@
 #include "tools/layout/sql/copy.h"
 #include "tools/layout/sql/normalized.h"
 #include "tools/layout/sql/plans/pruning.h"
+#include "tools/layout/sql/syntax.h"
 
 void flashcast::testing::try_input(const std::string& input) {
   std::string kind;
@@ -21,13 +22,11 @@ void flashcast::testing::try_input(const std::string& input) {
   const std::string cast = sql::with_casts(rest);
   std::ignore = sql::parameters_near(sql::with_repeats_joined(cast), rest.size() / 2);
   std::ignore = sql::with_index_constants(rest, kind);
-  std::ignore = sql::without_prepare(rest);
+  std::ignore = sql::syntax_of(rest);
   std::ignore = sql::query_of_copy_to(rest);
   std::ignore = sql::insert_of_copy_from(rest);
   for (const sql::Transaction& transaction : layout::read_scripts(std::array{as_file(rest)})) {
-    for (const sql::Statement& statement : transaction.statements) {
-      std::ignore = sql::first_word(statement.text);
-      std::ignore = sql::assigned_columns(statement.text);
-    }
+    for (const sql::Statement& statement : transaction.statements)
+      std::ignore = sql::syntax_of(statement.text);
   }
 }

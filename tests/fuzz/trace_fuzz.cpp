@@ -20,6 +20,7 @@ void flashcast::testing::try_input(const std::string& input) {
     append_trace_row(rows, *row);
     rows += '\n';
   }
+  if (rows.empty()) return;  // Only a binary format may have none.
   // Whatever was accepted is a trace in order that we can write and read again.
   try {
     if (normalized(std::string(kTraceCsvHeader) + '\n' + rows, 4096,

@@ -98,8 +98,8 @@ test ! -e /usr/lib/python3/dist-packages/flashcast
 
 # An upgrade from the last release keeps its configuration and all that it had learned.
 dpkg --install /root/released.deb
-echo 'retrain_every = "2s"' >/etc/flashcast/flashcast.toml
-systemctl reload flashcast
+printf 'retrain_every = "2s"\nrecord.max_size = "64MiB"\n' >/etc/flashcast/flashcast.toml
+systemctl restart flashcast
 dd if=/dev/zero of=/dev/nvme0n1 bs=64k count=1024 oflag=direct
 learned() { trained && drive '.reference_classes > 0 and .streams.drive_writes > 0 and .placement.worn_gb > 0'; }
 eventually learned
@@ -114,6 +114,10 @@ drive "$state"
 drive "($before) as \$old | .model_version >= \$old.model_version and .model.accepted == 0
   and .reference_classes >= \$old.reference_classes and .streams.drive_writes >= \$old.writes
   and .placement.worn_gb >= \$old.worn and .health == \"healthy\""
+flashcast who --json --device nvme0n1 --since 1h |
+  holds 'any(.devices.nvme0n1[]; .name == "dd" and .written_bytes == 64 * 1024 * 1024)'
+flashcast inspect --json "$(drive .recording.folder | tr -d '"')" |
+  holds '.devices[0].operations.write.bytes == 64 * 1024 * 1024'
 test -z "$(find /var/lib/flashcast -name '*.damaged*')"
 set +x
 echo 'every service check passed'

@@ -9,7 +9,7 @@ from images import bootstrap
 from installed import check_installed_tree
 from machine import HERE, boot_systemd, nvme_drive
 
-LAST_RELEASE = "ca6e178"
+LAST_RELEASE = "b107342"
 
 
 def compile_all(build):

@@ -38,7 +38,7 @@ VOLUMES = {
 }
 WAITS = {"waits": ("6.1", "ext4"), **{f"waits-{series}": (series, "") for series in ("newest", "6.12", "6.1")}}
 ARM64_FILES = ["arm64_in_guest.py", "in_guest.py", "sources_in_guest.py", "waits_in_guest.py"]
-ARM64_TESTS = "arm64_in_guest or counts_equal or live_queue or sources_in_guest or (ext4 and (freeze or lock or commit))"
+ARM64_TESTS = "arm64_in or counts_equal or live_queue or sources_in or (ext4 and (freeze or lock or commit))"
 
 
 def hardware(folder):

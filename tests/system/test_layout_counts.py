@@ -212,10 +212,13 @@ def test_a_statement_that_does_not_plan_as_it_is_listed_still_counts(server, sta
     assert "public.letters_pkey" in read and not [warning for warning in about["warnings"] if "left out" in warning]
 
 
-def test_a_cursor_is_named_as_left_out(server):
-    counted_pages(server, "DECLARE c CURSOR FOR TABLE visits; MOVE 90000 c; SELECT * FROM visits WHERE id = 1")
-    (warning,) = one_cold_call(server, "--pg-stat-statements")[0]["warnings"]
-    assert "left out, above all 'MOVE 90000 c'" in warning
+def test_a_cursor_reads_what_its_fetches_were_counted_for(server):
+    counted_pages(server, "DECLARE c CURSOR FOR TABLE visits; MOVE 30000 c; FETCH 9 FROM c")
+    pages = "SELECT sum(shared_blks_hit + shared_blks_read) / 3 FROM pg_stat_statements WHERE query ~ '^(MOVE|FETCH)'"
+    fetched = float(psql(server, pages))
+    about, read = one_cold_call(server, "--pg-stat-statements")
+    assert fetched > 50 and read["public.visits"] == pytest.approx(fetched, rel=0.15)
+    assert not [warning for warning in about["warnings"] if "left out" in warning]
 
 
 def test_an_upsert_that_inserts_nothing_still_finds_its_keys(server):

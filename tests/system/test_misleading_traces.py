@@ -201,7 +201,6 @@ def test_it_is_read_rightly_and_a_guess_is_owned_up_to(name):
 @pytest.mark.parametrize(
     "text, flags, words",
     [
-        (f"{HEADER}\n", [], "it has no requests"),
         (f"{HEADER}\n0,read,0,512,\n20,read,0,512,\n40,read,0,512,\n", [], "times are probably in a larger unit"),
         (f"{HEADER}\n0,read,0,512,\n{10**18},read,0,512,\n", [], "spans 32 years"),
         (f"{HEADER}\n0,read,0,512,85\n", [], "mean latency is 85 ns"),

@@ -202,3 +202,13 @@ def test_compare_leads_with_what_goes_where(folder):
     rows = {line.split()[0]: line.replace(",", "").split() for line in text.splitlines() if line.startswith("  d")}
     assert len(cheapest["assignments"]) == 7
     assert all(name in rows[disk] for name, disk in cheapest["assignments"].items())
+
+
+@pytest.mark.parametrize("day", [0, 40])
+def test_max_remaining_counts_what_arrived_earlier_on_the_same_day(folder, day):
+    drives = "".join(f"d{i},9000,1e6,100,0,26000000,0,2\n" for i in range(4))
+    (folder / "d.csv").write_text("name,capacity_gb,iops,capex,opex_per_day,write_limit_gb,worn_gb,waf\n" + drives)
+    heading = "name,arrival_day,size_gb,iops,write_ratio,write_gb_per_day,sequential_ratio\n"
+    (folder / "w.csv").write_text(heading + "".join(f"w{i},{day},1,1,1,0.25,0\n" for i in range(12)))
+    plan = flashcast_json("place", "online", folder / "d.csv", folder / "w.csv", "--policy", "max-remaining")
+    assert sorted(plan["assignments"].values()) == [f"d{i // 3}" for i in range(12)]

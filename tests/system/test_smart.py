@@ -58,6 +58,14 @@ def test_real_drives():
 
 LBAS = 241, "Total_LBAs_Written", 100
 TRAPS = {
+    "a standing value beside a raw one that has run out": (ata("Apacer", (231, "Lifetime_Left", 100, 0)), None, None),
+    "a raw rest beside a value of 0": (ata("Innodisk", (169, "Remaining_Lifetime_Perc", 0, 100)), None, None),
+    "a share that is used beside one that is left": (
+        ata("ATP", (202, "Percent_Lifetime_Used", 3, 3), (248, "PCT_Life_Remaining", 97, 97)),
+        None,
+        3,
+    ),
+    "a Micron from Dell": (ata("MTFDDAK480TDS", (202, "Unknown", 100, 0), (245, "Unknown", 60, 60)), None, 40),
     "a default name, and a count that may be in any unit": (ata("X", (*LBAS, 90_000)), None, None),
     "a count too large for any unit but sectors": (ata("X", (*LBAS, 9 * 10**10)), 9 * 10**10 * 512, None),
     "a Samsung that counts in GiB": (

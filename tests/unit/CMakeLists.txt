@@ -47,6 +47,7 @@ add_executable(unit_tests
   tools/sql_executor_test.cpp
   tools/tuner_test.cpp
   trace_csv_test.cpp
+  traces/disturbances_test.cpp
   waits/reasons_test.cpp
   waits/tally_test.cpp)
 target_compile_definitions(unit_tests PRIVATE TEST_DATA="${PROJECT_SOURCE_DIR}/tests/data")
@@ -57,9 +58,9 @@ else()
   target_compile_options(unit_tests PRIVATE -O1)
 endif()
 target_link_libraries(unit_tests PRIVATE flashcast_daemon flashcast_layout flashcast_tools flashcast_test_support GTest::gtest_main
-                      Eigen3::Eigen nlohmann_json::nlohmann_json PkgConfig::libhwy PkgConfig::libmurmurhash rapidcheck)
+                      Eigen3::Eigen nlohmann_json::nlohmann_json PkgConfig::libarchive PkgConfig::libhwy PkgConfig::libmurmurhash rapidcheck)
 
-compile_together(unit_tests)
+compile_together(unit_tests traces/disturbances_test.cpp)
 
 # In parts that run side by side, since the thread sanitizer makes the simulations very slow.
 foreach(part RANGE 3)

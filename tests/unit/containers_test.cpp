@@ -78,6 +78,14 @@ TEST_F(NodeFolders, TheKubeletCutsALongLinkWithinItsId) {
             fmt::format("team/{}/{}", pod, std::string(63, 'c')));
 }
 
+TEST_F(NodeFolders, APodIsNamedThoughOnlyRootMayListItsLogs) {
+  std::filesystem::remove_all(root_ / "var/log/pods");
+  std::filesystem::create_symlink(
+      "/var/log/pods/shop_db-0_" + kUid + "/backup/0.log",
+      root_ / "var/log/containers" / ("db-0_shop_backup-" + kPause + ".log"));
+  EXPECT_EQ(named("/kubepods/pod" + kUid + '/' + kPause), "shop/db-0/backup");
+}
+
 TEST_F(NodeFolders, DockerAndPodmanHaveTheirOwnNames) {
   EXPECT_EQ(named("/system.slice/docker-" + kWeb + ".scope"), "my_web");
   EXPECT_EQ(named("/docker/" + kWeb), "my_web");
@@ -111,6 +119,8 @@ TEST_F(NodeFolders, AFileGoesByTheBestNameAmongItsMounts) {
   EXPECT_EQ(claimed({volumes + "local-volume/pvc-7/wal/2",
                      "/opt/local-path-provisioner/pvc-" + kUid + "_shop_data-db-0/wal/2"}),
             "shop/data-db-0:/wal/2");
+  const std::string copy = "/pvc-" + kUid + "_shop_db/x";
+  EXPECT_EQ(claimed({staged + copy, volumes + "csi/backup/mount" + copy}), "backup:" + copy);
   EXPECT_EQ(claimed({"/var/lib/docker/volumes/pg/_data/volumes/x/_data/a"}),
             "pg:/volumes/x/_data/a");
   for (const std::string& path :

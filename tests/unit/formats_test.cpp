@@ -88,7 +88,7 @@ TEST(Formats, AMappingReadsAnyOtherTable) {
   EXPECT_TRUE(fails_with("must all be mapped", with("time=a:s")));
   EXPECT_TRUE(fails_with("no header with the column 'e'",
                          with("time=a:s,op=b,offset=c:bytes,size=e:bytes")));
-  EXPECT_TRUE(fails_with("line 2: the operation is '7'",
+  EXPECT_TRUE(fails_with("'7' in line 2; say what each means",
                          with("time=a:s,op=b,offset=c:bytes,size=d:bytes")));
 }
 

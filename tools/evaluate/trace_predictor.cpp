@@ -39,7 +39,8 @@ void TracePredictor::flush() {
 
 void TracePredictor::retrain_if_due(std::int64_t now_ns) {
   const bool due = rows_ >= rows_at_retrain_ + rows_at_retrain_ / 4 ||
-                   now_ns - retrained_ns_ >= plan_.period.count();
+                   (now_ns - retrained_ns_ >= plan_.period.count() &&
+                    rows_ - rows_at_retrain_ >= plan_.fewest_rows_in_a_period);
   if (!due || plan_.trained) return;
   predictor_.start_period();
   if (!learner_.is_enough(predictor_.fresh_rows())) return;

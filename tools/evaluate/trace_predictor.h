@@ -15,6 +15,8 @@ struct TracePlan {
   std::chrono::nanoseconds period = std::chrono::seconds(60);
   std::optional<LatencyModel> trained{};  ///< If there is one, it answers throughout.
   std::function<void(const std::string& state)> on_progress{};
+  /// A period lasts until it has so many. Otherwise a slow trace would be nearly all retrains.
+  std::uint64_t fewest_rows_in_a_period = 0;
 };
 
 /// Predicts a trace as the daemon would have, starting untrained. It retrains at points that the

@@ -35,6 +35,9 @@ add_library(flashcast_layout STATIC
   sql/measured.cpp
   sql/normalized.cpp
   sql/page_cache.cpp
+  sql/pgbench/commands.cpp
+  sql/pgbench/expressions.cpp
+  sql/pgbench/variables.cpp
   sql/plans/changes.cpp
   sql/plans/compiler.cpp
   sql/plans/program.cpp
@@ -45,9 +48,10 @@ add_library(flashcast_layout STATIC
   sql/script.cpp
   sql/simulation.cpp
   sql/steady_cache.cpp
+  sql/syntax.cpp
   sql/tokens.cpp)
 target_link_libraries(flashcast_layout
   PUBLIC flashcast_calibrate flashcast_common
-  PRIVATE nlohmann_json::nlohmann_json PkgConfig::libpq PkgConfig::nlopt)
+  PRIVATE nlohmann_json::nlohmann_json PkgConfig::libpq PkgConfig::nlopt ${PG_QUERY_LIBRARY})
 compile_together(flashcast_layout)
 optimize_arithmetic(flashcast_layout)

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <filesystem>
 
 #include "base/error.h"
 #include "base/io/text_file.h"
@@ -27,11 +28,10 @@ std::optional<sql::Measured> measured_of(const sql::Transaction& transaction) {
 }
 
 /// With `lenient`, a statement that does not plan is left out with a warning.
-void plan_all(std::vector<sql::Transaction>& transactions, postgres::Session& session, bool lenient,
-              std::set<std::string>& warnings) {
+void plan_all(PlannedWorkload& planned, postgres::Session& session, bool lenient) {
   Progress progress("planning");
-  postgres::Planner planner(session);
-  for (sql::Transaction& transaction : transactions) {
+  postgres::Planner planner(session, !planned.catalog.partitions.empty());
+  for (sql::Transaction& transaction : planned.transactions) {
     for (sql::Statement& statement : transaction.statements) {
       progress.report(statement.place);
       try {
@@ -40,7 +40,7 @@ void plan_all(std::vector<sql::Transaction>& transactions, postgres::Session& se
         const std::string cause =
             fmt::format("{}: the statement does not plan: {}", statement.place, error.what());
         if (!lenient) throw Error(cause, "mend it, or add --skip-unplanned");
-        warnings.insert(cause + "; it is left out");
+        planned.warnings.insert(cause + "; it is left out");
       }
     }
   }
@@ -80,6 +80,8 @@ std::vector<sql::Program> compile_all(const PlannedWorkload& planned,
     if (matters && !(has_no_io && program.reads_catalog)) warnings.merge(own);
     if (has_no_io && (program.reads_catalog || names_pg_word(transaction.statements[0].text)))
       continue;
+    // A way through a script that runs nothing is still a run of it.
+    if (transaction.statements.empty()) program.cost = sql::kStatementCost;
     if (program.cost == 0) continue;
     pages.push_back({program.place, program.weight, simulated,
                      measured ? std::optional(measured->pages) : std::nullopt});
@@ -102,12 +104,23 @@ std::string assumptions_of(const sql::Settings& settings, const sql::OperatingPo
 
 }  // namespace
 
-std::vector<sql::Transaction> read_scripts(std::span<const std::string> paths) {
+std::vector<sql::Transaction> read_scripts(std::span<const std::string> paths,
+                                           const sql::ScriptOptions& options) {
   std::vector<sql::Transaction> all;
   std::size_t statements = 0;
-  for (const std::string& path : paths) {
-    for (sql::Transaction& each : sql::parse_script(read_text_file(path, std::size_t{64} << 20),
-                                                    path == "-" ? "standard input" : path)) {
+  for (std::string path : paths) {
+    const std::size_t mark = path.rfind('@');
+    std::error_code missing;
+    const double given = mark == path.npos || std::filesystem::exists(path, missing)
+                             ? -1
+                             : parse_number(path.substr(mark + 1)).value_or(-1);
+    const bool is_weighed = given >= 0 && given <= 1e15;
+    if (is_weighed) path.resize(mark);
+    if (given == 0) continue;
+    for (sql::Transaction& each :
+         sql::parse_script(read_text_file(path, std::size_t{64} << 20),
+                           path == "-" ? "standard input" : path, options)) {
+      each.weight *= is_weighed ? given : 1;
       if ((statements += each.statements.size()) > kMostStatements)
         throw Error(fmt::format("{} goes past the limit of {} statements", path, kMostStatements),
                     "give each sort once, with a weight");
@@ -128,7 +141,7 @@ PlannedWorkload plan_on_server(const std::string& connection,
   planned.catalog = postgres::read_catalog(session);
   if (const std::optional<std::string> folder = postgres::data_directory(session))
     postgres::read_kernel_settings(*folder, planned.catalog.settings);
-  plan_all(planned.transactions, session, skip_unplanned, planned.warnings);
+  plan_all(planned, session, skip_unplanned);
   return planned;
 }
 
@@ -137,7 +150,7 @@ WorkloadDescription describe_plans(const PlannedWorkload& planned,
   std::set<std::string> warnings = planned.warnings;
   std::vector<TransactionPages> pages;
   const std::vector<sql::Program> programs = compile_all(planned, warnings, pages);
-  if (programs.empty())
+  if (std::ranges::all_of(programs, &std::string::empty, &sql::Program::place))
     throw Error("there is no statement with a plan" +
                 (warnings.empty() ? "" : ": " + *warnings.begin()));
   Progress progress("simulating");

@@ -12,8 +12,9 @@
 
 namespace flashcast::layout {
 
-/// Throws past 10,000 statements.
-std::vector<sql::Transaction> read_scripts(std::span<const std::string> paths);
+/// As for pgbench, a path may end in `@WEIGHT`. Throws past 10,000 statements.
+std::vector<sql::Transaction> read_scripts(std::span<const std::string> paths,
+                                           const sql::ScriptOptions& options = {});
 
 /// Transactions with their plans, and the database that they were planned for.
 struct PlannedWorkload {

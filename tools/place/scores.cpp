@@ -34,7 +34,7 @@ struct DriveScores<Real>::Candidate {
   Real written_gb;
   Real days;
   Real write_amplification;
-  Real remaining_gb;
+  Real lead_gb;  ///< At the end of the day, so that it counts what has arrived earlier on it.
   Real rate_before;
   Real count_before;
   Real space_before;
@@ -76,7 +76,8 @@ void DriveScores<Real>::update(std::size_t drive) {
       now.remaining_gb(), now.wear_gb_per_day(), now.rate, now.sequential_rate, now.end_day(),
       now.first_day + now.horizon_days, of.curve.random, of.curve.slope, of.curve.turn,
       of.curve.slope_change, of.curve.bend, static_cast<double>(now.workloads),
-      now.size_gb / of.capacity_gb, 1 / of.capacity_gb, now.iops / of.iops, 1 / of.iops};
+      now.size_gb / of.capacity_gb, 1 / of.capacity_gb, now.iops / of.iops, 1 / of.iops,
+      now.remaining_gb() - (pool_[0].drive->write_limit_gb - pool_[0].drive->worn_gb)};
   count_shares(-1);
   for (std::size_t column = 0; column < kColumns; ++column)
     cell(static_cast<Column>(column)) = static_cast<Real>(row[column]);
@@ -116,8 +117,9 @@ template <typename Score>
       const Real needed_iops = iops + write_iops * of(kExtraPenalty);
       const Real value = score(Candidate{
           of(kOpex) * (life - old_life), rate * life + of(kRate) * (life - old_life),
-          life - old_life, amplification, remaining, of(kRate), of(kCount), of(kSpaceShare),
-          size * of(kPerSpace), of(kIopsShare), needed_iops * of(kPerIops)});
+          life - old_life, amplification, of(kLead) - of(kWearRate) * (day + 1 - of(kEpochDay)),
+          of(kRate), of(kCount), of(kSpaceShare), size * of(kPerSpace), of(kIopsShare),
+          needed_iops * of(kPerIops)});
       const Real room = lesser(lesser(of(kFreeSpace) - size, of(kFreeIops) - needed_iops),
                                lesser(remaining, days_left));
       some[i] = room >= 0 ? lesser(value, std::numeric_limits<Real>::max())
@@ -181,7 +183,7 @@ std::span<Real> DriveScores<Real>::of(const Workload& workload, PlacementPolicy 
       break;
     case PlacementPolicy::min_tco_perf: score_with_balance(workload); break;
     case PlacementPolicy::max_remaining:
-      score_all(workload, [](const Candidate& c) { return -c.remaining_gb; });
+      score_all(workload, [](const Candidate& c) { return -c.lead_gb; });
       break;
     case PlacementPolicy::min_waf:
       score_all(workload, [](const Candidate& c) { return c.write_amplification; });

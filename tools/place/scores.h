@@ -43,6 +43,8 @@ class DriveScores {
     kPerSpace,
     kIopsShare,
     kPerIops,
+    kLead,  ///< What it has left beyond the first drive's start, which keeps the digits of like
+            ///< drives.
     kColumns,
   };
   struct Candidate;

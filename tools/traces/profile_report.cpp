@@ -59,12 +59,13 @@ Json operation_json(const Operation& operation) {
   return json;
 }
 
-report::Table overview(const WorkloadProfile& profile) {
+report::Table overview(const WorkloadProfile& profile, bool has_times) {
   const auto duration = static_cast<double>(profile.duration_ns());
   const PageUse& pages = profile.pages();
   report::Table table{
       {}, {{"requests", fmt::format("{} in {}", profile.requests(), format_duration(duration))}}};
-  if (duration > 0)
+  if (!has_times) table.rows[0][1] = fmt::format("{}, in an unknown time", profile.requests());
+  if (has_times && duration > 0)
     table.rows[0][1] +=
         fmt::format(", or {} a second", format_count(share(profile.requests(), duration / 1e9)));
   if (profile.longest_gap_ns() > WorkloadProfile::kLongestDrawnGapNs) {
@@ -74,7 +75,7 @@ report::Table overview(const WorkloadProfile& profile) {
   if (profile.with_latency() < profile.requests())
     table.rows.push_back(
         {"no latency", fmt::format("{} requests", profile.requests() - profile.with_latency())});
-  if (profile.with_latency() > 0) {
+  if (has_times && profile.with_latency() > 0) {
     table.rows.push_back(
         {"busy", fmt::format("{}, or {} of the time",
                              format_duration(static_cast<double>(profile.busy_ns())),
@@ -137,12 +138,12 @@ report::Chart address_chart(const WorkloadProfile& profile, Op op) {
 
 }  // namespace
 
-Json to_json(const std::string& device, const WorkloadProfile& profile) {
+Json to_json(const std::string& device, const WorkloadProfile& profile, bool has_times) {
   const PageUse& pages = profile.pages();
   Json json{{"device", device},
             {"requests", profile.requests()},
             {"with_latency", profile.with_latency()},
-            {"seconds", share(profile.duration_ns(), 1e9)},
+            {"seconds", has_times ? Json(share(profile.duration_ns(), 1e9)) : Json()},
             {"highest_byte", profile.highest_byte()},
             {"working_set",
              {{"bytes", pages.touched_bytes()},
@@ -154,7 +155,7 @@ Json to_json(const std::string& device, const WorkloadProfile& profile) {
       json["rewrites"][fmt::format("p{}_ns", percent)] =
           std::llround(pages.rewrite_percentile_ns(percent));
   }
-  if (profile.with_latency() > 0) {
+  if (has_times && profile.with_latency() > 0) {
     json["busy_seconds"] = share(profile.busy_ns(), 1e9);
     json["queue_depth"] = {{"mean", profile.mean_depth()},
                            {"p50", profile.depth_percentile(50)},
@@ -167,8 +168,8 @@ Json to_json(const std::string& device, const WorkloadProfile& profile) {
   return json;
 }
 
-void add_tables(const WorkloadProfile& profile, report::Report& report) {
-  report.table(overview(profile));
+void add_tables(const WorkloadProfile& profile, bool has_times, report::Report& report) {
+  report.table(overview(profile, has_times));
   report::Table mix{{"op", "requests", "share", "bytes", "mean size", "sequential", "failed"}};
   report::Table latency{{"latency", "mean", "p50", "p90", "p99", "p99.9", "longest"}};
   report::Table sizes{{"size"}};

@@ -80,12 +80,13 @@ class Blktrace final : public BlockEventReader {
       last = record.sequence;
 
       const std::uint32_t action = record.action & 0xFF;
-      if (action != __BLK_TA_ISSUE && action != __BLK_TA_COMPLETE && action != __BLK_TA_REQUEUE)
-        continue;
-      file.head = {action == __BLK_TA_ISSUE      ? BlockEvent::Kind::issue
-                   : action == __BLK_TA_COMPLETE ? BlockEvent::Kind::complete
-                                                 : BlockEvent::Kind::requeue,
-                   device_of(record.device), request_of(record),
+      // In the order of EventKind.
+      constexpr std::array<std::uint32_t, 5> kActions{
+          __BLK_TA_ISSUE, __BLK_TA_INSERT, __BLK_TA_QUEUE, __BLK_TA_REQUEUE, __BLK_TA_COMPLETE};
+      const auto* kind = std::ranges::find(kActions, action);
+      if (kind == kActions.end()) continue;
+      file.head = {static_cast<EventKind>(kind - kActions.begin()), device_of(record.device),
+                   request_of(record),
                    std::min(std::abs(static_cast<std::int16_t>(record.error)), 4095)};
       heads_.emplace(file.head.request.time_ns, index);
       return;

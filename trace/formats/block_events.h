@@ -5,17 +5,17 @@
 #include <tuple>
 
 #include "trace/formats/formats.h"
+#include "trace/text/mapping.h"
 
 namespace flashcast::formats {
 
 struct BlockEvent {
-  enum class Kind { issue, requeue, complete };
-
-  Kind kind = Kind::issue;
+  EventKind kind = EventKind::issue;
   std::uint32_t device = 0;
   Request request;
   std::int32_t error = 0;
   bool by_block_worker = false;  ///< Such a worker retries what a busy driver has turned away.
+  bool is_append = false;        ///< To a zone. Only its completion has its address.
 };
 
 /// Makes rows from the kernel's events, as blktrace and ftrace give them.
@@ -23,6 +23,8 @@ struct BlockEvent {
 /// They do not say which request an event is about, so a completion is paired by device, operation
 /// and address. Identical requests that are in flight together finish in turn; but one that later
 /// requests had already overtaken goes to the back, as its completion was probably lost.
+///
+/// In a trace that has no issues, the nearest kind of event stands for them.
 class BlockEventReader : public FormatReader {
  public:
   bool next(TraceRow& row) final;
@@ -52,15 +54,19 @@ class BlockEventReader : public FormatReader {
   struct Seen {
     bool has_issues = false;
     std::uint64_t completions = 0;
+    std::uint64_t queued = 0;
   };
 
-  bool next_row(TraceRow& row);
-  void warn_of_devices_without_issues();
+  /// Reads up to the first issue, or far enough to tell that there is none.
+  EventKind choose_start();
+  bool read_event(BlockEvent& event);
+  void warn_of_what_is_missing();
   void take(const BlockEvent& event);
   /// Whether the issue is that of a request in flight, which the driver had turned away.
   bool is_retry(const BlockEvent& event);
   void issue(const BlockEvent& event, const Key& key);
-  void end(const BlockEvent& event, const Key& key);
+  /// Returns the bytes that it covers beyond that request.
+  std::uint64_t end(const BlockEvent& event, const Key& key);
   void forget(const Key& key, std::uint64_t number);
   Open& at(std::uint64_t number) { return rows_[number - first_number_]; }
 
@@ -76,9 +82,8 @@ class BlockEventReader : public FormatReader {
   /// Requests that were made and not yet issued, if the trace shows that.
   std::map<std::pair<std::string, std::uint64_t>, unsigned> made_;
   bool shows_new_requests_ = false;
-  /// Until the first issue. If there is none, each is a row.
-  std::deque<BlockEvent> completions_;
-  bool has_only_completions_ = false;
+  std::deque<BlockEvent> opening_;  ///< Read before the start was chosen.
+  std::optional<EventKind> start_;  ///< The kind of event that makes a row.
 };
 
 }  // namespace flashcast::formats

@@ -15,54 +15,60 @@ namespace {
 /// `[MICROSECONDS] FILE ACTION [OFFSET LENGTH]`. Version 2 has waits in place of times.
 class IoLog final : public FormatReader {
  public:
-  IoLog(Bytes text, TraceInfo& info) : lines_(std::move(text)), info_(info) {
+  IoLog(Bytes text, TraceInfo& info) : lines_(std::move(text), info), info_(info) {
     info.names_devices = true;
   }
 
   bool next(TraceRow& row) override {
-    while (const std::optional<std::string_view> line = lines_.next()) {
-      split_words(*line, words_);
-      if (words_.empty()) continue;
-      if (words_.size() == 4 && to_lower(words_[0]) == "fio") {
-        timed_ = words_[2] != "2";
-        continue;
-      }
-      const std::size_t file = timed_ ? 1 : 0;
-      words_.resize(file + 4);
-      const std::string action = to_lower(words_[file + 1]);
-      if (timed_) time_ns_ = number(lines_, "time", words_[0], 1000);
-      if (action == "add" || action == "open" || action == "close") continue;
-      if (action == "wait") {
-        time_ns_ += number(lines_, "wait", words_[file + 2], 1000, kLargestValue - time_ns_);
-        continue;
-      }
-      row.request = {.time_ns = time_ns_, .op = op_of(action)};
-      if (row.request.op != Op::sync) {
-        row.request.offset = number(lines_, "offset", words_[file + 2]);
-        row.request.size = number(lines_, "length", words_[file + 3], 1, kLargestSize);
-      }
-      row.device = info_.device_index(words_[file]);
-      return true;
-    }
-    warn_if_cut(lines_, info_);
-    return false;
+    return lines_.next_row([&](std::string_view line) { return read(line, row); });
   }
 
  private:
-  [[nodiscard]] Op op_of(const std::string& action) const {
-    if (action == "read") return Op::read;
-    if (action == "write") return Op::write;
-    if (action == "trim") return Op::discard;
-    if (action == "sync" || action == "datasync" || action == "sync_file_range") return Op::sync;
-    throw lines_.error(fmt::format("the action is {}", quote(action)));
+  Line read(std::string_view line, TraceRow& row) {
+    split_words(line, words_);
+    if (words_.size() == 4 && to_lower(words_[0]) == "fio" && to_lower(words_[1]) == "version")
+      return Line::expected;
+    // The version's line may be missing, but a row's words tell.
+    const std::size_t file = words_.size() % 2 == 1 && starts_with_digit(words_[0]) ? 1 : 0;
+    if (words_.size() < file + 2) return Line::foreign;
+    const std::string action = to_lower(words_[file + 1]);
+    if (action == "add" || action == "open" || action == "close") return Line::expected;
+    const std::optional<Op> op = op_named(action);
+    const bool has_extent =
+        words_.size() == file + 4 && is_digits(words_[file + 2]) && is_digits(words_[file + 3]);
+    if (!op && action != "wait" && !has_extent) {
+      if (file == 0 && words_.size() > 2 && starts_with_digit(words_[0]) && op_named(words_[2]))
+        throw lines_.error("the row has too few or too many words");
+      return Line::foreign;
+    }
+    words_.resize(file + 4);
+    if (file == 1) time_ns_ = lines_.take_time(words_[0], 1000);
+    if (action == "wait") {
+      time_ns_ += number(lines_, "wait", words_[file + 2], 1000, kLargestValue - time_ns_);
+      info_.clock.accept({time_ns_});
+      return Line::left_out;
+    }
+    if (!op) return lines_.leave_out(words_[file + 1]);
+    row.request = {.time_ns = time_ns_, .op = *op};
+    if (op != Op::sync) {
+      row.request.offset = number(lines_, "offset", words_[file + 2]);
+      row.request.size = number(lines_, "length", words_[file + 3], 1, kLargestSize);
+    }
+    row.device = info_.device_index(words_[file]);
+    return Line::row;
   }
 
-  LineReader lines_;
+  TraceLines lines_;
   TraceInfo& info_;
   std::vector<std::string_view> words_;
-  bool timed_ = true;
   std::int64_t time_ns_ = 0;
 };
+
+bool split_log_row(csv::Splitter& splitter, std::string_view line) {
+  const std::size_t mark = line.find_first_of(",;\t|");
+  return mark != line.npos && splitter.split(line, line[mark]) &&
+         starts_with_digit(splitter.fields()[0]) && starts_with_digit(splitter.fields()[1]);
+}
 
 /// `END_MS, LATENCY_NS, DIRECTION, SIZE[, OFFSET][, PRIORITY][, ISSUE_NS]`
 class LatencyLog final : public FormatReader {
@@ -70,30 +76,33 @@ class LatencyLog final : public FormatReader {
   LatencyLog(Bytes text, TraceInfo& info, std::int64_t unit_ns)
       : unit_ns_(unit_ns),
         fifth_is_offset_(has_large_fifth_field(*text)),
-        lines_(std::move(text)),
+        lines_(std::move(text), info),
         info_(info) {
     // These have the same shape.
-    const std::string name = std::filesystem::path(info.name).filename();
+    const std::string name = std::filesystem::path(lines_.name()).filename();
     for (const char* other : {"_bw.", "_iops.", "_slat."}) {
       if (name.find(other) == name.npos) continue;
-      throw Error(fmt::format("{} is not a log of completion latency, by its name", info.name),
+      throw Error(fmt::format("{} is not a log of completion latency, by its name", lines_.name()),
                   "give the _clat or _lat log");
     }
     info.has_flags = !fifth_is_offset_;
   }
 
   bool next(TraceRow& row) override {
-    std::optional<std::string_view> line;
-    while ((line = lines_.next()) && trim(*line).empty()) {
-    }
-    if (!line) return false;
+    return lines_.next_row([&](std::string_view line) { return read(line, row); });
+  }
+
+ private:
+  Line read(std::string_view line, TraceRow& row) {
+    if (!split_log_row(splitter_, line)) return Line::foreign;
     const std::vector<std::string_view>& fields = splitter_.fields();
-    if (!splitter_.split(*line, ',') || fields.size() < 4)
-      throw lines_.error("the row has fewer than four fields");
+    if (fields.size() < 4) throw lines_.error("the row has fewer than four fields");
 
     Request& request = row.request;
     constexpr std::array kOps{Op::read, Op::write, Op::discard, Op::sync};
-    request.op = kOps.at(number(lines_, "direction", fields[2], 1, 3));
+    const auto direction = static_cast<std::size_t>(number(lines_, "direction", fields[2]));
+    if (direction >= kOps.size()) return lines_.leave_out(fields[2]);
+    request.op = kOps[direction];
     request.size = number(lines_, "size", fields[3], 1, kLargestSize);
     if (request.size == 0 && request.op != Op::sync) {
       throw lines_.error("the row is an average of many requests", "run fio without log_avg_msec");
@@ -106,23 +115,22 @@ class LatencyLog final : public FormatReader {
       warn_once("it has no offsets; run fio with log_offset=1");
     }
     if (fields.size() > 6 && fields[6] != "0") {
-      request.time_ns = number(lines_, "issue time", fields[6]);
+      request.time_ns = lines_.take_time(fields[6], 1);
     } else {
-      request.time_ns = number(lines_, "time", fields[0], 1'000'000) - *row.latency_ns;
+      request.time_ns = lines_.take_time(fields[0], 1'000'000) - *row.latency_ns;
       warn_once("its times are whole milliseconds, so order and queue depth are rough");
     }
-    return true;
+    return Line::row;
   }
 
- private:
   /// Otherwise the fifth field is the priority: 0, 1 or hexadecimal.
   static bool has_large_fifth_field(ByteStream& text) {
     csv::Splitter splitter;
-    std::string_view start = text.peek(65536);
+    std::string_view start = text.peek(1 << 18);
     for (std::size_t end = 0; !start.empty();
          start.remove_prefix(std::min(end, start.size() - 1) + 1)) {
       end = start.find_first_of("\r\n");
-      if (!splitter.split(start.substr(0, end), ',') || splitter.fields().size() < 5) continue;
+      if (!split_log_row(splitter, start.substr(0, end)) || splitter.fields().size() < 5) continue;
       if (splitter.fields().size() > 5 || parse_scaled(splitter.fields()[4], 1) > 1) return true;
     }
     return false;
@@ -134,7 +142,7 @@ class LatencyLog final : public FormatReader {
 
   std::int64_t unit_ns_;  ///< Of its latencies.
   bool fifth_is_offset_;
-  LineReader lines_;
+  TraceLines lines_;
   TraceInfo& info_;
   csv::Splitter splitter_;
 };
@@ -161,7 +169,7 @@ FioRelease release_of_latency_log(std::string_view start) {
   double last_ms = 0;
   for (std::size_t end = 0; (end = start.find_first_of("\r\n")) != start.npos;
        start.remove_prefix(end + 1)) {
-    if (!splitter.split(start.substr(0, end), ',') || splitter.fields().size() < 4) continue;
+    if (!split_log_row(splitter, start.substr(0, end)) || splitter.fields().size() < 4) continue;
     last_ms = static_cast<double>(parse_scaled(splitter.fields()[0], 1).value_or(0));
     const auto latency = static_cast<double>(parse_scaled(splitter.fields()[1], 1).value_or(0));
     // Only fio 3 has a sixth field.

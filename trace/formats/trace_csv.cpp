@@ -46,7 +46,7 @@ constexpr std::array<std::string_view, kColumnCount> kColumnNames{
     "file",           "cgroup",  "queued_ns", "read_age_ns",  "pid",        "parent_pid",
     "started_unix_s", "command", "container", "file_in_claim"};
 constexpr std::size_t kAbsent = ~std::size_t{0};
-constexpr int kMostLinesAboveHeader = 100;
+constexpr std::uint64_t kMostLinesAboveHeader = 2000;
 
 /// `Time NS`, `time-ns`, `time (ns)` and `# time_ns` all give `timens`.
 std::string letters_of(std::string_view name) {
@@ -115,35 +115,86 @@ bool parse_plain(std::string_view line, TraceRow& row) {
 
 class TraceCsv final : public FormatReader {
  public:
-  TraceCsv(Bytes text, TraceInfo& info) : lines_(std::move(text)), info_(info) {
-    for (int above = 0; above <= kMostLinesAboveHeader; ++above) {
-      const std::optional<std::string_view> line = lines_.next();
-      if (!line) break;
-      if (const std::optional<char> separator = header_separator(*line)) {
-        splitter_.split(*line, separator_ = *separator);
-        header_ = *line;
-        plain_ = header_ == kTraceCsvHeader;
-        map_columns();
-        return;
-      }
-    }
-    throw Error(fmt::format("{} does not start with a trace's header", lines_.name()),
+  TraceCsv(Bytes text, TraceInfo& info) : lines_(std::move(text), info), info_(info) {
+    // Its columns must be known before its first row is asked for.
+    has_first_row_ =
+        lines_.next_row([&](std::string_view line) { return find_header(line); },
+                        [&] { return width_ > 0 || lines_.number() > kMostLinesAboveHeader; });
+    if (width_ > 0) return;
+    throw Error(fmt::format("{} has neither a trace's header nor its rows", lines_.name()),
                 fmt::format("the first line should be {}", kTraceCsvHeader));
   }
 
   bool next(TraceRow& row) override {
-    while (const std::optional<std::string_view> line = lines_.next()) {
-      if (plain_ && parse_plain(*line, row)) return true;
-      if (*line == header_ || !split_record(*line)) continue;
-      parse_standard(row);
-      parse_further(row);
-      return true;
-    }
-    warn_if_cut(lines_, info_);
-    return false;
+    if (!std::exchange(has_first_row_, false))
+      return lines_.next_row([&](std::string_view line) { return read(line, row); });
+    row = first_row_;
+    return true;
   }
 
  private:
+  Line find_header(std::string_view line) {
+    if (const std::optional<char> separator = header_separator(line)) {
+      take_header(line, *separator);
+      return Line::expected;
+    }
+    for (const char separator : {',', ';', '\t', '|'}) {
+      const std::vector<std::string_view>& fields = splitter_.fields();
+      if (!splitter_.split(line, separator) || fields.size() < 4 || !starts_with_digit(fields[0]) ||
+          !op_named(fields[1]))
+        continue;
+      take_header(kTraceCsvHeader, ',');
+      separator_ = separator;
+      return read(line, first_row_);
+    }
+    return Line::foreign;
+  }
+
+  void take_header(std::string_view line, char separator) {
+    splitter_.split(line, separator_ = separator);
+    names_in_header_ = letters_of(line);
+    plain_ = line == kTraceCsvHeader;
+    map_columns();
+  }
+
+  Line read(std::string_view line, TraceRow& row) {
+    if (plain_ && parse_plain(line, row)) {
+      info_.clock.accept({row.request.time_ns, 1});
+      return Line::row;
+    }
+    if (csv::is_comment(line)) return Line::expected;
+    if (!splitter_.split(line, separator_)) {
+      if (std::ranges::count(line, separator_) < 3) return Line::foreign;
+      line = join_record(line);
+    }
+    if (!looks_like_row()) return read_other(line);
+    check_width();
+    const std::optional<Op> op = op_named(field(kOp));
+    if (field(kOp).empty()) throw lines_.error("op is missing");
+    if (!op) return lines_.leave_out(field(kOp));
+    row.request.op = *op;
+    parse_standard(row);
+    parse_further(row);
+    return Line::row;
+  }
+
+  [[nodiscard]] bool looks_like_row() const {
+    int signs = op_named(field(kOp)) ? 1 : 0;
+    for (const Standard column : {kTime, kOffset, kSize, kLatency})
+      signs += starts_with_digit(field(column)) ? 1 : 0;
+    return signs >= 2;
+  }
+
+  /// Files that were joined each bring their header.
+  [[nodiscard]] Line read_other(std::string_view line) {
+    const std::optional<char> separator = header_separator(line);
+    if (!separator) return Line::foreign;
+    if (letters_of(line) != names_in_header_)
+      throw lines_.error("this header has other columns than the first", "split the file there");
+    separator_ = *separator;
+    return Line::expected;
+  }
+
   void map_columns() {
     positions_.fill(kAbsent);
     const std::vector<std::string_view>& names = splitter_.fields();
@@ -163,7 +214,8 @@ class TraceCsv final : public FormatReader {
       }
     }
     for (const Standard column : {kTime, kOp, kOffset, kSize}) {
-      if (has(column)) continue;
+      // With a further column, that may be the time under another name.
+      if (has(column) || (column == kTime && further_.empty())) continue;
       throw lines_.error(
           fmt::format("the header has no column '{}'", kColumnNames[column]),
           fmt::format("it should be {}; for other names or units, use --columns", kTraceCsvHeader));
@@ -178,44 +230,46 @@ class TraceCsv final : public FormatReader {
     info_.has_identities = info_.has_sources && has(kPid) && has(kParentPid) && has(kStarted);
   }
 
-  /// Returns false if there is nothing in it.
-  bool split_record(std::string_view line) {
-    if (csv::is_comment(line)) return false;
-    if (!splitter_.split(line, separator_)) {
-      const Error unclosed = lines_.error("a quote is opened and never closed");
-      joined_ = line;
-      do {
-        const std::optional<std::string_view> more = lines_.next();
-        if (!more || joined_.size() > LineReader::kLongestLine) throw Error(unclosed);
-        joined_.append("\n").append(*more);
-      } while (!splitter_.split(joined_, separator_));
-    }
+  /// For one that goes on in the next lines.
+  std::string_view join_record(std::string_view line) {
+    const Error unclosed = lines_.error("a quote is opened and never closed");
+    joined_ = line;
+    do {
+      const std::optional<std::string_view> more = lines_.next();
+      if (!more || joined_.size() > LineReader::kLongestLine) throw Error(unclosed);
+      joined_.append("\n").append(*more);
+    } while (!splitter_.split(joined_, separator_));
+    return joined_;
+  }
+
+  void check_width() const {
     const std::span fields(splitter_.fields());
     if (!std::ranges::all_of(fields.subspan(std::min(width_, fields.size())),
                              &std::string_view::empty)) {
       throw lines_.error(
           fmt::format("the row has {} fields and the header has {}", fields.size(), width_));
     }
-    return !std::ranges::all_of(fields, &std::string_view::empty);
   }
 
-  void parse_standard(TraceRow& row) const {
+  void parse_standard(TraceRow& row) {
     Request& request = row.request;
-    request.time_ns = static_cast<std::int64_t>(whole(kTime, kLargestValue));
-    const std::string word = to_lower(field(kOp));
-    const auto* op = std::ranges::find(kPredictedOps, word, name_of);
-    if (op == kPredictedOps.end()) {
-      throw lines_.error(fmt::format("op is {}", quote(field(kOp))),
-                         "it must be read, write, sync or discard");
-    }
-    request.op = *op;
     // A sync has no address, and tools write that in several ways.
     const auto omitted = [&](Standard column) {
       return request.op == Op::sync && (is_blank(field(column)) || field(column) == "-1");
     };
     request.offset = omitted(kOffset) ? 0 : whole(kOffset, kLargestValue);
     request.size = omitted(kSize) ? 0 : whole(kSize, kLargestSize);
+    row.latency_ns.reset();
     if (!is_blank(field(kLatency))) row.latency_ns = whole(kLatency, kLongestLatencyNs);
+    if (!has(kTime)) {
+      request.time_ns = untimed_ns_;
+      untimed_ns_ = std::min(untimed_ns_ + row.latency_ns.value_or(0), kLargestValue);
+    } else if (field(kTime).find(':') != std::string_view::npos) {
+      request.time_ns = lines_.take_time(field(kTime), 1);
+    } else {
+      request.time_ns = static_cast<std::int64_t>(whole(kTime, kLargestValue));
+      info_.clock.accept({request.time_ns, 1});
+    }
   }
 
   void parse_further(TraceRow& row) {
@@ -280,10 +334,13 @@ class TraceCsv final : public FormatReader {
         fmt::format("it must be a whole number from 0 to {}, in plain digits", limit));
   }
 
-  LineReader lines_;
+  TraceLines lines_;
   TraceInfo& info_;
   csv::Splitter splitter_;
-  std::string header_;
+  std::string names_in_header_;
+  TraceRow first_row_;  ///< Of a file that has no header.
+  bool has_first_row_ = false;
+  std::int64_t untimed_ns_ = 0;
   std::string joined_;  ///< A record that spans lines.
   char separator_ = ',';
   bool plain_ = false;

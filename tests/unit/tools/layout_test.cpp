@@ -9,6 +9,7 @@
 #include "tools/layout/sql/normalized.h"
 #include "tools/layout/sql/page_cache.h"
 #include "tools/layout/sql/script.h"
+#include "tools/layout/sql/syntax.h"
 
 namespace flashcast::layout {
 namespace {
@@ -157,10 +158,12 @@ TEST(Layout, AScriptIsCutAtSemicolonsOutsideQuotesAndComments) {
   ASSERT_EQ(all.size(), 2);
   EXPECT_EQ(all[0].weight, 2.5);
   EXPECT_EQ(all[1].weight, 7);
-  EXPECT_EQ(all[0].statements.at(1).text,
-            "SELECT $x$;$x$, E'\\';', v[1:n], $1::bigint, $2, $1::bigint");
+  EXPECT_EQ(all[0].statements.at(1).text, "SELECT $x$;$x$, E'\\';', v[1:n], 5, $1, 5");
+  EXPECT_EQ(all[0].statements[1].with_parameters,
+            "SELECT $x$;$x$, E'\\';', v[1:n], $1::integer, $2, $1::integer");
   EXPECT_EQ(all[0].statements[1].place, "s, line 5");
-  EXPECT_EQ(sql::assigned_columns(all[0].statements[0].text), (std::vector<std::string>{"a", "B"}));
+  EXPECT_EQ(sql::syntax_of(all[0].statements[0].text).assigned_columns,
+            (std::vector<std::string>{"a", "B"}));
   EXPECT_TRUE(
       testing::fails_with("s, line 2: a quote", [] { sql::parse_script("\nSELECT 'a;", "s"); }));
   EXPECT_EQ(sql::with_casts("SELECT extract($1 FROM t), t - INTERVAL $2"),

@@ -29,9 +29,15 @@ void say_who_answered(const PredictedTrace& done, bool from_file) {
 
 TracePlan plan_from(const Arguments& arguments) {
   const ModelChoice choice = choose_model(arguments.text("--model"));
-  return {{.features = features_from(arguments), .fit = fit_settings_from(arguments, choice.kind)},
-          arguments.duration("--retrain-every"),
-          choice.trained};
+  TracePlan plan{.learning = {.features = features_from(arguments),
+                              .fit = fit_settings_from(arguments, choice.kind)},
+                 .trained = choice.trained};
+  if (arguments.has("--retrain-every")) {
+    plan.period = arguments.duration("--retrain-every");
+  } else {
+    plan.fewest_rows_in_a_period = 100'000;
+  }
+  return plan;
 }
 
 int run_predict(const Arguments& arguments) {
@@ -47,18 +53,19 @@ int run_predict(const Arguments& arguments) {
 }  // namespace
 
 Command predict_command() {
-  return {
-      "predict", "Predict each request of a trace from the ones before it",
-      "Prints the trace as CSV with predicted_ns and p99_ns added. It starts untrained and\n"
-      "retrains as it goes, at points that the trace fixes, so two runs agree.",
-      with_trace(
-          Traces::one,
-          with_learning(
-              {{"--model", "MODEL",
-                "The kind of model to train; or a file from `flashcast train`, to use as it is",
-                "boosted"},
-               {"--retrain-every", "DURATION", "The longest trace time between retrains", "60s"}})),
-      run_predict};
+  return {"predict", "Predict each request of a trace from the ones before it",
+          "Prints the trace as CSV with predicted_ns and p99_ns added. It starts untrained and\n"
+          "retrains as it goes, at points that the trace fixes, so two runs agree.",
+          with_trace(
+              Traces::one,
+              with_learning(
+                  {{"--model", "MODEL",
+                    "The kind of model to train; or a file from `flashcast train`, to use as it is",
+                    "boosted"},
+                   {"--retrain-every", "DURATION",
+                    "The longest trace time between retrains (default: 60s, once 100,000 rows have "
+                    "come)"}})),
+          run_predict};
 }
 
 }  // namespace flashcast

@@ -44,7 +44,12 @@ void DescriptionOutput::deliver(WorkloadDescription description, Json about) {
          format_size(stream.mean_bytes()), report::decimal(stream.run_count, 1),
          report::percent(stream.active_share())});
   }
-  if (table.rows.empty()) log::warning("no request reaches a drive, so any layout will do");
+  if (table.rows.empty()) {
+    log::warning(
+        "{}", warnings.empty()
+                  ? "no request reaches a drive, so any layout will do"
+                  : "no request that could be seen reaches a drive, but mind the other warnings");
+  }
   const std::string text = problem_text({std::move(objects)}, about);
   output_.buffer() = text;
   output_.finish();

@@ -30,6 +30,17 @@ void override_host_settings(const Arguments& arguments, sql::Settings& settings)
   take("--max-request", 1 << 30, settings.largest_request);
 }
 
+sql::ScriptOptions script_options_from(const Arguments& arguments) {
+  sql::ScriptOptions options{arguments.has("--pgbench")};
+  for (const std::string& given : arguments.all("--define")) {
+    const std::size_t equals = given.find('=');
+    if (equals == given.npos)
+      throw UsageError(fmt::format("--define: {} is not NAME=VALUE", quote(given)));
+    options.variables[given.substr(0, equals)] = sql::Value::of_text(given.substr(equals + 1));
+  }
+  return options;
+}
+
 }  // namespace
 
 int run_estimate(const Arguments& arguments) {
@@ -40,7 +51,9 @@ int run_estimate(const Arguments& arguments) {
   DescriptionOutput description(arguments);
   PlannedWorkload planned = plan_on_server(
       arguments.has("--postgres") ? arguments.text("--postgres") : "",
-      from_statistics ? std::nullopt : std::optional(read_scripts(arguments.all("files"))),
+      from_statistics
+          ? std::nullopt
+          : std::optional(read_scripts(arguments.all("files"), script_options_from(arguments))),
       from_statistics || arguments.has("--skip-unplanned"));
   sql::Settings& settings = planned.catalog.settings;
   override_host_settings(arguments, settings);

@@ -73,6 +73,31 @@ SELECT c.oid, n.nspname, c.relname, c.relkind, {},
    AND n.nspname !~ '^pg_' AND n.nspname <> 'information_schema'
  ORDER BY c.relkind = 'i', n.nspname, c.relname)";
 
+// An immutable function may not use a table, and one in C seldom does.
+constexpr const char* kFunctions = R"(
+SELECT DISTINCT quote_ident(p.proname) FROM pg_proc p
+  JOIN pg_namespace n ON n.oid = p.pronamespace JOIN pg_language l ON l.oid = p.prolang
+ WHERE n.nspname NOT IN ('pg_catalog', 'information_schema') AND p.provolatile <> 'i'
+   AND l.lanname NOT IN ('c', 'internal') AND p.prokind = 'f')";
+
+constexpr const char* kTriggers = R"(
+SELECT n.nspname, c.relname, coalesce(k.conname, p.proname), k.oid IS NOT NULL,
+       t.tgtype & 4 > 0, t.tgtype & 8 > 0, t.tgtype & 16 > 0,
+       (SELECT json_agg(a.attname) FROM pg_attribute a WHERE a.attrelid = c.oid AND a.attnum = ANY (
+          CASE WHEN k.oid IS NULL THEN t.tgattr::int2[] WHEN k.conrelid = c.oid THEN k.conkey ELSE k.confkey END))
+  FROM pg_trigger t JOIN pg_class c ON c.oid = t.tgrelid JOIN pg_namespace n ON n.oid = c.relnamespace
+  JOIN pg_proc p ON p.oid = t.tgfoid LEFT JOIN pg_constraint k ON k.oid = t.tgconstraint AND k.contype = 'f'
+ WHERE t.tgenabled IN ('O', 'A') AND (k.oid IS NOT NULL OR NOT t.tgisinternal))";
+
+void read_unseen_work(Session& session, sql::Catalog& catalog) {
+  for (const auto& row : session.query(kFunctions)) catalog.functions.push_back(row[0]);
+  for (const auto& row : session.query(kTriggers)) {
+    sql::Trigger& trigger = catalog.triggers[{row[0], row[1]}].emplace_back(
+        sql::Trigger{row[2], row[3] == "t", row[4] == "t", row[5] == "t", row[6] == "t"});
+    if (!row[7].empty()) trigger.columns = nlohmann::json::parse(row[7]);
+  }
+}
+
 Session::Rows query_relations(Session& session) {
   try {
     return session.query(fmt::format(kRelations,
@@ -167,6 +192,7 @@ sql::Catalog read_catalog(Session& session) try {
                      "WHERE c.relkind = 'p'")) {
     if (by_oid.contains(row[2])) catalog.partitions[{row[0], row[1]}].push_back(by_oid[row[2]]);
   }
+  read_unseen_work(session, catalog);
   return catalog;
 } catch (const Error& error) {
   throw Error(fmt::format("cannot read PostgreSQL's catalog: {}", error.what()));

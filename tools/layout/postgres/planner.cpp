@@ -195,6 +195,13 @@ void Planner::plan(sql::Statement& statement) {
   Attempt found = TypeSearch(session_).run(statement.text);
   for (unsigned& type : found.types) type = without_domain(type);
   const std::string generic = statement.plan = generic_plan(found.text, found.types);
+  // A constant would send every run to one partition.
+  if (!statement.with_parameters.empty() && has_partitions_) {
+    sql::Statement varying{statement.with_parameters};
+    if (failure_of([&] { plan(varying); }).empty() &&
+        varying.plan.find(sql::plans::kPickedAmong) != std::string::npos)
+      std::tie(statement.text, statement.plan) = std::tie(varying.text, varying.plan);
+  }
   if (!statement.measured || found.types.empty()) return;
 
   const double calls = statement.measured->calls;

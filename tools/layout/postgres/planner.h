@@ -13,7 +13,8 @@ namespace flashcast::postgres {
 class Planner {
  public:
   /// The session must outlive it.
-  explicit Planner(Session& session) : session_(session) {}
+  Planner(Session& session, bool has_partitions)
+      : session_(session), has_partitions_(has_partitions) {}
 
   /// Fills in its plans, or throws with the server's message. Where the server cannot work out a
   /// parameter's type, as in `count($1)`, the usual types are tried.
@@ -37,6 +38,7 @@ class Planner {
   std::string generic_plan(const std::string& text, const Session::Types& types);
 
   Session& session_;
+  bool has_partitions_;
   std::optional<Session::Rows> special_indexes_;  ///< Read when they are first needed.
   std::map<unsigned, unsigned> base_types_;
 };

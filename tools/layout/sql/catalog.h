@@ -87,11 +87,24 @@ struct Settings {
   double dirty_share = 0.1;  ///< Of the page cache, at which writeback starts.
 };
 
+/// What runs when a table's rows change.
+struct Trigger {
+  std::string name;  ///< Of its function, or of the foreign key that it checks.
+  bool is_foreign_key = false;
+  bool on_insert = false;
+  bool on_delete = false;
+  bool on_update = false;
+  std::vector<std::string> columns{};  ///< If there are any, an update must set one of them.
+};
+
 struct Catalog {
   std::vector<Relation> relations;
   Settings settings{};
   /// By the schema and name of a partitioned table.
   std::map<std::pair<std::string, std::string>, std::vector<std::size_t>> partitions{};
+  std::map<std::pair<std::string, std::string>, std::vector<Trigger>> triggers{};  ///< The same.
+  /// The users' own that may read or write tables, as a plan prints their names.
+  std::vector<std::string> functions{};
 
   /// The objects are the relations, and then these two.
   [[nodiscard]] std::size_t wal() const { return relations.size(); }

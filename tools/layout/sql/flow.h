@@ -65,6 +65,9 @@ double pages_touched(const Flow& flow, const Catalog& catalog);
 /// What a round trip to the server is worth, in the planner's units.
 inline constexpr double kStatementCost = 10;
 
+/// It ends each warning of I/O that is missing.
+inline constexpr std::string_view kUnseen = "whose I/O no plan shows, and is left out";
+
 struct Program {
   std::vector<Flow> flows;
   double cost = 0;  ///< The planner's, which stands for its time.
@@ -72,6 +75,7 @@ struct Program {
   double commits = 1;
   std::string place{};  ///< Of its first statement.
   bool reads_catalog = false;
+  std::vector<double> earlier_commits{};  ///< Of a script, as shares of its time.
 
   [[nodiscard]] double steps(const Catalog& catalog) const;
   [[nodiscard]] double pages_touched(const Catalog& catalog) const;

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "base/text.h"
+#include "tools/layout/sql/syntax.h"
 
 namespace flashcast::sql {
 namespace {
@@ -82,8 +83,8 @@ class Matcher {
   Matcher(const Statement& statement, const Measured& measured, const Catalog& catalog)
       : catalog_(catalog), measured_(measured) {
     // In a WITH, the rows that are counted need not be those that are changed.
-    const std::string word = first_word(statement.text);
-    counts_writes_ = word != "select" && word != "with";
+    const Syntax syntax = syntax_of(statement.text);
+    counts_writes_ = syntax.writes() && !syntax.changes_in_with;
   }
 
   /// The factor by which it is off, either way. A page more or less is no error.

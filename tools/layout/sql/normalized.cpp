@@ -83,13 +83,6 @@ std::map<std::size_t, ConstantPlace> places_of_constants(Words words) {
 
 }  // namespace
 
-std::string without_prepare(std::string_view statement) {
-  const std::vector<std::string_view> words = words_of(statement);
-  const auto as = std::ranges::find(words, "as", to_lower);
-  if (words.end() - as < 2 || to_lower(words[0]) != "prepare") return std::string(statement);
-  return std::string(statement.substr(as[1].data() - statement.data()));
-}
-
 std::string with_casts(std::string_view statement) {
   const std::vector<std::string_view> words = words_of(statement);
   std::map<std::size_t, std::string> replacements;

@@ -9,9 +9,6 @@
 
 namespace flashcast::sql {
 
-/// A statement that SQL's own `PREPARE name AS` made is listed with those words.
-std::string without_prepare(std::string_view statement);
-
 /// `interval $1` and `extract($1 from t)` do not parse. This writes them with a cast and a call.
 /// From PostgreSQL 18, `$1 /*, ... */` stands for a list, and this writes it as one.
 std::string with_casts(std::string_view statement);

@@ -4,6 +4,8 @@
 #include <string>
 #include <vector>
 
+#include "tools/layout/sql/pgbench/variables.h"
+
 namespace flashcast::sql {
 
 /// What the server counted for a call of a statement, on average.
@@ -24,23 +26,28 @@ struct Statement {
   /// With `measured`: what the planner might choose once it knows the parameters.
   std::vector<std::string> other_plans{};
   bool is_copy = false;  ///< `text` is an INSERT that stands for a COPY.
+  /// If `text` has typical values for variables that are random: the same with parameters for them.
+  std::string with_parameters{};
+  bool commits = false;  ///< Before the next of the same script.
 };
 
+/// One unit of throughput: a transaction, or a run of a pgbench script.
 struct Transaction {
   std::vector<Statement> statements;
   double weight = 1;
   double commits = 1;  ///< Below 1 for a statement that shares its commit with unknown others.
 };
 
-/// Statements end at semicolons, and each is a transaction unless it stands between BEGIN and
-/// COMMIT. A comment `-- weight: N` before one weighs it. As in pgbench's scripts, `:name` is a
-/// parameter and a line that starts with a backslash is skipped. Errors name the line.
-std::vector<Transaction> parse_script(std::string_view text, const std::string& name);
+struct ScriptOptions {
+  bool is_pgbench = false;  ///< Even if nothing in it shows that.
+  Variables variables{};    ///< As from pgbench's -D.
+};
 
-/// The first word, in lower case, after any comments and brackets.
-std::string first_word(std::string_view statement);
-
-/// In an UPDATE, the columns that it sets.
-std::vector<std::string> assigned_columns(std::string_view statement);
+/// Each statement is a transaction, unless it stands between BEGIN and COMMIT, and a comment
+/// `-- weight: N` before one weighs it. But a file that has pgbench's meta-commands, and no such
+/// weights for its parts, is one script; each way through its `\if` has the weight of its chance.
+/// Errors name the line.
+std::vector<Transaction> parse_script(std::string_view text, const std::string& name,
+                                      const ScriptOptions& options = {});
 
 }  // namespace flashcast::sql

@@ -91,13 +91,14 @@ class SessionSimulation {
   [[nodiscard]] double most_temp_bytes() const { return most_temp_pages_ * kBlockBytes; }
 
  private:
+  static constexpr std::uint32_t kEarlierCommit = ~std::uint32_t{2};
   static constexpr std::uint32_t kCommit = ~std::uint32_t{1};
   static constexpr std::uint32_t kNext = ~std::uint32_t{0};
 
   struct Event {
     double time;
     std::uint32_t session;
-    std::uint32_t cursor;  ///< Or one of the two above.
+    std::uint32_t cursor;  ///< Or one of the three above.
 
     bool operator<(const Event& other) const {
       return std::tie(time, cursor, session) > std::tie(other.time, other.cursor, other.session);
@@ -148,6 +149,10 @@ class SessionSimulation {
     if (event.cursor == kNext) {
       buffers_.flush_wal(std::exchange(session.commit, 0));
       if (left_ > 0) begin(event.session);
+    } else if (event.cursor == kEarlierCommit) {
+      if (!std::exchange(session.logged, false)) return;
+      const double place = buffers_.commit();
+      if (catalog_.settings.synchronous_commit) buffers_.flush_wal(place);
     } else if (event.cursor == kCommit) {
       end(session);
       events_.push({session.start + session.seconds, event.session, kNext});
@@ -195,6 +200,8 @@ class SessionSimulation {
       next_temp_file_ +=
           static_cast<std::uint32_t>(session.cursors.size()) * Executor::kFilesPerSpill;
     if (next_temp_file_ > 1U << 31) next_temp_file_ = static_cast<std::uint32_t>(catalog_.temp());
+    for (const double share : session.program->earlier_commits)
+      events_.push({now_ + kWorkingShare * session.seconds * share, number, kEarlierCommit});
     events_.push({now_ + kWorkingShare * session.seconds, number, kCommit});
   }
 

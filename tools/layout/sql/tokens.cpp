@@ -1,74 +1,95 @@
 #include "tools/layout/sql/tokens.h"
 
+#include <pg_query.h>
+#include <pg_query/pg_query.pb-c.h>
+
 #include <algorithm>
-#include <string>
+#include <bit>
+#include <cctype>
+#include <memory>
+#include <optional>
 
 #include "base/text.h"
 
 namespace flashcast::sql {
 namespace {
 
-bool is_word_byte(char c) { return std::isalnum(c & 0xFF) != 0 || c == '_' || (c & 0x80) != 0; }
+struct ScanFailure {
+  std::size_t at;
+  bool is_unclosed;
+};
 
-std::size_t word_end(std::string_view text, std::size_t from, bool with_dollars = false) {
-  while (from < text.size() && (is_word_byte(text[from]) || (with_dollars && text[from] == '$')))
-    ++from;
-  return from;
+/// The scanner counts characters, by the length that each first byte announces.
+std::size_t offset_of_character(std::string_view text, int number) {
+  std::size_t offset = 0;
+  for (; number > 1 && offset < text.size(); --number) {
+    const int ones = std::countl_one(static_cast<unsigned char>(text[offset]));
+    offset += ones >= 2 && ones <= 4 ? ones : 1;
+  }
+  return std::min(offset, text.size());
 }
 
-std::size_t quoted_length(std::string_view text, std::size_t open, bool backslashes) {
-  for (std::size_t i = open + 1; i < text.size(); ++i) {
-    if (text[i] == text[open] && text.substr(i + 1, 1) != text.substr(open, 1)) return i + 1;
-    if (text[i] == text[open] || (backslashes && text[i] == '\\')) ++i;
+std::optional<ScanFailure> append_tokens(std::string_view text,
+                                         std::vector<std::string_view>& tokens) {
+  PgQueryScanResult result = pg_query_scan(std::string(text).c_str());
+  const auto free_result = [](PgQueryScanResult* done) { pg_query_free_scan_result(*done); };
+  const std::unique_ptr<PgQueryScanResult, decltype(free_result)> owner(&result, free_result);
+  if (result.error != nullptr) {
+    return ScanFailure{
+        std::min(offset_of_character(text, result.error->cursorpos), text.size() - 1),
+        std::string_view(result.error->message).starts_with("unterminated")};
   }
-  return text.npos;
-}
-
-std::size_t comment_length(std::string_view text) {
-  for (std::size_t i = 0, depth = 0; i + 1 < text.size(); ++i) {
-    const std::string_view two = text.substr(i, 2);
-    if (two != "/*" && two != "*/") continue;
-    depth += two == "/*" ? 1 : -1;
-    if (++i; depth == 0) return i + 1;
+  PgQuery__ScanResult* list = pg_query__scan_result__unpack(
+      nullptr, result.pbuf.len, reinterpret_cast<const std::uint8_t*>(result.pbuf.data));
+  for (std::size_t i = 0; list != nullptr && i < list->n_tokens; ++i) {
+    // The ends that it gives are wrong for some kinds of token.
+    const auto start = static_cast<std::size_t>(list->tokens[i]->start);
+    const std::size_t next = i + 1 < list->n_tokens ? list->tokens[i + 1]->start : text.size();
+    const std::string_view token = text.substr(start, next - start);
+    tokens.push_back(
+        token.substr(0, std::max<std::size_t>(token.find_last_not_of(" \t\r\n\f") + 1, 1)));
   }
-  return text.npos;
+  pg_query__scan_result__free_unpacked(list, nullptr);
+  return std::nullopt;
 }
 
 }  // namespace
 
-std::size_t token_length(std::string_view text) {
-  if (text.starts_with("--") || text[0] == '\\') {
-    std::size_t end = text.find('\n');
-    while (text[0] == '\\' && end != text.npos && end > 1 && text[end - 1] == '\\')
-      end = text.find('\n', end + 1);
-    return std::min(end, text.size());
+Scanned scan(std::string_view text) {
+  constexpr int kMostOddTokens = 1000;
+  Scanned scanned;
+  text = text.substr(0, text.find('\0'));
+  for (std::size_t done = 0, odd = 0; done < text.size(); ++odd) {
+    const std::string_view rest = text.substr(done);
+    std::optional<ScanFailure> failure = append_tokens(rest, scanned.tokens);
+    if (!failure) break;
+    // A bad escape is reported within its string, which the shorter text then leaves open.
+    while (failure->at > 0) {
+      const std::optional<ScanFailure> earlier =
+          append_tokens(rest.substr(0, failure->at), scanned.tokens);
+      if (!earlier) break;
+      failure = earlier;
+    }
+    if (failure->is_unclosed || odd == kMostOddTokens) {
+      scanned.unclosed_at = done + failure->at;
+      break;
+    }
+    const auto* end = std::find_if(rest.begin() + failure->at + 1, rest.end(), [](unsigned char c) {
+      return std::isalnum(c) == 0 && c != '_';
+    });
+    scanned.tokens.emplace_back(rest.begin() + failure->at, end);
+    done = end - text.begin();
   }
-  if (text.starts_with("/*")) return comment_length(text);
-  if (text[0] == '\'' || text[0] == '"') return quoted_length(text, 0, false);
-  if (text.starts_with("E'") || text.starts_with("e'")) return quoted_length(text, 1, true);
-  if (text.starts_with("::")) return 2;
-  if (const std::size_t point = text.find_first_not_of("0123456789");
-      point > 0 && point != text.npos && text[point] == '.')
-    return word_end(text, point + 1);
-  if (text[0] != '$' && text[0] != ':') return is_word_byte(text[0]) ? word_end(text, 0, true) : 1;
-  const std::size_t end = word_end(text, 1);
-  if (text[0] == ':' || text.substr(end, 1) != "$") return end;
-  const std::size_t close = text.find(text.substr(0, end + 1), end + 1);
-  return close == text.npos ? close : close + end + 1;
+  return scanned;
 }
 
-bool is_blank(std::string_view token) {
-  return std::isspace(token[0] & 0xFF) != 0 || token.starts_with("--") || token.starts_with("/*") ||
-         token[0] == '\\';
+bool is_comment(std::string_view token) {
+  return token.starts_with("--") || token.starts_with("/*");
 }
 
 std::vector<std::string_view> words_of(std::string_view text) {
-  std::vector<std::string_view> words;
-  while (!text.empty()) {
-    const std::string_view token = text.substr(0, token_length(text));
-    if (!is_blank(token)) words.push_back(token);
-    text.remove_prefix(token.size());
-  }
+  std::vector<std::string_view> words = scan(text).tokens;
+  std::erase_if(words, is_comment);
   return words;
 }
 

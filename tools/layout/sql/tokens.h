@@ -1,6 +1,6 @@
 #pragma once
 
-// The tokens of PostgreSQL's SQL, and of psql's and pgbench's scripts.
+// The tokens of PostgreSQL's SQL, from its own scanner in libpg_query.
 
 #include <string>
 #include <string_view>
@@ -8,16 +8,21 @@
 
 namespace flashcast::sql {
 
-/// Of the token that the text starts with; npos for a quote or a comment that is never closed.
-std::size_t token_length(std::string_view text);
+struct Scanned {
+  std::vector<std::string_view> tokens;  ///< Parts of the text, with its comments.
+  /// Where a quote or a comment starts that is never closed. The tokens end there.
+  std::size_t unclosed_at = std::string_view::npos;
+};
 
-/// A space, a comment, or a line that starts with a backslash.
-bool is_blank(std::string_view token);
+/// What a later release of PostgreSQL may accept, such as `1_000`, is one token.
+Scanned scan(std::string_view text);
+
+bool is_comment(std::string_view token);
 
 /// Such as `$1`.
 bool is_parameter(std::string_view token);
 
-/// The tokens that are not blank, as parts of `text`.
+/// The tokens that are not comments, as parts of `text`.
 std::vector<std::string_view> words_of(std::string_view text);
 
 /// A word as the catalog has it: without its double quotes, or else in lower case.

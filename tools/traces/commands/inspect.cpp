@@ -64,14 +64,15 @@ int run_inspect(const Arguments& arguments) {
     if (!profiles[device]) continue;
     const std::string name = info.devices.empty() ? "" : info.devices[device];
     json["requests"] = json["requests"].get<std::uint64_t>() + profiles[device]->requests();
-    json["devices"].push_back(to_json(name, *profiles[device]));
+    const bool has_times = trace.info().has_times() || profiles[device]->requests() < 2;
+    json["devices"].push_back(to_json(name, *profiles[device], has_times));
     if (!name.empty()) report.heading("Device " + name);
     if (info.drives.size() > 1) {
       report::Table drive;
       describe(info.drive(device), json["devices"].back(), drive);
       report.table(drive);
     }
-    add_tables(*profiles[device], report);
+    add_tables(*profiles[device], has_times, report);
     if (info.has_sources) add_sources(*profiles[device], json["devices"].back(), report);
     if (findings.wants_page()) add_figures(*profiles[device], report);
   }

@@ -119,8 +119,8 @@ int run_script(const Arguments& arguments, std::optional<std::uint64_t> folded_b
   report::Report report("Run on " + path);
   report.table(about);
   if (profile.requests() > 0) {
-    json["profile"] = to_json(device, profile);
-    add_tables(profile, report);
+    json["profile"] = to_json(device, profile, true);
+    add_tables(profile, true, report);
     if (findings.wants_page()) add_figures(profile, report);
   }
   findings.deliver(report, json);

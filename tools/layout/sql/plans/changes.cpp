@@ -10,7 +10,7 @@ namespace flashcast::sql::plans {
 Flow::Change Compiler::change_by(const std::string& operation, const Relation& table) const {
   if (operation.empty()) return Flow::Change::lock;
   if (operation == "Delete") return Flow::Change::remove;
-  for (const std::string& column : assigned_columns(statement_.text)) {
+  for (const std::string& column : syntax_.assigned_columns) {
     for (const std::size_t index : table.indexes) {
       if (std::ranges::count(catalog_.relations[index].keys, column) > 0)
         return Flow::Change::update_of_key;
@@ -38,7 +38,7 @@ double Compiler::new_row_bytes(const Relation& table, double rows) {
   const double logged =
       (measured.wal_bytes - measured.wal_page_images * kBlockBytes) / measured.rows -
       kEntryRecordBytes * static_cast<double>(table.indexes.size());
-  if (logged <= 0 || first_word(statement_.text) != "insert") {
+  if (logged <= 0 || syntax_.kind != Syntax::Kind::insert) {
     warn(fmt::format(
         "{} is too empty to show how large its rows are, so each is taken for {:.0f} bytes",
         quote(table.name), table.row_bytes()));
@@ -63,29 +63,79 @@ void Compiler::insert(const Node& node, const QuerySpan& span, double rows) {
     warn_of_partial_indexes(catalog_.relations[table]);
     if (guessed) flows_.back().guess = Flow::Guess::loops;
   };
-  const auto partitions =
-      catalog_.partitions.find({text_of(node, "Schema"), text_of(node, "Relation Name")});
-  if (partitions == catalog_.partitions.end()) {
-    if (const auto table = table_of(node)) add(*table, 1, rows);
-    return;
-  }
-  warn("its rows are spread evenly over the partitions");
-  for (const std::size_t table : partitions->second)
-    add(table, rows / static_cast<double>(partitions->second.size()), 1);
+  const std::vector<std::size_t> tables = targets_of(node);
+  if (tables.size() == 1) return add(tables[0], 1, rows);
+  for (const std::size_t table : tables) add(table, rows / static_cast<double>(tables.size()), 1);
 }
 
-void Compiler::find_conflicts(const Node& node, const QuerySpan& span, double rows) {
+std::vector<std::size_t> Compiler::targets_of(const Node& node) {
+  const auto partitions =
+      catalog_.partitions.find({text_of(node, "Schema"), text_of(node, "Relation Name")});
+  if (partitions != catalog_.partitions.end()) {
+    warn("its rows are spread evenly over the partitions");
+    return partitions->second;
+  }
   const std::optional<std::size_t> table = table_of(node);
-  if (!table || rows <= 0 || catalog_.relations[*table].indexes.empty()) return;
-  // With no target, every unique index is an arbiter, and the search ends at the first conflict.
-  const std::vector<std::size_t>& indexes = catalog_.relations[*table].indexes;
+  return table ? std::vector{*table} : std::vector<std::size_t>();
+}
+
+bool Compiler::find_conflicts(const Node& node, const QuerySpan& span, double rows, bool updates) {
+  const std::vector<std::size_t> tables = targets_of(node);
   const Node arbiters = node.value("Conflict Arbiter Indexes", Node::array());
-  const auto arbiter = std::ranges::find_if(indexes, [&](std::size_t index) {
-    const Relation& relation = catalog_.relations[index];
-    return arbiters.empty() ? relation.unique : arbiters[0] == relation.name;
-  });
-  if (arbiter == indexes.end()) return;
-  flows_.push_back({Flow::Kind::index, *arbiter, span, rows});
+  const std::size_t before = flows_.size();
+  for (const std::size_t number : tables) {
+    const Relation& table = catalog_.relations[number];
+    // With no target, every unique index is an arbiter, and the search ends at the first conflict.
+    const auto arbiter = std::ranges::find_if(table.indexes, [&](std::size_t index) {
+      const Relation& relation = catalog_.relations[index];
+      return arbiters.empty() || tables.size() > 1 ? relation.unique : arbiters[0] == relation.name;
+    });
+    if (rows <= 0 || table.pages == 0 || arbiter == table.indexes.end()) continue;
+    Flow& flow = flows_.emplace_back(
+        Flow{Flow::Kind::index, *arbiter, span, rows / static_cast<double>(tables.size())});
+    if (!updates) continue;
+    flow.change = change_by("Update", table);
+    flow.changed_rows = 1;
+    flow.writes_toast = writes_toast(table, false);
+  }
+  return flows_.size() > before;
+}
+
+bool Compiler::upsert(const Node& node, const QuerySpan& span, double rows) {
+  if (node["Conflict Resolution"] == "UPDATE" && find_conflicts(node, span, rows, true)) {
+    warn("every row with ON CONFLICT DO UPDATE is taken to find its key, and to update it");
+    return true;
+  }
+  // The server counts the rows that were inserted, so the others met one and left it.
+  if (statement_.measured && syntax_.kind == Syntax::Kind::insert) {
+    find_conflicts(node, span, rows - statement_.measured->rows, false);
+  } else {
+    warn("every row with ON CONFLICT is taken for an insert");
+  }
+  return false;
+}
+
+void Compiler::warn_of_triggers(const Node& node) {
+  const auto triggers =
+      catalog_.triggers.find({text_of(node, "Schema"), text_of(node, "Relation Name")});
+  if (triggers == catalog_.triggers.end()) return;
+  const std::string operation = text_of(node, "Operation");
+  for (const Trigger& trigger : triggers->second) {
+    const bool updates = operation == "Update" || text_of(node, "Conflict Resolution") == "UPDATE";
+    const bool sets_its_column =
+        trigger.columns.empty() ||
+        std::ranges::find_first_of(trigger.columns, syntax_.assigned_columns) !=
+            trigger.columns.end();
+    const bool fires = operation == "Merge" || (trigger.on_insert && operation == "Insert") ||
+                       (trigger.on_delete && operation == "Delete") ||
+                       (trigger.on_update && updates && sets_its_column);
+    // The server's count of pages makes up for what a foreign key reads.
+    if (!fires || (trigger.is_foreign_key && statement_.measured)) continue;
+    warn(fmt::format(
+        "it {} {}, {}",
+        trigger.is_foreign_key ? "checks the foreign key" : "fires the trigger function",
+        quote(trigger.name), kUnseen));
+  }
 }
 
 Output Compiler::modify(const Node& node, const Use& use) {
@@ -95,16 +145,8 @@ Output Compiler::modify(const Node& node, const Use& use) {
   const std::vector<const Node*> input = children_of(node, false);
   const double rows = use.loops * use.share * (input.empty() ? 1 : rows_of(*input[0]));
   if (operation == "Merge") warn("every row of a MERGE is taken for an update");
-  if (node.contains("Conflict Resolution")) {
-    // The server counts the rows that were inserted or updated, so the others met one and left it.
-    const bool is_counted = statement_.measured && first_word(statement_.text) == "insert";
-    if (is_counted) find_conflicts(node, output.span, rows - statement_.measured->rows);
-    if (!is_counted) {
-      warn("every row with ON CONFLICT is taken for an insert");
-    } else if (node["Conflict Resolution"] == "UPDATE") {
-      warn("a row that ON CONFLICT updates is taken for an insert");
-    }
-  }
+  warn_of_triggers(node);
+  if (node.contains("Conflict Resolution") && upsert(node, output.span, rows)) return output;
   if (operation == "Insert") {
     insert(node, output.span, rows);
     return output;

@@ -9,6 +9,7 @@
 #include <nlohmann/json.hpp>
 
 #include "tools/layout/sql/flow.h"
+#include "tools/layout/sql/syntax.h"
 
 namespace flashcast::sql::plans {
 
@@ -88,6 +89,7 @@ class Compiler {
       : catalog_(catalog),
         relations_(relations),
         statement_(statement),
+        syntax_(syntax_of(statement.text)),
         root_(root),
         program_(program),
         flows_(program.flows),
@@ -139,13 +141,19 @@ class Compiler {
   /// Of the rows that are inserted, for a table that is too small to show it; otherwise 0.
   double new_row_bytes(const Relation& table, double rows);
   void insert(const Node& node, const QuerySpan& span, double rows);
-  /// For rows of an upsert that find their key, and change nothing.
-  void find_conflicts(const Node& node, const QuerySpan& span, double rows);
+  /// The table of an insert, or else its partitions.
+  std::vector<std::size_t> targets_of(const Node& node);
+  /// For rows of an upsert that find their key. Returns false if they cannot: its table is empty.
+  bool find_conflicts(const Node& node, const QuerySpan& span, double rows, bool updates);
+  /// Returns false if its rows are yet to be inserted.
+  bool upsert(const Node& node, const QuerySpan& span, double rows);
+  void warn_of_triggers(const Node& node);
   Output modify(const Node& node, const Use& use);
 
   const Catalog& catalog_;
   const RelationIndex& relations_;
   const Statement& statement_;
+  const Syntax syntax_;
   const Node& root_;
   Program& program_;
   std::vector<Flow>& flows_;

@@ -80,7 +80,7 @@ void Compiler::add_toast_reads(const Node& scan, std::size_t table, double rows_
 }
 
 bool Compiler::writes_toast(const Relation& table, bool whole_rows) {
-  const std::vector<std::string> assigned = assigned_columns(statement_.text);
+  const std::vector<std::string>& assigned = syntax_.assigned_columns;
   const bool writes = std::ranges::any_of(table.toasted_columns, [&](const std::string& column) {
     return whole_rows || std::ranges::count(assigned, column) > 0;
   });

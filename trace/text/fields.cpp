@@ -1,10 +1,13 @@
+#include "trace/text/fields.h"
+
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <cctype>
 #include <charconv>
+#include <map>
 
 #include "base/text.h"
-#include "trace/formats/formats.h"
 
 namespace flashcast::formats {
 
@@ -50,11 +53,30 @@ std::int64_t number(const LineReader& lines, std::string_view what, std::string_
                     fmt::format("it must be a number from 0 to {}", limit / scale));
 }
 
-void warn_if_cut(const LineReader& lines, TraceInfo& info) {
-  if (!lines.ended_mid_line()) return;
-  info.warnings.emplace_back(
-      lines.error("the last line has no line end", "if the file was cut off, so may that row be")
-          .what());
+bool is_digits(std::string_view text) {
+  return !text.empty() && text.find_first_not_of("0123456789") == text.npos;
+}
+
+bool is_letters(std::string_view text) {
+  return !text.empty() &&
+         std::ranges::all_of(text, [](unsigned char c) { return std::isalpha(c) != 0; });
+}
+
+std::optional<Op> op_named(std::string_view word) {
+  static const std::map<std::string, Op> kWords{
+      {"r", Op::read},          {"read", Op::read},     {"w", Op::write},
+      {"write", Op::write},     {"append", Op::write},  {"zoneappend", Op::write},
+      {"za", Op::write},        {"sync", Op::sync},     {"flush", Op::sync},
+      {"fsync", Op::sync},      {"datasync", Op::sync}, {"syncfilerange", Op::sync},
+      {"discard", Op::discard}, {"trim", Op::discard},  {"unmap", Op::discard}};
+  std::string letters = to_lower(word);
+  std::erase_if(letters, [](char c) { return c == '_' || c == '-' || c == ' '; });
+  const auto found = kWords.find(letters);
+  return found != kWords.end() ? std::optional(found->second) : std::nullopt;
+}
+
+bool is_zone_append(std::string_view rwbs) {
+  return rwbs.starts_with("ZA") || rwbs.starts_with("za");
 }
 
 bool is_blank(std::string_view text) {
@@ -77,10 +99,12 @@ void split_words(std::string_view line, std::vector<std::string_view>& words) {
 
 // An F before the operation is a preflush, and one after it is FUA. A flush is F or FF in the
 // kernel, FN in blkparse, and an empty FW in old kernels.
-bool parse_rwbs(std::string_view letters, Request& request) {
-  if (letters.empty() || letters.size() > 8 ||
-      letters.find_first_not_of("RWDNFEASMUBZ") != letters.npos)
-    return false;
+bool parse_rwbs(std::string_view given, Request& request) {
+  if (!is_letters(given)) return false;
+  std::string upper(given);
+  for (char& c : upper) c = static_cast<char>(std::toupper(c));
+  if (is_zone_append(upper)) upper.replace(0, 2, "W");
+  std::string_view letters = upper;
   const bool flush = letters[0] == 'F';
   if (flush && (letters.size() == 1 || request.size == 0 || letters.find_first_of("RWD") != 1)) {
     request.op = Op::sync;
@@ -89,8 +113,7 @@ bool parse_rwbs(std::string_view letters, Request& request) {
   }
   if (flush) letters.remove_prefix(1);
   const std::size_t op = std::string_view("RW.DN").find(letters[0]);
-  if (op == letters.npos) return false;
-  request.op = static_cast<Op>(op);
+  request.op = op == letters.npos ? Op::other : static_cast<Op>(op);
   request.flags = flush ? request_flag::kPreflush : 0;
   for (const auto& [letter, flag] : {std::pair{'S', request_flag::kSync},
                                      {'M', request_flag::kMeta},

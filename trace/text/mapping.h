@@ -2,12 +2,19 @@
 
 #include <cstdint>
 #include <map>
+#include <optional>
 #include <string>
 #include <vector>
 
 #include "model/request.h"
 
 namespace flashcast::formats {
+
+/// A request's events. The first three can each stand for its start, and the first does so best.
+enum class EventKind { issue, insert, queue, requeue, complete };
+
+/// By blktrace's letter, in either case.
+std::optional<EventKind> event_lettered(std::string_view letter);
 
 /// Says which column of a table is which; docs/traces.md has the syntax.
 struct Mapping {
@@ -26,10 +33,13 @@ struct Mapping {
   Column offset;
   Column size;
   Column latency;
-  Column text;  ///< In a table that spaces separate, the column that may contain them.
+  Column action;  ///< In a table of events.
+  Column text;    ///< In a table that spaces separate, the column that may contain them.
   std::vector<Column> device;
-  std::size_t fields = 0;                        ///< How many a row has, where no header says.
-  std::map<std::string, Op, std::less<>> words;  ///< In lower case; `*` stands for any other.
+  std::size_t fields = 0;  ///< How many a row has, where no header says.
+  /// Beside the usual names. They are in lower case, and `*` stands for any other.
+  std::map<std::string, Op, std::less<>> words;
+  std::map<std::string, EventKind, std::less<>> actions;  ///< In lower case.
 
   /// Throws a UsageError that names the part that is wrong.
   static Mapping parse(std::string_view text);

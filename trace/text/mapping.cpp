@@ -1,4 +1,4 @@
-#include "trace/formats/mapping.h"
+#include "trace/text/mapping.h"
 
 #include <fmt/core.h>
 
@@ -59,6 +59,12 @@ void apply(Mapping& mapping, const std::string& key, std::string_view value) {
     (key == "size" ? mapping.size : mapping.offset) = column_with_unit(value, false);
   } else if (key == "latency") {
     mapping.latency = column_with_unit(value, true);
+  } else if (key == "action") {
+    mapping.action = plain_column(value);
+  } else if (key == "issue" || key == "complete") {
+    const EventKind kind = key == "issue" ? EventKind::issue : EventKind::complete;
+    std::erase_if(mapping.actions, [&](const auto& each) { return each.second == kind; });
+    for (const std::string& word : split(value, '/')) mapping.actions[to_lower(word)] = kind;
   } else if (key == "text") {
     mapping.text = plain_column(value);
   } else if (key == "fields") {
@@ -70,17 +76,22 @@ void apply(Mapping& mapping, const std::string& key, std::string_view value) {
   } else {
     throw Error(
         "the keys are time or end, op or rwbs, offset, size, latency, device, text, fields, "
-        "read, write, sync, discard and other");
+        "action, issue, complete, read, write, sync, discard and other");
   }
 }
 
 }  // namespace
 
+std::optional<EventKind> event_lettered(std::string_view letter) {
+  const std::size_t at =
+      letter.size() == 1 ? std::string_view("DIQRCdiqrc").find(letter[0]) : letter.npos;
+  return at != letter.npos ? std::optional(static_cast<EventKind>(at % 5)) : std::nullopt;
+}
+
 Mapping Mapping::parse(std::string_view text) {
   Mapping mapping;
-  mapping.words = {{"r", Op::read},          {"read", Op::read},   {"w", Op::write},
-                   {"write", Op::write},     {"sync", Op::sync},   {"flush", Op::sync},
-                   {"discard", Op::discard}, {"trim", Op::discard}};
+  for (const char* letter : {"d", "i", "q", "r", "c"})
+    mapping.actions[letter] = event_lettered(letter).value_or(EventKind::issue);
   std::string part(text);
   try {
     for (const std::string& each : split(text, ',')) {
@@ -93,15 +104,16 @@ Mapping Mapping::parse(std::string_view text) {
   } catch (const Error& error) {
     throw UsageError(fmt::format("--columns: {}: {}", quote(part), error.what()));
   }
-  if (!mapping.time || !mapping.op || !mapping.offset || !mapping.size) {
-    throw UsageError("--columns: time, op, offset and size must all be mapped");
-  }
+  if (!mapping.op || !mapping.offset || !mapping.size)
+    throw UsageError("--columns: op, offset and size must all be mapped");
+  if (mapping.action && (!mapping.time || mapping.time_is_end || mapping.latency))
+    throw UsageError("--columns: action needs time, and gives the latency itself");
   if (mapping.time_is_end && !mapping.latency) throw UsageError("--columns: end needs latency too");
   return mapping;
 }
 
 std::vector<Column*> Mapping::mapped_columns() {
-  std::vector<Column*> columns{&time, &op, &offset, &size, &latency, &text};
+  std::vector<Column*> columns{&time, &op, &offset, &size, &latency, &action, &text};
   for (Column& column : device) columns.push_back(&column);
   std::erase_if(columns, [](const Column* column) { return !*column; });
   return columns;
