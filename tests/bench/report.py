@@ -16,7 +16,18 @@ from explain_report import explain, explain_advice, explain_calm
 from figures import show
 from forecast_report import foresight, live_queue, replica
 from guest_report import big_host, volumes
-from harness import BUILD, FLASHCAST, HEADER, RECORDING, REFERENCE_TRACES, Daemon, flashcast_json, run, simulated_rows
+from harness import (
+    BUILD,
+    FLASHCAST,
+    HEADER,
+    RECORDING,
+    REFERENCE_TRACES,
+    Daemon,
+    flashcast_json,
+    run,
+    simulated_rows,
+    write_trace,
+)
 from layout_report import advisor, sql, tablespaces
 from live_report import budget, delay, devices, idle, many_disks, scaling
 from overhead_report import lease, overhead, overhead_large, overhead_on_ext4, shallow
