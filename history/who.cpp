@@ -112,6 +112,18 @@ double TotalsByName::unknown_share() const {
   return all > 0 ? unknown / all : 0;
 }
 
+void TotalsByName::identify(const std::string& name, Json& row) const {
+  if (view_ == View::pid) {
+    const auto found = portraits_.find(name);
+    const Source source = found == portraits_.end() ? Source() : found->second.source();
+    if (found != portraits_.end()) row["name"] = source.process;
+    row.update(identity_json(source.identity));
+    if (!source.container.empty()) row["container"] = source.container;
+  }
+  if (const auto alias = aliases_.find(name); alias != aliases_.end())
+    row[view_ == View::file ? "file_in_claim" : "container"] = alias->second;
+}
+
 Json TotalsByName::rows(std::size_t most, const TotalsByName* day) const {
   std::vector<NamedTotals> all(totals_.begin(), totals_.end());
   const auto heaviest_first = [&] {
@@ -144,15 +156,7 @@ Json TotalsByName::rows(std::size_t most, const TotalsByName* day) const {
   Json json = Json::array();
   for (const NamedTotals& row : all) {
     json.push_back(row_json(row));
-    if (view_ == View::pid) {
-      const auto found = portraits_.find(row.first);
-      const Source source = found == portraits_.end() ? Source() : found->second.source();
-      if (found != portraits_.end()) json.back()["name"] = source.process;
-      json.back().update(identity_json(source.identity));
-      if (!source.container.empty()) json.back()["container"] = source.container;
-    }
-    if (const auto alias = aliases_.find(row.first); alias != aliases_.end())
-      json.back()[view_ == View::file ? "file_in_claim" : "container"] = alias->second;
+    identify(row.first, json.back());
     if (days_total > 0)
       json.back()["daily_write_share"] =
           static_cast<double>(row.first == "other" ? days_other : days_bytes(row.first)) /

@@ -41,6 +41,9 @@ class TotalsByName {
   [[nodiscard]] Json rows(std::size_t most, const TotalsByName* day = nullptr) const;
 
  private:
+  /// Adds what else is known of that name to its row.
+  void identify(const std::string& name, Json& row) const;
+
   View view_;
   std::map<std::string, PerOp<Activity>, std::less<>> totals_;  ///< By name, or by process key.
   /// By cgroup or file: its latest name as a container, or in a claim.

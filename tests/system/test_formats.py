@@ -178,7 +178,7 @@ def test_convert_keeps_every_request_and_never_harms_a_file(folder):
 
     assert "is an input too" in run(FLASHCAST, "convert", folder / "t.csv", folder / "t.csv", status=2).stderr
     assert "use --to" in run(FLASHCAST, "convert", RECORDING, folder / "t.txt", status=2).stderr
-    run(FLASHCAST, "convert", "-", folder / "t.csv", input="time_ns,op,offset,size\n0,read,0,1\n1,x,0,1\n", status=1)
+    run(FLASHCAST, "convert", "-", folder / "t.csv", input="time_ns,op,offset,size\n0,read,0,1\n1,read,x,1\n", status=1)
     assert plain(converted(folder / "t.csv")) == original
 
 

@@ -79,9 +79,10 @@ def busy_drives(folder):
         yield loops, {"nvme0n1": loops[0], "nvme1n1": loops[1]}
 
 
-def test_every_guide_is_followed_here_and_listed_in_the_readme():
+def test_every_guide_is_followed_by_a_test_and_listed_in_the_readme():
+    in_a_container = (ROOT / "tests/deploy/test_image.py").read_text()
     for guide in GUIDES.glob("*.md"):
-        assert f'follow("{guide.stem}")' in open(__file__).read()
+        assert f'follow("{guide.stem}")' in open(__file__).read() or f"guides/{guide.name}" in in_a_container
         assert f"docs/guides/{guide.name}" in (ROOT / "README.md").read_text()
 
 

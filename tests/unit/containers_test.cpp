@@ -47,23 +47,25 @@ class NodeFolders : public ::testing::Test {
 TEST_F(NodeFolders, APodHasOneNameUnderEveryDriverAndRuntime) {
   const std::string slice = "kubepods-burstable-pod" + kSliceUid + ".slice";
   const std::string by_systemd = "/kubepods.slice/kubepods-burstable.slice/" + slice;
-  for (const std::string& cgroup : {
-           by_systemd + "/cri-containerd-" + kDb + ".scope",
-           by_systemd + "/crio-" + kDb + ".scope/container",
-           by_systemd + "/docker-" + kDb + ".scope",
-           "/kubepods.slice/kubepods-pod" + kSliceUid + ".slice/cri-containerd-" + kDb + ".scope",
-           "/kubelet.slice/kubelet-kubepods.slice/kubelet-kubepods-pod" + kSliceUid +
-               ".slice/cri-containerd-" + kDb + ".scope",
-           "/system.slice/containerd.service/" + slice + ":cri-containerd:" + kDb,
-           "/kubepods/besteffort/pod" + kUid + '/' + kDb,
-           "/kubepods/pod" + kUid + "/crio-" + kDb,
-           "/kubepods/pod" + kUid + '/' + kDb + "/system.slice/docker-" + kWeb + ".scope",
-           "/docker/" + kWeb + "/kubepods/pod" + kUid + '/' + kDb,
-       })
+  const std::vector<std::string> of_the_container{
+      by_systemd + "/cri-containerd-" + kDb + ".scope",
+      by_systemd + "/crio-" + kDb + ".scope/container",
+      by_systemd + "/docker-" + kDb + ".scope",
+      "/kubepods.slice/kubepods-pod" + kSliceUid + ".slice/cri-containerd-" + kDb + ".scope",
+      "/kubelet.slice/kubelet-kubepods.slice/kubelet-kubepods-pod" + kSliceUid +
+          ".slice/cri-containerd-" + kDb + ".scope",
+      "/system.slice/containerd.service/" + slice + ":cri-containerd:" + kDb,
+      "/kubepods/besteffort/pod" + kUid + '/' + kDb,
+      "/kubepods/pod" + kUid + "/crio-" + kDb,
+      "/kubepods/pod" + kUid + '/' + kDb + "/system.slice/docker-" + kWeb + ".scope",
+      "/docker/" + kWeb + "/kubepods/pod" + kUid + '/' + kDb,
+  };
+  for (const std::string& cgroup : of_the_container)
     EXPECT_EQ(named(cgroup), "shop/db-0/postgres-main") << cgroup;
-  for (const std::string& cgroup : {by_systemd, by_systemd + "/cri-containerd-" + kPause + ".scope",
-                                    by_systemd + "/crio-conmon-" + kDb + ".scope"})
-    EXPECT_EQ(named(cgroup), "shop/db-0") << cgroup;
+  const std::vector<std::string> of_the_pod{by_systemd,
+                                            by_systemd + "/cri-containerd-" + kPause + ".scope",
+                                            by_systemd + "/crio-conmon-" + kDb + ".scope"};
+  for (const std::string& cgroup : of_the_pod) EXPECT_EQ(named(cgroup), "shop/db-0") << cgroup;
   EXPECT_EQ(named("/kubepods/burstable/pod" + kStaticUid), "kube-system/etcd-node1.example");
 }
 

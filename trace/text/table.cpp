@@ -143,6 +143,7 @@ class TableRows {
       request.offset = amount("offset", map.offset, kLargestValue);
       request.size = amount("size", map.size, kLargestSize);
     }
+    if (map.latency && request.op != Op::sync) require(map.latency);
     if (map.latency && !is_blank(layout_.cell(map.latency))) {
       row.latency_ns =
           number(lines_, "latency", decimal(std::string(layout_.cell(map.latency)), map.latency),
@@ -183,11 +184,15 @@ class TableRows {
                        "it must be a number or a calendar's time, within 73 years of the first");
   }
 
+  void require(const Mapping::Column& column) const {
+    if (column.position >= layout_.cells().size())
+      throw lines_.error(fmt::format("there is no column {}", column.name));
+  }
+
   [[nodiscard]] std::uint64_t amount(std::string_view what, const Mapping::Column& column,
                                      std::uint64_t limit) const {
     const std::string_view text = layout_.cell(column);
-    if (column.position >= layout_.cells().size())
-      throw lines_.error(fmt::format("there is no column {}", column.name));
+    require(column);
     const std::optional<std::uint64_t> whole = parse_whole(text);
     if (whole && *whole <= limit / column.scale) return *whole * column.scale;
     if (!whole && column.scale > 1024)

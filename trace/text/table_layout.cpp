@@ -138,7 +138,8 @@ bool TableLayout::split(std::string_view line) {
 bool TableLayout::take_words(const Cells& words) {
   cells_ = words;
   present_ = &usual_;
-  if (format_.arrange != nullptr || (usual_.fields > 0 && cells_.size() > usual_.fields))
+  if (format_.arrange != nullptr || (usual_.fields > 0 && cells_.size() > usual_.fields) ||
+      time_spills_over())
     join_times();
   if (format_.arrange != nullptr) return fits_ = format_.arrange(cells_);
   const Mapping::Column& text = usual_.text;
@@ -149,6 +150,15 @@ bool TableLayout::take_words(const Cells& words) {
     cells_.erase(first, first + static_cast<std::ptrdiff_t>(cells_.size() - usual_.fields));
   }
   return fits_ = true;
+}
+
+bool TableLayout::time_spills_over() const {
+  if (!usual_.time || usual_.time.position == kUnplaced) return false;
+  const std::size_t next = usual_.time.position + 1;
+  return next < cells_.size() && cells_[next].find(':') != std::string_view::npos &&
+         std::ranges::count(std::array{usual_.op.position, usual_.offset.position,
+                                       usual_.size.position, usual_.latency.position},
+                            next) > 0;
 }
 
 /// A calendar's time is one column, though it has spaces.

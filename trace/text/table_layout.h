@@ -45,6 +45,8 @@ class TableLayout {
   std::optional<Mapping> placed_by(const Cells& names, bool may_lack_time);
   bool take_usual_header(std::string_view line, const std::function<bool()>& can_be_mended);
   void refuse_rows_above();
+  /// Whether a time of day stands where another of the mapping's columns belongs.
+  [[nodiscard]] bool time_spills_over() const;
   void join_times();
 
   const TableFormat format_;

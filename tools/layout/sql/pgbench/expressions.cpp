@@ -88,12 +88,7 @@ class TermValues {
           return each.type == Type::unknown || each.type == Type::text;
         }))
       return {};
-    Value result = type == "A_Expr"        ? of_operator(name_in(node.at("name")), values)
-                   : type == "FuncCall"    ? of_function(name_in(node.at("funcname")), values)
-                   : type == "BoolExpr"    ? of_logic(node.value("boolop", ""), values)
-                   : type == "NullTest"    ? truth(node.value("nulltesttype", "") != "IS_NULL")
-                   : type == "BooleanTest" ? of_test(node.value("booltesttype", ""), values.at(0))
-                                           : Value();
+    Value result = applied(type, node, values);
     result.varies |= std::ranges::any_of(values, &Value::varies);
     if (result.type == Type::integer) result.number = std::trunc(result.number);
     return std::isfinite(result.number) &&
@@ -116,6 +111,15 @@ class TermValues {
     if (found != variables_.end()) return found->second;
     const Value number = Value::of_text(name);
     return number.type != Type::text ? number : Value();
+  }
+
+  Value applied(const std::string& type, const Term& node, const Values& values) {
+    if (type == "A_Expr") return of_operator(name_in(node.at("name")), values);
+    if (type == "FuncCall") return of_function(name_in(node.at("funcname")), values);
+    if (type == "BoolExpr") return of_logic(node.value("boolop", ""), values);
+    if (type == "NullTest") return truth(node.value("nulltesttype", "") != "IS_NULL");
+    if (type == "BooleanTest") return of_test(node.value("booltesttype", ""), values.at(0));
+    return {};
   }
 
   Value of_case(const Term& node) {
