@@ -243,7 +243,7 @@ def test_the_rows_that_were_changed_are_the_rows_that_are_logged(server):
 def test_pages_that_no_plan_explains_are_warned_of(server):
     counted_pages(server, "SELECT takings()")
     call, warning = sorted(one_cold_call(server, "--pg-stat-statements")[0]["warnings"], key=lambda w: "remains" in w)
-    assert "it calls the function takings" in call
+    assert "it calls the function 'takings'" in call
     assert "takings" in warning and "The difference remains" in warning
 
 

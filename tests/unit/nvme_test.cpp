@@ -143,6 +143,18 @@ TEST(WearReader, TakesTheFinestLogThatCountsAndAsksForAMissingOneOnce) {
   EXPECT_EQ(read(), std::tuple("fdp", 10, 13));
 }
 
+TEST(SavedWear, EachVersionOpens) {
+  const auto loaded = [](const char* name) {
+    Disk disk;
+    disk.name = name;
+    disk.identity = "sample";
+    const Wear wear = load_wear(TEST_DATA, disk).value();
+    return std::tuple(wear.percent_used.value_or(-1), wear.host_bytes, wear.media_bytes, wear.log);
+  };
+  EXPECT_EQ(loaded("drive-v1.wear"), std::tuple(4, 2e12, 5e12, "ocp"));
+  EXPECT_EQ(loaded("drive-v2.wear"), std::tuple(-1, 2e12, 0, "ata_statistics"));
+}
+
 // In the NVMe specification's UUID List, entry k starts at byte 32 k, and its UUID 16 bytes in.
 TEST(OcpLog, IsAskedForByThePlaceOfItsUuidInTheList) {
   const std::string_view ocp = "\xC1\x94\xD5\x5B\xE0\x94\x47\x94\xA2\x1D\x29\x99\x8F\x56\xBE\x6F";
