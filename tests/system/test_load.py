@@ -59,7 +59,7 @@ def test_a_folder_gets_a_temporary_file_and_a_new_file_stays(folder):
     [
         (ALL_OPS, [], "--overwrite"),
         (ALL_OPS + "400000000,read,20480,512,\n", ["--overwrite"], "the requests need 20.5 KiB (20992 bytes)"),
-        (ALL_OPS + "400000000,wrote,0,512,\n", ["--overwrite"], "line 6"),
+        (ALL_OPS + "400000000,write,zero,512,\n", ["--overwrite"], "line 6"),
         (ALL_OPS + "400000000,read,0,1000000000,\n", ["--overwrite"], "256 MiB"),
         (HEADER, ["--overwrite"], "no requests"),
         (ALL_OPS, ["--overwrite", "--output", "/nonexistent/r.csv"], "/nonexistent"),

@@ -215,7 +215,7 @@ def test_the_history_does_not_keep_its_own_drive_awake(folder):
 def test_a_wrong_question_gets_a_clear_answer(folder, loop):
     with Daemon(folder / "s", "--device", loop) as daemon:
         for flags, status, words in (
-            (["--by", "user"], 2, "use process, pid, file, directory or cgroup"),
+            (["--by", "user"], 2, "use process, pid, file, directory, cgroup, container or claim"),
             (["--since", "soon"], 2, "--since"),
             (["--from", "25:00"], 2, "is not a time"),
             (["--from", "1m", "--to", "2m"], 1, "starts after its end"),
