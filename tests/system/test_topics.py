@@ -124,9 +124,9 @@ def test_a_replay_reads_a_pipe_and_skips_a_clock_jump(folder):
 
 
 def test_a_malformed_row_stops_a_replay_with_its_line(folder):
-    (folder / "t.csv").write_text(f"{HEADER}\n0,read,0,512,9\n5,reed,0,512,9\n")
+    (folder / "t.csv").write_text(f"{HEADER}\n0,read,0,512,9\n5,read,zero,512,9\n")
     done = run(FLASHCASTD, "--replay", folder / "t.csv", "--state-dir", folder / "s", "--metrics", "off", status=1)
-    assert "t.csv, line 3: op is 'reed'" in done.stderr
+    assert "t.csv, line 3: offset is 'zero'" in done.stderr
 
 
 def test_a_busy_endpoint_or_folder_is_refused_and_its_owner_unharmed(folder):

@@ -108,7 +108,7 @@ Command tune_command() {
       "tune", "Find a stream policy's best parameters for some traces",
       "A setting's reward is its weighted improvement over no streams, in four latency\n"
       "percentiles, write amplification and throughput, on a simulated SSD.",
-      with_drive({{"--policy", "NAME", "sfr, mq or lifetime", "lifetime"},
+      with_drive({{"--policy", "NAME", "sfr, mq, lifetime or source", "lifetime"},
                   {"--parameters", "LIST", "Where the bandit starts, such as decay_sec=300"},
                   {"--weights", "LIST",
                    "Of p50, p90, p99, p99.99, waf and throughput; or by name, as in waf=2,p99=1",
