@@ -60,12 +60,13 @@ Command who_command() {
       "who", "Show which processes, files, cgroups or containers have used each drive",
       "A buffered write counts for the process that dirtied the page. 'latency' is the mean "
       "time in the\n"
-      "drive, and 'wait' the mean time before that. With a daemon, --from 2h means two hours ago.",
+      "drive, and 'wait' the mean time before that.",
       with_connection(
           DaemonSocket::control,
           {{"--by", "VIEW", "process, pid, file, directory, cgroup, container or claim", "process"},
            kSinceOption,
-           kFromOption,
+           {kFromOption.name, kFromOption.value,
+            "Start here: a time such as 14:05 or '2026-12-01 14:05:30', or 2h for two hours ago"},
            kToOption,
            kDeviceOption,
            kLimitOption,

@@ -1,4 +1,4 @@
-"""Traces whose shape invites a wrong reading. Every expected row is worked out by hand."""
+"""Traces whose shape invites a wrong reading. Every expected row follows from its format's definition."""
 
 import pytest
 
@@ -92,6 +92,19 @@ CASES = {
         [],
         [(0, "write", 4096, 4096, None), (3 * MS, "read", 0, 512, None)],
         ["no issue events"],
+    ),
+    "an issue whose name is damaged": (
+        "\n".join([FTRACE[0].format("8.0").replace("rq_issue", "rq issue"), FTRACE[1].format("8.1"), *IN_SECONDS, ""]),
+        [],
+        ONE_WRITE,
+        ["1 completions have no issue"],
+    ),
+    "a lost issue, and a lost completion": (
+        "8,0 0 1 0.000 1 D W 8 + 8 [a]\n8,0 0 3 0.002 0 C R 64 + 8 [0]\n8,0 0 4 0.003 0 C W 8 + 8 [0]\n"
+        "8,0 0 5 0.004 1 D R 0 + 1 [a]\n",
+        [],
+        [(0, "write", 4096, 4096, 3 * MS), (4 * MS, "read", 0, 512, None)],
+        ["1 completions have no issue", "1 requests have no completion"],
     ),
     "completions beside another device's issues": (
         STACKED,

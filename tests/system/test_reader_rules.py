@@ -1,4 +1,4 @@
-"""The rules of the text front end that the property test cannot state. Every expected row is worked out by hand."""
+"""The rules of the text front end that the property test cannot state. Expected rows follow from the formats."""
 
 import pytest
 

@@ -78,6 +78,10 @@ void BlockEventReader::take(const BlockEvent& event) {
   seen.queued += is_whole_request && event.kind == EventKind::queue ? 1 : 0;
   Key key{event.device, event.request.op,
           event.is_append ? ~std::uint64_t{0} : event.request.offset};
+  // One flush can complete several times, for each who asked.
+  if (start_ == EventKind::issue && event.kind == EventKind::complete && is_whole_request &&
+      event.request.size > 0 && !in_flight_.contains(key))
+    ++seen.never_issued;
   if (event.kind == start_ && start_ != EventKind::complete) {
     issue(event, key);
   } else if (event.kind == start_ && is_whole_request) {
@@ -123,9 +127,11 @@ void BlockEventReader::warn_of_what_is_missing() {
   std::vector<std::string_view> devices;
   Seen left_out;
   bool has_completions = false;
+  std::uint64_t never_issued = 0;
   for (std::size_t device = 0; device < seen_.size(); ++device) {
     const Seen& seen = seen_[device];
     has_completions |= seen.completions > 0;
+    never_issued += seen.has_issues ? seen.never_issued : 0;
     if (seen.has_issues || seen.completions + seen.queued == 0) continue;
     devices.push_back(info_.devices[device]);
     left_out.completions += seen.completions;
@@ -138,6 +144,12 @@ void BlockEventReader::warn_of_what_is_missing() {
                     std::max(left_out.completions, left_out.queued),
                     left_out.queued > left_out.completions ? "queued requests" : "completions",
                     quote(fmt::to_string(fmt::join(devices, " ")))));
+  }
+  if (never_issued > 0) {
+    info_.warnings.push_back(
+        fmt::format("{} completions have no issue, and were left out; a few are usual, for "
+                    "requests that were in flight when tracing began",
+                    never_issued));
   }
   if (unpaired_ > 0 &&
       (start_ == EventKind::issue || (has_completions && start_ != EventKind::complete)))

@@ -55,6 +55,7 @@ class BlockEventReader : public FormatReader {
     bool has_issues = false;
     std::uint64_t completions = 0;
     std::uint64_t queued = 0;
+    std::uint64_t never_issued = 0;  ///< Completions of data that match no request.
   };
 
   /// Reads up to the first issue, or far enough to tell that there is none.
