@@ -30,7 +30,7 @@ PARTS = {
     "newest-part": ("newest", f"{ON_BOTH} or {STREAMS}"),
     "6.1-part": ("6.1", f"not ({STREAMS}) and not across_queues"),
 }
-TAGGING = {"tagging": "not deep_levels", "levels": "deep_levels"}
+TAGGING = {"tagging": "not deep_levels", "tagging-part": "not deep_levels and not xfs", "levels": "deep_levels"}
 # With the kernel, and the tests that it runs.
 VOLUMES = {
     "volumes": ("6.1", "stack[luks] or stack[raid1] or stack[raid5] or stack[thin] or stack[multipath] or when_it"),
