@@ -30,19 +30,23 @@ def released_package():
     return next(tree.glob("build/flashcast_*.deb"))
 
 
+def dependencies(package):
+    return {item.split()[0] for item in run("dpkg-deb", "--field", package, "Depends").stdout.split(",")}
+
+
 @needs_root
 def test_the_package_under_systemd(folder):
     run("cpack", "-B", folder / "out", cwd=BUILD)
     (package,) = (folder / "out").glob("flashcast_*.deb")
-    # A minimal Debian with no more than the package says that it needs, so that is checked too.
-    depends = run("dpkg-deb", "--field", package, "Depends").stdout
-    wanted = [item.split()[0] for item in depends.split(",")] + ["systemd-sysv", "jq", "python3", "smartmontools"]
-    wanted += ["libpq5", "libnlopt0"]  # For the layout tool; test_package.py shows that the rest does without.
+    (layout,) = (folder / "out").glob("flashcast-layout_*.deb")
+    # A minimal Debian with no more than the packages say that they need, so that is checked too.
+    # test_package.py shows that the main package does without the layout tool's libraries.
+    wanted = (dependencies(package) | dependencies(layout)) - {"flashcast"}
     root = folder / "root"
-    bootstrap(root, *wanted)
+    bootstrap(root, *sorted(wanted), "systemd-sysv", "jq", "python3", "smartmontools")
     shutil.copy(package, root / "root/flashcast.deb")
     shutil.copy(released_package(), root / "root/released.deb")
-    shutil.copy(*(folder / "out").glob("flashcast-layout_*.deb"), root / "root/layout.deb")
+    shutil.copy(layout, root / "root/layout.deb")
     drives = [
         *("-device", "nvme,id=data,serial=data"),
         *nvme_drive(folder, "a", "bus=data"),
