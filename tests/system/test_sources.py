@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import subprocess
 from pathlib import Path
 
@@ -197,18 +198,21 @@ def test_the_history_does_not_keep_its_own_drive_awake(folder):
     with loop_device(folder / "disk.img") as loop, file_system("ext4", f"/dev/{loop}", folder / "m") as point:
         with Daemon(point / "s", "--device", loop) as daemon:
             run_as("writer", transfer_directly, point / "a", MIB)
+            # The host's log has other processes' waits, and each sync below is one.
+            (path,) = wait_for(lambda: [path for path in point.glob("s/history/*") if path.name != "host"])
 
-            def size_after_two_seconds():
-                second = daemon.device(loop)["summary"]["unix_time"]
+            def size_after_two_seconds(log):
                 run("sync", "--file-system", point)
+                second = daemon.device(loop)["summary"]["unix_time"]
                 wait_for(lambda: daemon.device(loop)["summary"]["unix_time"] > second + 1)
-                # The host's history has other processes' waits, and that sync is one.
-                files = (path for path in point.glob("s/**/*") if path.name != "host")
-                return sum(path.stat().st_size for path in files if "history" in str(path))
+                return os.fstat(log.fileno()).st_size
 
-            # The first sync writes the log, which the daemon then sees on this drive.
-            size_after_two_seconds()
-            assert size_after_two_seconds() == size_after_two_seconds() > 0
+            # It stays open: once memory is reclaimed, finding it again would read the drive, which is news.
+            with path.open("rb") as log:
+                # The first sync writes the log, which the daemon then sees on this drive.
+                size_after_two_seconds(log)
+                assert size_after_two_seconds(log) == size_after_two_seconds(log) > 0
+            assert not list(point.glob("s/**/*.history"))
             assert who(daemon, loop, "process")["flashcastd"]["written_bytes"] > 0
 
 
