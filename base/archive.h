@@ -24,8 +24,12 @@ class Archive {
   [[nodiscard]] bool loading() const { return loading_; }
   /// Whether it is being loaded from a version before this one.
   [[nodiscard]] bool predates(int version) const { return loading_ && version_ < version; }
+  /// What has not been compressed yet.
   [[nodiscard]] std::string_view contents() const { return contents_; }
-  [[nodiscard]] std::string sealed(StoredFormat format) const;
+  /// From now on what is saved is compressed as it comes, so it is never all held at full size.
+  /// The file then has several zstd frames, which only a format of release 0.3 or later may.
+  void compress_early() { compresses_early_ = true; }
+  [[nodiscard]] std::string sealed(StoredFormat format);
 
   template <typename... Numbers>
   requires(std::is_arithmetic_v<Numbers>&&...) void numbers(Numbers&... values) {
@@ -67,10 +71,13 @@ class Archive {
 
  private:
   void bytes(void* data, std::size_t size);
+  void compress_contents();
 
   std::string contents_;
+  std::string frames_;  ///< Compressed; they come before `contents_`.
   std::size_t read_ = 0;
   bool loading_ = false;
+  bool compresses_early_ = false;
   int version_ = 0;
 };
 

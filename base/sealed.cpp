@@ -36,8 +36,11 @@ SealHeader header_of(std::string_view file) {
 }  // namespace
 
 std::string seal(StoredFormat format, std::string_view payload) {
-  return fmt::format("flashcast {} {} {} {}\n{}", format.kind, format.version, payload.size(),
-                     checksum(payload), payload);
+  // Formatting the payload too would hold a further copy of it, and it can be tens of megabytes.
+  std::string file = fmt::format("flashcast {} {} {} {}\n", format.kind, format.version,
+                                 payload.size(), checksum(payload));
+  file += payload;
+  return file;
 }
 
 Unsealed unseal(StoredFormat format, std::string_view file) {

@@ -83,6 +83,7 @@ Archive AdviceState::start_saving() {
 }
 
 std::string AdviceState::finish_saving(Archive& archive, Trials& of_state) {
+  archive.compress_early();
   of_state.transfer(archive);
   return archive.sealed(kFormat);
 }

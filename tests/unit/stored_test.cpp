@@ -1,5 +1,6 @@
 #include <rapidcheck.h>
 
+#include "base/archive.h"
 #include "base/io/files.h"
 #include "base/sealed.h"
 #include "model/health/load_reference.h"
@@ -17,6 +18,35 @@ std::string sample_file(const std::string& name) {
 TEST(Stored, AModelComesBackExactly) {
   const LatencyModel model = train_on(synthetic_trace(3000, 1));
   EXPECT_EQ(parse_latency_model(serialize(model)), model);
+}
+
+TEST(Stored, WhatWasCompressedEarlyComesBackWholeAndCountsTowardsTheLimit) {
+  constexpr StoredFormat kTrial{"trial", 1};
+  std::vector<std::vector<std::uint32_t>> pieces(7);
+  std::uint32_t next = 1;
+  Archive out(0);
+  out.compress_early();
+  std::size_t bytes = 0;
+  for (auto& piece : pieces) {
+    piece.resize(100'000);
+    for (std::uint32_t& value : piece) value = next *= 69'069;
+    out.items(piece);
+    bytes += std::span(piece).size_bytes();
+    EXPECT_LT(out.contents().size(), std::size_t{1} << 20);
+  }
+  const std::string file = out.sealed(kTrial);
+
+  Archive in(kTrial, file, bytes);
+  for (const auto& piece : pieces) {
+    std::vector<std::uint32_t> loaded(piece.size());
+    in.items(loaded);
+    EXPECT_TRUE(loaded == piece);
+  }
+  EXPECT_TRUE(fails_with("do not fit", [&] { return Archive(kTrial, file, bytes - 1); }));
+  const std::string_view frames = unseal(kTrial, file).payload;
+  EXPECT_TRUE(fails_with("do not fit", [&] {
+    return Archive(kTrial, seal(kTrial, frames.substr(0, frames.size() - 1)), bytes);
+  }));
 }
 
 // The files in tests/data are what each released version wrote. They never change.
