@@ -132,15 +132,16 @@ def scan_and_join(folder, concurrencies, orders=500_000, rounds=3, memory=None, 
             yield trace_and_estimate(folder, flags, "\n".join(queries), len(queries), concurrency, "--memory", cache)
 
 
-def pgbench(folder, concurrencies, scale=30, transactions=10_000, read_ahead_kb=128, **settings):
+def pgbench(folder, concurrencies, scale=30, transactions=10_000, read_ahead_kb=128, rate=None, **settings):
     """The same for pgbench's own transaction, on a new database each time, from a cold cache."""
     settings = {"shared_buffers": "32MB", "min_wal_size": "1GB", **settings}
+    pace = ["--rate", rate] if rate else []
     for concurrency in concurrencies:
         with server_on_loop(3072, read_ahead_kb, **settings) as (loop, flags):
             # The WAL of loading is then reused, as a server that has run for a while reuses its own.
             run("pgbench", *flags, "--initialize", "--init-steps=dtGvp", "--scale", scale, "postgres")
             restart_cold(flags)
             with recording(folder / "t.fcr", loop):
-                run("pgbench", *flags, "-n", "-c", concurrency, "-t", transactions // concurrency, "postgres")
+                run("pgbench", *flags, *pace, "-n", "-c", concurrency, "-t", transactions // concurrency, "postgres")
             psql(flags, "SELECT pg_stat_reset()")  # So that the estimate learns nothing from the run.
             yield trace_and_estimate(folder, flags, PGBENCH, transactions, concurrency)

@@ -163,8 +163,10 @@ def test_a_recording_is_fitted_by_file(folder):
 
 
 def test_the_estimate_of_pgbench_beats_the_thesis(folder):
-    (objects,) = pgbench(folder, [1], scale=10, transactions=3000, shared_buffers="16MB")
-    assert all(error < limit for error, limit in zip(weighted_errors(*objects), (0.15, 0.14, 0.18)))
+    # The estimate is for a steady throughput, which a flat-out run lacks while the host's load changes.
+    (objects,) = pgbench(folder, [1], scale=10, transactions=3000, rate=300, shared_buffers="16MB")
+    size, rate, run_count = weighted_errors(*objects)
+    assert size < 0.15 and rate < 0.14 and run_count < 0.18
 
 
 def test_the_estimate_of_scans_and_joins_is_close(folder):
