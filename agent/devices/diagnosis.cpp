@@ -23,6 +23,7 @@ using Level = Finding::Level;
 
 std::string remedy_for(const Error& error) {
   constexpr int kFilterMode = 2;
+  // A seccomp filter answers a forbidden call with EPERM or with ENOSYS.
   const bool is_refused =
       std::string_view(error.what()).find("not permitted") != std::string::npos ||
       std::string_view(error.what()).find("not implemented") != std::string::npos;
