@@ -71,8 +71,9 @@ void explain_unnamed(const Json& rows, Json& reply) {
     return row.at("name").get_ref<const std::string&>().find(':') != std::string::npos;
   });
   const char* note =
-      "a container goes by its ID where the daemon could not read its name; `flashcast doctor`, "
-      "run as the daemon is, says why";
+      "a container goes by its ID where the daemon could not read its name; for Docker's and "
+      "podman's, the service needs CAP_DAC_READ_SEARCH, and the image a mount that `flashcast "
+      "doctor` names";
   if (any && std::ranges::count(reply["warnings"], Json(note)) == 0)
     reply["warnings"].push_back(note);
 }

@@ -8,6 +8,8 @@
 #include <array>
 #include <cstdint>
 
+#include "agent/devices/host_root.h"
+
 namespace flashcast {
 namespace {
 
@@ -32,7 +34,8 @@ std::optional<Error> why_not_traceable() {
   if (const std::vector<std::string> missing = missing_capabilities(); !missing.empty()) {
     return Error(
         fmt::format("tracing needs {}, which this process lacks", fmt::join(missing, " and ")),
-        "run it as root or as the systemd service");
+        host_root().empty() ? "run it as root or as the systemd service"
+                            : "start the container with --cap-add BPF --cap-add PERFMON");
   }
   return why_no_btf();
 }

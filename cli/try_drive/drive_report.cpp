@@ -52,7 +52,8 @@ void add_cost(const Json& cost, report::Report& report) {
                   fmt::format("{}, and {} of memory", share_of_processor(cost.at("daemon_share")),
                               format_size(cost.at("resident_bytes")))}}});
   report.prose(
-      fmt::format("The whole daemon includes retraining, which takes only idle time. Here that was "
+      fmt::format("The whole daemon leaves out the probes, and includes retraining, which takes "
+                  "only idle time. Here that was "
                   "due every {} s, where the service waits 60 s. "
                   "The probes' time is from the first seconds, and includes passing over other "
                   "drives' requests.",

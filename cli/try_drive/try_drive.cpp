@@ -148,12 +148,11 @@ int run_try_drive(const Arguments& arguments) {
   }
   const report::Report report = drive_report(findings);
   findings["page"] = page.write(report);
-  print_line(
-      arguments.has("--json")
-          ? to_indented_text(findings)
-          : fmt::format(
-                "  {}\n\nThe same as a page to share, with no paths, names or serial numbers:\n{}",
-                trim(report.text()), printable(findings["page"].get<std::string>())));
+  print_line(arguments.has("--json") ? to_indented_text(findings)
+                                     : fmt::format("  {}\n\nThis page is safe to share, as it has "
+                                                   "no paths, names or serial numbers:\n{}",
+                                                   trim(report.text()),
+                                                   printable(findings["page"].get<std::string>())));
   return 0;
 }
 

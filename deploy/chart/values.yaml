@@ -1,7 +1,7 @@
 image:
   # Where you have pushed what `./run image` built. There is no public image.
   repository: ""
-  # By default, the chart's appVersion.
+  # By default, the chart's appVersion, with which `./run image` tags the image too.
   tag: ""
   pullPolicy: IfNotPresent
   pullSecrets: []
@@ -19,7 +19,8 @@ metrics:
   # Listen on the pod's address, with no authentication. A PodMonitor turns this on too.
   expose: false
 
-# These two need the Prometheus operator. Their labels are what your Prometheus selects them by.
+# These two need the Prometheus operator. Give them the labels that your Prometheus selects
+# them by, or it ignores them.
 podMonitor:
   enabled: false
   interval: 30s

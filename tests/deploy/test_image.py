@@ -14,7 +14,7 @@ pytestmark = needs_root
 
 def flags_of_the_guide(podman):
     guide = (ROOT / "docs/guides/containers.md").read_text().replace("\\\n", "")
-    flags = re.search(r"^sudo podman run --detach --name flashcast (.*) flashcast$", guide, re.M)[1]
+    flags = re.search(r"^sudo podman run --detach --name flashcast (.*) localhost/flashcast$", guide, re.M)[1]
     return shlex.split(flags.replace(f" {STORE}", f" {podman.store}"))
 
 
@@ -33,6 +33,8 @@ def test_it_names_a_writer_in_another_container_with_its_file(podman, folder, lo
         wait_for(lambda: "ready" in run("podman", "logs", "flashcast", env=podman.env).stderr)
         findings = ask("doctor", "--device", loop)["findings"]
         assert [each for each in findings if each["level"] not in ("ok", "note")] == []
+        assert podman("exec", "flashcast", "stat", "--file-system", "--format=%T", "/run/flashcast") == "tmpfs\n"
+        assert podman("volume", "ls", "--quiet").split() == ["flashcast"]
         with file_system("ext4", f"/dev/{loop}", folder / "m") as point:
             write = "dd if=/dev/zero of=/data/table bs=1M count=24 conv=fsync".split()
             podman("run", "--rm", "--name", "importer", "--volume", f"{point}:/data", BASE, *write)
@@ -59,3 +61,6 @@ def test_doctor_names_the_flag_that_is_missing(podman, left_out):
     fails = left_out in ("BPF", "PERFMON")
     report = podman.json("run", "--rm", *flags, "flashcast", "flashcast", "doctor", "--json", status=int(fails))
     assert any(left_out in each["remedy"] for each in report["findings"] if each["subject"] == "container")
+    if fails:
+        log = run("podman", "run", "--rm", *flags, "flashcast", env=podman.env, status=1).stderr
+        assert f"--cap-add {left_out}" in log

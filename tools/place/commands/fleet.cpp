@@ -99,7 +99,8 @@ Fleet fleet_from_server(const Arguments& arguments) {
   for (const std::string& warning : fleet.warnings) log::warning("the server says: {}", warning);
   warn_of_left_out(fleet);
   if (fleet.drives.empty())
-    throw Error(prometheus.name() + " has current figures from no flashcast daemon");
+    throw Error(prometheus.name() + " has current figures from no flashcast daemon",
+                "a daemon that was just added appears once it has been scraped");
   return fleet;
 }
 
