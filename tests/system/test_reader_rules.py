@@ -64,6 +64,13 @@ def test_calendar_times_as_people_write_them(first, second, seconds):
     assert (rows[1][0], said) == (seconds * 10**9, "")
 
 
+@pytest.mark.parametrize("zone", [":", "::", " PM:", "+", "+:", "+1", "-01:0"])
+def test_a_damaged_time_zone_is_an_error_with_its_line(zone):
+    text = f"t;k;o;s\n1:00:00;r;0;512\n1:00:01{zone};r;0;512\n1:00:02;r;0;512\n"
+    said = run(FLASHCAST, "inspect", "-", "--columns", f"time=t:s,{TABLE}", input=text, status=1).stderr
+    assert "line 3" in said and f"1:00:01{zone}" in said
+
+
 @pytest.mark.parametrize(
     "text, flags, words",
     [

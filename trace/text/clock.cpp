@@ -53,9 +53,10 @@ std::optional<TraceClock::Date> take_date(std::string_view& text) {
 std::optional<std::int64_t> zone_offset_ns(std::string text) {
   if (text.empty() || text == "z" || text == "utc" || text == "gmt") return 0;
   std::erase(text, ':');
-  const std::optional<unsigned> digits = parse_exactly<unsigned>(std::string_view(text).substr(1));
-  if ((text[0] != '+' && text[0] != '-') || !digits || (text.size() != 3 && text.size() != 5))
+  if ((text.size() != 3 && text.size() != 5) || (text[0] != '+' && text[0] != '-'))
     return std::nullopt;
+  const std::optional<unsigned> digits = parse_exactly<unsigned>(std::string_view(text).substr(1));
+  if (!digits) return std::nullopt;
   const std::int64_t minutes = text.size() == 3 ? *digits * 60 : *digits / 100 * 60 + *digits % 100;
   return (text[0] == '-' ? -60 : 60) * minutes * kSecondNs;
 }
