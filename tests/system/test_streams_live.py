@@ -93,7 +93,9 @@ def test_the_trials_keep_to_their_budget_and_count_what_they_skip(folder, loop):
         assert advice["drive_writes"] < 1
 
 
-def learn(daemon, device, load):
+def learn(daemon, device, load, least_gain=None):
+    """Without `least_gain`, the choice may be one on trust, which the next writes can withdraw."""
+
     def tried():
         before = daemon.device(device)["streams"]["drive_writes"]
         time.sleep(0.4)
@@ -103,7 +105,8 @@ def learn(daemon, device, load):
         # No faster than the trials, or on a slow machine every chunk has become hot by then.
         load()
         wait_for(tried)
-        return daemon.device(device)["streams"]["policy"] != "none"
+        advice = daemon.device(device)["streams"]
+        return advice["policy"] != "none" and (least_gain is None or advice["expected_gain"] > least_gain)
 
     wait_for(chosen, "a choice")
 
@@ -118,8 +121,7 @@ def test_files_get_the_hints_of_their_blocks_and_lose_them_with_the_advice(folde
         (point / "link").symlink_to(folder / "outside")
         with Daemon(folder / "s", "--device", loop, config=EAGER) as daemon:
             hot, cold, load = hot_and_cold_files(point)
-            learn(daemon, loop, load)
-            load()
+            learn(daemon, loop, load, least_gain=0.02)
             planned = flashcast_json(*apply, "--dry-run")
             assert {change["path"] for change in planned["changes"]} == {str(hot), str(cold)}
             assert hint_of(hot) == hint_of(cold) == 0
