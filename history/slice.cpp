@@ -48,9 +48,14 @@ void sort_heaviest_first(std::vector<SourceRow>& rows) {
   });
 }
 
-/// The PIDs of all but the heaviest few of each name and parent, such as a database's backends.
-/// Each has a row for every file, and together they would push the files out.
-std::set<std::uint32_t> crowd_in(const std::vector<SourceRow>& rows) {
+/// The PIDs of the many that have one name and parent, such as a database's backends. Each has a
+/// row for every file, and together they would push the files out.
+struct Crowd {
+  std::set<std::uint32_t> light;  ///< All but the heaviest few.
+  std::set<std::uint32_t> alike;  ///< Also those of the few that are not far heavier than the rest.
+};
+
+Crowd crowd_in(const std::vector<SourceRow>& rows) {
   constexpr std::size_t kStandingOut = 8;
   constexpr std::uint64_t kBytesForARequest = 16384;
   using Weights = std::map<std::uint32_t, std::uint64_t>;
@@ -60,12 +65,19 @@ std::set<std::uint32_t> crowd_in(const std::vector<SourceRow>& rows) {
     families[{source.process, source.identity.parent}][source.identity.pid] +=
         row.activity.bytes + kBytesForARequest * row.activity.requests;
   }
-  std::set<std::uint32_t> crowd;
+  Crowd crowd;
   for (const auto& [family, weights] : families) {
+    if (weights.size() <= kStandingOut) continue;
     std::vector<std::pair<std::uint64_t, std::uint32_t>> members;
     for (const auto& [pid, weight] : weights) members.emplace_back(weight, pid);
     std::ranges::sort(members, std::greater());
-    for (std::size_t i = kStandingOut; i < members.size(); ++i) crowd.insert(members[i].second);
+    std::uint64_t total = 0;
+    for (const auto& [weight, pid] : members) total += weight;
+    const std::uint64_t usual = std::max(members[members.size() / 2].first, total / 16);
+    for (std::size_t i = 0; i < members.size(); ++i) {
+      if (i >= kStandingOut) crowd.light.insert(members[i].second);
+      if (i >= kStandingOut || members[i].first <= 2 * usual) crowd.alike.insert(members[i].second);
+    }
   }
   return crowd;
 }
@@ -132,14 +144,17 @@ void Slice::thin(std::size_t most) {
   if (!waits.empty()) thin_waits(waits, most);
   // Each step leaves room for what the next ones make.
   const std::size_t room = most - std::min(most, kPredictedOps.size());
-  const auto crowd = rows.size() > most ? crowd_in(rows) : std::set<std::uint32_t>();
+  const Crowd crowd = rows.size() > most ? crowd_in(rows) : Crowd();
   SourceCache made;
-  for (std::size_t step = 0; step <= 4 && rows.size() > most; ++step) {
+  const auto fold = [&](std::size_t step, const std::set<std::uint32_t>& pids) {
+    if (rows.size() <= most) return;
     sort_heaviest_first(rows);
     for (SourceRow& row : std::span(rows).subspan(room * (4 + step) / 8))
-      row.source = made.share(folded(row.source.names(), static_cast<Folding>(step), crowd));
+      row.source = made.share(folded(row.source.names(), static_cast<Folding>(step), pids));
     add_up_equal_rows(rows);
-  }
+  };
+  if (crowd.light != crowd.alike) fold(0, crowd.light);
+  for (std::size_t step = 0; step <= 4; ++step) fold(step, crowd.alike);
   rows.shrink_to_fit();
 }
 

@@ -128,7 +128,11 @@ static __always_inline __u64 make_room(__u32 table, struct fc_source_set* set, _
     drop_file(table, home, home_way);
     home->sources[home_way] = family;
   }
-  if (is_of_crowd) move_totals(set, way, home, home_way);
+  if (is_of_crowd) {
+    move_totals(set, way, home, home_way);
+    /* A family that gives way loses its file, so it must outweigh members, who lose only a PID. */
+    home->weights[bounded_way(home_way)] += HEAVY_WEIGHT / 4;
+  }
   set->sources[way] = source;
   return way;
 }

@@ -6,8 +6,8 @@
 
 const volatile __u32 keeps_commands = 1;
 
-/* With more than CROWD of a family busy in one period, a full table may add them up. With more than
- * FLOOD, one that is still young has only its family's ID. */
+/* Once more than CROWD of a family have been busy in one period, a full table may add up those and
+ * any later ones. With more than FLOOD, one that is still young has only its family's ID. */
 enum { FAMILIES = 1024, CROWD = 8, FLOOD = 16, YOUNG_NS = 1000000000 };
 
 /* Each word is a period, a family's ID and a count, from the top. */
@@ -97,7 +97,7 @@ __attribute__((noinline)) int introduce(__u64 task, __u64 cgroup, __u32 traits) 
   if (task == bpf_get_current_task() && !keep_command(task, key)) return id;
   is_due(id);
   *busy = stamp | (siblings < FLOOD ? siblings + 1 : FLOOD);
-  if (siblings < CROWD) return id;
+  if (siblings < CROWD && !bpf_map_lookup_elem(&actors, &family)) return id;
   actor.parent = ancestor;
   actor.started_ns = actor.pid = 0;
   keep_actor(family, &actor);

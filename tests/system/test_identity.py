@@ -106,7 +106,8 @@ def test_secrets_reach_no_answer_and_no_file(folder, keeps_commands):
     assert "hunter2" not in daemon.log
 
 
-def test_a_crowd_that_overfills_the_tables_keeps_its_files_and_its_name(folder):
+@pytest.mark.parametrize("waves", [1, 4])
+def test_a_crowd_that_overfills_the_tables_keeps_its_files_and_its_name(folder, waves):
     with traced_file_system(folder) as (daemon, loop, point):
         files = [point / str(number) for number in range(100)]
         for path in files:
@@ -117,8 +118,9 @@ def test_a_crowd_that_overfills_the_tables_keeps_its_files_and_its_name(folder):
             for path in files * 4:
                 transfer_directly(path, 4096, False, 4096)
 
-        for pid in [start_as("backend", read_all) for _ in range(100)]:
-            assert os.waitpid(pid, 0)[1] == 0
+        for _ in range(waves):
+            for pid in [start_as("backend", read_all) for _ in range(100 // waves)]:
+                assert os.waitpid(pid, 0)[1] == 0
         rows, by_file = by_pid(daemon, loop), who(daemon, loop, "file")
     whole = 100 * 100 * 4 * 4096
     assert sum(row["read_bytes"] for row in rows if row["name"] == "backend") >= 0.99 * whole

@@ -218,6 +218,28 @@ TEST(Slice, ACrowdLosesItsPidsBeforeItsFilesButItsHeaviestKeepBoth) {
   EXPECT_TRUE(rows[1]["pid"] == 150 && rows[1]["written_bytes"] == 20 * 8192);
 }
 
+TEST(Slice, ACrowdOfEqualsKeepsEveryFileAndOneThatStandsOutKeepsItsPid) {
+  history::Slice slice{{0, 1}};
+  const auto add = [&](std::uint32_t pid, int file, std::uint32_t bytes) {
+    slice.rows.push_back({SourceRef({"db", "db", "/t" + std::to_string(file), "/", {pid, 9}}),
+                          Op::write,
+                          {1, bytes}});
+  };
+  for (int file = 0; file < 100; ++file) {
+    for (std::uint32_t pid = 100; pid < 125; ++pid) add(pid, file, 4096);
+    add(200, file, 40 * 4096);
+  }
+  slice.thin(512);
+  history::TotalsByName files(history::View::file);
+  history::TotalsByName pids(history::View::pid);
+  files.add(slice);
+  pids.add(slice);
+  ASSERT_EQ(files.rows(1000).size(), 100);
+  for (const Json& row : files.rows(1000)) EXPECT_EQ(row["written_bytes"], 65 * 4096);
+  const Json rows = pids.rows(1000);
+  EXPECT_TRUE(rows[0]["pid"] == 200 && rows[0]["written_bytes"] == 100 * 40 * 4096);
+}
+
 SourceRef stored_source() {
   return SourceRef({"postgres",
                     "postgres",
