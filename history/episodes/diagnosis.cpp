@@ -4,6 +4,7 @@
 #include <cmath>
 #include <numeric>
 #include <optional>
+#include <unordered_set>
 #include <utility>
 
 #include "history/episodes/culprits.h"
@@ -17,6 +18,7 @@ constexpr double kLeastAddedWork = 32;
 constexpr double kLeastShareOfWork = 0.1;
 constexpr double kLeastShareOfLoss = 0.15;
 constexpr double kFillingShare = 0.4;
+constexpr double kBulkRequestBytes = 64 << 10;
 /// The device is a cause if its requests' added time is this share of the time that was lost.
 constexpr double kDevicesShareOfLoss = 0.4;
 constexpr double kClearSlowdown = 2;
@@ -201,17 +203,50 @@ class Diagnosis {
            std::max(kLeastAddedWork, kLeastShareOfWork * load_in(window).work);
   }
 
-  [[nodiscard]] bool can_explain(const Load& added, const Window& window, double lost_s) const {
-    const double seconds = seconds_in(window);
-    const double cost_s = evidence_.usual.ns_for_work() / 1e9;
-    const double needs_s = seconds * (cost_s > 0 ? added.work * cost_s : added.busy);
-    // Its requests may be of a dearer kind than the usual ones, as flushes are.
+  /// Whether some of their requests ended in each slice that lies wholly within the episode. In a
+  /// stall none do.
+  [[nodiscard]] bool were_served_throughout(std::span<const Growth> growths) const {
+    const Window& during = evidence_.during;
+    if (during.size() < 3) return false;
+    std::unordered_set<std::uint64_t> kinds;
+    for (const Growth& each : growths) kinds.insert(each.keys.family_at_kind);
+    const auto has_ended = [&](const SourceRow& row) {
+      return row.activity.timed > 0 &&
+             kinds.contains(SourceKeys(row.source.names()).family_at_kind);
+    };
+    return std::all_of(during.begin() + 1, during.end() - 1, [&](const SliceRef& slice) {
+      return std::ranges::any_of(slice->rows, has_ended);
+    });
+  }
+
+  /// Whether their large requests kept the drive busy at its limit on bytes. Its usual speed says
+  /// nothing of that limit, if it was measured on small requests.
+  [[nodiscard]] bool is_bulk(std::span<const Growth> growths, const Window& window,
+                             double lost_s) const {
+    Load theirs;
+    for (const Growth& each : growths) theirs.add(each.during);
+    return theirs.bytes >= kBulkRequestBytes * theirs.requests &&
+           sum_of(growths).bytes >= 2 * evidence_.usual.median_bytes() && fills(theirs, window) &&
+           seconds_in(window) * theirs.busy >= lost_s / 2 && were_served_throughout(growths);
+  }
+
+  static bool fills(const Load& load, const Window& window) {
     const Load all = load_in(window);
-    const bool fills_the_drive = harm_.sudden_ns() < harm_.ns() / 2 &&
-                                 seconds * added.work >= kFillingShare * all.work &&
-                                 seconds * added.busy >= kFillingShare * all.busy;
+    const double seconds = seconds_in(window);
+    return seconds * load.work >= kFillingShare * all.work &&
+           seconds * load.busy >= kFillingShare * all.busy;
+  }
+
+  [[nodiscard]] bool can_explain(std::span<const Growth> growths, const Window& window,
+                                 double lost_s) const {
+    const Load added = sum_of(growths);
+    const double cost_s = evidence_.usual.ns_for_work() / 1e9;
+    const double needs_s = seconds_in(window) * (cost_s > 0 ? added.work * cost_s : added.busy);
+    // Its requests may be of a dearer kind than the usual ones, as flushes are.
+    const bool may_be_dear = harm_.sudden_ns() < harm_.ns() / 2 && fills(added, window);
     return is_much(added, window) &&
-           needs_s >= (fills_the_drive ? 0.25 : 1) * kLeastShareOfLoss * lost_s;
+           (needs_s >= (may_be_dear ? 0.25 : 1) * kLeastShareOfLoss * lost_s ||
+            is_bulk(growths, window, lost_s));
   }
 
   void name_culprits(std::vector<Growth> growths, const Window& window) {
@@ -241,7 +276,7 @@ class Diagnosis {
         name_culprits(std::move(discarders), *window);
         return Cause::discards;
       }
-      if (!can_explain(added, *window, lost_s)) continue;
+      if (!can_explain(others, *window, lost_s)) continue;
       name_culprits(std::move(others), *window);
       return is_storm(*window) ? Cause::syncs : Cause::load;
     }

@@ -15,6 +15,11 @@ constexpr std::size_t kSettlingSlices = 8;
 
 std::uint64_t with_op(std::uint64_t key, Op op) { return key + 1 + static_cast<std::uint64_t>(op); }
 
+double median_or_zero(std::vector<double> values) {
+  std::ranges::sort(values);
+  return values.empty() ? 0 : values[values.size() / 2];
+}
+
 /// By family and file: the one process that synced it, though it does not usually write such files.
 using Syncers = std::map<std::pair<std::uint64_t, std::string_view>, SourceRef>;
 
@@ -118,6 +123,7 @@ UsualLoad::UsualLoad(Window calm) : calm_(std::move(calm)) {
   raise_to_mean_of(calm_);
   raise_to_mean_of(std::span(calm_).last(std::min(calm_.size(), kSettlingSlices)));
   std::vector<double> costs;
+  std::vector<double> rates;
   for (const SliceRef& slice : calm_) {
     Load load;
     double latency_ns = 0;
@@ -127,9 +133,10 @@ UsualLoad::UsualLoad(Window calm) : calm_(std::move(calm)) {
       latency_ns += row.activity.latency_ns;
     }
     if (load.work > 0) costs.push_back(latency_ns / load.work);
+    rates.push_back(load.bytes / slice->seconds());
   }
-  std::ranges::sort(costs);
-  if (!costs.empty()) ns_for_work_ = costs[costs.size() / 2];
+  ns_for_work_ = median_or_zero(std::move(costs));
+  median_bytes_ = median_or_zero(std::move(rates));
 }
 
 void UsualLoad::raise_to_mean_of(std::span<const SliceRef> window) {

@@ -35,6 +35,8 @@ class UsualLoad {
   [[nodiscard]] double processes_of(std::uint64_t family_at_kind, Op op) const;
   /// How long the device took for a unit of work; 0 if it had none.
   [[nodiscard]] double ns_for_work() const { return ns_for_work_; }
+  /// For each second. Unlike a mean, it leaves out a burst.
+  [[nodiscard]] double median_bytes() const { return median_bytes_; }
   [[nodiscard]] const Window& calm() const { return calm_; }
 
  private:
@@ -48,6 +50,7 @@ class UsualLoad {
   Window calm_;
   std::unordered_map<std::uint64_t, Entry> entries_;
   double ns_for_work_ = 0;
+  double median_bytes_ = 0;
 };
 
 /// A process that did more of one operation at one kind of file, as did its family.

@@ -69,6 +69,19 @@ bool has_other_cause(const Episode& so_far, const Episode& next) {
   return share < kLeastShare;
 }
 
+/// Whether the first culprit's requests, whenever they were sent, were still under way for most of
+/// the step. One step alone may then look like a slow drive.
+bool still_loads(const FoundEpisode& so_far, StepSpan step) {
+  if (so_far.episode.cause != Cause::load || so_far.episode.culprits.empty()) return false;
+  const SourceKeys keys(so_far.episode.culprits.front().source.names());
+  const SliceRef slice = window_of(step, so_far.device).front();
+  Load load;
+  for (const SourceRow& row : slice->rows) {
+    if (SourceKeys(row.source.names()).process_at_kind == keys.process_at_kind) load.add(row, 1);
+  }
+  return load.busy >= slice->seconds() / 2;
+}
+
 /// Of two devices' diagnoses of one harm, the greater is given.
 auto merit_of(const Episode& episode, bool is_volume, bool spans_disks) {
   const bool has_load = !episode.culprits.empty();
@@ -189,7 +202,8 @@ void PlaceFinder::pass_harmed(const StepRef& step, EpisodeNews& news) {
   Run alone = run_of_latest(1);
   const Episode& next = alone.found.episode;
   const Episode& so_far = run_->found.episode;
-  if (!has_other_cause(so_far, next)) {
+  if (!has_other_cause(so_far, next) ||
+      (broadly(next.cause) == Cause::drive && still_loads(run_->found, {&step, 1}))) {
     rival_.reset();
     pending_.push_back(step);
     extend(*run_, std::exchange(pending_, {}));

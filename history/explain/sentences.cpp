@@ -194,7 +194,8 @@ class Narrator {
   }
 
   [[nodiscard]] std::string cause() const {
-    const std::string_view no_load = "and nobody added enough load to explain that";
+    const std::string_view no_load =
+        "and nobody added enough load to explain that at the drive's usual speed";
     const RequestTimes& times = episode_.requests;
     switch (episode_.cause) {
       case Cause::load:

@@ -59,7 +59,8 @@ def host(request, daemon):
 def episode_of(daemon, pid):
     def ended():
         episodes = flashcast_json("explain", "--control", daemon.control)["episodes"]
-        return [each for each in episodes if each["victims"][0]["pid"] == pid and not each["ongoing"]]
+        own = [each for each in episodes if each["victims"][0]["pid"] == pid]
+        return [] if any(each["ongoing"] for each in own) else own
 
     return max(wait_for(ended, "an episode"), key=lambda each: each["harm_ns"])
 
@@ -142,7 +143,7 @@ def test_the_advised_line_limits_a_buffered_writer(daemon, host):
         time.sleep(8)
         unlimited = blocked_beside_a_copy()
         episode = episode_of(daemon, pid)
-        assert (episode["cause"], episode["culprits"][0]["process"]) == ("load", "dd"), episode
+        assert episode["cause"] == "load" and episode["culprits"][0]["process"] == "dd", episode
         run("sh", "-c", episode["advice_command"].replace("sudo ", ""))
         assert "wbps=1000000 " in (group.folder / "io.max").read_text()
         limited = blocked_beside_a_copy()

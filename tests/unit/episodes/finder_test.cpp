@@ -221,6 +221,84 @@ TEST_F(Episodes, ABystanderIsNotBlamedForASlowDrive) {
             "sda 10-15 drive; ");
 }
 
+// The victim's small requests are fast, and so say nothing of the drive's limit on bytes.
+TEST_F(Episodes, ACopyThatIsQueuedAtOnceIsTheCauseForAsLongAsTheDriveWorksThroughIt) {
+  for (const int seconds : {3, 4, 9}) {
+    for (const std::uint64_t size : {128 << 10, 1 << 20}) {
+      host_ = MadeHost();
+      const std::uint64_t each_second = (4 << 20) / size;
+      const auto ended = static_cast<double>(each_second);
+      EXPECT_EQ(found_in(40,
+                         [&](Second& now) {
+                           if (!now.is_in(10, 10 + seconds)) return now.commit(db_, 20, 1e5);
+                           const double so_far_ns = (now.number - 9) * 1e9;
+                           const std::uint64_t sent = now.number == 10 ? seconds * each_second : 0;
+                           now.slices["sda"].rows.push_back(
+                               {backup_, Op::write, {sent, sent * size, ended, ended * so_far_ns}});
+                           now.slices["sda"].slowest_ns = static_cast<float>(so_far_ns);
+                           now.hang(db_, WaitReason::sync, so_far_ns);
+                         }),
+                fmt::format("sda 10-{} load 77; ", 10 + seconds));
+    }
+  }
+}
+
+TEST_F(Episodes, SoIsOneThatFollowsHarmlessBurstsOfItsFamily) {
+  EXPECT_EQ(found_in(50,
+                     [&](Second& now) {
+                       if (now.number == 5 || now.number == 15)
+                         now.send(made_process("backup", 60 + now.number, "/backup/old.tar"),
+                                  Op::write, 20, kOneMiB, kOneMs);
+                       if (!now.is_in(30, 34)) return now.commit(db_, 20, 1e5);
+                       const double so_far_ns = (now.number - 29) * 1e9;
+                       const std::uint64_t sent = now.number == 30 ? 12 : 0;
+                       now.slices["sda"].rows.push_back(
+                           {backup_, Op::write, {sent, sent << 20, 3, 3 * so_far_ns}});
+                       now.hang(db_, WaitReason::sync, so_far_ns);
+                     }),
+            "sda 30-34 load 77; ");
+}
+
+TEST_F(Episodes, SoIsOneThatSendsALargeRequestAtATimeButNotWhatFollowsIt) {
+  for (const Op op : {Op::read, Op::write}) {
+    host_ = MadeHost();
+    EXPECT_EQ(found_in(40,
+                       [&](Second& now) {
+                         if (!now.is_in(10, 24)) return now.commit(db_, 20, 1e5);
+                         now.commit(db_, 4, 240 * kOneMs);
+                         if (now.is_in(10, 18)) now.send(backup_, op, 4, kOneMiB, 240 * kOneMs);
+                       }),
+              "sda 10-18 load 77; sda 18-24 drive; ");
+  }
+}
+
+TEST_F(Episodes, ACopyIsNotBlamedForAStallThatHoldsItToo) {
+  EXPECT_EQ(found_in(30,
+                     [&](Second& now) {
+                       if (!now.is_in(10, 14)) return now.commit(db_, 20, 1e5);
+                       if (now.number == 10)
+                         now.slices["sda"].rows.push_back({backup_, Op::write, {12, 12 << 20}});
+                       if (now.number == 13) {
+                         now.slices["sda"].rows.push_back({backup_, Op::write, {0, 0, 12, 48e9}});
+                         now.slices["sda"].slowest_ns = 4e9;
+                       }
+                       now.hang(db_, WaitReason::sync, (now.number - 9) * 1e9);
+                     }),
+            "sda 10-14 stall; ");
+}
+
+TEST_F(Episodes, NorForOneStuckRequestThatItPassesAtFullSpeed) {
+  EXPECT_EQ(found_in(30,
+                     [&](Second& now) {
+                       if (!now.is_in(10, 16)) return now.commit(db_, 20, 1e5);
+                       if (now.number == 10)
+                         now.slices["sda"].rows.push_back({db_, Op::write, {1, 8192}});
+                       now.send(backup_, Op::write, 4, kOneMiB, kOneMs);
+                       now.hang(db_, WaitReason::sync, (now.number - 9) * 1e9);
+                     }),
+            "sda 10-16 stall; ");
+}
+
 TEST_F(Episodes, ASecondCopyIsToldByItsPidEvenWithOneParentAndFolderOnASaturatedDrive) {
   EXPECT_EQ(found_in(30,
                      [&](Second& now) {
