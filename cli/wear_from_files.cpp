@@ -63,8 +63,10 @@ int show_wear_from_files(std::span<const std::string> paths, bool as_json) {
       for (const Json& note : drive["notes"])
         notes.push_back(fmt::format("{}: {}.", path, note.get<std::string>()));
     } catch (const Error& error) {
-      drive["error"] = error.what();
-      log::error("{}: {}", path, error.what());
+      const std::string what = error.what();
+      drive["error"] = what;
+      const bool names_file = what.find(" " + path + ":") != std::string::npos;
+      log::error("{}", names_file ? what : fmt::format("{}: {}", path, what));
       status = 1;
     }
   }

@@ -24,14 +24,20 @@ std::vector<std::string> reasons_for_gaps(const TraceInfo& info) {
   if (info.lost_events > 0)
     all.push_back(fmt::format("the tracer lost {} events", info.lost_events));
   if (info.other_commands > 0) {
-    std::string& text = all.emplace_back(fmt::format(
-        "{} commands that are no read, write, sync or discard were left out", info.other_commands));
+    std::string& text = all.emplace_back(
+        info.other_commands == 1
+            ? "1 command that is no read, write, sync or discard was left out"
+            : fmt::format("{} commands that are no read, write, sync or discard were left out",
+                          info.other_commands));
     for (const char* lead = ", such as "; const auto& [word, line] : info.unknown_operations)
       text += fmt::format("{}{} in line {}", std::exchange(lead, ", "), quote(word), line);
     if (!info.unknown_operations.empty() && info.format == "columns")
       text += "; say what each means in --columns, as in read=0,write=1";
   }
-  if (info.foreign_lines > 0) {
+  if (info.foreign_lines == 1) {
+    all.push_back("1 line among its rows is no row, and was skipped; it is " +
+                  info.first_foreign_line);
+  } else if (info.foreign_lines > 1) {
     all.push_back(
         fmt::format("{} lines among its rows are no rows, and were skipped; the first is {}",
                     info.foreign_lines, info.first_foreign_line));

@@ -143,7 +143,7 @@ CASES = {
         "1.500000 a 3 sda R 2 1048576S 0.01 1.00\n",
         [],
         TWO_ROWS,
-        ["1 commands"],
+        ["1 command that"],
     ),
     "a systrace page": (
         f"<!DOCTYPE html>\n<script>{'x' * 200_000} on block_rq_issue: call</script>\n"

@@ -176,7 +176,7 @@ std::string fault_of(const PrintedFormat& format, Disturbances does, std::mt1993
   }
   if (does[kCutLine] && !says("cut")) return fault("the cut is not named");
   if (does[kLostEvents] != says("lost 7 events")) return fault("the losses are wrong");
-  if (does[kUnknownOperation] != says("1 commands"))
+  if (does[kUnknownOperation] != says("1 command that"))
     return fault("the unknown operations are wrong");
   const Disturbances quiet = Disturbances()
                                  .set(kNotesAbove)
