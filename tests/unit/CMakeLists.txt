@@ -10,6 +10,7 @@ add_executable(unit_tests
   daemon/wear_date_test.cpp
   daemon/workers_test.cpp
   disks_test.cpp
+  episodes/diagnosis_test.cpp
   episodes/finder_test.cpp
   episodes/words_test.cpp
   features_test.cpp
